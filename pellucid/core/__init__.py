@@ -1,0 +1,1 @@
+"""Building blocks on arrays. Nothing here knows of files, HTTP or Redis."""

@@ -1,0 +1,78 @@
+"""A signal always travels with its certainty: the types that methods take and return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Units:
+    """The map from working values to the caller's: `value * scale + offset`."""
+
+    scale: float = 1.0
+    offset: float = 0.0
+    #: The distance between neighbouring stored values, in working units; 0 for floats.
+    step: float = 0.0
+    #: The least and greatest value that the input could hold, in working units.
+    limits: tuple[float, float] = (-np.inf, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A method's input, which it must not modify.
+
+    Values are in working units: the median is near 0 and the 1st and 99th percentiles are about 1 apart,
+    whatever the caller's units. Missing samples hold 0, so what they held cannot reach a result.
+    """
+
+    #: Contiguous and finite, with shape (channels, *positions).
+    values: Floats
+    #: In [0, 1], with shape `positions`; None when all are 1. A sample of certainty c has 1 / c times
+    #: the noise variance of a fully trusted one.
+    certainty: Floats | None = None
+    #: One letter for each position axis, in the order T, Z, Y, X.
+    axes: str = "YX"
+    #: The sample distance along each position axis, relative to the finest one in space. T has 1.
+    spacing: tuple[float, ...] = (1.0, 1.0)
+    units: Units = Units()
+    #: Facts from the file that a method may use, such as JPEG quantisation tables.
+    hints: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def channels(self) -> int:
+        return int(self.values.shape[0])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of positions along each axis."""
+        return self.values.shape[1:]
+
+    @property
+    def ndim(self) -> int:
+        return self.values.ndim - 1
+
+    def weights(self) -> Floats:
+        """The certainty as an array, also where all are 1."""
+        return np.ones(self.shape, np.float32) if self.certainty is None else self.certainty
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A restoration method's answer, in working units. The caller may overwrite its arrays."""
+
+    #: Shaped like the signal's values.
+    values: Floats
+    #: In [0, 1], one for each position.
+    certainty: Floats
+    #: The expected RMS error, shaped like `values`; None where the method has no error model.
+    uncertainty: Floats | None = None
+    #: Further outputs by name, with one value for each position.
+    maps: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    #: JSON-able findings for the report, in the caller's units.
+    report: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,43 @@
+"""The one exception tree. Messages name the cause and the remedy; `code` is stable and goes over HTTP."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import ClassVar
+
+
+class PellucidError(Exception):
+    """Base of every error that Pellucid raises."""
+
+    code: ClassVar[str] = "error"
+
+
+class InvalidInputError(PellucidError, ValueError):
+    """The data, its axes, its spacing or its certainty cannot be used."""
+
+    code = "invalid_input"
+
+
+class InvalidParameterError(PellucidError, ValueError):
+    """A method or a parameter is unknown, or a value is out of range."""
+
+    code = "invalid_parameter"
+
+
+class TooLargeError(PellucidError):
+    """The input exceeds a limit, or would not fit in memory."""
+
+    code = "too_large"
+
+
+class CancelledError(PellucidError):
+    """The work was stopped on request."""
+
+    code = "cancelled"
+
+
+def describe_unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """Say that `name` is no known `what`, and offer the nearest known name."""
+    names = sorted(known)
+    nearest = get_close_matches(name.lower(), names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return f"Unknown {what} {name[:80]!r}.{hint} Known: {', '.join(names) or 'none'}."

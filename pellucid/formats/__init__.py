@@ -1,0 +1,1 @@
+"""Files: bytes to `Image` and back."""

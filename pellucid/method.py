@@ -1,0 +1,100 @@
+"""How a method is declared. Validation, OpenAPI, the command line and the reference all derive from this."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from pellucid.core.signal import Estimate, Signal
+from pellucid.errors import InvalidInputError, InvalidParameterError, describe_unknown
+
+
+class Params(BaseModel):
+    """Base of every parameter model."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class RestoreParams(Params):
+    """The parameters that every restoration method takes."""
+
+    fill_missing: bool | None = Field(
+        None,
+        description="Whether missing samples are filled. By default those marked by a certainty or a mask "
+        "are, and those that the data itself marks (NaN, nodata, alpha 0) stay so marked.",
+    )
+
+
+Sigma = Annotated[
+    float | None,
+    Field(ge=0, description="The noise's standard deviation in the input's units. Left out, it is measured."),
+]
+
+
+@dataclass(frozen=True)
+class Output:
+    """One array that a method returns."""
+
+    name: str
+    description: str
+    #: What the numbers are, which decides how they are stored and shown.
+    kind: Literal["image", "certainty", "magnitude", "mask"]
+
+
+IMAGE = Output("image", "The restored data, with the input's shape, dtype and units.", "image")
+CERTAINTY = Output("certainty", "How far each position can be trusted, from 0 to 1.", "certainty")
+UNCERTAINTY = Output("uncertainty", "Each sample's expected RMS error, in the input's units.", "magnitude")
+
+
+class Law(Enum):
+    """The laws that a method may be unable to obey by its nature."""
+
+    CONSTANT = "a constant comes back constant"
+    UNITS = "units do not matter"
+    NO_WRAP = "nothing wraps round from the opposite border"
+
+
+P = TypeVar("P", bound=Params)
+
+
+@dataclass(frozen=True)
+class Method(Generic[P]):
+    """A method's one declaration."""
+
+    name: str
+    summary: str
+    #: The numbers of position axes that it takes.
+    dimensions: tuple[int, ...]
+    params: type[P]
+    outputs: tuple[Output, ...]
+    function: Callable[[Signal, P], Estimate]
+    kind: Literal["restore", "analysis"] = "restore"
+    #: Whether it also fills the samples that the data itself marks as missing, unless told otherwise.
+    fills_missing: bool = False
+    #: Peak memory for each input sample, input and outputs included, for refusing a job before it starts.
+    bytes_per_sample: int = 32
+    #: The laws that it cannot obey, each with the reason.
+    exemptions: Mapping[Law, str] = field(default_factory=dict)
+
+    def parse(self, given: Mapping[str, Any]) -> P:
+        """Validate parameters, or say which one is wrong and why."""
+        for name in given:
+            if name not in self.params.model_fields:
+                what = f"{self.name} parameter"
+                raise InvalidParameterError(describe_unknown(what, str(name), self.params.model_fields))
+        try:
+            return self.params.model_validate(given)
+        except ValidationError as error:
+            faults = "; ".join(
+                f"{'.'.join(map(str, fault['loc'])) or 'together'}: {fault['msg']}"
+                for fault in error.errors()
+            )
+            raise InvalidParameterError(f"Invalid parameters for {self.name}: {faults}.") from None
+
+    def check_dimensions(self, axes: str) -> None:
+        """Refuse data that has these working axes, if the method cannot take it."""
+        if len(axes) not in self.dimensions:
+            taken = " or ".join(f"{count}-D" for count in self.dimensions)
+            raise InvalidInputError(f"{self.name} needs {taken} data, but this is {len(axes)}-D ({axes}).")

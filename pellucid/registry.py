@@ -1,0 +1,29 @@
+"""Every method, by name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pellucid.core.jit import compile_kernels
+from pellucid.errors import InvalidParameterError, describe_unknown
+from pellucid.method import Method
+from pellucid.restore import auto, steerable
+
+_DECLARED: tuple[Method[Any], ...] = (
+    auto.METHOD,
+    steerable.METHOD,
+)
+
+METHODS: Mapping[str, Method[Any]] = {method.name: method for method in _DECLARED}
+
+
+def find_method(name: str) -> Method[Any]:
+    """The method of this name, in any letter case and with hyphens for underscores."""
+    key = str(name).strip().lower().replace("-", "_")
+    if key not in METHODS:
+        raise InvalidParameterError(describe_unknown("method", str(name), METHODS))
+    return METHODS[key]
+
+
+def warm_up() -> None:
+    """Ready every method's kernels, so that no later call waits for the compiler."""
+    compile_kernels()

@@ -1,0 +1,1 @@
+"""The restoration methods: one module each, holding its parameter model, function and declaration."""
