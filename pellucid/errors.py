@@ -17,6 +17,36 @@ class InvalidInputError(PellucidError, ValueError):
     code = "invalid_input"
 
 
+class EmptyFileError(InvalidInputError):
+    """The file has no bytes."""
+
+    code = "empty_file"
+
+
+class TruncatedFileError(InvalidInputError):
+    """The file ends before its contents do."""
+
+    code = "truncated_file"
+
+
+class DamagedFileError(InvalidInputError):
+    """The file is of a known format, but cannot be decoded."""
+
+    code = "damaged_file"
+
+
+class UnsupportedFormatError(InvalidInputError):
+    """The file is no image, or of a kind that Pellucid does not read."""
+
+    code = "unsupported_format"
+
+
+class MissingExtraError(UnsupportedFormatError):
+    """The format needs an optional package that is not installed."""
+
+    code = "missing_extra"
+
+
 class InvalidParameterError(PellucidError, ValueError):
     """A method or a parameter is unknown, or a value is out of range."""
 
