@@ -1,1 +1,30 @@
-"""Files: bytes to `Image` and back."""
+"""Files: bytes to `Image` and back.
+
+`table` lists the formats. Each has a module with `inspect` and `write`, loaded on first use.
+"""
+
+from pellucid.formats.contents import MAX_SAMPLES
+from pellucid.formats.display import display_window, preview
+from pellucid.formats.marks import read_certainty, read_mask
+from pellucid.formats.reading import Header, Source, probe, read
+from pellucid.formats.table import FORMATS, Format, find_format, format_for_path
+from pellucid.formats.writing import Encoded, encode, write
+
+__all__ = [
+    "FORMATS",
+    "MAX_SAMPLES",
+    "Encoded",
+    "Format",
+    "Header",
+    "Source",
+    "display_window",
+    "encode",
+    "find_format",
+    "format_for_path",
+    "preview",
+    "probe",
+    "read",
+    "read_certainty",
+    "read_mask",
+    "write",
+]

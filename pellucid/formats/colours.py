@@ -1,0 +1,121 @@
+"""Changing an image's channels into those that a format can hold."""
+
+from dataclasses import replace
+
+import imagecodecs
+import numpy as np
+
+from pellucid.formats.contents import Array
+from pellucid.formats.samples import arranged, colour_of, extremes, length_of, white_of
+from pellucid.formats.table import Format
+from pellucid.image import Image
+
+# Bytes 16 to 20 of an ICC profile name the channels that it describes.
+_PROFILE_SPACES = {"grey": b"GRAY", "rgb": b"RGB ", "cmyk": b"CMYK", "lab": b"Lab "}
+
+
+def fit_channels(image: Image, target: Format, warnings: list[str]) -> Image:
+    """Give the image channels that a picture format can hold, and say what that cost."""
+    if image.metadata.get("inverted") and not target.holds("inverted"):
+        image = _upright_tones(image)
+    if image.alpha == "premultiplied" and not target.holds("premultiplied"):
+        image = _straightened(image)
+    colour = colour_of(image)
+    if colour in ("cmyk", "lab") and not target.holds(colour):
+        warnings.append(f"{target.title} cannot hold {colour.upper()}: the colours were converted to sRGB.")
+        image = _in_srgb(image)
+    if colour == "bands":
+        image = _three_bands(image, target, warnings)
+    if image.alpha and not target.holds("alpha"):
+        warnings.append(f"{target.title} cannot hold alpha: the image was laid over white.")
+        image = _over_white(image)
+    return image
+
+
+def profile_fits(profile: bytes, colour: str) -> bool:
+    """Whether an ICC profile describes channels of this kind."""
+    space = profile[16:20]
+    return space == _PROFILE_SPACES.get(colour) or (colour == "bands" and space != b"CMYK")
+
+
+def _split(image: Image) -> tuple[Array, Array]:
+    """Colour and alpha, which may have no channel, with channels last."""
+    data = arranged(image.data, image.axes, str(image.axes).replace("C", "") + "C")
+    count = data.shape[-1] - bool(image.alpha)
+    return data[..., :count], data[..., count:]
+
+
+def _joined(image: Image, colour: Array, alpha: Array, *stale: str) -> Image:
+    """The image with these channels, and without the metadata that no longer describes them."""
+    if colour.dtype.kind == "f" and image.data.dtype.kind != "f":
+        colour = np.rint(colour.clip(None, white_of(image)))
+    return replace(
+        image,
+        data=np.concatenate([colour.astype(image.data.dtype), alpha], axis=-1),
+        axes=str(image.axes).replace("C", "") + "C",
+        alpha=image.alpha if alpha.size else None,
+        metadata={key: value for key, value in image.metadata.items() if key not in stale},
+    )
+
+
+def _upright_tones(image: Image) -> Image:
+    colour, alpha = _split(image)
+    if colour.dtype.kind == "u":
+        flipped = int(white_of(image)) - colour
+    elif colour.dtype.kind == "f":
+        flipped = sum(extremes(colour, image.nodata)) - colour
+    else:
+        flipped = ~colour
+    if image.nodata is not None:
+        flipped = np.where(colour == image.nodata, colour, flipped)
+    return _joined(image, flipped, alpha, "inverted")
+
+
+def _straightened(image: Image) -> Image:
+    colour, alpha = _split(image)
+    opacity = alpha.astype(np.float32) / white_of(image)
+    straight = np.divide(colour, opacity, out=np.zeros(colour.shape, np.float32), where=opacity > 0)
+    return replace(_joined(image, straight, alpha), alpha="straight")
+
+
+def _over_white(image: Image) -> Image:
+    colour, alpha = _split(image)
+    white = white_of(image)
+    opacity = alpha.astype(np.float32) / white
+    return _joined(image, colour * opacity + white * (1 - opacity), alpha[..., :0])
+
+
+def _three_bands(image: Image, target: Format, warnings: list[str]) -> Image:
+    colour, alpha = _split(image)
+    count = length_of(image, "C") - bool(image.alpha)
+    if count > 3:
+        warnings.append(f"{target.title} cannot hold {count} channels: only the first three were written.")
+    if count == 2:
+        warnings.append(f"{target.title} cannot hold 2 channels: they were written as red and green.")
+        colour = np.concatenate([colour, np.zeros_like(colour[..., :1])], axis=-1)
+    return _joined(image, colour[..., :3], alpha, "colour")
+
+
+def _in_srgb(image: Image) -> Image:
+    colour, alpha = _split(image)
+    white = white_of(image)
+    shares = colour.astype(np.float32) / white
+    if colour_of(image) == "lab":
+        shares[..., 0] *= 100
+        shares[..., 1:] = shares[..., 1:] * 255 - 128
+        rgb = _transformed(shares, imagecodecs.cms_profile("lab4"), "lab")
+    else:
+        try:
+            rgb = _transformed(shares * 100, image.metadata.get("icc", b""), "cmyk")  # Inks are in per cent.
+        except (imagecodecs.CmsError, ValueError, IndexError):
+            rgb = (1 - shares[..., :3]) * (1 - shares[..., 3:])
+    return _joined(image, rgb.clip(0, 1) * white, alpha, "icc", "colour")
+
+
+def _transformed(values: Array, profile: bytes, space: str) -> Array:
+    if not profile_fits(profile, space):
+        raise ValueError(f"The profile is not for {space}.")
+    rows = np.ascontiguousarray(values).reshape(-1, *values.shape[-2:])
+    srgb = imagecodecs.cms_profile("srgb")
+    rgb = imagecodecs.cms_transform(rows, profile, srgb, colorspace=space, outcolorspace="rgb", outdtype="u2")
+    return rgb.reshape(*values.shape[:-1], 3).astype(np.float32) / 65535

@@ -1,0 +1,89 @@
+"""What a format's module finds in a header, and the checks that every reader shares."""
+
+import io
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import IO, Any
+
+from numpy.typing import DTypeLike, NDArray
+
+from pellucid.errors import TooLargeError, TruncatedFileError
+from pellucid.image import Image
+
+MAX_SAMPLES = 400_000_000
+#: The most that one piece of metadata may unpack to. The largest print profiles have a few megabytes.
+MAX_METADATA_BYTES = 32 << 20
+
+File = IO[bytes]
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a file declares, and how to decode it once its size has been accepted."""
+
+    shape: tuple[int, ...]
+    dtype: DTypeLike
+    axes: str | None
+    load: Callable[[], Image]
+
+
+def picture_layout(frames: int, height: int, width: int, channels: int) -> tuple[tuple[int, ...], str]:
+    """The shape and axes of a still or an animation: one frame or one channel is no axis."""
+    sizes = {"T": frames, "Y": height, "X": width, "C": channels}
+    axes = "".join(letter for letter, size in sizes.items() if letter in "YX" or size != 1)
+    return tuple(sizes[letter] for letter in axes), axes
+
+
+def check_size(shape: Sequence[int], max_samples: int) -> None:
+    samples = math.prod(map(int, shape))
+    if samples > max_samples:
+        raise TooLargeError(
+            f"The file declares {describe_shape(shape)} = {samples:,} samples, but the limit is "
+            f"{max_samples:,}. Crop or split it, or raise max_samples."
+        )
+
+
+def describe_shape(shape: Sequence[int]) -> str:
+    return " x ".join(map(str, shape))
+
+
+def file_size(file: File) -> int:
+    position = file.tell()
+    size = file.seek(0, io.SEEK_END)
+    file.seek(position)
+    return size
+
+
+def cut_off(title: str) -> TruncatedFileError:
+    return TruncatedFileError(f"The {title} file is cut off: it ends before its data does. Copy it again.")
+
+
+def check_length(file: File, needed: int, title: str) -> None:
+    if file_size(file) < needed:
+        raise cut_off(title)
+
+
+def read_exactly(file: File, count: int) -> bytes:
+    """Read `count` bytes, which must be there. A wild count allocates nothing."""
+    if count < 0 or (count > 1 << 20 and file.tell() + count > file_size(file)):
+        raise EOFError
+    data = file.read(count)
+    if len(data) < count:
+        raise EOFError
+    return data
+
+
+def read_all(file: File) -> bytes:
+    file.seek(0)
+    return file.read()
+
+
+def present(**entries: Any) -> dict[str, Any]:
+    """The entries that hold something."""
+    return {
+        key: value
+        for key, value in entries.items()
+        if value is not None and not (isinstance(value, bytes | str | list | tuple | dict) and not value)
+    }

@@ -1,0 +1,37 @@
+"""NumPy's .npy. Nothing is ever unpickled."""
+
+import math
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from pellucid.axes import guess_axes
+from pellucid.errors import UnsupportedFormatError
+from pellucid.formats.contents import Contents, File, check_length, check_size, read_exactly
+from pellucid.image import Image
+
+
+def inspect(file: File, max_samples: int) -> Contents:
+    is_first_version = npy_format.read_magic(file) == (1, 0)
+    start = file.tell()
+    read_exactly(file, int.from_bytes(read_exactly(file, 2 if is_first_version else 4), "little"))
+    file.seek(start)
+    read_header = npy_format.read_array_header_1_0 if is_first_version else npy_format.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.kind not in "biuf":
+        what = "pickled objects, which are never loaded" if dtype.hasobject else f"dtype {str(dtype)[:80]}"
+        raise UnsupportedFormatError(f"The .npy file holds {what}. Save an array of real numbers.")
+    guess_axes(shape)
+    check_size(shape, max_samples)
+    check_length(file, file.tell() + math.prod(shape) * dtype.itemsize, "NumPy")
+
+    def load() -> Image:
+        file.seek(0)
+        return Image(npy_format.read_array(file, allow_pickle=False))
+
+    return Contents(shape, dtype, None, load)
+
+
+def write(image: Image, file: File) -> list[str]:
+    np.save(file, image.data.reshape(image.metadata.get("shape", image.data.shape)), allow_pickle=False)
+    return []

@@ -1,0 +1,79 @@
+"""Turning what is to be written into an `Image` with named axes and the metadata that applies to it."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pellucid.axes import position_axes, position_shape
+from pellucid.errors import InvalidParameterError, describe_unknown
+from pellucid.formats.contents import Array
+from pellucid.formats.display import display_window
+from pellucid.formats.samples import length_of, picture_alpha, quantised
+from pellucid.formats.table import FORMATS, Format
+from pellucid.image import Image
+from pellucid.inputs import settle
+from pellucid.result import Result
+
+# What places a map in space and time, and so is as true of it as of the image.
+_GEOMETRY = ("geotiff", "nifti", "resolution", "durations", "loop", "unit")
+
+
+def as_image(given: Image | ArrayLike, target: Format) -> Image:
+    """Check an image or an array, and name its axes."""
+    image = settle(replace(given, certainty=None) if isinstance(given, Image) else given)
+    is_bare = "format" not in image.metadata or image.metadata["format"] == "npy"
+    if is_bare and not image.alpha and not target.bands and "colour" not in image.metadata:
+        image = replace(image, alpha=picture_alpha(length_of(image, "C")))
+    return image
+
+
+def kind_of(result: Result, name: str, kind: str | None) -> str:
+    if name not in result.outputs:
+        raise InvalidParameterError(describe_unknown("output", name, result.outputs))
+    if kind is not None:
+        return kind
+    if name in ("image", "certainty"):
+        return name
+    return "mask" if result.outputs[name].dtype == bool else "magnitude"
+
+
+def default_format(result: Result, name: str, kind: str | None) -> Format:
+    metadata = result.source.metadata if result.source else {}
+    own = FORMATS[metadata.get("format", "tiff")]
+    return own if kind_of(result, name, kind) == "image" or own.holds("nifti") else FORMATS["tiff"]
+
+
+def output_image(result: Result, name: str, kind: str | None, target: Format) -> tuple[Image, list[str]]:
+    """One output, ready to be fitted to `target`, and warnings."""
+    kind, array = kind_of(result, name, kind), result.outputs[name]
+    source = result.source or Image(result.outputs.get("image", array), result.report.get("axes"))
+    if kind == "image":
+        return as_image(replace(source, data=array), target), []
+    image = _map_image(array, settle(replace(source, certainty=None)), name, target)
+    if target.depths is None:
+        return image, []
+    low, high = window = display_window(array, kind)
+    warning = f"{name} was scaled for viewing: black is {low:.7g} and white is {high:.7g}. TIFF is exact."
+    data = image.data[..., :-1] if source.alpha and array.shape == source.data.shape else image.data
+    return replace(image, data=quantised(data, window, 8)), [] if kind == "mask" else [warning]
+
+
+def _map_image(array: Array, source: Image, name: str, target: Format) -> Image:
+    """A map has a value for each sample, for each position, or components for each position."""
+    axes, shape = str(source.axes), source.data.shape
+    positions = position_shape(axes, shape)
+    metadata = {key: source.metadata[key] for key in _GEOMETRY if key in source.metadata}
+    metadata = {key: value for key, value in metadata.items() if target.holds(key) or key in ("loop", "unit")}
+    metadata |= {"map": name, "colour": "bands"}
+    if array.shape == shape:
+        return Image(array, axes, source.spacing, metadata=metadata)
+    if array.shape == positions:
+        return Image(array, position_axes(axes), source.spacing, metadata=metadata)
+    # `shape` lets the exact formats give back a tensor's two component axes, or a table's rows.
+    metadata["shape"] = array.shape
+    if array.shape[: len(positions)] == positions:
+        return Image(array.reshape(*positions, -1), position_axes(axes) + "C", source.spacing, None, metadata)
+    rows = np.atleast_2d(array)
+    rows = rows.reshape(int(np.prod(rows.shape[:-1])), rows.shape[-1])
+    return Image(rows, "YX", metadata={"map": name, "shape": array.shape})

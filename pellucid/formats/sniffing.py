@@ -1,0 +1,102 @@
+"""Telling a file's format from its first bytes."""
+
+import re
+import zlib
+
+from pellucid.errors import EmptyFileError, UnsupportedFormatError
+from pellucid.formats.contents import File, cut_off
+from pellucid.formats.table import FORMATS, Format
+
+_HEAD_BYTES = 4096
+_PNG = b"\x89PNG\r\n\x1a\n"
+_NIFTI = rb".{344}n\+1\0|.{4}n\+2\0"
+
+# DICOM comes first, because its preamble may be a TIFF header.
+_SIGNATURES = {
+    "dicom": rb".{128}DICM",
+    "png": re.escape(_PNG),
+    "jpeg": rb"\xff\xd8\xff",
+    "tiff": rb"II[*+]\0|MM\0[*+]",
+    "webp": rb"RIFF....WEBP",
+    "gif": rb"GIF8[79]a",
+    "bmp": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+    "jpeg2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+    "pnm": rb"P[1-6]\s+[#\d]",
+    "pfm": rb"P[Ff]\s+\d",
+    "npy": rb"\x93NUMPY",
+    "nifti": _NIFTI,
+    "zip": rb"PK\x03\x04|PK\x05\x06",
+    "webm": rb"\x1a\x45\xdf\xa3.{0,48}webm",
+    "mkv": rb"\x1a\x45\xdf\xa3",
+    "avi": rb"RIFF....AVI ",
+    "y4m": rb"YUV4MPEG2 ",
+    "mpeg": rb"\0\0\x01\xba",
+    "mpegts": rb"(G.{187}){3}|(.{4}G.{187}){3}",
+    "mov": rb"....ftypqt  |\0...(moov|mdat|wide)",
+    "mp4": rb"....ftyp",
+    "h264": rb"\0?\0\0\x01[\x06\x09\x27\x47\x67]",
+}
+# Old DICOM files begin with their first element, of group 2 or 8.
+_BARE_DICOM = rb"[\x02\x08]\0[\x00-\x18]\0(UL|CS|UI|OB|.\0\0\0)"
+
+_STRANGERS = {
+    rb"%PDF": "a PDF document",
+    rb"(?i)\s*(<\?xml.*)?<svg": "an SVG drawing",
+    rb"(?i)\s*<(!doctype html|html)": "an HTML page",
+    rb"8BPS": "a Photoshop document",
+    rb"\xff\x0a|\0\0\0\x0cJXL ": "a JPEG XL image",
+    rb"v/1\x01": "an OpenEXR image",
+    rb"SIMPLE  =": "a FITS file",
+    rb"\x89HDF": "an HDF5 file",
+    rb".{344}ni1\0": "the header of a NIfTI pair, without its samples",
+    rb"\x1f\x8b": "gzipped, and not NIfTI inside",
+    rb"II\*\0....CR|....ftypcrx |FUJIFILMCCD|IIRO|IIU\0": "a camera's raw file",
+    rb"[\t\n\r\x20-\x7e\x80-\xf4]+\Z": "text, not an image",
+}
+
+
+def sniff(file: File) -> Format:
+    """The file's format, or an error that says what the file is instead."""
+    file.seek(0)
+    head = file.read(_HEAD_BYTES)
+    file.seek(0)
+    if not head:
+        raise EmptyFileError("The file is empty: it has 0 bytes. Check its path, or send it again.")
+    name = _name(head)
+    if name is not None:
+        return FORMATS[name]
+    if _PNG.startswith(head):
+        raise cut_off("PNG")
+    what = next((text for mark, text in _STRANGERS.items() if _starts(mark, head)), "not an image")
+    titles = ", ".join(dict.fromkeys(entry.title for entry in FORMATS.values()))
+    raise UnsupportedFormatError(f"The file is {what}. Pellucid reads {titles}.")
+
+
+def _starts(pattern: bytes, head: bytes) -> bool:
+    return re.match(pattern, head, re.DOTALL) is not None
+
+
+def _name(head: bytes) -> str | None:
+    if _starts(rb"II\*\0....CR\x02|....ftypcrx ", head):
+        return None
+    if head[4:8] == b"ftyp":
+        brands = head[8 : int.from_bytes(head[:4])]
+        if re.search(rb"avi[fs]", brands):
+            return "avif"
+        if re.search(rb"he[iv][cxms]|m[is]f1", brands):
+            return "heic"
+    if head.startswith(b"\x1f\x8b"):
+        return "nifti-gz" if _starts(_NIFTI, _unzipped(head)) else None
+    found = next((name for name, mark in _SIGNATURES.items() if _starts(mark, head)), None)
+    return found or ("dicom" if _starts(_BARE_DICOM, head) else None)
+
+
+def _unzipped(head: bytes) -> bytes:
+    unpacker = zlib.decompressobj(zlib.MAX_WBITS | 16)
+    try:
+        start = unpacker.decompress(head, _HEAD_BYTES)
+    except zlib.error:
+        return b""
+    if len(start) < 348 and len(head) < _HEAD_BYTES and not unpacker.eof:
+        raise cut_off("gzip")
+    return start

@@ -1,0 +1,139 @@
+"""From an `Image`, a `Result` or an array to a file."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from pellucid.errors import InvalidInputError, InvalidParameterError, PellucidError
+from pellucid.formats.contents import File
+from pellucid.formats.fitting import fit, stripped
+from pellucid.formats.outputs import as_image, default_format, output_image
+from pellucid.formats.table import FORMATS, Format, find_format, format_for_path
+from pellucid.image import Image
+from pellucid.result import Result
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """What `encode` wrote."""
+
+    #: A key of `FORMATS`.
+    format: str
+    media_type: str
+    #: With its dot, as in ".nii.gz".
+    suffix: str
+    #: What the format could not hold.
+    warnings: tuple[str, ...]
+
+
+def write(
+    image_or_result: Image | Result | ArrayLike,
+    path: str | os.PathLike[str],
+    *,
+    output: str = "image",
+    format: str | None = None,
+    strip_metadata: bool = False,
+) -> list[str]:
+    """Write a file, carrying over the metadata. It appears whole or not at all.
+
+    Parameters
+    ----------
+    image_or_result
+        An `Image`, a `Result` or an array.
+    path
+        Where to write. An existing file is replaced.
+    output
+        Which of a result's outputs to write.
+    format
+        A format's name. By default the format follows the suffix of `path`.
+    strip_metadata
+        Leave out what can say who, when and where: EXIF, XMP, text fields and georeferencing.
+        The colour profile, spacing and timing stay.
+
+    Returns
+    -------
+    Warnings that name whatever the format could not hold.
+    """
+    target = find_format(format) if format else format_for_path(path)
+    if target is None:
+        suffixes = ", ".join(entry.suffix for entry in FORMATS.values())
+        raise InvalidParameterError(
+            f"The name {Path(path).name[:80]!r} tells no format. Give format, or end it in one of {suffixes}."
+        )
+    if isinstance(image_or_result, Result):
+        image, warnings = output_image(image_or_result, output, None, target)
+    else:
+        image, warnings = as_image(image_or_result, target), []
+    # JPEG 2000 is the one format whose suffix tells two layouts apart.
+    if Path(path).suffix.lower() in FORMATS["jpeg2000"].suffixes:
+        bare = Path(path).suffix.lower() in (".j2k", ".j2c")
+        image = replace(image, metadata={**image.metadata, "codestream": bare})
+    with _replacing(Path(path)) as file:
+        return warnings + write_image(image, file, target, strip_metadata)
+
+
+def encode(
+    result: Result,
+    name: str,
+    file: File,
+    *,
+    format: str | None = None,
+    strip_metadata: bool = False,
+    kind: str | None = None,
+) -> Encoded:
+    """Write one of a result's outputs to an empty, seekable binary file.
+
+    By default `image` gets the input's format, and a map float32 TIFF, or NIfTI where the input was.
+    `npy` and `tiff` are always exact. `kind` is the output's `Output.kind`; left out, it is told from
+    the name and dtype.
+    """
+    target = find_format(format) if format else default_format(result, name, kind)
+    image, warnings = output_image(result, name, kind, target)
+    warnings += write_image(image, file, target, strip_metadata)
+    suffix = image.metadata.get("suffix") if image.metadata.get("format") == target.name else None
+    return Encoded(target.name, target.media_type, suffix or target.suffix, tuple(warnings))
+
+
+def write_image(image: Image, file: File, target: Format, strip_metadata: bool = False) -> list[str]:
+    """Fit an image whose axes are named to `target`, write it, and return the warnings."""
+    codec = target.codec()
+    image, warnings = fit(stripped(image) if strip_metadata else image, target)
+    try:
+        return warnings + codec.write(
+            replace(image, metadata={**image.metadata, "target": target.name}), file
+        )
+    except (PellucidError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno is not None:  # The disk's fault, not the encoder's.
+            raise
+        raise InvalidInputError(
+            f"The data cannot be written as {target.title} ({str(error)[:200]}). Choose tiff or npy."
+        ) from error
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[File]:
+    """A file that takes the place of `path` once it is whole."""
+    real = path.resolve()
+    partial = real.with_name(f".pellucid-{secrets.token_hex(8)}.partial")
+    try:
+        if real.exists() and not real.is_file():
+            raise OSError(0, "it is not a regular file")
+        with partial.open("xb+") as file:
+            if real.exists():
+                partial.chmod(real.stat().st_mode & 0o777)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(real)
+    except OSError as error:
+        raise InvalidParameterError(f"Cannot write {str(path)[:300]!r}: {error.strerror}.") from error
+    finally:
+        if partial.exists():
+            partial.unlink()
