@@ -1,11 +1,15 @@
 """The fast multiscale oriented filter."""
 
+import itertools
+
 import numpy as np
-from scipy import ndimage
 
 from pellucid.core import progress
-from pellucid.core.certainty import certainty_from_uncertainty
-from pellucid.core.signal import Estimate, Signal
+from pellucid.core.components import Components, split_components
+from pellucid.core.gaps import denoise_uncertain
+from pellucid.core.multiscale import denoise
+from pellucid.core.scenes import find_scenes
+from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams, Sigma
 
 
@@ -14,11 +18,40 @@ class SteerableParams(RestoreParams):
 
 
 def steerable(signal: Signal, params: SteerableParams) -> Estimate:
-    """Gaussian smoothing, until the oriented bands take its place."""
-    values = ndimage.gaussian_filter(signal.values, (0, *[1] * signal.ndim))
-    progress.advance(0.5)
-    uncertainty = np.abs(values - signal.values)
-    return Estimate(values, certainty_from_uncertainty(uncertainty), uncertainty)
+    """Keep the oriented bands that stand out from the noise, at every scale (Haglund 1992, chapter 6)."""
+    with progress.stage(0, 0.05):
+        components = split_components(signal, params.sigma)
+    with progress.stage(0.05, 0.95):
+        values, variance = filter_components(components)
+    with progress.stage(0.95, 1):
+        return components.estimate(values, variance)
+
+
+def filter_components(components: Components) -> tuple[Floats, Floats]:
+    """Each component's estimate and its expected squared error, scene by scene."""
+    noisy, certainty = components.values, components.signal.certainty
+    values, variance = np.empty_like(noisy), np.empty_like(noisy)
+
+    def work(part: tuple[int, slice]) -> None:
+        noise = components.noise[part[0]]
+        if certainty is None:
+            denoise(noisy[part], noise, values[part], variance[part])
+        else:
+            denoise_uncertain(noisy[part], certainty[part[1]], noise, values[part], variance[part])
+
+    progress.steps(list(itertools.product(range(len(noisy)), _scenes(components))), work)
+    return values, variance
+
+
+def _scenes(components: Components) -> list[slice]:
+    signal = components.signal
+    if not signal.axes.startswith("T"):
+        return [slice(None)]
+    with progress.stage(0, 0):
+        scenes = find_scenes(components.values[0], components.noise[0])
+    # A missing frame looks like a scene of its own, but must be filled from its neighbours.
+    whole = signal.certainty is None or all(signal.certainty[scene].mean() > 0.5 for scene in scenes)
+    return scenes if whole else [slice(None)]
 
 
 METHOD = Method(

@@ -1,0 +1,98 @@
+"""Decorrelating channels, so that most of the structure gathers in few components."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pellucid.core.jit import kernel
+from pellucid.core.patch_sampling import sample_patches
+from pellucid.core.signal import Floats, Signal
+from pellucid.core.tiling import map_runs
+
+_SURVEYED_PAIRS = 20_000
+# A channel without noise is scaled as if it had this fraction of the noisiest one's.
+_LEAST_NOISE_RATIO = 1e-3
+_RUN = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """A linear map from channels to components, and back."""
+
+    forward: NDArray[np.float64]
+    inverse: NDArray[np.float64]
+
+    def components(self, values: Floats) -> Floats:
+        """The components of (channels, *positions). Do not write to them: they may be `values` itself."""
+        return _mix(self.forward, values, in_place=False)
+
+    def channels(self, components: Floats) -> Floats:
+        """The channels again. `components` is overwritten."""
+        return _mix(self.inverse, components, in_place=True)
+
+    def channel_variances(self, variances: Floats) -> Floats:
+        """The channels' error variances, from those of the components, which are overwritten."""
+        return _mix(self.inverse**2, variances, in_place=True)
+
+
+def decorrelate(signal: Signal, sigmas: NDArray[np.float64] | None = None) -> Basis:
+    """The principal axes of the differences between neighbours, strongest first.
+
+    For a photograph these are brightness and two opponent colours. Channels are first scaled to equal
+    noise by `sigmas`. Channels that are all the same give one component, so grey stays exactly grey.
+    """
+    values, count = signal.values, signal.channels
+    if all(np.array_equal(values[0, ..., :1, :], channel[..., :1, :]) for channel in values[1:]) and all(
+        np.array_equal(values[0], channel) for channel in values[1:]
+    ):
+        return Basis(np.eye(1, count), np.ones((count, 1)))
+    scales = np.ones(count)
+    if sigmas is not None and sigmas.max() > 0:
+        scales = np.maximum(sigmas / sigmas.max(), _LEAST_NOISE_RATIO)
+    differences = _neighbour_differences(signal) / scales[:, None]
+    axes = np.linalg.eigh(np.einsum("in,jn->ij", differences, differences))[1][:, ::-1]
+    return Basis(axes.T / scales, axes * scales[:, None])
+
+
+def _neighbour_differences(signal: Signal) -> NDArray[np.float64]:
+    flat = signal.values.reshape(signal.channels, -1)
+    pairs = [
+        sample_patches(signal.shape, signal.certainty, size, _SURVEYED_PAIRS // 2)
+        for size in ((1, 3), (3, 1))
+    ]
+    return np.hstack(
+        [
+            (flat[:, pair.corners] - flat[:, pair.corners + pair.offsets[-1]]) * pair.certainty
+            for pair in pairs
+        ],
+        dtype=np.float64,
+    )
+
+
+def _mix(matrix: NDArray[np.float64], array: Floats, *, in_place: bool) -> Floats:
+    if matrix.shape == (1, 1):
+        return array
+    shape = (len(matrix), *array.shape[1:])
+    mixed = array if in_place and array.shape == shape else np.empty(shape, np.float32)
+    weights = np.array(matrix, np.float32, order="C")
+    source, target = array.reshape(len(array), -1), mixed.reshape(len(mixed), -1)
+    map_runs(lambda run: _mix_run(weights, source, run.start, run.stop, target), source.shape[1])
+    return mixed
+
+
+@kernel("void(f4[:, ::1], f4[:, ::1], i8, i8, f4[:, ::1])")
+def _mix_run(matrix: Floats, source: Floats, start: int, stop: int, target: Floats) -> None:
+    mixed = np.empty((len(matrix), _RUN), np.float32)
+    for first in range(start, stop, _RUN):
+        count = min(_RUN, stop - first)
+        mixed[:] = 0
+        for row in range(len(matrix)):
+            for column in range(len(source)):
+                weight, given = matrix[row, column], source[column, first:]
+                for index in range(count):
+                    mixed[row, index] += weight * given[index]
+        for row in range(len(matrix)):
+            out = target[row, first:]
+            for index in range(count):
+                out[index] = mixed[row, index]

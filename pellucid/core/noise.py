@@ -1,0 +1,53 @@
+"""The noise model: stationary noise with any spectrum, in each component of a signal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The noise of one component, held as its autocovariance, from which any band's variance follows."""
+
+    #: Of odd length along each position axis, with lag 0 in the middle. White noise has one entry.
+    autocovariance: NDArray[np.float64]
+
+    @classmethod
+    def white(cls, sigma: float, ndim: int) -> "Noise":
+        return cls(np.full((1,) * ndim, sigma * sigma, np.float64))
+
+    @property
+    def variance(self) -> float:
+        return float(self.autocovariance.flat[self.autocovariance.size // 2])
+
+    @property
+    def sigma(self) -> float:
+        return float(np.sqrt(self.variance))
+
+    def scaled(self, factor: float) -> "Noise":
+        """The noise after multiplying the signal by `factor`."""
+        return Noise(self.autocovariance * (factor * factor))
+
+    def band_variances(self, filters: Sequence[NDArray[Any]]) -> NDArray[np.float64]:
+        """The variance behind each product of one filter per axis, given as rows, real or complex."""
+        table: NDArray[Any] = self.autocovariance
+        for rows in filters:
+            table = np.einsum("l...,kl->...k", table, _autocorrelations(rows, len(table) // 2))
+        return np.maximum(table.real, 0.0)
+
+    def decimated(self, axis: int, taps: NDArray[Any], factor: int) -> "Noise":
+        """The noise after filtering along `axis` and keeping every `factor`-th sample."""
+        spread = np.correlate(taps, taps, "full")
+        filtered = np.apply_along_axis(np.convolve, axis, self.autocovariance, spread)
+        length = filtered.shape[axis]
+        return Noise(filtered.take(range(length // 2 % factor, length, factor), axis))
+
+
+def _autocorrelations(rows: NDArray[Any], reach: int) -> NDArray[Any]:
+    """Each row's autocorrelation at the lags from -reach to reach."""
+    padded = np.pad(rows, ((0, 0), (reach, reach)))
+    shifted = np.lib.stride_tricks.sliding_window_view(padded, rows.shape[1], axis=1)
+    return np.asarray(np.einsum("kln,kn->kl", shifted, rows.conj()))
