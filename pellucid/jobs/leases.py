@@ -1,0 +1,94 @@
+"""What workers do to jobs: each holds its job by a lease, and every write is fenced."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import redis
+
+from pellucid.jobs.errors import Problem
+from pellucid.jobs.record import Outcome, Record
+from pellucid.jobs.script import Script, milliseconds
+
+#: A job from the lane for small ones that runs longer than this is treated as large.
+SHORT_SECONDS = 3.0
+# A worker counts as alive for this long after it checks in, which it does every second.
+_ALIVE_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class Worker:
+    """A worker and its capacity."""
+
+    name: str
+    slots: int
+    memory: int
+
+
+@dataclass(frozen=True)
+class Hold:
+    """A job that runs in some worker's name."""
+
+    id: str
+    fence: int
+    task: str
+    process: int
+
+
+class Leases:
+    """One worker's dealings with the ledger. `wake` is called when jobs wait and no message is under way."""
+
+    def __init__(
+        self, client: redis.Redis, worker: Worker, seconds: float, wake: Callable[[], object]
+    ) -> None:
+        self._script = Script(client)
+        self._wake = wake
+        self._terms = {"worker": asdict(worker), "lease": milliseconds(seconds)}
+        self.worker = worker
+
+    def claim(self, task: str) -> Record | None:
+        """Take the oldest job that this worker may run now, if there is one."""
+        answer = self._run("claim", task=task, process=os.getpid())
+        return Record.load(answer["job"]) if "job" in answer else None
+
+    def beat(self, job: Record, progress: float) -> bool:
+        """Renew the lease and report progress. False means that the job is no longer this worker's."""
+        return "held" in self._run("beat", job, progress=round(progress, 3))
+
+    def succeed(self, job: Record, outcome: Outcome, size: int) -> bool:
+        """End the job with blobs of `size` bytes in all. False means that it was no longer this worker's."""
+        value = outcome.model_dump_json()
+        answer = self._run("finish", job, status="succeeded", field="outcome", value=value, bytes=size)
+        return bool(answer["recorded"])
+
+    def fail(self, job: Record, problem: Problem) -> bool:
+        """End the job with an error. False means that it was no longer this worker's."""
+        answer = self._run("finish", job, status="failed", field="error", value=problem.model_dump_json())
+        return bool(answer["recorded"])
+
+    def release(self, job: Record, note: str, delay: float | None = None) -> None:
+        """Put the job back in its old place in the queue, without counting the attempt."""
+        self._run("release", job, note=note, delay=delay and milliseconds(delay))
+
+    def check_in(self) -> list[Hold]:
+        """Count this worker as ready, and return the jobs in its name."""
+        answer = self._run("check_in", alive_for=milliseconds(_ALIVE_SECONDS))
+        return [Hold(**fields) for fields in answer["holds"]]
+
+    def check_out(self) -> None:
+        self._run("check_out")
+
+    def renew(self, hold: Hold) -> None:
+        self._run("set_lease", hold)
+
+    def forfeit(self, hold: Hold) -> None:
+        """End a lease now, because its process is known to be dead."""
+        self._run("set_lease", hold, lease=0)
+
+    def _run(self, operation: str, job: Record | Hold | None = None, **args: Any) -> dict[str, Any]:
+        fence = {"id": job.id, "fence": job.fence} if job else {}
+        answer = self._script(operation, short=milliseconds(SHORT_SECONDS), **fence, **(self._terms | args))
+        if answer.get("wake"):
+            self._wake()
+        return answer

@@ -1,0 +1,180 @@
+-- What workers do to jobs.
+
+-- How far down a lane a claim looks for a job that this worker may run.
+local LOOK_AHEAD = 50
+-- How long it is remembered that some request proved slow for its size.
+local SLOW_MILLISECONDS = 600000
+
+local function held(args)
+  local job = find(args.id)
+  if job and job.status == 'running' and tonumber(job.fence) == args.fence then return job end
+end
+
+local function jobs_of(worker)
+  local jobs = {}
+  for _, id in ipairs(call('ZRANGE', 'leases', 0, -1)) do
+    if call('HGET', 'job:' .. id, 'worker') == worker.name then jobs[#jobs + 1] = find(id) end
+  end
+  return jobs
+end
+
+local function load_of(worker)
+  local load = {jobs = 0, large = 0, memory = 0, retries = 0}
+  for _, job in ipairs(jobs_of(worker)) do
+    load.jobs = load.jobs + 1
+    load.memory = load.memory + job.memory
+    if job.lane == 'large' then load.large = load.large + 1 end
+    if tonumber(job.attempts) > 1 then load.retries = load.retries + 1 end
+  end
+  return load
+end
+
+-- One slot of each worker is kept for small jobs.
+local function has_large_slot(worker, load)
+  return load.large < math.max(1, worker.slots - 1)
+end
+
+local function is_known_slow(job)
+  local samples = call('GET', 'slow:' .. job.kind)
+  return samples and tonumber(samples) <= tonumber(job.samples)
+end
+
+-- A worker runs one repeated attempt at a time, so a job that kills it cannot use up another's attempts.
+local function may_run(job, worker, load)
+  return tonumber(job.version) <= VERSION
+    and tonumber(job.not_before or 0) <= now
+    and (tonumber(job.attempts) == 0 or load.retries == 0)
+    and (tonumber(job.memory) <= worker.memory or largest_memory() < tonumber(job.memory))
+end
+
+local function first_in_lane(lane, worker, load)
+  for rank = 0, LOOK_AHEAD do
+    local id = call('ZRANGE', 'queue:' .. lane, rank, rank)[1]
+    if not id then return end
+    local job = find(id)
+    if job and may_run(job, worker, load) then return job end
+  end
+end
+
+local function next_job(worker)
+  local load = load_of(worker)
+  local small = first_in_lane('small', worker, load)
+  while small and is_known_slow(small) do
+    call('ZREM', 'queue:small', small.id)
+    call('ZADD', 'queue:large', small.sequence, small.id)
+    set(small, 'lane', 'large')
+    small = first_in_lane('small', worker, load)
+  end
+  local large = has_large_slot(worker, load) and first_in_lane('large', worker, load)
+  if large and load.large > 0 and load.memory + large.memory > worker.memory then large = nil end
+  if small and large then return tonumber(small.sequence) < tonumber(large.sequence) and small or large end
+  return small or large or nil
+end
+
+function operations.claim(args)
+  for _, job in ipairs(jobs_of(args.worker)) do
+    if job.task == args.task then return {job = job} end
+  end
+  local job = next_job(args.worker)
+  if not job then return {} end
+  call('ZREM', 'queue:' .. job.lane, job.id)
+  call('ZADD', 'leases', now + args.lease, job.id)
+  set(job, 'status', 'running', 'attempts', job.attempts + 1, 'fence', job.fence + 1, 'claimed', now,
+    'started', job.started or now, 'worker', args.worker.name, 'task', args.task, 'process', args.process)
+  unset(job, 'note')
+  if not job.started then observe('wait', now - job.created) end
+  announce(job)
+  return {job = find(job.id), wake = needs_waking()}
+end
+
+local function renew(job, lease)
+  -- Each write waits for the disk, so most beats write nothing.
+  if call('ZSCORE', 'leases', job.id) - now < 0.8 * lease then call('ZADD', 'leases', now + lease, job.id) end
+end
+
+local function hand_back(job, note)
+  set(job, 'attempts', job.attempts - 1)
+  requeue(job, note)
+end
+
+-- A small job that proves slow becomes a large one. If no slot is free for that, it runs on until a small
+-- job needs its place, and then goes back to the queue. Returns whether it did.
+local function gives_way(job, worker)
+  if not is_known_slow(job) then call('SET', 'slow:' .. job.kind, job.samples, 'PX', SLOW_MILLISECONDS) end
+  local load = load_of(worker)
+  if has_large_slot(worker, load) then
+    set(job, 'lane', 'large')
+  elseif load.jobs >= worker.slots then
+    local waiting = first_in_lane('small', worker, load)
+    if waiting and not is_known_slow(waiting) then
+      job.lane = 'large'
+      set(job, 'lane', 'large')
+      hand_back(job, 'It proved slow, and made way for smaller jobs.')
+      return true
+    end
+  end
+end
+
+function operations.beat(args)
+  local job = held(args)
+  if not job then return {} end
+  if tonumber(call('ZSCORE', 'deadlines', job.id) or now + 1) <= now then
+    conclude(job, 'failed', 'error', ERRORS.deadline)
+    return {}
+  end
+  if job.lane == 'small' and now - job.claimed > args.short and gives_way(job, args.worker) then return {} end
+  renew(job, args.lease)
+  if args.progress > tonumber(job.progress or 0) then
+    set(job, 'progress', tostring(args.progress))
+    announce(job)
+  end
+  return {held = true}
+end
+
+function operations.finish(args)
+  local job = held(args)
+  if not job then
+    job = find(args.id)
+    return {recorded = job ~= nil and job[args.field] == args.value}
+  end
+  conclude(job, args.status, args.field, args.value)
+  if args.status == 'succeeded' then
+    set(job, 'progress', 1)
+    add_bytes(job, args.bytes)
+    if now - job.claimed <= args.short and is_known_slow(job) then call('DEL', 'slow:' .. job.kind) end
+  end
+  return {recorded = true, wake = needs_waking()}
+end
+
+-- Gives up a job through no fault of its own, which costs it no attempt.
+function operations.release(args)
+  local job = held(args)
+  if job then
+    hand_back(job, args.note)
+    if args.delay then set(job, 'not_before', now + args.delay, 'stalls', job.stalls + 1) end
+  end
+  return {}
+end
+
+-- A worker's main process says that it is alive, and learns which jobs are in its name.
+function operations.check_in(args)
+  args.worker.alive_until = now + args.alive_for
+  call('HSET', 'workers', args.worker.name, cjson.encode(args.worker))
+  local holds = {}
+  for index, job in ipairs(jobs_of(args.worker)) do
+    holds[index] = {id = job.id, fence = tonumber(job.fence), task = job.task, process = tonumber(job.process)}
+  end
+  return {holds = holds}
+end
+
+function operations.check_out(args)
+  call('HDEL', 'workers', args.worker.name)
+  return {}
+end
+
+function operations.set_lease(args)
+  local job = held(args)
+  if job and args.lease > 0 then renew(job, args.lease) end
+  if job and args.lease == 0 then call('ZADD', 'leases', 0, job.id) end
+  return {}
+end

@@ -1,0 +1,156 @@
+"""A job as it is stored: one Redis hash, whose state only the scripts in lua/ change."""
+
+import re
+import secrets
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, Json
+
+from pellucid.jobs.errors import Problem, UnavailableError
+from pellucid.jobs.job import ArrayLink, Callback, Job, OutputLink, Status
+from pellucid.jobs.request import JobRequest
+
+#: Of the record and of the files that it names. Raise it when an older release could misread either.
+FORMAT_VERSION = 1
+JOB_ID = re.compile(r"[0-9a-f]{32}")
+_RENDITION = "rendition:"
+
+
+def new_job_id() -> str:
+    """128 random bits."""
+    return secrets.token_hex(16)
+
+
+class StoredFile(BaseModel):
+    """An output in some file format, as a blob of its own."""
+
+    blob: str
+    size: int
+    media_type: str
+    suffix: str
+    format: str
+    warnings: list[str] = []
+
+
+class StoredArray(BaseModel):
+    """Where an exact array lies within the job's blob of arrays, as a complete .npy file."""
+
+    start: int
+    stop: int
+    shape: list[int]
+    dtype: str
+    axes: str
+    kind: str
+    #: The values that previews show as black and white.
+    window: tuple[float, float]
+    #: The format of a download that names none, and its media type.
+    format: str
+    media_type: str
+
+    def link(self, path: str) -> ArrayLink:
+        return ArrayLink(preview=f"{path}/preview", shape=self.shape, dtype=self.dtype, axes=self.axes)
+
+
+class Outcome(BaseModel):
+    """What a job that succeeded has left."""
+
+    report: dict[str, Any]
+    #: The first output, encoded.
+    main: StoredFile
+    arrays_blob: str
+    outputs: dict[str, StoredArray]
+    input: StoredArray
+
+
+class Record(BaseModel):
+    """A job's record. Times are stored in milliseconds on the clock of Redis."""
+
+    id: str
+    owner: str
+    status: Status
+    request: Json[JobRequest]
+    #: The names of the blobs that came with the request: image, and maybe certainty and mask.
+    inputs: Json[list[str]]
+    #: The estimate of its peak memory, in bytes.
+    memory: int
+    #: The limit under which it was accepted.
+    max_samples: int
+    progress: float = 0
+    queue_position: int | None = None
+    note: str | None = None
+    attempts: int = 0
+    #: Counts the claims. A worker's writes count only while this is the number that it was given.
+    fence: int = 0
+    #: How often it went back to the queue because the store failed.
+    stalls: int = 0
+    #: A digest of the request, kept when it came with an Idempotency-Key.
+    fingerprint: str | None = None
+    created: datetime
+    started: datetime | None = None
+    finished: datetime | None = None
+    expires: datetime | None = None
+    outcome: Json[Outcome] | None = None
+    error: Json[Problem] | None = None
+    #: Conversions made so far, by "output.format".
+    renditions: dict[str, Json[StoredFile]] = {}
+    callback: Literal["pending", "delivered", "failed"] | None = None
+    callback_attempts: int = 0
+    callback_error: str | None = None
+
+    @classmethod
+    def load(cls, fields: Mapping[str, str]) -> "Record":
+        if int(fields["version"]) > FORMAT_VERSION:
+            raise UnavailableError("This job belongs to a newer release of Pellucid. Upgrade this server.")
+        renditions = {
+            name.removeprefix(_RENDITION): file
+            for name, file in fields.items()
+            if name.startswith(_RENDITION)
+        }
+        return cls.model_validate({**fields, "renditions": renditions})
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in ("queued", "running")
+
+    @property
+    def path(self) -> str:
+        return f"/v1/jobs/{self.id}"
+
+    def public(self) -> Job:
+        """The job as its owner sees it."""
+        return Job(
+            id=self.id,
+            status=self.status,
+            progress=self.progress,
+            queue_position=self.queue_position,
+            note=self.note,
+            attempts=self.attempts,
+            created_at=self.created,
+            started_at=self.started,
+            finished_at=self.finished,
+            expires_at=self.expires,
+            request=self.request,
+            report=self.outcome.report if self.outcome else None,
+            error=self.error.model_copy(update={"job_id": self.id}) if self.error else None,
+            outputs=self._links(self.outcome) if self.outcome else {},
+            input=self.outcome.input.link(f"{self.path}/input") if self.outcome else None,
+            callback=Callback(
+                status=self.callback, attempts=self.callback_attempts, last_error=self.callback_error
+            )
+            if self.callback
+            else None,
+        )
+
+    def _links(self, outcome: Outcome) -> dict[str, OutputLink]:
+        return {
+            name: OutputLink(
+                **dict(array.link(f"{self.path}/outputs/{name}")),
+                href=f"{self.path}/outputs/{name}",
+                media_type=array.media_type,
+                size=None if index else outcome.main.size,
+                kind=array.kind,
+            )
+            for index, (name, array) in enumerate(outcome.outputs.items())
+        }

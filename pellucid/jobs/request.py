@@ -1,0 +1,126 @@
+"""What a caller asks for, and reading it from the text of form fields or command-line flags."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from pellucid.errors import InvalidParameterError, describe_unknown
+from pellucid.jobs.settings import TEN_YEARS
+
+MOST_STEPS = 16
+
+
+class StepRequest(BaseModel):
+    """One method and its parameters."""
+
+    method: str
+    params: dict[str, Any] = {}
+
+
+class JobRequest(BaseModel):
+    """What a job was asked to do."""
+
+    model_config = ConfigDict(frozen=True)
+
+    steps: list[StepRequest] = Field(description="The methods to run, in order.")
+    axes: str | None = Field(
+        None, description="One of T, Z, Y, X, C for each axis. By default the file's.", examples=["YX"]
+    )
+    spacing: list[float] | dict[str, float] | None = Field(
+        None, description="The sample distance along each axis other than C, in order or by letter."
+    )
+    nodata: float | None = Field(None, description="The value that marks a missing sample.")
+    format: str | None = Field(
+        None, description="The format of the main output. By default the input's.", examples=["png"]
+    )
+    strip_metadata: bool = Field(False, description="Leave the input's metadata out of the outputs.")
+    deadline: float | None = Field(
+        None, gt=0, le=TEN_YEARS, description="Fail the job unless it ends within this many seconds."
+    )
+    source: str | None = Field(
+        None,
+        description="Instead of `image`: the `href` of an earlier job's output, or an s3:// or https:// "
+        "address that the operator allows.",
+    )
+    callback_url: str | None = Field(
+        None, description="Gets a signed webhook when the job ends. The operator must allow the address."
+    )
+    filename: str | None = Field(None, description="The input's name, from which downloads are named.")
+
+
+def parse_request(fields: Mapping[str, str], filename: str | None = None) -> JobRequest:
+    """Read the fields of `JobRequest`, with `method` and `params` as the short way to give one step."""
+    values: dict[str, Any] = {name: text.strip() for name, text in fields.items()}
+    values["steps"] = _steps(values.pop("method", None), values.pop("params", None), values.get("steps"))
+    if "spacing" in values:
+        values["spacing"] = _spacing(values["spacing"])
+    try:
+        request = JobRequest(**values, filename=filename)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        name = str(fault["loc"][0])
+        raise InvalidParameterError(f"{name} is {fields.get(name, '')[:40]!r}. {fault['msg']}.") from None
+    if request.nodata is not None and not math.isfinite(request.nodata):
+        return request.model_copy(update={"nodata": None})  # NaN and infinity are missing anyway.
+    return request
+
+
+def decode_text(data: bytes, name: str) -> str:
+    """Decode a field or a small file: UTF-8, -16 or -32, with or without a byte-order mark."""
+    try:
+        return data.decode(json.detect_encoding(data))
+    except UnicodeError:
+        raise InvalidParameterError(f"{name} is not text in UTF-8. Save or send it as UTF-8.") from None
+
+
+def parse_json(text: str, name: str, example: str) -> Any:
+    """Parse the JSON in the field `name`, or say what is wrong with it."""
+    try:
+        value = json.loads(text.lstrip("\ufeff"), object_pairs_hook=_without_repeats)
+        json.dumps(value, ensure_ascii=False).encode()  # Refuses half a surrogate pair.
+    except (ValueError, RecursionError) as error:
+        raise InvalidParameterError(f"{name} is not valid JSON ({error}). Write it as {example}.") from None
+    return value
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if found.setdefault(key, value) != value and value == value:
+            raise ValueError(f"{key[:40]!r} is given twice")
+    return found
+
+
+def _steps(method: str | None, params: str | None, steps: str | None) -> list[StepRequest]:
+    if steps is None:
+        given = parse_json(params, "params", '{"sigma": 10}') if params else None
+        return [_step({"method": method or "auto", "params": given})]
+    if method or params:
+        raise InvalidParameterError("Give either steps, or method and params, but not both.")
+    example = '[{"method": "auto", "params": {"sigma": 10}}]'
+    listed = parse_json(steps, "steps", example)
+    if not isinstance(listed, list) or not 1 <= len(listed) <= MOST_STEPS:
+        raise InvalidParameterError(f"steps must be a list of 1 to {MOST_STEPS} steps, as in {example}.")
+    return [_step(step) for step in listed]
+
+
+def _step(given: Any) -> StepRequest:
+    if not isinstance(given, dict):
+        raise InvalidParameterError('Each step must be an object, as in {"method": "auto"}.')
+    for name in given.keys() - StepRequest.model_fields:
+        raise InvalidParameterError(describe_unknown("key of a step", name, StepRequest.model_fields))
+    if not isinstance(given.get("method"), str):
+        raise InvalidParameterError('Each step must name its method, as in {"method": "auto"}.')
+    params = {} if given.get("params") is None else given["params"]
+    if not isinstance(params, dict):
+        raise InvalidParameterError('params must be a JSON object, as in {"sigma": 10}.')
+    return StepRequest(method=given["method"], params=params)
+
+
+def _spacing(text: str) -> Any:
+    if text.startswith(("[", "{")):
+        return parse_json(text, "spacing", '[2.5, 1, 1] or {"Z": 2.5}')
+    return text.replace(",", " ").split()

@@ -1,0 +1,65 @@
+"""The one Lua script through which records change, each change atomically."""
+
+import json
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import redis
+
+from pellucid.errors import CancelledError
+from pellucid.jobs.connection import KEY_PREFIX, reaching_redis
+from pellucid.jobs.errors import DeadlineError, Problem, WorkerLostError
+from pellucid.jobs.record import FORMAT_VERSION
+
+MOST_ATTEMPTS = 3
+#: The upper bounds, in seconds, of the histograms of waiting and running times.
+BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600)
+#: The id of a job is published here whenever it changes.
+CHANGES = f"{KEY_PREFIX}changes"
+
+_ERRORS = {
+    "cancelled": CancelledError("The job was cancelled. Submit it again to get a result."),
+    "deadline": DeadlineError(
+        "The job did not end by its deadline. Allow more time, or use a faster method."
+    ),
+    "worker_lost": WorkerLostError(
+        f"The worker died in each of {MOST_ATTEMPTS} attempts at this job, perhaps for lack of memory. "
+        "Try a smaller input or another method, or ask the operator to look at the worker's log."
+    ),
+}
+
+
+@cache
+def _source() -> str:
+    errors = ", ".join(
+        f"{name} = [[{Problem.of(error).model_dump_json()}]]" for name, error in _ERRORS.items()
+    )
+    folder = files("pellucid.jobs") / "lua"
+    return "\n".join(
+        [
+            f"local PREFIX, VERSION, MOST_ATTEMPTS = {KEY_PREFIX!r}, {FORMAT_VERSION}, {MOST_ATTEMPTS}",
+            f"local BUCKETS, ERRORS = {{{', '.join(map(str, BUCKETS))}}}, {{{errors}}}",
+            *((folder / f"{name}.lua").read_text() for name in ("common", "ledger", "leases", "upkeep")),
+            "return cjson.encode(operations[ARGV[1]](cjson.decode(ARGV[2])))",
+        ]
+    )
+
+
+class Script:
+    """Runs the operations in lua/."""
+
+    def __init__(self, client: redis.Redis) -> None:
+        self._script = client.register_script(_source())
+
+    def __call__(self, operation: str, **args: Any) -> dict[str, Any]:
+        """Arguments that are None are left out. An empty list comes back as an empty dict."""
+        given = json.dumps({name: value for name, value in args.items() if value is not None})
+        with reaching_redis():
+            answer: dict[str, Any] = json.loads(self._script(args=[operation, given]))
+        return answer
+
+
+def milliseconds(seconds: float) -> int:
+    """The script's unit of time."""
+    return round(seconds * 1000)

@@ -1,0 +1,175 @@
+"""The service's settings, read from PELLUCID_* environment variables."""
+
+import base64
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from platformdirs import user_data_path
+from pydantic import (
+    BeforeValidator,
+    ByteSize,
+    Field,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from pellucid.errors import describe_unknown
+from pellucid.jobs.addresses import Address
+from pellucid.jobs.errors import SettingsError
+
+PREFIX = "PELLUCID_"
+REDIS_SCHEMES = ("redis://", "rediss://", "unix://")
+TEN_YEARS = 10 * 365 * 86400
+# The least that the Standard Webhooks convention allows.
+_SHORTEST_SECRET = 24
+
+
+def _split(value: Any) -> Any:
+    return tuple(value.replace(",", " ").split()) if isinstance(value, str) else value
+
+
+Words = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
+Secrets = Annotated[tuple[SecretStr, ...], NoDecode, BeforeValidator(_split)]
+Seconds = Annotated[float, Field(gt=0, le=TEN_YEARS)]
+Size = Annotated[ByteSize, Field(gt=0)]
+
+
+class Settings(BaseSettings):
+    """docs/settings.md describes each."""
+
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
+
+    data_dir: Path = Field(default_factory=lambda: user_data_path("pellucid"))
+    redis_url: SecretStr | None = None
+    store: SecretStr | None = None
+    s3_endpoint_url: str | None = None
+    s3_redirect: bool = False
+
+    api_keys: Secrets = ()
+    allow_anonymous: bool = False
+    cors_origins: Words = ()
+    source_prefixes: Words = ()
+    callback_prefixes: Words = ()
+    webhook_secret: SecretStr | None = None
+
+    max_upload_bytes: Size = ByteSize(1 << 30)
+    max_samples: PositiveInt = 400_000_000
+    max_queued_jobs: PositiveInt = 10_000
+    max_stored_bytes: Size | None = None
+    jobs_per_minute: PositiveInt | None = None
+    max_wait_seconds: Seconds = 300
+    max_run_seconds: Seconds = 3600
+    retention_seconds: Seconds = 86400
+
+    concurrency: PositiveInt | None = None
+    threads: PositiveInt | None = None
+    worker_memory: Size | None = None
+    lease_seconds: Annotated[float, Field(ge=1, le=3600)] = 15
+    drain_seconds: Annotated[float, Field(ge=0, le=TEN_YEARS)] = 20
+
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
+    log_format: Annotated[Literal["auto", "json", "text"], BeforeValidator(str.lower)] = "auto"
+
+    @field_validator("data_dir")
+    @classmethod
+    def _absolute(cls, folder: Path) -> Path:
+        return folder.expanduser().absolute()
+
+    @field_validator("redis_url")
+    @classmethod
+    def _redis_address(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not url.get_secret_value().startswith(REDIS_SCHEMES):
+            raise ValueError("must begin with redis://, rediss:// or unix://")
+        return url
+
+    @field_validator("store")
+    @classmethod
+    def _store_address(cls, store: SecretStr | None) -> SecretStr | None:
+        text = store.get_secret_value() if store else ""
+        if text.startswith("s3://"):
+            Address.parse(text)
+        elif "://" in text and not text.startswith(REDIS_SCHEMES):
+            raise ValueError("must be a folder, the word redis, a Redis address or s3://bucket/prefix")
+        return store
+
+    @field_validator("s3_endpoint_url")
+    @classmethod
+    def _endpoint(cls, url: str | None) -> str | None:
+        if url and Address.parse(url).scheme == "s3":
+            raise ValueError("must begin with https:// or http://")
+        return url
+
+    @field_validator("source_prefixes", "callback_prefixes")
+    @classmethod
+    def _prefixes(cls, prefixes: tuple[str, ...]) -> tuple[str, ...]:
+        for prefix in prefixes:
+            try:
+                Address.parse(prefix)
+            except ValueError as error:
+                raise ValueError(f"one of its prefixes cannot be used: {error}") from None
+            if "*" in prefix or "?" in prefix:
+                raise ValueError("takes plain prefixes, without wildcards or queries")
+        return prefixes
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _origins(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        for origin in origins:
+            if origin != "*" and ("://" not in origin or origin.rstrip("/").count("/") != 2):
+                raise ValueError(f"{origin!r} is no origin: write it as https://app.example.org, or give *")
+        return tuple(origin.rstrip("/").lower() for origin in origins)
+
+    @model_validator(mode="after")
+    def _webhooks_can_be_signed(self) -> Self:
+        if (self.callback_prefixes or self.webhook_secret) and len(self.webhook_key) < _SHORTEST_SECRET:
+            raise ValueError(
+                f"callbacks need {PREFIX}WEBHOOK_SECRET: whsec_ and at least {_SHORTEST_SECRET} bytes in "
+                "base64, as from: echo whsec_$(openssl rand -base64 32)"
+            )
+        return self
+
+    @property
+    def webhook_key(self) -> bytes:
+        """The bytes that sign webhooks; none if the secret is missing or malformed."""
+        secret = self.webhook_secret.get_secret_value() if self.webhook_secret else ""
+        try:
+            return base64.b64decode(secret.removeprefix("whsec_"), validate=True)
+        except ValueError:
+            return b""
+
+    def require_redis(self) -> str:
+        """The address of Redis, which only `pellucid serve` can do without."""
+        if self.redis_url is None:
+            raise SettingsError(
+                f"{PREFIX}REDIS_URL is not set. Set it to the Redis that the API and the workers share, "
+                "or run `pellucid serve`, which brings its own."
+            )
+        return self.redis_url.get_secret_value()
+
+
+def load_settings(**flags: Any) -> Settings:
+    """Read the environment, with those flags that were given taking precedence."""
+    try:
+        return Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        faults = [
+            "".join(f"{PREFIX}{str(name).upper()}: " for name in fault["loc"][:1])
+            + fault["msg"].removeprefix("Value error, ")
+            for fault in error.errors()
+        ]
+        raise SettingsError(f"Invalid settings. {'; '.join(faults)}.") from None
+
+
+def unknown_settings() -> list[str]:
+    """A sentence on each PELLUCID_* variable that means nothing. Kubernetes sets some, so they only warn."""
+    names = [name[len(PREFIX) :].lower() for name in os.environ if name.startswith(PREFIX)]
+    return [
+        f"{PREFIX}{name.upper()} is ignored. {describe_unknown('setting', name, Settings.model_fields)}"
+        for name in names
+        if name not in Settings.model_fields
+    ]

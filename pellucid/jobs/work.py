@@ -1,0 +1,62 @@
+"""From a request and its files to what the library runs, for the API, the worker and the command line."""
+
+from collections.abc import Mapping, Sequence
+
+from pellucid import formats
+from pellucid.errors import PellucidError, TooLargeError
+from pellucid.image import Image
+from pellucid.inputs import settle
+from pellucid.jobs.request import JobRequest
+from pellucid.pipeline import Step, check_steps
+from pellucid.result import Result
+
+#: The files that a request can bring. Only the first is required.
+INPUT_NAMES = ("image", "certainty", "mask")
+# The interpreter, the kernels and the tiles in work, whatever the input.
+_BASE_MEMORY = 400_000_000
+
+
+def plan(request: JobRequest) -> list[Step]:
+    """The request's steps. Raises if they, or its format, could suit no input."""
+    steps = [Step.parse(step.method, step.params) for step in request.steps]
+    check_steps(steps)
+    if request.format:
+        formats.find_format(request.format).require()
+    return steps
+
+
+def load_input(request: JobRequest, files: Mapping[str, formats.Source], max_samples: int) -> Image:
+    """Decode the files, and merge them with what the request says about them."""
+    image = formats.read(files["image"], max_samples=max_samples)
+    marks = {}
+    for name, read in (("certainty", formats.read_certainty), ("mask", formats.read_mask)):
+        try:
+            marks[name] = read(files[name], max_samples=max_samples) if name in files else None
+        except PellucidError as error:
+            raise type(error)(f"{name}: {error}") from error
+    return settle(image, **marks, nodata=request.nodata, axes=request.axes, spacing=request.spacing)
+
+
+def output_kinds(steps: Sequence[Step], result: Result) -> dict[str, str]:
+    """The kind of each of the result's outputs, with the main output first."""
+    kinds: dict[str, str] = {}
+    for step in reversed(steps):
+        for output in step.method.outputs:
+            if output.name in result.outputs:
+                kinds.setdefault(output.name, output.kind)
+    return kinds | {name: "magnitude" for name in result.outputs if name not in kinds}
+
+
+def estimate_memory(steps: Sequence[Step], samples: int) -> int:
+    """The bytes that a worker needs at most."""
+    return _BASE_MEMORY + samples * max(step.method.bytes_per_sample for step in steps)
+
+
+def check_memory(needed: int, available: int | None) -> None:
+    """Refuse a job that would not fit a worker."""
+    if available is not None and needed > available:
+        raise TooLargeError(
+            f"This job needs about {needed / 1e6:,.0f} MB of memory, but a worker has "
+            f"{available / 1e6:,.0f} MB (PELLUCID_WORKER_MEMORY). Crop or split the input, or use a leaner "
+            "method."
+        )

@@ -1,0 +1,52 @@
+"""The API's background work. Each chore has its own thread, so that a slow one holds up no other."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from pellucid.jobs.broker import wake_worker
+from pellucid.jobs.errors import PassingError
+from pellucid.jobs.logs import log
+from pellucid_app.backend import Backend
+from pellucid_app.webhooks import Webhooks
+
+_SWEEP_SECONDS = 3600
+
+
+@contextmanager
+def doing_chores(backend: Backend) -> Iterator[None]:
+    """Do the chores until the exit."""
+    upkeep, store = backend.upkeep, backend.store
+    chores: dict[str, tuple[Callable[[], object], float]] = {
+        "reap": (partial(upkeep.reap, partial(wake_worker, backend.celery)), 1),
+        "erase": (partial(upkeep.empty_trash, store), 1),
+        "sweep": (partial(upkeep.sweep_orphans, store), _SWEEP_SECONDS),
+        "compact": (upkeep.compact_log, 1),
+    }
+    if backend.settings.callback_prefixes:
+        chores["webhooks"] = (Webhooks(backend.settings, upkeep).send_due, 0.1)
+    stop = threading.Event()
+    for name, (chore, period) in chores.items():
+        arguments = (name, chore, period, stop)
+        threading.Thread(target=_repeat, args=arguments, name=f"pellucid-{name}", daemon=True).start()
+    try:
+        yield
+    finally:
+        stop.set()
+
+
+def _repeat(name: str, chore: Callable[[], object], period: float, stop: threading.Event) -> None:
+    failing = False
+    while not stop.is_set():
+        try:
+            chore()
+            failing = False
+        except Exception as error:
+            if not failing:  # Once for each outage is enough.
+                unforeseen = not isinstance(error, PassingError)
+                log.warning(
+                    "A chore failed, and will be retried", chore=name, cause=str(error), exc_info=unforeseen
+                )
+            failing = True
+        stop.wait(min(period, 10) if failing else period)

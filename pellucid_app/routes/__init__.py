@@ -1,0 +1,1 @@
+"""The routes: thin, and one file for each topic."""

@@ -1,0 +1,1 @@
+"""Running the service: the HTTP server, and the supervisor of `pellucid serve`."""

@@ -1,0 +1,154 @@
+"""The Celery worker: its configuration, its one task, and its start and end."""
+
+import gc
+import os
+import sys
+from contextlib import suppress
+from dataclasses import asdict
+from functools import cache, partial
+from typing import Any
+
+import psutil
+from celery import Celery, bootsteps, current_app, shared_task, signals
+from celery.worker import state
+
+from pellucid.jobs.broker import TASK_NAME, create_celery, wake_worker
+from pellucid.jobs.connection import connect, warn_unless_durable
+from pellucid.jobs.errors import PassingError
+from pellucid.jobs.leases import Worker
+from pellucid.jobs.logs import configure_logs, log
+from pellucid.jobs.settings import Settings, load_settings
+from pellucid.jobs.upkeep import Upkeep
+from pellucid_worker.attempt import run_next_job
+from pellucid_worker.capacity import describe_worker
+from pellucid_worker.post import Post
+from pellucid_worker.warmup import warm_up
+from pellucid_worker.watch import PERIOD_SECONDS, keep_watch
+
+# A forked child has the kernels already, so a dead one is replaced at once and they share the memory.
+# That is safe because no kernel uses numba's threads. The system libraries of macOS do not survive a fork.
+_FORKS = sys.platform == "linux"
+# Computation gives way to the API and Redis on the same machine, which keeps their answers prompt.
+_NICENESS = 10
+
+_CONFIGURATION = {
+    # A message is acknowledged at once, and none is held in reserve: leases make jobs survive, not messages.
+    "task_acks_late": False,
+    "worker_disable_prefetch": True,
+    "worker_prefetch_multiplier": 1,
+    "worker_enable_remote_control": False,
+    "worker_cancel_long_running_tasks_on_connection_loss": False,
+    "worker_enable_prefetch_count_reduction": False,
+    "broker_connection_retry_on_startup": True,
+    "broker_connection_max_retries": None,
+    "broker_channel_error_retry": True,
+    "worker_pool_start_method": "fork" if _FORKS else "spawn",
+    # A spawned child may have to compile every kernel.
+    "worker_proc_alive_timeout": 600,
+    "worker_lost_wait": 0.5,
+}
+
+
+def run_worker(settings: Settings) -> int:
+    """Work until a signal says to stop, and return the exit status."""
+    configure_logs(settings, "worker")
+    worker = describe_worker(settings)
+    celery = create_celery(settings.require_redis())
+    post = Post.open(settings, worker, celery)
+    log.info("Loading kernels; the first start on a machine compiles them, which can take minutes")
+    warm_up()
+    warn_unless_durable(connect(settings.require_redis()))
+    celery.conf.update(
+        _CONFIGURATION,
+        pellucid_worker=asdict(worker),
+        imports=[__name__],
+        # The backstop for a child that even its own heartbeat cannot end.
+        task_time_limit=settings.max_run_seconds + 30,
+    )
+    celery.steps["consumer"].add(_watch_step(post, celery))
+    celery.set_current()
+    signals.worker_shutting_down.connect(lambda **_: _give_notice(post), weak=False)
+    os.environ.setdefault("C_FORCE_ROOT", "1")  # Celery's objection is to pickles, and none is accepted.
+    gc.freeze()  # Or the collector would touch, and so copy, every page in every child.
+    running = celery.Worker(
+        hostname=f"pellucid@{worker.name}",
+        concurrency=worker.slots,
+        quiet=True,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    try:
+        running.start()
+    finally:
+        post.drain_notice.unlink(missing_ok=True)
+    return int(running.exitcode or 0)
+
+
+def _give_notice(post: Post) -> None:
+    with suppress(OSError):
+        post.drain_notice.touch(exist_ok=False)
+
+
+def _watch_step(post: Post, celery: Celery) -> type:
+    """Celery starts this step whenever it has connected, and stops it when it loses Redis or shuts down."""
+    upkeep = Upkeep(connect(post.settings.require_redis()))
+
+    def look() -> None:
+        tasks = {request.id for request in state.active_requests}
+        keep_watch(post.leases, upkeep, partial(wake_worker, celery), _is_alive, tasks)
+
+    class Watch(bootsteps.StartStopStep):  # type: ignore[misc]
+        requires = ("celery.worker.consumer.tasks:Tasks",)
+        timer: Any = None
+
+        def start(self, consumer: Any) -> None:
+            self.timer = consumer.timer.call_repeatedly(PERIOD_SECONDS, look)
+            look()
+            log.info("Worker ready", **asdict(post.leases.worker))
+
+        def stop(self, consumer: Any) -> None:
+            if self.timer is not None:
+                self.timer.cancel()
+                self.timer = None
+                with suppress(PassingError):
+                    post.leases.check_out()
+
+        shutdown = stop
+
+    return Watch
+
+
+def _is_alive(process: int) -> bool:
+    try:
+        return psutil.Process(process).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def _keep_own_logging(**_: Any) -> None:
+    """Celery leaves logging alone when anything listens for this signal."""
+
+
+def _start_child(**_: Any) -> None:
+    os.nice(_NICENESS)
+    if not _FORKS:
+        configure_logs(load_settings(), "worker")
+        warm_up()
+    _child_post()
+
+
+@cache
+def _child_post() -> Post:
+    settings = load_settings()
+    worker = Worker(**current_app.conf.pellucid_worker)
+    return Post.open(settings, worker, create_celery(settings.require_redis()))
+
+
+def _run_task(task: Any) -> None:
+    run_next_job(_child_post(), task.request.id)
+
+
+shared_task(name=TASK_NAME, bind=True)(_run_task)
+signals.setup_logging.connect(_keep_own_logging)
+signals.worker_process_init.connect(_start_child)
