@@ -24,11 +24,15 @@ def fit_channels(image: Image, target: Format, warnings: list[str]) -> Image:
     if colour in ("cmyk", "lab") and not target.holds(colour):
         warnings.append(f"{target.title} cannot hold {colour.upper()}: the colours were converted to sRGB.")
         image = _in_srgb(image)
-    if colour == "bands":
+    if colour == "bands" and not (target.name == "jpeg2000" == image.metadata.get("format")):
         image = _three_bands(image, target, warnings)
     if image.alpha and not target.holds("alpha"):
         warnings.append(f"{target.title} cannot hold alpha: the image was laid over white.")
         image = _over_white(image)
+    if colour == "grey" and target.holds("only_colour"):
+        warnings.append(f"{target.title} cannot hold grey: it was written as three equal channels.")
+        grey, alpha = _split(image)
+        image = _joined(image, grey.repeat(3, axis=-1), alpha, "colour")
     return image
 
 

@@ -29,6 +29,11 @@ _DESCRIPTIONS = {
     "exif": "EXIF",
     "xmp": "XMP",
     "iptc": "IPTC",
+    "photoshop": "IPTC and other Photoshop resources",
+    "gdal": "GDAL's metadata",
+    "valid": "the validity mask",
+    "notes": "the TIFF description",
+    "tiff_tags": "other TIFF tags",
     "text": "the text fields",
     "comment": "the comment",
     "resolution": "the resolution",
@@ -44,7 +49,8 @@ _DESCRIPTIONS = {
     "sound": "the sound",
 }
 # What can say who, when and where. The rest is needed to show or to measure the samples rightly.
-_PRIVATE = ("exif", "xmp", "iptc", "text", "comment", "geotiff", "ome", "jpeg2000")
+_PRIVATE = ("exif", "xmp", "iptc", "photoshop", "text", "comment", "notes", "tiff_tags", "ome")
+_PRIVATE += ("geotiff", "gdal", "jpeg2000")
 # 16-bit data below this is a measurement that uses a sliver of its range, and would come out black.
 _SLIVER = 1 / 16
 # Floats this close to [0, 1] are a picture with some overshoot.
@@ -66,7 +72,8 @@ def fit(image: Image, target: Format) -> tuple[Image, list[str]]:
     # A file's own format has room for more than is worth converting to, such as 12 bits in JPEG.
     native = image.metadata.get("format") == target.name
     image = _fit_stack(image, target, warnings)
-    if not target.bands:
+    is_own_clip = native and target.module == "video"
+    if not target.bands and not is_own_clip:
         image = fit_channels(image, target, warnings)
     if target.depths is not None and not (native and image.data.dtype == image.metadata.get("dtype")):
         image = _fit_depth(image, target, warnings)
@@ -104,6 +111,8 @@ def _fit_stack(image: Image, target: Format, warnings: list[str]) -> Image:
 def _fit_depth(image: Image, target: Format, warnings: list[str]) -> Image:
     data, depths = image.data, target.depths or ()
     if data.dtype == bool and 1 in depths and colour_of(image) == "grey" and not image.alpha:
+        return image
+    if data.dtype == np.int16 and target.holds("signed"):
         return image
     is_picture = data.dtype.kind in "bu" and data.dtype.itemsize <= 2
     needed = max(2, depth_of(image)) if is_picture else 16

@@ -1,6 +1,7 @@
 """Turning what is to be written into an `Image` with named axes and the metadata that applies to it."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,7 @@ from pellucid.inputs import settle
 from pellucid.result import Result
 
 # What places a map in space and time, and so is as true of it as of the image.
-_GEOMETRY = ("geotiff", "nifti", "resolution", "durations", "loop", "unit")
+_GEOMETRY = ("geotiff", "nifti", "resolution", "durations", "loop", "unit", "affine")
 
 
 def as_image(given: Image | ArrayLike, target: Format) -> Image:
@@ -49,7 +50,7 @@ def output_image(result: Result, name: str, kind: str | None, target: Format) ->
     kind, array = kind_of(result, name, kind), result.outputs[name]
     source = result.source or Image(result.outputs.get("image", array), result.report.get("axes"))
     if kind == "image":
-        return as_image(replace(source, data=array), target), []
+        return as_image(replace(source, data=array, metadata=_restored(source, result)), target), []
     image = _map_image(array, settle(replace(source, certainty=None)), name, target)
     if target.depths is None:
         return image, []
@@ -59,12 +60,20 @@ def output_image(result: Result, name: str, kind: str | None, target: Format) ->
     return replace(image, data=quantised(data, window, 8)), [] if kind == "mask" else [warning]
 
 
+def _restored(source: Image, result: Result) -> dict[str, Any]:
+    """The source's metadata, with what was done to the samples."""
+    steps = result.report.get("steps", [result.report])
+    return {**source.metadata, "methods": [step["method"] for step in steps if "method" in step]}
+
+
 def _map_image(array: Array, source: Image, name: str, target: Format) -> Image:
     """A map has a value for each sample, for each position, or components for each position."""
     axes, shape = str(source.axes), source.data.shape
     positions = position_shape(axes, shape)
     metadata = {key: source.metadata[key] for key in _GEOMETRY if key in source.metadata}
-    metadata = {key: value for key, value in metadata.items() if target.holds(key) or key in ("loop", "unit")}
+    for key in ("geotiff", "nifti", "resolution", "durations"):
+        if not target.holds(key):  # The image's own warnings tell of these.
+            metadata.pop(key, None)
     metadata |= {"map": name, "colour": "bands"}
     if array.shape == shape:
         return Image(array, axes, source.spacing, metadata=metadata)

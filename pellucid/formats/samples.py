@@ -1,6 +1,8 @@
 """Questions about an image's samples that several formats ask."""
 
-from typing import Literal
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,6 +23,11 @@ def as_frames(image: Image) -> Array:
     """The samples as (frames, Y, X, channels)."""
     data = arranged(image.data, image.axes, "TZYXC")
     return data.reshape(-1, *data.shape[2:])
+
+
+def plain(data: Array) -> Array:
+    """In native byte order and C order, with the regular strides that encoders ask even of a lone axis."""
+    return np.ascontiguousarray(data, data.dtype.newbyteorder("=")).ravel().reshape(data.shape)
 
 
 def length_of(image: Image, letter: str) -> int:
@@ -90,3 +97,21 @@ def quantised(data: Array, window: tuple[float, float], bits: int, nodata: float
     scaled[~known_samples(data, nodata)] = 0
     result: Array = np.rint(scaled.clip(0, top, out=scaled), out=scaled).astype("u1" if bits <= 8 else "u2")
     return result
+
+
+def named_spacing(axes: str, stated: Mapping[str, Any]) -> tuple[float, ...] | None:
+    """`Image.spacing` from what a file states. An axis in space that it leaves out is taken to be like X."""
+    usable = {
+        letter: abs(float(value))
+        for letter, value in stated.items()
+        if letter in axes and isinstance(value, Real) and 0 < abs(float(value)) < np.inf
+    }
+    if not usable:
+        return None
+    side = usable.get("X", usable.get("Y", 1.0))
+    return tuple(usable.get(letter, 1.0 if letter == "T" else side) for letter in axes if letter != "C")
+
+
+def special_cicp(primaries: int, transfer: int) -> tuple[int, int] | None:
+    """ITU-T H.273's codes for a colour space, unless it is sRGB or unspecified, which need no mention."""
+    return None if primaries in (1, 2) and transfer in (2, 13) else (int(primaries), int(transfer))

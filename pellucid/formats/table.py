@@ -69,8 +69,8 @@ class Format:
         return cast(Codec, import_module(f"pellucid.formats.{self.module}"))
 
 
-def _video(name: str, title: str, media_type: str, *suffixes: str, features: str = "sound") -> Format:
-    features += " durations cicp video"
+def _video(name: str, title: str, media_type: str, *suffixes: str, features: str = "sound text") -> Format:
+    features += " durations cicp resolution"
     return Format(
         name, title, media_type, suffixes, "video", ("video", "av"), (8,), 1, False, features, 16384
     )
@@ -82,31 +82,31 @@ _DECLARED = (
     Format("png", "PNG", "image/png", (".png", ".apng"), "png", depths=(1, 8, 16), stack_axes=1,
            features=f"{_PHOTO} alpha resolution durations text cicp png"),
     Format("jpeg", "JPEG", "image/jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), "jpeg", depths=(8,),
-           features=f"{_PHOTO} cmyk resolution iptc comment", longest_side=65500),
+           features=f"{_PHOTO} cmyk resolution photoshop comment", longest_side=65500),
     Format("tiff", "TIFF", "image/tiff", (".tif", ".tiff", ".btf"), "tiff", stack_axes=2, bands=True,
-           features=f"{_PHOTO} alpha premultiplied cmyk lab inverted resolution iptc text spacing nodata "
-           "geotiff imagej ome lut"),
+           features=f"{_PHOTO} alpha premultiplied cmyk lab inverted resolution iptc photoshop spacing "
+           "nodata valid geotiff gdal imagej ome lut notes tiff_tags"),
     Format("webp", "WebP", "image/webp", (".webp",), "webp", depths=(8,), stack_axes=1,
-           features=f"{_PHOTO} alpha durations", longest_side=16383),
+           features=f"{_PHOTO} alpha durations only_colour", longest_side=16383),
     Format("gif", "GIF", "image/gif", (".gif",), "gif", depths=(8,), stack_axes=1,
            features="alpha durations comment", longest_side=65535),
     Format("bmp", "BMP", "image/bmp", (".bmp",), "bmp", depths=(1, 8), features="alpha resolution icc"),
-    Format("avif", "AVIF", "image/avif", (".avif", ".avifs"), "avif", depths=(8,), stack_axes=1,
+    Format("avif", "AVIF", "image/avif", (".avif", ".avifs"), "avif", depths=(8, 10), stack_axes=1,
            features=f"{_PHOTO} alpha durations cicp", longest_side=32768),
     Format("jpeg2000", "JPEG 2000", "image/jp2", (".jp2", ".j2k", ".j2c", ".jpx", ".jpf"), "jpeg2000",
-           depths=(8, 12, 16), features=f"{_PHOTO} alpha cmyk resolution jpeg2000"),
+           depths=(8, 12, 16), features=f"{_PHOTO} alpha signed cmyk resolution jpeg2000"),
     Format("pnm", "PNM", "image/x-portable-anymap", (".pnm", ".pgm", ".ppm", ".pbm"), "pnm",
            depths=(1, 8, 10, 12, 14, 16), features="comment"),
     Format("pfm", "PFM", "image/x-portable-floatmap", (".pfm",), "pfm"),
     Format("npy", "NumPy", "application/x-npy", (".npy",), "npy", stack_axes=2, bands=True),
     Format("heic", "HEIC", "image/heic", (".heic", ".heif", ".hif"), "heic", ("heif", "pillow_heif"),
-           depths=(8,), stack_axes=1, features=f"{_PHOTO} alpha premultiplied cicp", longest_side=16384),
+           depths=(8, 10), stack_axes=1, features=f"{_PHOTO} alpha premultiplied cicp", longest_side=16384),
     Format("nifti", "NIfTI", "application/x-nifti", (".nii",), "nifti", ("medical", "nibabel"),
            stack_axes=2, bands=True, features="spacing nifti"),
     Format("nifti-gz", "NIfTI", "application/gzip", (".nii.gz",), "nifti", ("medical", "nibabel"),
            stack_axes=2, bands=True, features="spacing nifti"),
     Format("dicom", "DICOM", "application/dicom", (".dcm", ".dicom"), "dicom", ("medical", "pydicom"),
-           depths=(8, 16), stack_axes=1, features="spacing inverted dicom", longest_side=65535),
+           depths=(8, 16), stack_axes=1, features="spacing durations icc inverted signed dicom", longest_side=65535),
     Format("zip", "zip", "application/zip", (".zip",), "archive", stack_axes=2, bands=True),
     _video("mp4", "MP4", "video/mp4", ".mp4", ".m4v"),
     _video("mov", "QuickTime", "video/quicktime", ".mov"),

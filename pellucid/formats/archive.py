@@ -1,0 +1,257 @@
+"""A zip of equal-sized frames, or of one DICOM series, as a stack."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pellucid.errors import (
+    InvalidInputError,
+    PellucidError,
+    TooLargeError,
+    UnsupportedFormatError,
+)
+from pellucid.formats.contents import Array, Contents, File, check_size, describe_shape, present
+from pellucid.formats.reading import Header, probe, read
+from pellucid.formats.samples import arranged, colour_of, named_spacing, spacing_of
+from pellucid.formats.sniffing import sniff
+from pellucid.formats.table import FORMATS, format_for_path
+from pellucid.formats.writing import write_image
+from pellucid.image import Image
+
+_CLUTTER = re.compile(
+    r"(^|/)(__MACOSX/|\.[^/.]|(e?h?thumbs\.db|desktop\.ini|dicomdir|Icon\r)$)|/$|:Zone\.", re.I
+)
+_MOST_MEMBERS = 100_000
+# A member may unpack to this much more than its samples can explain: four doubles' worth of text each.
+_SPARE_BYTES, _BYTES_PER_SAMPLE = 1 << 20, 32
+# Before its header is known, a large member must not unpack to more than this many times its size.
+_LARGE_BYTES, _GREATEST_RATIO = 64 << 20, 100
+# What all frames have in common, and a format other than zip can use.
+_SHARED = (
+    "icc",
+    "cicp",
+    "colour",
+    "inverted",
+    "resolution",
+    "unit",
+    "dicom",
+    "geotiff",
+    "exif",
+    "xmp",
+    "text",
+)
+
+
+@dataclass(frozen=True)
+class _Member:
+    """A frame's file, to write it back as it was."""
+
+    name: str
+    #: Without samples.
+    image: Image
+
+
+def inspect(file: File, max_samples: int) -> Contents:
+    try:
+        archive = zipfile.ZipFile(file)
+    except zipfile.BadZipFile:
+        raise EOFError from None  # The list of members is at the very end.
+    entries, skipped = _images(archive)
+    headers = _headers(archive, entries, max_samples)
+    first = headers[0]
+    dtype = np.result_type(*{header.dtype for header in headers})
+    axes = first.axes if len(entries) == 1 else "Z" + first.axes
+    shape = first.shape if len(entries) == 1 else (len(entries), *first.shape)
+
+    def load() -> Image:
+        samples, members = np.empty((len(entries), *first.shape), dtype), []
+        for index, entry in enumerate(entries):
+            with _naming(entry):
+                frame = read(archive.read(entry), max_samples=max_samples)
+            samples[index] = frame.data
+            members.append(_Member(entry.filename, replace(frame, data=np.empty(0), axes=first.axes)))
+        return _stacked(samples, members, skipped)
+
+    return Contents(shape, dtype, axes, load)
+
+
+@contextmanager
+def _naming(entry: zipfile.ZipInfo) -> Iterator[None]:
+    try:
+        yield
+    except PellucidError as error:
+        raise type(error)(f"In the zip, {entry.filename[-80:]!r}: {error}") from error
+
+
+def _natural(entry: zipfile.ZipInfo) -> list[Any]:
+    parts = re.split(r"([0-9]{1,30})", entry.filename.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def _images(archive: zipfile.ZipFile) -> tuple[list[zipfile.ZipInfo], list[str]]:
+    """The members that are images, in natural order, and the names of other files."""
+    entries = [
+        entry for entry in archive.infolist() if not _CLUTTER.search(entry.filename.replace("\\", "/"))
+    ]
+    if len(entries) > _MOST_MEMBERS:
+        raise TooLargeError(
+            f"The zip holds {len(entries):,} files, but the limit is {_MOST_MEMBERS:,}. Split it."
+        )
+    images, skipped = [], []
+    for entry in sorted(entries, key=_natural):
+        # Python unpacks bzip2 and LZMA without bound.
+        if entry.flag_bits & 1 or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise UnsupportedFormatError(
+                "The zip is encrypted or unusually compressed. Make it with Deflate."
+            )
+        with _naming(entry), archive.open(entry) as member:
+            is_image = _is_image(member, entry.filename)
+        if is_image:
+            images.append(entry)
+        else:
+            skipped.append(entry.filename)
+    if not images:
+        raise UnsupportedFormatError("The zip holds no images. It must hold frames, or one DICOM series.")
+    return images, skipped
+
+
+def _is_image(member: File, name: str) -> bool:
+    try:
+        return sniff(member).name != "zip"
+    except InvalidInputError:
+        # To skip a broken frame would shift all later ones.
+        if (claimed := format_for_path(name)) is not None and claimed.name != "zip":
+            raise
+        return False
+
+
+def _headers(archive: zipfile.ZipFile, entries: list[zipfile.ZipInfo], max_samples: int) -> list[Header]:
+    headers: list[Header] = []
+    room = _LARGE_BYTES
+    for entry in entries:
+        is_suspect = entry.file_size > max(_LARGE_BYTES, _GREATEST_RATIO * entry.compress_size)
+        with _naming(entry):
+            if is_suspect or room < 0 or entry.file_size > _LARGE_BYTES + 8 * max_samples:
+                raise TooLargeError(
+                    f"It unpacks to {entry.file_size:,} bytes, too many to accept from a zip."
+                )
+            headers.append(probe(archive.read(entry), max_samples=max_samples))
+            _check_alike(headers[-1], headers[0], len(entries))
+        check_size((len(entries), *headers[0].shape), max_samples)
+        room += min(0, _SPARE_BYTES + _BYTES_PER_SAMPLE * int(np.prod(headers[0].shape)) - entry.file_size)
+    return headers
+
+
+def _check_alike(header: Header, first: Header, count: int) -> None:
+    if count > 1 and set(header.axes) - set("YXC"):
+        raise InvalidInputError(f"It is a stack itself ({header.axes}). Send it alone.")
+    if header.shape != first.shape:
+        raise InvalidInputError(
+            f"The frames have different sizes: this is {describe_shape(header.shape)} and the first is "
+            f"{describe_shape(first.shape)}. They cannot be one stack."
+        )
+    is_series = header.format == first.format == "dicom"  # Only some of its slices may be rescaled.
+    if not is_series and (header.dtype != first.dtype or "dicom" in (header.format, first.format)):
+        raise InvalidInputError(
+            f"The frames are of different kinds: this is {header.dtype} {header.format} and the first is "
+            f"{first.dtype} {first.format}. They cannot be one stack."
+        )
+
+
+def _stacked(samples: Array, members: list[_Member], skipped: list[str]) -> Image:
+    first = members[0].image
+    warnings = [warning for member in members for warning in member.image.metadata.get("warnings", ())]
+    if skipped:
+        names = ", ".join(repr(name[-40:]) for name in skipped[:3])
+        warnings.append(f"The zip's {len(skipped)} files that are not images were left out, such as {names}.")
+    lengths, spacing, affine = {"Z": len(members)} if len(members) > 1 else {}, spacing_of(first), None
+    if len(members) > 1 and "dicom" in first.metadata:
+        from pellucid.formats.dicom.series import slice_order
+
+        order = slice_order([member.image.metadata["dicom"] for member in members])
+        samples, members = samples[order.indices], [members[index] for index in order.indices]
+        lengths, spacing, affine = order.lengths, order.spacing, order.affine
+        warnings += order.warnings
+    nodata = _common_nodata(samples, members)
+    shared = {key: value for key, value in first.metadata.items() if key in _SHARED or not lengths}
+    metadata = shared | present(members=members, affine=affine, warnings=list(dict.fromkeys(warnings)))
+    axes = "".join(lengths) + str(first.axes)
+    ranges = [member.image.value_range for member in members if member.image.value_range]
+    limits = (
+        (min(low for low, _ in ranges), max(high for _, high in ranges))
+        if len(ranges) == len(members)
+        else None
+    )
+    data = samples.reshape(*lengths.values(), *samples.shape[1:])
+    return Image(
+        data,
+        axes,
+        named_spacing(axes, spacing),
+        None,
+        metadata,
+        nodata=nodata,
+        alpha=first.alpha,
+        value_range=limits,
+    )
+
+
+def _common_nodata(samples: Array, members: list[_Member]) -> float | None:
+    """One value for what each frame marks as missing in its own way."""
+    values = [member.image.nodata for member in members]
+    if len(set(map(repr, values))) == 1:
+        return values[0]
+    if samples.dtype.kind != "f":
+        raise InvalidInputError("The zip's frames have different nodata values. They cannot be one stack.")
+    for frame, value in zip(samples, values, strict=True):
+        frame[frame == value] = np.nan
+    return None
+
+
+def write(image: Image, file: File) -> list[str]:
+    warnings: list[str] = []
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, frame in _frames(image):
+            target, member = FORMATS[frame.metadata["format"]], io.BytesIO()
+            warnings += write_image(frame, member, target, bool(image.metadata.get("stripped")))
+            is_raw = target.name in ("tiff", "dicom", "bmp", "pnm", "pfm", "npy", "nifti")
+            archive.writestr(
+                name, member.getvalue(), zipfile.ZIP_DEFLATED if is_raw else zipfile.ZIP_STORED, 1
+            )
+    return list(dict.fromkeys(warnings))
+
+
+def _frames(image: Image) -> Iterator[tuple[str, Image]]:
+    """Each file's name and image: as the input's were, or else numbered PNG or TIFF."""
+    members: list[_Member] = image.metadata.get("members", [])
+    done = {"methods": image.metadata.get("methods", ())}
+    axes = str(members[0].image.axes) if members else "YXC" if "C" in str(image.axes) else "YX"
+    data = image.data if members else arranged(image.data, image.axes, "TZ" + axes)
+    frames = data.reshape(-1, *data.shape[-len(axes) :])
+    if len(frames) == len(members):
+        for name, member, frame in zip(_safe_names(members), members, frames, strict=True):
+            if member.image.nodata is not None and frame.dtype.kind == "f" and image.nodata is None:
+                frame = np.where(np.isnan(frame), frame.dtype.type(member.image.nodata), frame)
+            yield name, replace(member.image, data=frame, metadata={**member.image.metadata, **done})
+        return
+    is_picture = data.dtype in (bool, np.uint8, np.uint16) and colour_of(image) in ("grey", "rgb")
+    target = FORMATS["png" if is_picture and image.nodata is None and not image.value_range else "tiff"]
+    metadata = {**image.metadata, "format": target.name, "dtype": None}
+    for index, frame in enumerate(frames):
+        name = f"frame{index:0{len(str(len(frames)))}d}{target.suffix}"
+        yield name, replace(image, data=frame, axes=axes, spacing=None, metadata=metadata)
+
+
+def _safe_names(members: list[_Member]) -> list[str]:
+    """Distinct names that stay inside the folder that the zip is unpacked in."""
+    names: dict[str, None] = {}
+    for index, member in enumerate(members):
+        parts = [part.replace(":", "_") for part in re.split(r"[/\\]", member.name) if part.strip(". ")]
+        name = "/".join(parts)
+        names[f"{index}/{name or 'frame'}" if not name or name in names else name] = None
+    return list(names)

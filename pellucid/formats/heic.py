@@ -1,0 +1,88 @@
+"""HEIC, through pillow-heif. libheif applies the file's rotation while it decodes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pillow_heif
+
+from pellucid.formats.boxes import spans
+from pellucid.formats.contents import Array, Contents, File, check_size, picture_layout, read_all
+from pellucid.formats.pictures import picture
+from pellucid.formats.samples import as_frames, depth_of, special_cicp
+from pellucid.image import Image
+
+# libheif maps this to a quantiser whose error is about that of the JPEG writer. -1 is lossless.
+_QUALITY, _LOSSLESS = 90, -1
+_MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
+_HDR_KEYS = ("content_light_level", "mastering_display_colour_volume", "ambient_viewing_environment")
+
+
+def inspect(file: File, max_samples: int) -> Contents:
+    if b"mdat" not in [kind for kind, _, _ in spans(file)] and b"idat" not in read_all(file):
+        raise EOFError
+    opened = pillow_heif.open_heif(read_all(file), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    primary = opened[opened.primary_index]
+    is_stack = all((frame.size, frame.mode) == (primary.size, primary.mode) for frame in opened)
+    frames = list(opened) if is_stack else [primary]
+    (width, height), bits = primary.size, primary.info["bit_depth"]
+    channels = 1 if primary.mode.startswith("I") else len(primary.mode.partition(";")[0])
+    shape, axes = picture_layout(len(frames), height, width, channels)
+    check_size(shape, max_samples)
+
+    def load() -> Image:
+        samples = np.stack([np.atleast_3d(np.asarray(frame))[:, :width] for frame in frames])
+        image = picture(samples, bits=bits, orientation=1, **_metadata(primary.info, is_stack))
+        return replace(image, alpha="premultiplied") if primary.premultiplied_alpha else image
+
+    return Contents(shape, np.uint8 if bits == 8 else np.uint16, axes, load)
+
+
+def _metadata(info: dict[str, Any], is_stack: bool) -> dict[str, Any]:
+    warnings = (
+        [] if is_stack else ["The HEIC holds images of different sizes. Only the primary one was read."]
+    )
+    if info.get("aux") or info.get("depth_images"):
+        warnings.append("The HEIC has a gain map, a depth map or a matte. Only its main picture was read.")
+    nclx = info.get("nclx_profile")
+    return {
+        "icc": info.get("icc_profile"),
+        "exif": info.get("exif"),
+        "xmp": info.get("xmp"),
+        "cicp": nclx and special_cicp(nclx["color_primaries"], nclx["transfer_characteristics"]),
+        "heic": {key: info[key] for key in (*_HDR_KEYS, "chroma") if key in info},
+        "lossy": True,
+        "warnings": warnings,
+    }
+
+
+def write(image: Image, file: File) -> list[str]:
+    frames, metadata, bits = as_frames(image), image.metadata, depth_of(image)
+    container = pillow_heif.HeifFile()
+    for frame in frames:
+        added = container.add_frombytes(_mode(image, frame), frame.shape[1::-1], _bytes(frame, bits))
+        added.info |= {"bit_depth": bits, "icc_profile": metadata.get("icc")}
+    primaries, transfer = metadata.get("cicp", (1, 13))
+    container.save(
+        file,
+        quality=_LOSSLESS if image.alpha else _QUALITY,  # Lossy coding would move alpha too.
+        enc_params={"preset": "fast"},
+        exif=b"Exif\0\0" + metadata["exif"] if "exif" in metadata else None,
+        xmp=metadata.get("xmp"),
+        color_primaries=primaries,
+        transfer_characteristics=transfer,
+        matrix_coefficients=6,
+        full_range_flag=1,
+        **metadata.get("heic", {}),
+    )
+    return []
+
+
+def _mode(image: Image, frame: Array) -> str:
+    mode = _MODES[frame.shape[-1]]
+    return (mode.replace("A", "a") if image.alpha == "premultiplied" else mode) + ";16" * (frame.itemsize > 1)
+
+
+def _bytes(frame: Array, bits: int) -> bytes:
+    """The encoder takes deep samples in the high bits of 16."""
+    return (frame if bits == 8 else frame << (16 - bits)).tobytes()

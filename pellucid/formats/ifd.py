@@ -1,0 +1,163 @@
+"""TIFF's tag directories, which EXIF shares. Values stay bytes, so that text in any encoding survives."""
+
+import io
+import struct
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from pellucid.formats.contents import MAX_METADATA_BYTES, File, read_exactly
+
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED = 1, 2, 3, 4, 5, 7
+EXIF_POINTER, GPS_POINTER, _INTEROPERABILITY_POINTER = 34665, 34853, 40965
+# For each of TIFF's types, the dtype of its numbers. A rational is two of them.
+_DTYPES = dict(enumerate(["u1", "u1", "u2", "u4", "u4", "i1", "u1", "i2", "i4", "i4", "f4", "f8", "u4"], 1))
+_DTYPES |= {16: "u8", 17: "i8", 18: "u8"}
+_RATIONALS = (5, 10)
+
+
+class Entry(NamedTuple):
+    """One tag's value."""
+
+    type: int
+    #: Little-endian.
+    data: bytes
+
+    @property
+    def length(self) -> int:
+        return len(self.data) // _item_size(self.type)
+
+    @property
+    def numbers(self) -> list[float]:
+        return list(np.frombuffer(self.data, "<" + _DTYPES[self.type]).tolist())
+
+    def in_order(self, order: str) -> bytes:
+        return (
+            self.data if order == "<" else np.frombuffer(self.data, _DTYPES[self.type]).byteswap().tobytes()
+        )
+
+
+Directory: TypeAlias = Mapping[int, "Entry | Directory"]
+
+
+def _item_size(kind: int) -> int:
+    return np.dtype(_DTYPES[kind]).itemsize * (2 if kind in _RATIONALS else 1)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A TIFF file or an EXIF block."""
+
+    file: File
+    order: str
+    is_big: bool
+
+    @classmethod
+    def of(cls, file: File) -> "Structure":
+        file.seek(0)
+        head = read_exactly(file, 4)
+        if head[:2] not in (b"II", b"MM"):
+            raise ValueError("no byte order mark")
+        return cls(file, "<" if head[:2] == b"II" else ">", b"+" in head[2:])
+
+    @property
+    def word(self) -> int:
+        """The bytes in an offset, which is also the room for a value inside its entry."""
+        return 8 if self.is_big else 4
+
+    @property
+    def first(self) -> int:
+        return self.number(self.word, self.word)
+
+    def number(self, position: int, size: int) -> int:
+        self.file.seek(min(position, 2**40))
+        return int.from_bytes(read_exactly(self.file, size), "little" if self.order == "<" else "big")
+
+    def packed(self, number: int, size: int) -> bytes:
+        return number.to_bytes(size, "little" if self.order == "<" else "big")
+
+    def put(self, position: int, number: int, size: int) -> None:
+        self.file.seek(position)
+        self.file.write(self.packed(number, size))
+
+    def places(self, offset: int) -> range:
+        """Where each entry of a directory starts. The link to the next directory is at `stop`."""
+        start, step = (8, 20) if self.is_big else (2, 12)
+        return range(offset + start, offset + start + step * self.number(offset, start), step)
+
+    def codes(self, offset: int) -> dict[int, int]:
+        """The place of each entry, by its tag's code."""
+        return {self.number(place, 2): place for place in self.places(offset)}
+
+    def chain(self) -> Iterator[int]:
+        """The offset of each page's directory. Raises EOFError where the file ends first."""
+        offset, seen = self.first, {0}
+        while offset not in seen:
+            yield offset
+            seen.add(offset)
+            offset = self.number(self.places(offset).stop, self.word)
+
+    def directory(self, offset: int, depth: int = 0) -> Directory:
+        """The entries that can be read, with the EXIF and GPS directories in place of their offsets."""
+        found: dict[int, Entry | Directory] = {}
+        room = MAX_METADATA_BYTES
+        for code, place in self.codes(offset).items():
+            try:
+                entry = self._entry(place, room)
+                room -= len(entry.data)
+                if code not in (EXIF_POINTER, GPS_POINTER, _INTEROPERABILITY_POINTER):
+                    found[code] = entry
+                elif depth < 2:
+                    found[code] = self.directory(int(entry.numbers[0]), depth + 1)
+            except (EOFError, LookupError):
+                continue  # One bad tag is no reason to lose the rest.
+        return found
+
+    def _entry(self, place: int, room: int) -> Entry:
+        kind = self.number(place + 2, 2)
+        size = self.number(place + 4, self.word) * _item_size(kind)
+        if size > room:
+            raise EOFError
+        value = place + 4 + self.word
+        self.file.seek(value if size <= self.word else min(self.number(value, self.word), 2**40))
+        return Entry(kind, Entry(kind, read_exactly(self.file, size)).in_order(self.order))
+
+    def append(self, directory: Directory) -> int:
+        """Write a directory at the end of the file, and return its offset."""
+        table = self.packed(len(directory), 8 if self.is_big else 2)
+        for code, entry in sorted(directory.items()):
+            if isinstance(entry, Entry):
+                kind, count, value = entry.type, entry.length, entry.in_order(self.order)
+            else:
+                kind, count, value = (
+                    16 if self.is_big else LONG,
+                    1,
+                    self.packed(self.append(entry), self.word),
+                )
+            if len(value) > self.word:
+                value = self.packed(self._add(value), self.word)
+            table += struct.pack(f"{self.order}HH", code, kind) + self.packed(count, self.word)
+            table += value.ljust(self.word, b"\0")
+        return self._add(table + bytes(self.word))
+
+    def _add(self, data: bytes) -> int:
+        end = self.file.seek(0, io.SEEK_END)
+        self.file.write(bytes(end % 2) + data)
+        return end + end % 2
+
+
+def exif_block(directory: Directory) -> bytes:
+    file = io.BytesIO(b"II*\0\0\0\0\0")
+    structure = Structure.of(file)
+    structure.put(4, structure.append(directory), 4)
+    return file.getvalue()
+
+
+def exif_directory(block: bytes) -> Directory:
+    try:
+        structure = Structure.of(io.BytesIO(block))
+        return structure.directory(structure.first)
+    except (EOFError, ValueError):
+        return {}

@@ -1,0 +1,160 @@
+"""The marker segments that precede a JPEG's samples."""
+
+import re
+import struct
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pellucid.formats.contents import Array
+from pellucid.formats.ifd import Entry, exif_directory
+from pellucid.formats.pictures import Resolution, resolution
+
+_APP0, _APP1, _APP2, _APP13, _APP14, _COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE
+_TABLES, _SCAN = 0xDB, 0xDA
+_FRAME_MARKERS = {*range(0xC0, 0xD0), 0xF7} - {0xC4, 0xC8, 0xCC}
+_MARKER = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])")
+_SEGMENT_BYTES = 65533
+_ICC, _JFIF = b"ICC_PROFILE\0", b"JFIF\0"
+# Metadata that fills one segment, after a prefix.
+_SIMPLE = {
+    "exif": (_APP1, b"Exif\0\0"),
+    "xmp": (_APP1, b"http://ns.adobe.com/xap/1.0/\0"),
+    "photoshop": (_APP13, b"Photoshop 3.0\0"),
+    "comment": (_COMMENT, b""),
+}
+# XMP that points to pictures after the first, which are not written.
+_ATTACHMENTS = re.compile(
+    rb"<(\w*Container:Directory)\b.*?(</\1>|\Z)"
+    rb"|\s(hdrgm:\w+|\w*Camera:(MotionPhoto|MicroVideo)\w*|xmpNote:HasExtendedXMP)=\"[^\"]*\"",
+    re.DOTALL,
+)
+# The place in an 8 x 8 block of each coefficient, in the order in which they are stored.
+_ZIGZAG = sorted(range(64), key=lambda at: (at // 8 + at % 8, at // 8 if (at // 8 + at % 8) % 2 else at % 8))
+
+
+@dataclass(frozen=True)
+class Segments:
+    """A JPEG's header."""
+
+    bodies: list[tuple[int, bytes]]
+    #: Where the coded samples start.
+    end: int
+    process: int
+    bits: int
+    height: int
+    width: int
+    #: Each component's identifier, horizontal and vertical sampling, and table.
+    components: list[tuple[int, int, int, int]]
+
+    @classmethod
+    def parse(cls, data: bytes) -> "Segments":
+        bodies: list[tuple[int, bytes]] = []
+        position = 2
+        while not bodies or bodies[-1][0] != _SCAN:
+            found = _MARKER.search(data, position)
+            if found is None:
+                raise EOFError
+            position = found.end() + int.from_bytes(data[found.end() : found.end() + 2])
+            bodies.append((found[1][0], data[found.end() + 2 : position]))
+        process, frame = next(((m, body) for m, body in bodies if m in _FRAME_MARKERS), (0, b""))
+        bits, height, width, count = struct.unpack_from(">BHHB", frame)
+        triples = struct.iter_unpack("BBB", frame[6 : 6 + 3 * count])
+        components = [(name, sampling >> 4, sampling & 15, table) for name, sampling, table in triples]
+        return cls(bodies, position, process, bits, height, width, components)
+
+    @property
+    def is_lossless(self) -> bool:
+        return self.process & 3 == 3
+
+    @property
+    def adobe_transform(self) -> int | None:
+        return next((body[6] for body in self.find(_APP14, b"Adobe") if len(body) > 6), None)
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether a segment tells the colour space."""
+        return bool(self.find(_APP0, _JFIF)) or self.adobe_transform is not None
+
+    @property
+    def is_ycbcr(self) -> bool:
+        """As libjpeg decides it."""
+        if len(self.components) != 3:
+            return False
+        if self.find(_APP0, _JFIF):
+            return True
+        if self.adobe_transform is not None:
+            return self.adobe_transform != 0
+        return bytes(component[0] for component in self.components) != b"RGB" and not self.is_lossless
+
+    def find(self, marker: int, prefix: bytes) -> list[bytes]:
+        return [
+            body[len(prefix) :] for kind, body in self.bodies if kind == marker and body.startswith(prefix)
+        ]
+
+    def tables(self) -> list[Array]:
+        """Each component's quantisation steps, in natural order."""
+        tables = {}
+        for body in self.find(_TABLES, b""):
+            while body:
+                steps = np.frombuffer(body, ">u2" if body[0] >> 4 else "u1", 64, 1)
+                tables[body[0] & 15] = steps[np.argsort(_ZIGZAG)].reshape(8, 8).astype(np.uint16)
+                body = body[1 + steps.nbytes :]
+        return [tables[table] for *_, table in self.components if table in tables]
+
+    def metadata(self) -> dict[str, Any]:
+        found: dict[str, Any] = {key: next(iter(self.find(*where)), None) for key, where in _SIMPLE.items()}
+        found["icc"] = b"".join(part[2:] for part in sorted(self.find(_APP2, _ICC)))
+        found["resolution"] = self._resolution(found["exif"])
+        xmp = found["xmp"] or b""
+        found["xmp"] = _ATTACHMENTS.sub(b"", xmp)
+        if self.find(_APP2, b"MPF\0") or found["xmp"] != xmp:
+            found["warnings"] = [
+                "The JPEG has attachments (a gain map, a depth map, a second view, a preview or a clip). "
+                "Only its main picture was read."
+            ]
+        return found
+
+    def _resolution(self, exif: bytes | None) -> Resolution | None:
+        jfif = next(iter(self.find(_APP0, _JFIF)), b"").ljust(7, b"\0")
+        unit, x, y = struct.unpack_from(">BHH", jfif, 2)
+        stated = resolution(y, x, "inch" if unit == 1 else "cm" if unit == 2 else None)
+        return stated or tagged_resolution(exif_directory(exif or b""))
+
+
+def tagged_resolution(tags: Mapping[int, Any]) -> Resolution | None:
+    """The resolution in TIFF or EXIF tags."""
+    x, y, unit = (tags[code].numbers if isinstance(tags.get(code), Entry) else [] for code in (282, 283, 296))
+    if len(x) != 2 or len(y) != 2 or not x[1] * y[1] > 0:
+        return None
+    return resolution(y[0] / y[1], x[0] / x[1], "cm" if unit == [3] else None if unit == [1] else "inch")
+
+
+def with_metadata(encoded: bytes, metadata: Mapping[str, Any], warnings: list[str]) -> Iterator[bytes]:
+    """The parts of a file: what the encoder made, with the metadata put in."""
+    has_jfif, is_cmyk = encoded[6:11] == _JFIF, metadata.get("colour") == "cmyk"
+    yield encoded[:2]
+    if has_jfif or is_cmyk:
+        y, x, unit = metadata.get("resolution", Resolution(1, 1, None))
+        if unit and (y % 1 or x % 1):  # Whole numbers are finer per inch.
+            y, x, unit = metadata["resolution"].per("inch")
+        density = [min(max(round(value), 1), 65535) for value in (x, y)]
+        yield _segment(
+            _APP0, _JFIF + struct.pack(">BBBHHH", 1, 2, [None, "inch", "cm"].index(unit), *density, 0)
+        )
+    for key, (marker, prefix) in _SIMPLE.items():
+        if len(prefix + metadata.get(key, b"")) > _SEGMENT_BYTES:
+            warnings.append(f"JPEG cannot hold more than 64 kB of {key.upper()}: left out.")
+        elif key in metadata:
+            yield _segment(marker, prefix + metadata[key])
+    profile, room = metadata.get("icc", b""), _SEGMENT_BYTES - len(_ICC) - 2
+    starts = range(0, len(profile), room)
+    for number, start in enumerate(starts, 1):
+        yield _segment(_APP2, _ICC + bytes([number, len(starts)]) + profile[start : start + room])
+    yield encoded[4 + int.from_bytes(encoded[4:6]) if has_jfif else 2 :]
+
+
+def _segment(marker: int, body: bytes) -> bytes:
+    return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body

@@ -1,0 +1,173 @@
+"""NIfTI 1 and 2, gzipped or not. The file's X, Y, Z, T are read as T, Z, Y, X, like any other stack."""
+
+import gzip
+import io
+import math
+from contextlib import nullcontext
+from typing import Any, cast
+
+import nibabel
+import numpy as np
+
+from pellucid.errors import TooLargeError, UnsupportedFormatError
+from pellucid.formats.contents import (
+    MAX_METADATA_BYTES,
+    Array,
+    Contents,
+    File,
+    check_length,
+    check_size,
+    present,
+    read_exactly,
+)
+from pellucid.formats.samples import arranged, colour_of, length_of, named_spacing, picture_alpha, spacing_of
+from pellucid.formats.scaling import Scaling
+from pellucid.image import Image
+
+_FILE_AXES = "XYZTC"
+_PIECE_BYTES = 1 << 24
+_LONGEST_IN_VERSION_1 = 32767
+# Higher levels take several times as long and gain little on measurements.
+_GZIP_LEVEL = 1
+_UNITS = {"meter": "m", "mm": "mm", "micron": "um"}
+_SECONDS = {"msec": 1e-3, "usec": 1e-6}
+_FREE_TEXT = ("descrip", "aux_file", "db_name")
+
+
+def inspect(file: File, max_samples: int) -> Contents:
+    is_zipped = file.read(2) == b"\x1f\x8b"
+    file.seek(0)
+    stream = cast(File, gzip.GzipFile(fileobj=file, mode="rb")) if is_zipped else file
+    header = _header(stream)
+    sizes, stored = header.get_data_shape(), header.get_data_dtype()
+    colours = len(stored.names or ())
+    if math.prod(sizes[4 if colours else 5 :]) != 1 or not (colours or stored.kind in "iuf"):
+        raise UnsupportedFormatError(
+            f"The NIfTI file has shape {sizes} and type {stored}, but at most five axes of real numbers "
+            "can be restored. Export the magnitude, or one component."
+        )
+    lengths = dict(zip(_FILE_AXES, (*sizes, 1) if len(sizes) == 1 else sizes, strict=False))
+    lengths |= {"C": colours} if colours else {}
+    axes = "".join(letter for letter in "TZYXC" if letter in lengths)
+    shape = tuple(int(lengths[letter]) for letter in axes)
+    check_size(shape, max_samples)
+    scaling, length = _scaling(header), math.prod(sizes) * stored.itemsize
+    if not is_zipped:
+        check_length(file, stream.tell() + length, "NIfTI")
+
+    def load() -> Image:
+        samples = np.frombuffer(_samples(stream, length), scaling.dtype)
+        order = axes if colours or "C" not in axes else "C" + axes[:-1]
+        samples = arranged(samples.reshape([lengths[letter] for letter in order]), order, axes)
+        return _described(scaling.physical(samples), axes, header, scaling)
+
+    return Contents(shape, scaling.physical_dtype, axes, load)
+
+
+def _header(stream: File) -> Any:
+    """The header with its extensions, leaving the stream at the samples."""
+    block = read_exactly(stream, 348)
+    kind: Any = nibabel.Nifti1Header if block[344:347] == b"n+1" else nibabel.Nifti2Header
+    block += read_exactly(stream, kind.sizeof_hdr - len(block))
+    start = max(int(kind(block, check=False)["vox_offset"]), len(block) + 4)
+    if start > MAX_METADATA_BYTES:
+        raise TooLargeError(f"The NIfTI header declares {start:,} bytes of extensions. Strip them.")
+    return kind.from_fileobj(io.BytesIO(block + _samples(stream, start - len(block))))
+
+
+def _samples(stream: File, length: int) -> bytearray:
+    """Memory grows only as data arrives, and what follows the declared length is never unpacked."""
+    data = bytearray()
+    while len(data) < length:
+        piece = stream.read(min(_PIECE_BYTES, length - len(data)))
+        if not piece:
+            raise EOFError
+        data += piece
+    return data
+
+
+def _scaling(header: Any) -> Scaling:
+    stored = header.get_data_dtype()
+    if stored.names:
+        return Scaling(np.dtype(np.uint8))
+    slope, intercept = header.get_slope_inter()
+    return Scaling(stored, slope or 1.0, intercept or 0.0)
+
+
+def _described(data: Array, axes: str, header: Any, scaling: Scaling) -> Image:
+    zooms = dict(zip("XYZT", map(float, header.get_zooms()), strict=False))
+    space, time = (nibabel.nifti1.unit_codes.label.get(int(header["xyzt_units"]) & bits) for bits in (7, 56))
+    if "T" in zooms:
+        zooms["T"] *= _SECONDS.get(time, 1)
+    colours = header.get_data_dtype().names
+    metadata = present(nifti=header, unit=_UNITS.get(space), colour="rgb" if colours else "bands")
+    alpha = picture_alpha(len(colours)) if colours else None
+    return Image(
+        data, axes, named_spacing(axes, zooms), None, metadata, alpha=alpha, value_range=scaling.value_range
+    )
+
+
+def write(image: Image, file: File) -> list[str]:
+    header, samples = _prepared(image)
+    is_zipped = image.metadata["target"] == "nifti-gz"
+    head = io.BytesIO()
+    header["vox_offset"] = 0  # nibabel then places the samples after the extensions.
+    header.write_to(head)
+    with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) if is_zipped else nullcontext(file) as stream:
+        stream.write(head.getvalue().ljust(int(header["vox_offset"]), b"\0"))
+        stream.write(np.ascontiguousarray(samples).reshape(-1).view(np.uint8).data)
+    return []
+
+
+def _prepared(image: Image) -> tuple[Any, Array]:
+    """The header, and the samples with the file's slowest axis first."""
+    metadata, original = image.metadata, image.metadata.get("nifti")
+    header = _new_header(image) if original is None else original.copy()
+    axes = str(image.axes)
+    if original is not None:  # The caller may have renamed axes, but the affine is for the stored ones.
+        stored_axes = "TZYX"[-max(2, len(original.get_data_shape())) :]
+        axes = next((names for names in (stored_axes, stored_axes + "C") if len(names) == len(axes)), axes)
+    is_colour = image.data.dtype == np.uint8 and colour_of(image) == "rgb"
+    last = max(_FILE_AXES.index(letter) for letter in axes if letter != "C" or not is_colour)
+    samples = arranged(image.data, axes, _FILE_AXES[: last + 1][::-1] + "C" * is_colour)
+    sizes = samples.shape[: last + 1][::-1]
+    if sizes != header.get_data_shape()[: len(sizes)] or len(sizes) < len(header.get_data_shape()[:5]):
+        header.set_data_shape(sizes)
+    if metadata.get("stripped"):
+        header.extensions.clear()
+        for name in set(_FREE_TEXT) & set(header.keys()):
+            header[name] = b""
+    if is_colour:
+        header.set_data_dtype("RGBA" if image.alpha else "RGB")
+        return header, samples
+    if original is not None and "map" not in metadata and _scaling(original).physical_dtype == samples.dtype:
+        return header, _stored(samples, _scaling(original), image.nodata)
+    header.set_data_dtype({"bool": "u1", "float16": "f4"}.get(samples.dtype.name, samples.dtype))
+    header.set_slope_inter(1, 0)
+    header["cal_min"] = header["cal_max"] = 0
+    header.set_intent("vector" if len(sizes) == len(_FILE_AXES) else "none")
+    return header, samples.astype(header.get_data_dtype(), copy=False)
+
+
+def _stored(samples: Array, scaling: Scaling, nodata: float | None) -> Array:
+    if nodata is None or scaling.is_identity or scaling.dtype.kind == "f":
+        return scaling.stored(samples)
+    marker = int(scaling.stored(np.array([nodata]))[0])
+    stored = scaling.stored(samples, (marker, marker))
+    stored[samples == nodata] = marker
+    return stored
+
+
+def _new_header(image: Image) -> Any:
+    kind: Any = (
+        nibabel.Nifti1Header if max(image.data.shape) <= _LONGEST_IN_VERSION_1 else nibabel.Nifti2Header
+    )
+    header, spacing = kind(), spacing_of(image)
+    affine = image.metadata.get("affine", np.diag([*(spacing.get(letter, 1.0) for letter in "XYZ"), 1]))
+    header.set_data_shape([length_of(image, letter) for letter in "XYZT"])
+    header.set_sform(affine, "scanner" if "affine" in image.metadata else "aligned")
+    header.set_qform(affine, "scanner" if "affine" in image.metadata else "unknown")
+    header["pixdim"][4] = spacing.get("T", 1.0)
+    units = {short: name for name, short in _UNITS.items()} | {"micron": "micron"}
+    header.set_xyzt_units(units.get(image.metadata.get("unit", "")), "sec" if "T" in spacing else None)
+    return header

@@ -1,0 +1,140 @@
+"""Which of a TIFF's pages are the image, and along which axes they lie."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import imagecodecs
+import numpy as np
+from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
+
+from pellucid.errors import InvalidInputError, UnsupportedFormatError
+from pellucid.formats.contents import Array, check_size, describe_shape
+
+# An unflagged page is taken for a thumbnail when it is this small and the image is four times as wide.
+_THUMBNAIL_SIDES = range(64, 321)
+_THUMBNAIL_RATIO = 4
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The pages that make up the image, with tifffile's axis letters."""
+
+    first: TiffPage
+    shape: tuple[int, ...]
+    axes: str
+    decode: Callable[[], Array]
+    warnings: list[str]
+
+
+def choose(tiff: TiffFile, max_samples: int) -> Stack:
+    check_size(tiff.pages.first.shape, max_samples)
+    every = tiff.series
+    series = every[0]
+    is_plain = series.kind in ("generic", "uniform") or (series.kind == "shaped" and len(every) > 1)
+    stack = _of_pages(tiff) if is_plain else _of_series(tiff, series)
+    check_size(stack.first.chunks, max_samples)
+    if stack.first.dtype is None or stack.first.dtype.kind not in "biuf":
+        raise UnsupportedFormatError(
+            f"The TIFF holds samples of type {stack.first.dtype}. Export real numbers, such as the magnitude."
+        )
+    pages = math.prod(stack.shape) // max(stack.first.size, 1)
+    if is_plain and (tiff.imagej_metadata or {}).get("images", 1) > pages == 1:
+        raise EOFError  # ImageJ promises more images than the file has room for.
+    return stack
+
+
+def _check_present(tiff: TiffFile, pages: Sequence[Any]) -> None:
+    for page in pages:
+        if page is None:
+            raise InvalidInputError(
+                "The TIFF lacks some of the planes that it declares: it is cut off, or one of a set of "
+                "files. Export the whole series as one file."
+            )
+        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        if max(ends, default=math.inf) > tiff.filehandle.size:
+            raise EOFError
+
+
+def _of_series(tiff: TiffFile, series: TiffPageSeries) -> Stack:
+    start = series.dataoffset
+    if start is None:
+        _check_present(tiff, list(series))
+    elif start + series.nbytes > tiff.filehandle.size:
+        raise EOFError
+    warnings = [_OVERVIEWS] if series.is_pyramidal else []
+    others = [other for other in tiff.series[1:] if not other.keyframe.subfiletype & 5]
+    if others:
+        sizes = ", ".join(describe_shape(other.shape) for other in others[:4])
+        warnings.append(f"The TIFF holds {len(others)} more images ({sizes}). Only the first was read.")
+    return Stack(series.keyframe, series.shape, series.axes, series.asarray, warnings)
+
+
+_OVERVIEWS = "The TIFF's overviews or thumbnail are not part of the image, and are not written."
+
+
+def _of_pages(tiff: TiffFile) -> Stack:
+    every = [page.aspage() for page in tiff.pages if not page.aspage().is_mask] or [tiff.pages.first]
+    pages = [page for page in every if not page.is_reduced] or every[:1]
+    widest = max(map(_longest_side, pages))
+    pages = [page for page in pages if not _is_thumbnail(page, widest)]
+    _check_alike(pages)
+    _check_present(tiff, pages)
+    first = pages[0]
+    warnings = [_OVERVIEWS] if len(pages) < len(every) or first.subifds else []
+    if len(pages) == 1:
+        return Stack(first, first.shape, first.axes, lambda: _decoded(tiff, first), warnings)
+    if any(page.description not in ("", first.description) for page in pages) and not tiff.is_shaped:
+        warnings.append("The TIFF's pages have descriptions of their own. Only the first page's is kept.")
+
+    def decode() -> Array:
+        samples = np.empty((len(pages), *first.shape), first.dtype)
+        for index, page in enumerate(pages):
+            samples[index] = _decoded(tiff, page)
+        return samples
+
+    return Stack(first, (len(pages), *first.shape), "I" + first.axes, decode, warnings)
+
+
+def _decoded(tiff: TiffFile, page: TiffPage) -> Array:
+    if page.photometric != PHOTOMETRIC.YCBCR or (page.compression == COMPRESSION.JPEG and page.axes == "YXS"):
+        return page.asarray()
+    # tifffile leaves these in YCbCr; libtiff converts them.
+    tiff.filehandle.seek(0)
+    rgb = imagecodecs.tiff_decode(tiff.filehandle.read(), page.index, asrgb=True)[..., :3]
+    return rgb if page.axes == "YXS" else np.moveaxis(rgb, -1, 0)
+
+
+def _longest_side(page: TiffPage) -> int:
+    return max(page.imagelength, page.imagewidth)
+
+
+def _is_thumbnail(page: TiffPage, widest: int) -> bool:
+    return _longest_side(page) in _THUMBNAIL_SIDES and _longest_side(page) * _THUMBNAIL_RATIO <= widest
+
+
+def _check_alike(pages: list[TiffPage]) -> None:
+    aspects: dict[str, Callable[[TiffPage], str]] = {
+        "sizes": lambda page: f"{page.imagelength} x {page.imagewidth}",
+        "colour types": lambda page: (
+            f"{getattr(page.photometric, 'name', 'unknown').lower()} {page.axes} with "
+            f"{page.samplesperpixel} x {page.bitspersample} bits ({page.dtype})"
+        ),
+    }
+    for what, describe in aspects.items():
+        for number, page in enumerate(pages, 1):
+            if describe(page) != describe(pages[0]):
+                raise InvalidInputError(
+                    f"The TIFF's pages have different {what}: page 1 is {describe(pages[0])} and page "
+                    f"{number} is {describe(page)}. They cannot be one stack: save them as separate files."
+                )
+
+
+def validity_mask(tiff: TiffFile, stack: Stack) -> Array | None:
+    """GDAL's mask page, true where the samples are valid."""
+    if set(stack.axes) <= set("YXS"):
+        for page in (page.aspage() for page in tiff.pages):
+            if page.is_mask and page.shape == (stack.first.imagelength, stack.first.imagewidth):
+                return np.asarray(page.asarray() != 0)
+    return None

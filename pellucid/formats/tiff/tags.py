@@ -1,0 +1,81 @@
+"""A TIFF's tags as metadata, and back."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from pellucid.formats import ifd
+from pellucid.formats.contents import present
+from pellucid.formats.ifd import Directory, Entry
+from pellucid.formats.jpeg_segments import tagged_resolution
+from pellucid.image import Image
+
+DESCRIPTION, SOFTWARE = 270, 305
+_GDAL_METADATA, _GDAL_NODATA, _PHOTOSHOP_LAYERS = 42112, 42113, 37724
+_BLOBS = {"icc": 34675, "xmp": 700, "iptc": 33723, "photoshop": 34377}
+_GEOTIFF = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+_IMAGEJ = (50838, 50839)
+# Who, when and with what: the tags that EXIF has in its first directory.
+_DESCRIPTIVE = (269, 270, 271, 272, 285, 305, 306, 315, 316, 33432, ifd.EXIF_POINTER, ifd.GPS_POINTER)
+_COLORIMETRY_AND_POSITION = (286, 287, 301, 318, 319)
+_FIRST_PRIVATE = 32768
+# Private tags that describe the old file's layout, hold offsets into it, or hold the old picture.
+_STALE = (32995, 32996, 32997, 32998, 33628, 33629, 33630, 33631, 34361, 34362, 34412, 50674, 65420, 37724)
+_KNOWN = (*_BLOBS.values(), *_GEOTIFF, *_IMAGEJ, *_DESCRIPTIVE, *_STALE, _GDAL_METADATA, _GDAL_NODATA)
+_STATISTICS = re.compile(rb"\s*<Item name=\"STATISTICS_[^<]*</Item>")
+
+
+def read_metadata(tags: Directory, *, describes_layout: bool) -> dict[str, Any]:
+    """`describes_layout` says that the description is ImageJ's, OME's or tifffile's, and not the user's."""
+    entries = {code: entry for code, entry in tags.items() if isinstance(entry, Entry)}
+    descriptive = {code: tags[code] for code in _DESCRIPTIVE if code in tags}
+    if describes_layout:
+        descriptive.pop(DESCRIPTION, None)
+    if descriptive.get(SOFTWARE) == text_entry("tifffile.py"):
+        del descriptive[SOFTWARE]
+    others = {
+        code: entry
+        for code, entry in entries.items()
+        if code in _COLORIMETRY_AND_POSITION or (code >= _FIRST_PRIVATE and code not in _KNOWN)
+    }
+    gdal = entries.get(_GDAL_METADATA)
+    return present(
+        **{key: entries[code].data for key, code in _BLOBS.items() if code in entries},
+        exif=ifd.exif_block(descriptive) if descriptive else None,
+        resolution=tagged_resolution(entries),
+        geotiff={code: entries[code] for code in _GEOTIFF if code in entries},
+        gdal=gdal and _STATISTICS.sub(b"", gdal.data),
+        tiff_tags=others,
+        warnings=["The TIFF's Photoshop layers were not read."] if _PHOTOSHOP_LAYERS in tags else None,
+    )
+
+
+def imagej_tags(tags: Directory) -> Directory:
+    return {code: tags[code] for code in _IMAGEJ if code in tags}
+
+
+def read_nodata(tags: Directory) -> float | None:
+    entry = tags.get(_GDAL_NODATA)
+    try:
+        return float(entry.data.strip(b"\0 ").replace(b",", b".")) if isinstance(entry, Entry) else None
+    except ValueError:
+        return None
+
+
+def text_entry(text: str) -> Entry:
+    return Entry(ifd.ASCII, text.encode() + b"\0")
+
+
+def tags_for(image: Image) -> dict[int, Entry | Directory]:
+    metadata: Mapping[str, Any] = image.metadata
+    exif = ifd.exif_directory(metadata.get("exif", b""))
+    tags = {code: exif[code] for code in _DESCRIPTIVE if code in exif}
+    tags |= {**metadata.get("tiff_tags", {}), **metadata.get("geotiff", {})}
+    for key, code in _BLOBS.items():
+        if key in metadata:
+            tags[code] = Entry(ifd.UNDEFINED if key in ("icc", "iptc") else ifd.BYTE, metadata[key])
+    if "gdal" in metadata:
+        tags[_GDAL_METADATA] = Entry(ifd.ASCII, metadata["gdal"])
+    if image.nodata is not None:
+        tags[_GDAL_NODATA] = text_entry(f"{image.nodata:.17g}")
+    return tags

@@ -1,0 +1,227 @@
+"""Writing TIFF: always exact, and laid out as the input was."""
+
+import io
+import math
+import re
+from collections.abc import Mapping
+from typing import Any, cast
+
+import numpy as np
+from tifffile import COMPRESSION, PHOTOMETRIC, TiffWriter, imagej_description
+
+from pellucid.formats import ifd
+from pellucid.formats.contents import Array, File
+from pellucid.formats.ifd import Directory, Entry, Structure
+from pellucid.formats.pictures import indexed, outgrown_palette
+from pellucid.formats.samples import colour_of, depth_of, length_of, spacing_of
+from pellucid.formats.tiff import ome
+from pellucid.formats.tiff.reader import with_chroma_sign_flipped
+from pellucid.formats.tiff.tags import DESCRIPTION, tags_for, text_entry
+from pellucid.image import Image
+
+# Any other scheme is lossy or cannot be written, and becomes Deflate.
+_KEPT_COMPRESSIONS = (1, 5, 8, 32773, 32946, 34925, 50000)
+_CLASSIC_BYTES = 2**32 - 2**26
+_BASE_SAMPLES = {2: 3, 5: 4, 8: 3, 9: 3}
+_MAX_SAMPLE_VALUE = 281
+# What ImageJ needs to find the planes and their spacing. Its other entries may be anything.
+_IMAGEJ_GEOMETRY = re.compile(
+    rb"(ImageJ|images|channels|slices|frames|hyperstack|mode|\w?unit|spacing|finterval)="
+)
+
+
+def write(image: Image, file: File) -> list[str]:
+    layout = image.metadata.get("tiff", {})
+    if layout.get("form", ())[1:] != (image.data.dtype.name, sorted(image.data.shape)):
+        layout = {}
+    data, axes, options = _stored(image, layout)
+    tags = tags_for(image)
+    notes = _describe(image, layout, data.shape, axes, tags, options)
+    options |= _coding(image, layout, tags)
+    order = layout.get("byteorder", "<")
+    is_big = layout.get("bigtiff") or data.nbytes > _CLASSIC_BYTES
+    if notes is not None and DESCRIPTION in tags:  # tifffile puts its notes in a second description.
+        options["description"] = cast(Entry, tags.pop(DESCRIPTION)).data.rstrip(b"\0")
+    with TiffWriter(
+        _Unnamed(file), byteorder=order, bigtiff=is_big, ome=False, shaped=notes is not None
+    ) as tiff:
+        tiff.write(data, metadata=notes, software=False, extratags=_extra_tags(tags, order), **options)
+        valid = image.metadata.get("valid")
+        if valid is not None and layout:
+            tiff.write(valid, photometric="mask", subfiletype=4, compression="zlib", metadata=None)
+    _link_directories(file, tags)
+    was_palette = layout.get("photometric") == PHOTOMETRIC.PALETTE
+    return [outgrown_palette("TIFF")] if was_palette and "S" in axes else []
+
+
+class _Unnamed(io.RawIOBase):
+    """Keeps tifffile from a file's name and descriptor, which spooled and temporary files lack."""
+
+    def __init__(self, file: File) -> None:
+        self._file = file
+
+    def write(self, data: Any) -> int:
+        return self._file.write(data)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._file.seek(offset, whence)
+
+
+def _stored(image: Image, layout: Mapping[str, Any]) -> tuple[Array, str, dict[str, Any]]:
+    """The samples in stored order, their axes in tifffile's letters, and what a pixel's samples are."""
+    data, axes = image.data, str(image.axes)
+    # A page is Y by X, with any samples after; other axes keep their order.
+    is_pixel = "C" in axes and length_of(image, "C") > 1 and (axes[-1] == "C" or bool(image.alpha))
+    wanted = [letter for letter in axes if letter not in ("YXC" if is_pixel else "YX")]
+    wanted += "YXC" if is_pixel else "YX"
+    if sorted(axes[-2:]) != ["X", "Y"] or is_pixel:
+        data, axes = data.transpose([axes.index(letter) for letter in wanted]), "".join(wanted)
+    was_palette = layout.get("photometric") == PHOTOMETRIC.PALETTE
+    if was_palette and colour_of(image) == "rgb" and not image.alpha and (found := indexed(data)):
+        table = np.pad(found[1].T * np.uint16(257), ((0, 0), (0, 256 - len(found[1]))))
+        return found[0], axes[:-1], {"photometric": PHOTOMETRIC.PALETTE, "colormap": table}
+    photometric = _photometric(image, layout, is_pixel)
+    options: dict[str, Any] = {"photometric": photometric}
+    if photometric == PHOTOMETRIC.PALETTE:
+        options["colormap"] = image.metadata["lut"]
+    if not is_pixel:
+        return data, axes, options
+    if photometric == PHOTOMETRIC.CIELAB:
+        data = with_chroma_sign_flipped(data)
+    axes = axes.replace("C", "S")
+    if 1 < layout.get("samples", 1) < data.shape[-1]:  # Channels that are each in colour.
+        data = np.moveaxis(data.reshape(*data.shape[:-1], -1, layout["samples"]), -2, -4)
+        axes = axes.replace("YX", "CYX")
+    extras = [0] * (data.shape[-1] - _BASE_SAMPLES.get(photometric, 1))
+    if image.alpha:
+        place = layout.get("alpha_place", -1)
+        extras[place] = 1 if image.alpha == "premultiplied" else 2
+        if place != -1:
+            data = np.insert(data[..., :-1], place + 1, data[..., -1], axis=-1)
+    if layout.get("planar"):
+        data, axes = np.moveaxis(data, -1, -3), axes.replace("YXS", "SYX")
+    options |= {"extrasamples": extras, "planarconfig": "separate" if layout.get("planar") else "contig"}
+    return data, axes, options
+
+
+def _photometric(image: Image, layout: Mapping[str, Any], is_pixel: bool) -> int:
+    colour, before = colour_of(image) if is_pixel else "grey", layout.get("photometric")
+    if "lut" in image.metadata and layout and not is_pixel:
+        return PHOTOMETRIC.PALETTE
+    if is_pixel and before in _BASE_SAMPLES and layout["samples"] > 1:
+        return int(before)
+    if colour in ("grey", "bands"):
+        return PHOTOMETRIC.MINISWHITE if image.metadata.get("inverted") else PHOTOMETRIC.MINISBLACK
+    return {"rgb": PHOTOMETRIC.RGB, "cmyk": PHOTOMETRIC.SEPARATED, "lab": PHOTOMETRIC.ICCLAB}[colour]
+
+
+def _coding(image: Image, layout: Mapping[str, Any], tags: dict[int, Any]) -> dict[str, Any]:
+    if image.value_range and image.data.dtype.kind == "u":
+        if image.value_range[1] == 2 ** depth_of(image) - 1 and (layout or depth_of(image) in (2, 4)):
+            return {"bitspersample": depth_of(image)}
+        if image.value_range[1] < 2**16:
+            tags[_MAX_SAMPLE_VALUE] = Entry(ifd.SHORT, int(image.value_range[1]).to_bytes(2, "little"))
+    compression = layout.get("compression", 1)
+    has_predictor = layout.get("predictor") and compression != 1 and image.data.dtype.itemsize < 8
+    tile = layout.get("tile")
+    return {
+        "compression": compression if compression in _KEPT_COMPRESSIONS else COMPRESSION.ADOBE_DEFLATE,
+        "predictor": bool(has_predictor and compression != COMPRESSION.PACKBITS),
+        "tile": tile if tile and math.gcd(*tile) % 16 == 0 and image.data.dtype != bool else None,
+    }
+
+
+def _describe(
+    image: Image,
+    layout: Mapping[str, Any],
+    shape: tuple[int, ...],
+    axes: str,
+    tags: dict[int, Any],
+    options: dict[str, Any],
+) -> dict[str, Any] | None:
+    """Record the axes and spacing in `tags` and `options`, or else return them as notes for tifffile."""
+    metadata, spacing = image.metadata, spacing_of(image)
+    if "resolution" in metadata:
+        y, x, unit = metadata["resolution"]
+        options |= {"resolution": (x, y), "resolutionunit": {"inch": 2, "cm": 3, None: 1}[unit]}
+    is_unchanged = bool(layout) and layout["form"][0] == image.axes
+    if is_unchanged and "ome" in metadata and set(layout["stored_axes"]) <= set("TZCYXS"):
+        tags[DESCRIPTION] = Entry(ifd.ASCII, ome.rewritten(metadata["ome"], axes, shape) + b"\0")
+        return None
+    is_calibrated = bool(spacing) and (metadata.get("unit") or "Z" in spacing) and "geotiff" not in metadata
+    if is_unchanged and "imagej" in metadata:
+        tags |= _without_notes(metadata["imagej"]) if metadata.get("stripped") else metadata["imagej"]
+    elif (
+        _suits_imagej(image, shape, axes)
+        and (is_calibrated or "imagej" in metadata)
+        and DESCRIPTION not in tags
+    ):
+        tags[DESCRIPTION] = _imagej_description(image, shape, axes)
+    else:
+        is_plain = is_unchanged and not layout["shaped"] and "ome" not in metadata
+        return None if is_plain or (axes in ("YX", "YXS") and not _has_notes(image)) else _notes(image, axes)
+    if is_calibrated and not (is_unchanged and "resolution" in metadata):
+        options |= {"resolution": (1 / spacing["X"], 1 / spacing["Y"]), "resolutionunit": 1}
+    return None
+
+
+def _has_notes(image: Image) -> bool:
+    metadata = image.metadata
+    is_calibrated = image.spacing is not None and not {"geotiff", "resolution"} & set(metadata)
+    return is_calibrated or "notes" in metadata or "shape" in metadata
+
+
+def _notes(image: Image, axes: str) -> dict[str, Any]:
+    notes = {**image.metadata.get("notes", {}), "axes": axes}
+    if image.spacing is not None:
+        notes |= {"sample_spacing": spacing_of(image), "unit": image.metadata.get("unit")}
+    if "shape" in image.metadata:
+        notes["shape"] = image.metadata["shape"]
+        del notes["axes"]
+    return notes
+
+
+def _suits_imagej(image: Image, shape: tuple[int, ...], axes: str) -> bool:
+    is_rgb = shape[-1] == 3 and image.data.dtype == np.uint8 and colour_of(image) == "rgb"
+    return (
+        image.data.dtype in (np.uint8, np.uint16, np.float32)
+        and re.fullmatch("T?Z?C?YX" + "S?" * is_rgb, axes) is not None
+        and min(shape) > 1
+        and not {"shape", "notes"} & set(image.metadata)
+    )
+
+
+def _imagej_description(image: Image, shape: tuple[int, ...], axes: str) -> Entry:
+    spacing = spacing_of(image)
+    stated = {"spacing": spacing.get("Z"), "finterval": spacing.get("T")}
+    if spacing:
+        stated["unit"] = image.metadata.get("unit", "pixel")
+    entries: dict[str, Any] = {key: value for key, value in stated.items() if value is not None}
+    return text_entry(imagej_description(shape, axes=axes, rgb="S" in axes, **entries))
+
+
+def _without_notes(imagej: Mapping[int, Entry]) -> Directory:
+    lines = imagej[DESCRIPTION].data.rstrip(b"\0").splitlines()
+    return {DESCRIPTION: Entry(ifd.ASCII, b"\n".join(filter(_IMAGEJ_GEOMETRY.match, lines)) + b"\n\0")}
+
+
+def _extra_tags(tags: Directory, order: str) -> list[Any]:
+    """tifffile writes no links to directories, so the code before each link's holds its place."""
+    return [
+        (code, entry.type, entry.length, entry.in_order(order), True)
+        if isinstance(entry, Entry)
+        else (code - 1, ifd.LONG, 1, 0, True)
+        for code, entry in tags.items()
+        if not isinstance(entry, Entry) or entry.length
+    ]
+
+
+def _link_directories(file: File, tags: Directory) -> None:
+    for code, directory in tags.items():
+        if not isinstance(directory, Entry):
+            structure = Structure.of(file)
+            place = structure.codes(structure.first)[code - 1]
+            offset = structure.append(directory)
+            structure.put(place, code, 2)
+            structure.put(place + 4 + structure.word, offset, 4)
+    file.seek(0, io.SEEK_END)

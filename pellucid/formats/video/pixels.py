@@ -1,0 +1,127 @@
+"""Between a codec's planes and RGB.
+
+FFmpeg's own conversion blurs the chroma on the way in and again on the way out. Here it is repeated and then
+averaged, so that a pixel which was not changed, and which RGB can show, comes back with the same code.
+"""
+
+import re
+from dataclasses import dataclass
+
+import av
+import numpy as np
+
+from pellucid.formats.contents import Array
+
+# Luma's share of red and of blue, by H.273's matrix code. BT.601 is the rest.
+_WEIGHTS = {1: (0.2126, 0.0722), 7: (0.212, 0.087), 9: (0.2627, 0.0593), 10: (0.2627, 0.0593)}
+_BT601 = (0.299, 0.114)
+_PLANAR = re.compile(r"yuv[aj]?(444|422|420|440|411)p(10le|12le)?")
+_STEPS = {"444": (1, 1), "422": (1, 2), "420": (2, 2), "440": (2, 1), "411": (1, 4)}
+_PACKED = {
+    (1, 8): "gray",
+    (1, 16): "gray16le",
+    (3, 8): "rgb24",
+    (3, 16): "rgb48le",
+    (4, 8): "rgba",
+    (4, 16): "rgba64le",
+}
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """How a clip's frames are stored."""
+
+    #: FFmpeg's name for the layout.
+    name: str
+    matrix: int
+    is_full_range: bool
+    #: Whether each field has chroma rows of its own.
+    is_interlaced: bool = False
+
+    @property
+    def steps(self) -> tuple[int, int] | None:
+        """The rows and columns that share a chroma sample, or None if FFmpeg does the converting."""
+        found = _PLANAR.fullmatch(self.name)
+        return _STEPS[found[1]] if found else None
+
+    @property
+    def channels(self) -> int:
+        parts = av.VideoFormat(self.name).components
+        if self.name.startswith(("gray", "mono")):
+            return 1
+        return 4 if any(part.is_alpha for part in parts) and self.name != "pal8" else 3
+
+    @property
+    def bits(self) -> int:
+        bits = max(part.bits for part in av.VideoFormat(self.name).components)
+        return bits if self.steps else 8 if bits <= 8 else 16
+
+    def samples(self, frame: av.VideoFrame) -> Array:
+        """A frame as (Y, X, channels)."""
+        if self.steps is None:
+            return np.atleast_3d(frame.to_ndarray(format=_PACKED[self.channels, self.bits]))
+        planes = self._planes(frame if frame.format.name == self.name else frame.reformat(format=self.name))
+        rows, columns = self._chroma_rows(frame.height), np.arange(frame.width) // self.steps[1]
+        codes = np.stack([planes[0], *(plane[rows][:, columns] for plane in planes[1:3])], axis=-1)
+        forward, offsets = self._transform()
+        rgb = (codes - offsets) @ np.linalg.inv(forward).T
+        return np.dstack([self._rounded(rgb), *planes[3:]])
+
+    def frame(self, samples: Array) -> av.VideoFrame:
+        height, width, channels = samples.shape
+        if self.steps is None:
+            packed = np.ascontiguousarray(samples[..., 0] if channels == 1 else samples)
+            return av.VideoFrame.from_ndarray(packed, _PACKED[channels, 8 * samples.itemsize]).reformat(
+                format=self.name
+            )
+        frame = av.VideoFrame(width, height, self.name)
+        forward, offsets = self._transform()
+        codes = samples[..., [0, 0, 0] if channels == 1 else slice(3)] @ forward.T + offsets
+        planes, chroma = self._planes(frame), self._rounded(self._averaged(codes[..., 1:]))
+        for plane, values in zip(
+            planes,
+            (self._rounded(codes[..., 0]), chroma[..., 0], chroma[..., 1], samples[..., -1]),
+            strict=False,
+        ):
+            plane[...] = values
+        return frame
+
+    def _planes(self, frame: av.VideoFrame) -> list[Array]:
+        dtype = np.uint8 if self.bits == 8 else np.uint16
+        return [
+            np.frombuffer(memoryview(plane), dtype).reshape(plane.height, -1)[:, : plane.width]
+            for plane in frame.planes
+        ]
+
+    def _rounded(self, values: Array) -> Array:
+        return np.asarray(
+            np.rint(values).clip(0, 2**self.bits - 1), np.uint8 if self.bits == 8 else np.uint16
+        )
+
+    def _transform(self) -> tuple[Array, Array]:
+        """codes = rgb @ forward.T + offsets."""
+        red, blue = _WEIGHTS.get(self.matrix, _BT601)
+        luma = np.array([red, 1 - red - blue, blue])
+        forward = np.array(
+            [luma, (np.eye(3)[2] - luma) / (2 - 2 * blue), (np.eye(3)[0] - luma) / (2 - 2 * red)]
+        )
+        unit = 2 ** (self.bits - 8)
+        if not self.is_full_range:
+            forward *= np.array([[219], [224], [224]]) * unit / (2**self.bits - 1)
+        return forward.astype(np.float32), np.float32(unit) * np.array(
+            [0 if self.is_full_range else 16, 128, 128], np.float32
+        )
+
+    def _chroma_rows(self, height: int) -> Array:
+        """The chroma row of each row."""
+        rows, step = np.arange(height), (self.steps or (1, 1))[0]
+        return (
+            rows // 4 * 2 + rows % 2 if self.is_interlaced and step == 2 and height % 4 == 0 else rows // step
+        )
+
+    def _averaged(self, chroma: Array) -> Array:
+        down, across = self.steps or (1, 1)
+        chroma = chroma[np.argsort(self._chroma_rows(len(chroma)), kind="stable")]
+        chroma = np.pad(chroma, ((0, -len(chroma) % down), (0, -chroma.shape[1] % across), (0, 0)), "edge")
+        parts = [chroma[row::down, column::across] for row in range(down) for column in range(across)]
+        return np.asarray(sum(parts) / len(parts))

@@ -1,0 +1,179 @@
+"""Reading clips."""
+
+import itertools
+from fractions import Fraction
+from typing import Any
+
+import av
+import numpy as np
+from av.container import InputContainer
+
+from pellucid.errors import InvalidInputError, UnsupportedFormatError
+from pellucid.formats.boxes import spans
+from pellucid.formats.contents import (
+    Array,
+    Contents,
+    File,
+    check_length,
+    check_size,
+    picture_layout,
+    read_all,
+)
+from pellucid.formats.pictures import TURNS, picture, resolution, upright_sides
+from pellucid.formats.samples import special_cicp
+from pellucid.formats.sniffing import sniff
+from pellucid.formats.video.clip import Clip, open_clip
+from pellucid.formats.video.pixels import Pixels
+from pellucid.image import Image
+
+_FULL_RANGE, _UNSPECIFIED, _BT709 = 2, 2, 1
+# Players take an unlabelled picture for BT.709 when it is taller than standard definition.
+_STANDARD_ROWS = 576
+_FIELDS = {2: "top", 3: "bottom", 4: "top", 5: "bottom"}
+_SEGMENT = b"\x18\x53\x80\x67"
+# What the muxer writes by itself.
+_MUXER_TAGS = ("encoder", "major_brand", "minor_version", "compatible_brands", "duration", "vendor_id")
+
+
+def inspect(file: File, max_samples: int) -> Contents:
+    name = sniff(file).name
+    _check_complete(file, name)
+    with open_clip(file, name) as container:
+        stream = _picture_stream(container)
+        check_size((stream.height, stream.width), max_samples)
+        first, count = _survey(container, stream, max_samples)
+        pixels = _pixels(first)
+    orientation = _orientation(first)
+    shape, axes = picture_layout(
+        count, *upright_sides(first.height, first.width, orientation), pixels.channels
+    )
+
+    def load() -> Image:
+        with open_clip(file, name) as container:
+            samples, times = _decoded(container, pixels, (count, first.height, first.width, pixels.channels))
+            metadata = _metadata(container, first, pixels, times, orientation)
+            has_more = any(stream.type in ("audio", "subtitle") for stream in container.streams)
+        # The other streams are copied from the file itself, which is small beside its decoded frames.
+        sound = (name, read_all(file)) if has_more else None
+        return picture(samples, bits=pixels.bits, orientation=orientation, sound=sound, **metadata)
+
+    return Contents(shape, np.uint8 if pixels.bits == 8 else np.uint16, axes, load)
+
+
+def _check_complete(file: File, name: str) -> None:
+    """FFmpeg would quietly give the frames that come before a cut."""
+    head = file.read(4096)
+    if name in ("mp4", "mov") and b"moov" not in [kind for kind, _, _ in spans(file)]:
+        raise EOFError
+    if name == "avi":
+        check_length(file, int.from_bytes(head[4:8], "little") % (2**32 - 1), "AVI")
+    if name in ("mkv", "webm") and _SEGMENT in head:
+        field = head.partition(_SEGMENT)[2]
+        width = 9 - field[0].bit_length()
+        unknown = (1 << 7 * width) - 1
+        check_length(file, (int.from_bytes(field[:width]) & unknown) % unknown, "Matroska")
+
+
+def _picture_stream(container: InputContainer) -> av.VideoStream:
+    cover = av.stream.Disposition.attached_pic
+    stream = next((stream for stream in container.streams.video if not stream.disposition & cover), None)
+    if stream is None or stream.codec_context is None:
+        raise UnsupportedFormatError("The clip has no picture that can be decoded. Convert it to H.264.")
+    return stream
+
+
+def _survey(container: InputContainer, stream: av.VideoStream, max_samples: int) -> tuple[av.VideoFrame, int]:
+    """The first frame, which alone tells the rotation, and the number of frames, from their packets."""
+    first, count, end = None, 0, 0
+    for packet in container.demux(stream):
+        count += bool(packet.size) and not packet.is_discard
+        end = max(end, (packet.pos or 0) + packet.size)
+        check_size((count, stream.height, stream.width), max_samples)
+        if first is None:
+            first = next(iter(packet.decode()), None)
+    if first is None or (container.format.name == "yuv4mpegpipe" and container.size > end + len("FRAME\n")):
+        raise EOFError
+    return first, count
+
+
+def _pixels(frame: av.VideoFrame) -> Pixels:
+    is_unlabelled_hd = frame.colorspace == _UNSPECIFIED and frame.height > _STANDARD_ROWS
+    is_full_range = frame.color_range == _FULL_RANGE or frame.format.name.startswith("yuvj")
+    matrix = _BT709 if is_unlabelled_hd else int(frame.colorspace)
+    return Pixels(frame.format.name, matrix, is_full_range, bool(frame.interlaced_frame))
+
+
+def _orientation(frame: av.VideoFrame) -> int:
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return 1
+    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
+    turn = (True, b < 0, c < 0) if abs(b) > abs(a) else (False, d < 0, a < 0)
+    return next(orientation for orientation, known in TURNS.items() if known == turn)
+
+
+def _decoded(
+    container: InputContainer, pixels: Pixels, shape: tuple[int, ...]
+) -> tuple[Array, list[int | None]]:
+    stream = _picture_stream(container)
+    stream.thread_type = "AUTO"
+    samples, times = np.empty(shape, np.uint8 if pixels.bits == 8 else np.uint16), []
+    for index, frame in enumerate(itertools.islice(container.decode(stream), len(samples))):
+        if (frame.height, frame.width) != shape[1:3]:
+            raise InvalidInputError(
+                f"The clip's frames have different sizes: the first is {shape[1]} x {shape[2]} and frame "
+                f"{index + 1} is {frame.height} x {frame.width}. Cut it there."
+            )
+        samples[index] = pixels.samples(frame)
+        times.append(frame.pts)
+    return samples[: len(times)], times
+
+
+def _clip(
+    stream: av.VideoStream, first: av.VideoFrame, pixels: Pixels, stamps: list[int | None], transposes: bool
+) -> Clip:
+    rate = Fraction(stream.guessed_rate or stream.average_rate or 25)
+    times, time_base = sorted({stamp for stamp in stamps if stamp is not None}), stream.time_base
+    if len(times) < len(stamps) or time_base is None:
+        times, time_base = list(range(len(stamps))), 1 / rate
+    aspect = Fraction(stream.sample_aspect_ratio or 1)
+    stated = int(stream.codec_context.field_order)
+    field_order = 0 if transposes or not pixels.is_interlaced else stated if stated in _FIELDS else 2
+    colour = (int(first.color_primaries), int(first.color_trc))
+    codec, tags = stream.codec_context.codec.canonical_name, _tags(stream.metadata)
+    return Clip(
+        codec, pixels, colour, rate, time_base, times, 1 / aspect if transposes else aspect, field_order, tags
+    )
+
+
+def _tags(tags: dict[str, str]) -> dict[str, str]:
+    return {key: value for key, value in tags.items() if key.lower() not in _MUXER_TAGS}
+
+
+def _metadata(
+    container: InputContainer,
+    first: av.VideoFrame,
+    pixels: Pixels,
+    stamps: list[int | None],
+    orientation: int,
+) -> dict[str, Any]:
+    stream = _picture_stream(container)
+    clip = _clip(stream, first, pixels, stamps, TURNS[orientation][0])
+    steps = [float(1000 * step * clip.time_base) for step in np.diff(clip.times).tolist()]
+    others = [
+        other
+        for other in container.streams
+        if other.type not in ("audio", "subtitle") and other is not stream
+    ]
+    aspect = Fraction(stream.sample_aspect_ratio or 1)
+    return {
+        "video": clip,
+        "durations": [*steps, steps[-1] if steps else float(1000 / clip.rate)],
+        "resolution": resolution(aspect.numerator, aspect.denominator, None),
+        "cicp": special_cicp(*clip.colour) if clip.colour[0] > 7 or clip.colour[1] > 15 else None,
+        "text": _tags(container.metadata),
+        "hints": {"first_field": _FIELDS[clip.field_order]} if clip.field_order else None,
+        "warnings": [f"The clip's {len(others)} other picture or data streams were left out."]
+        if others
+        else None,
+    }
