@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.axes import position_axes
+from pellucid.core.patch_sampling import spread_out
 from pellucid.core.signal import Floats, Signal, Units
 from pellucid.core.tiling import Region, Tile, map_tiles
 from pellucid.errors import InvalidInputError
@@ -126,11 +127,12 @@ def _combined_certainty(image: Image, layout: Layout, marked: NDArray[np.bool_] 
 
 def _units(samples: NDArray[Any], known: NDArray[np.bool_] | None, image: Image) -> Units:
     """Centre on the median and scale by the 1st to 99th percentile, which a few wild values do not move."""
-    surveyed = np.sort(_survey(samples, known), axis=None)
-    low, offset, high = (float(surveyed[round(part * (len(surveyed) - 1))]) for part in (0.01, 0.5, 0.99))
+    surveyed = _survey(samples, known)
+    ordered = np.sort(surveyed.astype(np.float64), axis=None)
+    low, offset, high = (float(ordered[round(part * (len(ordered) - 1))]) for part in (0.01, 0.5, 0.99))
     where = True if known is None else known
-    least = float(samples.min(where=where, initial=surveyed[0]))
-    most = float(samples.max(where=where, initial=surveyed[-1]))
+    least = float(samples.min(where=where, initial=surveyed.flat[0]))
+    most = float(samples.max(where=where, initial=surveyed.flat[0]))
     if not np.isfinite(most - least):
         raise InvalidInputError(f"The data runs from {least} to {most}, too far apart to compute with.")
     scale = max(high - low or most - least, (most - least) / _LARGEST_WORKING_VALUE) or abs(offset) or 1.0
@@ -144,14 +146,10 @@ def _survey(samples: NDArray[Any], known: NDArray[np.bool_] | None) -> NDArray[A
     """Some of the known positions' samples, scattered so that no periodic pattern can hide from them."""
     candidates = None if known is None else np.flatnonzero(known)
     count = samples[0].size if candidates is None else len(candidates)
-    picks = np.arange(count) if count <= _SURVEYED_SAMPLES else _scatter(count)
+    picks = spread_out(count, _SURVEYED_SAMPLES)
     return samples[
         :, *np.unravel_index(picks if candidates is None else candidates[picks], samples.shape[1:])
     ]
-
-
-def _scatter(count: int) -> NDArray[np.int64]:
-    return np.sort(np.random.default_rng(0).integers(count, size=_SURVEYED_SAMPLES))
 
 
 def _working_values(samples: NDArray[Any], known: NDArray[np.bool_] | None, units: Units) -> Floats:

@@ -16,6 +16,16 @@ class Params(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    independent: str = Field(
+        "",
+        pattern="^[TZCtzc]{0,3}$",
+        description="Axes, of T, Z and C, whose slices are unrelated: each is worked on by itself.",
+    )
+
+    def dimensions(self) -> tuple[int, ...] | None:
+        """The numbers of position axes that these parameters allow, where fewer than the method's."""
+        return None
+
 
 class RestoreParams(Params):
     """The parameters that every restoration method takes."""
@@ -93,8 +103,17 @@ class Method(Generic[P]):
             )
             raise InvalidParameterError(f"Invalid parameters for {self.name}: {faults}.") from None
 
-    def check_dimensions(self, axes: str) -> None:
+    def check_dimensions(self, axes: str, params: P) -> None:
         """Refuse data that has these working axes, if the method cannot take it."""
-        if len(axes) not in self.dimensions:
-            taken = " or ".join(f"{count}-D" for count in self.dimensions)
-            raise InvalidInputError(f"{self.name} needs {taken} data, but this is {len(axes)}-D ({axes}).")
+        joint = "".join(letter for letter in axes if letter not in params.independent.upper())
+        allowed = params.dimensions() or self.dimensions
+        if len(joint) not in allowed:
+            taken = " or ".join(f"{count}-D" for count in allowed)
+            surplus = joint[: max(len(joint) - max(allowed), 0)]
+            remedy = (
+                f" To work slice by slice, set the parameter independent to {surplus!r}." if surplus else ""
+            )
+            raise InvalidInputError(
+                f"{self.name} needs {taken} data{' with these parameters' if params.dimensions() else ''}, "
+                f"but this is {len(joint)}-D ({joint}).{remedy}"
+            )

@@ -7,7 +7,8 @@ from typing import Any
 
 from pellucid.core import progress
 from pellucid.core.certainty import TOLERANCE
-from pellucid.core.signal import Estimate
+from pellucid.core.signal import Estimate, Signal
+from pellucid.core.slices import slice_by_slice
 from pellucid.delivery import deliver
 from pellucid.errors import InvalidParameterError
 from pellucid.image import Image
@@ -32,6 +33,9 @@ class Step:
         found = find_method(method)
         return cls(found, found.parse(params))
 
+    def apply(self, signal: Signal) -> Estimate:
+        return self.method.function(signal, self.params)
+
 
 def check_steps(steps: Sequence[Step], working_axes: str | None = None) -> None:
     """Refuse steps that cannot run, on data with these working axes where they are known."""
@@ -39,7 +43,7 @@ def check_steps(steps: Sequence[Step], working_axes: str | None = None) -> None:
         raise InvalidParameterError("There are no steps: name at least one method.")
     if working_axes is not None:
         for step in steps:
-            step.method.check_dimensions(working_axes)
+            step.method.check_dimensions(working_axes, step.params)
 
 
 def run_steps(
@@ -79,7 +83,7 @@ def _estimate(intake: Intake, steps: Sequence[Step]) -> tuple[Estimate, list[dic
     accounts = []
     for index, step in enumerate(steps):
         with progress.stage(index / len(steps), (index + 1) / len(steps)):
-            estimate = step.method.function(signal, step.params)
+            estimate = slice_by_slice(step.apply, signal, step.params.independent.upper())
         maps.update(estimate.maps)
         warnings.extend(estimate.warnings)
         params = step.params.model_dump(mode="json")

@@ -1,7 +1,7 @@
 """One scale of the oriented filter: weigh every quadrature band by its local signal-to-noise ratio."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
@@ -10,14 +10,12 @@ import numpy as np
 from pellucid.core import progress
 from pellucid.core.band_kernels import HOP, NoiseTables, filter_tile
 from pellucid.core.borders import mirror
-from pellucid.core.gabor import BLOCK, Bank, Indices, block_shape, gabor_bank
+from pellucid.core.gabor import BLOCK, Bank, Indices, block_shape, gabor_bank, windowed_axes
 from pellucid.core.noise import Noise
 from pellucid.core.parallel import parallel_map
 from pellucid.core.signal import Floats
 from pellucid.core.simd import LANES
 from pellucid.core.tiling import Tile, tiles
-
-Shifts = tuple[tuple[int, ...], ...]
 
 #: By the number of dimensions: large enough that the halo is cheap, small enough to stay in cache.
 TILE_SIZES = {2: (128, 504), 3: (48, 48, 312), 4: (24, 24, 32, 120)}
@@ -33,15 +31,19 @@ class Sweep:
 
     #: The energy, over the noise's, at which a band's gain is 1/2.
     threshold: float
-    #: By the number of dimensions, where each grid of blocks starts (1 to `HOP` along each axis).
-    grids: Mapping[int, Shifts]
+    #: Where each grid of blocks starts along every axis (1 to `HOP`), in a plane and in a volume.
+    plane_shifts: tuple[int, ...]
+    volume_shifts: tuple[int, ...]
+
+    def shifts(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return self.plane_shifts if windowed_axes(shape) == 2 else self.volume_shifts
 
 
 # Thresholds are the best on scikit-image's photographs for sigma 10 to 50, within 0.02 dB. The sweeps use
 # different grids, so the pilot's leftover noise is not confirmed. Twice the grids would gain 0.01 dB in
 # 2-D and 0.1 dB in 3-D.
-PILOT = Sweep(5.0, {2: ((4, 4), (2, 2)), 3: ((4, 4, 4),), 4: ((4, 4, 4, 4),)})
-WIENER = Sweep(1.1, {2: ((1, 1), (3, 3)), 3: ((2, 2, 2),), 4: ((2, 2, 2, 2),)})
+PILOT = Sweep(5.0, (4, 2), (4,))
+WIENER = Sweep(1.1, (1, 3), (2,))
 
 
 def filter_bands(noisy: Floats, noise: Noise, values: Floats, error: Floats) -> None:
@@ -62,11 +64,11 @@ def _sweep(sweep: Sweep, noise: Noise, noisy: Floats, pilot: Floats, values: Flo
     shape = noisy.shape
     bank = gabor_bank(block_shape(shape))
     bank_tables = (bank.sizes, bank.matrices, bank.butterflies, bank.bands, bank.taper)
-    noise_tables = _noise_tables(bank, noise, sweep.threshold)
+    noise_tables, shifts = _noise_tables(bank, noise, sweep.threshold), sweep.shifts(shape)
     sources, targets = (noisy.reshape(-1), pilot.reshape(-1)), (values.reshape(-1), error.reshape(-1))
 
     def work(tile: Tile) -> None:
-        plan = _plan(tuple(part.stop - part.start for part in tile.core), bank, sweep.grids[len(shape)])
+        plan = _plan(tuple(part.stop - part.start for part in tile.core), bank, shifts)
         *across, along = tile.core
         *rows, columns = map(_mirrored, tile.core, plan.halos, plan.extent, shape)
         halo, width = plan.halos[-1], along.stop - along.start
@@ -79,7 +81,7 @@ def _sweep(sweep: Sweep, noise: Noise, noisy: Floats, pilot: Floats, values: Flo
 
 
 def _noise_tables(bank: Bank, noise: Noise, threshold: float) -> NoiseTables:
-    variances = noise.band_variances([axis.complex_filters() for axis in bank.axes]).ravel()[bank.labels]
+    variances = noise.band_variances([axis.complex_filters for axis in bank.axes]).ravel()[bank.labels]
     coefficients = np.where(bank.bands[:, 0] == bank.bands[:, 1], 1, 2)
     shares = variances * coefficients / (noise.variance * len(bank.taper))
     shares[0] = max(shares[0], _LEAST_LOW_PASS_SHARE)
@@ -99,7 +101,7 @@ class _Plan:
 
 
 @lru_cache(maxsize=64)
-def _plan(core: tuple[int, ...], bank: Bank, all_shifts: Shifts) -> _Plan:
+def _plan(core: tuple[int, ...], bank: Bank, shifts: tuple[int, ...]) -> _Plan:
     halos = tuple(BLOCK if size == BLOCK else 0 for size in bank.sizes)
     # Whole vectors of blocks, and room for the last block's reach.
     phase_length = LANES * math.ceil((core[-1] + halos[-1]) / (HOP * LANES)) + BLOCK // HOP + 1
@@ -109,10 +111,10 @@ def _plan(core: tuple[int, ...], bank: Bank, all_shifts: Shifts) -> _Plan:
     )
     block_rows = _row_starts((np.arange(size) for size in bank.sizes[:-1]), extent)
     origins, grids = [], []
-    for grid, shifts in enumerate(all_shifts):
+    for grid, shift in enumerate(shifts):
         *across, along = (
             np.arange(shift, length + halo, HOP) if halo else np.zeros(1, np.int64)
-            for shift, length, halo in zip(shifts, core, halos, strict=True)
+            for length, halo in zip(core, halos, strict=True)
         )
         starts = np.add.outer(_row_starts(across, extent), np.arange(0, len(along), LANES)).ravel()
         origins.append(np.column_stack([np.full_like(starts, grid), starts]))

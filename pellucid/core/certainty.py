@@ -22,7 +22,7 @@ def _chance_within_tolerance(uncertainty: Floats, chance: Floats, start: int, st
     one, reach = np.float32(1), np.float32(TOLERANCE * np.sqrt(len(uncertainty) / 2))
     for i in range(len(out)):
         # erf(x) to 5e-4 by Abramowitz and Stegun's 7.1.27, which vectorises.
-        x = min(reach / np.sqrt(out[i]), np.float32(100))
+        x = reach / np.sqrt(min(max(out[i], np.float32(1e-7)), np.float32(1e30)))
         series = np.float32(0.230389) + x * (np.float32(0.000972) + x * np.float32(0.078108))
         base = one + x * (np.float32(0.278393) + x * series)
         out[i] = max(one - one / (base * base * base * base), np.float32(0))

@@ -10,7 +10,7 @@ An axis too short for a block is split as a whole, by a cosine transform.
 
 import itertools
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ class AxisBank:
     #: The rows, grouped: a cosine with its sine, or one that has no partner.
     groups: tuple[tuple[int, ...], ...]
 
+    @cached_property
     def complex_filters(self) -> NDArray[np.complex128]:
         """The filters, with each cosine and its sine replaced by cos + i sin and its conjugate."""
         filters = self.filters.astype(np.complex128)
@@ -87,6 +88,11 @@ class Bank:
 
 def block_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(min(length, BLOCK) for length in shape)
+
+
+def windowed_axes(shape: tuple[int, ...]) -> int:
+    """How many axes are long enough for blocks, counted as 2 at least: a thin stack acts like a plane."""
+    return max(2, sum(length >= BLOCK for length in shape))
 
 
 @lru_cache(maxsize=32)

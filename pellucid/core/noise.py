@@ -31,6 +31,10 @@ class Noise:
         """The noise after multiplying the signal by `factor`."""
         return Noise(self.autocovariance * (factor * factor))
 
+    def in_slice(self) -> "Noise":
+        """The noise within one slice along the first axis."""
+        return Noise(self.autocovariance[len(self.autocovariance) // 2])
+
     def band_variances(self, filters: Sequence[NDArray[Any]]) -> NDArray[np.float64]:
         """The variance behind each product of one filter per axis, given as rows, real or complex."""
         table: NDArray[Any] = self.autocovariance
@@ -41,13 +45,19 @@ class Noise:
     def decimated(self, axis: int, taps: NDArray[Any], factor: int) -> "Noise":
         """The noise after filtering along `axis` and keeping every `factor`-th sample."""
         spread = np.correlate(taps, taps, "full")
-        filtered = np.apply_along_axis(np.convolve, axis, self.autocovariance, spread)
-        length = filtered.shape[axis]
-        return Noise(filtered.take(range(length // 2 % factor, length, factor), axis))
+        mixing = np.array([np.convolve(lag, spread) for lag in np.eye(self.autocovariance.shape[axis])])
+        kept = mixing[:, mixing.shape[1] // 2 % factor :: factor]
+        return Noise(
+            np.moveaxis(
+                np.einsum("...l,lk->...k", np.moveaxis(self.autocovariance, axis, -1), kept), -1, axis
+            )
+        )
 
 
 def _autocorrelations(rows: NDArray[Any], reach: int) -> NDArray[Any]:
     """Each row's autocorrelation at the lags from -reach to reach."""
+    if reach == 0:
+        return np.asarray(np.sum(np.abs(rows) ** 2, axis=1, keepdims=True))
     padded = np.pad(rows, ((0, 0), (reach, reach)))
     shifted = np.lib.stride_tricks.sliding_window_view(padded, rows.shape[1], axis=1)
     return np.asarray(np.einsum("kln,kn->kl", shifted, rows.conj()))

@@ -64,5 +64,5 @@ def _white_variance(component: Floats, patches: Patches) -> float:
 
 
 def _typical(energies: Floats, freedom: int) -> float:
-    """The mean of chi-squared energies, from their median (Wilson and Hilferty), which outliers leave alone."""
+    """The mean of chi-squared energies, from their median (Wilson and Hilferty), to resist outliers."""
     return float(np.median(energies)) / (1 - 2 / (9 * freedom)) ** 3

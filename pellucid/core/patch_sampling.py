@@ -44,7 +44,7 @@ def sample_patches(
     room = (math.prod(positions[:-2]), positions[-2] - height + 1, positions[-1] - width + 1)
     offsets = np.add.outer(np.arange(height) * positions[-1], np.arange(width)).ravel()
     # With gaps, more places are tried, as many will not do.
-    places = _spread_out(math.prod(room), most if certainty is None else 8 * most)
+    places = spread_out(math.prod(room), most if certainty is None else 8 * most)
     planes, rows, columns = np.unravel_index(places, room)
     corners = (planes * positions[-2] + rows) * positions[-1] + columns
     if certainty is None:
@@ -52,11 +52,11 @@ def sample_patches(
     weights = np.empty(len(corners), np.float32)
     _harmonic_means(certainty.reshape(-1), corners, offsets, weights)
     whole = np.flatnonzero(weights > 0)
-    whole = whole[_spread_out(len(whole), most)]
+    whole = whole[spread_out(len(whole), most)]
     return Patches((height, width), corners[whole], offsets, weights[whole])
 
 
-def _spread_out(count: int, most: int) -> NDArray[np.int64]:
+def spread_out(count: int, most: int) -> NDArray[np.int64]:
     """All of range(count), or one at random from each of `most` equal parts of it."""
     if count <= most:
         return np.arange(count)

@@ -1,0 +1,123 @@
+"""What the suites share: data, noise, scores, timing, memory and the table of results."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+from skimage import data as samples
+
+Array = NDArray[Any]
+T = TypeVar("T")
+
+_STAND_INS = {
+    "set12": ("camera", "coins", "moon", "brick", "page", "clock"),
+    "kodak": ("astronaut", "chelsea", "coffee", "rocket"),
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One line of results."""
+
+    case: str
+    measured: str
+    #: The peers' figures from the same run, or whatever else explains this one.
+    beside: str = ""
+    target: str = ""
+    #: None where there is no target, or where it was set for other data.
+    met: bool | None = None
+
+
+@dataclass(frozen=True)
+class Pictures:
+    name: str
+    #: Floats from 0 to 255.
+    images: Sequence[Array]
+    #: False for the stand-ins, to which targets in dB do not apply.
+    standard: bool
+
+    def noisy(self, sigma: float) -> list[Array]:
+        return [add_noise(image, sigma, seed) for seed, image in enumerate(self.images)]
+
+    def score(self, estimates: Sequence[Array]) -> float:
+        """The mean PSNR."""
+        return statistics.fmean(map(psnr, estimates, self.images))
+
+
+@dataclass(frozen=True)
+class Data:
+    """The data folder, if one was given."""
+
+    folder: Path | None = None
+
+    def find(self, name: str) -> Path | None:
+        return self.folder / name if self.folder is not None and (self.folder / name).exists() else None
+
+    def pictures(self, name: str) -> Pictures:
+        """The PNG files in the subfolder `set12` or `kodak`, or else scikit-image's samples of that kind."""
+        if folder := self.find(name):
+            images = [np.asarray(Image.open(path), np.float32) for path in sorted(folder.glob("*.png"))]
+            return Pictures(name, images, standard=True)
+        images = [getattr(samples, sample)().astype(np.float32) for sample in _STAND_INS[name]]
+        return Pictures("grey samples" if images[0].ndim == 2 else "colour samples", images, standard=False)
+
+    def clip(self) -> Pictures:
+        """One grey sequence: `sequences/carphone.npy`, or else a pan over a photograph."""
+        if path := self.find("sequences/carphone.npy"):
+            return Pictures("carphone", [np.load(path).astype(np.float32)], standard=True)
+        frames = [samples.camera()[80:224, 150 + shift : 326 + shift] for shift in range(32)]
+        return Pictures("a panned sample", [np.array(frames, np.float32)], standard=False)
+
+
+Suite = Callable[[Data], Iterator[Figure]]
+
+
+def add_noise(clean: Array, sigma: float, seed: int = 0) -> Array:
+    """White Gaussian noise, not clipped."""
+    return np.asarray(clean + sigma * np.random.default_rng(seed).standard_normal(clean.shape), np.float32)
+
+
+def psnr(estimate: Array, truth: Array) -> float:
+    """With a peak of 255, after clipping the estimate."""
+    error = np.clip(estimate, 0, 255) - truth.astype(np.float64)
+    return float(10 * np.log10(255**2 / max(np.mean(error**2), 1e-20)))
+
+
+def timed(run: Callable[[], T]) -> tuple[T, float]:
+    """What `run` returns, and the seconds that it took."""
+    started = time.perf_counter()
+    return run(), time.perf_counter() - started
+
+
+def race(runners: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+    """Median seconds of each, after an untimed round. They take turns, so a busy machine slows all alike."""
+    times: dict[str, list[float]] = {name: [] for name in runners}
+    for _ in range(rounds + 1):
+        for name, run in runners.items():
+            times[name].append(timed(run)[1])
+    return {name: statistics.median(taken[1:]) for name, taken in times.items()}
+
+
+def peak_memory(shape: tuple[int, ...], dtype: str, **options: Any) -> int:
+    """The peak resident bytes of a new process that makes a noisy array and passes it to `enhance`."""
+    program = f"""
+import numpy, pathlib, pellucid
+data = numpy.empty({shape!r}, {dtype!r})
+for seed, part in enumerate(data):
+    part[...] = 100 + 25 * numpy.random.default_rng(seed).standard_normal(part.shape).clip(-4, 4)
+pellucid.enhance(data, **{options!r})
+print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+"""
+    return 1024 * int(subprocess.check_output([sys.executable, "-c", program]))
+
+
+def listing(figures: Mapping[str, float], form: str = ".2f") -> str:
+    return "; ".join(f"{name} {value:{form}}" for name, value in figures.items())

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from scipy import fft
+from skimage import data
+
+from pellucid.core.noise_estimation import measure_white_noise, survey
+from pellucid.core.patch_sampling import sample_patches
+from tests.scenes import add_noise, camera
+
+
+def measure(component, certainty=None):
+    return measure_white_noise(component, survey(component.shape, certainty)).sigma
+
+
+def test_patch_spectra_are_cosine_transforms():
+    values = add_noise(np.zeros((2, 12, 20)), 1)
+    spectra, pinned = sample_patches(values.shape, None, (4, 8), 1000).spectra(values)
+    windows = np.lib.stride_tricks.sliding_window_view(values, (4, 8), (1, 2)).reshape(-1, 4, 8)
+    np.testing.assert_allclose(
+        spectra.transpose(2, 0, 1), fft.dctn(windows, axes=(1, 2), norm="ortho"), atol=1e-5
+    )
+    assert not pinned.any()
+
+
+@pytest.mark.parametrize("sigma", [5, 25, 100])
+def test_white_noise_on_a_photograph_is_read_within_three_percent(sigma):
+    assert measure(add_noise(camera(), sigma)) == pytest.approx(sigma, rel=0.03)
+
+
+def test_saturated_and_blank_areas_do_not_lower_the_reading():
+    noisy = add_noise(camera(), 10)
+    noisy[:100], noisy[:, :90] = 0, 255
+    assert measure(noisy) == pytest.approx(10, rel=0.04)
+
+
+@pytest.mark.parametrize(("kept", "tolerance"), [(0.97, 0.04), (0.5, 0.12)])
+def test_missing_samples_are_left_out(kept, tolerance):
+    certainty = (np.random.default_rng(1).random((256, 256)) < kept).astype(np.float32)
+    assert measure(add_noise(camera(), 20) * certainty, certainty) == pytest.approx(20, rel=tolerance)
+
+
+def test_uncertain_samples_count_as_noisier():
+    certainty = np.full((256, 256), 0.25, np.float32)
+    assert measure(add_noise(camera(), 20), certainty) == pytest.approx(10, rel=0.03)
+
+
+@pytest.mark.parametrize("drawing", [data.horse, data.shepp_logan_phantom, data.checkerboard])
+def test_a_drawing_has_no_noise(drawing):
+    assert measure(np.ascontiguousarray(drawing(), np.float32)) == 0
