@@ -147,9 +147,8 @@ def _survey(samples: NDArray[Any], known: NDArray[np.bool_] | None) -> NDArray[A
     candidates = None if known is None else np.flatnonzero(known)
     count = samples[0].size if candidates is None else len(candidates)
     picks = spread_out(count, _SURVEYED_SAMPLES)
-    return samples[
-        :, *np.unravel_index(picks if candidates is None else candidates[picks], samples.shape[1:])
-    ]
+    where = np.unravel_index(picks if candidates is None else candidates[picks], samples.shape[1:])
+    return np.moveaxis(samples, 0, -1)[where]
 
 
 def _working_values(samples: NDArray[Any], known: NDArray[np.bool_] | None, units: Units) -> Floats:

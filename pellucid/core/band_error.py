@@ -62,7 +62,7 @@ def lost_detail(noisy: Floats, values: Floats, error: Floats, noise: Noise, fact
     average = shrink(removed, factors)
     if windowed_axes(noisy.shape) == 2:  # A plane needs a wider neighbourhood to hold as many samples.
         average = enlarge(shrink(average, factors), factors, average.shape)
-    return np.maximum(average - np.float32(model.expected), 0) * np.float32(model.lost * noise.variance)
+    return np.asarray(np.maximum(average - model.expected, 0) * (model.lost * noise.variance), np.float32)
 
 
 @kernel("void(f4[::1], f4, f4, f4, f4)")

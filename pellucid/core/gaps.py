@@ -42,7 +42,8 @@ def _interpolate(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
         return values, np.zeros_like(values)
     factors = [2 if length > 1 else 1 for length in values.shape]
     support = shrink(weights, factors)
-    means = shrink(weights * values, factors) / np.maximum(support, np.float32(1e-30))
+    means = shrink(weights * values, factors)
+    means /= np.maximum(support, np.float32(1e-30))
     support = np.minimum(support / np.float32(min(_FULL_SUPPORT, support.max())), 1)
     guess, doubt = (enlarge(coarse, factors, values.shape) for coarse in _interpolate(means, support))
     detail = values - guess

@@ -40,7 +40,7 @@ class Noise:
         table: NDArray[Any] = self.autocovariance
         for rows in filters:
             table = np.einsum("l...,kl->...k", table, _autocorrelations(rows, len(table) // 2))
-        return np.maximum(table.real, 0.0)
+        return np.asarray(np.maximum(table.real, 0.0))
 
     def decimated(self, axis: int, taps: NDArray[Any], factor: int) -> "Noise":
         """The noise after filtering along `axis` and keeping every `factor`-th sample."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,8 +57,9 @@ def sample_patches(
     return Patches((height, width), corners[whole], offsets, weights[whole])
 
 
+@lru_cache(maxsize=16)
 def spread_out(count: int, most: int) -> NDArray[np.int64]:
-    """All of range(count), or one at random from each of `most` equal parts of it."""
+    """All of range(count), or one at random from each of `most` equal parts of it. Do not modify it."""
     if count <= most:
         return np.arange(count)
     return ((np.arange(most) + np.random.default_rng(0).random(most)) * (count / most)).astype(np.int64)

@@ -39,11 +39,11 @@ def splat(value: Any) -> Floats:
 
 
 def minimum(left: Floats, right: Any) -> Floats:
-    return np.minimum(left, right, dtype=np.float32)
+    return np.asarray(np.minimum(left, right), np.float32)
 
 
 def maximum(left: Floats, right: Any) -> Floats:
-    return np.maximum(left, right, dtype=np.float32)
+    return np.asarray(np.maximum(left, right), np.float32)
 
 
 def sqrt(value: Floats) -> Floats:

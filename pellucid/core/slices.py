@@ -37,8 +37,8 @@ def _slice(signal: Signal, axis: int, index: int) -> Signal:
         return replace(signal, values=signal.values[index : index + 1], hints={})
     return replace(
         signal,
-        values=signal.values.take(index, axis),
-        certainty=None if signal.certainty is None else signal.certainty.take(index, axis - 1),
+        values=np.asarray(signal.values.take(index, axis)),
+        certainty=None if signal.certainty is None else np.asarray(signal.certainty.take(index, axis - 1)),
         axes=signal.axes[: axis - 1] + signal.axes[axis:],
         spacing=signal.spacing[: axis - 1] + signal.spacing[axis:],
     )
