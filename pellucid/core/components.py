@@ -1,7 +1,7 @@
 """A signal as independent components, each with its noise: where every denoiser starts and ends."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from pellucid.core.noise import Noise
 from pellucid.core.noise_estimation import measure_white_noise, survey
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.core.tiling import map_runs
+
+NoiseKind = Literal["auto", "white", "correlated", "poisson", "speckle"]
 
 # In working units. Noise above this drowns any signal, and its square would overflow.
 _LARGEST_SIGMA = 1e9
@@ -49,7 +51,15 @@ class Components:
         return Estimate(self.basis.channels(values), certainty, uncertainty, report=self.report())
 
 
-def split_components(signal: Signal, sigma: float | None) -> Components:
+def split_components(
+    signal: Signal, sigma: float | None, kind: NoiseKind = "auto", strength: float = 1.0
+) -> Components:
+    """Decorrelate the channels, with `strength` times the noise that is given or measured."""
+    components = _split(signal, sigma)
+    return replace(components, noise=tuple(noise.scaled(strength) for noise in components.noise))
+
+
+def _split(signal: Signal, sigma: float | None) -> Components:
     """Decorrelate the channels, with white noise of `sigma` in the caller's units, or else as measured."""
     if sigma is not None:
         basis = decorrelate(signal)

@@ -5,22 +5,23 @@ import itertools
 import numpy as np
 
 from pellucid.core import progress
-from pellucid.core.components import Components, split_components
+from pellucid.core.components import Components
 from pellucid.core.gaps import denoise_uncertain
 from pellucid.core.multiscale import denoise
 from pellucid.core.scenes import find_scenes
 from pellucid.core.signal import Estimate, Floats, Signal
-from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams, Sigma
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
+from pellucid.restore.denoising import DenoiseParams
 
 
-class SteerableParams(RestoreParams):
-    sigma: Sigma = None
+class SteerableParams(DenoiseParams):
+    pass
 
 
 def steerable(signal: Signal, params: SteerableParams) -> Estimate:
     """Keep the oriented bands that stand out from the noise, at every scale (Haglund 1992, chapter 6)."""
     with progress.stage(0, 0.05):
-        components = split_components(signal, params.sigma)
+        components = params.components(signal)
     with progress.stage(0.05, 0.95):
         values, variance = filter_components(components)
     with progress.stage(0.95, 1):
