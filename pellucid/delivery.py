@@ -24,7 +24,7 @@ def deliver(
     if unfilled is not None:
         certainty = np.where(unfilled, np.float32(0), certainty)
     outputs = {
-        "image": _image(intake, estimate.values, unfilled, fill_marked),
+        "image": _image(intake, estimate, unfilled, fill_marked),
         "certainty": np.ascontiguousarray(intake.layout.map_outward(certainty)),
     }
     if estimate.uncertainty is not None:
@@ -48,9 +48,9 @@ def _unfilled_positions(intake: Intake, fill_marked: bool, fill_masked: bool) ->
 
 
 def _image(
-    intake: Intake, values: Floats, unfilled: NDArray[np.bool_] | None, fill_marked: bool
+    intake: Intake, estimate: Estimate, unfilled: NDArray[np.bool_] | None, fill_marked: bool
 ) -> NDArray[Any]:
-    source, units = intake.image, intake.signal.units
+    source, units, values = intake.image, intake.signal.units, estimate.values
     image = np.empty(source.data.shape, source.data.dtype)
     target = intake.layout.samples_inward(image)
     if intake.alpha is not None:
@@ -69,6 +69,9 @@ def _image(
         target[block] = _stored(restored, source)
 
     map_tiles(convert, values.shape[1:], block_size(values.shape))
+    if estimate.untouched is not None:
+        known = True if intake.signal.certainty is None else intake.signal.certainty > 0
+        np.copyto(target[: len(values)], intake.samples, where=estimate.untouched & known)
     if intake.marked is not None and len(values) > 1:
         np.copyto(target[: len(values)], intake.samples, where=_sound_samples_in_gaps(intake))
     if unfilled is not None:

@@ -81,15 +81,19 @@ def _estimate(intake: Intake, steps: Sequence[Step]) -> tuple[Estimate, list[dic
     maps: dict[str, Any] = {}
     warnings: list[str] = []
     accounts = []
+    untouched: Any = True
     for index, step in enumerate(steps):
         with progress.stage(index / len(steps), (index + 1) / len(steps)):
             estimate = slice_by_slice(step.apply, signal, step.params.independent.upper())
+        untouched = (
+            None if untouched is None or estimate.untouched is None else untouched & estimate.untouched
+        )
         maps.update(estimate.maps)
         warnings.extend(estimate.warnings)
         params = step.params.model_dump(mode="json")
         accounts.append({"method": step.method.name, "params": params, **estimate.report})
         signal = replace(signal, values=estimate.values, certainty=estimate.certainty, hints={})
-    return replace(estimate, maps=maps, warnings=tuple(warnings)), accounts
+    return replace(estimate, maps=maps, warnings=tuple(warnings), untouched=untouched), accounts
 
 
 def _filling(steps: Sequence[Step]) -> dict[str, bool]:

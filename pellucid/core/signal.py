@@ -76,3 +76,6 @@ class Estimate:
     #: JSON-able findings for the report, in the caller's units.
     report: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    #: True where `values` are the signal's own. Those samples are delivered bit for bit as they came, which
+    #: float32 could not promise. It broadcasts to the shape of `values`; None stands for nowhere.
+    untouched: NDArray[np.bool_] | None = None

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pellucid.core import progress
 from pellucid.core.signal import Estimate, Signal
@@ -57,4 +58,9 @@ def _join(parts: Sequence[Estimate], axis: int) -> Estimate:
         {name: np.stack(each, axis - 1) if axis else np.max(each, axis=0) for name, each in maps.items()},
         {"slices": [dict(part.report) for part in parts]},
         tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+        None if all(part.untouched is None for part in parts) else join([*map(_untouched, parts)], axis),
     )
+
+
+def _untouched(part: Estimate) -> NDArray[np.bool_]:
+    return np.broadcast_to(False if part.untouched is None else part.untouched, part.values.shape)
