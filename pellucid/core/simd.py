@@ -180,3 +180,96 @@ for _operators, _instruction in (
 ):
     for _operator in _operators:
         _define_binary(_operator, _arithmetic(_instruction))
+
+
+HALF = LANES // 2
+
+
+def load_one(array: Floats, index: int) -> Floats:
+    """The value at `index` in every lane. Bounds are not checked."""
+    return splat(array[index])
+
+
+def load_half(array: Floats, index: int) -> Floats:
+    """The `HALF` values from `index` on, then zeros. Bounds are not checked."""
+    return np.pad(array[index : index + HALF], (0, HALF))
+
+
+def store_half(array: Floats, index: int, value: Floats) -> None:
+    """Write the first `HALF` lanes from `index` on. Bounds are not checked."""
+    array[index : index + HALF] = value[:HALF]
+
+
+def lane_sum(value: Floats) -> float:
+    return float(value.sum())
+
+
+def lanes_below(value: Floats, limit: Any) -> int:
+    """A number whose bit i is set if lane i is less than `limit`."""
+    return sum(1 << int(lane) for lane in np.flatnonzero(value < limit))
+
+
+def count_bits(bits: int) -> int:
+    return bits.bit_count()
+
+
+def _lanes_of(builder: Any, left: Any, right: Any, count: int) -> Any:
+    return builder.shuffle_vector(
+        left, right, ir.Constant(ir.VectorType(ir.IntType(32), count), list(range(count)))
+    )
+
+
+def _type_load_one(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = builder.bitcast(_address(context, builder, signature, args), ir.FloatType().as_pointer())
+        return _as_vector(context, builder, builder.load(place, typ=ir.FloatType()), types.float32)
+
+    return (_lanes(array, types.intp), generate) if _is_flat_float32(array) else None
+
+
+def _type_load_half(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        half = ir.VectorType(ir.FloatType(), HALF)
+        place = builder.bitcast(_address(context, builder, signature, args), half.as_pointer())
+        return _lanes_of(builder, builder.load(place, align=4, typ=half), ir.Constant(half, None), LANES)
+
+    return (_lanes(array, types.intp), generate) if _is_flat_float32(array) else None
+
+
+def _type_store_half(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        half = _lanes_of(builder, args[2], args[2], HALF)
+        place = builder.bitcast(_address(context, builder, signature, args), half.type.as_pointer())
+        builder.store(half, place, align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, _lanes), generate) if _is_flat_float32(array) else None
+
+
+def _emit_lane_sum(builder: Any, value: Any) -> Any:
+    kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _VECTOR])
+    add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{LANES}f32")
+    return builder.call(add, [ir.FloatType()(0), value], fastmath=("reassoc", "nsz"))
+
+
+def _emit_lanes_below(builder: Any, value: Any, limit: Any) -> Any:
+    bits = builder.bitcast(builder.fcmp_ordered("<", value, limit), ir.IntType(LANES))
+    return builder.zext(bits, ir.IntType(64))
+
+
+_load_one, _load_half, _store_half = map(intrinsic, (_type_load_one, _type_load_half, _type_store_half))
+_lane_sum = intrinsic(lambda typing, value: (types.float32(value), _generator(_emit_lane_sum)))
+_lanes_below = intrinsic(
+    lambda typing, value, limit: (types.int64(value, limit), _generator(_emit_lanes_below))
+)
+_count_bits = intrinsic(
+    lambda typing, bits: (types.int64(types.int64), lambda context, builder, _, args: builder.ctpop(args[0]))
+)
+overload(load_one, strict=False)(lambda array, index: lambda array, index: _load_one(array, index))
+overload(load_half, strict=False)(lambda array, index: lambda array, index: _load_half(array, index))
+overload(store_half, strict=False)(
+    lambda array, index, value: lambda array, index, value: _store_half(array, index, value)
+)
+overload(lane_sum, strict=False)(lambda value: lambda value: _lane_sum(value))
+overload(lanes_below, strict=False)(lambda value, limit: lambda value, limit: _lanes_below(value, limit))
+overload(count_bits, strict=False)(lambda bits: lambda bits: _count_bits(bits))
