@@ -15,17 +15,20 @@ class Image:
     Attributes
     ----------
     data
-        The samples in their stored dtype and units, in displayed orientation.
+        The samples in displayed orientation, in their stored dtype and units. Integers that the file
+        scales (NIfTI's slope, DICOM's rescale) are floats in physical units.
     axes
         One letter of T, Z, Y, X, C for each axis of `data`. None leaves them to be guessed.
     spacing
-        The sample distance along each axis other than C, in the order of `axes`.
+        The sample distance along each axis other than C, in the order of `axes`. Methods use only the
+        ratios between Z, Y and X. From a file, T is in seconds.
     certainty
         One value in [0, 1] for each position, or None when all are trusted alike.
     metadata
-        What the file held besides samples; `write` carries it over.
+        What the file held besides samples; `write` carries it over. "format" is the format's name and
+        "warnings" what could not be read; the other keys are not public.
     nodata
-        The value that marks a missing sample. NaN and infinity always do.
+        The value of `data` that marks a missing sample. NaN and infinity always do.
     alpha
         Set when the last channel is opacity. It passes through unchanged, and where it is 0 the
         position is missing.

@@ -94,6 +94,7 @@ def _metadata(opened: AvifImageFile, own: list[Box], every: list[Box], data: byt
         "exif": opened.info.get("exif"),
         "xmp": opened.info.get("xmp"),
         "cicp": special_cicp(primaries, transfer),
+        "avif_properties": [(kind, body) for kind, body in own if kind in (b"clli", b"mdcv")],
         "lossy": matrix != _IDENTITY,
         "warnings": warnings,
     }

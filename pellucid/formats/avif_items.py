@@ -30,8 +30,9 @@ def with_metadata(encoded: bytes, metadata: Mapping[str, Any]) -> bytes:
             entries = meta[b"iinf"][6:] + box(b"infe", b"\x02\0\0\0", item.to_bytes(2), bytes(2), entry)
             meta[b"iinf"] = bytes(4) + len(locations).to_bytes(2) + entries
             meta[b"iref"] = meta.get(b"iref", bytes(4)) + box(b"cdsc", item.to_bytes(2), b"\0\x01", primary)
-    if "icc" in metadata:
-        meta[b"iprp"] = _with_profile(meta[b"iprp"], metadata["icc"])
+    profile = [(b"colr", b"prof" + metadata["icc"])] if "icc" in metadata else []
+    for kind, body in (*profile, *metadata.get("avif_properties", ())):
+        meta[b"iprp"] = _with_property(meta[b"iprp"], box(kind, body))
 
     def head(shift: int) -> bytes:
         moved = [_LOCATION.pack(*fields, offset + shift, length) for *fields, offset, length in locations]
@@ -41,10 +42,10 @@ def with_metadata(encoded: bytes, metadata: Mapping[str, Any]) -> bytes:
     return head(len(head(0)) + 8 - old_start) + box(b"mdat", samples)
 
 
-def _with_profile(properties: bytes, profile: bytes) -> bytes:
-    """Add the profile to the properties of the first item, which is the primary one."""
+def _with_property(properties: bytes, added: bytes) -> bytes:
+    """Add one to the properties of the first item, which is the primary one."""
     parts = dict(split(properties))
     index, links = len(split(parts[b"ipco"])) + 1, parts[b"ipma"]
     end = 11 + links[10]
     links = links[:10] + bytes([links[10] + 1]) + links[11:end] + bytes([index]) + links[end:]
-    return box(b"ipco", parts[b"ipco"], box(b"colr", b"prof", profile)) + box(b"ipma", links)
+    return box(b"ipco", parts[b"ipco"], added) + box(b"ipma", links)

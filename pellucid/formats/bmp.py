@@ -50,16 +50,19 @@ def inspect(file: File, max_samples: int) -> Contents:
     opened = BmpImageFile(file)
     mode = opened.mode
     if mode == "P":
-        table = np.frombuffer(opened.palette.palette, np.uint8) if opened.palette else np.zeros(4)
+        table = np.frombuffer(bytes(opened.palette.palette), np.uint8) if opened.palette else np.zeros(4)
         mode = "L" if is_grey(table.reshape(-1, 3 if size < _INFO_HEADER.size else 4)) else "RGB"
     shape, axes = picture_layout(1, opened.height, opened.width, len(mode))
 
     def load() -> Image:
         return picture(
-            np.atleast_3d(np.asarray(opened.convert("L")) > 0 if mode == "1" else opened.convert(mode))[None],
+            np.atleast_3d(
+                np.asarray(opened.convert("L")) > 0 if mode == "1" else np.asarray(opened.convert(mode))
+            )[None],
             resolution=resolution(y / 100, x / 100, "cm"),
             icc=_profile(file, head) if size >= _INFO_HEADER.size + _VERSION_5.size else None,
             bmp_palette=opened.mode == "P",
+            warnings=["The BMP's 16-bit pixels were widened to 8 bits a channel."] if depth == 16 else None,
         )
 
     return Contents(shape, bool if mode == "1" else np.uint8, axes, load)

@@ -6,41 +6,50 @@ from dataclasses import replace
 
 import numpy as np
 
-from pellucid.axes import check_axes, position_axes
+from pellucid.axes import check_axes, guess_axes, position_axes
 from pellucid.errors import InvalidParameterError
 from pellucid.formats.colours import fit_channels, profile_fits
 from pellucid.formats.contents import Array, present
-from pellucid.formats.samples import arranged, colour_of, known_samples, quantised, white_of
+from pellucid.formats.samples import arranged, colour_of, extremes, known_samples, quantised, white_of
 from pellucid.formats.table import FORMATS
 from pellucid.image import Image
 
 Window = tuple[float, float]
 
-_SURVEYED_SAMPLES = 1 << 18
+_SURVEYED_SAMPLES = 1 << 16
 # A few hot pixels must not leave the rest of a measurement black.
 _TAIL_PERCENT = 0.1
 
 
-def _image_window(values: Array, source: Image) -> Window:
+def _image_window(image: Image) -> Window:
     """A picture is shown as any viewer would show it, and a measurement is stretched."""
-    white, is_colour = white_of(source), colour_of(source) not in ("grey", "bands")
-    if values.dtype in (bool, np.uint8) and (white == 1 or values.max() > 1 or is_colour):
+    data, white, is_colour = image.data, white_of(image), colour_of(image) not in ("grey", "bands")
+    if data.dtype in (bool, np.uint8) and (white == 1 or is_colour or data.max(initial=0) > 1):
         return 0, white
-    low, high = np.percentile(values.astype(np.float64), [_TAIL_PERCENT, 100 - _TAIL_PERCENT])
-    if is_colour and values.dtype.kind != "i" and white / 4 < high <= white * 1.25:
+    if image.alpha:
+        data = np.moveaxis(data, str(image.axes).index("C"), 0)[:-1]
+    if data.size > _SURVEYED_SAMPLES:
+        picks = np.random.default_rng(0).integers(data.size, size=_SURVEYED_SAMPLES)
+        data = data[np.unravel_index(picks, data.shape)]
+    values = data[known_samples(data, image.nodata)].astype(np.float64)
+    if not values.size:
+        return 0, 1
+    low, high = np.percentile(values, [_TAIL_PERCENT, 100 - _TAIL_PERCENT])
+    if is_colour and data.dtype.kind != "i" and white / 4 < high <= white * 1.25:
         return 0, white
     return (low, high) if high > low else (min(0, values.min()), max(1, values.max()))
 
 
-def _magnitude_window(values: Array, source: Image) -> Window:
-    return min(0, values.min()), values.max() if values.max() > 0 else 1
+def _magnitude_window(image: Image) -> Window:
+    low, high = extremes(image.data, None)
+    return min(0, low), high if high > 0 else 1
 
 
 # By `Output.kind`. Any other kind is shown as a magnitude.
-_WINDOWS: Mapping[str, Callable[[Array, Image], Window]] = {
+_WINDOWS: Mapping[str, Callable[[Image], Window]] = {
     "image": _image_window,
-    "certainty": lambda values, source: (0, 1),
-    "mask": lambda values, source: (0, 1),
+    "certainty": lambda image: (0, 1),
+    "mask": lambda image: (0, 1),
     "magnitude": _magnitude_window,
 }
 
@@ -51,13 +60,7 @@ def display_window(array: Array, kind: str = "image", *, source: Image | None = 
     `source` is the image that an array of kind "image" is or came from; it tells nodata, alpha and depth.
     """
     described = _described(array, source.axes if source else None, kind, source)
-    if described.alpha:
-        array = np.moveaxis(array, str(described.axes).index("C"), 0)[:-1]
-    if kind == "image" and array.size > _SURVEYED_SAMPLES:
-        picks = np.random.default_rng(0).integers(array.size, size=_SURVEYED_SAMPLES)
-        array = array[np.unravel_index(picks, array.shape)]
-    values = array[known_samples(array, described.nodata)]
-    low, high = _WINDOWS.get(kind, _magnitude_window)(values, described) if values.size else (0, 1)
+    low, high = _WINDOWS.get(kind, _magnitude_window)(described)
     return float(low), float(high)
 
 
@@ -110,7 +113,7 @@ def _with_named_axes(array: Array, axes: str) -> tuple[Array, str]:
 def _described(array: Array, axes: str | None, kind: str, source: Image | None) -> Image:
     """The array with as much of the source's description as applies to it."""
     if axes is None or len(axes) != array.ndim:
-        axes, source = "YXC" if array.ndim == 3 else "YX", None
+        return Image(array, guess_axes(array.shape) if 2 <= array.ndim <= 5 else "X")
     if kind != "image" or source is None:
         return Image(array, axes)
     return replace(source, data=array, axes=axes, alpha=source.alpha if "C" in axes else None)
@@ -152,4 +155,4 @@ def _shrunk(image: Image, max_size: int) -> Image:
 
     size = [max(1, round(side * max_size / max(height, width))) for side in (width, height)]
     picture = fromarray(image.data[..., 0] if channels == 1 else image.data)
-    return replace(image, data=np.atleast_3d(picture.resize((size[0], size[1]), Resampling.BOX)))
+    return replace(image, data=np.atleast_3d(np.asarray(picture.resize((size[0], size[1]), Resampling.BOX))))

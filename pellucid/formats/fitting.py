@@ -40,6 +40,7 @@ _DESCRIPTIONS = {
     "durations": "frame timing",
     "png": "gamma and other PNG chunks",
     "jpeg2000": "the JPEG 2000 boxes",
+    "chunks": "private PNG chunks",
     "lut": "the look-up table",
     "geotiff": "georeferencing",
     "imagej": "ImageJ metadata",
@@ -49,8 +50,10 @@ _DESCRIPTIONS = {
     "sound": "the sound",
 }
 # What can say who, when and where. The rest is needed to show or to measure the samples rightly.
-_PRIVATE = ("exif", "xmp", "iptc", "photoshop", "text", "comment", "notes", "tiff_tags", "ome")
-_PRIVATE += ("geotiff", "gdal", "jpeg2000")
+_PRIVATE = (
+    *("exif", "xmp", "iptc", "photoshop", "text", "comment", "chunks", "notes", "tiff_tags"),
+    *("ome", "geotiff", "gdal", "jpeg2000"),
+)
 # 16-bit data below this is a measurement that uses a sliver of its range, and would come out black.
 _SLIVER = 1 / 16
 # Floats this close to [0, 1] are a picture with some overshoot.
@@ -75,7 +78,8 @@ def fit(image: Image, target: Format) -> tuple[Image, list[str]]:
     is_own_clip = native and target.module == "video"
     if not target.bands and not is_own_clip:
         image = fit_channels(image, target, warnings)
-    if target.depths is not None and not (native and image.data.dtype == image.metadata.get("dtype")):
+    is_rescaled = target.holds("dicom") and "dicom" in image.metadata  # The attributes say how to store it.
+    if target.depths and not is_rescaled and not (native and image.data.dtype == image.metadata.get("dtype")):
         image = _fit_depth(image, target, warnings)
     lost = _losses(image, target, native)
     if lost:
@@ -115,7 +119,7 @@ def _fit_depth(image: Image, target: Format, warnings: list[str]) -> Image:
     if data.dtype == np.int16 and target.holds("signed"):
         return image
     is_picture = data.dtype.kind in "bu" and data.dtype.itemsize <= 2
-    needed = max(2, depth_of(image)) if is_picture else 16
+    needed = max(2, depth_of(image)) if is_picture else 8 if _holds_bytes(image) else 16
     bits = next((depth for depth in depths if depth >= needed), depths[-1])
     if is_picture and data.dtype == np.min_scalar_type(2**bits - 1) and white_of(image) == 2**bits - 1:
         return image
@@ -133,8 +137,13 @@ def _fit_depth(image: Image, target: Format, warnings: list[str]) -> Image:
     return replace(image, data=scaled, nodata=None, value_range=range_of_depth(bits))
 
 
+def _holds_bytes(image: Image) -> bool:
+    low, high = extremes(image.data, image.nodata)
+    return image.data.dtype.kind != "f" and low >= 0 and high <= 255
+
+
 def _alpha(data: Array, image: Image) -> Array:
-    return np.moveaxis(data, str(image.axes).index("C"), 0)[-1]
+    return np.moveaxis(data, str(image.axes).index("C"), 0)[-1:]
 
 
 def _window(image: Image, bits: int, is_picture: bool) -> tuple[float, float]:

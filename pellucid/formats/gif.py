@@ -37,6 +37,7 @@ class _Blocks:
     is_grey: bool = True
     has_alpha: bool = False
     durations: list[float] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     comment: bytes = b""
     #: How often it is played, as in PNG and WebP: 0 is for ever.
     loop: int = 1
@@ -58,7 +59,12 @@ def _walk(file: File, max_samples: int) -> _Blocks:
     width, height, flags = struct.unpack("<6xHHB2x", read_exactly(file, 13))
     check_size((height, width), max_samples)
     found, control = _Blocks(width, height, is_grey(_table(file, flags))), bytes(4)
-    while (kind := read_exactly(file, 1)) != b";":
+    while (kind := file.read(1)) != b";":
+        if not kind:  # Some encoders forget the last byte. Only a cut between two frames looks the same.
+            if not found.durations or any(control):
+                raise EOFError
+            found.warnings.append("The GIF has no end mark: later frames may be cut off.")
+            break
         if kind == b"!":
             label, body = read_exactly(file, 1)[0], _body(file)
             if label == _CONTROL:
@@ -98,13 +104,19 @@ def inspect(file: File, max_samples: int) -> Contents:
             ]
         if found.has_alpha:
             samples[samples[..., -1] == 0] = 0  # A transparent index has no colour of its own.
-        return picture(samples, durations=found.durations, loop=found.loop, comment=found.comment)
+        return picture(
+            samples,
+            durations=found.durations,
+            loop=found.loop,
+            comment=found.comment,
+            warnings=found.warnings,
+        )
 
     return Contents(shape, np.uint8, axes, load)
 
 
 def write(image: Image, file: File) -> list[str]:
-    frames, warnings = as_frames(image), []
+    frames, warnings = as_frames(image), list[str]()
     count, height, width, _ = frames.shape
     file.write(b"GIF89a" + struct.pack("<HHBBB", width, height, 0xF0, 0, 0) + bytes(6))
     if count > 1 and (loop := image.metadata.get("loop", 0)) != 1:

@@ -21,7 +21,7 @@ _HDR_KEYS = ("content_light_level", "mastering_display_colour_volume", "ambient_
 def inspect(file: File, max_samples: int) -> Contents:
     if b"mdat" not in [kind for kind, _, _ in spans(file)] and b"idat" not in read_all(file):
         raise EOFError
-    opened = pillow_heif.open_heif(read_all(file), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    opened: Any = pillow_heif.open_heif(read_all(file), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     primary = opened[opened.primary_index]
     is_stack = all((frame.size, frame.mode) == (primary.size, primary.mode) for frame in opened)
     frames = list(opened) if is_stack else [primary]
@@ -58,7 +58,7 @@ def _metadata(info: dict[str, Any], is_stack: bool) -> dict[str, Any]:
 
 def write(image: Image, file: File) -> list[str]:
     frames, metadata, bits = as_frames(image), image.metadata, depth_of(image)
-    container = pillow_heif.HeifFile()
+    container = pillow_heif.HeifFile()  # type: ignore[no-untyped-call]
     for frame in frames:
         added = container.add_frombytes(_mode(image, frame), frame.shape[1::-1], _bytes(frame, bits))
         added.info |= {"bit_depth": bits, "icc_profile": metadata.get("icc")}

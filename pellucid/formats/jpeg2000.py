@@ -13,7 +13,14 @@ from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
 
 from pellucid.formats.boxes import Box, box, joined, split
 from pellucid.formats.contents import Array, Contents, File, check_size, picture_layout, read_all
-from pellucid.formats.pictures import Resolution, orientation_in, picture, resolution, upright_sides
+from pellucid.formats.pictures import (
+    Resolution,
+    orientation_in,
+    picture,
+    resolution,
+    short_ratio,
+    upright_sides,
+)
 from pellucid.formats.samples import as_frames, colour_of, depth_of, plain
 from pellucid.image import Image
 
@@ -94,7 +101,6 @@ def _metadata(boxes: list[Box], header: Mapping[bytes, bytes]) -> dict[str, Any]
     found: dict[str, Any] = {
         "icc": colour[3:] if colour[0] != 1 else None,
         "colour": "cmyk" if colour[3:] == _SPACES["cmyk"].to_bytes(4) or colour[19:23] == b"CMYK" else None,
-        "codestream": is_bare,
         "suffix": ".j2k" if is_bare else None,
         "jpeg2000": [],
     }
@@ -122,7 +128,7 @@ def write(image: Image, file: File) -> list[str]:
         bitspersample=bits,
         mct=colour_of(image) == "rgb",
     )
-    if metadata.get("codestream"):
+    if metadata.get("suffix", "").endswith((".j2k", ".j2c")):
         file.write(stream)
         has_more = {"icc", "exif", "xmp", "resolution", "jpeg2000"} & set(metadata)
         return ["A bare JPEG 2000 codestream cannot hold metadata: left out."] if has_more else []
@@ -149,7 +155,8 @@ def _header(image: Image, frame: Array, bits: int) -> list[Box]:
 
 
 def _packed_resolution(density: Resolution) -> bytes:
+    """Pixels per metre as fractions and powers of ten. Pillow would misread a negative power."""
     per_metre = (100 * density.y, 100 * density.x)
-    powers = [math.ceil(math.log10(value / 65535)) for value in per_metre]
-    y, x = (round(value / 10.0**power) for value, power in zip(per_metre, powers, strict=True))
-    return struct.pack(">4H2b", y, 1, x, 1, *powers)
+    powers = [max(0, math.ceil(math.log10(value / 65535))) for value in per_metre]
+    y, x = (short_ratio(value / 10**power) for value, power in zip(per_metre, powers, strict=True))
+    return struct.pack(">4H2b", *y, *x, *powers)

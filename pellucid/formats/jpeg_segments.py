@@ -110,12 +110,31 @@ class Segments:
         found["resolution"] = self._resolution(found["exif"])
         xmp = found["xmp"] or b""
         found["xmp"] = _ATTACHMENTS.sub(b"", xmp)
+        found["warnings"] = []
         if self.find(_APP2, b"MPF\0") or found["xmp"] != xmp:
-            found["warnings"] = [
+            found["warnings"].append(
                 "The JPEG has attachments (a gain map, a depth map, a second view, a preview or a clip). "
                 "Only its main picture was read."
-            ]
+            )
+        elif others := self._unknown_segments():
+            found["warnings"].append(
+                f"The JPEG's segments {others} hold a maker's own data, which is not kept."
+            )
         return found
+
+    def _unknown_segments(self) -> str:
+        known = (
+            _ICC,
+            _JFIF,
+            b"JFXX",
+            b"Adobe",
+            b"Ducky",
+            *(prefix for _, prefix in _SIMPLE.values() if prefix),
+        )
+        markers = {
+            marker for marker, body in self.bodies if marker >> 4 == 0xE and not body.startswith(known)
+        }
+        return ", ".join(f"APP{marker - _APP0}" for marker in sorted(markers))
 
     def _resolution(self, exif: bytes | None) -> Resolution | None:
         jfif = next(iter(self.find(_APP0, _JFIF)), b"").ljust(7, b"\0")
@@ -126,7 +145,8 @@ class Segments:
 
 def tagged_resolution(tags: Mapping[int, Any]) -> Resolution | None:
     """The resolution in TIFF or EXIF tags."""
-    x, y, unit = (tags[code].numbers if isinstance(tags.get(code), Entry) else [] for code in (282, 283, 296))
+    entries = [tags.get(code) for code in (282, 283, 296)]
+    x, y, unit = (entry.numbers if isinstance(entry, Entry) else list[float]() for entry in entries)
     if len(x) != 2 or len(y) != 2 or not x[1] * y[1] > 0:
         return None
     return resolution(y[0] / y[1], x[0] / x[1], "cm" if unit == [3] else None if unit == [1] else "inch")

@@ -19,7 +19,7 @@ def read_mask(source: Source, *, max_samples: int = MAX_SAMPLES) -> NDArray[np.b
     image = read(source, max_samples=max_samples)
     colour, alpha = _planes(image)
     threshold = white_of(image) / 2 if _has_ripples(image, colour) else 0
-    marked: NDArray[np.bool_] = (colour > threshold if threshold else colour != 0).any(axis=-1)
+    marked: NDArray[np.bool_] = np.asarray((colour > threshold if threshold else colour != 0).any(axis=-1))
     if alpha is None:
         return marked
     visible: NDArray[np.bool_] = alpha > 0

@@ -96,7 +96,9 @@ def _scaling(header: Any) -> Scaling:
 
 def _described(data: Array, axes: str, header: Any, scaling: Scaling) -> Image:
     zooms = dict(zip("XYZT", map(float, header.get_zooms()), strict=False))
-    space, time = (nibabel.nifti1.unit_codes.label.get(int(header["xyzt_units"]) & bits) for bits in (7, 56))
+    space, time = (
+        str(nibabel.nifti1.unit_codes.label.get(int(header["xyzt_units"]) & bits)) for bits in (7, 56)
+    )
     if "T" in zooms:
         zooms["T"] *= _SECONDS.get(time, 1)
     colours = header.get_data_dtype().names

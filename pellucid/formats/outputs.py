@@ -79,7 +79,7 @@ def _map_image(array: Array, source: Image, name: str, target: Format) -> Image:
         return Image(array, axes, source.spacing, metadata=metadata)
     if array.shape == positions:
         return Image(array, position_axes(axes), source.spacing, metadata=metadata)
-    # `shape` lets the exact formats give back a tensor's two component axes, or a table's rows.
+    # `shape` lets npy give back a tensor's two component axes, or a list's single one.
     metadata["shape"] = array.shape
     if array.shape[: len(positions)] == positions:
         return Image(array.reshape(*positions, -1), position_axes(axes) + "C", source.spacing, None, metadata)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -89,7 +90,7 @@ def upright_sides(height: int, width: int, orientation: int) -> tuple[int, int]:
 def turned(data: Array, axes: str, orientation: int) -> Array:
     transposes, flips_y, flips_x = TURNS[orientation]
     y, x = axes.index("Y"), axes.index("X")
-    flipped = [axis for axis, flips in ((y, flips_y), (x, flips_x)) if flips]
+    flipped = tuple(axis for axis, flips in ((y, flips_y), (x, flips_x)) if flips)
     return np.flip(data.swapaxes(y, x) if transposes else data, flipped)
 
 
@@ -142,6 +143,12 @@ def durations_of(image: Image) -> list[float]:
 def whole_ticks(durations: list[float], tick: float) -> list[int]:
     """Durations in whole ticks of so many milliseconds, rounded so that the error does not add up."""
     return list(np.diff(np.rint(np.cumsum([0, *durations]) / tick)).astype(int).tolist())
+
+
+def short_ratio(value: float) -> tuple[int, int]:
+    """The nearest ratio of two 16-bit numbers."""
+    value = min(value, 65535)
+    return Fraction(value).limit_denominator(int(65535 / max(value, 1))).as_integer_ratio()
 
 
 def is_grey(palette: Array) -> bool:

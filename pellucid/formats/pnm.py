@@ -1,4 +1,4 @@
-"""PBM, PGM and PPM, binary and plain, at any depth. Pillow would narrow 16-bit colour and rescale the rest."""
+"""PBM, PGM and PPM, binary and plain. Pillow would narrow 16-bit colour and rescale other depths."""
 
 import math
 import re

@@ -56,7 +56,7 @@ def read(source: Source, *, max_samples: int = MAX_SAMPLES) -> Image:
         found = sniff(file)
         with _explained(found):
             image = _inspect(found, file, max_samples).load()
-    data = np.require(image.data, image.data.dtype.newbyteorder("="), "CW")
+    data = np.require(image.data, image.data.dtype.newbyteorder("="), ["C", "W"])
     return replace(image, data=data, metadata={**image.metadata, "format": found.name, "dtype": data.dtype})
 
 

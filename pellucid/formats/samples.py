@@ -82,7 +82,11 @@ def known_samples(data: Array, nodata: float | None) -> Array:
 
 def extremes(data: Array, nodata: float | None) -> tuple[float, float]:
     """The least and the greatest sample that is not missing."""
-    values = data if data.dtype.kind != "f" and nodata is None else data[known_samples(data, nodata)]
+    if data.size and nodata is None:
+        low, high = float(data.min()), float(data.max())
+        if np.isfinite([low, high]).all():
+            return low, high
+    values = data[known_samples(data, nodata)]
     return (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
 
 

@@ -52,7 +52,7 @@ class Scaling:
 
     def stored(self, values: Array, reserved: tuple[int, int] | None = None) -> Array:
         """Round and clip, never wrap. Values step aside from the `reserved` range of stored ones."""
-        if self.is_identity and reserved is None and self.limits is None:
+        if self.is_identity and not reserved and not self.limits and np.can_cast(values.dtype, self.dtype):
             return values.astype(self.dtype, copy=False)
         exact: Array = (values.astype(np.float64) - self.intercept) / self.slope
         if self.dtype.kind == "f":

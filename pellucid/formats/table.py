@@ -80,7 +80,7 @@ _PHOTO = "icc exif xmp"
 # fmt: off
 _DECLARED = (
     Format("png", "PNG", "image/png", (".png", ".apng"), "png", depths=(1, 8, 16), stack_axes=1,
-           features=f"{_PHOTO} alpha resolution durations text cicp png"),
+           features=f"{_PHOTO} alpha resolution durations text cicp png chunks"),
     Format("jpeg", "JPEG", "image/jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), "jpeg", depths=(8,),
            features=f"{_PHOTO} cmyk resolution photoshop comment", longest_side=65500),
     Format("tiff", "TIFF", "image/tiff", (".tif", ".tiff", ".btf"), "tiff", stack_axes=2, bands=True,
@@ -106,7 +106,8 @@ _DECLARED = (
     Format("nifti-gz", "NIfTI", "application/gzip", (".nii.gz",), "nifti", ("medical", "nibabel"),
            stack_axes=2, bands=True, features="spacing nifti"),
     Format("dicom", "DICOM", "application/dicom", (".dcm", ".dicom"), "dicom", ("medical", "pydicom"),
-           depths=(8, 16), stack_axes=1, features="spacing durations icc inverted signed dicom", longest_side=65535),
+           depths=(8, 16), stack_axes=1, features="spacing durations icc inverted signed dicom",
+           longest_side=65535),
     Format("zip", "zip", "application/zip", (".zip",), "archive", stack_axes=2, bands=True),
     _video("mp4", "MP4", "video/mp4", ".mp4", ".m4v"),
     _video("mov", "QuickTime", "video/quicktime", ".mov"),

@@ -65,7 +65,7 @@ def inspect(file: File, max_samples: int) -> Contents:
         opened = WebPImageFile(io.BytesIO(data))
         for index in range(len(samples)):
             opened.seek(index)
-            samples[index] = opened.convert("RGBA" if has_alpha else "RGB")
+            samples[index] = np.asarray(opened.convert("RGBA" if has_alpha else "RGB"))
         return picture(
             samples,
             icc=named.get(b"ICCP"),

@@ -69,10 +69,8 @@ def write(
         image, warnings = output_image(image_or_result, output, None, target)
     else:
         image, warnings = as_image(image_or_result, target), []
-    # JPEG 2000 is the one format whose suffix tells two layouts apart.
-    if Path(path).suffix.lower() in FORMATS["jpeg2000"].suffixes:
-        bare = Path(path).suffix.lower() in (".j2k", ".j2c")
-        image = replace(image, metadata={**image.metadata, "codestream": bare})
+    # The name tells some layouts apart: a bare JPEG 2000 codestream, and OME-TIFF.
+    image = replace(image, metadata={**image.metadata, "suffix": "".join(Path(path).suffixes[-2:]).lower()})
     with _replacing(Path(path)) as file:
         return warnings + write_image(image, file, target, strip_metadata)
 

@@ -4,7 +4,7 @@ import io
 import itertools
 import math
 import zlib
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 import imagecodecs
 import numpy as np
@@ -65,11 +65,15 @@ def inspect(file: File, max_samples: int) -> Contents:
     return Contents(shape, np.uint16 if is_deep_palette else scaling.physical_dtype, axes, load)
 
 
+def read_header(file: File) -> Dataset:
+    return _dataset(file, None)[0]
+
+
 def _dataset(file: File, length: int | None) -> tuple[Dataset, bool]:
     """The dataset with `length` bytes of samples, or with None only its header; and whether more follows."""
     file.seek(_PREAMBLE_BYTES - 4)
     if file.read(4) == b"DICM":
-        meta = read_dataset(file, False, True, stop_when=lambda tag, *_: tag.group != 2)
+        meta = read_dataset(cast(BinaryIO, file), False, True, stop_when=lambda tag, *_: tag.group != 2)
         if meta.get("TransferSyntaxUID") == uid.DeflatedExplicitVRLittleEndian:
             # pydicom would inflate it without bound.
             file = io.BytesIO(

@@ -1,33 +1,23 @@
 """Putting the files of one series in slice order."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 
 import numpy as np
-from pydicom import Dataset
 
 from pellucid.errors import InvalidInputError
-from pellucid.formats.contents import Array
+from pellucid.formats.archive.stack import Order
+from pellucid.formats.contents import File
 from pellucid.formats.dicom import attributes
+from pellucid.formats.dicom.reader import read_header
 
 # Positions are decimal text: slices closer than this many millimetres are at one place.
 _SAME_PLACE = 0.01
 _UNEVEN_SHARE = 0.1
 
 
-@dataclass(frozen=True)
-class Order:
-    """How files make a stack."""
-
-    indices: list[int]
-    #: The length of T, of Z, or of both.
-    lengths: dict[str, int]
-    spacing: dict[str, float] = field(default_factory=dict)
-    affine: Array | None = None
-    warnings: list[str] = field(default_factory=list)
-
-
-def slice_order(datasets: list[Dataset]) -> Order:
+def slice_order(files: Iterable[File]) -> Order:
     """By position along the normal; those at one position are times, in the order of their numbers."""
+    datasets = [read_header(file) for file in files]
     series = {dataset.get("SeriesInstanceUID") for dataset in datasets}
     if len(series) > 1:
         raise InvalidInputError(f"The zip holds {len(series)} DICOM series. Put each in a zip of its own.")

@@ -1,6 +1,7 @@
 """Writing DICOM: a derived instance of the input, or else a secondary capture. Never compressed."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pydicom
@@ -9,8 +10,10 @@ from pydicom.valuerep import format_number_as_ds
 
 from pellucid.formats.contents import Array, File
 from pellucid.formats.dicom import attributes
+from pellucid.formats.fitting import fit
 from pellucid.formats.pictures import durations_of
 from pellucid.formats.samples import as_frames, known_samples, length_of, spacing_of
+from pellucid.formats.table import FORMATS
 from pellucid.image import Image
 
 # These describe the old samples.
@@ -25,9 +28,10 @@ _PALETTE_TAGS = slice(0x00281101, 0x00281224)
 # What stripping keeps: how the samples are stored and shown, and where they lie.
 _TECHNICAL_GROUPS = (0x0028,)
 _TECHNICAL = (
-    "SOPClassUID Modality ImageType ImagePositionPatient ImageOrientationPatient InstanceNumber SliceLocation "
-    "SliceThickness SpacingBetweenSlices ImagerPixelSpacing FrameTime FrameTimeVector CineRate "
-    "GridFrameOffsetVector DoseGridScaling DoseUnits SharedFunctionalGroupsSequence PerFrameFunctionalGroupsSequence"
+    "SOPClassUID Modality ImageType ImagePositionPatient ImageOrientationPatient InstanceNumber "
+    "SliceLocation SliceThickness SpacingBetweenSlices ImagerPixelSpacing FrameTime FrameTimeVector CineRate "
+    "GridFrameOffsetVector DoseGridScaling DoseUnits SharedFunctionalGroupsSequence "
+    "PerFrameFunctionalGroupsSequence"
 )
 # The standard wants these present, if empty.
 _IDENTITY = (
@@ -38,14 +42,19 @@ _FRAME_TIME_VECTOR, _PAGE_NUMBER_VECTOR = 0x00181065, 0x00182001
 
 
 def write(image: Image, file: File) -> list[str]:
-    frames, original, warnings = as_frames(image), image.metadata.get("dicom"), []
-    if original is not None and _describes(original, frames):
-        dataset = _derived(original, image)
-        stored = _stored(frames, original, image)
-    else:
+    frames, original, warnings = as_frames(image), image.metadata.get("dicom"), list[str]()
+    if original is None:
         dataset, stored = _secondary_capture(image, frames), frames
-        if original is not None:
-            warnings.append("The samples no longer match the DICOM attributes, which were left out.")
+    elif _describes(original, frames):
+        dataset, stored = _derived(original, image), _stored(frames, original, image)
+    else:
+        metadata = {key: value for key, value in image.metadata.items() if key not in ("dicom", "dtype")}
+        image, warnings = fit(replace(image, metadata=metadata), FORMATS["dicom"])
+        return [
+            *warnings,
+            "The DICOM attributes do not describe these samples: left out.",
+            *write(image, file),
+        ]
     if original is not None and image.metadata.get("stripped"):
         warnings.append("Identifying DICOM attributes were removed, but text burnt into the image was not.")
     _set_samples(dataset, stored)
@@ -56,10 +65,10 @@ def write(image: Image, file: File) -> list[str]:
 
 def _describes(dataset: Dataset, frames: Array) -> bool:
     sizes = (attributes.frame_count(dataset), dataset.Rows, dataset.Columns)
-    if attributes.is_palette(dataset):
-        return frames.shape == (*sizes, 3)
-    is_same_type = np.can_cast(attributes.scaling_of(dataset).physical_dtype, frames.dtype)
-    return frames.shape == (*sizes, dataset.get("SamplesPerPixel", 1)) and is_same_type
+    return frames.shape == (
+        *sizes,
+        3 if attributes.is_palette(dataset) else dataset.get("SamplesPerPixel", 1),
+    )
 
 
 def _stored(frames: Array, dataset: Dataset, image: Image) -> Array:
@@ -77,14 +86,14 @@ def _stored(frames: Array, dataset: Dataset, image: Image) -> Array:
 
 def _derived(original: Dataset, image: Image) -> Dataset:
     is_stripped = image.metadata.get("stripped")
-    dataset = _technical_part(original) if is_stripped else Dataset(copy.deepcopy(original))
+    dataset = _technical_part(original) if is_stripped else copy.deepcopy(original)
     if not is_stripped:
-        dataset.set_original_encoding(*original.original_encoding, original.original_character_set)
         source = Dataset()
         source.ReferencedSOPClassUID = original.get("SOPClassUID")
         source.ReferencedSOPInstanceUID = original.get("SOPInstanceUID")
         dataset.SourceImageSequence = [source]
     syntax = original.file_meta.TransferSyntaxUID
+    dataset.preamble = None  # It may be a TIFF header that points into the old file.
     _set_syntax(dataset, uid.ExplicitVRLittleEndian if syntax.is_compressed else syntax)
     if syntax in (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit):
         dataset.LossyImageCompression = "01"
@@ -130,7 +139,8 @@ def _drop_dates_and_references(dataset: Dataset, element: pydicom.DataElement) -
 
 def _blank() -> Dataset:
     dataset = Dataset()
-    dataset.update(dict.fromkeys(_IDENTITY.split(), ""))
+    for name in _IDENTITY.split():
+        setattr(dataset, name, "")
     return dataset
 
 
@@ -140,7 +150,7 @@ def _secondary_capture(image: Image, frames: Array) -> Dataset:
     _set_depth(dataset, frames)
     dataset.SOPClassUID = uid.SecondaryCaptureImageStorage
     dataset.StudyInstanceUID, dataset.SeriesInstanceUID = uid.generate_uid(), uid.generate_uid()
-    dataset.update({"Modality": "OT", "ConversionType": "WSD", "ImageType": ["DERIVED", "SECONDARY"]})
+    dataset.Modality, dataset.ConversionType, dataset.ImageType = "OT", "WSD", ["DERIVED", "SECONDARY"]
     dataset.PhotometricInterpretation = "MONOCHROME1" if image.metadata.get("inverted") else "MONOCHROME2"
     millimetres = {"m": 1e3, "um": 1e-3, "micron": 1e-3, "nm": 1e-6}.get(image.metadata.get("unit", ""), 1)
     sides = {letter: format_number_as_ds(float(side * millimetres)) for letter, side in spacing.items()}
@@ -188,10 +198,9 @@ def _set_samples(dataset: Dataset, stored: Array) -> None:
     _, dataset.Rows, dataset.Columns, dataset.SamplesPerPixel = stored.shape
     if stored.shape[-1] == 3:
         dataset.PhotometricInterpretation, dataset.PlanarConfiguration = "RGB", 0
-    order = "<" if dataset.file_meta.TransferSyntaxUID.is_little_endian else ">"
     if dataset.BitsAllocated == 1:
         stored = np.packbits(stored, axis=None, bitorder="little")
-    data = stored.astype(stored.dtype.newbyteorder(order), copy=False).tobytes()
+    data = (stored if dataset.file_meta.TransferSyntaxUID.is_little_endian else stored.byteswap()).tobytes()
     if stored.dtype.kind == "f":
         setattr(dataset, attributes.FLOAT_ELEMENTS[8 * stored.itemsize], data)
     else:

@@ -67,6 +67,10 @@ def read_metadata(chunks: list[Chunk]) -> dict[str, Any]:
     copied = [(kind, bytes(body)) for kind, body in chunks if kind in _COPIED]
     # Every format implies sRGB, so leaving that out of another is no loss.
     is_srgb = copied == [_SRGB_GAMMA] or any(kind == b"sRGB" for kind, _ in copied)
+    # A small last letter is the author's word that the chunk stays true when the samples change.
+    found["chunks"] = [
+        (kind, bytes(body)) for kind, body in chunks if kind[1:2].islower() and kind[3:].islower()
+    ]
     return {**found, "png_srgb" if is_srgb else "png": copied}
 
 
@@ -105,6 +109,7 @@ def metadata_chunks(metadata: Mapping[str, Any]) -> Iterator[Chunk]:
     if "icc" in metadata:
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata["icc"])
     yield from metadata.get("png", metadata.get("png_srgb", ()))
+    yield from metadata.get("chunks", ())
     if "resolution" in metadata:
         y, x, unit = metadata["resolution"].per("cm")
         counts = [min(round(value * (100 if unit else 1)), 2**31 - 1) for value in (x, y)]

@@ -127,4 +127,4 @@ def _over(front: Array, back: Array) -> Array:
     near = front[..., -1:] / opaque
     far = back[..., -1:] / opaque * (1 - near)
     colour = (front[..., :-1] * near + back[..., :-1] * far) / np.maximum(near + far, 1e-12)
-    return np.rint(np.concatenate([colour, (near + far) * opaque], axis=-1)).astype(front.dtype)
+    return np.asarray(np.rint(np.concatenate([colour, (near + far) * opaque], axis=-1)), front.dtype)

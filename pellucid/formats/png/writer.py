@@ -2,13 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from fractions import Fraction
 
 import imagecodecs
 import numpy as np
 
 from pellucid.formats.contents import Array, File
-from pellucid.formats.pictures import as_colour, durations_of, indexed, outgrown_palette, packed_rows
+from pellucid.formats.pictures import (
+    as_colour,
+    durations_of,
+    indexed,
+    outgrown_palette,
+    packed_rows,
+    short_ratio,
+)
 from pellucid.formats.png import chunks
 from pellucid.formats.png.chunks import FRAME_CONTROL, GREY, HEADER, PALETTE, RGB, Chunk, chunk
 from pellucid.formats.samples import as_frames, depth_of, plain, white_of
@@ -86,21 +92,12 @@ def _frame_chunks(stored: _Stored, durations: list[float]) -> Iterator[Chunk]:
     numbers = iter(range(2**31))
     for index, frame in enumerate(stored.frames):
         if count > 1:
-            delay = _delay(durations[index] / 1000)
+            delay = short_ratio(durations[index] / 1000)
             yield b"fcTL", FRAME_CONTROL.pack(next(numbers), width, height, 0, 0, *delay, 0, 0)
         packed = _compressed(frame, stored)
         for start in range(0, len(packed), _CHUNK_BYTES):
             part = packed[start : start + _CHUNK_BYTES]
             yield (b"fdAT", next(numbers).to_bytes(4) + part) if index else (b"IDAT", part)
-
-
-def _delay(seconds: float) -> tuple[int, int]:
-    """A ratio of two 16-bit numbers."""
-    return (
-        Fraction(min(seconds, 65535))
-        .limit_denominator(int(65535 / min(max(seconds, 1), 65535)))
-        .as_integer_ratio()
-    )
 
 
 def _compressed(frame: Array, stored: _Stored) -> bytes:

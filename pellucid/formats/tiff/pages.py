@@ -1,7 +1,9 @@
 """Which of a TIFF's pages are the image, and along which axes they lie."""
 
 import math
+import struct
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +13,15 @@ from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffPage, TiffPageSerie
 
 from pellucid.errors import InvalidInputError, UnsupportedFormatError
 from pellucid.formats.contents import Array, check_size, describe_shape
+from pellucid.formats.jpeg2000 import Size
+from pellucid.formats.jpeg_segments import Segments
 
 # An unflagged page is taken for a thumbnail when it is this small and the image is four times as wide.
 _THUMBNAIL_SIDES = range(64, 321)
 _THUMBNAIL_RATIO = 4
+_JPEG_2000 = (33003, 33004, 33005, 34712)
+_CODED_HEADER_BYTES = 4096
+_OVERVIEWS = "The TIFF's overviews or thumbnail are not part of the image, and are not written."
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,21 @@ def _check_present(tiff: TiffFile, pages: Sequence[Any]) -> None:
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
         if max(ends, default=math.inf) > tiff.filehandle.size:
             raise EOFError
+        _check_coded_sizes(tiff, page)
+
+
+def _check_coded_sizes(tiff: TiffFile, page: Any) -> None:
+    """These codecs allocate what each strip or tile says of itself, whatever the page says."""
+    key = page.keyframe
+    if key.compression != COMPRESSION.JPEG and key.compression not in _JPEG_2000:
+        return
+    for offset, count in zip(page.dataoffsets, page.databytecounts, strict=False):
+        tiff.filehandle.seek(offset)
+        head = tiff.filehandle.read(min(count, _CODED_HEADER_BYTES))
+        with suppress(EOFError, struct.error):  # An empty tile, or a header that is elsewhere.
+            size = Size.parse(head) if key.compression in _JPEG_2000 and head else Segments.parse(head)
+            if size.height * size.width > 2 * max(key.size, math.prod(key.chunks), 256):
+                raise ValueError(f"a strip or tile declares {size.height} x {size.width} pixels")
 
 
 def _of_series(tiff: TiffFile, series: TiffPageSeries) -> Stack:
@@ -69,9 +91,6 @@ def _of_series(tiff: TiffFile, series: TiffPageSeries) -> Stack:
         sizes = ", ".join(describe_shape(other.shape) for other in others[:4])
         warnings.append(f"The TIFF holds {len(others)} more images ({sizes}). Only the first was read.")
     return Stack(series.keyframe, series.shape, series.axes, series.asarray, warnings)
-
-
-_OVERVIEWS = "The TIFF's overviews or thumbnail are not part of the image, and are not written."
 
 
 def _of_pages(tiff: TiffFile) -> Stack:

@@ -64,7 +64,7 @@ def inspect(file: File, max_samples: int) -> Contents:
         image = _as_stored(image, stack.first) if palette is None else _as_expanded(image, palette)
         return _masked(upright(image, orientation), validity_mask(tiff, stack), orientation)
 
-    return Contents(shape, stack.first.dtype if palette is None else palette.dtype, plan.axes, load)
+    return Contents(shape, np.dtype(stack.first.dtype) if palette is None else palette.dtype, plan.axes, load)
 
 
 def _check_chain(structure: Structure) -> None:

@@ -2,21 +2,20 @@
 
 import io
 import math
-import re
 from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
-from tifffile import COMPRESSION, PHOTOMETRIC, TiffWriter, imagej_description
+from tifffile import COMPRESSION, PHOTOMETRIC, TiffWriter
 
 from pellucid.formats import ifd
 from pellucid.formats.contents import Array, File
 from pellucid.formats.ifd import Directory, Entry, Structure
 from pellucid.formats.pictures import indexed, outgrown_palette
-from pellucid.formats.samples import colour_of, depth_of, length_of, spacing_of
-from pellucid.formats.tiff import ome
+from pellucid.formats.samples import colour_of, depth_of, length_of
+from pellucid.formats.tiff.description import describe
 from pellucid.formats.tiff.reader import with_chroma_sign_flipped
-from pellucid.formats.tiff.tags import DESCRIPTION, tags_for, text_entry
+from pellucid.formats.tiff.tags import DESCRIPTION, tags_for
 from pellucid.image import Image
 
 # Any other scheme is lossy or cannot be written, and becomes Deflate.
@@ -24,10 +23,6 @@ _KEPT_COMPRESSIONS = (1, 5, 8, 32773, 32946, 34925, 50000)
 _CLASSIC_BYTES = 2**32 - 2**26
 _BASE_SAMPLES = {2: 3, 5: 4, 8: 3, 9: 3}
 _MAX_SAMPLE_VALUE = 281
-# What ImageJ needs to find the planes and their spacing. Its other entries may be anything.
-_IMAGEJ_GEOMETRY = re.compile(
-    rb"(ImageJ|images|channels|slices|frames|hyperstack|mode|\w?unit|spacing|finterval)="
-)
 
 
 def write(image: Image, file: File) -> list[str]:
@@ -36,14 +31,14 @@ def write(image: Image, file: File) -> list[str]:
         layout = {}
     data, axes, options = _stored(image, layout)
     tags = tags_for(image)
-    notes = _describe(image, layout, data.shape, axes, tags, options)
+    notes = describe(image, layout, data.shape, axes, tags, options)
     options |= _coding(image, layout, tags)
     order = layout.get("byteorder", "<")
     is_big = layout.get("bigtiff") or data.nbytes > _CLASSIC_BYTES
     if notes is not None and DESCRIPTION in tags:  # tifffile puts its notes in a second description.
         options["description"] = cast(Entry, tags.pop(DESCRIPTION)).data.rstrip(b"\0")
     with TiffWriter(
-        _Unnamed(file), byteorder=order, bigtiff=is_big, ome=False, shaped=notes is not None
+        cast(File, _Unnamed(file)), byteorder=order, bigtiff=is_big, ome=False, shaped=notes is not None
     ) as tiff:
         tiff.write(data, metadata=notes, software=False, extratags=_extra_tags(tags, order), **options)
         valid = image.metadata.get("valid")
@@ -74,7 +69,7 @@ def _stored(image: Image, layout: Mapping[str, Any]) -> tuple[Array, str, dict[s
     is_pixel = "C" in axes and length_of(image, "C") > 1 and (axes[-1] == "C" or bool(image.alpha))
     wanted = [letter for letter in axes if letter not in ("YXC" if is_pixel else "YX")]
     wanted += "YXC" if is_pixel else "YX"
-    if sorted(axes[-2:]) != ["X", "Y"] or is_pixel:
+    if not axes.endswith("YXC"):
         data, axes = data.transpose([axes.index(letter) for letter in wanted]), "".join(wanted)
     was_palette = layout.get("photometric") == PHOTOMETRIC.PALETTE
     if was_palette and colour_of(image) == "rgb" and not image.alpha and (found := indexed(data)):
@@ -129,80 +124,6 @@ def _coding(image: Image, layout: Mapping[str, Any], tags: dict[int, Any]) -> di
         "predictor": bool(has_predictor and compression != COMPRESSION.PACKBITS),
         "tile": tile if tile and math.gcd(*tile) % 16 == 0 and image.data.dtype != bool else None,
     }
-
-
-def _describe(
-    image: Image,
-    layout: Mapping[str, Any],
-    shape: tuple[int, ...],
-    axes: str,
-    tags: dict[int, Any],
-    options: dict[str, Any],
-) -> dict[str, Any] | None:
-    """Record the axes and spacing in `tags` and `options`, or else return them as notes for tifffile."""
-    metadata, spacing = image.metadata, spacing_of(image)
-    if "resolution" in metadata:
-        y, x, unit = metadata["resolution"]
-        options |= {"resolution": (x, y), "resolutionunit": {"inch": 2, "cm": 3, None: 1}[unit]}
-    is_unchanged = bool(layout) and layout["form"][0] == image.axes
-    if is_unchanged and "ome" in metadata and set(layout["stored_axes"]) <= set("TZCYXS"):
-        tags[DESCRIPTION] = Entry(ifd.ASCII, ome.rewritten(metadata["ome"], axes, shape) + b"\0")
-        return None
-    is_calibrated = bool(spacing) and (metadata.get("unit") or "Z" in spacing) and "geotiff" not in metadata
-    if is_unchanged and "imagej" in metadata:
-        tags |= _without_notes(metadata["imagej"]) if metadata.get("stripped") else metadata["imagej"]
-    elif (
-        _suits_imagej(image, shape, axes)
-        and (is_calibrated or "imagej" in metadata)
-        and DESCRIPTION not in tags
-    ):
-        tags[DESCRIPTION] = _imagej_description(image, shape, axes)
-    else:
-        is_plain = is_unchanged and not layout["shaped"] and "ome" not in metadata
-        return None if is_plain or (axes in ("YX", "YXS") and not _has_notes(image)) else _notes(image, axes)
-    if is_calibrated and not (is_unchanged and "resolution" in metadata):
-        options |= {"resolution": (1 / spacing["X"], 1 / spacing["Y"]), "resolutionunit": 1}
-    return None
-
-
-def _has_notes(image: Image) -> bool:
-    metadata = image.metadata
-    is_calibrated = image.spacing is not None and not {"geotiff", "resolution"} & set(metadata)
-    return is_calibrated or "notes" in metadata or "shape" in metadata
-
-
-def _notes(image: Image, axes: str) -> dict[str, Any]:
-    notes = {**image.metadata.get("notes", {}), "axes": axes}
-    if image.spacing is not None:
-        notes |= {"sample_spacing": spacing_of(image), "unit": image.metadata.get("unit")}
-    if "shape" in image.metadata:
-        notes["shape"] = image.metadata["shape"]
-        del notes["axes"]
-    return notes
-
-
-def _suits_imagej(image: Image, shape: tuple[int, ...], axes: str) -> bool:
-    is_rgb = shape[-1] == 3 and image.data.dtype == np.uint8 and colour_of(image) == "rgb"
-    return (
-        image.data.dtype in (np.uint8, np.uint16, np.float32)
-        and re.fullmatch("T?Z?C?YX" + "S?" * is_rgb, axes) is not None
-        and min(shape) > 1
-        and not {"shape", "notes"} & set(image.metadata)
-    )
-
-
-def _imagej_description(image: Image, shape: tuple[int, ...], axes: str) -> Entry:
-    spacing = spacing_of(image)
-    stated = {"spacing": spacing.get("Z"), "finterval": spacing.get("T")}
-    if spacing:
-        stated["unit"] = image.metadata.get("unit", "pixel")
-    entries: dict[str, Any] = {key: value for key, value in stated.items() if value is not None}
-    return text_entry(imagej_description(shape, axes=axes, rgb="S" in axes, **entries))
-
-
-def _without_notes(imagej: Mapping[int, Entry]) -> Directory:
-    lines = imagej[DESCRIPTION].data.rstrip(b"\0").splitlines()
-    return {DESCRIPTION: Entry(ifd.ASCII, b"\n".join(filter(_IMAGEJ_GEOMETRY.match, lines)) + b"\n\0")}
 
 
 def _extra_tags(tags: Directory, order: str) -> list[Any]:

@@ -40,7 +40,8 @@ def inspect(file: File, max_samples: int) -> Contents:
     _check_complete(file, name)
     with open_clip(file, name) as container:
         stream = _picture_stream(container)
-        check_size((stream.height, stream.width), max_samples)
+        channels = Pixels(stream.format.name, 0, False).channels if stream.format else 1
+        check_size((stream.height, stream.width, channels), max_samples)
         first, count = _survey(container, stream, max_samples)
         pixels = _pixels(first)
     orientation = _orientation(first)
@@ -91,7 +92,9 @@ def _survey(container: InputContainer, stream: av.VideoStream, max_samples: int)
         check_size((count, stream.height, stream.width), max_samples)
         if first is None:
             first = next(iter(packet.decode()), None)
-    if first is None or (container.format.name == "yuv4mpegpipe" and container.size > end + len("FRAME\n")):
+    if first is None or (
+        container.format.name == "yuv4mpegpipe" and (container.size or 0) > end + len("FRAME\n")
+    ):
         raise EOFError
     return first, count
 

@@ -75,6 +75,8 @@ def _plan(image: Image, frames: Array, target: str, warnings: list[str]) -> Clip
     )
     if given and codec != given.codec:
         warnings.append(f"The clip was {given.codec}, and is now {codec}.")
+    if image.metadata.get("stripped"):
+        clip = replace(clip, stream_tags={})
     if "deinterlace" in image.metadata.get("methods", ()) or not clip.field_order:
         clip = replace(clip, field_order=0, pixels=replace(clip.pixels, is_interlaced=False))
     if target in _EVENLY_TIMED or codec.startswith("mpeg"):
@@ -113,7 +115,7 @@ def _new_clip(image: Image, target: str) -> Clip:
 
 
 def _layout(image: Image, frames: Array, pixels: Pixels, codec: str, target: str) -> str:
-    """The first pixel format that the encoder takes, that has the samples' depth, and that fits their size."""
+    """The first pixel format that suits the encoder, and the samples' depth and size."""
     offered = [layout.name for layout in av.Codec(_ENCODERS[codec][0], "w").video_formats or ()]
     depth = "" if depth_of(image) == 8 else f"{depth_of(image)}le"
     for name in (pixels.name, f"yuv420p{depth}", f"yuv444p{depth}", f"yuvj420p{depth}"):

@@ -1,11 +1,11 @@
-"""A zip of equal-sized frames, or of one DICOM series, as a stack."""
+"""Reading a zip, within bounds."""
 
 import io
 import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,12 @@ from pellucid.errors import (
     TooLargeError,
     UnsupportedFormatError,
 )
+from pellucid.formats.archive.stack import Member, Order
 from pellucid.formats.contents import Array, Contents, File, check_size, describe_shape, present
 from pellucid.formats.reading import Header, probe, read
-from pellucid.formats.samples import arranged, colour_of, named_spacing, spacing_of
+from pellucid.formats.samples import named_spacing, spacing_of
 from pellucid.formats.sniffing import sniff
-from pellucid.formats.table import FORMATS, format_for_path
-from pellucid.formats.writing import write_image
+from pellucid.formats.table import format_for_path
 from pellucid.image import Image
 
 _CLUTTER = re.compile(
@@ -48,15 +48,6 @@ _SHARED = (
 )
 
 
-@dataclass(frozen=True)
-class _Member:
-    """A frame's file, to write it back as it was."""
-
-    name: str
-    #: Without samples.
-    image: Image
-
-
 def inspect(file: File, max_samples: int) -> Contents:
     try:
         archive = zipfile.ZipFile(file)
@@ -66,17 +57,17 @@ def inspect(file: File, max_samples: int) -> Contents:
     headers = _headers(archive, entries, max_samples)
     first = headers[0]
     dtype = np.result_type(*{header.dtype for header in headers})
-    axes = first.axes if len(entries) == 1 else "Z" + first.axes
-    shape = first.shape if len(entries) == 1 else (len(entries), *first.shape)
+    order = _order(archive, entries, first)
+    axes, shape = "".join(order.lengths) + first.axes, (*order.lengths.values(), *first.shape)
 
     def load() -> Image:
         samples, members = np.empty((len(entries), *first.shape), dtype), []
-        for index, entry in enumerate(entries):
+        for index, entry in enumerate(entries[index] for index in order.indices):
             with _naming(entry):
                 frame = read(archive.read(entry), max_samples=max_samples)
             samples[index] = frame.data
-            members.append(_Member(entry.filename, replace(frame, data=np.empty(0), axes=first.axes)))
-        return _stacked(samples, members, skipped)
+            members.append(Member(entry.filename, replace(frame, data=np.empty(0), axes=first.axes)))
+        return _stacked(samples, members, order, skipped)
 
     return Contents(shape, dtype, axes, load)
 
@@ -164,44 +155,36 @@ def _check_alike(header: Header, first: Header, count: int) -> None:
         )
 
 
-def _stacked(samples: Array, members: list[_Member], skipped: list[str]) -> Image:
-    first = members[0].image
-    warnings = [warning for member in members for warning in member.image.metadata.get("warnings", ())]
+def _order(archive: zipfile.ZipFile, entries: list[zipfile.ZipInfo], first: Header) -> Order:
+    if first.format != "dicom" or len(entries) == 1:
+        return Order(list(range(len(entries))), {"Z": len(entries)} if len(entries) > 1 else {})
+    from pellucid.formats.dicom.series import slice_order
+
+    return slice_order(io.BytesIO(archive.read(entry)) for entry in entries)
+
+
+def _stacked(samples: Array, members: list[Member], order: Order, skipped: list[str]) -> Image:
+    images = [member.image for member in members]
+    first, axes = images[0], "".join(order.lengths) + str(images[0].axes)
+    warnings = [*order.warnings, *(text for image in images for text in image.metadata.get("warnings", ()))]
     if skipped:
         names = ", ".join(repr(name[-40:]) for name in skipped[:3])
         warnings.append(f"The zip's {len(skipped)} files that are not images were left out, such as {names}.")
-    lengths, spacing, affine = {"Z": len(members)} if len(members) > 1 else {}, spacing_of(first), None
-    if len(members) > 1 and "dicom" in first.metadata:
-        from pellucid.formats.dicom.series import slice_order
-
-        order = slice_order([member.image.metadata["dicom"] for member in members])
-        samples, members = samples[order.indices], [members[index] for index in order.indices]
-        lengths, spacing, affine = order.lengths, order.spacing, order.affine
-        warnings += order.warnings
-    nodata = _common_nodata(samples, members)
-    shared = {key: value for key, value in first.metadata.items() if key in _SHARED or not lengths}
-    metadata = shared | present(members=members, affine=affine, warnings=list(dict.fromkeys(warnings)))
-    axes = "".join(lengths) + str(first.axes)
-    ranges = [member.image.value_range for member in members if member.image.value_range]
-    limits = (
-        (min(low for low, _ in ranges), max(high for _, high in ranges))
-        if len(ranges) == len(members)
-        else None
-    )
-    data = samples.reshape(*lengths.values(), *samples.shape[1:])
+    metadata = {key: value for key, value in first.metadata.items() if key in _SHARED or not order.lengths}
+    metadata |= present(members=members, affine=order.affine, warnings=list(dict.fromkeys(warnings)))
+    ends = [end for image in images for end in image.value_range or ()]
     return Image(
-        data,
+        samples.reshape(*order.lengths.values(), *samples.shape[1:]),
         axes,
-        named_spacing(axes, spacing),
-        None,
-        metadata,
-        nodata=nodata,
+        named_spacing(axes, order.spacing or spacing_of(first)),
+        metadata=metadata,
+        nodata=_common_nodata(samples, members),
         alpha=first.alpha,
-        value_range=limits,
+        value_range=(min(ends), max(ends)) if len(ends) == 2 * len(images) else None,
     )
 
 
-def _common_nodata(samples: Array, members: list[_Member]) -> float | None:
+def _common_nodata(samples: Array, members: list[Member]) -> float | None:
     """One value for what each frame marks as missing in its own way."""
     values = [member.image.nodata for member in members]
     if len(set(map(repr, values))) == 1:
@@ -211,47 +194,3 @@ def _common_nodata(samples: Array, members: list[_Member]) -> float | None:
     for frame, value in zip(samples, values, strict=True):
         frame[frame == value] = np.nan
     return None
-
-
-def write(image: Image, file: File) -> list[str]:
-    warnings: list[str] = []
-    with zipfile.ZipFile(file, "w") as archive:
-        for name, frame in _frames(image):
-            target, member = FORMATS[frame.metadata["format"]], io.BytesIO()
-            warnings += write_image(frame, member, target, bool(image.metadata.get("stripped")))
-            is_raw = target.name in ("tiff", "dicom", "bmp", "pnm", "pfm", "npy", "nifti")
-            archive.writestr(
-                name, member.getvalue(), zipfile.ZIP_DEFLATED if is_raw else zipfile.ZIP_STORED, 1
-            )
-    return list(dict.fromkeys(warnings))
-
-
-def _frames(image: Image) -> Iterator[tuple[str, Image]]:
-    """Each file's name and image: as the input's were, or else numbered PNG or TIFF."""
-    members: list[_Member] = image.metadata.get("members", [])
-    done = {"methods": image.metadata.get("methods", ())}
-    axes = str(members[0].image.axes) if members else "YXC" if "C" in str(image.axes) else "YX"
-    data = image.data if members else arranged(image.data, image.axes, "TZ" + axes)
-    frames = data.reshape(-1, *data.shape[-len(axes) :])
-    if len(frames) == len(members):
-        for name, member, frame in zip(_safe_names(members), members, frames, strict=True):
-            if member.image.nodata is not None and frame.dtype.kind == "f" and image.nodata is None:
-                frame = np.where(np.isnan(frame), frame.dtype.type(member.image.nodata), frame)
-            yield name, replace(member.image, data=frame, metadata={**member.image.metadata, **done})
-        return
-    is_picture = data.dtype in (bool, np.uint8, np.uint16) and colour_of(image) in ("grey", "rgb")
-    target = FORMATS["png" if is_picture and image.nodata is None and not image.value_range else "tiff"]
-    metadata = {**image.metadata, "format": target.name, "dtype": None}
-    for index, frame in enumerate(frames):
-        name = f"frame{index:0{len(str(len(frames)))}d}{target.suffix}"
-        yield name, replace(image, data=frame, axes=axes, spacing=None, metadata=metadata)
-
-
-def _safe_names(members: list[_Member]) -> list[str]:
-    """Distinct names that stay inside the folder that the zip is unpacked in."""
-    names: dict[str, None] = {}
-    for index, member in enumerate(members):
-        parts = [part.replace(":", "_") for part in re.split(r"[/\\]", member.name) if part.strip(". ")]
-        name = "/".join(parts)
-        names[f"{index}/{name or 'frame'}" if not name or name in names else name] = None
-    return list(names)

@@ -1,0 +1,140 @@
+"""Read, enhance and write every file in a folder, and let independent readers judge what comes out.
+
+    python -m benchmarks.formats FOLDER
+
+For each file it checks that
+- Pellucid reads the samples that the other reader does,
+- the enhanced file has the input's shape, dtype and metadata, and holds the result,
+- a lossless file comes back exactly when it is written unchanged.
+
+The exit status is 1 if any check fails. A refusal is listed with its reason and is no failure.
+"""
+
+import argparse
+import gzip
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import pellucid
+from benchmarks.formats_readers import Array, View, view
+from pellucid.formats.samples import as_frames, white_of
+
+# As shares of white, the RMS difference allowed between two decoders of a lossy file, and between a result
+# and its lossy file. Decoders differ most in how they interpolate chroma.
+_DECODER_TOLERANCE = 0.02
+_WRITER_TOLERANCE = 0.01
+# 256 colours cannot come as close.
+_PALETTE_TOLERANCE = 0.02
+
+
+def _difference(ours: pellucid.Image, theirs: Array) -> float:
+    """The RMS difference as a share of white, once the two readers' conventions are aligned."""
+    frames = as_frames(ours)
+    if "C" in str(ours.axes)[:-1]:  # Each channel is a page.
+        frames = ours.data.reshape(-1, *ours.data.shape[-2:], 1)
+    if frames.shape[:3] != theirs.shape[:3]:
+        return np.inf
+    if frames.dtype == bool:
+        theirs = theirs > 0
+    mine, other = frames.astype(np.float64), theirs.astype(np.float64)
+    if ours.alpha:  # What is hidden may differ, and a grey palette may be read as colour.
+        mine, other = (
+            np.concatenate([v[..., :-1] * (v[..., -1:] > 0), v[..., -1:]], -1) for v in (mine, other)
+        )
+        mine = mine[..., [0, 0, 0, 1]] if mine.shape[-1] < other.shape[-1] else mine
+    elif other.shape[-1] > mine.shape[-1]:
+        other = other[..., :3]
+    if (np.isnan(mine) & (other != 0) & ~np.isnan(other)).any() or (np.isnan(other) & ~np.isnan(mine)).any():
+        return np.inf  # ITK reads NaN as 0.
+    is_float = frames.dtype.kind == "f"
+    errors = np.nan_to_num(mine - other)
+    if is_float:  # Readers scale integers in single or in double precision.
+        errors[np.abs(errors) <= 1e-6 * np.abs(mine)] = 0
+    return float(np.sqrt(np.mean(errors**2)) / (np.nanmax(np.abs(mine)) if is_float else white_of(ours)))
+
+
+def _changes(before: View, after: View) -> Iterator[str]:
+    if (before.samples.shape, before.samples.dtype) != (after.samples.shape, after.samples.dtype):
+        yield " became ".join(f"{seen.samples.shape} {seen.samples.dtype}" for seen in (before, after))
+    for key, value in before.metadata.items():
+        if value and after.metadata.get(key) != value:
+            yield f"{key} was {str(value)[:150]} and is {str(after.metadata.get(key))[:150]}"
+
+
+def check(path: Path, scratch: Path) -> tuple[list[str], list[str]]:
+    """The faults found in one file's journey, and Pellucid's warnings."""
+    image = pellucid.read(path)
+    result, name = pellucid.enhance(image), image.metadata["format"]
+    is_lossy = image.metadata.get("lossy") or "video" in image.metadata
+    output = scratch / f"out{''.join(path.suffixes[-2:])}"
+    before, faults = view(path, name), []
+    is_coded_dicom = name == "dicom" and image.metadata["dicom"].get("LossyImageCompression") == "01"
+    if (error := _difference(image, before.samples)) > _DECODER_TOLERANCE * bool(is_lossy or is_coded_dicom):
+        faults.append(f"the readers differ by {error:.2g} of white")
+    warnings = [*result.report["warnings"], *pellucid.write(result, output, format=name)]
+    after, written = view(output, name), pellucid.read(output)
+    faults += _changes(before, after)
+    if (error := _difference(written, after.samples)) > _DECODER_TOLERANCE * bool(is_lossy):
+        faults.append(f"the readers differ on the output by {error:.2g} of white")
+    is_rounded = is_lossy or name == "gif" or (image.value_range and image.data.dtype.kind == "f")
+    tolerance = _PALETTE_TOLERANCE if name == "gif" else _WRITER_TOLERANCE
+    restored = pellucid.Image(result.image, image.axes, alpha=image.alpha, value_range=image.value_range)
+    pages = (
+        written.data.reshape(-1, *written.data.shape[-2:], 1)
+        if "C" in str(image.axes)[:-1]
+        else as_frames(written)
+    )
+    if (error := _difference(restored, pages)) > tolerance * bool(is_rounded):
+        faults.append(f"the file differs from the result by {error:.2g} of white")
+    if not is_lossy:
+        pellucid.write(image, output, format=name)
+        if not np.array_equal(_visible(view(output, name), name), _visible(before, name), equal_nan=True):
+            faults.append("written unchanged, it does not come back exactly")
+    return faults, warnings
+
+
+def _visible(seen: View, format: str) -> Array:
+    """GIF's transparent index has no colour."""
+    return seen.samples * (seen.samples[..., -1:] > 0) if format == "gif" else seen.samples
+
+
+def _unzipped(path: Path, scratch: Path) -> Path:
+    """Collections gzip large TIFFs to save room."""
+    if path.suffixes[-2:] != [".tif", ".gz"]:
+        return path
+    (scratch / path.stem).write_bytes(gzip.decompress(path.read_bytes()))
+    return scratch / path.stem
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--warnings", action="store_true", help="also list Pellucid's warnings")
+    arguments = parser.parse_args()
+    paths = [path for path in sorted(arguments.folder.rglob("*")) if path.is_file() and path.suffix != ".md"]
+    outcomes: Counter[str] = Counter()
+    for path in paths:
+        with tempfile.TemporaryDirectory() as scratch:
+            try:
+                faults, warnings = check(_unzipped(path, Path(scratch)), Path(scratch))
+                outcome = "failed" if faults else "passed"
+            except pellucid.PellucidError as error:
+                faults, warnings, outcome = [str(error)], [], "refused"
+        outcomes[outcome] += 1
+        for line in (*faults, *(warnings if arguments.warnings else ())):
+            print(f"{outcome:8}{path.relative_to(arguments.folder)}: {line}", flush=True)
+    print(
+        f"{len(paths)} files:", ", ".join(f"{outcomes[key]} {key}" for key in ("passed", "refused", "failed"))
+    )
+    return int(outcomes["failed"] > 0 or not paths)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

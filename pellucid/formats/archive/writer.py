@@ -1,0 +1,60 @@
+"""Writing a stack as a zip with a file for each frame."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pellucid.formats.archive.stack import Member
+from pellucid.formats.contents import File
+from pellucid.formats.samples import arranged, colour_of
+from pellucid.formats.table import FORMATS
+from pellucid.formats.writing import write_image
+from pellucid.image import Image
+
+
+def write(image: Image, file: File) -> list[str]:
+    warnings: list[str] = []
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, frame in _frames(image):
+            target, member = FORMATS[frame.metadata["format"]], io.BytesIO()
+            warnings += write_image(frame, member, target, bool(image.metadata.get("stripped")))
+            is_raw = target.name in ("tiff", "dicom", "bmp", "pnm", "pfm", "npy", "nifti")
+            archive.writestr(
+                name, member.getvalue(), zipfile.ZIP_DEFLATED if is_raw else zipfile.ZIP_STORED, 1
+            )
+    return list(dict.fromkeys(warnings))
+
+
+def _frames(image: Image) -> Iterator[tuple[str, Image]]:
+    """Each file's name and image: as the input's were, or else numbered PNG or TIFF."""
+    members: list[Member] = image.metadata.get("members", [])
+    done = {"methods": image.metadata.get("methods", ())}
+    axes = str(members[0].image.axes) if members else "YXC" if "C" in str(image.axes) else "YX"
+    data = image.data if members else arranged(image.data, image.axes, "TZ" + axes)
+    frames = data.reshape(-1, *data.shape[-len(axes) :])
+    if len(frames) == len(members):
+        for name, member, frame in zip(_safe_names(members), members, frames, strict=True):
+            if member.image.nodata is not None and frame.dtype.kind == "f" and image.nodata is None:
+                frame = np.where(np.isnan(frame), frame.dtype.type(member.image.nodata), frame)
+            yield name, replace(member.image, data=frame, metadata={**member.image.metadata, **done})
+        return
+    is_picture = data.dtype in (bool, np.uint8, np.uint16) and colour_of(image) in ("grey", "rgb")
+    target = FORMATS["png" if is_picture and image.nodata is None and not image.value_range else "tiff"]
+    metadata = {**image.metadata, "format": target.name, "dtype": None}
+    for index, frame in enumerate(frames):
+        name = f"frame{index:0{len(str(len(frames)))}d}{target.suffix}"
+        yield name, replace(image, data=frame, axes=axes, spacing=None, metadata=metadata)
+
+
+def _safe_names(members: list[Member]) -> list[str]:
+    """Distinct names that stay inside the folder that the zip is unpacked in."""
+    names: dict[str, None] = {}
+    for index, member in enumerate(members):
+        parts = [part.replace(":", "_") for part in re.split(r"[/\\]", member.name) if part.strip(". ")]
+        name = "/".join(parts)
+        names[f"{index}/{name or 'frame'}" if not name or name in names else name] = None
+    return list(names)
