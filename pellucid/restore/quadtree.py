@@ -1,0 +1,52 @@
+"""The quadtree estimator."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from pellucid.core import progress
+from pellucid.core.components import NoiseKind
+from pellucid.core.quadtree import build_tree, estimate_tree
+from pellucid.core.signal import Estimate, Signal
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
+from pellucid.restore.denoising import DenoiseParams
+
+
+class QuadtreeParams(DenoiseParams):
+    kind: Literal["invariant", "interstitial", "variant"] = Field(
+        "variant",
+        description="`invariant` is the model's least-squares estimate, which shows blocks; `interstitial` "
+        "removes them; `variant` also keeps edges; `anisotropic` (2-D) also smooths along the edges.",
+    )
+    # The fuller models take longer to measure than the estimator takes to run.
+    noise: NoiseKind = Field("white", description=DenoiseParams.model_fields["noise"].description)
+
+
+def quadtree(signal: Signal, params: QuadtreeParams) -> Estimate:
+    """Average up a tree, and on the way down mix each node with its father's estimate (Clippingdale 1988)."""
+    with progress.stage(0, 0.15):
+        components = params.components(signal)
+    with progress.stage(0.15, 0.4):
+        tree = build_tree(
+            components.values,
+            signal.certainty,
+            components.noise,
+            signal.spacing,
+            interstitial=params.kind != "invariant",
+        )
+    with progress.stage(0.4, 0.9):
+        values, variance = estimate_tree(tree, variant=params.kind in ("variant", "anisotropic"))
+    del tree
+    with progress.stage(0.9, 1):
+        shape = components.values.shape
+        return components.estimate(values.reshape(shape), variance.reshape(shape))
+
+
+METHOD = Method(
+    name="quadtree",
+    summary="The fastest denoiser: one pass up and one down a tree of averages, at any level of noise.",
+    dimensions=(2, 3),
+    params=QuadtreeParams,
+    outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
+    function=quadtree,
+)
