@@ -12,7 +12,7 @@ from pellucid.errors import (
 )
 
 if TYPE_CHECKING:
-    from pellucid.api import enhance
+    from pellucid.api import analyze, enhance
     from pellucid.formats import read, write
     from pellucid.image import Image
     from pellucid.result import Result
@@ -27,6 +27,7 @@ __all__ = [
     "PellucidError",
     "Result",
     "TooLargeError",
+    "analyze",
     "enhance",
     "read",
     "write",
@@ -36,6 +37,7 @@ __all__ = [
 _HOMES = {
     "Image": "pellucid.image",
     "Result": "pellucid.result",
+    "analyze": "pellucid.api",
     "enhance": "pellucid.api",
     "read": "pellucid.formats",
     "write": "pellucid.formats",

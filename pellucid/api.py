@@ -8,7 +8,8 @@ from pellucid.axes import Spacing
 from pellucid.core.progress import ProgressCallback
 from pellucid.image import Image
 from pellucid.inputs import settle
-from pellucid.pipeline import Step, run_steps
+from pellucid.pipeline import Step, check_kind, run_steps
+from pellucid.registry import find_method
 from pellucid.result import Result
 
 
@@ -51,6 +52,48 @@ def enhance(
     ------
     InvalidInputError, InvalidParameterError
     """
-    step = Step.parse(method, params)
+    step = _step(method, params, "restore")
     image = settle(data, certainty=certainty, mask=mask, nodata=nodata, axes=axes, spacing=spacing)
     return run_steps(image, [step], progress)
+
+
+def analyze(
+    data: ArrayLike | Image,
+    method: str,
+    *,
+    certainty: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    nodata: float | None = None,
+    axes: str | None = None,
+    spacing: Spacing | None = None,
+    training: ArrayLike | Image | None = None,
+    progress: ProgressCallback | None = None,
+    **params: Any,
+) -> Result:
+    """Measure local structure: orientation, phase, frequency, motion, lines and more.
+
+    The result's `outputs` are finite everywhere, and its `certainty` says where they mean something. A map
+    has the input's axes other than C, and then its components, which follow the order of those axes.
+
+    Parameters
+    ----------
+    method
+        The name of an analysis.
+    training
+        For `texture`: areas of each class, painted in a colour or a number of its own. Transparent, grey
+        among colours, and 0 are not painted. One of a frame's shape applies to every frame.
+    data, certainty, mask, nodata, axes, spacing, progress, **params
+        As for `enhance`.
+
+    Raises
+    ------
+    InvalidInputError, InvalidParameterError
+    """
+    step = _step(method, params, "analysis")
+    image = settle(data, certainty=certainty, mask=mask, nodata=nodata, axes=axes, spacing=spacing)
+    return run_steps(image, [step], progress, training)
+
+
+def _step(method: str, params: dict[str, Any], kind: str) -> Step:
+    check_kind(find_method(method), kind, "pellucid.")
+    return Step.parse(method, params)

@@ -1,14 +1,17 @@
-"""From a method's estimate back to the caller's shape, dtype and units."""
+"""From a method's estimate or measurement back to the caller's shape, dtype and units."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.measurement import Measurement
 from pellucid.core.signal import Estimate, Floats
 from pellucid.core.tiling import Region, Tile, map_tiles
 from pellucid.image import Image
 from pellucid.intake import Intake, block_size, is_marked, opacity, opaque_value, storable_range
+from pellucid.method import Output
 
 
 def deliver(
@@ -32,6 +35,36 @@ def deliver(
     for name, array in estimate.maps.items():
         outputs[name] = np.ascontiguousarray(intake.layout.map_outward(array))
     return outputs
+
+
+def deliver_measurement(
+    intake: Intake, measurement: Measurement, declared: Sequence[Output], joint_axes: str
+) -> dict[str, NDArray[Any]]:
+    """An analysis's outputs by name, in the declared order. `joint_axes` were analysed together."""
+    maps = {"certainty": measurement.certainty, **measurement.maps}
+    outputs: dict[str, NDArray[Any]] = {}
+    for output in declared:
+        if output.name in maps:
+            outputs[output.name] = _measured_map(intake, maps[output.name], output, joint_axes)
+        elif output.name in measurement.histograms:
+            outputs[output.name] = measurement.histograms[output.name]
+        elif output.name in measurement.tables:
+            outputs[output.name] = np.stack([*measurement.tables[output.name].values()], 1, dtype=np.float64)
+    return outputs
+
+
+def _measured_map(intake: Intake, array: NDArray[Any], output: Output, joint_axes: str) -> NDArray[Any]:
+    for axis in {"vector": (-1,), "phase_vector": (-1,), "tensor": (-2, -1)}.get(output.kind, ()):
+        count = array.shape[axis] - (output.kind == "phase_vector")
+        array = intake.layout.components_outward(array, axis, joint_axes[-count:])
+    array = np.ascontiguousarray(intake.layout.map_outward(array))
+    if array.dtype.kind != "f":
+        return array
+    largest = float(np.finfo(np.float32).max)
+    with np.errstate(over="ignore"):
+        factor = min(intake.signal.units.scale, largest) if output.scaled else 1
+        array = np.multiply(array, factor, dtype=np.float32 if array.dtype == np.float32 else np.float64)
+    return np.asarray(array.clip(-largest, largest, out=array), np.float32)
 
 
 def _unfilled_positions(intake: Intake, fill_marked: bool, fill_masked: bool) -> NDArray[np.bool_] | None:

@@ -10,7 +10,7 @@ from pellucid.axes import POSITION_AXES, position_axes, position_shape, working_
 
 @dataclass(frozen=True)
 class Layout:
-    """The axes and shape of the caller's array. Every conversion gives a view."""
+    """The axes and shape of the caller's array. Samples and maps convert to views."""
 
     axes: str
     shape: tuple[int, ...]
@@ -40,6 +40,15 @@ class Layout:
         ordered = [letter for letter in POSITION_AXES if letter in letters]
         whole = array[tuple(slice(None) if letter in self.working_axes else None for letter in ordered)]
         return whole.transpose(*map(ordered.index, letters), *range(len(letters), whole.ndim))
+
+    def components_outward(self, array: NDArray[Any], axis: int, letters: str) -> NDArray[Any]:
+        """Put the components for these letters, which come first along `axis`, in the caller's order."""
+        order = [letters.index(letter) for letter in self.axes if letter in letters]
+        return (
+            array
+            if order == sorted(order)
+            else array.take([*order, *range(len(order), array.shape[axis])], axis)
+        )
 
 
 def _rearrange(array: NDArray[Any], axes: str, wanted: str) -> NDArray[Any]:

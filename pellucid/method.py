@@ -7,6 +7,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.signal import Estimate, Signal
 from pellucid.errors import InvalidInputError, InvalidParameterError, describe_unknown
 
@@ -43,6 +44,28 @@ Sigma = Annotated[
 ]
 
 
+Kind = Literal[
+    "image",
+    "certainty",
+    "magnitude",
+    "mask",
+    "fraction",  # From 0 to 1.
+    "signed",  # Of either sign.
+    "scale",  # Positive, and compared by ratios.
+    "angle",  # In [0, pi), from +X towards +Y.
+    "direction",  # In [-pi, pi].
+    "phase",  # In [-pi, pi]: 0 is bright, pi is dark, and between them lie edges.
+    "vector",  # The last axis has a component for each axis that was analysed.
+    "tensor",  # So have the last two.
+    "phase_vector",  # A vector, with the even part as one more component.
+    "labels",  # Class numbers.
+    "spectrum",  # Magnitudes over frequencies, with frequency 0 in the middle.
+    "picture",  # Bytes of red, green and blue.
+    "histogram",  # Shares over the angles from 0 to pi.
+    "table",  # Rows, whose columns the report names.
+]
+
+
 @dataclass(frozen=True)
 class Output:
     """One array that a method returns."""
@@ -50,7 +73,9 @@ class Output:
     name: str
     description: str
     #: What the numbers are, which decides how they are stored and shown.
-    kind: Literal["image", "certainty", "magnitude", "mask"]
+    kind: Kind
+    #: Whether an analysis gives it in working units, so that it is scaled to the input's.
+    scaled: bool = False
 
 
 IMAGE = Output("image", "The restored data, with the input's shape, dtype and units.", "image")
@@ -117,3 +142,21 @@ class Method(Generic[P]):
                 f"{self.name} needs {taken} data{' with these parameters' if params.dimensions() else ''}, "
                 f"but this is {len(joint)}-D ({joint}).{remedy}"
             )
+
+
+@dataclass(frozen=True)
+class Analysis(Method[P]):
+    """The declaration of a method that measures, and does not restore."""
+
+    function: Callable[[Subject, P], Measurement]  # type: ignore[assignment]
+    kind: Literal["restore", "analysis"] = "analysis"
+    #: Whether it learns from painted training areas.
+    needs_training: bool = False
+    #: What to tell a caller whose data has too few axes.
+    needs: str = ""
+
+    def check_dimensions(self, axes: str, params: P) -> None:
+        try:
+            super().check_dimensions(axes, params)
+        except InvalidInputError as error:
+            raise InvalidInputError(f"{error} {self.needs}".strip()) from None

@@ -23,11 +23,14 @@ class Result:
         JSON-able: the method and parameters used, axes, the noise found, warnings and seconds.
     source
         The input with its axes settled; `write` takes the metadata from it.
+    kinds
+        What each output's numbers are, such as "angle" or "vector", which decides how it is shown.
     """
 
     outputs: Mapping[str, NDArray[Any]]
     report: Mapping[str, Any]
     source: Image | None = field(default=None, kw_only=True, repr=False)
+    kinds: Mapping[str, str] = field(default_factory=dict, kw_only=True, repr=False)
 
     @property
     def image(self) -> NDArray[Any]:

@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.core import progress
+from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.signal import Estimate, Signal
 from pellucid.errors import InvalidInputError
+
+S = TypeVar("S", bound=Signal)
 
 
 def slice_by_slice(apply: Callable[[Signal], Estimate], signal: Signal, letters: str) -> Estimate:
     """Apply a method to each slice along the axes named by `letters`, of T, Z and C, that the signal has."""
-    present = ("C" if signal.channels > 1 else "") + signal.axes
-    letter = next((letter for letter in present if letter in letters), None)
+    letter = _first_present(signal, letters)
     if letter is None:
         return apply(signal)
     axis = ("C" + signal.axes).index(letter)
@@ -33,7 +36,32 @@ def slice_by_slice(apply: Callable[[Signal], Estimate], signal: Signal, letters:
     return _join(parts, axis)
 
 
-def _slice(signal: Signal, axis: int, index: int) -> Signal:
+def measure_slices(apply: Callable[[Subject], Measurement], subject: Subject, letters: str) -> Measurement:
+    """As `slice_by_slice`, for an analysis. A slice of which nothing is known gets zeros."""
+    letter = _first_present(subject, letters)
+    if letter is None:
+        return apply(subject)
+    axis = ("C" + subject.axes).index(letter)
+    parts: list[Measurement | None] = []
+
+    def work(index: int) -> None:
+        part = _slice(subject, axis, index)
+        if axis and part.training is not None:
+            part = replace(part, training=np.asarray(part.training.take(index, axis - 1)))
+        is_known = part.certainty is None or part.certainty.any()
+        parts.append(measure_slices(apply, part, letters) if is_known else None)
+
+    progress.steps(range(subject.values.shape[axis]), work)
+    known = next(part for part in parts if part is not None)
+    return _join_measurements([part or _blank(known) for part in parts], axis, letter)
+
+
+def _first_present(signal: Signal, letters: str) -> str | None:
+    present = ("C" if signal.channels > 1 else "") + signal.axes
+    return next((letter for letter in present if letter in letters), None)
+
+
+def _slice(signal: S, axis: int, index: int) -> S:
     if axis == 0:
         return replace(signal, values=signal.values[index : index + 1], hints={})
     return replace(
@@ -64,3 +92,35 @@ def _join(parts: Sequence[Estimate], axis: int) -> Estimate:
 
 def _untouched(part: Estimate) -> NDArray[np.bool_]:
     return np.broadcast_to(False if part.untouched is None else part.untouched, part.values.shape)
+
+
+def _blank(like: Measurement) -> Measurement:
+    return Measurement(
+        np.zeros_like(like.certainty),
+        {name: np.zeros_like(array) for name, array in like.maps.items()},
+        histograms={name: np.zeros_like(array) for name, array in like.histograms.items()},
+        tables={name: {key: rows[:0] for key, rows in table.items()} for name, table in like.tables.items()},
+    )
+
+
+def _join_measurements(parts: Sequence[Measurement], axis: int, letter: str) -> Measurement:
+    """Channels become a map's first axis of components, and a table gains a column for the slice."""
+    first, certainties = parts[0], [part.certainty for part in parts]
+    along = axis - 1 if axis else first.certainty.ndim
+
+    def table(name: str) -> dict[str, NDArray[Any]]:
+        each = [part.tables[name] for part in parts]
+        indices = np.repeat(range(len(each)), [len(next(iter(rows.values()))) for rows in each])
+        return {
+            letter.lower(): indices,
+            **{key: np.concatenate([rows[key] for rows in each]) for key in each[0]},
+        }
+
+    return Measurement(
+        np.stack(certainties, along) if axis else np.min(certainties, axis=0),
+        {name: np.stack([part.maps[name] for part in parts], along) for name in first.maps},
+        {"slices": [dict(part.report) for part in parts]},
+        tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+        {name: np.stack([part.histograms[name] for part in parts]) for name in first.histograms},
+        {name: table(name) for name in first.tables},
+    )
