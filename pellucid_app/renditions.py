@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from pellucid import formats
 from pellucid.errors import describe_unknown
+from pellucid.formats.contents import Array
+from pellucid.formats.painting import SHADED
 from pellucid.image import Image
 from pellucid.jobs.errors import NoResultError, NotFoundError
 from pellucid.jobs.ledger import no_such_job
@@ -83,10 +85,22 @@ def read_source(store: Store, job: Record) -> Image:
         return load_input(job.request, {"image": file}, job.max_samples)
 
 
+def load_shading(
+    store: Store, job: Record, array: StoredArray, leading: tuple[int, ...] = ()
+) -> Array | None:
+    """The certainty, if it is the brightness in this array's picture."""
+    outcome = outcome_of(job)
+    if array.kind not in SHADED:
+        return None
+    return load_array(store, job.id, outcome.arrays_blob, outcome.outputs["certainty"], leading)
+
+
 def _convert(backend: Backend, job: Record, name: str, format: str) -> StoredFile:
     store, outcome, array = backend.store, outcome_of(job), find_output(job, name)
     values = load_array(store, job.id, outcome.arrays_blob, array)
-    result = Result({name: values}, outcome.report, source=read_source(store, job))
+    shading = load_shading(store, job, array)
+    arrays = {name: values} if shading is None else {name: values, "certainty": shading}
+    result = Result(arrays, outcome.report, source=read_source(store, job))
     made = store_encoded(store, job, f"{secrets.token_hex(8)}.converted", result, name, array.kind, format)
     kept = backend.ledger.add_rendition(job.id, f"{name}.{format}", made)
     if kept is None:

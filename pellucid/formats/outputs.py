@@ -10,8 +10,10 @@ from pellucid.axes import position_axes, position_shape
 from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.formats.contents import Array
 from pellucid.formats.display import display_window
+from pellucid.formats.painting import PAINTED, chart, paint
+from pellucid.formats.rows import TABULAR, check_tabular
 from pellucid.formats.samples import length_of, picture_alpha, quantised
-from pellucid.formats.table import FORMATS, Format
+from pellucid.formats.table import FORMATS, JSON, Format
 from pellucid.image import Image
 from pellucid.inputs import settle
 from pellucid.result import Result
@@ -34,6 +36,8 @@ def kind_of(result: Result, name: str, kind: str | None) -> str:
         raise InvalidParameterError(describe_unknown("output", name, result.outputs))
     if kind is not None:
         return kind
+    if name in result.kinds:
+        return result.kinds[name]
     if name in ("image", "certainty"):
         return name
     return "mask" if result.outputs[name].dtype == bool else "magnitude"
@@ -42,6 +46,10 @@ def kind_of(result: Result, name: str, kind: str | None) -> str:
 def default_format(result: Result, name: str, kind: str | None) -> Format:
     metadata = result.source.metadata if result.source else {}
     own = FORMATS[metadata.get("format", "tiff")]
+    if kind_of(result, name, kind) in TABULAR:
+        return JSON
+    if kind_of(result, name, kind) == "picture" and len(result.report.get("axes", "").replace("C", "")) == 2:
+        return FORMATS["png"]
     return own if kind_of(result, name, kind) == "image" or own.holds("nifti") else FORMATS["tiff"]
 
 
@@ -49,15 +57,39 @@ def output_image(result: Result, name: str, kind: str | None, target: Format) ->
     """One output, ready to be fitted to `target`, and warnings."""
     kind, array = kind_of(result, name, kind), result.outputs[name]
     source = result.source or Image(result.outputs.get("image", array), result.report.get("axes"))
+    if target is JSON:
+        check_tabular(name, kind)
+    if kind in TABULAR:
+        return _table_image(result, name, kind, target)
     if kind == "image":
         return as_image(replace(source, data=array, metadata=_restored(source, result)), target), []
     image = _map_image(array, settle(replace(source, certainty=None)), name, target)
+    if kind == "picture" or (kind in PAINTED and target.depths):
+        axes = position_axes(str(image.axes))
+        colours = paint(array, axes, kind, display_window(array, kind), result.outputs.get("certainty"))
+        metadata = {key: value for key, value in image.metadata.items() if key in _GEOMETRY}
+        if kind != "picture" or colours.shape == array.shape or target.depths:
+            warnings = (
+                [] if kind == "picture" else [f"{name} was drawn in colour for viewing. TIFF is exact."]
+            )
+            return Image(colours, axes + "C", image.spacing, metadata=metadata), warnings
     if target.depths is None:
         return image, []
     low, high = window = display_window(array, kind)
     warning = f"{name} was scaled for viewing: black is {low:.7g} and white is {high:.7g}. TIFF is exact."
     data = image.data[..., :-1] if source.alpha and array.shape == source.data.shape else image.data
     return replace(image, data=quantised(data, window, 8)), [] if kind == "mask" else [warning]
+
+
+def _table_image(result: Result, name: str, kind: str, target: Format) -> tuple[Image, list[str]]:
+    array = result.outputs[name]
+    if kind == "histogram" and target.depths:
+        return Image(chart(array), "YXC"), [f"{name} was drawn as a chart. JSON is exact."]
+    if target.depths or (not array.size and target.name not in ("json", "npy")):
+        raise InvalidParameterError(f"{name} is a table of {len(array)} rows. Choose json or npy.")
+    columns = result.report.get("columns", {}).get(name)
+    metadata = {"map": name, "kind": kind, "shape": array.shape, "columns": columns}
+    return Image(array.reshape(-1, array.shape[-1]), "YX", metadata=metadata), []
 
 
 def _restored(source: Image, result: Result) -> dict[str, Any]:

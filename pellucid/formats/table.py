@@ -122,7 +122,9 @@ _DECLARED = (
 # fmt: on
 
 FORMATS: Mapping[str, Format] = {entry.name: entry for entry in _DECLARED}
-_BY_SUFFIX = {suffix: entry for entry in _DECLARED for suffix in entry.suffixes}
+#: For tables. It is no image format, and so not among `FORMATS`.
+JSON = Format("json", "JSON", "application/json", (".json",), "rows", bands=True)
+_BY_SUFFIX = {suffix: entry for entry in (*_DECLARED, JSON) for suffix in entry.suffixes}
 
 
 def find_format(name: str) -> Format:

@@ -35,7 +35,7 @@ def write(
     image_or_result: Image | Result | ArrayLike,
     path: str | os.PathLike[str],
     *,
-    output: str = "image",
+    output: str | None = None,
     format: str | None = None,
     strip_metadata: bool = False,
 ) -> list[str]:
@@ -48,7 +48,7 @@ def write(
     path
         Where to write. An existing file is replaced.
     output
-        Which of a result's outputs to write.
+        Which of a result's outputs to write. By default the first: `image`, or an analysis's main one.
     format
         A format's name. By default the format follows the suffix of `path`.
     strip_metadata
@@ -66,7 +66,8 @@ def write(
             f"The name {Path(path).name[:80]!r} tells no format. Give format, or end it in one of {suffixes}."
         )
     if isinstance(image_or_result, Result):
-        image, warnings = output_image(image_or_result, output, None, target)
+        name = output or next(iter(image_or_result.outputs), "image")
+        image, warnings = output_image(image_or_result, name, None, target)
     else:
         image, warnings = as_image(image_or_result, target), []
     # The name tells some layouts apart: a bare JPEG 2000 codestream, and OME-TIFF.

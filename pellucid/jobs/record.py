@@ -71,7 +71,7 @@ class Record(BaseModel):
     owner: str
     status: Status
     request: Json[JobRequest]
-    #: The names of the blobs that came with the request: image, and maybe certainty and mask.
+    #: The names of the blobs that came with the request: image, and maybe certainty, mask and training.
     inputs: Json[list[str]]
     #: The estimate of its peak memory, in bytes.
     memory: int

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pellucid import formats
 from pellucid.axes import position_axes, position_shape
 from pellucid.formats.outputs import default_format
+from pellucid.formats.rows import TABULAR
 from pellucid.image import Image
 from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
 from pellucid.jobs.stores import Store
@@ -32,7 +33,7 @@ def store_result(
         outputs = {}
         for name, kind in kinds.items():
             array = result.outputs[name]
-            target = formats.FORMATS[main.format] if name == first else default_format(result, name, kind)
+            target = formats.find_format(main.format) if name == first else default_format(result, name, kind)
             window = formats.display_window(array, kind, source=source)
             outputs[name] = _append(file, array, source, kind, window, target)
         # Before and after must be shown alike.
@@ -96,7 +97,7 @@ def _append(
         stop=file.tell(),
         shape=list(array.shape),
         dtype=array.dtype.name,
-        axes=_axes_of(array, source),
+        axes="" if kind in TABULAR else _axes_of(array, source),
         kind=kind,
         window=window,
         format=target.name,

@@ -3,15 +3,17 @@
 from collections.abc import Mapping, Sequence
 
 from pellucid import formats
-from pellucid.errors import PellucidError, TooLargeError
+from pellucid.errors import InvalidParameterError, PellucidError, TooLargeError
+from pellucid.formats.rows import check_tabular
 from pellucid.image import Image
 from pellucid.inputs import settle
 from pellucid.jobs.request import JobRequest
+from pellucid.method import Output
 from pellucid.pipeline import Step, check_steps
 from pellucid.result import Result
 
 #: The files that a request can bring. Only the first is required.
-INPUT_NAMES = ("image", "certainty", "mask")
+INPUT_NAMES = ("image", "certainty", "mask", "training")
 # The interpreter, the kernels and the tiles in work, whatever the input.
 _BASE_MEMORY = 400_000_000
 
@@ -22,7 +24,24 @@ def plan(request: JobRequest) -> list[Step]:
     check_steps(steps)
     if request.format:
         formats.find_format(request.format).require()
+        check_format(steps[-1].method.outputs[0], formats.find_format(request.format))
     return steps
+
+
+def check_format(output: Output, format: formats.Format) -> None:
+    """Refuse before the work a format that cannot hold this kind of output."""
+    if format.name == "json":
+        check_tabular(output.name, output.kind)
+    elif output.kind == "table" and format.depths:
+        raise InvalidParameterError(f"{output.name} is a table, and no picture. Choose json or npy.")
+
+
+def load_training(files: Mapping[str, formats.Source], max_samples: int) -> Image | None:
+    """Decode the painted training areas, if there are any."""
+    try:
+        return formats.read(files["training"], max_samples=max_samples) if "training" in files else None
+    except PellucidError as error:
+        raise type(error)(f"training: {error}") from error
 
 
 def load_input(request: JobRequest, files: Mapping[str, formats.Source], max_samples: int) -> Image:

@@ -1,0 +1,37 @@
+"""Tables and histograms as JSON. It is only written, and holds no maps."""
+
+import json
+
+from pellucid.errors import InvalidParameterError, UnsupportedFormatError
+from pellucid.formats.contents import Contents, File
+from pellucid.image import Image
+
+#: The kinds of `Output` that have no positions.
+TABULAR = ("table", "histogram")
+
+
+def check_tabular(name: str, kind: str) -> None:
+    if kind not in TABULAR:
+        raise InvalidParameterError(
+            f"JSON holds tables and histograms, but {name} is a map. Choose npy or tiff."
+        )
+
+
+def inspect(file: File, max_samples: int) -> Contents:
+    raise UnsupportedFormatError("JSON is not read as an image. Save the array as .npy or TIFF.")
+
+
+def write(image: Image, file: File) -> list[str]:
+    """A table as one object for each row; anything else as nested lists."""
+    check_tabular(image.metadata.get("map", "this"), image.metadata.get("kind", "image"))
+    rows = image.data.reshape(image.metadata["shape"]).tolist()
+    if columns := image.metadata.get("columns"):
+        rows = [
+            {
+                key: int(cell) if key in ("t", "z", "c") else cell
+                for key, cell in zip(columns, row, strict=True)
+            }
+            for row in rows
+        ]
+    file.write(json.dumps(rows, indent=1).encode() + b"\n")
+    return []
