@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from pellucid import PellucidError, __version__
+from pellucid_app.cli.analyze import analyze
 from pellucid_app.cli.api import api
 from pellucid_app.cli.enhance import enhance
 from pellucid_app.cli.methods import methods
@@ -15,7 +16,7 @@ from pellucid_app.cli.worker import worker
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (enhance, methods, serve, api, worker):
+for command in (enhance, analyze, methods, serve, api, worker):
     app.command()(command)
 
 
