@@ -111,6 +111,19 @@ def _unzipped(path: Path, scratch: Path) -> Path:
     return scratch / path.stem
 
 
+def sweep(folder: Path) -> Iterator[tuple[Path, str, list[str], list[str]]]:
+    """Each file with its outcome (passed, refused or failed), the reasons, and Pellucid's warnings."""
+    for path in sorted(folder.rglob("*")):
+        if path.is_file() and path.suffix != ".md":
+            with tempfile.TemporaryDirectory() as scratch:
+                try:
+                    faults, warnings = check(_unzipped(path, Path(scratch)), Path(scratch))
+                    outcome = "failed" if faults else "passed"
+                except pellucid.PellucidError as error:
+                    faults, warnings, outcome = [str(error)], [], "refused"
+            yield path.relative_to(folder), outcome, faults, warnings
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -118,22 +131,14 @@ def main() -> int:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--warnings", action="store_true", help="also list Pellucid's warnings")
     arguments = parser.parse_args()
-    paths = [path for path in sorted(arguments.folder.rglob("*")) if path.is_file() and path.suffix != ".md"]
     outcomes: Counter[str] = Counter()
-    for path in paths:
-        with tempfile.TemporaryDirectory() as scratch:
-            try:
-                faults, warnings = check(_unzipped(path, Path(scratch)), Path(scratch))
-                outcome = "failed" if faults else "passed"
-            except pellucid.PellucidError as error:
-                faults, warnings, outcome = [str(error)], [], "refused"
+    for path, outcome, faults, warnings in sweep(arguments.folder):
         outcomes[outcome] += 1
         for line in (*faults, *(warnings if arguments.warnings else ())):
-            print(f"{outcome:8}{path.relative_to(arguments.folder)}: {line}", flush=True)
-    print(
-        f"{len(paths)} files:", ", ".join(f"{outcomes[key]} {key}" for key in ("passed", "refused", "failed"))
-    )
-    return int(outcomes["failed"] > 0 or not paths)
+            print(f"{outcome:8}{path}: {line}", flush=True)
+    counts = ", ".join(f"{outcomes[key]} {key}" for key in ("passed", "refused", "failed"))
+    print(f"{outcomes.total()} files: {counts}")
+    return int(outcomes["failed"] > 0 or not outcomes)
 
 
 if __name__ == "__main__":

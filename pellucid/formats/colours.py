@@ -6,7 +6,7 @@ import imagecodecs
 import numpy as np
 
 from pellucid.formats.contents import Array
-from pellucid.formats.samples import arranged, colour_of, extremes, length_of, white_of
+from pellucid.formats.samples import arranged, colour_of, extremes, length_of, opaque_of, quantised, white_of
 from pellucid.formats.table import Format
 from pellucid.image import Image
 
@@ -21,6 +21,9 @@ def fit_channels(image: Image, target: Format, warnings: list[str]) -> Image:
     if image.alpha == "premultiplied" and not target.holds("premultiplied"):
         image = _straightened(image)
     colour = colour_of(image)
+    if image.alpha and "geotiff" in image.metadata and image.data.dtype == np.uint16:
+        channels, alpha = _split(image)
+        image = _joined(image, channels, quantised(alpha, (0, opaque_of(alpha, image)), 16))
     if colour in ("cmyk", "lab") and not target.holds(colour):
         warnings.append(f"{target.title} cannot hold {colour.upper()}: the colours were converted to sRGB.")
         image = _in_srgb(image)

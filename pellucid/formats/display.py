@@ -10,7 +10,15 @@ from pellucid.axes import check_axes, guess_axes, position_axes
 from pellucid.errors import InvalidParameterError
 from pellucid.formats.colours import fit_channels, profile_fits
 from pellucid.formats.contents import Array, present
-from pellucid.formats.samples import arranged, colour_of, extremes, known_samples, quantised, white_of
+from pellucid.formats.samples import (
+    arranged,
+    colour_of,
+    extremes,
+    known_samples,
+    opaque_of,
+    quantised,
+    white_of,
+)
 from pellucid.formats.table import FORMATS
 from pellucid.image import Image
 
@@ -139,12 +147,15 @@ def _rendered(image: Image, window: Window) -> Image:
     known = known_samples(image.data[..., :count], image.nodata).any(axis=-1)
     levels = quantised(image.data, window, 8, image.nodata)
     if image.alpha:
-        levels[..., -1] = quantised(image.data[..., -1], (0, white_of(image)), 8) * known
+        levels[..., -1] = (
+            quantised(image.data[..., -1], (0, opaque_of(image.data[..., -1], image)), 8) * known
+        )
     elif not known.all():
         levels, image = np.dstack([levels, known * np.uint8(255)]), replace(image, alpha="straight")
     image = fit_channels(replace(image, data=levels, nodata=None, value_range=None), FORMATS["png"], [])
     profile = image.metadata.get("icc", b"")
-    return replace(image, metadata=present(icc=profile if profile_fits(profile, colour_of(image)) else None))
+    fitting = profile if profile_fits(profile, colour_of(image)) else None
+    return replace(image, metadata=present(icc=fitting, cicp=image.metadata.get("cicp")))
 
 
 def _shrunk(image: Image, max_size: int) -> Image:

@@ -79,7 +79,11 @@ def fit(image: Image, target: Format) -> tuple[Image, list[str]]:
     if not target.bands and not is_own_clip:
         image = fit_channels(image, target, warnings)
     is_rescaled = target.holds("dicom") and "dicom" in image.metadata  # The attributes say how to store it.
-    if target.depths and not is_rescaled and not (native and image.data.dtype == image.metadata.get("dtype")):
+    if (
+        target.depths
+        and not is_rescaled
+        and not (native and image.data.dtype.name == image.metadata.get("dtype"))
+    ):
         image = _fit_depth(image, target, warnings)
     lost = _losses(image, target, native)
     if lost:

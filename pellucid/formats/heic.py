@@ -66,7 +66,7 @@ def write(image: Image, file: File) -> list[str]:
     container.save(
         file,
         quality=_LOSSLESS if image.alpha else _QUALITY,  # Lossy coding would move alpha too.
-        enc_params={"preset": "fast"},
+        enc_params={"preset": "ultrafast"},
         exif=b"Exif\0\0" + metadata["exif"] if "exif" in metadata else None,
         xmp=metadata.get("xmp"),
         color_primaries=primaries,

@@ -71,7 +71,9 @@ def inspect(file: File, max_samples: int) -> Contents:
     )
 
     def load() -> Image:
-        image = picture(_decoded(data, size)[None], **metadata)
+        # Shown the boxes, the decoder would convert the samples to sRGB.
+        keeps_space = (metadata["icc"] or metadata["colour"]) and not palette
+        image = picture(_decoded(stream if keeps_space else data, size)[None], **metadata)
         low = -(2 ** (size.bits - 1)) if size.is_signed else 0
         limits = None if size.bits == 8 * dtype.itemsize else (low, low + 2**size.bits - 1)
         return replace(image, value_range=limits, alpha=_alpha(header, image))

@@ -57,7 +57,9 @@ def read(source: Source, *, max_samples: int = MAX_SAMPLES) -> Image:
         with _explained(found):
             image = _inspect(found, file, max_samples).load()
     data = np.require(image.data, image.data.dtype.newbyteorder("="), ["C", "W"])
-    return replace(image, data=data, metadata={**image.metadata, "format": found.name, "dtype": data.dtype})
+    return replace(
+        image, data=data, metadata={**image.metadata, "format": found.name, "dtype": data.dtype.name}
+    )
 
 
 def probe(source: Source, *, max_samples: int = MAX_SAMPLES) -> Header:

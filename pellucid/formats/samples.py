@@ -67,6 +67,11 @@ def white_of(image: Image) -> float:
     return image.value_range[1] if image.value_range else int(np.iinfo(image.data.dtype).max)
 
 
+def opaque_of(alpha: Array, image: Image) -> float:
+    """GDAL writes 255 for opaque whatever the depth."""
+    return 255 if "geotiff" in image.metadata and alpha.max() == 255 else white_of(image)
+
+
 def depth_of(image: Image) -> int:
     """The bits that an unsigned sample takes."""
     return int(white_of(image)).bit_length()

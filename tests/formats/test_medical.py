@@ -1,6 +1,7 @@
 import gzip
 import io
 import zipfile
+from dataclasses import replace
 
 import imagecodecs
 import nibabel
@@ -232,3 +233,10 @@ def test_repeated_positions_are_times_and_gaps_are_told():
 def test_two_series_are_refused():
     with pytest.raises(pellucid.InvalidInputError, match="2 DICOM series"):
         read(zipped({**slices([1, 2]), **slices([3], SeriesInstanceUID="1.2.4")}))
+
+
+def test_samples_that_the_attributes_do_not_describe_become_a_secondary_capture():
+    image = read(by_pydicom(dicom_dataset(ramp(8, 8), RescaleSlope=0.5, RescaleIntercept=1e7)))
+    data, warnings = encoded(replace(image, data=image.data[:4]))
+    assert (dicom_of(data).Modality, read(data).data.dtype) == ("OT", np.uint16)
+    assert "attributes" in warnings

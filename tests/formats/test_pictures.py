@@ -29,6 +29,8 @@ from tests.formats.files import (
     tiff_of,
 )
 
+PRIMARIES = (0.7, 0.3, 1, 0.2, 0.8, 1, 0.1, 0.05, 1)
+
 
 @pytest.fixture(autouse=True, scope="module")
 def _pillow_reads_heic():
@@ -205,3 +207,13 @@ def test_grey_stored_as_rgb_stays_grey(format):
     )
     assert output.shape == (48, 48, 3)
     assert np.ptp(output, axis=-1).max() == 0
+
+
+@pytest.mark.parametrize("channels", [3, 4], ids=["profile", "cmyk"])
+def test_jpeg_2000_is_read_in_its_own_colour_space(channels):
+    linear = imagecodecs.cms_profile("rgb", whitepoint=(0.31, 0.33, 1), primaries=PRIMARIES, gamma=1.0)
+    metadata = {"colour": "cmyk"} if channels == 4 else {"icc": linear}
+    source = pellucid.Image(scattered(8, 8, channels), metadata=metadata)
+    image = read(encoded(source, format="jpeg2000")[0])
+    assert (image.data.tolist(), image.alpha) == (source.data.tolist(), None)
+    assert metadata.items() <= image.metadata.items()

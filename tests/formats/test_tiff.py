@@ -221,3 +221,11 @@ def test_a_strip_cannot_declare_more_than_its_page():
     data[start : start + 4] = b"\xee\xee\xee\xee"
     with pytest.raises(pellucid.InvalidInputError, match="61166 x 61166"):
         formats.probe(data)
+
+
+def test_gdals_alpha_of_255_in_16_bits_is_opaque_when_converted():
+    samples = np.dstack([ramp(8, 8, 3, dtype=np.uint16), np.full((8, 8), 255, np.uint16)])
+    image = read(by_tifffile(samples, photometric="rgb", extrasamples=[2], extratags=GEOTIFF))
+    assert np.array_equal(read(encoded(image)[0]).data, samples)
+    for shown in (encoded(image, format="png")[0], formats.preview(image.data, "YXC", source=image)):
+        assert opened(shown).getextrema()[3] == (255, 255)
