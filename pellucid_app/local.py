@@ -8,6 +8,7 @@ from typing import Any
 from pellucid import formats
 from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.formats.outputs import default_format
+from pellucid.formats.painting import shading_of
 from pellucid.formats.rows import TABULAR
 from pellucid.jobs.request import JobRequest
 from pellucid.jobs.settings import load_settings
@@ -89,7 +90,11 @@ def _write_folder(
         exact[name] = folder / f"{name}{format.suffix}"
         if kind != "table" and format.name != "png":
             contents[f"{name}.png"] = formats.preview(
-                result.outputs[name], result.report["axes"], kind, source=source, certainty=result.certainty
+                result.outputs[name],
+                result.report["axes"],
+                kind,
+                source=source,
+                certainty=result.outputs[shading_of(name, result.outputs)],
             )
     try:
         folder.mkdir(exist_ok=True)

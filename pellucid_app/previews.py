@@ -13,15 +13,16 @@ from pellucid.image import Image
 from pellucid.jobs.record import Record, StoredArray
 from pellucid.jobs.results import load_array
 from pellucid.jobs.stores import Store
-from pellucid_app.renditions import outcome_of, read_source
+from pellucid_app.renditions import load_shading, outcome_of, read_source
 
 
 def render_preview(
     store: Store, job: Record, array: StoredArray, index: Mapping[str, int], size: int
 ) -> bytes:
     """A PNG of the slice at `index`, which is by default the middle one."""
-    if not array.axes:
-        raise InvalidParameterError("This output is a table, and has no picture. Download it instead.")
+    outcome = outcome_of(job)
+    if not array.axes and array.kind != "histogram":  # A table is shown by the picture that comes with it.
+        array = next(other for other in outcome.outputs.values() if other.axes)
     rest = dict(index)
     leading = []
     for letter, length in zip(array.axes, array.shape, strict=False):
@@ -32,10 +33,18 @@ def render_preview(
             raise InvalidParameterError(
                 f"There is no slice {letter} = {leading[-1]}. {letter} runs from 0 to {length - 1}."
             )
-    values = load_array(store, job.id, outcome_of(job).arrays_blob, array, tuple(leading))
+    values = load_array(store, job.id, outcome.arrays_blob, array, tuple(leading))
+    certainty = load_shading(store, job, array, tuple(leading))
     source = _description(store, job) if array.kind == "image" else None
     return formats.preview(
-        values, array.axes, array.kind, index=rest, window=array.window, max_size=size, source=source
+        values,
+        array.axes,
+        array.kind,
+        index=rest,
+        window=array.window,
+        max_size=size,
+        source=source,
+        certainty=certainty,
     )
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pellucid import formats
 from pellucid.errors import describe_unknown
 from pellucid.formats.contents import Array
-from pellucid.formats.painting import SHADED
+from pellucid.formats.painting import SHADED, shading_of
 from pellucid.image import Image
 from pellucid.jobs.errors import NoResultError, NotFoundError
 from pellucid.jobs.ledger import no_such_job
@@ -88,11 +88,13 @@ def read_source(store: Store, job: Record) -> Image:
 def load_shading(
     store: Store, job: Record, array: StoredArray, leading: tuple[int, ...] = ()
 ) -> Array | None:
-    """The certainty, if it is the brightness in this array's picture."""
-    outcome = outcome_of(job)
+    """The certainty that is the brightness in this array's picture, if any is."""
     if array.kind not in SHADED:
         return None
-    return load_array(store, job.id, outcome.arrays_blob, outcome.outputs["certainty"], leading)
+    outcome = outcome_of(job)
+    name = next(name for name, output in outcome.outputs.items() if output == array)
+    shading = outcome.outputs[shading_of(name, outcome.outputs)]
+    return load_array(store, job.id, outcome.arrays_blob, shading, leading)
 
 
 def _convert(backend: Backend, job: Record, name: str, format: str) -> StoredFile:

@@ -10,6 +10,7 @@ from pellucid.axes import check_axes, guess_axes, position_axes
 from pellucid.errors import InvalidParameterError
 from pellucid.formats.colours import fit_channels, profile_fits
 from pellucid.formats.contents import Array, present
+from pellucid.formats.painting import PAINTED, chart, paint, painting_window
 from pellucid.formats.samples import (
     arranged,
     colour_of,
@@ -58,6 +59,7 @@ _WINDOWS: Mapping[str, Callable[[Image], Window]] = {
     "image": _image_window,
     "certainty": lambda image: (0, 1),
     "mask": lambda image: (0, 1),
+    "fraction": lambda image: (0, 1),
     "magnitude": _magnitude_window,
 }
 
@@ -67,6 +69,8 @@ def display_window(array: Array, kind: str = "image", *, source: Image | None = 
 
     `source` is the image that an array of kind "image" is or came from; it tells nodata, alpha and depth.
     """
+    if kind in PAINTED:
+        return painting_window(array, kind)
     described = _described(array, source.axes if source else None, kind, source)
     low, high = _WINDOWS.get(kind, _magnitude_window)(described)
     return float(low), float(high)
@@ -81,6 +85,7 @@ def preview(
     window: Window | None = None,
     max_size: int = 1024,
     source: Image | None = None,
+    certainty: Array | None = None,
 ) -> bytes:
     """One slice of an array as a PNG. Missing samples are transparent.
 
@@ -98,9 +103,21 @@ def preview(
         Larger slices are averaged down until neither side exceeds this.
     source
         The input, for its nodata, alpha, colour space and depth. Its samples are not read.
+    certainty
+        One value for each position: the brightness of a kind that is shown in colour.
     """
     if max_size < 1:
         raise InvalidParameterError(f"The preview's size is {max_size}, but must be at least 1.")
+    if kind == "histogram":
+        array, axes, window, index = chart(array), "YXC", (0, 255), None
+    elif kind in PAINTED:
+        window = window or painting_window(array, kind)
+        if "C" not in map(str.upper, index or ()):
+            array, axes, window = (
+                paint(array, axes, kind, window, certainty),
+                position_axes(axes) + "C",
+                (0, 255),
+            )
     image = _described(*_with_named_axes(array, check_axes(axes)), kind, source)
     window = window or display_window(image.data, kind, source=image)
     picture = _shrunk(_rendered(_slice(image, index or {}), window), max_size)

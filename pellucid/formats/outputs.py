@@ -10,7 +10,7 @@ from pellucid.axes import position_axes, position_shape
 from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.formats.contents import Array
 from pellucid.formats.display import display_window
-from pellucid.formats.painting import PAINTED, chart, paint
+from pellucid.formats.painting import PAINTED, chart, paint, shading_of
 from pellucid.formats.rows import TABULAR, check_tabular
 from pellucid.formats.samples import length_of, picture_alpha, quantised
 from pellucid.formats.table import FORMATS, JSON, Format
@@ -66,7 +66,13 @@ def output_image(result: Result, name: str, kind: str | None, target: Format) ->
     image = _map_image(array, settle(replace(source, certainty=None)), name, target)
     if kind == "picture" or (kind in PAINTED and target.depths):
         axes = position_axes(str(image.axes))
-        colours = paint(array, axes, kind, display_window(array, kind), result.outputs.get("certainty"))
+        colours = paint(
+            array,
+            axes,
+            kind,
+            display_window(array, kind),
+            result.outputs.get(shading_of(name, result.outputs)),
+        )
         metadata = {key: value for key, value in image.metadata.items() if key in _GEOMETRY}
         if kind != "picture" or colours.shape == array.shape or target.depths:
             warnings = (

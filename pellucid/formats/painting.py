@@ -1,6 +1,6 @@
 """Measurements as colours: the hue shows the value, and the brightness how certain it is."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 
 import numpy as np
 
@@ -85,7 +85,7 @@ def painting_window(array: Array, kind: str) -> Window:
 
 
 def paint(array: Array, axes: str, kind: str, window: Window, certainty: Array | None = None) -> Array:
-    """Bytes of red, green and blue for each position. Of several channels or intervals, the first is shown."""
+    """Bytes of red, green and blue for each position. Of channels or intervals, the first is shown."""
     letters = position_axes(axes)
     surplus = array.ndim - len(letters) - _COMPONENT_AXES.get(kind, 0)
     values = array[(slice(None),) * len(letters) + (0,) * surplus]
@@ -116,3 +116,9 @@ def _rgb(hue: Array | float, saturation: Array | float, brightness: Array | floa
         level = brightness * (1 - saturation * np.clip(np.minimum(sector, 4 - sector), 0, 1))
         channels.append(np.rint(255 * level).astype(np.uint8))
     return np.stack(channels, axis=-1)
+
+
+def shading_of(name: str, names: Container[str]) -> str:
+    """The output that gives this one's brightness: a certainty of its own, or else the common one."""
+    own = f"{name}_certainty"
+    return own if own in names else "certainty"
