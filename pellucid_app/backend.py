@@ -1,13 +1,14 @@
 """What the routes work with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Annotated
 
 from anyio import CapacityLimiter
-from celery import Celery
 from fastapi import Depends, Request
 
-from pellucid.jobs.broker import create_celery
+from pellucid.jobs.broker import create_celery, wake_worker
 from pellucid.jobs.connection import connect
 from pellucid.jobs.ledger import Ledger
 from pellucid.jobs.settings import Settings
@@ -25,7 +26,7 @@ class Backend:
     ledger: Ledger
     upkeep: Upkeep
     store: Store
-    celery: Celery
+    wake: Callable[[], None]
     changes: Changes
     # Apart, so that a slow store, source or conversion never holds up a status poll.
     on_redis: Threads = field(default_factory=lambda: Threads(CapacityLimiter(16)))
@@ -38,7 +39,8 @@ class Backend:
         url = settings.require_redis()
         client = connect(url)
         ledger, store = Ledger(client, settings), open_store(settings)
-        return cls(settings, ledger, Upkeep(client), store, create_celery(url), Changes(url))
+        wake = partial(wake_worker, create_celery(url))
+        return cls(settings, ledger, Upkeep(client), store, wake, Changes(url))
 
 
 async def _backend(request: Request) -> Backend:

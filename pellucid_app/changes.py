@@ -12,25 +12,30 @@ _RECONNECT_SECONDS = 0.5
 
 
 class Changes:
-    """Word of a change can be lost while Redis is away, so those who wait also look now and then."""
+    """Word of a change can be lost, so those who wait must also look now and then."""
 
     def __init__(self, redis_url: str) -> None:
         self._url = redis_url
-        self._watchers: dict[str, set[asyncio.Event]] = {}
+        self._watchers: dict[str, dict[asyncio.Event, bool]] = {}
         #: Set when the server is stopping, and no request should wait any longer.
         self.closing = False
 
     @contextmanager
-    def watch(self, job_id: str) -> Iterator[asyncio.Event]:
-        """An event that is set whenever the job changes."""
+    def watch(self, job_id: str, only_end: bool) -> Iterator[asyncio.Event]:
+        """An event that is set whenever the job changes, or only when it ends."""
         event = asyncio.Event()
-        self._watchers.setdefault(job_id, set()).add(event)
+        self._watchers.setdefault(job_id, {})[event] = only_end
         try:
             yield event
         finally:
-            self._watchers[job_id].discard(event)
+            del self._watchers[job_id][event]
             if not self._watchers[job_id]:
                 del self._watchers[job_id]
+
+    def close(self) -> None:
+        """End every wait."""
+        self.closing = True
+        self._wake_all()
 
     async def listen(self) -> None:
         """Pass word on until cancelled."""
@@ -45,7 +50,15 @@ class Changes:
         )
         async with client, client.pubsub(ignore_subscribe_messages=True) as subscription:
             await subscription.subscribe(CHANGES)
+            self._wake_all()
             while True:
                 if message := await subscription.get_message(timeout=3):
-                    for event in self._watchers.get(message["data"], ()):
-                        event.set()
+                    job_id, _, what = message["data"].partition(" ")
+                    for event, only_end in self._watchers.get(job_id, {}).items():
+                        if what == "ended" or not only_end:
+                            event.set()
+
+    def _wake_all(self) -> None:
+        for events in self._watchers.values():
+            for event in events:
+                event.set()

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from pellucid.jobs.broker import wake_worker
 from pellucid.jobs.errors import PassingError
 from pellucid.jobs.logs import log
 from pellucid_app.backend import Backend
@@ -19,7 +18,7 @@ def doing_chores(backend: Backend) -> Iterator[None]:
     """Do the chores until the exit."""
     upkeep, store = backend.upkeep, backend.store
     chores: dict[str, tuple[Callable[[], object], float]] = {
-        "reap": (partial(upkeep.reap, partial(wake_worker, backend.celery)), 1),
+        "reap": (partial(upkeep.reap, backend.wake), 1),
         "erase": (partial(upkeep.empty_trash, store), 1),
         "sweep": (partial(upkeep.sweep_orphans, store), _SWEEP_SECONDS),
         "compact": (upkeep.compact_log, 1),

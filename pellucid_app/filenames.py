@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from pellucid.formats import format_for_path
 
+# In bytes. File systems allow 255, and the names of downloads are longer by a word.
 _LONGEST_NAME = 200
 
 
@@ -14,7 +15,7 @@ def plain_name(name: str | None) -> str | None:
     last = re.split(r"[/\\]", name or "")[-1]
     # The zero-width joiners are part of the spelling in Persian and in Indic scripts.
     kept = [char for char in last if unicodedata.category(char)[0] != "C" or char in "\u200c\u200d"]
-    return "".join(kept).strip()[-_LONGEST_NAME:] or None
+    return "".join(kept).encode()[-_LONGEST_NAME:].decode(errors="ignore").strip() or None
 
 
 def download_name(upload: str | None, output: str, suffix: str) -> str:

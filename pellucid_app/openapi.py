@@ -50,6 +50,28 @@ FORM_BODY = {
     }
 }
 
+#: The response that is a stream of server-sent events.
+EVENTS = {
+    "description": "One event for each change. The schema is that of an event.",
+    "content": {
+        "text/event-stream": {
+            "schema": {
+                "type": "object",
+                "properties": {
+                    "event": {"type": "string", "enum": ["progress", "done", "problem"]},
+                    "data": {
+                        "type": "string",
+                        "contentMediaType": "application/json",
+                        "contentSchema": {
+                            "anyOf": [{"$ref": f"{_SCHEMAS}{name}"} for name in ("Job", "Problem")]
+                        },
+                    },
+                },
+            }
+        }
+    },
+}
+
 
 def headers(*names: str) -> Schema:
     """The `headers` of a response."""

@@ -14,7 +14,6 @@ from pellucid import formats
 from pellucid.axes import check_axes, check_spacing, working_axes
 from pellucid.errors import InvalidParameterError, PellucidError
 from pellucid.jobs.addresses import check_allowed
-from pellucid.jobs.broker import wake_worker
 from pellucid.jobs.errors import PassingError, UnavailableError
 from pellucid.jobs.ledger import Submission, check_repeat
 from pellucid.jobs.record import Record, new_job_id
@@ -55,10 +54,7 @@ def _understand(backend: Backend, form: Form) -> tuple[JobRequest, list[Step]]:
     asked = parse_request(form.texts, plain_name(form.filename))
     steps = plan(asked)
     if asked.callback_url:
-        prefixes = [
-            prefix for prefix in backend.settings.callback_prefixes if prefix.lower().startswith("http")
-        ]
-        check_allowed(asked.callback_url, prefixes, "PELLUCID_CALLBACK_PREFIXES")
+        check_allowed(asked.callback_url, backend.settings.callback_prefixes, "PELLUCID_CALLBACK_PREFIXES")
     spelled = {
         "steps": [
             StepRequest(method=step.method.name, params=given.params)
@@ -93,7 +89,9 @@ def _accept(
     try:
         inputs = {name: backend.store.put(draft.id, name, file) for name, file in files.items()}
         try:
-            job = backend.ledger.create(replace(draft, inputs=inputs, samples=samples, memory=memory))
+            job = backend.ledger.create(
+                replace(draft, inputs=inputs, samples=samples, memory=memory), backend.wake
+            )
         except UnavailableError:
             maybe_recorded = True  # Redis may have written the record, and died before it answered.
             raise
@@ -102,7 +100,6 @@ def _accept(
         if not maybe_recorded:
             with suppress(PassingError):  # The sweep for orphans gets what is left.
                 backend.store.erase(draft.id)
-    wake_worker(backend.celery)
     return job
 
 

@@ -25,19 +25,20 @@ _LONGEST_STALL_SECONDS = 15
 _REDIS_PATIENCE_SECONDS = 300
 
 
-def run_next_job(post: Post, task: str) -> None:
-    """Claim a job, if there is one for this worker, and see it to an end or back into the queue."""
+def run_next_job(post: Post, task: str) -> bool:
+    """Claim a job, and see it to an end or back into the queue. False if there was none for this worker."""
     try:
         job = None if post.drain_notice.exists() else post.leases.claim(task)
     except PassingError as error:
         log.warning("Could not claim a job", cause=str(error))
-        return
+        return False
     if job is not None:
         with bound_contextvars(job_id=job.id, attempt=job.attempts):
             started = time.monotonic()
             log.debug("Job started")
             ending = _attempt(post, job)
             log.info(f"Job {ending}", seconds=round(time.monotonic() - started, 3))
+    return job is not None
 
 
 def _attempt(post: Post, job: Record) -> str:

@@ -3,33 +3,36 @@
 import gc
 import os
 import sys
+import time
+import warnings
 from contextlib import suppress
 from dataclasses import asdict
 from functools import cache, partial
 from typing import Any
 
-import psutil
-from celery import Celery, bootsteps, current_app, shared_task, signals
-from celery.worker import state
+from celery import current_app, shared_task, signals
+from celery.exceptions import SecurityWarning
 
 from pellucid.jobs.broker import TASK_NAME, create_celery, wake_worker
 from pellucid.jobs.connection import connect, warn_unless_durable
-from pellucid.jobs.errors import PassingError
 from pellucid.jobs.leases import Worker
 from pellucid.jobs.logs import configure_logs, log
 from pellucid.jobs.settings import Settings, load_settings
 from pellucid.jobs.upkeep import Upkeep
+from pellucid_worker.allocator import keep_freed_memory
 from pellucid_worker.attempt import run_next_job
 from pellucid_worker.capacity import describe_worker
+from pellucid_worker.consumer import PromptConsumer, watch_step
 from pellucid_worker.post import Post
 from pellucid_worker.warmup import warm_up
-from pellucid_worker.watch import PERIOD_SECONDS, keep_watch
 
 # A forked child has the kernels already, so a dead one is replaced at once and they share the memory.
 # That is safe because no kernel uses numba's threads. The system libraries of macOS do not survive a fork.
 _FORKS = sys.platform == "linux"
 # Computation gives way to the API and Redis on the same machine, which keeps their answers prompt.
-_NICENESS = 10
+_NICENESS = 5
+# A task starts no job after this long, so that its time limit can stand for that of a job.
+_CLAIMING_SECONDS = 10
 
 _CONFIGURATION = {
     # A message is acknowledged at once, and none is held in reserve: leases make jobs survive, not messages.
@@ -37,7 +40,8 @@ _CONFIGURATION = {
     "worker_disable_prefetch": True,
     "worker_prefetch_multiplier": 1,
     "worker_enable_remote_control": False,
-    "worker_cancel_long_running_tasks_on_connection_loss": False,
+    # Concerns only tasks that are acknowledged late, but Celery warns unless it is set.
+    "worker_cancel_long_running_tasks_on_connection_loss": True,
     "worker_enable_prefetch_count_reduction": False,
     "broker_connection_retry_on_startup": True,
     "broker_connection_max_retries": None,
@@ -57,22 +61,24 @@ def run_worker(settings: Settings) -> int:
     post = Post.open(settings, worker, celery)
     log.info("Loading kernels; the first start on a machine compiles them, which can take minutes")
     warm_up()
-    warn_unless_durable(connect(settings.require_redis()))
+    client = connect(settings.require_redis())
+    warn_unless_durable(client)
     celery.conf.update(
         _CONFIGURATION,
         pellucid_worker=asdict(worker),
         imports=[__name__],
         # The backstop for a child that even its own heartbeat cannot end.
-        task_time_limit=settings.max_run_seconds + 30,
+        task_time_limit=settings.max_run_seconds + 3 * _CLAIMING_SECONDS,
     )
-    celery.steps["consumer"].add(_watch_step(post, celery))
+    celery.steps["consumer"].add(watch_step(post.leases, Upkeep(client), partial(wake_worker, celery)))
     celery.set_current()
     signals.worker_shutting_down.connect(lambda **_: _give_notice(post), weak=False)
-    os.environ.setdefault("C_FORCE_ROOT", "1")  # Celery's objection is to pickles, and none is accepted.
+    warnings.filterwarnings("ignore", category=SecurityWarning)  # Its remedy for root is a flag of Celery's.
     gc.freeze()  # Or the collector would touch, and so copy, every page in every child.
     running = celery.Worker(
         hostname=f"pellucid@{worker.name}",
         concurrency=worker.slots,
+        consumer_cls=PromptConsumer,
         quiet=True,
         without_gossip=True,
         without_mingle=True,
@@ -90,48 +96,13 @@ def _give_notice(post: Post) -> None:
         post.drain_notice.touch(exist_ok=False)
 
 
-def _watch_step(post: Post, celery: Celery) -> type:
-    """Celery starts this step whenever it has connected, and stops it when it loses Redis or shuts down."""
-    upkeep = Upkeep(connect(post.settings.require_redis()))
-
-    def look() -> None:
-        tasks = {request.id for request in state.active_requests}
-        keep_watch(post.leases, upkeep, partial(wake_worker, celery), _is_alive, tasks)
-
-    class Watch(bootsteps.StartStopStep):  # type: ignore[misc]
-        requires = ("celery.worker.consumer.tasks:Tasks",)
-        timer: Any = None
-
-        def start(self, consumer: Any) -> None:
-            self.timer = consumer.timer.call_repeatedly(PERIOD_SECONDS, look)
-            look()
-            log.info("Worker ready", **asdict(post.leases.worker))
-
-        def stop(self, consumer: Any) -> None:
-            if self.timer is not None:
-                self.timer.cancel()
-                self.timer = None
-                with suppress(PassingError):
-                    post.leases.check_out()
-
-        shutdown = stop
-
-    return Watch
-
-
-def _is_alive(process: int) -> bool:
-    try:
-        return psutil.Process(process).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
 def _keep_own_logging(**_: Any) -> None:
     """Celery leaves logging alone when anything listens for this signal."""
 
 
 def _start_child(**_: Any) -> None:
     os.nice(_NICENESS)
+    keep_freed_memory()
     if not _FORKS:
         configure_logs(load_settings(), "worker")
         warm_up()
@@ -146,7 +117,12 @@ def _child_post() -> Post:
 
 
 def _run_task(task: Any) -> None:
-    run_next_job(_child_post(), task.request.id)
+    """Run jobs while there are any, which spares a busy service a message for each."""
+    post, until = _child_post(), time.monotonic() + _CLAIMING_SECONDS
+    while run_next_job(post, task.request.id):
+        if time.monotonic() > until:
+            post.leases.wake()
+            return
 
 
 shared_task(name=TASK_NAME, bind=True)(_run_task)

@@ -13,7 +13,7 @@ from redis import RedisError
 from pellucid.jobs.connection import KEY_PREFIX
 from pellucid.jobs.logs import log
 
-TASK_NAME = "pellucid.run_next_job"
+TASK_NAME = "pellucid.run_jobs"
 _QUEUE = "wake"
 
 

@@ -43,7 +43,7 @@ class Leases:
         self, client: redis.Redis, worker: Worker, seconds: float, wake: Callable[[], object]
     ) -> None:
         self._script = Script(client)
-        self._wake = wake
+        self.wake = wake
         self._terms = {"worker": asdict(worker), "lease": milliseconds(seconds)}
         self.worker = worker
 
@@ -90,5 +90,5 @@ class Leases:
         fence = {"id": job.id, "fence": job.fence} if job else {}
         answer = self._script(operation, short=milliseconds(SHORT_SECONDS), **fence, **(self._terms | args))
         if answer.get("wake"):
-            self._wake()
+            self.wake()
         return answer

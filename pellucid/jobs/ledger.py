@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,8 +77,8 @@ class Ledger:
         earlier = Record.load(answer["earlier"]) if "earlier" in answer else None
         return Admission(earlier, int(answer["memory"]) or None)
 
-    def create(self, submission: Submission) -> Record:
-        """Queue a job, or return the one that has its Idempotency-Key."""
+    def create(self, submission: Submission, wake: Callable[[], object]) -> Record:
+        """Queue a job and `wake` a worker if one is idle, or return the job that has its Idempotency-Key."""
         request, size = submission.request, sum(submission.inputs.values())
         if size > (self._settings.max_stored_bytes or math.inf):
             raise TooLargeError(
@@ -103,6 +104,8 @@ class Ledger:
             **self._limits,
         )
         self._raise_refusal(answer)
+        if answer.get("wake"):
+            wake()
         return check_repeat(Record.load(answer["job"]), submission.fingerprint)
 
     def get(self, job_id: str, owner: str) -> Record:

@@ -11,6 +11,7 @@ from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.jobs.settings import TEN_YEARS
 
 MOST_STEPS = 16
+_DEEPEST_JSON = 32
 
 
 class StepRequest(BaseModel):
@@ -81,9 +82,16 @@ def parse_json(text: str, name: str, example: str) -> Any:
     try:
         value = json.loads(text.lstrip("\ufeff"), object_pairs_hook=_without_repeats)
         json.dumps(value, ensure_ascii=False).encode()  # Refuses half a surrogate pair.
+        if _depth(value) > _DEEPEST_JSON:
+            raise ValueError("it is nested too deeply")
     except (ValueError, RecursionError) as error:
         raise InvalidParameterError(f"{name} is not valid JSON ({error}). Write it as {example}.") from None
     return value
+
+
+def _depth(value: Any) -> int:
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return 1 + max(map(_depth, inner), default=0)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from pellucid.jobs.record import FORMAT_VERSION
 MOST_ATTEMPTS = 3
 #: The upper bounds, in seconds, of the histograms of waiting and running times.
 BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600)
-#: The id of a job is published here whenever it changes.
+#: "ID changed" or "ID ended" is published here at every change of a job.
 CHANGES = f"{KEY_PREFIX}changes"
 
 _ERRORS = {

@@ -2,6 +2,7 @@
 
 import base64
 import os
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,8 +18,8 @@ from pydantic import (
     model_validator,
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from redis.connection import parse_url
 
-from pellucid.errors import describe_unknown
 from pellucid.jobs.addresses import Address
 from pellucid.jobs.errors import SettingsError
 
@@ -30,7 +31,12 @@ _SHORTEST_SECRET = 24
 
 
 def _split(value: Any) -> Any:
-    return tuple(value.replace(",", " ").split()) if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    # A list of keys that came out blank must not open the service.
+    if not (words := value.replace(",", " ").split()):
+        raise ValueError("holds only separators")
+    return tuple(words)
 
 
 Words = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
@@ -85,6 +91,10 @@ class Settings(BaseSettings):
     def _redis_address(cls, url: SecretStr | None) -> SecretStr | None:
         if url and not url.get_secret_value().startswith(REDIS_SCHEMES):
             raise ValueError("must begin with redis://, rediss:// or unix://")
+        try:
+            parse_url(url.get_secret_value() if url else REDIS_SCHEMES[0])
+        except ValueError:
+            raise ValueError("is malformed; write it as redis://:PASSWORD@HOST:PORT/0") from None
         return url
 
     @field_validator("store")
@@ -114,6 +124,13 @@ class Settings(BaseSettings):
                 raise ValueError(f"one of its prefixes cannot be used: {error}") from None
             if "*" in prefix or "?" in prefix:
                 raise ValueError("takes plain prefixes, without wildcards or queries")
+        return prefixes
+
+    @field_validator("callback_prefixes")
+    @classmethod
+    def _web_prefixes(cls, prefixes: tuple[str, ...]) -> tuple[str, ...]:
+        if any(Address.parse(prefix).scheme == "s3" for prefix in prefixes):
+            raise ValueError("takes only https:// and http:// prefixes")
         return prefixes
 
     @field_validator("cors_origins")
@@ -167,9 +184,11 @@ def load_settings(**flags: Any) -> Settings:
 
 def unknown_settings() -> list[str]:
     """A sentence on each PELLUCID_* variable that means nothing. Kubernetes sets some, so they only warn."""
-    names = [name[len(PREFIX) :].lower() for name in os.environ if name.startswith(PREFIX)]
+    known = [name.upper() for name in Settings.model_fields]
+    given = [name.removeprefix(PREFIX) for name in os.environ if name.startswith(PREFIX)]
     return [
-        f"{PREFIX}{name.upper()} is ignored. {describe_unknown('setting', name, Settings.model_fields)}"
-        for name in names
-        if name not in Settings.model_fields
+        f"{PREFIX}{name} is no setting, and is ignored."
+        + "".join(f" Did you mean {PREFIX}{near}?" for near in get_close_matches(name, known, n=1))
+        for name in given
+        if name.upper() not in known
     ]

@@ -14,7 +14,7 @@ from pellucid.jobs.job import Job, JobPage, Status
 from pellucid.jobs.record import Record
 from pellucid_app.access import JobId, Owner, OwnJob
 from pellucid_app.backend import Backend, Service
-from pellucid_app.openapi import COMMON_ERRORS, errors
+from pellucid_app.openapi import COMMON_ERRORS, EVENTS, errors
 from pellucid_app.waiting import follow, wait_for_end
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=COMMON_ERRORS)
@@ -53,7 +53,12 @@ async def get_job(
     return (await wait_for_end(backend, request, job, wait) if wait else job).public()
 
 
-@router.get("/{job_id}/events", operation_id="followJob", response_class=EventStream, responses=_NOT_FOUND)
+@router.get(
+    "/{job_id}/events",
+    operation_id="followJob",
+    response_class=StreamingResponse,
+    responses={200: EVENTS, **_NOT_FOUND},
+)
 async def follow_job(backend: Service, job: OwnJob) -> EventStream:
     """Server-sent events: `progress` with the job at each change, and last `done` with the job.
 

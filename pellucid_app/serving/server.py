@@ -30,8 +30,12 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
 
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-            backend.changes.closing = True
+            # Uvicorn's own would raise the signal again at the end, which reads as a crash.
             self.force_exit, self.should_exit = self.should_exit, True
+
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            backend.changes.close()
+            await super().shutdown(sockets)
 
     config = uvicorn.Config(
         create_app(backend),

@@ -1,6 +1,7 @@
 """Starting real processes on loopback, and making sure that they end."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -15,6 +16,8 @@ T = TypeVar("T")
 ROOT = Path(__file__).parents[2]
 #: Allows for compiling every kernel on a slow machine.
 START_SECONDS = 600
+# Even a test run that is killed leaves nothing behind. The tie is to the thread that starts the process.
+_TIED_TO_STARTER = [_path, "--pdeathsig", "KILL"] if (_path := shutil.which("setpriv")) else []
 
 
 def wait_until(condition: Callable[[], T | None], seconds: float = 30, pause: float = 0.02) -> T:
@@ -72,7 +75,7 @@ class Process:
     def start(self) -> None:
         with self._log.open("ab") as log:
             self.popen = subprocess.Popen(
-                self.command,
+                [*_TIED_TO_STARTER, *self.command],
                 env=self.env,
                 cwd=self._cwd,
                 stdin=subprocess.DEVNULL,

@@ -41,8 +41,8 @@ local function unset(job, ...)
   call('HDEL', 'job:' .. job.id, ...)
 end
 
-local function announce(job)
-  call('PUBLISH', 'changes', job.id)
+local function announce(job, what)
+  call('PUBLISH', 'changes', job.id .. ' ' .. (what or 'changed'))
 end
 
 local function is_open(job)
@@ -96,6 +96,16 @@ local function live_workers()
   return live
 end
 
+-- Whether a worker has a slot that is idle, with no message on its way. Busy slots claim by themselves.
+local function has_idle_slot()
+  local live, idle = live_workers(), 0 - call('LLEN', 'celery:wake')
+  for _, worker in pairs(live) do idle = idle + worker.slots end
+  for _, id in ipairs(call('ZRANGE', 'leases', 0, -1)) do
+    if live[call('HGET', 'job:' .. id, 'worker')] then idle = idle - 1 end
+  end
+  return idle > 0
+end
+
 local function largest_memory()
   local largest = 0
   for _, worker in pairs(live_workers()) do largest = math.max(largest, worker.memory) end
@@ -117,7 +127,7 @@ local function conclude(job, status, field, value)
   if job.callback then call('ZADD', 'webhooks', now, job.id) end
   if job.status == 'running' then observe('run', now - job.claimed) end
   count('ended:' .. status)
-  announce(job)
+  announce(job, 'ended')
 end
 
 local function requeue(job, note)
@@ -135,5 +145,5 @@ local function erase(job)
   call('ZADD', 'trash', now, job.id)
   count('stored_bytes', 0 - job.bytes)
   if is_open(job) then count('ended:cancelled') end
-  announce(job)
+  announce(job, 'ended')
 end

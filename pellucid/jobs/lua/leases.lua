@@ -56,8 +56,12 @@ local function first_in_lane(lane, worker, load)
   end
 end
 
-local function next_job(worker)
-  local load = load_of(worker)
+local function fits(job, worker, load)
+  return load.jobs == 0 or load.memory + job.memory <= worker.memory
+end
+
+-- Jobs whose like has proved slow are moved to the other lane on the way.
+local function first_small(worker, load)
   local small = first_in_lane('small', worker, load)
   while small and is_known_slow(small) do
     call('ZREM', 'queue:small', small.id)
@@ -65,8 +69,19 @@ local function next_job(worker)
     set(small, 'lane', 'large')
     small = first_in_lane('small', worker, load)
   end
+  return small
+end
+
+local function next_job(worker)
+  local load = load_of(worker)
+  local small = first_small(worker, load)
   local large = has_large_slot(worker, load) and first_in_lane('large', worker, load)
-  if large and load.large > 0 and load.memory + large.memory > worker.memory then large = nil end
+  -- Small jobs hold back too while an older large one waits for memory alone, or it might wait for ever.
+  if large and load.large == 0 and not fits(large, worker, load) then
+    if small and tonumber(small.sequence) > tonumber(large.sequence) then small = nil end
+  end
+  large = large and fits(large, worker, load) and large
+  small = small and fits(small, worker, load) and small
   if small and large then return tonumber(small.sequence) < tonumber(large.sequence) and small or large end
   return small or large or nil
 end
@@ -84,7 +99,7 @@ function operations.claim(args)
   unset(job, 'note')
   if not job.started then observe('wait', now - job.created) end
   announce(job)
-  return {job = find(job.id), wake = needs_waking()}
+  return {job = find(job.id), wake = needs_waking() and has_idle_slot()}
 end
 
 local function renew(job, lease)
@@ -104,14 +119,11 @@ local function gives_way(job, worker)
   local load = load_of(worker)
   if has_large_slot(worker, load) then
     set(job, 'lane', 'large')
-  elseif load.jobs >= worker.slots then
-    local waiting = first_in_lane('small', worker, load)
-    if waiting and not is_known_slow(waiting) then
-      job.lane = 'large'
-      set(job, 'lane', 'large')
-      hand_back(job, 'It proved slow, and made way for smaller jobs.')
-      return true
-    end
+  elseif load.jobs >= worker.slots and first_small(worker, load) then
+    job.lane = 'large'
+    set(job, 'lane', 'large')
+    hand_back(job, 'It proved slow, and made way for smaller jobs.')
+    return true
   end
 end
 
@@ -143,7 +155,7 @@ function operations.finish(args)
     add_bytes(job, args.bytes)
     if now - job.claimed <= args.short and is_known_slow(job) then call('DEL', 'slow:' .. job.kind) end
   end
-  return {recorded = true, wake = needs_waking()}
+  return {recorded = true}
 end
 
 -- Gives up a job through no fault of its own, which costs it no attempt.

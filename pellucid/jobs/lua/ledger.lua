@@ -58,7 +58,7 @@ function operations.create(args)
   if args.deadline then call('ZADD', 'deadlines', now + args.deadline, args.id) end
   if args.idempotency then call('SET', idempotency_key(args), args.id) end
   count('accepted')
-  return {job = show(args.id)}
+  return {job = show(args.id), wake = has_idle_slot()}
 end
 
 function operations.get(args)

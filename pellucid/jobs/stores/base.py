@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import IO, BinaryIO, cast
 
 from pellucid.jobs.errors import LostFileError, StorageFullError, UnavailableError
-from pellucid.jobs.record import new_job_id
+from pellucid.jobs.record import JOB_ID, new_job_id
 
 CHUNK_BYTES = 1 << 20
 _IN_MEMORY_BYTES = 16 << 20
@@ -85,6 +85,16 @@ def using_disk(what: str) -> Iterator[None]:
         raise UnavailableError(
             f"The service's {what} cannot be used: {error.strerror}. Try again later, or tell the operator."
         ) from error
+
+
+def folder_of_job(job_id: str) -> str:
+    """A bare id could be the name of someone else's folder, such as a digest, and be swept as an orphan."""
+    return f"job-{job_id}"
+
+
+def job_of_folder(name: str) -> str | None:
+    job_id = name.removeprefix("job-")
+    return job_id if name == folder_of_job(job_id) and JOB_ID.fullmatch(job_id) else None
 
 
 def lost_file(name: str) -> LostFileError:

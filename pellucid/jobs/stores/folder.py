@@ -9,8 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, BinaryIO
 
-from pellucid.jobs.record import JOB_ID
-from pellucid.jobs.stores.base import CHUNK_BYTES, Store, lost_file, using_disk
+from pellucid.jobs.stores.base import CHUNK_BYTES, Store, folder_of_job, job_of_folder, lost_file, using_disk
 
 # Left free because the embedded Valkey shares the disk: it stops when it cannot write, and then no job
 # could be deleted to make room.
@@ -28,7 +27,7 @@ class FolderStore(Store):
     def put(self, job_id: str, name: str, file: IO[bytes]) -> int:
         size = file.seek(0, os.SEEK_END)
         file.seek(0)
-        folder = self._root / job_id
+        folder = self._folder(job_id)
         with using_disk("store"):
             if shutil.disk_usage(self._root).free < size + RESERVED_BYTES:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
@@ -49,7 +48,7 @@ class FolderStore(Store):
     def open(self, job_id: str, name: str) -> Iterator[BinaryIO]:
         with using_disk("store"):
             try:
-                file = (self._root / job_id / name).open("rb")
+                file = (self._folder(job_id) / name).open("rb")
             except FileNotFoundError:
                 self._root.stat()  # A folder that is not mounted has lost nothing.
                 raise lost_file(name) from None
@@ -58,10 +57,10 @@ class FolderStore(Store):
 
     def remove(self, job_id: str, name: str) -> None:
         with using_disk("store"):
-            (self._root / job_id / name).unlink(missing_ok=True)
+            (self._folder(job_id) / name).unlink(missing_ok=True)
 
     def erase(self, job_id: str) -> None:
-        folder = self._root / job_id
+        folder = self._folder(job_id)
         with using_disk("store"):
             self._root.stat()
             shutil.rmtree(folder, ignore_errors=True)  # Another process may be erasing it too.
@@ -72,8 +71,11 @@ class FolderStore(Store):
         with using_disk("store"), os.scandir(self._root) as entries:
             for entry in entries:
                 with suppress(FileNotFoundError):
-                    if JOB_ID.fullmatch(entry.name) and entry.is_dir(follow_symlinks=False):
-                        yield entry.name, entry.stat().st_mtime
+                    if (job_id := job_of_folder(entry.name)) and entry.is_dir(follow_symlinks=False):
+                        yield job_id, entry.stat().st_mtime
+
+    def _folder(self, job_id: str) -> Path:
+        return self._root / folder_of_job(job_id)
 
 
 def _write_whole(path: Path, file: IO[bytes]) -> None:

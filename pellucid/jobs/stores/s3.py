@@ -6,8 +6,7 @@ from contextlib import closing, contextmanager
 from typing import IO, Any
 
 from pellucid.jobs.errors import SettingsError, StorageFullError, UnavailableError
-from pellucid.jobs.record import JOB_ID
-from pellucid.jobs.stores.base import CHUNK_BYTES, Store, lost_file
+from pellucid.jobs.stores.base import CHUNK_BYTES, Store, folder_of_job, job_of_folder, lost_file
 
 _LINK_SECONDS = 900
 # One request takes 5 GB at most, and a smaller part is cheaper to send again.
@@ -63,7 +62,7 @@ def _reaching_s3(name: str | None = None) -> Iterator[None]:
 
 
 class S3Store(Store):
-    """Objects named PREFIX/JOB/NAME."""
+    """Objects named PREFIX/job-ID/NAME."""
 
     def __init__(self, client: Any, bucket: str, prefix: str = "", *, redirect: bool = False) -> None:
         self._client = client
@@ -107,7 +106,7 @@ class S3Store(Store):
             self._client.delete_object(**self._object(job_id, name))
 
     def erase(self, job_id: str) -> None:
-        prefix = f"{self._prefix}{job_id}/"
+        prefix = f"{self._prefix}{folder_of_job(job_id)}/"
         with _reaching_s3():
             for upload in self._list("list_multipart_uploads", "Uploads", prefix):
                 self._client.abort_multipart_upload(
@@ -124,8 +123,8 @@ class S3Store(Store):
                 ("list_multipart_uploads", "Uploads", "Initiated"),
             ):
                 for found in self._list(listing, field, self._prefix):
-                    job_id, slash, _ = found["Key"].removeprefix(self._prefix).partition("/")
-                    if slash and JOB_ID.fullmatch(job_id) and moment in found:
+                    job_id = job_of_folder(found["Key"].removeprefix(self._prefix).partition("/")[0])
+                    if job_id and moment in found:
                         latest[job_id] = max(latest.get(job_id, 0), found[moment].timestamp())
         yield from latest.items()
 
@@ -138,7 +137,7 @@ class S3Store(Store):
             return str(self._client.generate_presigned_url("get_object", params, ExpiresIn=_LINK_SECONDS))
 
     def _object(self, job_id: str, name: str) -> dict[str, str]:
-        return {"Bucket": self._bucket, "Key": f"{self._prefix}{job_id}/{name}"}
+        return {"Bucket": self._bucket, "Key": f"{self._prefix}{folder_of_job(job_id)}/{name}"}
 
     def _list(self, listing: str, field: str, prefix: str) -> Iterator[dict[str, Any]]:
         for page in self._client.get_paginator(listing).paginate(Bucket=self._bucket, Prefix=prefix):

@@ -1,0 +1,216 @@
+"""The fault harness: jobs run while worker children, workers, APIs and Redis are killed at random.
+
+    python -m tests.e2e.faults --jobs 500 --seed 1
+
+Everything is on loopback, only processes started here are killed, and the run ends by itself.
+"""
+
+import argparse
+import json
+import random
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import httpx
+import psutil
+import redis
+
+from tests.e2e.cluster import Api, Cluster, cluster_in
+from tests.e2e.processes import Process, wait_until
+from tests.e2e.stack import noisy_png
+
+VICTIMS = ("child", "worker", "api", "redis")
+RESUME_SECONDS = 30
+_CLIENTS = 12
+_PATIENCE_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Plan:
+    jobs: int = 500
+    seed: int = 1
+    kills: int = 41
+    #: How long each job dawdles, and the longest that a killed process stays dead.
+    job_seconds: float = 1.0
+    down_seconds: float = 2.0
+    lease_seconds: float = 15
+    store: str | None = None
+
+
+@dataclass
+class Findings:
+    kills: Counter[str] = field(default_factory=Counter)
+    endings: Counter[str] = field(default_factory=Counter)
+    attempts: Counter[int] = field(default_factory=Counter)
+    #: The longest that one attempt held a job, dead or alive, and the longest that no job ended.
+    longest_hold: float = 0
+    longest_standstill: float = 0
+    violations: list[str] = field(default_factory=list)
+
+
+class Trial:
+    """Two APIs and two workers, a stream of jobs, and a killer."""
+
+    def __init__(self, cluster: Cluster, plan: Plan) -> None:
+        self.cluster, self.plan, self.found = cluster, plan, Findings()
+        self.apis: list[Api] = [cluster.api(), cluster.api()]
+        self.workers: list[Process] = [cluster.worker(), cluster.worker()]
+        self.chance = random.Random(plan.seed)
+        self.over = threading.Event()
+        self.ended = self.killed = 0
+
+    def run(self) -> Findings:
+        for api in self.apis:
+            api.ready(workers=2)
+        numbers = range(self.plan.jobs)
+        with ThreadPoolExecutor(_CLIENTS) as clients, ThreadPoolExecutor(1) as background:
+            expected = [self._download(job) for job in clients.map(self._undisturbed, numbers)]
+            watch, results = background.submit(self._watch), clients.map(self._disturbed, numbers)
+            try:
+                self._kill_at_random()
+                jobs = list(results)
+            finally:
+                self.over.set()
+                clients.shutdown(wait=False, cancel_futures=True)
+            watch.result()
+        for job, wanted in zip(jobs, expected, strict=True):
+            self._judge(job, wanted)
+        self._judge_totals()
+        return self.found
+
+    def _ask(self, method: str, path: str, **options: Any) -> httpx.Response:
+        """Ask either API, again and again while the service is down."""
+
+        def answer() -> httpx.Response | None:
+            with suppress(httpx.TransportError):
+                response = random.choice(self.apis).client.request(method, path, **options)
+                return None if response.status_code == 503 else response.raise_for_status()
+            return None
+
+        return wait_until(answer, _PATIENCE_SECONDS, pause=0.1)
+
+    def _see_through(self, number: int, seconds: float, key: str) -> dict[str, Any]:
+        steps = [{"method": "rigged", "params": {"seconds": seconds}}, {"method": "steerable"}]
+        form = {"files": {"image": noisy_png(96, number)}, "data": {"steps": json.dumps(steps)}}
+        path = self._ask("POST", "/v1/jobs", **form, headers={"Idempotency-Key": key}).headers["location"]
+
+        def ended() -> dict[str, Any] | None:
+            job = self._ask("GET", path, params={"wait": 10}).json()
+            return dict(job) if job["finished_at"] else None
+
+        return wait_until(ended, _PATIENCE_SECONDS)
+
+    def _undisturbed(self, number: int) -> dict[str, Any]:
+        return self._see_through(number, 0, f"calm-{number}")
+
+    def _disturbed(self, number: int) -> dict[str, Any]:
+        # Jobs and kills keep in step, so that a fast machine sees as many kills as a slow one.
+        wait_until(lambda: number <= self._due(self.killed) + _CLIENTS, _PATIENCE_SECONDS)
+        job = self._see_through(number, self.plan.job_seconds, f"storm-{number}")
+        self.ended += 1
+        return job
+
+    def _download(self, job: dict[str, Any]) -> list[bytes]:
+        image, certainty = (job["outputs"][name]["href"] for name in ("image", "certainty"))
+        return [self._ask("GET", href).content for href in (image, f"{certainty}?format=npy")]
+
+    def _due(self, kill: int) -> float:
+        """How many jobs have ended by the time of a kill."""
+        return (kill + 1) * (self.plan.jobs - _CLIENTS) / (self.plan.kills + 1)
+
+    def _kill_at_random(self) -> None:
+        """Each kind of victim comes equally often, and everything at once in the middle."""
+        victims = [VICTIMS[index % len(VICTIMS)] for index in range(self.plan.kills - 1)]
+        self.chance.shuffle(victims)
+        victims.insert(len(victims) // 2, "everything")
+        for victim in victims:
+            wait_until(lambda: self.ended >= self._due(self.killed), _PATIENCE_SECONDS)
+            time.sleep(self.chance.uniform(0, self.plan.job_seconds))
+            self._kill(victim)
+            self.found.kills[victim] += 1
+            self.killed += 1
+
+    def _kill(self, victim: str) -> None:
+        if victim == "child":
+            parents = [psutil.Process(worker.pid) for worker in self.workers]
+            children = wait_until(lambda: [child for parent in parents for child in parent.children()])
+            self.chance.choice(children).kill()
+            return
+        apis, valkey = [api.process for api in self.apis], self.cluster.valkey.process
+        processes = {
+            "worker": [self.chance.choice(self.workers)],
+            "api": [self.chance.choice(apis)],
+            "redis": [valkey],
+            "everything": [valkey, *apis, *self.workers],
+        }[victim]
+        for process in processes:
+            process.kill()
+        time.sleep(self.chance.uniform(0, self.plan.down_seconds))
+        for process in processes:
+            process.start()
+
+    def _watch(self) -> None:
+        client, found = self.cluster.valkey.client, self.found
+        ended, moved = 0, time.monotonic()
+        while not self.over.wait(0.1):
+            if self.ended > ended:
+                ended, moved = self.ended, time.monotonic()
+            found.longest_standstill = max(found.longest_standstill, time.monotonic() - moved)
+            with suppress(redis.RedisError):
+                for job_id in client.zrange("pellucid:leases", 0, -1):
+                    claimed = int(client.hget(f"pellucid:job:{job_id}", "claimed")) / 1000
+                    found.longest_hold = max(found.longest_hold, time.time() - claimed)
+
+    def _judge(self, first_seen: dict[str, Any], expected: list[bytes]) -> None:
+        job = self._ask("GET", f"/v1/jobs/{first_seen['id']}").json()
+        ending = job["error"]["code"] if job["error"] else job["status"]
+        self.found.endings[ending] += 1
+        self.found.attempts[job["attempts"]] += 1
+        if job != first_seen:
+            self.found.violations.append(f"{job['id']} changed after it had ended")
+        elif ending == "succeeded" and self._download(job) != expected:
+            self.found.violations.append(f"{job['id']} has other bytes than the undisturbed run")
+        elif ending != "succeeded" and (ending, job["attempts"]) != ("worker_lost", 3):
+            self.found.violations.append(f"{job['id']} ended as {ending} in attempt {job['attempts']}")
+
+    def _judge_totals(self) -> None:
+        found, totals = self.found, self.cluster.valkey.client.hgetall("pellucid:totals")
+        ended = sum(int(value) for name, value in totals.items() if name.startswith("ended:"))
+        if not int(totals["accepted"]) == ended == 2 * self.plan.jobs:
+            found.violations.append(
+                f"{2 * self.plan.jobs} sent, {totals['accepted']} accepted, {ended} endings"
+            )
+        if max(found.longest_hold, found.longest_standstill) > RESUME_SECONDS:
+            found.violations.append(f"work did not resume within {RESUME_SECONDS} s")
+        for process in (*self.workers, *(api.process for api in self.apis)):
+            if process.popen.poll() is not None:
+                found.violations.append(f"{process.command} died by itself:\n{process.output[-2000:]}")
+
+
+def run_trial(folder: Path, plan: Plan) -> Findings:
+    store = {"store": plan.store} if plan.store else {}
+    with cluster_in(folder, lease_seconds=plan.lease_seconds, **store) as cluster:
+        return Trial(cluster, plan).run()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Run jobs while the parts of the service are killed.")
+    for name, default in vars(Plan()).items():
+        kind = {"jobs": int, "seed": int, "kills": int, "store": str}.get(name, float)
+        parser.add_argument(f"--{name.replace('_', '-')}", type=kind, default=default)
+    folder = Path(tempfile.mkdtemp(prefix="pellucid-faults-"))
+    found = run_trial(folder, Plan(**vars(parser.parse_args())))
+    print(json.dumps(vars(found), indent=2), f"\nThe logs are in {folder}.")
+    sys.exit(bool(found.violations))
+
+
+if __name__ == "__main__":
+    main()

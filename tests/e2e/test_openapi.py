@@ -1,0 +1,84 @@
+"""The running service keeps to its OpenAPI document, as Schemathesis reads it."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from pellucid.jobs.errors import stated_errors
+from pellucid.registry import METHODS
+from tests.e2e.processes import environment
+from tests.e2e.stack import finish, noisy, serving, submit
+
+#: For a longer search, set this variable to flags such as "--max-examples 300".
+EFFORT = os.environ.get("SCHEMATHESIS_FLAGS", "--phases examples,fuzzing --max-examples 15 --seed 1")
+KEY = "a-key-that-is-long-enough"
+# Random bytes are no image, so most forms get a real one, as text because the schema says string.
+# Generated addresses are harmless: with empty
+# lists of prefixes, the service refuses them all without a request.
+HOOKS = """
+import schemathesis
+
+@schemathesis.hook
+def before_call(context, case, kwargs):
+    if isinstance(case.body, dict) and case.meta.generation.mode.is_positive and len(repr(case.body)) % 4:
+        case.body = {{name: value for name, value in case.body.items() if len(repr(value)) % 3 == 0}}
+        case.body["image"] = {image!r}
+"""
+CONFIGURATION = """
+[checks.positive_data_acceptance]
+# A form can fit the schema and still hold no image, or name an address that is not allowed.
+expected-statuses = ["2xx", "403", "404", "409", "413", "422"]
+[checks.negative_data_rejection]
+expected-statuses = ["400", "401", "403", "404", "413", "415", "422"]
+
+[[operations]]
+include-path-regex = "/(outputs|input)/"
+parameters = {{ job_id = "{job_id}" }}
+"""
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("openapi"), api_keys=KEY, max_wait_seconds=5) as started:
+        started.client.headers["X-API-Key"] = KEY
+        yield started
+
+
+def test_the_document_is_fit_for_a_generator(stack):
+    response = stack.client.get("/openapi.json")
+    document, schemas = response.json(), response.json()["components"]["schemas"]
+    operations = [operation for path in document["paths"].values() for operation in path.values()]
+    names = [operation["operationId"] for operation in operations]
+    assert all(name.isalpha() for name in names)
+    assert len(set(names)) == len(names)
+    assert "HTTPValidationError" not in schemas
+    assert [kind.code for kind in stated_errors() if f"`{kind.code}`" not in response.text] == [
+        "method_not_allowed"
+    ]
+    for name, method in METHODS.items():
+        step = schemas[schemas["Step"]["discriminator"]["mapping"][name].rpartition("/")[2]]
+        params = schemas[step["properties"]["params"]["$ref"].rpartition("/")[2]]
+        assert list(params["properties"]) == list(method.params.model_fields)
+
+
+def test_schemathesis_finds_nothing(stack, tmp_path):
+    job = finish(stack.client, submit(stack.client))
+    (tmp_path / "hooks.py").write_text(
+        HOOKS.format(image=f"P2 8 8 255 {' '.join(map(str, noisy(8).flat))}\n")
+    )
+    (tmp_path / "schemathesis.toml").write_text(CONFIGURATION.format(job_id=job["id"]))
+    options = f"--checks all --generation-database none {EFFORT}"
+    command = [sys.executable, "-m", "schemathesis.cli", "run", f"{stack.url}/openapi.json", *options.split()]
+    done = subprocess.run(
+        [*command, "--header", f"Authorization: Bearer {KEY}"],
+        cwd=tmp_path,
+        env=environment(SCHEMATHESIS_HOOKS="hooks"),
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == 0, done.stdout[-8000:] + done.stderr
+    assert len(stack.client.get("/v1/jobs").json()["jobs"]) > 1
+    assert '"status": 5' not in stack.process.output.partition("is ready at")[2]

@@ -1,0 +1,173 @@
+"""One contract, kept by a real folder, a real Valkey and a real S3 server."""
+
+import hashlib
+import io
+import shutil
+import time
+from contextlib import closing
+
+import httpx
+import numpy as np
+import pytest
+
+from pellucid.jobs.connection import connect
+from pellucid.jobs.errors import LostFileError, StorageFullError, UnavailableError
+from pellucid.jobs.record import new_job_id
+from pellucid.jobs.stores import folder
+from pellucid.jobs.stores.base import CHUNK_BYTES
+from pellucid.jobs.stores.folder import FolderStore
+from pellucid.jobs.stores.redis import RedisStore
+from pellucid.jobs.stores.s3 import PART_BYTES, S3Store, s3_client
+from pellucid.jobs.upkeep import Upkeep
+from tests.e2e.processes import free_port
+from tests.e2e.servers import BUCKET, S3_VARIABLES, s3_server
+from tests.jobs.records import OWNER, accept, ledger_on
+
+DATA = np.random.default_rng(0).bytes(PART_BYTES + CHUNK_BYTES + 7)
+
+
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory):
+    with s3_server(tmp_path_factory.mktemp("s3")) as server:
+        yield server
+
+
+@pytest.fixture(params=["folder", "redis", "s3"])
+def store(request, tmp_path, valkey, client):
+    if request.param == "redis":
+        with closing(connect(valkey.url, text=False)) as binary:
+            yield RedisStore(binary)
+    elif request.param == "s3":
+        yield S3Store(request.getfixturevalue("s3").client, BUCKET, f"some/{new_job_id()}/")
+    else:
+        yield FolderStore(tmp_path / "blobs")
+
+
+@pytest.fixture
+def job():
+    return new_job_id()
+
+
+def digest(chunks):
+    return hashlib.sha256(b"".join(chunks)).hexdigest()
+
+
+@pytest.mark.parametrize("size", [0, 1, CHUNK_BYTES, len(DATA)])
+def test_bytes_come_back_in_bounded_chunks(store, job, size):
+    file = io.BytesIO(DATA[:size])
+    file.seek(size // 2)
+    assert store.put(job, "a", file) == size
+    chunks = list(store.read(job, "a"))
+    assert digest(chunks) == digest([DATA[:size]])
+    assert all(len(chunk) <= CHUNK_BYTES for chunk in chunks)
+    with store.open(job, "a") as opened:
+        assert (opened.tell(), opened.seek(0, 2)) == (0, size)
+
+
+def test_ranges(store, job):
+    data, edge = DATA[: 2 * CHUNK_BYTES + 5], CHUNK_BYTES
+    store.put(job, "a", io.BytesIO(data))
+    for start, stop in [
+        (0, 1),
+        (edge - 1, edge + 1),
+        (edge, 2 * edge),
+        (3, len(data)),
+        (len(data) - 1, None),
+    ]:
+        assert digest(store.read(job, "a", start, stop)) == digest([data[start:stop]])
+
+
+def test_put_replaces_and_remove_spares_the_others(store, job):
+    for name, data in (("a", b"first"), ("a", b"2nd"), ("ab", b"other")):
+        store.put(job, name, io.BytesIO(data))
+    assert list(store.read(job, "a")) == [b"2nd"]
+    store.remove(job, "a")
+    store.remove(job, "a")
+    with pytest.raises(LostFileError), store.open(job, "a"):
+        pass
+    assert list(store.read(job, "ab")) == [b"other"]
+
+
+def test_a_write_that_breaks_off_leaves_no_blob(store, job):
+    class Breaking(io.BytesIO):
+        def read(self, size=-1):
+            if self.tell():
+                raise EOFError
+            return super().read(size)
+
+    with pytest.raises(EOFError):
+        store.put(job, "a", Breaking(DATA))
+    with pytest.raises(LostFileError):
+        list(store.read(job, "a"))
+
+
+def test_erase_and_check_leave_nothing(store, job):
+    other = new_job_id()
+    for owner, name in ((job, "a"), (job, "b"), (other, "a")):
+        store.put(owner, name, io.BytesIO(b"x"))
+    store.erase(job)
+    store.erase(job)
+    store.check()
+    assert dict(store.jobs()) == {other: pytest.approx(time.time(), abs=60)}
+
+
+def test_only_old_orphans_and_trash_are_swept(store, client, job):
+    ledger, upkeep = ledger_on(client), Upkeep(client)
+    kept, deleted = accept(ledger).id, accept(ledger).id
+    for owner in (kept, deleted, job):
+        store.put(owner, "image", io.BytesIO(b"x"))
+    ledger.delete(deleted, OWNER)
+    upkeep.empty_trash(store)
+    upkeep.sweep_orphans(store)
+    assert set(dict(store.jobs())) == {kept, job}
+    upkeep.sweep_orphans(store, older_than=-5)
+    assert set(dict(store.jobs())) == {kept}
+
+
+def test_other_files_in_a_folder_are_no_orphans(tmp_path, client):
+    foreign = [tmp_path / "photos" / "a.png", tmp_path / new_job_id() / "a.png", tmp_path / new_job_id()]
+    for path in foreign:
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(b"x")
+    Upkeep(client).sweep_orphans(FolderStore(tmp_path), older_than=-5)
+    assert all(path.exists() for path in foreign)
+
+
+def test_a_folder_keeps_room_for_redis(tmp_path, job, monkeypatch):
+    monkeypatch.setattr(folder, "RESERVED_BYTES", shutil.disk_usage(tmp_path).total)
+    with pytest.raises(StorageFullError, match="full"):
+        FolderStore(tmp_path).put(job, "a", io.BytesIO(b"x"))
+
+
+def test_an_unreachable_store_is_not_taken_for_an_empty_one(tmp_path, job, monkeypatch):
+    for name, value in S3_VARIABLES.items():
+        monkeypatch.setenv(name, value)
+    unmounted = FolderStore(tmp_path / "mount")
+    (tmp_path / "mount").rmdir()
+    closed = S3Store(s3_client(f"http://127.0.0.1:{free_port()}"), BUCKET)
+    for store in (unmounted, RedisStore(connect(f"unix://{tmp_path}/none")), closed):
+        with pytest.raises(UnavailableError):
+            list(store.read(job, "a"))
+        with pytest.raises(UnavailableError):
+            store.check()
+
+
+def test_s3_states_a_wrong_secret(s3, monkeypatch):
+    for name, value in (S3_VARIABLES | {"AWS_SECRET_ACCESS_KEY": "mistyped"}).items():
+        monkeypatch.setenv(name, value)
+    with closing(s3_client(s3.url)) as client, pytest.raises(UnavailableError, match="SignatureDoesNotMatch"):
+        S3Store(client, BUCKET).check()
+
+
+def test_s3_erases_unfinished_uploads(s3, job):
+    s3.client.create_multipart_upload(Bucket=BUCKET, Key=f"parts/job-{job}/image")
+    S3Store(s3.client, BUCKET, "parts").erase(job)
+    assert not s3.client.list_multipart_uploads(Bucket=BUCKET, Prefix="parts/").get("Uploads")
+
+
+def test_s3_links_need_no_credentials(s3, job):
+    store = S3Store(s3.client, BUCKET, redirect=True)
+    store.put(job, "a", io.BytesIO(b"picture"))
+    response = httpx.get(store.link(job, "a", "image/png", "attachment"), trust_env=False)
+    assert (response.content, response.headers["content-type"]) == (b"picture", "image/png")
+    assert S3Store(s3.client, BUCKET).link(job, "a", "image/png", "attachment") is None
