@@ -6,11 +6,12 @@ from typing import Any
 from pellucid.core.jit import compile_kernels
 from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.method import Method
-from pellucid.restore import auto, quadtree, steerable
+from pellucid.restore import auto, patch, quadtree, steerable
 
 _DECLARED: tuple[Method[Any], ...] = (
     auto.METHOD,
     steerable.METHOD,
+    patch.METHOD,
     quadtree.METHOD,
 )
 
