@@ -73,7 +73,8 @@ def write(image: Image, file: File) -> list[str]:
         transfer_characteristics=transfer,
         matrix_coefficients=6,
         full_range_flag=1,
-        **metadata.get("heic", {}),
+        **metadata.get("heic", {})
+        | ({"chroma": 444} if image.alpha else {}),  # Hidden colour must not bleed.
     )
     return []
 

@@ -104,5 +104,6 @@ def write(image: Image, file: File) -> list[str]:
 def _coded(frame: Array, is_lossy: bool) -> bytes:
     still = io.BytesIO()
     options = {"quality": _QUALITY} if is_lossy else {"lossless": True, **_LOSSLESS_EFFORT}
-    fromarray(frame).save(still, "WEBP", exact=True, **options)
+    # Lossy coding would smear hidden colour into its neighbours, so there it may be replaced.
+    fromarray(frame).save(still, "WEBP", exact=not is_lossy, **options)
     return b"".join(_chunk(kind, body) for kind, body in _split(still.getvalue(), 12) if kind != b"VP8X")

@@ -132,8 +132,8 @@ def rewritten(data, **options):
     return encoded(read(data), **options)[0]
 
 
-def enhanced(data, **options):
-    return encoded(pellucid.enhance(read(data), **options))[0]
+def enhanced(data):
+    return encoded(pellucid.enhance(read(data), "steerable"))[0]
 
 
 def distance(first, second):
