@@ -11,7 +11,7 @@ from pellucid.jobs.errors import InternalError, PassingError, Problem
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Outcome, Record
 from pellucid.jobs.results import attempt_blobs, store_result
-from pellucid.jobs.work import check_memory, load_input, output_kinds, plan
+from pellucid.jobs.work import check_memory, load_input, load_training, output_kinds, plan
 from pellucid.pipeline import run_steps
 from pellucid_worker.heartbeat import Heartbeat
 from pellucid_worker.post import Post
@@ -60,8 +60,9 @@ def _compute(post: Post, job: Record, advance: Callable[[float], None]) -> tuple
     with ExitStack() as stack:
         files = {name: stack.enter_context(post.store.open(job.id, name)) for name in job.inputs}
         image = load_input(job.request, files, job.max_samples)
+        training = load_training(files, job.max_samples)
     computing_share = 1 - _DECODING_SHARE - _ENCODING_SHARE
-    result = run_steps(image, steps, lambda done: advance(_DECODING_SHARE + done * computing_share))
+    result = run_steps(image, steps, lambda done: advance(_DECODING_SHARE + done * computing_share), training)
     return store_result(post.store, job, image, result, output_kinds(steps, result))
 
 
