@@ -169,6 +169,7 @@ def _form() -> Schema:
         },
         "certainty": {**_BINARY, "description": "How far each position can be trusted: white is fully."},
         "mask": {**_BINARY, "description": "Not zero where a position is missing."},
+        "training": {**_BINARY, "description": "For `texture`: areas of each class, painted in colours."},
         "method": {"type": "string", "enum": list(METHODS), "description": "By default `auto`."},
         "params": {"$ref": f"{_SCHEMAS}MethodParams"},
         **plain,

@@ -20,7 +20,7 @@ from pellucid.jobs.record import Record, new_job_id
 from pellucid.jobs.request import JobRequest, StepRequest, parse_request
 from pellucid.jobs.stores.base import CHUNK_BYTES, scratch_file
 from pellucid.jobs.work import check_memory, estimate_memory, plan
-from pellucid.pipeline import Step, check_steps
+from pellucid.pipeline import Step, check_steps, check_training
 from pellucid_app.backend import Backend
 from pellucid_app.filenames import plain_name
 from pellucid_app.form import Form, read_form
@@ -53,6 +53,7 @@ def _understand(backend: Backend, form: Form) -> tuple[JobRequest, list[Step]]:
     """The request, with its names spelled one way, and its steps."""
     asked = parse_request(form.texts, plain_name(form.filename))
     steps = plan(asked)
+    check_training(steps, "training" in form.files)
     if asked.callback_url:
         check_allowed(asked.callback_url, backend.settings.callback_prefixes, "PELLUCID_CALLBACK_PREFIXES")
     spelled = {
