@@ -23,7 +23,7 @@ def download_name(upload: str | None, output: str, suffix: str) -> str:
     stem = upload or ""
     if known := format_for_path(stem):
         own = next(ending for ending in known.suffixes if stem.lower().endswith(ending))
-        stem = stem[: -len(own)]
+        stem = re.sub(r"(?i)\.ome$", "", stem[: -len(own)])
         suffix = own if suffix in known.suffixes and known.name in ("jpeg", "tiff") else suffix
     label = "restored" if output == "image" else output
     return "-".join(filter(None, [stem.strip(". "), label])) + suffix

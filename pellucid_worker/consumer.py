@@ -42,7 +42,8 @@ class PromptConsumer(Consumer):  # type: ignore[misc]
 def watch_step(leases: Leases, upkeep: Upkeep, wake: Callable[[], object]) -> type:
     """Celery starts this step whenever it has connected, and stops it when it loses Redis or shuts down."""
 
-    def look() -> None:
+    def look(pool: Any) -> None:
+        pool.maintain_pool()  # Frees a dead child's slot, which Celery itself does only every 5 s.
         with suppress(PassingError):
             _answer_for_children(leases)
             upkeep.reap(wake)
@@ -52,8 +53,8 @@ def watch_step(leases: Leases, upkeep: Upkeep, wake: Callable[[], object]) -> ty
         timer: Any = None
 
         def start(self, consumer: Any) -> None:
-            self.timer = consumer.timer.call_repeatedly(_WATCH_SECONDS, look)
-            look()
+            self.timer = consumer.timer.call_repeatedly(_WATCH_SECONDS, look, (consumer.pool,))
+            look(consumer.pool)
             log.info("Worker ready", **asdict(leases.worker))
 
         def stop(self, consumer: Any) -> None:

@@ -1,6 +1,7 @@
 """The Celery worker: its configuration, its one task, and its start and end."""
 
 import gc
+import logging
 import os
 import sys
 import time
@@ -98,6 +99,10 @@ def _give_notice(post: Post) -> None:
 
 def _keep_own_logging(**_: Any) -> None:
     """Celery leaves logging alone when anything listens for this signal."""
+    # A dead child is logged with its job. Celery would add a traceback that shows only its own code.
+    logging.getLogger("celery.worker.request").addFilter(
+        lambda record: "WorkerLostError" not in record.getMessage()
+    )
 
 
 def _start_child(**_: Any) -> None:

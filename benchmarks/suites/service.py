@@ -21,7 +21,7 @@ _METHOD = "steerable"
 def run(_data: Data) -> Iterator[Figure]:
     warm_up()
     yield from _start_and_overhead()
-    command = [Path(sys.executable).with_name("pellucid"), "--help"]
+    command = [str(Path(sys.executable).with_name("pellucid")), "--help"]
     seconds = race({"help": lambda: subprocess.run(command, capture_output=True, check=True)})["help"]
     yield Figure("`pellucid --help`", f"{seconds:.2f} s", target="0.4 s", met=seconds <= 0.4)
     yield from _cancelling()

@@ -8,9 +8,10 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pellucid.errors import InvalidParameterError, describe_unknown
-from pellucid.jobs.settings import TEN_YEARS
 
 MOST_STEPS = 16
+#: The longest of any span of time, in seconds.
+TEN_YEARS = 10 * 365 * 86400
 _DEEPEST_JSON = 32
 
 

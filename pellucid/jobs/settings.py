@@ -22,10 +22,10 @@ from redis.connection import parse_url
 
 from pellucid.jobs.addresses import Address
 from pellucid.jobs.errors import SettingsError
+from pellucid.jobs.request import TEN_YEARS
 
 PREFIX = "PELLUCID_"
 REDIS_SCHEMES = ("redis://", "rediss://", "unix://")
-TEN_YEARS = 10 * 365 * 86400
 # The least that the Standard Webhooks convention allows.
 _SHORTEST_SECRET = 24
 
@@ -75,7 +75,7 @@ class Settings(BaseSettings):
     concurrency: PositiveInt | None = None
     threads: PositiveInt | None = None
     worker_memory: Size | None = None
-    lease_seconds: Annotated[float, Field(ge=1, le=3600)] = 15
+    lease_seconds: Annotated[float, Field(ge=1, le=3600)] = 10
     drain_seconds: Annotated[float, Field(ge=0, le=TEN_YEARS)] = 20
 
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
@@ -92,7 +92,7 @@ class Settings(BaseSettings):
         if url and not url.get_secret_value().startswith(REDIS_SCHEMES):
             raise ValueError("must begin with redis://, rediss:// or unix://")
         try:
-            parse_url(url.get_secret_value() if url else REDIS_SCHEMES[0])
+            parse_url(url.get_secret_value() if url else REDIS_SCHEMES[0])  # type: ignore[no-untyped-call]
         except ValueError:
             raise ValueError("is malformed; write it as redis://:PASSWORD@HOST:PORT/0") from None
         return url

@@ -35,9 +35,9 @@ def supervise(settings: Settings, listener: socket.socket) -> None:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
             signal.signal(number, lambda received, _frame: signals.append(received))
     with ExitStack() as stack:
-        stack.enter_context(_locked(settings.data_dir))
+        lock = stack.enter_context(_locked(settings.data_dir))
         environment = _environment(settings)
-        storage = [] if settings.redis_url else [_start_valkey(stack, settings.data_dir, environment)]
+        storage = [] if settings.redis_url else [_start_valkey(stack, settings.data_dir, environment, lock)]
         if settings.store is None or settings.store.get_secret_value() != "redis":
             _check_store(settings)
         port = listener.fileno()
@@ -57,7 +57,7 @@ def supervise(settings: Settings, listener: socket.socket) -> None:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def _locked(folder: Path) -> Iterator[int]:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         file = (folder / "lock").open("a")
@@ -74,7 +74,7 @@ def _locked(folder: Path) -> Iterator[None]:
                 "another folder with --data-dir."
             ) from None
         log.info("Starting", data_dir=str(folder))
-        yield
+        yield file.fileno()
 
 
 def _environment(settings: Settings) -> dict[str, str]:
@@ -90,12 +90,13 @@ def _environment(settings: Settings) -> dict[str, str]:
     return environment
 
 
-def _start_valkey(stack: ExitStack, data_dir: Path, environment: dict[str, str]) -> Child:
+def _start_valkey(stack: ExitStack, data_dir: Path, environment: dict[str, str], lock: int) -> Child:
+    """It inherits the lock, so that two never write to one folder even if this one is orphaned."""
     folder = data_dir / "valkey"
     folder.mkdir(mode=0o700, exist_ok=True)
     path = stack.enter_context(socket_path(data_dir))
     url = environment[f"{PREFIX}REDIS_URL"] = f"unix://{path}"
-    valkey = Child("embedded Valkey", valkey_command(folder, path), environment)
+    valkey = Child("embedded Valkey", valkey_command(folder, path), environment, [lock])
     valkey.start()
     stack.callback(_stop, [valkey], _STOPPING_SECONDS, lambda: False)
     with closing(connect(url)) as client:

@@ -17,6 +17,7 @@ from pellucid_app.filenames import content_disposition, download_name, plain_nam
         ("C:\\Users\\me\\写真.png", "certainty", ".tif", "写真-certainty.tif"),
         ("../../.profile", "image", ".png", "profile-restored.png"),
         ("a\r\nb\u202e.png", "image", ".png", "ab-restored.png"),
+        ("cells.OME.tiff", "image", ".ome.tif", "cells-restored.ome.tif"),
         (None, "image", ".png", "restored.png"),
     ],
 )

@@ -69,6 +69,6 @@ def cluster_in(folder: Path, **settings: object) -> Iterator[Cluster]:
         yield Cluster(stack, folder, settings)
 
 
-def rig(**params: Any) -> dict[str, str]:
+def rig(**params: Any) -> dict[str, Any]:
     """The form fields for the method `rigged`."""
     return {"method": "rigged", "params": json.dumps(params, default=str)}

@@ -113,8 +113,8 @@ def test_cancel_and_deadline_beat_a_late_result(client, ledger):
     ledger.cancel(cancelled.id, OWNER)
     run_out(client, "deadlines", late)
     for job, code in ((cancelled, "cancelled"), (late, "deadline_exceeded")):
-        assert not worker.beat(job, 0.5)
         assert not worker.succeed(job, outcome_by(job), 1)
+        assert not worker.beat(job, 0.5)
         assert ledger.get(job.id, OWNER).error.code == code
 
 

@@ -5,9 +5,12 @@ local LOOK_AHEAD = 50
 -- How long it is remembered that some request proved slow for its size.
 local SLOW_MILLISECONDS = 600000
 
+-- The job, if it is still the caller's. One that is past its deadline ends here, and is not.
 local function held(args)
   local job = find(args.id)
-  if job and job.status == 'running' and tonumber(job.fence) == args.fence then return job end
+  if not job or job.status ~= 'running' or tonumber(job.fence) ~= args.fence then return end
+  if tonumber(call('ZSCORE', 'deadlines', job.id) or now) >= now then return job end
+  conclude(job, 'failed', 'error', ERRORS.deadline)
 end
 
 local function jobs_of(worker)
@@ -130,10 +133,6 @@ end
 function operations.beat(args)
   local job = held(args)
   if not job then return {} end
-  if tonumber(call('ZSCORE', 'deadlines', job.id) or now + 1) <= now then
-    conclude(job, 'failed', 'error', ERRORS.deadline)
-    return {}
-  end
   if job.lane == 'small' and now - job.claimed > args.short and gives_way(job, args.worker) then return {} end
   renew(job, args.lease)
   if args.progress > tonumber(job.progress or 0) then

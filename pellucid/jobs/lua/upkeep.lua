@@ -3,7 +3,7 @@
 local BATCH = 200
 -- With no reaping for this long, Redis was away, and workers could not renew their leases.
 local OUTAGE_MILLISECONDS = 3000
-local GRACE_MILLISECONDS = 3000
+local GRACE_MILLISECONDS = 2000
 
 local function forgive_outage()
   local last = tonumber(call('GET', 'reaped') or now)
