@@ -1,11 +1,13 @@
 """Decorrelating channels, so that most of the structure gathers in few components."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.core.jit import kernel
+from pellucid.core.noise import Noise
 from pellucid.core.patch_sampling import sample_patches
 from pellucid.core.signal import Floats, Signal
 from pellucid.core.tiling import map_runs
@@ -34,6 +36,10 @@ class Basis:
     def channel_variances(self, variances: Floats) -> Floats:
         """The channels' error variances, from those of the components, which are overwritten."""
         return _mix(self.inverse**2, variances, in_place=True)
+
+    def channel_sigmas(self, noise: Sequence[Noise]) -> list[float]:
+        """Each channel's standard deviation, from the noise of the components."""
+        return [float(variance) ** 0.5 for variance in self.inverse**2 @ [part.variance for part in noise]]
 
 
 def decorrelate(signal: Signal, sigmas: NDArray[np.float64] | None = None) -> Basis:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,18 @@ class Noise:
     def in_slice(self) -> "Noise":
         """The noise within one slice along the first axis."""
         return Noise(self.autocovariance[len(self.autocovariance) // 2])
+
+    def along(self, axis: int) -> NDArray[np.float64]:
+        """The autocovariance at the lags 0, 1, ... along one axis."""
+        middle = [length // 2 for length in self.autocovariance.shape]
+        return self.autocovariance[(*middle[:axis], slice(middle[axis], None), *middle[axis + 1 :])]
+
+    def ring_densities(self, frequencies: Sequence[float]) -> NDArray[np.float64]:
+        """The spectrum in a Y-X plane, averaged over directions. White noise gives its variance."""
+        plane = self.autocovariance[tuple(length // 2 for length in self.autocovariance.shape[:-2])]
+        down, across = (np.arange(length) - length // 2 for length in plane.shape)
+        rings = special.j0(2 * np.pi * np.multiply.outer(frequencies, np.hypot(down[:, None], across)))
+        return np.asarray(np.maximum((rings * plane).sum(axis=(1, 2)), 0))
 
     def band_variances(self, filters: Sequence[NDArray[Any]]) -> NDArray[np.float64]:
         """The variance behind each product of one filter per axis, given as rows, real or complex."""

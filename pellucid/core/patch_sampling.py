@@ -23,6 +23,8 @@ class Patches:
     offsets: NDArray[np.int64]
     #: The harmonic mean of each patch's certainty: its noise variance is a trusted sample's over this.
     certainty: Floats
+    #: The certainty of every position of the signal; None when all are 1.
+    weights: Floats | None = None
 
     def spectra(self, component: Floats) -> tuple[Floats, Floats]:
         """The orthonormal cosine coefficients, as (rows, columns, patches), and how pinned each patch is.
@@ -32,7 +34,7 @@ class Patches:
         """
         spectra = np.empty((len(self.offsets), len(self.corners)), np.float32)
         pinned = np.empty(len(self.corners), np.float32)
-        down, across = map(_cosine_basis, self.shape)
+        down, across = map(cosine_basis, self.shape)
         _transform_patches(component.reshape(-1), self.corners, self.offsets, down, across, spectra, pinned)
         return spectra.reshape(*self.shape, -1), pinned
 
@@ -54,7 +56,7 @@ def sample_patches(
     _harmonic_means(certainty.reshape(-1), corners, offsets, weights)
     whole = np.flatnonzero(weights > 0)
     whole = whole[spread_out(len(whole), most)]
-    return Patches((height, width), corners[whole], offsets, weights[whole])
+    return Patches((height, width), corners[whole], offsets, weights[whole], certainty)
 
 
 @lru_cache(maxsize=16)
@@ -65,7 +67,7 @@ def spread_out(count: int, most: int) -> NDArray[np.int64]:
     return ((np.arange(most) + np.random.default_rng(0).random(most)) * (count / most)).astype(np.int64)
 
 
-def _cosine_basis(length: int) -> Floats:
+def cosine_basis(length: int) -> Floats:
     basis = np.cos(np.pi * np.outer(range(length), np.arange(length) + 0.5) / length)
     return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True), np.float32)
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from pellucid.core import progress
 from pellucid.core.components import Components
-from pellucid.core.gaps import denoise_uncertain
+from pellucid.core.gaps import denoise_uncertain, scenes_with_gaps
 from pellucid.core.multiscale import denoise
-from pellucid.core.scenes import find_scenes
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore.denoising import DenoiseParams
@@ -49,10 +48,7 @@ def _scenes(components: Components) -> list[slice]:
     if not signal.axes.startswith("T"):
         return [slice(None)]
     with progress.stage(0, 0):
-        scenes = find_scenes(components.values[0], components.noise[0])
-    # A missing frame looks like a scene of its own, but must be filled from its neighbours.
-    whole = signal.certainty is None or all(signal.certainty[scene].mean() > 0.5 for scene in scenes)
-    return scenes if whole else [slice(None)]
+        return scenes_with_gaps(components.values[0], signal.certainty, components.noise[0])
 
 
 METHOD = Method(

@@ -1,0 +1,78 @@
+"""Noise that was cut off at black or white: it reads too low there, and shifts the mean inwards."""
+
+from dataclasses import dataclass
+from functools import cache
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from pellucid.core.noise_estimation import Readings
+from pellucid.core.noise_model.shapes import Table
+from pellucid.core.signal import Floats
+
+# An end is a clip if this many samples, and this share of them, sit on it.
+_FEWEST_PILED, _LEAST_PILED = 8, 0.002
+# Photon counts pile up at 0 unclipped. They show by the next value being this share of sigma away, or more.
+_WIDEST_GAP = 0.4
+# A patch with more of its samples clipped than this is corrected no further.
+_MOST_CLIPPED = 0.75
+
+
+@dataclass(frozen=True)
+class Clipping:
+    """The values at which a channel was clipped, in working units; infinite where it was not."""
+
+    low: float = -np.inf
+    high: float = np.inf
+
+    def __bool__(self) -> bool:
+        return bool(np.isfinite(self.low) or np.isfinite(self.high))
+
+    def shown(self, readings: Readings) -> Table:
+        """The share of the noise's variance that each neighbourhood still shows."""
+        distance = np.minimum(readings.means - self.low, self.high - readings.means)
+        near = np.square(distance) < 9 * np.maximum(readings.high, readings.low)
+        return np.asarray(np.interp(readings.pinned * near, *_shown_by_share()))
+
+    def mean(self, levels: Table, sigmas: NDArray[Any]) -> Table:
+        """The expected value of these levels after Gaussian noise and clipping."""
+        means = levels.copy()
+        for sign, end in ((1, self.low), (-1, self.high)):
+            if np.isfinite(end):
+                depth = np.clip(sign * (end - levels) / sigmas, -30, 30)
+                means += (
+                    sign
+                    * sigmas
+                    * (depth * special.ndtr(depth) + np.exp(-(depth**2) / 2) / np.sqrt(2 * np.pi))
+                )
+        return means
+
+
+def find_clipping(samples: Floats, sigma: float) -> Clipping:
+    """From a channel's known samples, or some of them, and a rough sigma."""
+    if np.ptp(samples) < 2 * sigma:  # Noise of that size would have spread the samples further.
+        return Clipping()
+    return Clipping(_piled_least(samples, sigma), -_piled_least(-samples, sigma))
+
+
+def _piled_least(samples: Floats, sigma: float) -> float:
+    least = samples.min()
+    rest = samples[samples > least]
+    piled = len(samples) - len(rest)
+    if not len(rest) or piled < max(_FEWEST_PILED, _LEAST_PILED * len(samples)):
+        return -np.inf
+    following = rest.min()
+    is_clip = following - least < _WIDEST_GAP * sigma and piled > 2 * np.count_nonzero(rest == following)
+    return float(least) if is_clip else -np.inf
+
+
+@cache
+def _shown_by_share() -> tuple[Table, Table]:
+    """The variance of a unit Gaussian, by the share of it that is cut off at one side."""
+    normal, shares = NormalDist(), np.linspace(1e-6, _MOST_CLIPPED, 64)
+    ends = np.array([normal.inv_cdf(share) for share in shares])
+    densities = np.array([normal.pdf(end) for end in ends])
+    return shares, ends**2 * shares + 1 - shares + ends * densities - (ends * shares + densities) ** 2

@@ -1,0 +1,113 @@
+"""Making noise the same everywhere, and taking an estimate back without bias."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pellucid.core.noise_model.brightness import Curve
+from pellucid.core.noise_model.clipping import Clipping
+from pellucid.core.noise_model.shapes import Table
+from pellucid.core.noise_model.tones import NODES, apply_tones, extended
+from pellucid.core.noise_model.variation import Variation
+from pellucid.core.patch_sampling import spread_out
+from pellucid.core.signal import Floats, Signal
+
+_SURVEYED_SAMPLES = 1 << 16
+_MOST_GROUPS = 32
+_SAMPLES_IN_A_GROUP = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Stabiliser:
+    """What keeps a signal's noise from being stationary. There is a curve and a clipping for each channel."""
+
+    curves: tuple[Curve | None, ...]
+    clippings: tuple[Clipping, ...]
+    variation: Variation | None = None
+
+    @classmethod
+    def plain(cls, channels: int) -> "Stabiliser":
+        return cls((None,) * channels, (Clipping(),) * channels)
+
+    @property
+    def changes_values(self) -> bool:
+        return self.variation is not None or any(self.curves)
+
+    def forward(self, signal: Signal) -> Floats:
+        """The values with stationary noise of the same RMS; 0 stays 0. They may be the signal's own array."""
+        if not self.changes_values:
+            return signal.values
+        values = signal.values.copy()
+        for channel, curve in zip(values, self.curves, strict=True):
+            if curve is not None:
+                apply_tones(_stabilising(curve), channel, channel)
+        if self.variation is not None:
+            values /= self.variation.everywhere(signal.shape)
+        return values
+
+    def backward(self, signal: Signal, values: Floats, variance: Floats, sigmas: list[float]) -> None:
+        """Take back, in place, an estimate from which noise of these sigmas was removed, and its variance."""
+        if self.variation is not None:
+            factors = self.variation.everywhere(signal.shape)
+            values *= factors
+            variance *= np.square(factors, out=factors)
+        places = known_places(signal, _SURVEYED_SAMPLES) if any(self.curves) else None
+        least = 1.0 if self.variation is None else float(self.variation.grid.min())
+        for index, (curve, clipping) in enumerate(zip(self.curves, self.clippings, strict=True)):
+            channel, table = values[index], NODES
+            if curve is not None and places is not None:
+                table = _unbiased_inverse(
+                    curve, signal.values[index].reshape(-1)[places], channel.reshape(-1)[places]
+                )
+                gains = np.empty_like(channel)
+                apply_tones(curve.at(table), channel, gains)
+                variance[index] *= np.maximum(gains, 0, out=gains)
+            if clipping and sigmas[index] > 0:
+                table = _unclipped(table, clipping, curve, sigmas[index] * least)
+            if table is not NODES:
+                apply_tones(table, channel, channel)
+
+
+def known_places(signal: Signal, most: int) -> NDArray[np.int64]:
+    """The flat indices of up to `most` known positions from all over the signal."""
+    if signal.certainty is None:
+        return spread_out(signal.values[0].size, most)
+    known = np.flatnonzero(signal.certainty)
+    return known[spread_out(len(known), most)]
+
+
+def _stabilising(curve: Curve) -> Table:
+    """The integral of one over sigma: Anscombe's root for counts, a logarithm for speckle."""
+    integral = np.cumsum(np.diff(NODES) / np.sqrt(curve.at((NODES[1:] + NODES[:-1]) / 2)))
+    table = np.concatenate([[0], integral])
+    return np.asarray(table - table[len(table) // 2])
+
+
+def _unbiased_inverse(curve: Curve, noisy: Floats, estimates: Floats) -> Table:
+    """A denoiser finds the mean of the stabilised values, which is not the stabilised mean.
+
+    The gap is measured among samples with like estimates. So it holds for noise of any distribution, and
+    shrinks by itself where little noise was removed.
+    """
+    forward = _stabilising(curve)
+    count = min(max(len(noisy) // _SAMPLES_IN_A_GROUP, 1), _MOST_GROUPS)
+    order = np.argsort(estimates)
+    labels = np.arange(len(order)) * count // len(order)
+    stable = extended(noisy[order].astype(np.float64), NODES, forward)
+    # The spread of the estimates within a group is signal, and its own gap does not count.
+    smooth = estimates[order].astype(np.float64)
+    gaps = np.zeros(count)
+    for sign, part in ((1, stable), (-1, smooth)):
+        means = np.bincount(labels, extended(part, forward, NODES)) / np.bincount(labels)
+        centres = np.bincount(labels, part) / np.bincount(labels)
+        gaps += sign * (extended(means, NODES, forward) - centres)
+    return extended(NODES + np.interp(NODES, centres, gaps), forward, NODES)
+
+
+def _unclipped(means: Table, clipping: Clipping, curve: Curve | None, sigma: float) -> Table:
+    """The levels, within the clips, whose clipped noise has these means."""
+    levels = np.unique(NODES.clip(clipping.low, clipping.high))
+    sigmas = sigma * np.sqrt(np.ones(1) if curve is None else curve.at(levels))
+    expected = np.maximum.accumulate(clipping.mean(levels, sigmas))
+    return np.asarray(np.interp(means, expected, levels))
