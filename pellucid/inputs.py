@@ -94,16 +94,18 @@ def _certainties(
 
 
 def _fit_to_positions(weights: Floats, name: str, axes: str, shape: tuple[int, ...]) -> Floats:
-    """Take one value for each position, for each sample, or for each position of one frame."""
+    """Take one value for each position, for each sample, or for each position of one frame or volume."""
     letters, positions = position_axes(axes), position_shape(axes, shape)
     if weights.shape == positions:
         return weights
     if weights.shape == shape:
         return np.asarray(weights.min(axis=axes.index("C")))
-    frame = tuple(size if letter in "YX" else 1 for letter, size in zip(letters, positions, strict=True))
-    if weights.shape == tuple(size for letter, size in zip(axes, shape, strict=True) if letter in "YX"):
-        return np.broadcast_to(weights.reshape(frame), positions)
+    sizes = dict(zip(letters, positions, strict=True))
+    for part in ("YX", "ZYX"):
+        if weights.shape == tuple(size for letter, size in sizes.items() if letter in part):
+            spread = [size if letter in part else 1 for letter, size in sizes.items()]
+            return np.broadcast_to(weights.reshape(spread), positions)
     raise InvalidInputError(
         f"{name} has shape {weights.shape}, but the data has {positions} positions ({letters}). "
-        "Give one of that shape, or of one frame's."
+        "Give one of that shape, or of one frame's or volume's."
     )

@@ -74,8 +74,9 @@ def test_sound_channels_beside_a_missing_one_are_not_lost():
         np.testing.assert_array_equal(enhance(data, fill_missing=fill).image[5, 5, 1:], data[5, 5, 1:])
 
 
-def test_one_frames_mask_applies_to_every_frame():
-    data, mask = scene(5, 20, 24), np.eye(20, 24)
+@pytest.mark.parametrize(("shape", "part"), [((5, 20, 24), 2), ((2, 5, 10, 12), 2), ((2, 5, 10, 12), 3)])
+def test_one_frames_or_volumes_mask_applies_to_every_one(shape, part):
+    data, mask = scene(*shape), np.random.default_rng(0).random(shape[-part:]) < 0.05
     np.testing.assert_array_equal(
         enhance(data, mask=mask).image, enhance(data, mask=np.broadcast_to(mask, data.shape)).image
     )
@@ -83,8 +84,8 @@ def test_one_frames_mask_applies_to_every_frame():
 
 def test_a_restored_value_steps_aside_from_nodata():
     data = np.where(np.indices((32, 32)).sum(axis=0) % 2, 99, 101).astype(np.uint8)
-    assert 100 in enhance(data, sigma=30).image
-    assert set(enhance(data, sigma=30, nodata=100).image.flat) <= {99, 101}
+    assert 100 in enhance(data, "steerable", sigma=30).image
+    assert set(enhance(data, "steerable", sigma=30, nodata=100).image.flat) <= {99, 101}
 
 
 def test_results_stay_within_the_range_that_the_file_can_hold():
