@@ -152,6 +152,7 @@ def _analyse(intake: Intake, step: Step, training: Training | None, work: _Work)
         **vars(signal),
         distances=dict(zip(letters, intake.image.spacing or [1.0] * len(letters), strict=True)),
         training=None if training is None else layout.map_inward(training.labels),
+        classes=() if training is None else training.numbers,
     )
     with progress.stage(0, 1 - _CONVERSION_SHARE):
         found = measure_slices(lambda part: method.function(part, step.params), subject, apart)

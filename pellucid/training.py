@@ -25,6 +25,10 @@ class Training:
     #: For each class that was painted in colour, that colour as "#rrggbb".
     colours: dict[int, str]
 
+    @property
+    def numbers(self) -> tuple[int, ...]:
+        return tuple(int(number) for number in np.unique(self.labels) if number)
+
 
 def settle_training(given: ArrayLike | Image, image: Image) -> Training:
     """Read class numbers, or painted colours, for a settled image. One frame's apply to every frame."""

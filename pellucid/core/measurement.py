@@ -18,6 +18,8 @@ class Subject(Signal):
     distances: Mapping[str, float] = field(default_factory=dict)
     #: Shaped like the positions: the number of the class that is painted there, or 0.
     training: NDArray[np.uint8] | None = None
+    #: The numbers of the classes that are painted anywhere, also on other slices.
+    classes: tuple[int, ...] = ()
 
     @property
     def length(self) -> float:

@@ -1,0 +1,1 @@
+"""One module for each analysis: its parameter model and its function."""

@@ -1,0 +1,68 @@
+"""The noise model, as the denoisers measure it."""
+
+import numpy as np
+from pydantic import Field
+
+from pellucid.core import progress
+from pellucid.core.components import Components, NoiseKind, split_components
+from pellucid.core.evidence import blurred, bridged, support
+from pellucid.core.measurement import Measurement, Subject
+from pellucid.core.signal import Floats
+from pellucid.method import Analysis, Output, Params
+
+# In samples: the blur that tells a place's brightness apart from its noise, and the area that informs a place.
+_BRIGHTNESS_SIGMA, _SUPPORT_SIGMA = 2.0, 8.0
+# The samples at which the measured sigma is as likely as not within 5%.
+_HALF_SURE_SAMPLES = 400
+
+
+class NoiseParams(Params):
+    noise: NoiseKind = Field(
+        "auto",
+        description="The model to fit. `auto` measures spectrum, dependence on brightness and slow variation; "
+        "the others are as for the denoisers.",
+    )
+
+
+def noise(subject: Subject, params: NoiseParams) -> Measurement:
+    """Measure the noise, and say how large it is at each place."""
+    with progress.stage(0, 0.7):
+        components = split_components(subject, None, params.noise)
+    report = components.report()
+    with progress.stage(0.7, 0.95):
+        sigma = _local_sigma(components)
+    known = np.count_nonzero(subject.weights())
+    certainty = support(subject, _SUPPORT_SIGMA) * np.float32(known / (known + _HALF_SURE_SAMPLES))
+    return Measurement(certainty, {"sigma": sigma}, {"sigma": report["noise"]["sigma"], **report})
+
+
+def _local_sigma(components: Components) -> Floats:
+    signal, model = components.signal, components.model
+    curves, variance = model.stabiliser.curves, np.zeros(signal.shape, np.float32)
+    levels = (
+        blurred(bridged(signal).values, _BRIGHTNESS_SIGMA, signal.spacing) if any(curves) else signal.values
+    )
+    for sigma, curve, level in zip(model.basis.channel_sigmas(model.noise), curves, levels, strict=True):
+        variance += sigma**2 / signal.channels * (1 if curve is None else np.maximum(curve.at(level), 0))
+    if (variation := model.stabiliser.variation) is not None:
+        variance *= np.square(variation.everywhere(signal.shape))
+    return np.sqrt(variance)
+
+
+METHOD = Analysis(
+    name="noise",
+    summary="Measures the noise: its size, spectrum and dependence on brightness and place.",
+    dimensions=(2, 3, 4),
+    params=NoiseParams,
+    outputs=(
+        Output(
+            "sigma",
+            "The noise's standard deviation at each place, in the input's units, pooled over channels.",
+            "magnitude",
+            True,
+        ),
+        Output("certainty", "How many known samples the measurement rests on, from 0 to 1.", "certainty"),
+    ),
+    function=noise,
+    bytes_per_sample=48,
+)

@@ -1,0 +1,38 @@
+"""The parameters that several analyses share."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from pellucid.core import progress
+from pellucid.core.components import split_components
+from pellucid.core.evidence import bridged
+from pellucid.core.signal import Signal
+from pellucid.method import Params, Sigma
+
+#: The share of the progress bar that `prepare` takes.
+PREPARED = 0.2
+
+Wavelength = Annotated[
+    float | None,
+    Field(
+        ge=3,
+        le=512,
+        description="The period of the structure to look at, in samples of the finest axis: about four times "
+        "a line's width. Left out, it is chosen from the spectrum.",
+    ),
+]
+
+
+class NoisyParams(Params):
+    """For an analysis whose certainty weighs the signal against the noise."""
+
+    sigma: Sigma = None
+
+    def prepare(self, signal: Signal) -> tuple[Signal, float]:
+        """The signal with its gaps bridged, and a channel's noise, taken to be white, in working units."""
+        with progress.stage(0, PREPARED / 4):
+            sigmas = split_components(signal, self.sigma, "white").channel_sigmas()
+        with progress.stage(PREPARED / 4, PREPARED):
+            return bridged(signal), math.hypot(*sigmas) / math.sqrt(len(sigmas))
