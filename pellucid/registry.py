@@ -3,6 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pellucid.analysis import (
+    edges,
+    flow,
+    frequency,
+    gradient,
+    lines,
+    noise,
+    orientation,
+    phase,
+    spectrum,
+    symmetry,
+    texture,
+)
 from pellucid.core.jit import compile_kernels
 from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.method import Method
@@ -13,6 +26,17 @@ _DECLARED: tuple[Method[Any], ...] = (
     steerable.METHOD,
     patch.METHOD,
     quadtree.METHOD,
+    orientation.METHOD,
+    phase.METHOD,
+    frequency.METHOD,
+    texture.METHOD,
+    gradient.METHOD,
+    symmetry.METHOD,
+    spectrum.METHOD,
+    flow.METHOD,
+    lines.METHOD,
+    edges.METHOD,
+    noise.METHOD,
 )
 
 METHODS: Mapping[str, Method[Any]] = {method.name: method for method in _DECLARED}
