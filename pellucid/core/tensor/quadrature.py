@@ -33,13 +33,13 @@ class Lognormal:
     def __call__(self, radius: Floats) -> Floats:
         distance = np.log(radius / np.float32(self.centre))
         exponent = distance * distance * np.float32(4 / (self.bandwidth**2 * math.log(2)))
-        return np.exp(-np.minimum(exponent, np.float32(40)))  # Denormal numbers would be slow.
+        return np.asarray(np.exp(-np.minimum(exponent, np.float32(40))))  # Denormal numbers would be slow.
 
     def over_squared_radius(self, grid: Grid) -> Floats:
         """What all directions share. So does the fade, which thus bends no orientation or frequency."""
         squares = grid.squared_radius()
         gain = self(np.sqrt(squares)) * grid.fade(range(len(grid.sampled)))
-        return gain / np.maximum(squares, np.float32(1e-12))
+        return np.asarray(gain / np.maximum(squares, np.float32(1e-12)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ sum of parts that are even or odd along each axis.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -22,6 +22,8 @@ _CHUNK = 120_000
 _SURVEY_LENGTHS = {2: 64, 3: 24, 4: 12}
 # The share of the band, below the Nyquist frequency, over which odd filters fade out.
 _NYQUIST_FADE = 0.2
+#: The squared radius that stands for frequency 0.
+ORIGIN = 1e-20
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class Grid:
     def of(cls, shape: Sequence[int], spacing: Sequence[float]) -> "Grid":
         """The frequencies of the cosine transform."""
         lines = (np.arange(length, dtype=np.float32) * np.float32(np.pi / length) for length in shape)
-        return cls(np.ix_(*lines), tuple(spacing))  # type: ignore[arg-type]
+        return cls(np.ix_(*lines), tuple(spacing))
 
     @classmethod
     def survey(cls, shape: Sequence[int], spacing: Sequence[float]) -> "Grid":
@@ -46,7 +48,7 @@ class Grid:
             count = min(length, _SURVEY_LENGTHS[len(shape)])
             middles = (np.arange(count) + 0.5) / count - 0.5 / length
             lines.append((np.pi * middles).astype(np.float32))
-        return cls(np.ix_(*lines), tuple(spacing))  # type: ignore[arg-type]
+        return cls(np.ix_(*lines), tuple(spacing))
 
     def rows(self, part: slice) -> "Grid":
         return replace(self, sampled=(self.sampled[0][part], *self.sampled[1:]))
@@ -58,12 +60,12 @@ class Grid:
     def squared_radius(self) -> Floats:
         """|u|^2, kept just above 0 so that it can divide."""
         squares = (self.frequency(axis) ** 2 for axis in range(len(self.sampled)))
-        return reduce(np.add, squares, np.full(1, 1e-20, np.float32))
+        return reduce(np.add, squares, np.full(1, ORIGIN, np.float32))
 
     def fade(self, axes: Sequence[int]) -> Floats:
         """1, falling to 0 at these axes' Nyquist frequency. An odd filter would jump there, and so ring."""
         ramps = (np.minimum((1 - self.sampled[axis] / np.pi) / _NYQUIST_FADE, 1) for axis in axes)
-        return reduce(np.multiply, (ramp * ramp * (3 - 2 * ramp) for ramp in ramps))
+        return np.asarray(reduce(np.multiply, (ramp * ramp * (3 - 2 * ramp) for ramp in ramps)))
 
     def noise_power(self, noise: Noise) -> Floats:
         """The noise's power spectrum, averaged over the mirror images of each frequency."""
@@ -106,6 +108,12 @@ class Spectrum:
             lambda rows: self.coefficients[rows] * transfer(self.grid.rows(rows)),
             lambda block, axis: _synthesise(block, axis, axis in odd),
         )
+
+
+def spectra_of(components: Iterable[Floats], spacing: Sequence[float]) -> list[Spectrum]:
+    spectra: list[Spectrum] = []
+    progress.steps(list(components), lambda component: spectra.append(Spectrum.of(component, spacing)))
+    return spectra
 
 
 def map_slabs(work: Callable[[slice], object], shape: Sequence[int]) -> None:

@@ -1,0 +1,45 @@
+"""Synthetic patterns with a known structure, and the signal-to-noise ratio of Haglund 1992, equation 7.6."""
+
+import numpy as np
+
+from benchmarks.harness import Array, add_noise
+
+
+def offsets(shape: tuple[int, ...]) -> Array:
+    """Each sample's place relative to the middle, shaped (axes, *shape)."""
+    return np.stack(np.meshgrid(*(np.arange(length) - (length - 1) / 2 for length in shape), indexing="ij"))
+
+
+def _chirp(radius: Array, first: float, octave: float) -> Array:
+    """A wave whose frequency is `first` at radius 0 and halves with every `octave` of distance."""
+    rate = np.log(2) / octave
+    return np.asarray(np.cos(first / rate * (1 - np.exp(-rate * radius))), np.float32)
+
+
+def spherical_volume() -> Array:
+    """Section 7.1.3 describes it without a formula: 64 cubed, with a frequency that falls outwards.
+
+    From the middle to a face it spans the two octaves of the filters of section 9.2, and 3.4 to a corner.
+    """
+    return _chirp(np.linalg.norm(offsets((64,) * 3), axis=0), np.pi / np.sqrt(2), 16)
+
+
+def zone_plate() -> Array:
+    """Rings over six octaves, from the Nyquist frequency at the rim to the middle (section 6.2)."""
+    depth = 256 - np.linalg.norm(offsets((512, 512)), axis=0)
+    return np.asarray(np.where(depth > 0, _chirp(depth, np.pi, 256 / 6), 0), np.float32)
+
+
+def beating_shells() -> Array:
+    """16 volumes of 32 cubed: shells that swell and shrink while their middle drifts."""
+    time, *space = offsets((16, 32, 32, 32))
+    radius = np.sqrt(sum((place - 0.2 * time) ** 2 for place in space))
+    return _chirp(radius + 1.5 * np.sin(2 * np.pi * time / 16), np.pi / 2, 16)
+
+
+def at_snr(clean: Array, decibels: float) -> Array:
+    return add_noise(clean, float(clean.std()) * 10 ** (-decibels / 20))
+
+
+def snr(estimate: Array, clean: Array) -> float:
+    return float(10 * np.log10(clean.var() / np.mean(np.square(estimate - clean, dtype=np.float64))))

@@ -1,0 +1,147 @@
+"""The adaptive filter: a low-pass, plus high-pass filters that local structure steers (Haglund 1992, 5.2).
+
+Constants are the best for scikit-image's photographs at sigma 5 to 50, within 0.05 dB.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pellucid.core import progress
+from pellucid.core.noise import Noise
+from pellucid.core.signal import Floats
+from pellucid.core.tensor.control import EigenvalueMaps, add_steered, make_control
+from pellucid.core.tensor.orientation import add_orientation, empty_tensor, noise_tensor, relax
+from pellucid.core.tensor.quadrature import Lognormal
+from pellucid.core.tensor.rings import Rings, detail_shares
+from pellucid.core.tensor.spectrum import Grid, Spectrum, spectra_of
+
+RELAXATION = 2.2
+_MAPS = EigenvalueMaps(norm=0.74, ratio=0.57, alone=0.77)
+# As multiples of the reach: the low-pass's cutoff, and the quadrature filters' centre frequency.
+_CUTOFF, _CENTRE = 0.62, 0.55
+_LEAST_REACH, _HIGHEST_CENTRE, _BANDWIDTH = 0.1, 2.5, 2.5
+# The signal's power at an edge, over its average.
+_EDGE_CONCENTRATION = 6.0
+# The quadrature filters fade out towards the Nyquist frequency. What lies there passes unsteered, by the
+# gain for this share of its power: only if it is far above the noise.
+_UNSEEN_CONCENTRATION = 0.1
+# A component without noise is weighed as if it had this fraction of the noisiest one's.
+_LEAST_NOISE_RATIO = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Radial:
+    """The radial filters of one component: what always passes, and what the control tensor may pass.
+
+    Their sum is not flat as in equation 5.24, but falls where even an edge drowns in the noise.
+    """
+
+    rings: Rings
+    #: Where the low-pass of equation 5.23 reaches 0; None for no low-pass.
+    cutoff: float | None
+
+    def fixed(self, grid: Grid) -> Floats:
+        return self.rings.wiener(grid, _EDGE_CONCENTRATION) * self._fixed_share(grid)
+
+    def steered(self, grid: Grid) -> Floats:
+        return self.rings.wiener(grid, _EDGE_CONCENTRATION) * (1 - self._fixed_share(grid))
+
+    def _fixed_share(self, grid: Grid) -> Floats:
+        unseen = (1 - grid.fade(range(len(grid.sampled)))) * self.rings.wiener(grid, _UNSEEN_CONCENTRATION)
+        if self.cutoff is None:
+            return unseen
+        angle = np.minimum(np.sqrt(grid.squared_radius()) / np.float32(self.cutoff), 1) * np.float32(
+            np.pi / 2
+        )
+        return np.asarray(1 - np.sin(angle) ** 2 * (1 - unseen))
+
+    def apply(self, spectrum: Spectrum, control: Floats, target: Floats) -> None:
+        """Write the filtered component to `target` (equation 5.22)."""
+        with progress.stage(0, 0.2):
+            target[...] = spectrum.filtered(self.fixed)
+        with progress.stage(0.2, 0.25):
+            band = spectrum.times(self.steered)
+        with progress.stage(0.25, 1):
+            add_steered(band, control, target)
+
+
+def component_weights(rings: Sequence[Rings], noises: Sequence[Noise]) -> list[float]:
+    """The weights of the components' tensors, which add up to 1."""
+    sigmas = np.array([noise.sigma for noise in noises])
+    weights = detail_shares(rings) / np.maximum(sigmas, _LEAST_NOISE_RATIO * sigmas.max() + 1e-30)
+    return list(weights / weights.sum())
+
+
+def joint_tensor(spectra: Sequence[Spectrum], weights: Sequence[float], quadrature: Lognormal) -> Floats:
+    """One orientation tensor for all components."""
+    tensor = empty_tensor(spectra[0].coefficients.shape)
+    progress.steps(
+        range(len(spectra)), lambda index: add_orientation(spectra[index], quadrature, weights[index], tensor)
+    )
+    return tensor
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """What the noise and the spectrum of the input settle, for all passes."""
+
+    noises: Sequence[Noise]
+    rings: Sequence[Rings]
+    #: The low-pass's cutoff, if the caller has set it.
+    cutoff: float | None
+    relaxation: float
+
+    def quadrature(self, size: float) -> Lognormal:
+        reach = max(*(ring.reach() for ring in self.rings), _LEAST_REACH)
+        return Lognormal(min(_CENTRE * reach / size, _HIGHEST_CENTRE), _BANDWIDTH)
+
+    def radial(self, component: int, size: float) -> Radial:
+        rings = self.rings[component]
+        return Radial(rings, (self.cutoff or _CUTOFF * max(rings.lowpass_reach(), _LEAST_REACH)) / size)
+
+
+def adaptive_filter(
+    noisy: Floats,
+    noises: Sequence[Noise],
+    spacing: Sequence[float],
+    sizes: Sequence[float],
+    cutoff: float | None,
+    relaxation: float,
+) -> Floats:
+    """Filter (components, *positions) once for each of `sizes`: the filters' size relative to the usual."""
+    with progress.stage(0, 0.05):
+        spectra = spectra_of(noisy, spacing)
+    rings = [Rings.measure(spectrum, noise) for spectrum, noise in zip(spectra, noises, strict=True)]
+    design, values = Design(noises, rings, cutoff, relaxation), np.empty_like(noisy)
+
+    def one_pass(index: int) -> None:
+        if index:
+            with progress.stage(0, 0.05):
+                spectra[:] = spectra_of(values, spacing)
+        with progress.stage(0.05, 0.7):
+            control = _control_tensor(spectra, design, sizes[index])
+        with progress.stage(0.7, 1):
+            progress.steps(
+                range(len(values)),
+                lambda part: design.radial(part, sizes[index]).apply(spectra[part], control, values[part]),
+            )
+
+    with progress.stage(0.05, 1):
+        progress.steps(range(len(sizes)), one_pass)
+    return values
+
+
+def _control_tensor(spectra: Sequence[Spectrum], design: Design, size: float) -> Floats:
+    quadrature, weights = design.quadrature(size), component_weights(design.rings, design.noises)
+    spacing = spectra[0].grid.spacing
+    with progress.stage(0, 0.75):
+        tensor = joint_tensor(spectra, weights, quadrature)
+    with progress.stage(0.75, 0.8):
+        relax(tensor, design.relaxation * size, spacing)
+    grid = Grid.survey(tensor.shape[1:], spacing)
+    floors = [noise_tensor(grid, grid.noise_power(noise), quadrature) for noise in design.noises]
+    with progress.stage(0.8, 1):
+        make_control(tensor, np.einsum("c,ce->e", weights, floors), _MAPS)
+    return tensor

@@ -1,0 +1,79 @@
+"""Before and after a filter that takes all components at once, and needs them whole and evenly noisy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pellucid.core import progress
+from pellucid.core.components import Components
+from pellucid.core.gaps import scenes_with_gaps
+from pellucid.core.noise import Noise
+from pellucid.core.signal import Estimate, Floats
+from pellucid.core.tensor.residual import error_variance
+from pellucid.restore.steerable import filter_components
+
+# In working units: about what float32 resolves.
+_FAINTEST_SIGMA = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Whole:
+    """Components without gaps."""
+
+    components: Components
+    #: Shaped (components, *positions). Not to be modified.
+    values: Floats
+    #: The noise of the most trusted samples.
+    noise: tuple[Noise, ...]
+    #: Where some samples are less trusted: the part of the noise's variance that each kept,
+    share: Floats | None = None
+    #: and the error variance of the guess that makes up the rest.
+    guess_variance: Floats | None = None
+
+    @classmethod
+    def of(cls, components: Components) -> "Whole":
+        """Draw each doubtful sample towards a first estimate, so that none is noisier than the best."""
+        certainty = components.signal.certainty
+        if certainty is None:
+            return cls(components, components.values, components.noise)
+        guess, variance = filter_components(components)
+        best = max(float(certainty.max()), 1e-12)
+        share = certainty / np.float32(best)
+        guess += np.sqrt(share) * (components.values - guess)
+        return cls(
+            components, guess, tuple(noise.scaled(best**-0.5) for noise in components.noise), share, variance
+        )
+
+    def by_scene(self, apply: Callable[[Floats], Floats]) -> Floats:
+        """Filter each scene of a sequence by itself, so that a cut leaves no ghost."""
+        scenes = [slice(None)]
+        if self.components.signal.axes.startswith("T"):
+            with progress.stage(0, 0):
+                scenes = scenes_with_gaps(self.values[0], self.share, self.noise[0])
+        parts: list[Floats] = []
+        progress.steps(scenes, lambda scene: parts.append(apply(np.ascontiguousarray(self.values[:, scene]))))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def estimate(self, values: Floats) -> Estimate:
+        """The estimate that these filtered components make. They are overwritten."""
+        variance = np.empty_like(values)
+        with progress.stage(0, 0.6):
+            progress.steps(
+                range(len(values)),
+                lambda part: error_variance(
+                    self.values[part], values[part], self.noise[part], self.share, variance[part]
+                ),
+            )
+        if self.share is not None and self.guess_variance is not None:
+            variance += (1 - self.share) * np.maximum(self.guess_variance - variance, 0)
+        with progress.stage(0.6, 1):
+            return self.components.estimate(values, variance)
+
+
+def open_to_change(components: Components) -> Components:
+    """Noise-free components come back as they were. These have a trace of noise, and so do not."""
+    if not components.is_noise_free:
+        return components
+    trace = Noise.white(_FAINTEST_SIGMA, components.signal.ndim)
+    return replace(components, noise=(trace,) * len(components.noise))
