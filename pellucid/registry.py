@@ -19,12 +19,15 @@ from pellucid.analysis import (
 from pellucid.core.jit import compile_kernels
 from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.method import Method
-from pellucid.restore import auto, patch, quadtree, steerable
+from pellucid.restore import adaptive, auto, diffusion, patch, quadtree, scale_adaptive, steerable
 
 _DECLARED: tuple[Method[Any], ...] = (
     auto.METHOD,
     steerable.METHOD,
     patch.METHOD,
+    adaptive.METHOD,
+    scale_adaptive.METHOD,
+    diffusion.METHOD,
     quadtree.METHOD,
     orientation.METHOD,
     phase.METHOD,
