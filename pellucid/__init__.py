@@ -9,24 +9,33 @@ from pellucid.errors import (
     InvalidParameterError,
     PellucidError,
     TooLargeError,
+    WaitTimeoutError,
 )
 
 if TYPE_CHECKING:
     from pellucid.api import analyze, enhance
+    from pellucid.client import AsyncClient, Client
     from pellucid.formats import read, write
     from pellucid.image import Image
+    from pellucid.jobs.errors import ServiceError
+    from pellucid.jobs.job import Job
     from pellucid.result import Result
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AsyncClient",
     "CancelledError",
+    "Client",
     "Image",
     "InvalidInputError",
     "InvalidParameterError",
+    "Job",
     "PellucidError",
     "Result",
+    "ServiceError",
     "TooLargeError",
+    "WaitTimeoutError",
     "analyze",
     "enhance",
     "read",
@@ -35,8 +44,12 @@ __all__ = [
 
 # Loaded on first use: the command line's help and the HTTP client must not wait for numba.
 _HOMES = {
+    "AsyncClient": "pellucid.client",
+    "Client": "pellucid.client",
     "Image": "pellucid.image",
+    "Job": "pellucid.jobs.job",
     "Result": "pellucid.result",
+    "ServiceError": "pellucid.jobs.errors",
     "analyze": "pellucid.api",
     "enhance": "pellucid.api",
     "read": "pellucid.formats",

@@ -1,8 +1,10 @@
 """The one exception tree. Messages name the cause and the remedy; `code` is stable and goes over HTTP."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from typing import ClassVar
+from typing import ClassVar, TypeVar
+
+T = TypeVar("T")
 
 
 class PellucidError(Exception):
@@ -65,9 +67,30 @@ class CancelledError(PellucidError):
     code = "cancelled"
 
 
+class WaitTimeoutError(PellucidError, TimeoutError):
+    """A client has stopped waiting for a job, which goes on."""
+
+    code = "wait_timeout"
+
+
 def describe_unknown(what: str, name: str, known: Iterable[str]) -> str:
     """Say that `name` is no known `what`, and offer the nearest known name."""
     names = sorted(known)
     nearest = get_close_matches(name.lower(), names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return f"Unknown {what} {name[:80]!r}.{hint} Known: {', '.join(names) or 'none'}."
+
+
+def find_by_name(what: str, name: str, known: Mapping[str, T]) -> T:
+    """The entry of this name, in any letter case and with hyphens for underscores."""
+    key = str(name).strip().lower().replace("-", "_")
+    if key not in known:
+        raise InvalidParameterError(describe_unknown(what, str(name), known))
+    return known[key]
+
+
+def check_kind(method: str, kind: str, wanted: str, prefix: str) -> None:
+    """Refuse the other kind of method. `prefix` makes "analyze" what the caller would type."""
+    if kind != wanted:
+        what, entry = ("a restoration method", "enhance") if kind == "restore" else ("an analysis", "analyze")
+        raise InvalidParameterError(f"{method} is {what}. Run it with `{prefix}{entry}`.")

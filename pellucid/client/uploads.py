@@ -1,0 +1,171 @@
+"""From arrays, images and files to the form that submits a job."""
+
+import json
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import Any, BinaryIO, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pellucid import formats
+from pellucid.axes import POSITION_AXES, Spacing
+from pellucid.errors import InvalidInputError, InvalidParameterError, MissingExtraError, PellucidError
+from pellucid.formats.reading import _opened as opened
+from pellucid.formats.writing import write_image
+from pellucid.image import Image
+from pellucid.inputs import settle
+
+#: An array, an `Image`, or a file: its path, its bytes or a binary file object.
+Data = ArrayLike | Image | formats.Source
+
+_IN_MEMORY_BYTES = 32 << 20
+_READ_MARK = {"certainty": formats.read_certainty, "mask": formats.read_mask}
+_HINTS_LOST = (
+    "The service got the decoded samples, and not how their file was compressed or interlaced. "
+    "Pass the file's path for the same result as the library's."
+)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The data of a job, and what the caller says about it."""
+
+    data: Data | None
+    certainty: Data | None = None
+    mask: Data | None = None
+    training: Data | None = None
+    nodata: float | None = None
+    axes: str | None = None
+    spacing: Spacing | None = None
+
+
+@dataclass
+class Upload:
+    """A form's files and fields."""
+
+    files: dict[str, tuple[str, BinaryIO]] = field(default_factory=dict)
+    fields: dict[str, Any] = field(default_factory=dict)
+    #: The settled input, if it had to be decoded to make the form.
+    source: Image | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def is_file(given: object) -> bool:
+    return isinstance(given, str | os.PathLike | bytes | bytearray | memoryview) or hasattr(given, "read")
+
+
+def scratch(stack: ExitStack) -> BinaryIO:
+    """A file that moves from memory to disk as it grows."""
+    return cast(BinaryIO, stack.enter_context(SpooledTemporaryFile(_IN_MEMORY_BYTES)))  # noqa: SIM115
+
+
+def prepare(inputs: Inputs, stack: ExitStack) -> Upload:
+    """Files go as they are, and arrays exactly. All stay open until `stack` closes."""
+    given = {
+        "image": inputs.data,
+        "certainty": inputs.certainty,
+        "mask": inputs.mask,
+        "training": inputs.training,
+    }
+    upload = Upload(fields={"nodata": inputs.nodata, "axes": inputs.axes, "spacing": inputs.spacing})
+    upload.files = {name: _open(name, value, stack) for name, value in given.items() if is_file(value)}
+    arrays = {name: value for name, value in given.items() if value is not None and not is_file(value)}
+    if "training" in arrays:
+        upload.files["training"] = _training(arrays.pop("training"), stack)
+    if not arrays:
+        return upload
+    if inputs.data is None:
+        raise InvalidParameterError("With `source`, give the mask and the certainty as files, not as arrays.")
+    upload.source = source = _settled(inputs, upload)
+    if "image" in arrays:
+        upload.files["image"] = _encoded(source, stack)
+        upload.fields = {"nodata": source.nodata, "axes": source.axes, "spacing": source.spacing}
+        upload.warnings = [
+            *source.metadata.get("warnings", ()),
+            *[_HINTS_LOST] * bool(source.metadata.get("hints")),
+        ]
+    upload.files.pop("mask", None)
+    if source.certainty is not None:
+        # TIFF names the axes, so that a narrow volume does not pass for a colour picture.
+        upload.files["certainty"] = _as_tiff(Image(source.certainty), stack)
+    return upload
+
+
+def decode_source(inputs: Inputs, upload: Upload) -> Image | None:
+    """The input as the library's result would hold it; None if only the service can read its format."""
+    try:
+        return upload.source or _settled(inputs, upload)
+    except MissingExtraError:
+        return None
+
+
+def form_text(value: Any) -> str:
+    """A field's value as the service reads it."""
+    if isinstance(value, str):
+        return value
+    try:
+        return json.dumps(value, default=_plain)
+    except (TypeError, ValueError) as error:
+        raise InvalidParameterError(f"A parameter cannot be sent as JSON: {error}.") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"it is a {type(value).__name__}")
+
+
+def _settled(inputs: Inputs, upload: Upload) -> Image:
+    files = {name: file for name, (_, file) in upload.files.items()}
+    marks: dict[str, Any] = {"certainty": inputs.certainty, "mask": inputs.mask}
+    for name in marks.keys() & files.keys():
+        marks[name] = _READ_MARK[name](files[name])
+    # The service has its own limit on size, which may be higher than the default.
+    data: Any = formats.read(files["image"], max_samples=2**63) if "image" in files else inputs.data
+    return settle(data, **marks, nodata=inputs.nodata, axes=inputs.axes, spacing=inputs.spacing)
+
+
+def _open(name: str, source: Any, stack: ExitStack) -> tuple[str, BinaryIO]:
+    path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    try:
+        file = stack.enter_context(opened(source))
+    except PellucidError as error:
+        raise error if name == "image" else type(error)(f"{name}: {error}") from None
+    shown = Path(path).name if isinstance(path, str | os.PathLike) else name
+    return shown.encode(errors="replace").decode(), cast(BinaryIO, file)
+
+
+def _training(given: Any, stack: ExitStack) -> tuple[str, BinaryIO]:
+    """A bare array leaves its axes open, to be told from the data's."""
+    image = settle(given)
+    return _as_tiff(image, stack) if isinstance(given, Image) and given.axes else _encoded(image, stack)
+
+
+def _encoded(image: Image, stack: ExitStack) -> tuple[str, BinaryIO]:
+    if image.alpha or image.value_range:  # The form has no fields for these.
+        return _as_tiff(image, stack)
+    file = scratch(stack)
+    np.save(file, image.data, allow_pickle=False)
+    return "array.npy", file
+
+
+def _as_tiff(image: Image, stack: ExitStack) -> tuple[str, BinaryIO]:
+    """Under the axes that TIFF stores without turning the array. The form gives the true ones."""
+    has_channels = (image.axes or "").endswith("C") or image.data.ndim > len(POSITION_AXES)
+    if image.alpha and image.axes and not image.axes.endswith("C"):
+        raise InvalidInputError(
+            "An image with alpha is sent with C as its last axis. Move it, or give a path."
+        )
+    axes = (POSITION_AXES + "C" * has_channels)[-image.data.ndim :]
+    colour = {key: value for key, value in image.metadata.items() if key == "colour"}
+    bare = Image(image.data, axes, metadata=colour, alpha=image.alpha, value_range=image.value_range)
+    file = scratch(stack)
+    write_image(bare, file, formats.FORMATS["tiff"])
+    return "array.tif", file
