@@ -80,11 +80,19 @@ def headers(*names: str) -> Schema:
     }
 
 
+def binary(*media_types: str) -> Schema:
+    """The `content` of a response. Client generators know a file only by the generic type."""
+    return {"content": {name: {"schema": _BINARY} for name in ("application/octet-stream", *media_types)}}
+
+
 def file_response(description: str, *more_headers: str) -> Schema:
     """A response that is a file in any format."""
-    content = {entry.media_type: {"schema": _BINARY} for entry in FORMATS.values()}
     names = ("Content-Disposition", "ETag", "Pellucid-Job-Id", "Pellucid-Warnings", *more_headers)
-    return {"description": description, "content": content, **headers(*names)}
+    return {
+        "description": description,
+        **binary(*(entry.media_type for entry in FORMATS.values())),
+        **headers(*names),
+    }
 
 
 def errors(*statuses: int) -> Responses:

@@ -72,6 +72,8 @@ def parse_request(fields: Mapping[str, str], filename: str | None = None) -> Job
 
 def decode_text(data: bytes, name: str) -> str:
     """Decode a field or a small file: UTF-8, -16 or -32, with or without a byte-order mark."""
+    if not data:
+        raise InvalidParameterError(f"The file given as {name} is empty. Fill it in, or leave it out.")
     try:
         return data.decode(json.detect_encoding(data))
     except UnicodeError:

@@ -50,12 +50,14 @@ class StoreCheck:
             return self._fault
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", operation_id="getHealth")
 async def health() -> Health:
     """Whether this process answers."""
     return Health(status="alive")
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", operation_id="getReadiness", responses=errors(503))
 async def readiness(request: Request, backend: Service) -> Readiness:
     """Whether a job could run now: Redis answers, the store takes a file, and a worker is ready."""

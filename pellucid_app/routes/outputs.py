@@ -9,7 +9,7 @@ from pellucid.jobs.record import Record, StoredArray
 from pellucid_app.access import OwnJob
 from pellucid_app.backend import Backend, Service
 from pellucid_app.downloads import CACHE_CONTROL, is_unchanged, serve_download
-from pellucid_app.openapi import COMMON_ERRORS, Responses, errors, file_response, headers
+from pellucid_app.openapi import COMMON_ERRORS, Responses, binary, errors, file_response, headers
 from pellucid_app.previews import render_preview
 from pellucid_app.renditions import find_download, find_output, outcome_of
 
@@ -30,6 +30,7 @@ _FILE: Responses = {
     307: {"description": "With PELLUCID_S3_REDIRECT: a link into the store.", **headers("Location")},
     **errors(416),
 }
+_PICTURE: Responses = {200: {"description": "The slice.", **binary("image/png"), **headers("ETag")}}
 
 
 class Png(Response):
@@ -64,13 +65,15 @@ async def download_output(
     return await serve_download(backend, request, await find_download(backend, job, name, format))
 
 
-@router.get("/outputs/{name}/preview", operation_id="previewOutput", response_class=Png)
+@router.get(
+    "/outputs/{name}/preview", operation_id="previewOutput", response_class=Response, responses=_PICTURE
+)
 async def preview_output(request: Request, backend: Service, job: OwnJob, name: Name, view: View) -> Response:
     """A PNG for people, of any slice, whatever the format."""
     return await _preview(request, backend, job, find_output(job, name), view)
 
 
-@router.get("/input/preview", operation_id="previewInput", response_class=Png)
+@router.get("/input/preview", operation_id="previewInput", response_class=Response, responses=_PICTURE)
 async def preview_input(request: Request, backend: Service, job: OwnJob, view: View) -> Response:
     """A PNG of the input, on the same scale of brightness as that of the restored image."""
     return await _preview(request, backend, job, outcome_of(job).input, view)

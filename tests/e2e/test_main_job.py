@@ -188,6 +188,7 @@ def _declaring(width, height):
         ({"image": _declaring(90_000, 90_000)}, {}, 413, "too_large", "90"),
         ({"image": (None, "noisy.png")}, {}, 422, "invalid_parameter", "image=@"),
         ({"imgae": PNG}, {}, 422, "invalid_parameter", "Did you mean 'image'"),
+        ({"image": PNG, "params": b""}, {}, 422, "invalid_parameter", "params is empty"),
         ({"mask": PNG}, {}, 422, "invalid_parameter", "'image'"),
         ([("image", PNG), ("image", PNG)], {}, 422, "invalid_parameter", "twice"),
         ({"image": PNG, "mask": noisy_png(8)}, {}, 422, "invalid_input", "(8, 8)"),
@@ -235,6 +236,7 @@ def test_methods_health_and_documentation(client):
     }
     assert client.get("/healthz").json() == {"status": "alive"}
     assert client.get("/readyz").json() == {"status": "ready", "workers": 1}
+    assert client.head("/healthz").status_code == client.head("/readyz").status_code == 200
     page = client.get("/docs").text
     assert "https://" not in page
     assert client.get(page.split('<script src="')[1].split('"')[0]).status_code == 200
