@@ -23,7 +23,7 @@ __all__ = ["Components", "NoiseKind", "split_components"]
 # In working units. Noise above this drowns any signal, and its square would overflow.
 _LARGEST_SIGMA = 1e9
 # Measured noise below this is the rounding of float32, and below this share of a step that of integers.
-_LEAST_SIGMA, _LEAST_STEPS = 2e-6, 0.33
+_LEAST_SIGMA, _LEAST_STEPS = 2e-6, 0.45
 # The side of the smallest area that counts as blank: more than a JPEG block, which may be flat by itself.
 _BLANK_SIDE = 10
 

@@ -189,7 +189,8 @@ def _showing_noise(energies: Floats, pinned: Floats) -> NDArray[np.bool_]:
     if _share(tied) < 0.15 or tied.sum() < _ENOUGH_PATCHES or len(energies) < np.prod(PATCH):
         return free
     spectra = energies[1:].compress(tied, axis=1)
-    shape = (spectra / np.maximum(spectra.sum(axis=0), np.float32(1e-30))).mean(axis=1)
+    totals = np.maximum(spectra.sum(axis=0), np.float32(1e-30))
+    shape = (spectra / totals)[:, totals <= np.median(totals)].mean(axis=1)
     return free | tied if shape.max() < _FLAT_SPREAD * shape.min() else free
 
 

@@ -16,6 +16,8 @@ _QUIET_SHARE = 0.3
 _FEWEST_MEMBERS = 10
 # Where the quietest rank this much above their reading, they are texture. White noise gives about 0.7.
 _PURITY = (0.95, 1.4)
+# Scattered groups rank by fewer degrees of freedom, so their quietest are lower; and they hide texture better.
+_SCATTERED_RANKING = 1.8
 # Texture must not raise the noise, but may show that it is low: such groups are held to these limits only.
 _LENIENT_PURITY = (1.5, 3.0)
 
@@ -50,6 +52,10 @@ class Levels:
         if readings.counted:
             ratios = readings.low / np.maximum(readings.high, np.float32(1e-30))
             return cls(readings.low, (readings.low + readings.high) / 2, readings.means, True, ratios)
+        if readings.scattered:
+            return cls(
+                readings.low * np.float32(_SCATTERED_RANKING), readings.high, readings.means, white=True
+            )
         if white or readings.energies is None:
             return cls(readings.low, readings.high, readings.means, white=True)
         classes = class_energies(readings.energies, find_floor(readings.energies, (0.3,)).variances)

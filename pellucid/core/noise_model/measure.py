@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from pellucid.core import progress
 from pellucid.core.colour import decorrelate
+from pellucid.core.gaps import fill_gaps, typical_certainty
 from pellucid.core.noise import Noise
-from pellucid.core.noise_estimation import Readings, Survey, read, read_closely, survey
+from pellucid.core.noise_estimation import PATCH, Readings, Survey, read, read_closely, survey
 from pellucid.core.noise_model.brightness import Curve, Law, find_curve
 from pellucid.core.noise_model.clipping import Clipping, find_clipping
 from pellucid.core.noise_model.frames import correlation_along, frame_pairs
@@ -20,11 +21,17 @@ from pellucid.core.noise_model.shapes import Table
 from pellucid.core.noise_model.spectrum import FEWEST_PATCHES, Spectrum, find_spectrum, is_white_at_the_top
 from pellucid.core.noise_model.stabiliser import Stabiliser, known_places
 from pellucid.core.noise_model.variation import Variation, find_variation
+from pellucid.core.patch_sampling import Patches
+from pellucid.core.resample import enlarge, shrink
+from pellucid.core.scatter_sampling import Scatter
 from pellucid.core.signal import Floats, Signal
 
 _SURVEYED_SAMPLES = 1 << 14
 # Blank areas are looked for if this share of the neighbourhoods is blank.
 _LEAST_BLANK = 0.002
+# Gaps are bridged in a signal of this many positions, where this share around them is known, unless more
+# than this share of the neighbourhoods look white.
+_FEWEST_BRIDGED, _LEAST_BRIDGED_DENSITY, _MOST_WHITE_BRIDGED = 4096, 0.55, 0.05
 # Place alone is taken to explain the noise unless brightness leaves less than this share of its scatter.
 _BRIGHTNESS_ADVANTAGE = 0.97
 
@@ -61,6 +68,32 @@ def measure_noise(signal: Signal, kind: NoiseKind) -> tuple[NoiseModel, Floats] 
     """The model and the signal's components under it, or None if no two known samples are neighbours."""
     if (where := survey(signal.shape, signal.certainty)) is None:
         return None
+    with progress.stage(0, 0.5):
+        bridged = _bridged(signal, where)
+        model = None if bridged is None else _measure(*bridged, kind)[0]
+    if model is not None and model.kinds[0] != "white":
+        return model, model.basis.components(model.stabiliser.forward(signal))
+    with progress.stage(0.5, 1):
+        return _measure(signal, where, kind)
+
+
+def _bridged(signal: Signal, where: Survey) -> tuple[Signal, Survey] | None:
+    """The signal with its small gaps filled, if they hide a spectrum: correlated noise survives that."""
+    if signal.certainty is None or not isinstance(where, Scatter) or signal.certainty.size < _FEWEST_BRIDGED:
+        return None
+    readings = read(signal.values[signal.channels // 2], where)
+    if not len(readings) or np.mean(readings.low <= readings.high) > _MOST_WHITE_BRIDGED:
+        return None
+    known, factors = signal.certainty > 0, [1] * (signal.ndim - 2) + [2, 2]
+    dense = enlarge(shrink(known.astype(np.float32), factors), factors, signal.shape) > _LEAST_BRIDGED_DENSITY
+    certainty = np.where(known, signal.certainty, np.float32(typical_certainty(signal.certainty))) * dense
+    if not isinstance(patches := survey(signal.shape, certainty), Patches) or patches.shape != PATCH:
+        return None
+    filled = np.where(known, signal.values, fill_gaps(signal.values, signal.certainty, quick=True)[0])
+    return replace(signal, values=filled, certainty=certainty), patches
+
+
+def _measure(signal: Signal, where: Survey, kind: NoiseKind) -> tuple[NoiseModel, Floats]:
     known = signal.values[0].size if signal.certainty is None else np.count_nonzero(signal.certainty)
     probe = _Probe(signal, *(frame_pairs(signal, where) or (where, 0)), int(known))
     places = known_places(signal, _SURVEYED_SAMPLES)
@@ -115,7 +148,8 @@ def _channel(probe: _Probe, values: Floats, places: NDArray[np.int64], kind: Noi
         curve = find_curve(levels, room, law)
         # Texture depends on brightness too. Only what proves to be noise once it is evened out counts.
         if curve is not None and law is None and not levels.white:
-            curve = curve if find_spectrum(readings.divided(curve.at(readings.means)), room).sure else None
+            spectrum = find_spectrum(readings.divided(curve.at(readings.means)), room)
+            curve = curve if spectrum.sure and spectrum.noise.variance > 0 else None
     if probe.signal.channels > 1:
         readings = replace(readings, energies=None)
     return _Channel(clipping, curve, readings, shown, levels)

@@ -14,7 +14,7 @@ from pellucid.core.noise import Noise
 from pellucid.core.noise_estimation import PATCH, Readings, read
 from pellucid.core.noise_model.floor import RINGS, Floor, find_floor
 from pellucid.core.noise_model.shapes import Table, coefficient_variances
-from pellucid.core.noise_model.spectrum import Spectrum, ramp
+from pellucid.core.noise_model.spectrum import MOST_BLANK, Spectrum, ramp
 from pellucid.core.patch_sampling import sample_patches, spread_out
 from pellucid.core.resample import shrink, tent_taps
 from pellucid.core.signal import Floats, Signal
@@ -41,8 +41,6 @@ _DETAIL, _MARGINS = (0.7, 1.3), (2.3, 1.1)
 _MOST_OVER_FINE = 2.0
 # and this many levels of an 8-bit picture: stronger noise survives compression, and shows at fine scales.
 _MOST_LEVELS = 6.5
-# A picture with more of its patches blank than this is a drawing, blocks or not.
-_MOST_BLANK = 0.3
 # The step between neighbours across block borders over that within blocks, above which there are blocks.
 _BLOCKINESS = 1.1
 _SURVEYED_LINES = 128
@@ -56,11 +54,11 @@ def as_processed(spectrum: Spectrum, readings: Readings, components: Floats, sig
     """The spectrum of the first and strongest component, marked as processed if it looks so."""
     component, (black, white) = components[0], signal.units.limits
     most = _MOST_LEVELS * len(components) ** 0.5 * (white - black) / 255
-    fine, is_tied = spectrum.floor, spectrum.noise.variance == 0 and readings.blank < _MOST_BLANK
+    fine, is_tied = spectrum.floor, spectrum.noise.variance == 0 and readings.blank < MOST_BLANK
     if readings.energies is None or len(readings) < _FEWEST_PATCHES or (fine is None and not is_tied):
         return spectrum
     blocks = has_blocks(component)
-    if not blocks and (spectrum.sure or fine is None):
+    if not blocks and (spectrum.sure or fine is None or readings.blank > MOST_BLANK):
         return spectrum
     fine = fine or find_floor(readings.energies)
     spread = _variance(component, signal.certainty)

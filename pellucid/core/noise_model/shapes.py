@@ -60,7 +60,7 @@ def fit_floor(floor: Floor) -> Fit:
     used = RINGS > 1
     measured = np.maximum(floor.variances, 1e-7 * floor.variances.max())[used]
     # Each ring counts alike but for its accuracy, though the high ones have most coefficients.
-    weights = np.bincount(RINGS)[RINGS[used]] ** -0.25
+    weights: Table = np.bincount(RINGS)[RINGS[used]].astype(np.float64) ** -0.25
     weights /= np.sqrt(np.mean(weights**2))
 
     def solve(columns: Table) -> tuple[float, Table]:
@@ -108,7 +108,7 @@ def _dictionary() -> tuple[list[Table], list[tuple[int, int]], Table, Table]:
     others = [_correlation(np.array(taps, np.float64)) for taps in _FILTERS]
     others += [decay ** np.abs(lags) for decay in _DECAYS]
     correlations = blurs + others
-    pairs = list(itertools.product(range(len(blurs)), repeat=2))[1:]
+    pairs = list(itertools.product(range(len(blurs)), range(len(blurs))))[1:]
     for index in range(len(blurs), len(correlations)):
         pairs += [(index, index), (0, index), (index, 0)]
     spectra = [Noise(correlation).band_variances([cosine_basis(8)]) for correlation in correlations]

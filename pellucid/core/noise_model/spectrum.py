@@ -9,10 +9,13 @@ from pellucid.core.noise import Noise
 from pellucid.core.noise_estimation import Readings
 from pellucid.core.noise_model.floor import Floor, find_floor, quick_floor
 from pellucid.core.noise_model.shapes import Fit, fit_floor
+from pellucid.core.signal import Floats
 
 # All limits here part photographs with added noise from clean photographs and textures, with room to spare.
 #: A spectrum needs room for this many patches side by side.
 FEWEST_PATCHES = 36
+#: With more of its patches blank than this, a picture is a drawing unless its noise is beyond doubt.
+MOST_BLANK = 0.2
 # The most that each ring's variance may exceed the highest ring's in noise that is plainly white.
 _PLAINLY_WHITE = {2: 3.0, 3: 1.5, 5: 1.15}
 # The same for noise whose highest frequencies are white, whatever texture adds below them.
@@ -23,6 +26,8 @@ _WHITE_SHARE = 0.08
 _EVIDENCE = (0.25, 0.6)
 # Likewise for the looseness of a floor that is not white at the top.
 _LOOSENESS = (0.75, 0.45)
+# Likewise for the looseness of a floor, or else for how much sharper than it the whole picture is.
+_SOFT_LOOSENESS, _SHARPER = (0.55, 0.35), (1.0, 1.6)
 # Likewise for a fit's misfit: lines in the spectrum, as of gratings, fit nothing.
 _MISFIT = (0.4, 0.28)
 # Likewise for the correlation of neighbours: a random field as smooth as this is the picture itself.
@@ -72,12 +77,16 @@ def find_spectrum(readings: Readings, room: float, *, insist: bool = False) -> S
     floor = find_floor(readings.energies)
     if not floor.variances.any():
         return white(0.0)
+    if not insist and _is_flat(floor, _PLAINLY_WHITE):
+        return white(variance)
     fit = fit_floor(floor)
     # Where the top is not flat, part of the white reading is texture.
     flat = max(ramp(fit.white_alone / max(variance, 1e-30), (0.5, 0.8)), _is_flat(floor, _WHITE_AT_THE_TOP))
     believed = max(flat, ramp(floor.looseness, _LOOSENESS))
     variance = believed * variance + (1 - believed) * min(variance, fit.white_alone)
-    trust = 1.0 if insist else _trust(floor, fit, room)
+    trust = 1.0 if insist else _trust(floor, fit, room) * _unlike_the_picture(floor, readings.energies)
+    if trust == 0 and flat < 1 and readings.blank > MOST_BLANK:
+        return white(0.0, sure=False, floor=floor)
     if trust == 0:
         return white(variance, sure=flat == 1, floor=floor)
     table = fit.noise().autocovariance * trust
@@ -88,6 +97,13 @@ def find_spectrum(readings: Readings, room: float, *, insist: bool = False) -> S
 def _is_flat(floor: Floor, limits: dict[int, float]) -> bool:
     top = floor.ring(6)
     return all(top / _PLAINLY_WHITE[5] <= floor.ring(ring) <= most * top for ring, most in limits.items())
+
+
+def _unlike_the_picture(floor: Floor, energies: Floats) -> float:
+    """A texture out of focus has a floor like smooth noise, but loose, and no sharper detail above it."""
+    whole = Floor(energies.mean(axis=1, dtype=np.float64), 1.0)
+    sharper = whole.ring(4, 5) * floor.ring(2) / max(whole.ring(2) * floor.ring(4, 5), 1e-60)
+    return max(ramp(floor.looseness, _SOFT_LOOSENESS), ramp(sharper, _SHARPER))
 
 
 def _trust(floor: Floor, fit: Fit, room: float) -> float:

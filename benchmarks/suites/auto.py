@@ -1,0 +1,114 @@
+"""`auto` with no parameter: on real captures, on noise that is not white, and on pictures without noise."""
+
+import statistics
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw
+from scipy import ndimage
+from skimage import data as samples
+from skimage.restoration import estimate_sigma
+
+import pellucid
+from benchmarks.calibration import calibration_figure
+from benchmarks.harness import Array, Data, Figure, Pictures, listing, psnr
+from benchmarks.peers import bm3d
+
+# The peer takes half a minute for a megapixel, so only pictures up to this size are used.
+_MOST_PIXELS = 256 * 256
+_PHOTONS, _LOOKS = 30, 10
+
+
+def _blurred(clean: Array, random: np.random.Generator) -> Array:
+    noise = ndimage.gaussian_filter(random.standard_normal(clean.shape), 1)
+    return np.asarray(clean + 20 * noise / noise.std())
+
+
+_NOISES: dict[str, Callable[[Array, np.random.Generator], Array]] = {
+    f"Poisson, {_PHOTONS} photons at white": lambda clean, random: (
+        random.poisson(clean * _PHOTONS / 255) * 255 / _PHOTONS
+    ),
+    f"speckle, {_LOOKS} looks": lambda clean, random: clean * random.gamma(_LOOKS, 1 / _LOOKS, clean.shape),
+    "noise of sigma 20, blurred by 1": _blurred,
+}
+
+
+def _load(path: Path) -> Array:
+    return np.asarray(Image.open(path))
+
+
+def _cameras(folder: Path) -> Iterator[Figure]:
+    paths = sorted(folder.glob("*_real.*"))
+    truths = [_load(path.with_name(path.name.replace("_real", "_mean"))) for path in paths]
+    before = [psnr(_load(path), truth) for path, truth in zip(paths, truths, strict=True)]
+    results = [pellucid.enhance(pellucid.read(path)) for path in paths]
+    after = [psnr(result.image, truth) for result, truth in zip(results, truths, strict=True)]
+    score, least = statistics.fmean(after), float(np.min(np.subtract(after, before)))
+    yield Figure(
+        "polyu", f"{score:.2f} dB", f"input {statistics.fmean(before):.2f}", "at least 39.6", score >= 39.6
+    )
+    yield Figure("polyu, least gain", f"{least:.2f} dB", target="none made worse", met=least >= 0)
+
+
+def _microscope(folder: Path) -> Iterator[Figure]:
+    noisy, truth = _load(folder / "Confocal_MICE_1.png"), _load(folder / "ground_truth.png")
+    score = psnr(pellucid.enhance(noisy).image, truth)
+    yield Figure(
+        "confocal, frame 1",
+        f"{score:.2f} dB",
+        f"input {psnr(noisy, truth):.2f}",
+        "at least 36.0",
+        score >= 36,
+    )
+
+
+def _synthetic(pictures: Pictures) -> Iterator[Figure]:
+    small = [image for image in pictures.images if image.size <= _MOST_PIXELS]
+    pictures = Pictures(pictures.name, small or [image[:256, :256] for image in pictures.images], False)
+    peer = bm3d()
+    for name, spoil in _NOISES.items():
+        noisy = [spoil(image, np.random.default_rng(seed)) for seed, image in enumerate(pictures.images)]
+        results = [pellucid.enhance(image) for image in noisy]
+        score, case = pictures.score([result.image for result in results]), f"small {pictures.name}, {name}"
+        if peer is None:
+            yield Figure(case, f"{score:.2f} dB")
+        else:
+            blind = pictures.score([peer(image, float(estimate_sigma(image))) for image in noisy])
+            yield Figure(case, f"{score:.2f} dB", f"blind bm3d {blind:.2f}", "1 dB ahead", score >= blind + 1)
+        yield calibration_figure(case, results, pictures.images)
+
+
+def _drawing() -> Array:
+    """Shapes, lines and text, with smoothed edges."""
+    canvas = Image.new("RGB", (1024, 1024), "white")
+    pen = ImageDraw.Draw(canvas)
+    pen.ellipse((100, 100, 600, 500), "tomato", "black", 6)
+    pen.polygon([(500, 300), (950, 450), (650, 900)], "steelblue")
+    for step in range(12):
+        pen.line((40, 560 + 20 * step, 480, 600 + 35 * step), "darkgreen", 2 + step)
+    pen.text((560, 80), "Pellucid", "black", font_size=110)
+    return np.asarray(canvas.resize((512, 512), Image.Resampling.LANCZOS))
+
+
+def _clean(colour: Pictures) -> Iterator[Figure]:
+    photographs = [image.astype(np.uint8) for image in colour.images]
+    scores = {
+        f"{colour.name}, worst": min(psnr(pellucid.enhance(image).image, image) for image in photographs)
+    }
+    for name in ("grass", "gravel", "text"):
+        image = getattr(samples, name)()
+        scores[name] = psnr(pellucid.enhance(image).image, image)
+    shown = listing({name: np.inf if score > 200 else score for name, score in scores.items()}, ".1f")
+    yield Figure("clean pictures", shown, target="each above 35 dB", met=min(scores.values()) > 35)
+    changed = int(np.count_nonzero(pellucid.enhance(_drawing()).image != _drawing()))
+    yield Figure("a drawing", f"{changed} samples changed", target="none", met=changed == 0)
+
+
+def run(data: Data) -> Iterator[Figure]:
+    if folder := data.find("polyu"):
+        yield from _cameras(folder)
+    if folder := data.find("confocal"):
+        yield from _microscope(folder)
+    yield from _synthetic(data.pictures("set12"))
+    yield from _clean(data.pictures("kodak"))
