@@ -4,6 +4,7 @@ Values are shaped (channels, *positions) unless said otherwise. Some certainty m
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from pellucid.core.noise import Noise
 from pellucid.core.resample import enlarge, shrink
 from pellucid.core.scenes import find_scenes
 from pellucid.core.signal import Floats
+from pellucid.core.stencils import dilate
 
 #: A sample is trusted as it is when its certainty is at least this share of the typical one.
 TRUSTED = 0.5
@@ -22,6 +24,22 @@ TRUSTED = 0.5
 _NEGLIGIBLE = 0.02
 # A coarse sample is trusted fully once this share of those under it are.
 _FULL_SUPPORT = 0.5
+# Certainties within this ratio are as good as equal: their noise differs by a third.
+_EVEN = 0.55
+# Regions are told apart at this size, in samples, and the filter's levels lie this factor apart at most.
+_LOCAL_SIZE = 4
+_LEVEL_RATIO = 4.0
+# A region with less than this share of the best certainty has 30 times its noise, and is filled instead.
+_WORST_LEVEL = 1e-3
+_LEAST_CERTAINTY = 1e-12
+# With a smaller share missing, one round of filtering is within 0.02 dB of many.
+_FEW_MISSING = 0.12
+_ROUNDS = 3
+# The error near and in gaps, as fitted on photographs with 2% to 90% missing and sigma 8 to 25: see `_widen`.
+_SPARSE_FACTOR = 1.4
+_SPARSE_NOISE = 0.2
+_DOUBT_FACTOR = 1.2
+_DOUBT_KNEE = 3.5
 
 
 def typical_certainty(certainty: Floats) -> float:
@@ -86,7 +104,8 @@ def scenes_with_gaps(frames: Floats, certainty: Floats | None, noise: Noise) -> 
     weights, factors = trust(certainty), [1] * (frames.ndim - 2) + [2, 2]
     shown = np.flatnonzero(weights.reshape(len(frames), -1).any(axis=1))
     support = shrink(weights, factors)[shown]
-    means = shrink(weights * frames, factors)[shown] / np.maximum(support, np.float32(1e-30))
+    means = shrink(weights * frames, factors)[shown]
+    means /= np.maximum(support, np.float32(1e-30))
     # What a frame lacks is taken to be as it was last seen, or else as it will first be seen.
     seen = np.where(support > 0, np.arange(len(shown)).reshape(-1, *[1] * (frames.ndim - 1)), -1)
     latest = np.maximum(np.maximum.accumulate(seen), np.argmax(support > 0, axis=0))
@@ -98,20 +117,74 @@ def scenes_with_gaps(frames: Floats, certainty: Floats | None, noise: Noise) -> 
 def denoise_uncertain(
     noisy: Floats, certainty: Floats, noise: Noise, values: Floats, variance: Floats
 ) -> None:
-    """As `denoise` for one component, where a sample of certainty c has 1 / c times the noise variance."""
-    typical = typical_certainty(certainty)
-    noise = noise.scaled(max(typical, 1e-12) ** -0.5)
-    share = np.sqrt(np.minimum(certainty / np.float32(typical), 1))
-    with progress.stage(0, 0.5):
-        guess, doubt = fill_gaps(noisy[None], certainty)
-    values[...] = guess[0]
-    with progress.stage(0.5, 1):
+    """As `denoise` for one component, where a sample of certainty c has 1 / c times the noise variance.
+
+    The filter knows one noise level only. So it runs once for each level that whole regions have, and the
+    results are blended. A sample that is worse than its surroundings is drawn towards the current estimate
+    until its noise is like theirs, and a gap is that estimate alone.
+    """
+    best = max(float(certainty.max()), _LEAST_CERTAINTY)
+    certainty, noise = certainty / certainty.max(), noise.scaled(best**-0.5)
+    with progress.stage(0, 0.05):
+        local = _local_certainty(certainty)
+    share = np.minimum(certainty / local, 1)
+    shortfall = 1 - float(share.mean(dtype=np.float64))
+    few = shortfall < _FEW_MISSING
+    with progress.stage(0.05, 0.5):
+        specks = few and bool(dilate(share > 0, [1] * share.ndim).all())
+        (guess,), (doubt,) = fill_gaps(noisy[None], share, quick=specks)
+    levels = _levels(local)
+    values[...] = guess
+
+    def blend(index: int) -> None:
+        level, estimate, error = levels[index], np.empty_like(values), np.empty_like(values)
+        pull, estimate[...] = np.sqrt(np.minimum(certainty / np.float32(level), 1)), guess
         progress.steps(
-            range(2), lambda _: denoise(values + share * (noisy - values), noise, values, variance)
+            range(1 if few else _ROUNDS),
+            lambda _: denoise(
+                estimate + pull * (noisy - estimate), noise.scaled(level**-0.5), estimate, error
+            ),
         )
-    variance += doubt[0] * (1 - share)
+        # Each level takes over from the one before as the local certainty falls from that one to it.
+        part = (
+            np.clip(np.log(local / levels[index - 1]) / math.log(level / levels[index - 1]), 0, 1)
+            if index
+            else 1
+        )
+        values[...] += part * (estimate - values)
+        variance[...] += part * (error - variance)
+
+    variance[...] = 0
+    with progress.stage(0.5, 1):
+        progress.steps(range(len(levels)), blend)
+    _widen(variance, doubt, share, np.float32(noise.variance) / local)
 
 
-def _interpolate(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    filled, variance = fill_gaps(values[None], weights, quick=True)
-    return filled[0], variance[0]
+def _widen(variance: Floats, doubt: Floats, share: Floats, noise_variance: Floats) -> None:
+    """Add what the filter cannot know: it had fewer samples than it saw, and the fill has its own error."""
+    factors = [_LOCAL_SIZE if length > 1 else 1 for length in share.shape]
+    absent = enlarge(shrink((share == 0).astype(np.float32), factors), factors, share.shape)
+    variance += absent * (_SPARSE_FACTOR * variance + _SPARSE_NOISE * noise_variance * absent)
+    # The fill's error counts the noise too, which the filter has removed since.
+    detail = doubt / (doubt + _DOUBT_KNEE * noise_variance + np.float32(1e-30))
+    variance += _DOUBT_FACTOR * (1 - share) * doubt * detail * detail
+
+
+def _local_certainty(certainty: Floats) -> Floats:
+    """The typical certainty round each position, where the greatest is 1. Gaps take that of their rim."""
+    if not np.any((certainty > 0) & (certainty < _EVEN)):
+        return np.full((1,) * certainty.ndim, typical_certainty(certainty), np.float32)
+    factors = [_LOCAL_SIZE if length > 1 else 1 for length in certainty.shape]
+    mass = shrink(certainty, factors)
+    typical = shrink(certainty * certainty, factors)
+    typical /= np.maximum(mass, np.float32(1e-30))
+    usable = (typical >= _WORST_LEVEL * typical.max()).astype(np.float32)
+    return np.exp(enlarge(np.log(interpolate(typical[None], usable)[0]), factors, certainty.shape))
+
+
+def _levels(local: Floats) -> list[float]:
+    """Certainties, falling, that span the local ones."""
+    most, least = float(local.max()), float(local.min())
+    if least > most * _EVEN:
+        return [float(local.mean(dtype=np.float64))]
+    return [*map(float, np.geomspace(most, least, math.ceil(math.log(most / least, _LEVEL_RATIO)) + 1))]

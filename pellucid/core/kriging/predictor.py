@@ -24,7 +24,7 @@ class Samples:
     variance: Floats
     #: Each sample's error variance in units of the variogram at distance 1, or `UNKNOWN`.
     nugget: Floats
-    #: How far each sample or target lies from its grid point, as (axes, *positions); empty if all lie on theirs.
+    #: How far each sample or target lies from its grid point, as (axes, *positions); empty if none does.
     shifts: Floats
     #: The distance between grid points along each axis; the least is 1.
     spacing: tuple[float, ...]

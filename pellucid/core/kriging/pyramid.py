@@ -49,7 +49,7 @@ def krige(
 def _samples(
     values: Floats, variance: Floats, weights: Floats, shifts: Floats, spacing: Sequence[float]
 ) -> Samples:
-    nugget = _NUGGET / np.maximum(weights, np.float32(_NUGGET / UNKNOWN)) - _NUGGET
+    nugget = np.asarray(_NUGGET / np.maximum(weights, np.float32(_NUGGET / UNKNOWN)) - _NUGGET, np.float32)
     finest = min((step for step, length in zip(spacing, weights.shape, strict=True) if length > 1), default=1)
     return Samples(
         values, variance, nugget, shifts, tuple(max(float(step / finest), 1.0) for step in spacing)
@@ -135,10 +135,11 @@ def _coarsen(samples: Samples, weights: Floats, halved: Sequence[bool]) -> tuple
 
     mass = pool(weights)
     inverse = 1 / np.maximum(mass, np.float32(1e-20))
-    means = pool(samples.values * weights) * inverse
+    means = np.asarray(pool(samples.values * weights) * inverse, np.float32)
     spread = pool((samples.values**2 + samples.variance) * weights) * inverse - means**2
     shifts = np.empty((weights.ndim, *mass.shape), np.float32)
-    for axis, (at, half) in enumerate(zip(np.indices(weights.shape, sparse=True), halved, strict=True)):
+    for axis, half in enumerate(halved):
+        at = np.arange(weights.shape[axis]).reshape(-1, *[1] * (weights.ndim - axis - 1))
         place = (at % (1 + half)).astype(np.float32) + (samples.shifts[axis] if len(samples.shifts) else 0)
         shifts[axis] = pool(place * weights) * inverse / (1 + half)
     mass = np.minimum(mass, 1)

@@ -5,6 +5,7 @@ A basis function is laid over the signal as it is, not mirrored: the coefficient
 """
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.core.normalized.applicability import Applicability, Doubles
-from pellucid.core.normalized.moments import Exponents, Places, monomial_products, window_products
+from pellucid.core.normalized.moments import (
+    Exponents,
+    Places,
+    monomial_products,
+    window_moments,
+    window_products,
+)
 from pellucid.core.normalized.solver import Solution, solve
 from pellucid.core.signal import Floats
 from pellucid.core.tiling import Tile, map_tiles
@@ -37,6 +44,8 @@ class Fit:
     rank: NDArray[np.int16]
     #: The first coefficient's precision (inverse variance) over that in a trusted window, from 0 to 1.
     precision: Floats
+    #: That of a trusted window, in trusted samples at its middle: about how many it averages.
+    worth: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +57,8 @@ class _Equations:
     gram: NDArray[np.int64]
     of_values: Products
     tiers: Sequence[int]
+    #: The products of a certainty that is 1 all over the window.
+    trusted: Doubles
 
     def solve(self, values: Floats, weights: Doubles, places: Places) -> Solution:
         sides = np.stack([self.of_values(channel * weights, places) for channel in values], axis=1)
@@ -91,6 +102,7 @@ def fit_polynomial(
         gram.reshape(len(terms), -1),
         lambda source, places: monomial_products(source, places, applicability, terms),
         [sum(term) for term in terms],
+        window_moments(applicability, [*map(tuple, distinct)]),
     )
     rows = [terms.index(term) if term in terms else None for term in every[:keep]]
     fit = _fit(values, certainty, applicability, equations, rows, stride or [1] * len(shape))
@@ -127,6 +139,7 @@ def normalized_convolution(
         gram,
         lambda source, places: window_products(source, places, windows),
         range(len(basis)),
+        pairs.reshape(len(pairs), -1).sum(axis=1),
     )
     return _fit(values, certainty, applicability, equations, range(len(basis)), [1] * (basis.ndim - 1))
 
@@ -142,7 +155,7 @@ def differential_convolution(
     fit = normalized_convolution(values, certainty, applicability, np.insert(basis, 0, 1, axis=0))
     support = normalized_average(np.zeros((1, *values.shape[1:]), np.float32), certainty, applicability)[1]
     rest = np.clip((fit.certainty * (len(basis) + 1) - support) / len(basis), 0, 1) * (fit.rank > 1)
-    return Fit(fit.coefficients[1:], rest, np.maximum(fit.rank - 1, 0), fit.precision)
+    return replace(fit, coefficients=fit.coefficients[1:], certainty=rest, rank=np.maximum(fit.rank - 1, 0))
 
 
 def _fit_complex(
@@ -159,6 +172,7 @@ def _fit_complex(
         gram.reshape(len(turned), -1),
         lambda both, at: window_products(both[0], at, real) + window_products(both[1], at, imaginary),
         np.repeat(range(len(basis)), 2).tolist(),
+        distinct.reshape(len(distinct), -1).sum(axis=1),
     )
     fit = _fit(parts, certainty, applicability, equations, range(len(turned)), [1] * (basis.ndim - 1))
     coefficients = fit.coefficients[0::2] + np.complex64(1j) * fit.coefficients[1::2]
@@ -180,8 +194,12 @@ def _fit(
     fit = Fit(
         coefficients, np.empty(shape, np.float32), np.empty(shape, np.int16), np.empty(shape, np.float32)
     )
-    blank = np.zeros((1, *values.shape[1:-ndim], *applicability.shape), np.float32)
-    trusted = equations.solve(blank, np.ones(applicability.shape), [range(far, far + 1) for far in reach])
+    trusted = solve(
+        equations.trusted[:, None].copy(),
+        equations.gram,
+        np.zeros((len(equations.gram), 1, 1)),
+        equations.tiers,
+    )
 
     def work(tile: Tile) -> None:
         region, places = zip(*map(_surroundings, tile.core, reach, stride), strict=True)
@@ -201,7 +219,8 @@ def _fit(
         for size, far, step in zip(_TILE_SIZES[ndim], reach, stride, strict=True)
     ]
     map_tiles(work, shape, sizes)
-    return fit
+    peak = math.prod(factor.max() for factor in applicability.factors)
+    return replace(fit, worth=float(1 / max(trusted.leverage[0] * peak, 1e-30)))
 
 
 def _surroundings(core: slice, reach: int, step: int) -> tuple[slice, range]:

@@ -36,6 +36,21 @@ def monomial_products(
     return np.array([partial[term].ravel() for term in terms])
 
 
+def window_moments(applicability: Applicability, terms: Sequence[Exponents]) -> Doubles:
+    """What `monomial_products` gives for a source that is 1 all over the window."""
+    if not applicability.separable:
+        middle = [range(reach, reach + 1) for reach in applicability.reach]
+        return monomial_products(np.ones(applicability.shape), middle, applicability, terms)[:, 0]
+    rows = list(zip(applicability.factors, applicability.offsets(), strict=True))
+    return np.prod(
+        [
+            [np.sum(row * at.ravel() ** power) for (row, at), power in zip(rows, term, strict=True)]
+            for term in terms
+        ],
+        axis=1,
+    )
+
+
 def window_products(source: Doubles, places: Places, windows: Doubles) -> Doubles:
     """The sum of each window times the source round each place, as (windows, places)."""
     margins = [

@@ -1,0 +1,105 @@
+"""Rebuilding the lines that each field of an interlaced sequence lacks."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from pellucid.core import progress
+from pellucid.core.repair import fill_scenes, repaired
+from pellucid.core.signal import Estimate, Floats, Signal
+from pellucid.errors import InvalidInputError
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
+
+_ORDERS = ("top_first", "bottom_first")
+# Bottom first is believed when it explains the changes between frames this much better.
+_CLEARLY_BETTER = 0.97
+
+
+class DeinterlaceParams(RestoreParams):
+    field_order: Literal["auto", "top_first", "bottom_first"] = Field(
+        "auto",
+        description="Which field comes first in time; the top one has lines 0, 2, 4, ... With auto it is "
+        "found from the motion, and is top_first where nothing tells.",
+    )
+    layout: Literal["auto", "woven", "fields"] = Field(
+        "auto",
+        description="woven: each frame holds two fields, as in a video file. fields: each frame holds one, "
+        "top and bottom in turn, and its other lines are ignored. auto: fields if those lines are missing "
+        "or blank.",
+    )
+    keep: Literal["first", "second"] = Field(
+        "first",
+        description="Which field of a woven frame is kept and completed. The two results, interleaved, have "
+        "twice the frame rate.",
+    )
+
+
+def deinterlace(signal: Signal, params: DeinterlaceParams) -> Estimate:
+    """Lay the fields out in time, and fill their missing lines along the local structure in space and time.
+
+    The scheme is that of Haglund 1992, appendix 7.A and section 9.3, with kriging as the adaptive filter.
+    """
+    frames = signal.values.reshape(signal.channels, -1, *signal.shape[-2:])
+    certainty = signal.weights().reshape(frames.shape[1:])
+    blank = None if params.layout == "woven" else _parity_beside_blank_lines(frames, certainty)
+    woven = params.layout == "woven" or (params.layout == "auto" and blank is None)
+    if params.field_order != "auto":
+        parity = _ORDERS.index(params.field_order)
+    else:
+        parity = _parity_by_motion(frames, certainty) if woven else blank or 0
+    if woven:
+        frames, certainty = frames.repeat(2, axis=1), certainty.repeat(2, axis=0)
+    certainty = certainty * _scanned(certainty.shape, parity)
+    if not certainty.any():
+        raise InvalidInputError("Nothing is known of the fields' own lines. Try the other field_order.")
+    fields = Signal(frames * (certainty > 0), certainty, "TYX", (1.0, *signal.spacing[-2:]))
+    with progress.stage(0.05, 0.85):
+        filled = fill_scenes(fields)
+    shown = slice(int(params.keep == "second"), None, 2) if woven else slice(None)
+
+    def as_given(array: NDArray[Any]) -> NDArray[Any]:
+        return np.ascontiguousarray(array[..., shown, :, :]).reshape(*array.shape[:-3], *signal.shape)
+
+    report = {"field_order": _ORDERS[parity], "layout": "woven" if woven else "fields"}
+    return replace(repaired(signal, *map(as_given, filled)), report=report)
+
+
+def _scanned(shape: tuple[int, ...], parity: int) -> NDArray[np.bool_]:
+    """Which lines each field has, if the first has the lines of this parity. It broadcasts to `shape`."""
+    return np.asarray(np.add.outer(np.arange(shape[0]), np.arange(shape[1])) % 2 == parity)[..., None]
+
+
+def _parity_beside_blank_lines(frames: Floats, certainty: Floats) -> int | None:
+    """The first field's parity, if the lines between the fields' own are all missing or all of one value."""
+    blank = []
+    for parity in (0, 1):
+        between = frames[:, ~_scanned(certainty.shape, parity) & (certainty > 0)]
+        blank.append(bool((between == between[:, :1]).all()))
+    return None if blank[0] == blank[1] or certainty.shape[1] < 2 else blank.index(True)
+
+
+def _parity_by_motion(frames: Floats, certainty: Floats) -> int:
+    """A frame's first field is one step from the last field of the frame before; its second is three away."""
+    known = certainty > 0
+    usable = known[1:, 1:-1] & known[:-1, :-2] & known[:-1, 2:]
+    changes = np.zeros(usable.shape[1])
+    for channel in frames:
+        change = np.abs(channel[1:, 1:-1] - (channel[:-1, :-2] + channel[:-1, 2:]) / 2)
+        changes += change.sum(axis=(0, 2), where=usable, dtype=np.float64)
+    counts = usable.sum(axis=(0, 2))
+    bottom, top = (changes[first::2].sum() / max(counts[first::2].sum(), 1) for first in (0, 1))
+    return int(bottom < _CLEARLY_BETTER * top)
+
+
+METHOD = Method(
+    name="deinterlace",
+    summary="Rebuilds the missing lines of each video field from its own lines and the neighbouring fields.",
+    dimensions=(2, 3),
+    params=DeinterlaceParams,
+    outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
+    function=deinterlace,
+    bytes_per_sample=160,
+)

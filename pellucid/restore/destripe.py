@@ -1,0 +1,91 @@
+"""Removing fixed-pattern noise along rows and columns."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from pellucid.core import progress
+from pellucid.core.repair import fill_scenes, repaired
+from pellucid.core.signal import Estimate, Floats, Signal
+from pellucid.core.stripes import measure_columns
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
+
+# No sensor's gains differ by more than the exponential of this.
+_LARGEST_LOG_GAIN = 1.0
+
+
+class DestripeParams(RestoreParams):
+    direction: Literal["both", "columns", "rows"] = Field(
+        "both",
+        description="Which stripes to look for: columns are vertical ones. Only those found are removed.",
+    )
+    gain: bool = Field(True, description="Whether gains are corrected as well as offsets.")
+
+
+def destripe(signal: Signal, params: DestripeParams) -> Estimate:
+    """Measure each column's and row's gain and offset over all frames, and undo them."""
+    values, variance = signal.values.copy(), np.zeros_like(signal.values)
+    directions = ["columns", "rows"] if params.direction == "both" else [params.direction]
+    found: dict[str, Any] = {name: {"offset_sigmas": [], "gain_sigmas": []} for name in directions}
+
+    def work(task: tuple[int, str]) -> None:
+        channel, direction = task
+        arrays = (values[channel], variance[channel], signal.weights())
+        gain, offset = _correct(
+            *(array.swapaxes(-1, -2) if direction == "rows" else array for array in arrays), gain=params.gain
+        )
+        found[direction]["gain_sigmas"].append(gain)
+        found[direction]["offset_sigmas"].append(offset * signal.units.scale)
+
+    with progress.stage(0, 0.7):
+        progress.steps([(channel, name) for channel in range(signal.channels) for name in directions], work)
+    known = signal.weights() > 0
+    with progress.stage(0.7, 0.9):
+        filled, doubt, _ = fill_scenes(replace(signal, values=values * known))
+    estimate = repaired(signal, filled, variance + doubt, known & (values == signal.values))
+    # A correction makes no sample more certain than it came.
+    np.minimum(estimate.certainty, signal.weights(), out=estimate.certainty, where=known)
+    return replace(estimate, report={"stripes": found})
+
+
+def _correct(values: Floats, variance: Floats, certainty: Floats, *, gain: bool) -> tuple[float, float]:
+    """Correct the columns in place and add the error of that. Returns the gains' and the offsets' spread."""
+    free = ~_pinned(values, certainty > 0)
+    lines, weights = (
+        array.reshape(-1, values.shape[-1]) for array in (values, certainty / certainty.max() * free)
+    )
+    gains, offsets = measure_columns(lines, weights, gain=gain)
+    if gains.sigma or offsets.sigma:
+        factors = np.exp(-np.clip(gains.values, -_LARGEST_LOG_GAIN, _LARGEST_LOG_GAIN)).astype(np.float32)
+        variance += (
+            offsets.variance.astype(np.float32)
+            + gains.variance.astype(np.float32) * (values - values.mean(axis=-2, keepdims=True)) ** 2
+        )
+        np.copyto(values, values * factors - offsets.values.astype(np.float32), where=free)
+    return gains.sigma, offsets.sigma
+
+
+def _pinned(values: Floats, known: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Saturated areas and blank margins, which show no pattern: runs along a row at either extreme."""
+    extreme = (values == values.min(where=known, initial=np.inf)) | (
+        values == values.max(where=known, initial=-np.inf)
+    )
+    level = extreme[..., 1:] & (values[..., 1:] == values[..., :-1]) & known[..., 1:] & known[..., :-1]
+    pinned = np.zeros(values.shape, bool)
+    pinned[..., 1:] = level
+    pinned[..., :-1] |= level
+    return pinned
+
+
+METHOD = Method(
+    name="destripe",
+    summary="Removes fixed-pattern stripes: each column's and row's own gain and offset.",
+    dimensions=(2, 3, 4),
+    params=DestripeParams,
+    outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
+    function=destripe,
+    bytes_per_sample=100,
+)
