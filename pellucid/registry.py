@@ -19,7 +19,20 @@ from pellucid.analysis import (
 from pellucid.core.jit import compile_kernels
 from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.method import Method
-from pellucid.restore import adaptive, auto, diffusion, patch, quadtree, scale_adaptive, steerable
+from pellucid.restore import (
+    adaptive,
+    auto,
+    defects,
+    deinterlace,
+    destripe,
+    diffusion,
+    fill,
+    normalized,
+    patch,
+    quadtree,
+    scale_adaptive,
+    steerable,
+)
 
 _DECLARED: tuple[Method[Any], ...] = (
     auto.METHOD,
@@ -29,6 +42,11 @@ _DECLARED: tuple[Method[Any], ...] = (
     scale_adaptive.METHOD,
     diffusion.METHOD,
     quadtree.METHOD,
+    normalized.METHOD,
+    fill.METHOD,
+    defects.METHOD,
+    destripe.METHOD,
+    deinterlace.METHOD,
     orientation.METHOD,
     phase.METHOD,
     frequency.METHOD,
