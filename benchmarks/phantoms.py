@@ -16,12 +16,23 @@ def _chirp(radius: Array, first: float, octave: float) -> Array:
     return np.asarray(np.cos(first / rate * (1 - np.exp(-rate * radius))), np.float32)
 
 
-def spherical_volume() -> Array:
+def spherical_volume(octaves: float = 2.0) -> Array:
     """Section 7.1.3 describes it without a formula: 64 cubed, with a frequency that falls outwards.
 
-    From the middle to a face it spans the two octaves of the filters of section 9.2, and 3.4 to a corner.
+    It falls by `octaves` from the middle to a corner. Two span the band of the filters of section 9.2.
     """
-    return _chirp(np.linalg.norm(offsets((64,) * 3), axis=0), np.pi / np.sqrt(2), 16)
+    radius = np.linalg.norm(offsets((64,) * 3), axis=0)
+    return _chirp(radius, np.pi / np.sqrt(2), 32 * np.sqrt(3) / octaves)
+
+
+def spherical_error(tensor: Array) -> float:
+    """Equation 7.7 over every voxel, for tensors shaped (64, 64, 64, 3, 3)."""
+    normals = np.moveaxis(offsets((64,) * 3), 0, -1)
+    found, ideal = (
+        field / np.linalg.norm(field, axis=(-2, -1), keepdims=True)
+        for field in (tensor, normals[..., :, None] * normals[..., None, :])
+    )
+    return float(np.sqrt(np.square(found - ideal).sum(axis=(-2, -1)).mean()))
 
 
 def zone_plate() -> Array:

@@ -69,7 +69,7 @@ class DiffusionParams(DenoiseParams):
         ge=0,
         le=50,
         description="The sigma, in samples of the finest axis, over which orientation is averaged. "
-        "Left out, 1 to 1.3 for `anisotropic`, and 4 for `coherence`, where it should exceed the gaps to be closed.",
+        "Left out, 1 to 1.3 for `anisotropic`; 4 for `coherence`, where it should exceed the gaps.",
     )
 
     def recomputes(self) -> bool:
@@ -149,7 +149,7 @@ def _plan(whole: Whole, params: DiffusionParams) -> _Plan:
     if time is None or len(whole.values) > 1:
         rings = list(map(Rings.measure, spectra_of(whole.values, signal.spacing), whole.noise))
     if time is None:
-        time, blurs = tuned.times(rings, signal.ndim)
+        time, blurs = tuned.times(rings, signal.spacing)
     in_channels = np.mean(whole.components.basis.inverse**2, axis=0)
     if params.contrast is not None:
         contrast = max(params.contrast / signal.units.scale, tuning.LEAST_CONTRAST)

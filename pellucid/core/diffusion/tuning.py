@@ -34,13 +34,15 @@ class Tuning:
     presmoothing: float = 0.0
     relaxation: float = 0.0
 
-    def times(self, rings: Sequence[Rings], ndim: int) -> tuple[float, list[float]]:
+    def times(self, rings: Sequence[Rings], spacing: Sequence[float]) -> tuple[float, list[float]]:
         """The time for the most detailed component, and the linear diffusion that each then needs besides.
 
         Under a shared tensor, a smooth component such as colour would keep its noise where another is busy.
         """
         blurs = [best_blur(ring) for ring in rings]
-        time = self.time * min(blurs) ** self.power * (self.in_volume if ndim > 2 else 1)
+        # Next to nothing flows between thick slices, so they count as planes.
+        depth = max(sum(step**-2 for step in spacing) - 2, 0)
+        time = self.time * min(blurs) ** self.power * self.in_volume**depth
         return time, [_SMOOTH_COMPONENT_BLUR * (blur - min(blurs)) for blur in blurs]
 
     def contrasts(self, noises: Sequence[Noise], grid: Grid) -> NDArray[np.float64]:

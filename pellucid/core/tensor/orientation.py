@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pellucid.core import progress
 from pellucid.core.signal import Floats
 from pellucid.core.tensor.basis import MIRROR_PAIRS, dual_basis, elements
+from pellucid.core.tensor.continuation import continue_borders
 from pellucid.core.tensor.missing import normalized_responses
 from pellucid.core.tensor.quadrature import Lognormal, pair_responses, response_variances
 from pellucid.core.tensor.smoothing import smooth
@@ -19,6 +20,8 @@ from pellucid.core.tensor.spectrum import Grid, Spectrum, map_slabs
 
 # Under this certainty, an average is not scaled up any further and so fades to 0.
 _LEAST_SUPPORT = 1e-6
+# In wavelengths: beyond this, a filter of two octaves sees next to nothing.
+_MARGIN = 1.4
 
 
 def empty_tensor(shape: Sequence[int]) -> Floats:
@@ -38,6 +41,16 @@ def orientation_tensor(values: Floats, spacing: Sequence[float], radial: Lognorm
 
     progress.steps(range(len(values)), add)
     return tensor
+
+
+def continued_tensor(values: Floats, spacing: Sequence[float], radial: Lognormal) -> Floats:
+    """As `orientation_tensor`, but true up to the borders, at the cost of a margin beyond each."""
+    shape, reach = values.shape[1:], _MARGIN * 2 * math.pi / radial.centre
+    margins = [min(math.ceil(reach / step), length // 2) for step, length in zip(spacing, shape, strict=True)]
+    with progress.stage(0, 0):
+        wider = np.stack([continue_borders(channel, margins) for channel in values])
+    inner = (slice(margin, margin + length) for margin, length in zip(margins, shape, strict=True))
+    return np.ascontiguousarray(orientation_tensor(wider, spacing, radial)[:, *inner])
 
 
 def add_orientation(spectrum: Spectrum, radial: Lognormal, weight: float, tensor: Floats) -> None:

@@ -3,20 +3,25 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core import progress
 from pellucid.core.noise import Noise
+from pellucid.core.parallel import parallel_map
 from pellucid.core.signal import Floats
 from pellucid.core.tensor.spectrum import Grid, Spectrum
+from pellucid.core.tiling import Tile, tiles
 
 # Rings of equal width in the root of the radius, out to the corner of a 4-D spectrum.
 _RINGS = 24
 _RINGS_PER_ROOT = _RINGS / math.sqrt(2 * math.pi)
 _RADII = ((np.arange(_RINGS) + 0.5) / _RINGS_PER_ROOT) ** 2
 _WIDTHS = np.diff((np.arange(_RINGS + 1) / _RINGS_PER_ROOT) ** 2)
-_SURVEYED_COEFFICIENTS = 200_000
+_MOST_BLOCKS = 100_000
+_SLAB = 1 << 18
 _GREATEST_RATIO = 1e12
 # The entries for each ring in the table of gains: enough that its steps cause no ringing.
 _FINE = 64
@@ -32,11 +37,12 @@ class Rings:
 
     @classmethod
     def measure(cls, spectrum: Spectrum, noise: Noise) -> "Rings":
-        coefficients, grid = _thinned(spectrum)
+        energies, sizes, grid = _blocks(spectrum)
         rings = np.minimum(_place(grid).astype(np.int64), _RINGS - 1).ravel()
-        total = np.bincount(rings[1:], np.square(coefficients, dtype=np.float64).ravel()[1:], _RINGS)
-        expected = np.bincount(rings[1:], grid.noise_power(noise).ravel()[1:], _RINGS)
-        counts = np.bincount(rings[1:], minlength=_RINGS)
+        total, expected, counts = (
+            np.bincount(rings, each.ravel(), _RINGS)
+            for each in (energies, sizes * grid.noise_power(noise), sizes)
+        )
         filled = np.flatnonzero(counts)
         if not len(filled):
             return cls(np.zeros(_RINGS), np.zeros(_RINGS))
@@ -64,9 +70,9 @@ class Rings:
     def wiener(self, grid: Grid, concentration: float) -> Floats:
         """Wiener's gain where the signal is `concentration` times as strong as on average."""
         gains = concentration * self.ratios / (concentration * self.ratios + 1)
-        table = np.interp(np.arange(_RINGS * _FINE) / _FINE - 0.5, np.arange(_RINGS), gains).astype(
-            np.float32
-        )
+        # No frequency gets less than its own ring's gain: all of that ring's energy may be one tone.
+        edges = np.maximum(np.append(gains[0], gains), np.append(gains, gains[-1]))
+        table = np.interp(np.arange(_RINGS * _FINE) / _FINE, np.arange(_RINGS + 1), edges).astype(np.float32)
         return table.take((_place(grid) * _FINE).astype(np.intp), mode="clip")
 
 
@@ -80,12 +86,33 @@ def _place(grid: Grid) -> Floats:
     return np.asarray(np.sqrt(np.sqrt(grid.squared_radius())) * np.float32(_RINGS_PER_ROOT))
 
 
-def _thinned(spectrum: Spectrum) -> tuple[Floats, Grid]:
-    """An even sample of a large spectrum. Strides are odd: a symmetric signal has no odd coefficients."""
-    shape = spectrum.coefficients.shape
+def _blocks(spectrum: Spectrum) -> tuple[NDArray[np.float64], NDArray[np.float64], Grid]:
+    """The energy and the number of coefficients in small blocks, without the mean, and where they lie.
+
+    A sample would not do: a tone, or all of a still scene, lies in a few coefficients.
+    """
+    coefficients, shape = spectrum.coefficients, spectrum.coefficients.shape
     strides = [1] * len(shape)
-    while math.prod(shape) > _SURVEYED_COEFFICIENTS * math.prod(strides):
-        strides[int(np.argmax(np.divide(shape, strides)))] += 2
-    picks = tuple(slice(stride // 2, None, stride) for stride in strides)
-    lines = (line.ravel()[pick] for line, pick in zip(spectrum.grid.sampled, picks, strict=True))
-    return spectrum.coefficients[picks], Grid(np.ix_(*lines), spectrum.grid.spacing)
+    while math.prod(shape) > _MOST_BLOCKS * math.prod(strides):
+        strides[int(np.argmax(np.divide(shape, strides)))] += 1
+    starts = [np.arange(0, length, stride) for length, stride in zip(shape, strides, strict=True)]
+    energies = np.empty([len(each) for each in starts])
+
+    def work(tile: Tile) -> None:
+        (rows,) = tile.core
+        block = np.square(coefficients[rows])
+        block.flat[0] *= rows.start > 0
+        for axis, first in enumerate([np.arange(0, len(block), strides[0]), *starts[1:]]):
+            block = np.add.reduceat(block, first, axis) if strides[axis] > 1 else block
+        energies[rows.start // strides[0] :][: len(block)] = block
+
+    with progress.stage(0, 0):
+        parallel_map(work, tiles(shape[:1], max(1, _SLAB // math.prod(shape[1:])), align=strides[0]))
+    widths = [np.diff(first, append=length) for first, length in zip(starts, shape, strict=True)]
+    sizes = reduce(np.multiply.outer, widths).astype(np.float64)
+    sizes.flat[0] -= 1
+    lines = (
+        np.add.reduceat(line.ravel(), first) / width.astype(np.float32)
+        for line, first, width in zip(spectrum.grid.sampled, starts, widths, strict=True)
+    )
+    return energies, sizes, Grid(np.ix_(*lines), spectrum.grid.spacing)
