@@ -10,6 +10,7 @@ from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
 
 from pellucid import __version__
+from pellucid_app import playground
 from pellucid_app.backend import Backend
 from pellucid_app.chores import doing_chores
 from pellucid_app.metrics import create_metrics
@@ -18,7 +19,7 @@ from pellucid_app.openapi import DESCRIPTION, build_document
 from pellucid_app.problems import handle_errors
 from pellucid_app.routes import health, jobs, methods, outputs, submit
 
-_ROUTERS = (submit.router, jobs.router, outputs.router, methods.router, health.router)
+_ROUTERS = (submit.router, jobs.router, outputs.router, methods.router, health.router, playground.router)
 _REQUEST_HEADERS = "Authorization X-API-Key Idempotency-Key Range If-Range If-None-Match X-Request-ID"
 _EXPOSED_HEADERS = (
     "Location Content-Location Content-Disposition Content-Range Accept-Ranges ETag Retry-After X-Request-ID "

@@ -26,6 +26,7 @@ class MethodInfo(BaseModel):
     dimensions: list[int] = Field(description="The numbers of axes, other than C, that it takes.")
     params: dict[str, Any] = Field(description="The JSON Schema of its parameters.")
     outputs: list[OutputInfo] = Field(description="The first is the main one.")
+    needs_training: bool = Field(description="Whether it learns from the form's file `training`.")
 
 
 class Catalogue(BaseModel):
@@ -47,4 +48,5 @@ def describe_method(method: Method[Any]) -> MethodInfo:
         dimensions=list(method.dimensions),
         params=method.params.model_json_schema(),
         outputs=[OutputInfo.model_validate(output, from_attributes=True) for output in method.outputs],
+        needs_training=getattr(method, "needs_training", False),
     )

@@ -27,7 +27,11 @@ async def serve_download(backend: Backend, request: Request, download: Download)
         return Response(status_code=304, headers={"ETag": download.etag, "Cache-Control": CACHE_CONTROL})
     if request.method == "HEAD":
         return Response(headers=headers, media_type=file.media_type)
-    if download.offset is None and backend.settings.s3_redirect:
+    if (
+        download.offset is None
+        and backend.settings.s3_redirect
+        and request.query_params.get("redirect") != "false"
+    ):
         names = (download.job.id, file.blob, file.media_type, headers["Content-Disposition"])
         if link := await backend.on_store(backend.store.link, *names):
             return RedirectResponse(link, headers={"Cache-Control": "no-store"})

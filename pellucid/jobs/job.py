@@ -27,6 +27,7 @@ class OutputLink(ArrayLink):
     media_type: str = Field(description="Of the download without `format`.")
     size: int | None = Field(description="The download's bytes; null for a file that is made on request.")
     kind: str = Field(description="What the numbers are.", examples=["image", "certainty"])
+    window: list[float] = Field(description="The values at the two ends of the preview's scale.")
 
 
 class Callback(BaseModel):

@@ -151,6 +151,7 @@ class Record(BaseModel):
                 media_type=array.media_type,
                 size=None if index else outcome.main.size,
                 kind=array.kind,
+                window=list(array.window),
             )
             for index, (name, array) in enumerate(outcome.outputs.items())
         }

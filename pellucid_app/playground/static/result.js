@@ -1,0 +1,65 @@
+// What a finished job has to say, and the ways to take it along.
+
+import { download } from "./api.js";
+import { curlCommand } from "./curl.js";
+import { outputTitle } from "./display.js";
+import { byId, element, figure, guarded, save, title } from "./dom.js";
+
+const FORMATS = { "": "Its own format", png: "PNG", tiff: "TIFF (exact)", npy: "NumPy (exact)" };
+const TABLE_FORMATS = { "": "JSON", npy: "NumPy" };
+
+function facts({ report, input }) {
+  const chosen = report.chosen?.map?.((step) => title(step.method ?? step)).join(", ") ?? report.chosen;
+  const sigmas = [report.noise?.sigma].flat().filter(Number.isFinite);
+  return {
+    Method: title(report.method) + (chosen ? ` → ${title(chosen)}` : ""),
+    "Noise σ": sigmas.length > 4 ? `${figure(Math.min(...sigmas))} to ${figure(Math.max(...sigmas))}` : sigmas.map(figure).join(", "),
+    Data: `${input.shape.join(" × ")} · ${input.axes} · ${input.dtype}`,
+    Time: `${report.seconds.toFixed(2)} s`,
+  };
+}
+
+const showWarnings = (warnings) => byId("warnings").replaceChildren(...warnings.map((text) => element("li", {}, text)));
+
+/** `made` are the files that exist only in this page, and that the curl command needs. */
+export function showResult(job, request, made) {
+  const told = Object.entries(facts(job)).filter(([, text]) => text);
+  byId("facts").replaceChildren(...told.map(([name, text]) => element("div", {}, element("dt", {}, name), element("dd", {}, text))));
+  showWarnings(job.report.warnings);
+  byId("report").textContent = JSON.stringify(job.report, null, 2);
+  byId("curl").textContent = curlCommand(request, job);
+  byId("attachments").replaceChildren(
+    ...made.map((file) => element("button", { type: "button", className: "quiet", onclick: () => save(file, file.name) }, `Save ${file.name}`)),
+  );
+  offerDownloads(job);
+  byId("result").hidden = false;
+}
+
+function offerDownloads(job) {
+  const link = () => job.outputs[byId("output").value];
+  byId("output").replaceChildren(...Object.keys(job.outputs).map((name) => new Option(outputTitle(name), name)));
+  byId("output").onchange = () => {
+    const formats = link().media_type === "application/json" ? TABLE_FORMATS : FORMATS;
+    byId("format").replaceChildren(...Object.entries(formats).map(([value, text]) => new Option(text, value)));
+  };
+  byId("output").onchange();
+  byId("download").onclick = guarded(async () => {
+    byId("download").textContent = "Fetching…";
+    const file = await download(link(), byId("format").value).finally(() => (byId("download").textContent = "Download"));
+    showWarnings([...new Set([...job.report.warnings, ...file.warnings])]);
+    save(file.blob, file.name);
+  });
+}
+
+byId("copy").onclick = async () => {
+  let told = "Copied";
+  try {
+    await navigator.clipboard.writeText(byId("curl").textContent);
+  } catch {
+    // A page that came over plain HTTP from another machine has no clipboard.
+    getSelection().selectAllChildren(byId("curl"));
+    if (!document.execCommand("copy")) told = "Press Ctrl-C";
+  }
+  byId("copy").textContent = told;
+  setTimeout(() => (byId("copy").textContent = "Copy curl"), 2000);
+};
