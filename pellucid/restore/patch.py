@@ -1,5 +1,10 @@
 """The best-quality filter: groups of similar patches, guided by the steerable filter's result."""
 
+from dataclasses import replace
+from typing import Annotated, Literal
+
+from pydantic import Field
+
 from pellucid.core import progress
 from pellucid.core.components import Components
 from pellucid.core.groups.refinement import refine
@@ -7,6 +12,17 @@ from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore import steerable
 from pellucid.restore.denoising import DenoiseParams
+
+#: A million samples take 2 to 4 CPU seconds, so up to this many it is a wait of seconds.
+MOST_SAMPLES_BY_DEFAULT = 4_000_000
+
+Effort = Annotated[
+    Literal["fast", "best"] | None,
+    Field(
+        description="`fast` removes noise with the method steerable and `best` with the method patch. Left "
+        f"out, patch is used for up to {MOST_SAMPLES_BY_DEFAULT // 10**6} million samples.",
+    ),
+]
 
 
 class PatchParams(DenoiseParams):
@@ -28,8 +44,15 @@ def filter_components(components: Components) -> tuple[Floats, Floats]:
     with progress.stage(0, 0.08):
         values, variance = steerable.filter_components(components)
     with progress.stage(0.08, 1):
-        refine(components, values, variance)
+        refine(replace(components.signal, values=components.values), components.noise, values, variance)
     return values, variance
+
+
+def filter_with_effort(components: Components, effort: Effort) -> tuple[Floats, Floats]:
+    """This method's `filter_components` or steerable's, for methods that denoise as one of their steps."""
+    is_small = components.values.size <= MOST_SAMPLES_BY_DEFAULT
+    is_best = effort == "best" or (effort is None and is_small)
+    return filter_components(components) if is_best else steerable.filter_components(components)
 
 
 METHOD = Method(

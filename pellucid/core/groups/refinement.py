@@ -4,33 +4,38 @@ The scheme joins the ridge regression of NL-Ridge (Herbreteau and Kervrann 2022)
 the noise in steps: each pass takes only a part of it away, so the next still sees the detail beneath.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pellucid.core import progress
-from pellucid.core.components import Components
-from pellucid.core.groups.error import revise_error
+from pellucid.core.gaps import typical_certainty
+from pellucid.core.groups.error import ERROR_MODELS
 from pellucid.core.groups.passes import State, run_pass
 from pellucid.core.groups.schedules import schedule
-from pellucid.core.signal import Floats
+from pellucid.core.noise import Noise
+from pellucid.core.signal import Floats, Signal
 
 # Working values span about 1, so float32 cannot tell patches apart by noise below this.
 _LEAST_SIGMA = 1e-7
 _SURVEYED_SAMPLES = 20_011
 
 
-def refine(components: Components, values: Floats, variance: Floats) -> None:
-    """Improve a pilot's `values` and their expected squared error `variance`, in place."""
-    signal = components.signal
-    active = [index for index, noise in enumerate(components.noise) if noise.sigma > _LEAST_SIGMA]
+def refine(signal: Signal, noise: Sequence[Noise], values: Floats, variance: Floats) -> None:
+    """Improve a pilot's `values` and their expected squared error `variance`, in place.
+
+    The signal's channels are independent components, each with its `noise`. Groups are found in the first.
+    """
+    active = [index for index, part in enumerate(noise) if part.sigma > _LEAST_SIGMA]
     if not active:
         return
     chosen = slice(None) if len(active) == len(values) else active
-    noisy, pilot, noises = components.values[chosen], values[chosen], [components.noise[i] for i in active]
+    noisy, pilot, noises = signal.values[chosen], values[chosen], [noise[i] for i in active]
     if signal.certainty is not None:
-        # Each sample is drawn towards the pilot until its noise is that of the most trusted ones.
-        best = float(signal.certainty.max())
-        noisy = pilot + np.sqrt(signal.certainty / np.float32(best)) * (noisy - pilot)
-        noises = [noise.scaled(max(best, 1e-12) ** -0.5) for noise in noises]
+        # Each sample is drawn towards the pilot until its noise is that of the typical ones.
+        typical = typical_certainty(signal.certainty)
+        noisy = pilot + np.sqrt(np.minimum(signal.certainty / np.float32(typical), 1)) * (noisy - pilot)
+        noises = [part.scaled(max(typical, 1e-12) ** -0.5) for part in noises]
     shape = (1, *signal.shape)[-3:]
     contrast = float(pilot[0].reshape(-1)[:: 1 + pilot[0].size // _SURVEYED_SAMPLES].std(dtype=np.float64))
     slice_distance = signal.spacing[0] / min(signal.spacing[1:]) if signal.axes[0] == "Z" else None
@@ -40,7 +45,7 @@ def refine(components: Components, values: Floats, variance: Floats) -> None:
     state = State.start(noisy.reshape(-1, *shape), noises, pilot.reshape(-1, *shape))
     with progress.stage(0, 0.97):
         progress.steps(range(len(passes)), lambda turn: run_pass(state, passes[turn], turn))
-    for index, estimate, samples, noise in zip(active, state.estimate, noisy, noises, strict=True):
-        refined = estimate.reshape(signal.shape)
-        revise_error(samples, values[index], refined, noise, variance[index])
-        values[index] = refined
+    for index, estimate in zip(active, state.estimate, strict=True):
+        with progress.stage(1, 1):
+            ERROR_MODELS[signal.axes[0]].revise(values[index], estimate, variance[index])
+        values[index] = estimate.reshape(signal.shape)
