@@ -1,0 +1,1 @@
+"""What JPEG compression does to samples, and how to undo some of it."""

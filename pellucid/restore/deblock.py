@@ -1,0 +1,102 @@
+"""Removing the blocks and ringing of JPEG compression."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from pellucid.core import progress
+from pellucid.core.components import split_components
+from pellucid.core.estimates import linear_estimate
+from pellucid.core.jpeg.coding import Coding, colour_basis
+from pellucid.core.jpeg.detection import coding_at, find_coding
+from pellucid.core.jpeg.restoration import artefact_noise, constrain, remaining_error
+from pellucid.core.signal import Estimate, Signal
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
+from pellucid.restore.patch import Effort, filter_with_effort
+
+# Up to this quality, the artefacts are mostly worse than the noise that has survived them.
+_HEAVY_QUALITY = 60
+_NOT_FOUND = (
+    "No sign of JPEG compression was found, so nothing was changed. If the picture was compressed and then "
+    "resized or edited, set the parameter quality."
+)
+
+
+class DeblockParams(RestoreParams):
+    quality: int | None = Field(
+        None,
+        ge=1,
+        le=100,
+        description="The JPEG quality that the picture was saved with, on libjpeg's scale. Left out, the "
+        "quantisation is read from the file, or else measured from the samples.",
+    )
+    strength: float = Field(
+        1.0,
+        ge=0,
+        le=10,
+        description="The artefacts are treated as this many times as large: more smooths more, 0 changes "
+        "nothing.",
+    )
+    effort: Effort = None
+
+
+def deblock(signal: Signal, params: DeblockParams) -> Estimate:
+    """Remove the artefacts as if they were noise, then restore agreement with what the file stored."""
+    with progress.stage(0, 0.15):
+        found = find_coding(signal) if params.quality is None else coding_at(signal, params.quality)
+    coding = found or Coding((None,) * signal.channels, ycbcr=False, level=1, source=None)
+    basis = colour_basis(signal.channels, coding.ycbcr)
+    decoded = basis.components(signal.values)
+    artefacts = [artefact_noise(coding, index) for index in range(signal.channels)]
+    noise = tuple(part.scaled(params.strength) for part in artefacts)
+    with progress.stage(0.15, 0.9):
+        components = replace(split_components(signal, 0, "white"), values=decoded, noise=noise)
+        values, variance = filter_with_effort(components, params.effort)
+    if signal.certainty is not None:
+        decoded = np.where(signal.certainty > 0, decoded, values)
+
+    def finish(index: int) -> None:
+        if (plane := coding.planes[index]) is not None:
+            constrain(values[index], decoded[index], plane, coding.level, artefacts[index])
+            remaining_error(values[index], decoded[index], artefacts[index], variance[index])
+
+    with progress.stage(0.9, 0.99):
+        progress.steps(range(signal.channels), finish)
+    with progress.stage(0.99, 1):
+        estimate = linear_estimate(signal, basis, values, variance)
+    if not any(part.variance for part in noise):
+        estimate = replace(estimate, untouched=signal.weights() > 0)
+    warnings = () if found else (_NOT_FOUND,)
+    return replace(estimate, report={"compression": found and _report(found)}, warnings=warnings)
+
+
+def is_heavily_compressed(signal: Signal) -> bool:
+    """Whether a picture shows JPEG compression so coarse that it needs `deblock` rather than a denoiser."""
+    coding = find_coding(signal) if signal.ndim == 2 else None
+    return coding is not None and coding.quality <= _HEAVY_QUALITY
+
+
+def _report(coding: Coding) -> dict[str, Any]:
+    planes = [
+        plane
+        and {
+            "table": plane.table.astype(int).tolist(),
+            "subsampling": list(plane.factors),
+            "origin": list(plane.origin),
+        }
+        for plane in coding.planes
+    ]
+    return {"source": coding.source, "quality": coding.quality, "ycbcr": coding.ycbcr, "components": planes}
+
+
+METHOD = Method(
+    name="deblock",
+    summary="Removes the blocks and ringing of JPEG compression, and stays true to what the file stored.",
+    dimensions=(2,),
+    params=DeblockParams,
+    outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
+    function=deblock,
+    bytes_per_sample=64,
+)
