@@ -1,0 +1,177 @@
+"""Undoing a known blur."""
+
+import math
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from pellucid.core import progress
+from pellucid.core.components import Components, split_components
+from pellucid.core.deconvolution import spread
+from pellucid.core.deconvolution.inverse import Canvas
+from pellucid.core.deconvolution.sharpening import remaining_error, sharpen
+from pellucid.core.estimates import linear_estimate
+from pellucid.core.gaps import typical_certainty
+from pellucid.core.jpeg.detection import find_coding
+from pellucid.core.noise import Noise
+from pellucid.core.signal import Estimate, Floats, Signal
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams, Sigma
+from pellucid.restore import steerable
+from pellucid.restore.patch import Effort, filter_with_effort
+
+_MOST_PSF_SAMPLES = 1 << 19
+# A measured point-spread function may dip below 0, but its sum must be this share of its magnitudes'.
+_LEAST_PSF_SUM = 0.1
+# In working units. No blur is known so exactly that less noise than this could be relied on.
+_LEAST_SIGMA = 5e-4
+# A JPEG's errors count as rounding to this multiple of its coarseness. It lies between the best values
+# for qualities 50 and 85.
+_JPEG_STEP = 1.75
+
+
+class DeblurParams(RestoreParams):
+    kind: Literal["gaussian", "disc", "motion"] = Field(
+        "gaussian",
+        description="The blur: `gaussian` for general softness (in a volume, also across slices), `disc` "
+        "for a lens out of focus, `motion` for a straight movement during the exposure.",
+    )
+    size: float = Field(
+        1.0,
+        ge=0,
+        le=200,
+        description="The Gaussian's standard deviation, the disc's radius or the motion's length, in samples "
+        "of the finest axis.",
+    )
+    direction: float = Field(
+        0.0,
+        ge=-2 * math.pi,
+        le=2 * math.pi,
+        description="The motion's direction in radians, from +X towards +Y.",
+    )
+    psf: list[list[float]] | list[list[list[float]]] | None = Field(
+        None,
+        description="A point-spread function to use instead of `kind` and `size`: the picture of one point, "
+        "as rows or as slices of rows, with its centre at index side // 2. It is scaled to sum to 1.",
+    )
+    sigma: Sigma = None
+    strength: float = Field(
+        1.0,
+        ge=0.1,
+        le=10,
+        description="The noise is treated as this many times as large: more gives a calmer, softer result, "
+        "and forgives an inexact blur.",
+    )
+    effort: Effort = None
+
+    @field_validator("psf", mode="before")
+    @classmethod
+    def _check_psf(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        try:
+            array = np.asarray(given, np.float64)
+        except (TypeError, ValueError, OverflowError):
+            raise ValueError("it must be rows of numbers, all of one length") from None
+        if array.ndim not in (2, 3) or not 0 < array.size <= _MOST_PSF_SAMPLES:
+            raise ValueError(
+                f"it must have 2 or 3 axes and 1 to {_MOST_PSF_SAMPLES} samples, not shape {array.shape}"
+            )
+        if not np.isfinite(array).all():
+            raise ValueError("it must hold finite numbers only")
+        relative = array / (np.abs(array).max() or 1)
+        if relative.sum() <= _LEAST_PSF_SUM * np.abs(relative).sum():
+            raise ValueError("it must be mostly positive, as the picture of a bright point on black is")
+        return array.tolist()
+
+    @model_validator(mode="after")
+    def _check_one_blur(self) -> Self:
+        if self.psf is not None and (self.kind, self.size) != ("gaussian", 1):
+            raise ValueError("psf describes the whole blur, so leave out kind and size")
+        if self.direction and self.kind != "motion":
+            raise ValueError("direction applies to the kind motion only")
+        return self
+
+    def dimensions(self) -> tuple[int, ...] | None:
+        return (3,) if self.psf is not None and np.ndim(self.psf) == 3 and len(self.psf) > 1 else None
+
+    def point_spread(self, signal: Signal) -> spread.Spread:
+        if self.psf is not None:
+            given = np.array(self.psf)
+            return spread.fitted(given.reshape(given.shape[-signal.ndim :]), signal.shape)
+        if self.kind == "disc":
+            return spread.fitted(spread.disc(self.size, signal.spacing[-2:]), signal.shape)
+        if self.kind == "motion":
+            return spread.fitted(spread.motion(self.size, self.direction, signal.spacing[-2:]), signal.shape)
+        axes = zip(signal.axes, signal.spacing, strict=True)
+        return spread.gaussian([0 if axis == "T" else self.size / step for axis, step in axes], signal.shape)
+
+
+def deblur(signal: Signal, params: DeblurParams) -> Estimate:
+    """Invert the blur as far as the noise allows, then remove the noise that this has amplified."""
+    with progress.stage(0, 0.05):
+        measured = split_components(signal, params.sigma, "correlated" if params.sigma is None else "white")
+        components, doubt = _evenly_trusted(_with_least_noise(measured))
+    canvas = Canvas(signal.shape, params.point_spread(signal))
+    sharp, noise = np.empty_like(components.values), list(components.noise)
+
+    def invert(index: int) -> None:
+        blurred = components.values[index]
+        sharp[index], noise[index] = sharpen(canvas, blurred, signal.certainty, noise[index], params.strength)
+
+    with progress.stage(0.05, 0.4):
+        progress.steps(range(len(sharp)), invert)
+    with progress.stage(0.4, 0.95):
+        values, variance = filter_with_effort(
+            replace(components, values=sharp, noise=tuple(noise)), params.effort
+        )
+    with progress.stage(0.95, 1):
+        progress.steps(
+            range(len(sharp)), lambda at: remaining_error(values[at], components.values[at], variance[at])
+        )
+        variance += doubt
+    with progress.stage(1, 1):
+        return replace(linear_estimate(signal, components.basis, values, variance), report=measured.report())
+
+
+def _with_least_noise(components: Components) -> Components:
+    """Add the errors of storage, which an inverse amplifies like any noise, though they hardly show."""
+    signal = components.signal
+    step = signal.units.step
+    if components.measured and signal.ndim == 2 and (coding := find_coding(signal)):
+        step = max(step, _JPEG_STEP * coding.coarseness * coding.depth * coding.level)
+    least = max(_LEAST_SIGMA**2, step**2 / 12)
+    noise = []
+    for part in components.noise:
+        table = part.autocovariance.copy()
+        table.flat[table.size // 2] = max(part.variance, least) if table.size == 1 else part.variance + least
+        noise.append(Noise(table))
+    return replace(components, noise=tuple(noise))
+
+
+def _evenly_trusted(components: Components) -> tuple[Components, Floats]:
+    """Components whose doubtful samples lean on their neighbours, and the error that this adds."""
+    if (certainty := components.signal.certainty) is None:
+        return components, np.zeros((), np.float32)
+    guess, variance = steerable.filter_components(components)
+    typical = typical_certainty(certainty)
+    share = np.sqrt(np.minimum(certainty / np.float32(typical), 1))
+    even = replace(
+        components,
+        signal=replace(components.signal, certainty=None),
+        values=guess + share * (components.values - guess),
+        noise=tuple(part.scaled(max(typical, 1e-12) ** -0.5) for part in components.noise),
+    )
+    return even, variance * (1 - share)
+
+
+METHOD = Method(
+    name="deblur",
+    summary="Undoes a Gaussian, disc, motion or supplied blur, and removes the noise that this amplifies.",
+    dimensions=(2, 3),
+    params=DeblurParams,
+    outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
+    function=deblur,
+    bytes_per_sample=96,
+)
