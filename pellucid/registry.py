@@ -22,6 +22,8 @@ from pellucid.method import Method
 from pellucid.restore import (
     adaptive,
     auto,
+    deblock,
+    deblur,
     defects,
     deinterlace,
     destripe,
@@ -42,6 +44,8 @@ _DECLARED: tuple[Method[Any], ...] = (
     scale_adaptive.METHOD,
     diffusion.METHOD,
     quadtree.METHOD,
+    deblock.METHOD,
+    deblur.METHOD,
     normalized.METHOD,
     fill.METHOD,
     defects.METHOD,
