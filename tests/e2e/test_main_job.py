@@ -80,7 +80,12 @@ def test_every_method_runs_and_its_outputs_are_served(client, name):
     frame = noisy(32)
     data = np.broadcast_to(frame, (6,) * (min(method.dimensions) - 2) + frame.shape)
     axes = "TZYX"[4 - data.ndim :].replace("Z", "T" if data.ndim == 3 else "Z")
-    ended = finish(client, submit(client, encoded(data, "NPY"), method=name.upper(), axes=axes))
+    files = {"image": encoded(data, "NPY")}
+    if getattr(method, "needs_training", False):
+        files["training"] = encoded(np.where(scene(32) > 140, 1, 2).astype(np.uint8))
+    accepted = client.post("/v1/jobs", files=files, data={"method": name.upper(), "axes": axes})
+    assert accepted.status_code == 202, accepted.text
+    ended = finish(client, accepted.json())
     assert ended["request"]["steps"] == [{"method": name, "params": {}}]
     for output in ended["outputs"].values():
         assert (
