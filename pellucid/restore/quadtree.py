@@ -7,13 +7,14 @@ from pydantic import Field
 from pellucid.core import progress
 from pellucid.core.components import NoiseKind
 from pellucid.core.quadtree import build_tree, estimate_tree
+from pellucid.core.quadtree.directional import smooth_along_edges
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore.denoising import DenoiseParams
 
 
 class QuadtreeParams(DenoiseParams):
-    kind: Literal["invariant", "interstitial", "variant"] = Field(
+    kind: Literal["invariant", "interstitial", "variant", "anisotropic"] = Field(
         "variant",
         description="`invariant` is the model's least-squares estimate, which shows blocks; `interstitial` "
         "removes them; `variant` also keeps edges; `anisotropic` (2-D) also smooths along the edges.",
@@ -21,12 +22,15 @@ class QuadtreeParams(DenoiseParams):
     # The fuller models take longer to measure than the estimator takes to run.
     noise: NoiseKind = Field("white", description=DenoiseParams.model_fields["noise"].description)
 
+    def dimensions(self) -> tuple[int, ...] | None:
+        return (2,) if self.kind == "anisotropic" else None
+
 
 def quadtree(signal: Signal, params: QuadtreeParams) -> Estimate:
     """Average up a tree, and on the way down mix each node with its father's estimate (Clippingdale 1988)."""
     with progress.stage(0, 0.15):
         components = params.components(signal)
-    with progress.stage(0.15, 0.4):
+    with progress.stage(0.15, 0.3):
         tree = build_tree(
             components.values,
             signal.certainty,
@@ -34,7 +38,10 @@ def quadtree(signal: Signal, params: QuadtreeParams) -> Estimate:
             signal.spacing,
             interstitial=params.kind != "invariant",
         )
-    with progress.stage(0.4, 0.9):
+    if params.kind == "anisotropic":
+        with progress.stage(0.3, 0.75):
+            tree = smooth_along_edges(tree)
+    with progress.stage(0.75 if params.kind == "anisotropic" else 0.3, 0.9):
         values, variance = estimate_tree(tree, variant=params.kind in ("variant", "anisotropic"))
     del tree
     with progress.stage(0.9, 1):
@@ -49,4 +56,5 @@ METHOD = Method(
     params=QuadtreeParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=quadtree,
+    bytes_per_sample=80,  # For `anisotropic`; the others take 41.
 )

@@ -7,6 +7,7 @@ two children, and else 0. A support may have length 1 along all but its last axi
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.elementary import exp, log
 from pellucid.core.jit import inline, kernel
 from pellucid.core.signal import Floats
 
@@ -14,35 +15,11 @@ Whole = NDArray[np.int64]
 
 _FIELD = "f4[:, :, :, ::1]"
 _ONE, _HALF = np.float32(1), np.float32(0.5)
-_LN2 = np.float32(np.log(2))
 _TINY = np.float32(1e-30)
 # Keeps the logarithm of a link of no energy finite.
 _LEAST_ACTIVITY = np.float32(1e-6)
 # Below this, 1 - exp(-t) and log(1 + t) are taken as t, which float32 gives better.
 _SMALL = np.float32(1e-3)
-
-
-@inline
-def _log(value: np.float32) -> np.float32:
-    """The logarithm in arithmetic that vectorises, to 1e-6."""
-    bits = np.float32(value).view(np.int32)
-    exponent = np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23)
-    mantissa = np.int32(bits - (exponent << np.int32(23))).view(np.float32)
-    ratio = (mantissa - _ONE) / (mantissa + _ONE)
-    square = ratio * ratio
-    series = np.float32(2) + square * (np.float32(0.6665562) + square * np.float32(0.4120200))
-    return np.float32(np.float32(np.int32(exponent)) * _LN2 + ratio * series)
-
-
-@inline
-def _exp(value: np.float32) -> np.float32:
-    """Likewise the exponential, which saturates at about 1e-17 and 1e17."""
-    value = min(max(value, np.float32(-40)), np.float32(40))
-    whole = np.floor(value / _LN2 + _HALF)
-    rest = value - whole * _LN2
-    series = np.float32(0.1666652) + rest * (np.float32(0.0418986) + rest * np.float32(0.0083691))
-    power = np.int32((np.int32(whole) + np.int32(127)) << np.int32(23)).view(np.float32)
-    return np.float32(power * (_ONE + rest * (_ONE + rest * (np.float32(0.4999900) + rest * series))))
 
 
 @inline
@@ -64,7 +41,8 @@ def sibling_differences(
     energy = noise = count = 0.0
     for row in range(0, ((depth + halved[0]) >> halved[0]) * rows, stride):
         top, front = (row % rows) << halved[1], (row // rows) << halved[0]
-        sums[:] = 0
+        for x in range(width + 1):
+            sums[0, x] = sums[1, x] = sums[2, x] = sums[3, x] = sums[4, x] = 0
         for z in range(front, min(front + halved[0] + 1, depth)):
             for y in range(top, min(top + halved[1] + 1, height)):
                 line, trust = values[component, z, y], _row(support, component, z, y)
@@ -109,8 +87,8 @@ def ascend(
         front, top = (slab << halved[0]) - shift * halved[0], (line << halved[1]) - shift * halved[1]
         for component in range(count):
             gain = gains[component]
-            weights[:] = 0
-            moments[:] = 0
+            for x in range(width + 2):
+                weights[x] = moments[x] = 0
             for z in range(max(front, 0), min(front + halved[0] + 1, depth)):
                 for y in range(max(top, 0), min(top + halved[1] + 1, height)):
                     given, trust = values[component, z, y], _row(support, component, z, y)
@@ -169,7 +147,7 @@ def _propagate(
     """Turn the fathers' logarithms of activity into the children's (4.6)."""
     for x in range(len(logs)):
         weight = trust[x] * (_ONE + gain) / (_ONE + gain * trust[x])
-        logs[x] += evidence * weight * (_log(links[x] * weight / typical + _LEAST_ACTIVITY) - logs[x])
+        logs[x] += evidence * weight * (log(links[x] * weight / typical + _LEAST_ACTIVITY) - logs[x])
 
 
 @kernel(
@@ -225,7 +203,7 @@ def descend(
                     links[x] += _HALF * (near * near + far * far)
             _propagate(links, _row(support, 0, z, y), gains[0], typical, evidence, logs)
         for x in range(width):
-            powers[x] = _exp(logs[x])
+            powers[x] = exp(logs[x])
         if activity.size:
             out = activity[0, z, y]
             for x in range(width):
@@ -234,9 +212,9 @@ def descend(
         for component in range(count):
             gain, spread, trust = gains[component], spreads[component], _row(support, component, z, y)
             for x in range(width):
-                links[x] = _log(_ONE + gain * trust[x])
+                links[x] = log(_ONE + gain * trust[x])
             for x in range(width):
-                factors[x] = _exp(-powers[x] * links[x])
+                factors[x] = exp(-powers[x] * links[x])
             given, out = values[component, z, y], estimates[component, z, y]
             a, b = first[component], second[component, left:]
             for x in range(width):

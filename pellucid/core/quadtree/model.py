@@ -16,6 +16,6 @@ def generate(betas: Sequence[float], ndim: int = 2, seed: int = 0) -> Floats:
     random = np.random.default_rng(seed)
     image = betas[0] * random.standard_normal((1,) * ndim)
     for beta in betas[1:]:
-        image = np.kron(image, np.ones((2,) * ndim))
+        image = np.kron(image, np.ones((2,) * ndim)).astype(np.float64)
         image += beta * random.standard_normal(image.shape)
     return image.astype(np.float32)
