@@ -1,0 +1,235 @@
+"""Channel smoothing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from pellucid.core import progress
+from pellucid.core.channels.averaging import smooth_plain
+from pellucid.core.channels.coding import FULL_STRENGTH, Code
+from pellucid.core.channels.feature_map import finest_spacing, map_width, smooth_map
+from pellucid.core.channels.graph_cut import MOST_CUTS, smooth_graph_cut
+from pellucid.core.channels.oriented import find_orientation, smooth_oriented
+from pellucid.core.channels.preparation import Prepared, prepare
+from pellucid.core.channels.trial import Trial, least_risk
+from pellucid.core.signal import Estimate, Floats, Signal
+from pellucid.core.tensor.smoothing import smooth
+from pellucid.errors import InvalidParameterError
+from pellucid.method import CERTAINTY, IMAGE, Method, RestoreParams, Sigma
+
+# The channel spacing over the noise: best for photographs, and from 2 to 3 within 0.1 dB of that.
+_SPACING_PER_SIGMA = 2.5
+# In working units. The least gives the data's range 4096 channels; among outliers, fewer serve better.
+_SPACINGS = (1 / 4096, 1e9)
+_SPACINGS_AMONG_OUTLIERS = (1 / 64, 1 / 32, 1 / 16, 1 / 10, 1 / 7, 1 / 5, 1 / 3)
+# At a straight edge the blend is 2.5 * width / alpha samples wide. The least is the paper's own exponent.
+_ALPHA_PER_WIDTH, _LEAST_ALPHA = 2.5, 2.0
+# The widths that are tried, in samples. Those for `ccfm` are its whole steps.
+_WIDTHS = tuple(0.25 * 2 ** (rung / 2) for rung in range(11))
+_MAP_WIDTHS = (0.65, 1.3, 1.9, 2.6, 3.9, 5.2, 7.7)
+# In working units: float32 cannot tell the turns of a shorter period, and no data reaches round a longer.
+_PERIODS = (1e-4, 1e9)
+# With fewer round a circle, opposite values would share channels.
+_FEWEST_PERIODIC_CHANNELS = 4
+
+#: From values, their code and a width to the smoothed values and their strengths.
+Smoother = Callable[[Floats, Code, float], Floats]
+
+
+class ChannelParams(RestoreParams):
+    kind: Literal["plain", "oriented", "graph_cut", "ccfm"] = Field(
+        "plain",
+        description="`plain` keeps edges; `oriented` follows ridges; `graph_cut` also keeps corners; `ccfm` "
+        "is the fastest at large widths. All but `plain` are for 2-D data.",
+    )
+    sigma: Sigma = None
+    width: float | None = Field(
+        None,
+        ge=0.1,
+        le=32,
+        description="The standard deviation of the spatial average, in samples; for `oriented`, along the "
+        "ridges. Left out, it is the one with the least estimated error.",
+    )
+    channel_spacing: float | None = Field(
+        None,
+        gt=0,
+        description="The distance between channels, in the input's units. Values more than about two apart "
+        "are not mixed. Left out, it follows from the noise.",
+    )
+    synthesis: float | None = Field(
+        None,
+        ge=0,
+        le=100,
+        description="The exponent alpha by which competing values are blended at an edge: higher is sharper, "
+        "and 0 takes the strongest alone. Left out, it is such that the blend is about one sample wide.",
+    )
+    period: float | None = Field(
+        None,
+        gt=0,
+        description="For angles, phases and hues: the difference between values that mean the same, in the "
+        "input's units, such as 360 or 6.283185.",
+    )
+
+    def dimensions(self) -> tuple[int, ...] | None:
+        return None if self.kind == "plain" else (2,)
+
+
+@dataclass(frozen=True)
+class _Setting:
+    code: Code
+    width: float
+
+
+def channel(signal: Signal, params: ChannelParams) -> Estimate:
+    """Encode the values in channels, average each channel, and decode the strongest modes (Felsberg 2012)."""
+    period = _working_period(signal, params)
+    with progress.stage(0, 0.05):
+        prepared = prepare(signal, params.sigma, period)
+    if params.width is None and not prepared.outliers and not any(trial.sigma for trial in prepared.trials):
+        return _without_smoothing(signal, prepared, period)
+    with progress.stage(0.05, 0.15):
+        settings = [_choose(trial, prepared, signal, params) for trial in prepared.trials]
+    with progress.stage(0.15, 0.95):
+        values, strength = _smooth(prepared, settings, signal, params)
+    report = {
+        **prepared.report,
+        "widths": [setting.width for setting in settings],
+        "alphas": [setting.code.alpha for setting in settings],
+        "channel_spacings": [min(setting.code.spacing * signal.units.scale, 1e308) for setting in settings],
+    }
+    values = _in_turn(prepared.basis.channels(values), signal, period)
+    return Estimate(values, _certainty(strength, signal, settings[0].width), report=report)
+
+
+def _smoother(
+    kind: str, guide: Floats, weights: Floats, spacing: tuple[float, ...], period: float
+) -> Smoother:
+    """`guide` is the component whose orientation all follow."""
+    if kind == "oriented":
+        orientation = find_orientation(guide, spacing, period)
+        return lambda values, code, width: smooth_oriented(values, weights, code, orientation, width, spacing)
+    if kind == "ccfm":
+        return lambda values, code, width: smooth_map(values, weights, code, width)
+    isotropic = smooth_graph_cut if kind == "graph_cut" else smooth_plain
+    return lambda values, code, width: isotropic(values, weights, code, [width / step for step in spacing])
+
+
+def _smooth(
+    prepared: Prepared, settings: list[_Setting], signal: Signal, params: ChannelParams
+) -> tuple[Floats, Floats]:
+    """Each component's values, and the least of their strengths."""
+    with progress.stage(0, 0.1):
+        period = prepared.trials[0].period
+        smoother = _smoother(params.kind, prepared.values[0], prepared.weights, signal.spacing, period)
+    parts: list[Floats] = []
+
+    def work(index: int) -> None:
+        parts.append(smoother(prepared.values[index], settings[index].code, settings[index].width))
+
+    with progress.stage(0.1, 1):
+        progress.steps(range(len(settings)), work)
+    strength = parts[0][1] / np.float32(FULL_STRENGTH)
+    for part in parts[1:]:
+        np.minimum(strength, part[1] / np.float32(FULL_STRENGTH), out=strength)
+    return parts[0][:1] if len(parts) == 1 else np.stack([part[0] for part in parts]), strength
+
+
+def _choose(trial: Trial, prepared: Prepared, signal: Signal, params: ChannelParams) -> _Setting:
+    """The caller's width and spacing, or else those that do best in the trial."""
+    spacings = [_SPACING_PER_SIGMA * trial.sigma]
+    if params.channel_spacing is not None:
+        spacings = [params.channel_spacing / signal.units.scale]
+    elif prepared.outliers:
+        spacings = [0.7 * spacings[0], *spacings]
+        spacings += [each for each in _SPACINGS_AMONG_OUTLIERS if each > 1.2 * spacings[-1]]
+    widths = [params.width] if params.width else _MAP_WIDTHS if params.kind == "ccfm" else _WIDTHS
+    setting = partial(_setting, trial, params)
+    # The cuts cost too much to repeat, and change only the corners.
+    kind = "plain" if params.kind == "graph_cut" else params.kind
+    with progress.stage(0, 0):
+        smoother = _smoother(
+            kind, prepared.trials[0].values, trial.given_weights, signal.spacing, trial.period
+        )
+
+    def risk(width: float, spacing: float) -> float:
+        tried = setting(width, spacing)
+        return trial.risk(lambda values: smoother(values, tried.code, tried.width)[0])
+
+    return setting(*least_risk(risk, widths, spacings))
+
+
+def _setting(trial: Trial, params: ChannelParams, width: float, spacing: float) -> _Setting:
+    """The nearest to this width and spacing that the kind and the domain allow."""
+    if params.kind == "ccfm":
+        width = map_width(width)
+        if params.channel_spacing is None:
+            spacing = max(spacing, finest_spacing(float(trial.values.std()), width))
+    if params.kind == "graph_cut":
+        spacing = max(spacing, 2 / MOST_CUTS)
+    spacing = min(max(spacing, _SPACINGS[0]), _SPACINGS[1])
+    cycle = max(round(trial.period / spacing), _FEWEST_PERIODIC_CHANNELS) if trial.period else 0
+    alpha = max(_ALPHA_PER_WIDTH * width, _LEAST_ALPHA) if params.synthesis is None else params.synthesis
+    return _Setting(Code(trial.period / cycle if cycle else spacing, cycle, alpha), width)
+
+
+def _without_smoothing(signal: Signal, prepared: Prepared, period: float) -> Estimate:
+    """For data with neither noise nor outliers: only its gaps are filled."""
+    values = _in_turn(prepared.basis.channels(prepared.values.copy()), signal, period)
+    known = signal.weights() > 0
+    np.copyto(values, signal.values, where=known)
+    certainty = _certainty(np.ones(signal.shape, np.float32), signal, 1.0)
+    return Estimate(values, certainty, report=prepared.report, untouched=known)
+
+
+def _certainty(strength: Floats, signal: Signal, width: float) -> Floats:
+    """The share of the neighbourhood that backs the result, times how much of it is known."""
+    if signal.certainty is not None:
+        support = signal.certainty.copy()
+        with progress.stage(0.95, 1):
+            smooth(support, max(width, 1), signal.spacing)
+        strength *= np.maximum(support, signal.certainty)
+    return np.clip(strength, 0, 1, out=strength)
+
+
+def _working_period(signal: Signal, params: ChannelParams) -> float:
+    period = 0.0 if params.period is None else params.period / signal.units.scale
+    if params.period is not None and period < _PERIODS[0]:
+        raise InvalidParameterError(
+            f"The period {params.period:g} is too short for values that spread over {signal.units.scale:g}. "
+            "Give it in the input's units, such as 360 for degrees."
+        )
+    return period if period < _PERIODS[1] else 0.0
+
+
+def _in_turn(values: Floats, signal: Signal, period: float) -> Floats:
+    """Periodic values in the turn that the input uses: from 0, about 0, or else from its least value."""
+    if not period:
+        return values
+    known, units = signal.weights() > 0, signal.units
+    least = float(signal.values.min(where=known, initial=np.inf))
+    most = float(signal.values.max(where=known, initial=-np.inf))
+    zero, slack = -units.offset / units.scale, 1e-5 * period
+    starts = [
+        start
+        for start in (zero, zero - period / 2)
+        if start - slack <= least and most <= start + period + slack
+    ]
+    # Integers are rounded afterwards, which must not carry them past the turn's end.
+    start = np.float32((starts[0] if starts else least) - units.step / 2)
+    values -= np.float32(period) * np.floor((values - start) / np.float32(period))
+    return values
+
+
+METHOD = Method(
+    name="channel",
+    summary="Robust smoothing that keeps edges and drops outliers, also of angles and phases.",
+    dimensions=(2, 3),
+    params=ChannelParams,
+    outputs=(IMAGE, CERTAINTY),
+    function=channel,
+    bytes_per_sample=160,  # For `graph_cut`; `oriented` takes 62, and the others 44.
+)
