@@ -22,6 +22,7 @@ from pellucid.method import Method
 from pellucid.restore import (
     adaptive,
     auto,
+    channel,
     deblock,
     deblur,
     defects,
@@ -39,6 +40,7 @@ from pellucid.restore import (
 _DECLARED: tuple[Method[Any], ...] = (
     auto.METHOD,
     steerable.METHOD,
+    channel.METHOD,
     patch.METHOD,
     adaptive.METHOD,
     scale_adaptive.METHOD,
