@@ -54,7 +54,11 @@ def mosaic(textures: list[Array]) -> tuple[Array, NDArray[np.uint8], NDArray[np.
     half = len(textures[0]) // 2
     truth = np.kron(np.array([[1, 2], [3, 4]], np.uint8), np.ones((half, half), np.uint8))
     inner = np.abs(np.arange(2 * half) % half - half / 2 + 0.5) < half / 6
-    return np.choose(truth - 1, textures), truth, truth * np.outer(inner, inner)
+    return (
+        np.choose(truth - 1, textures),
+        truth.astype(np.uint8),
+        (truth * np.outer(inner, inner)).astype(np.uint8),
+    )
 
 
 def moving(
@@ -66,7 +70,7 @@ def moving(
     rate: complex = 0,
     centre: tuple[float, float] | None = None,
 ) -> tuple[Array, Array]:
-    """The middle of a picture as it drifts, or zooms and turns by exp(rate) a frame, and the true velocity."""
+    """The middle of a picture as it drifts, or zooms and turns by exp(rate) a frame, and its velocity."""
     y, x = np.indices((size, size))
     middle = (size - 1) / 2 * (1 + 1j)
     focus, shift = middle if centre is None else complex(*centre[::-1]), complex(*drift[::-1])

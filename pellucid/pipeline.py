@@ -114,7 +114,7 @@ def run_steps(
         **({"steps": work.accounts} if len(steps) > 1 else {}),
         "axes": image.axes,
         "spacing": None if image.spacing is None else list(image.spacing),
-        "tolerance": TOLERANCE * intake.signal.units.scale,
+        **({"tolerance": TOLERANCE * intake.signal.units.scale} if restoring else {}),
         "warnings": work.warnings,
         "seconds": time.perf_counter() - started,
     }

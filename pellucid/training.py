@@ -57,7 +57,7 @@ def settle_training(given: ArrayLike | Image, image: Image) -> Training:
 def _classes(painted: Image) -> tuple[NDArray[np.uint8], dict[int, str]]:
     axes = str(painted.axes)
     data = np.moveaxis(painted.data, axes.index("C"), -1) if "C" in axes else painted.data[..., None]
-    data, visible = np.nan_to_num(data, posinf=0, neginf=0), np.True_
+    data, visible = np.nan_to_num(data, posinf=0, neginf=0), np.ones((), bool)
     if data.shape[-1] in (2, 4):
         data, visible = data[..., :-1], data[..., -1] > data[..., -1].max() / 2
     on_a_layer = bool(visible.any() and not visible.all())
@@ -69,7 +69,7 @@ def _classes(painted: Image) -> tuple[NDArray[np.uint8], dict[int, str]]:
     numbers = data[..., 0] * (visible if on_a_layer else 1)
     if numbers.min() < 0 or numbers.max() > 255 or np.any(numbers != np.floor(numbers)):
         raise InvalidInputError("Class numbers must be whole, from 1 to 255, with 0 for what is not painted.")
-    _check_count(np.count_nonzero(np.unique(numbers)))
+    _check_count(len(np.unique(numbers[numbers > 0])))
     return numbers.astype(np.uint8), {}
 
 

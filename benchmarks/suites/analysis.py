@@ -1,6 +1,6 @@
 """The analyses other than flow, on patterns with a known truth."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -195,7 +195,7 @@ def _lines() -> Iterator[Figure]:
         errors, counts = [], []
         for seed, angle in enumerate(_ANGLES):
             distance = patterns.across((160, 160), angle, (70, 90))
-            picture = np.exp(-(distance**2) / 2) if seed % 2 else 1.0 * (distance > 0)
+            picture = np.exp(-(distance**2) / 2) if seed % 2 else np.clip(distance + 0.5, 0, 1)
             found = pellucid.analyze(add_noise(picture, sigma, seed), "lines").report["lines"]
             ends = [
                 (found[0][f"y{end}"] - 70) * np.sin(angle) + (found[0][f"x{end}"] - 90) * np.cos(angle)
@@ -236,15 +236,21 @@ def _edges(data: Data) -> Iterator[Figure]:
 
 def _noise(data: Data) -> Iterator[Figure]:
     pictures = data.pictures("set12")
+
+    def sigmas(images: Sequence[Array]) -> Array:
+        return np.array([pellucid.analyze(image, "noise").report["sigma"] for image in images])
+
+    own = sigmas(pictures.images)
     for sigma in (10, 15, 25, 35, 50):
-        errors = np.array(
-            [pellucid.analyze(noisy, "noise").report["sigma"] / sigma - 1 for noisy in pictures.noisy(sigma)]
+        found = sigmas(pictures.noisy(sigma))
+        worst, in_all = (np.abs(found / truth - 1).max() for truth in (sigma, np.hypot(sigma, own)))
+        beside = (
+            f"mean {found.mean() / sigma - 1:+.1%}; worst with the pictures' own noise counted {in_all:.1%}"
         )
-        worst = np.abs(errors).max()
         yield Figure(
             f"noise, {pictures.name}, sigma {sigma}: worst picture",
             f"{worst:.1%} off",
-            f"mean {errors.mean():+.1%}",
+            beside,
             "5%",
             worst <= 0.05,
         )

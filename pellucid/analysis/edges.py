@@ -22,7 +22,7 @@ class EdgesParams(NoisyParams):
 
 
 def edges(subject: Subject, params: EdgesParams) -> Measurement:
-    """Find where the quadtree's links are active on several levels at once (Clippingdale 1988, section 4.5)."""
+    """Find where the quadtree's links are active on several levels at once (Clippingdale 1988, 4.5)."""
     with progress.stage(0, 0.1):
         components = split_components(subject, params.sigma, "white")
     total = np.zeros(subject.shape, np.float32)

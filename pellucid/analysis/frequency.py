@@ -7,7 +7,7 @@ from pydantic import Field
 
 from pellucid.analysis.parameters import PREPARED, NoisyParams
 from pellucid.core import progress
-from pellucid.core.evidence import border_weights, support, weighted_mean
+from pellucid.core.evidence import border_weights, share, support, weighted_mean
 from pellucid.core.local_scale import RATIO_BANDWIDTH, FrequencySums, SizeSums
 from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.monogenic import Band, each_band, octaves
@@ -15,29 +15,30 @@ from pellucid.core.signal import Floats
 from pellucid.method import CERTAINTY, Analysis, Output
 
 # In samples. Half an octave beyond the Nyquist frequency, so that the finest pair is centred on it.
-_FINEST = math.sqrt(2)
+_FINEST, _COARSEST = math.sqrt(2), 4096
 # In samples: how far from a border the mirror image disturbs the bands that mostly count.
 _MIRROR_REACH = 8.0
 
 
 class FrequencyParams(NoisyParams):
-    longest: float = Field(
-        256.0,
+    longest: float | None = Field(
+        None,
         ge=4,
-        le=4096,
+        le=_COARSEST,
         description="The longest wavelength to look at, in samples of the finest axis. Sizes are right up "
-        "to about a quarter of it. Lower it to ignore uneven lighting.",
+        "to about a third of it. By default the data's longest side.",
     )
     smoothing: float = Field(
         2.0,
         ge=0,
         le=512,
-        description="The standard deviation, in samples, of the Gaussian under which each band's energy is averaged.",
+        description="The standard deviation, in samples, of the Gaussian under which each band's energy is "
+        "averaged.",
     )
 
 
 def frequency(subject: Subject, params: FrequencyParams) -> Measurement:
-    """Compare octave bands: by their ratios (Westin 1994, chapter 8), and gated by phase (Haglund 1992, 4.2.2)."""
+    """Compare octave bands, by their ratios (Westin 1994, 8) and gated by phase (Haglund 1992, 4.2.2)."""
     signal, sigma = params.prepare(subject)
     frequencies, sizes = FrequencySums(signal, sigma, params.smoothing), SizeSums(signal, sigma)
 
@@ -45,11 +46,12 @@ def frequency(subject: Subject, params: FrequencyParams) -> Measurement:
         frequencies.add(band)
         sizes.add(band)
 
+    longest = params.longest or np.clip(np.multiply(signal.shape, signal.spacing).max(), 4, _COARSEST)
     with progress.stage(PREPARED, 0.95):
-        each_band(signal, octaves(_FINEST, params.longest), RATIO_BANDWIDTH, add)
+        each_band(signal, octaves(_FINEST, longest), RATIO_BANDWIDTH, add)
     (radians, bandwidth), (size, gate) = frequencies.result(), sizes.result()
     known = support(signal, max(params.smoothing, 2))
-    certainty = frequencies.significance / (1 + bandwidth * bandwidth) * known * (radians > 0)
+    certainty = share(frequencies.significance * known * (radians > 0), bandwidth * bandwidth + np.float32(1))
     certainty *= border_weights(signal.shape, signal.spacing, _MIRROR_REACH)
     maps = {
         "frequency": np.divide(radians, subject.length, dtype=np.float64),
@@ -57,11 +59,12 @@ def frequency(subject: Subject, params: FrequencyParams) -> Measurement:
         "size": np.multiply(size, subject.length, dtype=np.float64),
         "size_certainty": gate * known,
     }
-    mean, diameter = _geometric_mean(radians, certainty), _geometric_mean(size, (gate * known) ** 4)
+    weights = certainty * frequencies.weight
+    mean, diameter = _geometric_mean(radians, weights), _geometric_mean(size, (gate * known) ** 4)
     report = {
         "mean_frequency": mean and mean / subject.length,
         "mean_wavelength": mean and 2 * math.pi / mean * subject.length,
-        "mean_bandwidth": weighted_mean(bandwidth, certainty),
+        "mean_bandwidth": weighted_mean(bandwidth, weights),
         "mean_size": diameter and diameter * subject.length,
     }
     return Measurement(certainty, maps, report)

@@ -17,6 +17,8 @@ from pellucid.method import CERTAINTY, Analysis, Output, Params
 # In samples: the window on complete data, and the narrowest that still reaches a thick slice's neighbours.
 _SMOOTHING, _NARROWEST = 1.0, 0.5
 _WIDEST = 32.0
+# Those round Z, Y and X, each turning from its first axis to its second.
+_PLANES = (("X", "Y"), ("Z", "X"), ("Y", "Z"))
 # A fit with less than this share of the typical certainty rests on samples that lie nearly in a row.
 _SOUND_SHARE = 0.1
 
@@ -26,8 +28,8 @@ class GradientParams(Params):
         None,
         ge=_NARROWEST,
         le=_WIDEST,
-        description="The standard deviation, in samples of the finest axis, of the Gaussian window in which a "
-        "plane is fitted. By default the mean distance between known samples.",
+        description="The standard deviation, in samples of the finest axis, of the Gaussian window in which "
+        "a plane is fitted. By default the mean distance between known samples.",
     )
 
 
@@ -82,12 +84,11 @@ def _invariants(jacobian: NDArray[Any], subject: Subject) -> dict[str, NDArray[A
     def slope(component: str, along: str) -> NDArray[Any]:
         return jacobian[..., given.index(component), subject.axes.index(along)]
 
-    turns = [slope(b, a) - slope(a, b) for a, b in ("XY", "ZX", "YZ")[: 2 * count - 3]]
+    turns = [slope(b, a) - slope(a, b) for a, b in _PLANES[: 2 * count - 3]]
     divergence = np.sum([slope(letter, letter) for letter in letters], axis=0)
-    return {
-        "divergence": divergence,
-        **({"curl": turns[0]} if count == 2 else {"curl": np.stack(turns, axis=-1)}),
-    }
+    if count == 2:
+        return {"divergence": divergence, "curl": turns[0]}
+    return {"divergence": divergence, "curl_vector": np.stack(turns, axis=-1)}
 
 
 METHOD = Analysis(
@@ -107,7 +108,8 @@ METHOD = Analysis(
         Output(
             "divergence", "Of data with a channel for each axis in space, taken as a vector.", "signed", True
         ),
-        Output("curl", "Of the same: positive from +X towards +Y. In a volume, a vector.", "signed", True),
+        Output("curl", "Of such a vector in the plane: positive from +X towards +Y.", "signed", True),
+        Output("curl_vector", "Of such a vector in a volume, with X, Y and Z right-handed.", "vector", True),
     ),
     function=gradient,
     bytes_per_sample=120,

@@ -10,9 +10,9 @@ from pydantic import Field
 
 from pellucid.analysis.parameters import PREPARED, NoisyParams, Wavelength
 from pellucid.core import progress
-from pellucid.core.evidence import share, significance
+from pellucid.core.evidence import blurred, share, significance
 from pellucid.core.measurement import Measurement, Subject
-from pellucid.core.moebius import Points, Segment, find_segments
+from pellucid.core.moebius import Points, Segment, find_segments, straightened
 from pellucid.core.orientation_field import (
     OrientationField,
     double_angle,
@@ -29,6 +29,8 @@ _LONGEST_WAVELENGTH = 16.0
 _SMOOTHING, _GAP, _WIDTH = 0.2, 2.0, 0.4
 # A point votes if its anisotropy is as large as the noise's mean response, and is mostly what it has.
 _LEAST_CERTAINTY = 0.3
+# In samples: enough that a profile does not depend on where between samples it is read.
+_PROFILE_BLUR = 1.0
 _INK = (255, 48, 48)
 _COLUMNS = ("y0", "x0", "y1", "x1", "angle", "distance", "length", "strength", "certainty")
 
@@ -60,15 +62,18 @@ def lines(subject: Subject, params: LinesParams) -> Measurement:
         segments = find_segments(
             _ridge_points(field, signal), params.min_length, gap, width, params.max_lines
         )
-    rows = [_row(segment, subject) for segment in segments]
-    certainty = _drawn(rows, signal.shape) * field.support
+    grey = blurred(signal.values.mean(axis=0), _PROFILE_BLUR, signal.spacing)
+    rows = [_row(straightened(segment, grey, signal.spacing), subject) for segment in segments]
+    drawn = _drawn(rows, signal.shape)
     table: dict[str, NDArray[Any]] = {name: np.array([row[name] for row in rows]) for name in _COLUMNS}
-    maps = {"overlay": _overlay(subject, _drawn(rows, signal.shape) > 0)}
-    return Measurement(certainty, maps, {"wavelength": wavelength, "lines": rows}, tables={"lines": table})
+    maps = {"overlay": _overlay(subject, drawn > 0)}
+    return Measurement(
+        drawn * field.support, maps, {"wavelength": wavelength, "lines": rows}, tables={"lines": table}
+    )
 
 
 def _middle(signal: Signal) -> NDArray[np.float64]:
-    return (np.array(signal.shape) - 1) / 2
+    return np.asarray((np.array(signal.shape) - 1) / 2)
 
 
 def _ridge_points(field: OrientationField, signal: Signal) -> Points:
@@ -93,7 +98,11 @@ def _ridge_points(field: OrientationField, signal: Signal) -> Points:
     shift = share(ahead - behind, 2 * (2 * here - ahead - behind))
     places = (where + shift * step - _middle(signal)[:, None]) * spacing
     return Points(
-        places[:, is_peak], *(each[is_peak].astype(np.float64) for each in (angles, certainty[where], here))
+        places[:, is_peak],
+        *(
+            each[is_peak].astype(np.float64)
+            for each in (angles, certainty[where], here, field.support[where])
+        ),
     )
 
 
@@ -123,7 +132,7 @@ def _drawn(rows: Sequence[dict[str, float]], shape: tuple[int, ...]) -> Floats:
 
 
 def _overlay(signal: Signal, on_line: NDArray[np.bool_]) -> NDArray[np.uint8]:
-    """The input in dimmed grey, black where it is missing. The ink widens to survive a preview's shrinking."""
+    """The input in dimmed grey, black where missing. The ink widens to survive a preview's shrinking."""
     from scipy import ndimage
 
     grey, known = signal.values.mean(axis=0), signal.weights() > 0

@@ -10,7 +10,7 @@ from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.signal import Floats
 from pellucid.method import Analysis, Output, Params
 
-# In samples: the blur that tells a place's brightness apart from its noise, and the area that informs a place.
+# In samples: the blur that tells a place's brightness from its noise, and the area that informs a place.
 _BRIGHTNESS_SIGMA, _SUPPORT_SIGMA = 2.0, 8.0
 # The samples at which the measured sigma is as likely as not within 5%.
 _HALF_SURE_SAMPLES = 400
@@ -19,8 +19,8 @@ _HALF_SURE_SAMPLES = 400
 class NoiseParams(Params):
     noise: NoiseKind = Field(
         "auto",
-        description="The model to fit. `auto` measures spectrum, dependence on brightness and slow variation; "
-        "the others are as for the denoisers.",
+        description="The model to fit. `auto` measures spectrum, dependence on brightness and slow "
+        "variation; the others are as for the denoisers.",
     )
 
 

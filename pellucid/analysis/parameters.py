@@ -7,7 +7,7 @@ from pydantic import Field
 
 from pellucid.core import progress
 from pellucid.core.components import split_components
-from pellucid.core.evidence import bridged
+from pellucid.core.evidence import bridged, most_white_noise
 from pellucid.core.signal import Signal
 from pellucid.method import Params, Sigma
 
@@ -35,4 +35,6 @@ class NoisyParams(Params):
         with progress.stage(0, PREPARED / 4):
             sigmas = split_components(signal, self.sigma, "white").channel_sigmas()
         with progress.stage(PREPARED / 4, PREPARED):
-            return bridged(signal), math.hypot(*sigmas) / math.sqrt(len(sigmas))
+            signal = bridged(signal)
+        sigma = math.hypot(*sigmas) / math.sqrt(len(sigmas))
+        return signal, sigma if self.sigma is not None else min(sigma, most_white_noise(signal))

@@ -26,7 +26,7 @@ class PhaseParams(NoisyParams):
 
 
 def phase(subject: Subject, params: PhaseParams) -> Measurement:
-    """Take the phase across the local structure, and follow it through the scales (Haglund 1992, 4.1, 4.2.1)."""
+    """Take the phase across the structure, and follow it through the scales (Haglund 1992, 4.1, 4.2.1)."""
     signal, sigma = params.prepare(subject)
     wavelength = params.wavelength or typical_wavelength(signal, sigma)
     with progress.stage(PREPARED, 0.35):

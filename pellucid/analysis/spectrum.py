@@ -9,10 +9,11 @@ from pydantic import Field
 
 from pellucid.core import progress
 from pellucid.core.evidence import share
-from pellucid.core.fourier_fit import between_bins, completed
+from pellucid.core.fourier_fit import completed
 from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.peaks import highest_peaks
 from pellucid.core.signal import Floats
+from pellucid.core.sinusoids import find_sinusoids
 from pellucid.method import Analysis, Output, Params
 
 # A peak is listed if it is this many times the median amplitude, which noise is once in 30 million bins,
@@ -28,7 +29,7 @@ class SpectrumParams(Params):
         description="`none` separates the closest frequencies. `hann` tapers the borders, so that a strong "
         "wave does not leak over weak ones.",
     )
-    peaks: int = Field(16, ge=0, le=1000, description="The most sinusoids to list.")
+    peaks: int = Field(16, ge=0, le=256, description="The most sinusoids to list.")
 
 
 def spectrum(subject: Subject, params: SpectrumParams) -> Measurement:
@@ -84,21 +85,15 @@ def _certainty(amplitude: Floats, density: float) -> Floats:
 def _peaks(
     subject: Subject, waves: NDArray[np.complex64], amplitude: Floats, most: int
 ) -> dict[str, NDArray[Any]]:
-    """Of a wave and its mirror image, the one whose last frequency that is not 0 is positive."""
-    shape, plain = np.array(subject.shape), _amplitude(waves)
     least = max(
         _OVER_MEDIAN * float(np.median(amplitude)), _PEAK_SHARE * float(amplitude.max()), _LEAST_AMPLITUDE
     )
-    found: dict[tuple[int, ...], list[float]] = {}
-    for place in highest_peaks(amplitude, least, 1, 2 * most + 1, periodic=True):
-        place = min(place, -place % shape, key=lambda each: each[::-1].tolist())
-        offsets = between_bins(waves[np.abs(waves[:, *place]).argmax()], place)
-        bins = (place + offsets + (shape - 1) // 2 + 0.5) % shape - (shape - 1) // 2 - 0.5
-        is_own_mirror = np.array_equal(place, -place % shape)
-        size = plain[*place] / np.sinc(offsets).prod() / (1 + is_own_mirror)
-        if place.any():
-            found[tuple(place)] = [*(bins * _steps(subject)), float(size) * subject.units.scale]
-    rows = np.reshape(sorted(found.values(), key=lambda row: -row[-1])[:most], (-1, subject.ndim + 1))
+    bins, sizes = find_sinusoids(
+        waves, highest_peaks(amplitude, least, 1, 8 * most, periodic=True), least, most
+    )
+    rows = np.column_stack([bins * _steps(subject), sizes * subject.units.scale])[
+        np.argsort(-sizes, kind="stable")
+    ]
     names = [*(f"frequency_{letter.lower()}" for letter in subject.axes), "amplitude"]
     return dict(zip(names, rows.T, strict=True))
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from pellucid.analysis.parameters import PREPARED, NoisyParams, Wavelength
 from pellucid.core import progress
-from pellucid.core.evidence import share, significance, support
+from pellucid.core.evidence import border_weights, share, significance, support, weighted_mean
 from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.orientation_field import double_angle, orientation_field, typical_wavelength
 from pellucid.core.peaks import highest_peaks
@@ -20,6 +20,12 @@ from pellucid.method import CERTAINTY, Analysis, Output
 _RADII = (12.0, 24.0, 48.0)
 # A half circle matches by about a half; a corner can match by 0.71 at most.
 _LEAST_CENTRE, _LEAST_CORNER = 0.5, 0.35
+# Structure with this share of the typical contrast counts half, so a faint texture does not hide an outline.
+_WEAK_SHARE = 0.25
+# So that pure noise fills too little of any window to match by chance.
+_OVER_NOISE = 1.5
+# In wavelengths. Nearer a border than this, an edge and its mirror image make a corner.
+_MIRROR_REACH = 1.0
 _MOST_POINTS, _REPORTED_POINTS = 1000, 10
 
 
@@ -28,14 +34,14 @@ class SymmetryParams(NoisyParams):
         None,
         ge=3,
         le=512,
-        description="How far from its middle a pattern is looked at, in samples of the finest axis: about "
-        "twice a ring's radius. Left out, the best of 12, 24 and 48 is taken at each place.",
+        description="How far from its middle a pattern is looked at, in samples of the finest axis: "
+        "about twice a ring's radius. Left out, the best of 12, 24 and 48 is taken at each place.",
     )
     wavelength: Wavelength = None
 
 
 def symmetry(subject: Subject, params: SymmetryParams) -> Measurement:
-    """Match the orientation field against fields that turn once and twice round a point (Westin 1994, 5.1)."""
+    """Match the orientation against fields that turn once and twice round a point (Westin 1994, 5.1)."""
     signal, sigma = params.prepare(subject)
     radii = (params.radius,) if params.radius else _RADII
     wavelength = params.wavelength or min(typical_wavelength(signal, sigma), max(radii[0], 3))
@@ -72,11 +78,15 @@ def symmetry(subject: Subject, params: SymmetryParams) -> Measurement:
 
 
 def _double_angles(signal: Signal, sigma: float, wavelength: float) -> Complexes:
-    """Their magnitude is their certainty: 1 for clear structure of any contrast, and 0 in noise."""
+    """Their magnitude is near 1 for the picture's strong structure, and 0 in noise and at the borders."""
     found = orientation_field(signal, sigma, wavelength, wavelength / 8)
     cosine, sine = double_angle(found.tensor)
     size = np.hypot(cosine, sine)
-    weight = significance(size, found.noise) ** 2 * found.support / max(float(found.support.max()), 1e-30)
+    weight = significance(size, _OVER_NOISE * found.noise) ** 2 * share(
+        size, size + np.float32(_WEAK_SHARE * weighted_mean(size, size))
+    )
+    weight *= border_weights(signal.shape, signal.spacing, _MIRROR_REACH * wavelength) ** 4
+    weight *= share(found.support, found.support.max(keepdims=True))
     return np.asarray(share(weight, size) * (cosine + np.complex64(1j) * sine))
 
 

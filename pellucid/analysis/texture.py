@@ -30,15 +30,15 @@ class TextureParams(NoisyParams):
         8.0,
         ge=1,
         le=256,
-        description="The standard deviation, in samples, of the Gaussian window in which a texture is judged. "
-        "Make it about as large as the coarsest texture's grains.",
+        description="The standard deviation, in samples, of the Gaussian window in which a texture is "
+        "judged. Make it about as large as the coarsest texture's grains.",
     )
     directional: bool = Field(True, description="Whether a texture that is turned counts as another.")
     brightness: bool = Field(False, description="Whether mean brightness and colour also tell classes apart.")
 
 
 def texture(subject: Subject, params: TextureParams) -> Measurement:
-    """Describe each place by phase-gated scale, and choose the likeliest class (Haglund 1992, section 4.2.2)."""
+    """Describe each place by phase-gated scale, and choose the likeliest class (Haglund 1992, 4.2.2)."""
     assert subject.training is not None
     labels = subject.training * (subject.weights() > 0)
     numbers = _class_numbers(subject, labels)

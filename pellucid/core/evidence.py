@@ -1,5 +1,6 @@
-"""The factors of a measurement's certainty: known samples, distance from the border, and signal over noise."""
+"""What a measurement rests on: known samples, distance from the border, and signal over noise."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
@@ -8,8 +9,10 @@ import numpy as np
 
 from pellucid.core import progress
 from pellucid.core.gaps import fill_gaps, trust
+from pellucid.core.patch_sampling import spread_out
 from pellucid.core.signal import Floats, Signal
 from pellucid.core.tensor.smoothing import smooth
+from pellucid.core.tensor.spectrum import Spectrum
 
 #: In working units. Weaker structure does not count even where there is no noise: about one 8-bit level.
 FAINTEST = 1 / 256
@@ -17,6 +20,9 @@ FAINTEST = 1 / 256
 _BORDER_WEIGHT = 0.02
 # A sample with this share of the typical certainty is kept as it is: twice the noise beats a guess.
 _SOUND_SHARE = 0.25
+_SURVEYED_WAVES = 1 << 14
+# The median magnitude of a standard normal number.
+_MEDIAN_DEVIATION = 0.6745
 
 
 def bridged(signal: Signal) -> Signal:
@@ -25,6 +31,16 @@ def bridged(signal: Signal) -> Signal:
         return signal
     values, _ = fill_gaps(signal.values, signal.certainty, signal.spacing, trusted=_SOUND_SHARE, quick=True)
     return replace(signal, values=values)
+
+
+def most_white_noise(signal: Signal) -> float:
+    """A bound on sigma from the spectrum's median. Patch by patch, a fine grating would pass for noise."""
+    with progress.stage(0, 0):
+        spectra = [Spectrum.of(channel, signal.spacing).coefficients.reshape(-1) for channel in signal.values]
+    picks = spread_out(len(spectra[0]), _SURVEYED_WAVES)
+    medians = [float(np.median(np.abs(spectrum[picks]))) for spectrum in spectra]
+    known = np.count_nonzero(signal.weights()) / len(spectra[0])  # Bridged gaps hold little noise.
+    return math.hypot(*medians) / math.sqrt(len(medians)) / _MEDIAN_DEVIATION / known
 
 
 def blurred(array: Floats, sigma: float, spacing: Sequence[float]) -> Floats:

@@ -18,7 +18,7 @@ _BAND_VARIANCE = 1 / (2 * math.log(2))
 _NOTHING = np.float32(1e-9)
 # By the number of dimensions: a ball's diameter over the gated wavelength at its middle. Found by
 # integrating the bands over the ball's Fourier transform.
-_DIAMETERS = {2: 0.5, 3: 0.7, 4: 0.9}
+_DIAMETERS = {2: 0.4404, 3: 0.5726, 4: 0.6845}
 # A band marks an event if its amplitude is this many times the noise's, and this share of the strongest.
 _EVENT_OVER_NOISE, _EVENT_SHARE = 2.0, 0.15
 
@@ -26,7 +26,8 @@ _EVENT_OVER_NOISE, _EVENT_SHARE = 2.0, 0.15
 class FrequencySums:
     """The wide-range estimate of Westin 1994, section 8.3, over logarithms and with the noise taken out.
 
-    Each pair of bands counts by the product of its amplitudes.
+    Each pair of bands counts by the product of its amplitudes times its frequency. Without the last, the
+    outline of a textured thing would outweigh its texture.
     """
 
     def __init__(self, signal: Signal, sigma: float, smoothing: float) -> None:
@@ -39,15 +40,21 @@ class FrequencySums:
         energy = blurred(np.add(*band.energies()), self._smoothing, self._spacing)
         noise = min(self._sigma * band.noise_gain, 1e9)
         amplitude = np.sqrt(np.maximum(energy - np.float32(noise**2), 0))
-        np.maximum(self.significance, significance(amplitude, noise), out=self.significance)
+        clear = significance(amplitude, 2 * noise)
+        np.maximum(self.significance, clear, out=self.significance)
         if self._finer is not None:
-            weight = np.multiply(self._finer, amplitude, dtype=np.float64)
+            weight = np.multiply(self._finer, amplitude * clear * clear, dtype=np.float64) / band.wavelength
             octave = np.log2((self._finer + _NOTHING) / (amplitude + _NOTHING))
             octave += np.float32(math.log2(2 * math.pi / band.wavelength) + 0.5)
             for moment in self._moments:
                 moment += weight
                 weight *= octave
         self._finer = amplitude
+
+    @property
+    def weight(self) -> Floats:
+        """How much structure each estimate rests on."""
+        return np.asarray(self._moments[0], np.float32)
 
     def result(self) -> tuple[Floats, Floats]:
         """Radians per unit of spacing, and the local spectrum's standard deviation in octaves."""
@@ -82,7 +89,7 @@ class SizeSums:
             self.octaves[side] += weight * np.float32(math.log2(band.wavelength))
 
     def result(self) -> tuple[Floats, Floats]:
-        """The diameter of the bright or dark thing, whichever is the stronger, and how far the gate is open."""
+        """The diameter of the bright or dark thing, whichever is the stronger, and its certainty."""
         weight = self.weights.max(axis=0)
         octave = share(np.where(self.weights[0] >= self.weights[1], *self.octaves), weight)
         certainty = np.sqrt(share(weight, self._total)) * significance(np.sqrt(np.sqrt(weight)), 0)

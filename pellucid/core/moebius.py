@@ -5,13 +5,14 @@ angle turns eta's sign, so the strip has no seam, and a line through the origin 
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.core import progress
+from pellucid.core.signal import Floats
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -27,6 +28,8 @@ _LEAST_FILL = 0.55
 # Peaks that hold no segment, in a row, after which no more are tried.
 _PATIENCE = 200
 _VOTERS_AT_ONCE = 1 << 15
+# In samples: where a segment's profile is read across it, and how far that may move an end in each round.
+_ACROSS, _LARGEST_TURN, _ROUNDS = np.arange(-4, 4.5, 0.5), 0.5, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,8 @@ class Points:
     angles: Doubles
     certainties: Doubles
     strengths: Doubles
+    #: Low near a gap or a border, where a point's place is less sure.
+    supports: Doubles
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,22 +103,43 @@ def find_segments(points: Points, shortest: float, gap: float, width: float, mos
         if height < _LEAST_FILL * shortest / 2:
             break
         near = _supporters(points, free, angle, eta, 4 * _TOLERANCES[0])
-        spent, before = [_supporters(points, near, angle, eta, 1.0)], len(found)
-        for run in _runs(
-            points, _supporters(points, near, angle, eta, _TOLERANCES[0]), angle, gap, shortest / 2
-        ):
-            if (
-                segment := _grown(
-                    points, np.setdiff1d(near, np.concatenate([run[:0], *spent[1:]])), run, gap, shortest
-                )
-            ) is not None:
+        voters, misses = _supporters(points, near, angle, eta, 1.0), misses + 1
+        on_line = _supporters(points, near, angle, eta, _TOLERANCES[0])
+        for run in _runs(points, on_line, angle, gap, shortest / 2):
+            if segment := _grown(points, near, run, gap, shortest):
                 found.append(segment)
-                spent.append(_beside(points, near, segment, width))
-        misses = 0 if len(found) > before else misses + 1
-        voters = np.unique(np.concatenate(spent))
+                taken, misses = _beside(points, near, segment, width), 0
+                voters, near = np.union1d(voters, taken), np.setdiff1d(near, taken)
         strip.vote(voters, -1)
         free = np.delete(free, np.searchsorted(free, voters))
     return sorted(found, key=lambda segment: -segment.length * segment.certainty)[:most]
+
+
+def straightened(segment: Segment, picture: Floats, spacing: Sequence[float]) -> Segment:
+    """Turn a segment about its middle until the picture's profile across it is the same all along.
+
+    That adds up the signal before any noise is squared, and so beats the ridge points in strong noise.
+    """
+    from scipy import ndimage
+
+    angle, middle, half = segment.angle, segment.ends.mean(axis=0), segment.length / 2
+    along, origin = np.linspace(-half, half, round(2 * half) + 1), (np.array(picture.shape) - 1) / 2
+    for _ in range(_ROUNDS):
+        normal, tangent = _axes(angle)
+        places = (middle + along[:, None, None] * tangent + _ACROSS[:, None] * normal) / spacing + origin
+        strip = ndimage.map_coordinates(picture, np.moveaxis(places, -1, 0), order=1, mode="nearest")
+        strip -= strip.mean(axis=1, keepdims=True)
+        slope = np.gradient(strip.mean(axis=0), _ACROSS)
+        slope -= slope.mean()
+        turn = np.einsum("ij,i,j", strip, along, slope) / (np.sum(along**2) * np.sum(slope**2) + 1e-30)
+        angle += float(np.clip(turn, -_LARGEST_TURN / half, _LARGEST_TURN / half))
+    angle %= math.pi
+    return replace(segment, ends=middle + np.array([[-half], [half]]) * _axes(angle)[1], angle=angle)
+
+
+def _axes(angle: float) -> Doubles:
+    """The normal and the tangent, each as y and x."""
+    return np.array([[math.sin(angle), math.cos(angle)], [math.cos(angle), -math.sin(angle)]])
 
 
 def _frame(points: Points, chosen: Indices, angle: float) -> tuple[Doubles, Doubles]:
@@ -137,7 +163,7 @@ def _runs(points: Points, chosen: Indices, angle: float, gap: float, shortest: f
 
 def _fit(points: Points, run: Indices) -> tuple[float, float]:
     """The angle and eta of the line from which the points lie least far."""
-    weights = points.certainties[run] * points.strengths[run]
+    weights = points.certainties[run] * points.supports[run]
     middle = np.average(points.places[:, run], axis=1, weights=weights)
     y, x = points.places[:, run] - middle[:, None]
     angle = (
@@ -163,7 +189,7 @@ def _grown(points: Points, among: Indices, run: Indices, gap: float, shortest: f
     fill = len(np.unique(np.rint(along / math.sqrt(2)))) / (length / math.sqrt(2) + 1)
     if length < shortest or fill < _LEAST_FILL:
         return None
-    normal, tangent = np.array([[math.sin(angle), math.cos(angle)], [math.cos(angle), -math.sin(angle)]])
+    normal, tangent = _axes(angle)
     ends = eta * normal + np.array([along.min(), along.max()])[:, None] * tangent
     return Segment(ends, angle, strength, min(fill, 1) * float(points.certainties[run].mean()))
 
@@ -173,4 +199,4 @@ def _beside(points: Points, among: Indices, segment: Segment, width: float) -> I
     (y0, x0), (y1, x1) = segment.ends
     sine, cosine = math.sin(segment.angle), math.cos(segment.angle)
     within = (along > y0 * cosine - x0 * sine - width) & (along < y1 * cosine - x1 * sine + width)
-    return among[within & (np.abs(across - y0 * sine - x0 * cosine) < width)]
+    return np.asarray(among[within & (np.abs(across - y0 * sine - x0 * cosine) < width)])

@@ -22,26 +22,22 @@ _TABULAR = ("table", "histogram")
 class Case(restoration.Case):
     def run(self, data, **options):
         if self.method.needs_training:
-            options["training"] = 1 + np.indices(data.shape[: self.ndim]).max(axis=0) // 8 % 2
-            options["training"].flat[:2] = 1, 2
+            places = np.indices(data.shape[: self.ndim])
+            options["training"] = 1 + ((places.max(axis=0) >= 8) | (places.sum(axis=0) == 1))
         options.setdefault("axes", AXES[self.ndim] + "C" * (data.ndim - self.ndim))
         return pellucid.analyze(data, self.method.name, **self.params, **options)
 
 
 def cases():
     for method in METHODS.values():
+        # Switches are turned on, for the outputs that they add.
+        switches = {
+            name: True for name, field in method.params.model_fields.items() if field.default is False
+        }
         for params in restoration.variants(method) if method.kind == "analysis" else ():
-            # Switches are turned on, for the outputs that they add.
-            params |= {
-                name: True for name, field in method.params.model_fields.items() if field.default is False
-            }
-            yield from (
-                Case(method, params, ndim) for ndim in method.dimensions[: 1 if is_variant(params) else None]
-            )
-
-
-def is_variant(params):
-    return any(value is not True for value in params.values())
+            # Only the defaults are tried in every dimension, to keep the suite quick.
+            for ndim in method.dimensions[:1] if params else method.dimensions:
+                yield Case(method, params | switches, ndim)
 
 
 @pytest.fixture(params=list(cases()), ids=repr)
@@ -126,6 +122,21 @@ def test_any_size_works(case, frame):
         assert_well_formed(case, case.run(data), data)
 
 
+@pytest.mark.parametrize(
+    "case", [case for case in cases() if case.ndim == case.method.dimensions[0]], ids=repr
+)
+def test_the_extremes_of_every_parameter_work(case):
+    data = case.scene()[..., :12, :14]
+    for side in ("minimum", "maximum"):
+        params = {}
+        for name, field in case.method.params.model_json_schema()["properties"].items():
+            form = field.get("anyOf", [field])[0]
+            if "minimum" in form:
+                params[name] = form.get(side, 1e300)
+        spacing = (1.0, 1e-6, 1e6)[-case.ndim :] if side == "maximum" else None
+        assert_well_formed(case, case.run(data, spacing=spacing, **params), data)
+
+
 def test_tiles_leave_no_seams_and_threads_change_nothing(case, monkeypatch):
     data = case.scene()
     whole = case.run(data)
@@ -143,8 +154,6 @@ def test_tiles_leave_no_seams_and_threads_change_nothing(case, monkeypatch):
 
 
 def test_maps_and_components_follow_the_callers_axes(case):
-    if case.method.needs_training:
-        pytest.skip("This training image is not transposed with the data.")
     data, spacing = case.scene(), (1.0, 2.0, 0.5, 0.75)[-case.ndim :]
     plain = case.run(data, spacing=spacing)
     turned = case.run(data.T, axes=AXES[case.ndim][::-1], spacing=spacing[::-1])

@@ -13,7 +13,7 @@ from pellucid.core.tiling import Tile, map_tiles
 #: The sums in a cell: the weight; the gradient along y, x and t; and the products yy, yx, xx, yt, xt, tt.
 SUMS = 10
 _CELLS_A_TILE = 1 << 14
-# In samples. Nearer the border than this, a frame's blur has drawn on its mirror image, which moves otherwise.
+# In samples. Nearer the border, a frame's blur has drawn on its mirror image, which moves otherwise.
 _MARGIN = np.float32(1.5)
 
 

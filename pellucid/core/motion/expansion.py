@@ -1,5 +1,6 @@
-"""The focus of expansion, and depth from motion, for a camera that does not turn (Haglund 1992, chapter 8)."""
+"""The focus of expansion and relative depth, for a camera that does not turn (Haglund 1992, chapter 8)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,7 @@ class Heading:
     @property
     def focus(self) -> NDArray[np.float64] | None:
         """As indices y and x."""
-        if np.hypot(*self.drift) >= _FARTHEST * abs(self.rate) * np.hypot(*self.shape) / 2:
+        if np.hypot(*self.drift) >= _FARTHEST * abs(self.rate) * math.hypot(*self.shape) / 2:
             return None
         return np.asarray((np.array(self.shape) - 1) / 2 - self.drift / self.rate)
 
@@ -54,9 +55,12 @@ def find_heading(flow: Floats, certainty: Floats) -> Heading:
     Vectors that stray from the solution, as on things that move by themselves, lose their weight.
     """
     shape, picks = certainty.shape[1:], spread_out(certainty.size, _MOST_VECTORS)
-    where, radius = np.unravel_index(picks, certainty.shape), np.hypot(*shape) / 2
+    where, radius = np.unravel_index(picks, certainty.shape), math.hypot(*shape) / 2
     places = (np.array(where[1:]) - (np.array(shape)[:, None] - 1) / 2) / radius
-    vectors, known = flow[:, *where].astype(np.float64), certainty[where].astype(np.float64) ** 2
+    vectors, known = (
+        flow.reshape(2, -1)[:, picks].astype(np.float64),
+        certainty[where].astype(np.float64) ** 2,
+    )
     rows = np.stack([places[1] * vectors[0] - places[0] * vectors[1], -vectors[1], vectors[0]])
     weights, speeds = known, np.hypot(*vectors)
     for _ in range(_ROUNDS):

@@ -1,5 +1,6 @@
 """Flow from coarse to fine: at each scale, the tensor tells what the flow so far has left unexplained."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,13 +17,19 @@ from pellucid.core.tensor.smoothing import smooth
 TOLERANCE = 0.1
 _HALF = (1, 2, 2)
 # In samples: the blur before a level is read, beside the spline's own, and before it is halved.
-_BLUR = 0.6
-_SMALLEST_SIDE = 10
+_BLUR, _HALVING_BLUR = 0.6, 0.9
+_SMALLEST_SIDE = 8
 _ROUNDS = 3
+# In working units: what rounding to 8 bits leaves in a blurred difference.
+_LEAST_CHANGE = FAINTEST / 16
+# Halving turns this share of a fine pattern's slope into a coarse one, which moves the wrong way.
+_ALIASED_SHARE = 0.001
 # In samples a frame: about how wrong the flow from the scale above is, and the most that one round corrects.
 _PRIOR_ERROR, _LONGEST_STEP = 0.5, 1.5
 # How much of the residual is taken off each eigenvalue, as noise: beta in equation 6.39.
 _BETA = 1.0
+# At coarse scales it is less, or a search that starts far from the true motion would take no step.
+_COARSE_BETA = 0.3
 # The samples in a Gaussian window that are independent, after the blur, per sigma squared.
 _INDEPENDENT = 1.2
 # An uncertain velocity still counts this much, so that a flat area keeps that of the scale above.
@@ -41,6 +48,20 @@ class Motion:
 
 
 @dataclass(frozen=True, eq=False)
+class _Level:
+    frames: Floats
+    certainty: Floats | None
+    #: The change from frame to frame that is put down to noise, even where the motion explains it.
+    floor: float
+    #: The beta with which a correction is sized.
+    beta: float = _BETA
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.frames.shape[1:]
+
+
+@dataclass(frozen=True, eq=False)
 class _Reading:
     """What the tensors say, on cells of 2 by 2 samples."""
 
@@ -53,35 +74,37 @@ class _Reading:
 
 def track(frames: Floats, certainty: Floats | None, window: float, duration: float, fastest: float) -> Motion:
     """The motion in (channels, T, Y, X), whose gaps are bridged, in windows of these sigmas."""
-    levels = [(blurred(frames, _BLUR, (1, 1)), certainty)]
-    while 2 ** (len(levels) - 1) < fastest and min(levels[-1][0].shape[2:]) >= 2 * _SMALLEST_SIDE:
-        finer, known = levels[-1]
-        with progress.stage(0, 0):
-            levels.append(
-                (
-                    blurred(shrink(finer, (1, *_HALF)), _BLUR, (1, 1)),
-                    None if known is None else shrink(known, _HALF),
-                )
-            )
-    cells, done = None, 0.0
-    while levels:
-        (values, known), share_of_work = levels.pop(), 0.7 / 4 ** len(levels)
-        shape = values.shape[1:]
-        with progress.stage(0, 0):
-            cells = (
-                np.zeros((2, *_halved(shape)), np.float32)
-                if cells is None
-                else 2 * _doubled(cells, _halved(shape))
-            )
+    with progress.stage(0, 0):
+        levels = _pyramid(frames, certainty, fastest)
+    cells, done = np.zeros((2, *_halved(levels[-1].shape)), np.float32), 0.0
+    while True:
+        level = levels.pop()
         for index in range(_ROUNDS):
-            with progress.stage(done, done := done + share_of_work / _ROUNDS):
-                reading = _read(values, known, cells, window)
+            with progress.stage(done, done := done + 0.7 / 4 ** len(levels) / _ROUNDS):
+                reading = _read(level, cells, window)
                 cells += reading.correction
                 if levels or index < _ROUNDS - 1:
                     cells = _regularised(cells, reading.certainties[1], window)
-    assert cells is not None
-    with progress.stage(done, 1), progress.stage(0, 0):
-        return _finished(cells, reading, shape, duration)
+        with progress.stage(done, done):
+            if not levels:
+                return _finished(cells, reading, level.shape, duration)
+            cells = 2 * _doubled(cells, level.shape)
+
+
+def _pyramid(frames: Floats, certainty: Floats | None, fastest: float) -> list[_Level]:
+    """Halve the frames until the fastest motion is a sample a frame, or they are too small to show any."""
+    levels = [_Level(blurred(frames, _BLUR, (1, 1)), certainty, _LEAST_CHANGE)]
+    middle = levels[0].frames[:, len(levels[0].frames[0]) // 2]
+    slope = math.sqrt(
+        sum(np.square(np.diff(middle, axis=axis), dtype=np.float64).sum() for axis in (1, 2)) / middle.size
+    )
+    while 2 ** (len(levels) - 1) < fastest and min(levels[-1].shape[1:]) >= 2 * _SMALLEST_SIDE:
+        halved = blurred(
+            shrink(blurred(levels[-1].frames, _HALVING_BLUR, (1, 1)), (1, *_HALF)), _BLUR, (1, 1)
+        )
+        certainty = None if certainty is None else shrink(certainty, _HALF)
+        levels.append(_Level(halved, certainty, max(_ALIASED_SHARE * slope, _LEAST_CHANGE), _COARSE_BETA))
+    return levels
 
 
 def _halved(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -92,10 +115,10 @@ def _doubled(cells: Floats, shape: tuple[int, ...]) -> Floats:
     return enlarge(np.ascontiguousarray(cells, np.float32), (1, *_HALF), (len(cells), *shape))
 
 
-def _read(frames: Floats, certainty: Floats | None, cells: Floats, window: float) -> _Reading:
+def _read(level: _Level, cells: Floats, window: float) -> _Reading:
     """Average the tensor about its local mean, so that a change of lighting is no motion, and solve it."""
     with progress.stage(0, 0.5):
-        sums = constraint_sums(frames, certainty, _doubled(cells, frames.shape[1:]))
+        sums = constraint_sums(level.frames, level.certainty, _doubled(cells, level.shape))
     with progress.stage(0.5, 0.7):
         smooth(sums, window / 2, (1, 1))
     weight = sums[0].copy()
@@ -106,16 +129,13 @@ def _read(frames: Floats, certainty: Floats | None, cells: Floats, window: float
     sine, cosine, spread = np.sin(angle), np.cos(angle), np.hypot(2 * yx, xx - yy)
     eigenvalues = np.maximum(np.stack([xx + yy + spread, xx + yy - spread]) / 2, 0) + np.float32(1e-12)
     steps = -np.stack([sine * yt + cosine * xt, cosine * yt - sine * xt]) / eigenvalues
-    residual = np.maximum(tt - (steps * steps * eigenvalues).sum(axis=0), 0) + np.float32(
-        (FAINTEST / 16) ** 2
-    )
+    residual = np.maximum(tt - (steps * steps * eigenvalues).sum(axis=0), 0) + np.float32(level.floor**2)
     samples = weight * np.float32(_INDEPENDENT * window**2)
-    precisions = np.maximum(eigenvalues - np.float32(_BETA) * residual, 0) * samples / residual
-    steps = (
-        np.clip(steps, -_LONGEST_STEP, _LONGEST_STEP)
-        * precisions
-        / (precisions + np.float32(_PRIOR_ERROR**-2))
+    precisions, hopeful = (
+        np.maximum(eigenvalues - np.float32(beta) * residual, 0) * samples / residual
+        for beta in (_BETA, level.beta)
     )
+    steps = np.clip(steps, -_LONGEST_STEP, _LONGEST_STEP) * hopeful / (hopeful + np.float32(_PRIOR_ERROR**-2))
     return _Reading(
         np.stack([sine * steps[0] + cosine * steps[1], cosine * steps[0] - sine * steps[1]]),
         precisions / (precisions + np.float32(TOLERANCE**-2)),
@@ -127,9 +147,8 @@ def _regularised(cells: Floats, certainty: Floats, window: float) -> Floats:
     """Average by certainty, with planes, which leave a zoom or a rotation as it is, up to the borders."""
     with progress.stage(0.7, 1):
         weights = certainty * certainty + np.float32(_LEAST_WEIGHT)
-        return fit_polynomial(cells, weights, gaussian([0, window / 2, window / 2]), 1, keep=1).coefficients[
-            0
-        ]
+        fit = fit_polynomial(cells, weights, gaussian([0, window / 2, window / 2]), 1, keep=1)
+    return np.asarray(fit.coefficients[0])
 
 
 def _finished(cells: Floats, reading: _Reading, shape: tuple[int, ...], duration: float) -> Motion:
