@@ -27,6 +27,10 @@ class Params(BaseModel):
         """The numbers of position axes that these parameters allow, where fewer than the method's."""
         return None
 
+    def bytes_per_sample(self) -> int | None:
+        """The peak memory for each input sample with these parameters, where it is not the method's."""
+        return None
+
 
 class RestoreParams(Params):
     """The parameters that every restoration method takes."""

@@ -68,7 +68,8 @@ def output_kinds(steps: Sequence[Step], result: Result) -> dict[str, str]:
 
 def estimate_memory(steps: Sequence[Step], samples: int) -> int:
     """The bytes that a worker needs at most."""
-    return _BASE_MEMORY + samples * max(step.method.bytes_per_sample for step in steps)
+    needs = (step.params.bytes_per_sample() or step.method.bytes_per_sample for step in steps)
+    return _BASE_MEMORY + samples * max(needs)
 
 
 def check_memory(needed: int, available: int | None) -> None:
