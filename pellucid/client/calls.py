@@ -47,6 +47,7 @@ class Calls:
 
     def enhance(
         self,
+        /,
         data: Data,
         method: str = "auto",
         *,
@@ -67,6 +68,7 @@ class Calls:
 
     def analyze(
         self,
+        /,
         data: Data,
         method: str,
         *,
@@ -174,7 +176,7 @@ class Calls:
                 return found
             if time.monotonic() >= give_up:
                 raise WaitTimeoutError(
-                    f"The job {found.id} is still {found.status} after {timeout:g} s. Wait again, or cancel it."
+                    f"Job {found.id} is still {found.status} after {timeout:g} s. Wait again, or cancel it."
                 )
 
     def result(self, job: Job | str, *, outputs: Iterable[str] | None = None) -> Flow[Result]:
@@ -227,7 +229,7 @@ class Calls:
             yield from self._link.ask(Send("DELETE", _path(job)))
 
     def methods(self) -> Flow[dict[str, dict[str, Any]]]:
-        """The service's methods by name, each with its kind, outputs and the JSON Schema of its parameters."""
+        """The service's methods by name: each one's kind, outputs and the JSON Schema of its parameters."""
         self._methods = yield from self._read(
             lambda text: {method["name"]: method for method in json.loads(text)["methods"]},
             Send("GET", "/v1/methods"),
@@ -263,6 +265,8 @@ class Calls:
                 with suppress(httpx.RequestError):  # It expires anyway.
                     yield Send("DELETE", _path(job), {"timeout": _ERASING_SECONDS})
             source = yield from work(lambda: decode_source(inputs, upload))
+        if source and source.value_range and "image" in result.outputs:
+            np.clip(result.image, *source.value_range, out=result.image, casting="unsafe")
         warnings = [text for text in result.report["warnings"] if not text.startswith(_NO_LOSS)]
         report = {**result.report, "warnings": upload.warnings + warnings}
         return Result(result.outputs, report, source=source, kinds=result.kinds)

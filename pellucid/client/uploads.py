@@ -26,7 +26,7 @@ Data = ArrayLike | Image | formats.Source
 _IN_MEMORY_BYTES = 32 << 20
 _READ_MARK = {"certainty": formats.read_certainty, "mask": formats.read_mask}
 _HINTS_LOST = (
-    "The service got the decoded samples, and not how their file was compressed or interlaced. "
+    "The service got the decoded samples, and not their file's bit depth, compression or interlacing. "
     "Pass the file's path for the same result as the library's."
 )
 
@@ -61,7 +61,7 @@ def is_file(given: object) -> bool:
 
 def scratch(stack: ExitStack) -> BinaryIO:
     """A file that moves from memory to disk as it grows."""
-    return cast(BinaryIO, stack.enter_context(SpooledTemporaryFile(_IN_MEMORY_BYTES)))  # noqa: SIM115
+    return cast(BinaryIO, stack.enter_context(SpooledTemporaryFile(_IN_MEMORY_BYTES)))
 
 
 def prepare(inputs: Inputs, stack: ExitStack) -> Upload:
@@ -85,10 +85,9 @@ def prepare(inputs: Inputs, stack: ExitStack) -> Upload:
     if "image" in arrays:
         upload.files["image"] = _encoded(source, stack)
         upload.fields = {"nodata": source.nodata, "axes": source.axes, "spacing": source.spacing}
-        upload.warnings = [
-            *source.metadata.get("warnings", ()),
-            *[_HINTS_LOST] * bool(source.metadata.get("hints")),
-        ]
+        upload.warnings = [*source.metadata.get("warnings", ())]
+        if source.metadata.get("hints") or source.value_range:
+            upload.warnings.append(_HINTS_LOST)
     upload.files.pop("mask", None)
     if source.certainty is not None:
         # TIFF names the axes, so that a narrow volume does not pass for a colour picture.
@@ -149,7 +148,7 @@ def _training(given: Any, stack: ExitStack) -> tuple[str, BinaryIO]:
 
 
 def _encoded(image: Image, stack: ExitStack) -> tuple[str, BinaryIO]:
-    if image.alpha or image.value_range:  # The form has no fields for these.
+    if image.alpha:  # The form has no field for it.
         return _as_tiff(image, stack)
     file = scratch(stack)
     np.save(file, image.data, allow_pickle=False)
@@ -165,7 +164,7 @@ def _as_tiff(image: Image, stack: ExitStack) -> tuple[str, BinaryIO]:
         )
     axes = (POSITION_AXES + "C" * has_channels)[-image.data.ndim :]
     colour = {key: value for key, value in image.metadata.items() if key == "colour"}
-    bare = Image(image.data, axes, metadata=colour, alpha=image.alpha, value_range=image.value_range)
+    bare = Image(image.data, axes, metadata=colour, alpha=image.alpha)
     file = scratch(stack)
     write_image(bare, file, formats.FORMATS["tiff"])
     return "array.tif", file

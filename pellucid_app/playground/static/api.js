@@ -16,15 +16,18 @@ async function answered(send) {
     });
     if (response.ok) return response;
     const problem = await response.json().catch(() => ({}));
-    const detail = problem.detail ?? `The server answered ${response.status}. Try again, or ask its operator.`;
+    const detail =
+      problem.detail ?? `The server answered ${response.status}. Try again, or ask its operator.`;
     if (response.status !== 401 || !(await askForKey(hasKey() && detail))) {
-      const told = response.status === 401 ? "This service needs an API key. Run again to enter one." : detail;
+      const told =
+        response.status === 401 ? "This service needs an API key. Run again to enter one." : detail;
       throw Object.assign(new Error(told), { status: response.status });
     }
   }
 }
 
-const call = (path, options) => answered(() => fetch(address(path), { headers: authorization(), ...options }));
+const call = (path, options) =>
+  answered(() => fetch(address(path), { headers: authorization(), ...options }));
 
 /** As `fetch`, which cannot tell how far an upload is. */
 function upload(form, onProgress, signal) {
@@ -84,7 +87,9 @@ export const listMethods = async () => (await (await call("/v1/methods")).json()
 
 /** Stop a job and erase it. If that fails, it expires by itself. */
 export function erase(job) {
-  fetch(address(`/v1/jobs/${job.id}`), { method: "DELETE", headers: authorization(), keepalive: true }).catch(() => {});
+  fetch(address(`/v1/jobs/${job.id}`), { method: "DELETE", headers: authorization(), keepalive: true }).catch(
+    () => {},
+  );
 }
 
 export async function preview(link, query) {
@@ -94,7 +99,9 @@ export async function preview(link, query) {
 
 export async function download(link, format) {
   // The page may not connect to an S3 store, so the service must not send it there.
-  const response = await call(`${link.href}?${new URLSearchParams({ redirect: false, ...(format && { format }) })}`);
+  const response = await call(
+    `${link.href}?${new URLSearchParams({ redirect: false, ...(format && { format }) })}`,
+  );
   const disposition = response.headers.get("Content-Disposition");
   const exact = disposition.match(/filename\*=UTF-8''(.*)/);
   return {

@@ -3,7 +3,12 @@
 import { address } from "./api.js";
 import { hasKey } from "./key.js";
 
-const MAP_SUFFIXES = { "application/json": ".json", "image/png": ".png", "application/x-nifti": ".nii", "application/gzip": ".nii.gz" };
+const MAP_SUFFIXES = {
+  "application/json": ".json",
+  "image/png": ".png",
+  "application/x-nifti": ".nii",
+  "application/gzip": ".nii.gz",
+};
 
 const quoted = (word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
 
@@ -16,7 +21,10 @@ export function curlCommand({ files, fields }, job) {
   const target = name === "image" ? `restored${own}` : name + (MAP_SUFFIXES[link.media_type] ?? ".tif");
   const words = [
     ...Object.entries(files).flatMap(([field, file]) => ["-F", `${field}=@${fileWord(file.name)}`]),
-    ...Object.entries(fields).flatMap(([field, text]) => [/^[@<"(]|;/.test(text) ? "--form-string" : "-F", `${field}=${text}`]),
+    ...Object.entries(fields).flatMap(([field, text]) => [
+      /^[@<"(]|;/.test(text) ? "--form-string" : "-F",
+      `${field}=${text}`,
+    ]),
     address("/v1/enhance").href,
     "-o",
     target === files.image.name ? `again-${target}` : target,

@@ -53,9 +53,9 @@ export class Display {
     const sizes = Object.fromEntries([...axes].map((letter, at) => [letter, shape[at]]));
     const names = Object.keys(job.outputs).filter((name) => job.outputs[name].kind !== "table");
     if (names.includes("image")) names.splice(names.indexOf("image") + 1, 0, REMOVED);
-    if (method.kind !== this.#method?.kind || !names.includes(this.#layer) || (method !== this.#method && method.kind !== "restore")) {
+    // Stay on the layer while methods that give the same thing are compared.
+    if (method.outputs[0].name !== this.#method?.outputs[0].name || !names.includes(this.#layer))
       this.#layer = names[0];
-    }
     [this.#job, this.#method] = [job, method];
     this.frame = { width: sizes.X, height: sizes.Y, isTransposed: axes.indexOf("X") < axes.indexOf("Y") };
     this.#cache.clear();
@@ -94,11 +94,21 @@ export class Display {
       play.textContent = playing ? "Pause" : "Play";
       while (turn && turn === playing && play.isConnected) {
         move((range.valueAsNumber + 1) % length);
-        await Promise.all([this.#refresh(), new Promise((resolve) => setTimeout(resolve, FRAME_MILLISECONDS))]);
+        await Promise.all([
+          this.#refresh(),
+          new Promise((resolve) => setTimeout(resolve, FRAME_MILLISECONDS)),
+        ]);
       }
     });
     move(this.#index[letter]);
-    return element("div", { className: "slice" }, play, element("label", { htmlFor: range.id }, AXES[letter]), range, count);
+    return element(
+      "div",
+      { className: "slice" },
+      play,
+      element("label", { htmlFor: range.id }, AXES[letter]),
+      range,
+      count,
+    );
   }
 
   /** One load at a time: of the changes that come meanwhile, only the last is shown. */
@@ -126,8 +136,11 @@ export class Display {
     const [before, shown, certainty] = await Promise.all(pictures);
     if (job !== this.#job) return;
     const isAlone = ALONE.includes(link.kind);
-    const description = this.#method.outputs.find((output) => output.name === name)?.description ?? title(name);
-    const layer = isRemoved ? removed(before, shown) : { picture: shown, legend: outputLegend(link, description) };
+    const description =
+      this.#method.outputs.find((output) => output.name === name)?.description ?? title(name);
+    const layer = isRemoved
+      ? removed(before, shown)
+      : { picture: shown, legend: outputLegend(link, description) };
     this.#certainty = certainty && !isAlone ? pixelsOf(certainty) : null;
     const overlay = this.#certainty && isPressed(byId("overlay")) ? doubt(this.#certainty) : {};
     const legends = [layer.legend, overlay.legend].filter(Boolean);
@@ -135,12 +148,21 @@ export class Display {
     byId("legend").hidden = !legends.length;
     byId("right-tag").textContent = isRemoved ? "Removed" : outputTitle(name);
     const { width, height } = isAlone ? shown : this.frame;
-    this.#viewer.show({ width, height, before: isAlone ? null : before, after: layer.picture, overlay: overlay.picture });
+    this.#viewer.show({
+      width,
+      height,
+      before: isAlone ? null : before,
+      after: layer.picture,
+      overlay: overlay.picture,
+    });
   }
 
   async #picture(link) {
     const along = Object.entries(this.#index).filter(([letter]) => link.axes.includes(letter));
-    const query = [["size", PREVIEW_SIDE], ...along.map(([letter, position]) => [letter.toLowerCase(), position])];
+    const query = [
+      ["size", PREVIEW_SIDE],
+      ...along.map(([letter, position]) => [letter.toLowerCase(), position]),
+    ];
     const key = link.preview + query;
     const picture = this.#cache.get(key) ?? (await preview(link, query));
     this.#cache.set(key, picture);

@@ -4,8 +4,14 @@ import { byId, element, title } from "./dom.js";
 
 const KINDS = { restore: "Restore", analysis: "Measure" };
 const DATA_FIELDS = {
-  axes: { type: "string", description: "One of T, Z, Y, X, C for each axis, as in ZYX. By default the file's." },
-  spacing: { type: "string", description: "The distances between samples, as in 2.5,1,1. By default the file's." },
+  axes: {
+    type: "string",
+    description: "One of T, Z, Y, X, C for each axis, as in ZYX. By default the file's.",
+  },
+  spacing: {
+    type: "string",
+    description: "The distances between samples, as in 2.5,1,1. By default the file's.",
+  },
   nodata: { type: "number", description: "The value that marks a missing sample." },
 };
 
@@ -21,11 +27,19 @@ function controlFor(schema, definitions) {
     return [box, () => (box.checked === usual ? undefined : box.checked)];
   }
   if (form.enum || form.type === "boolean") return choice(form.enum ?? [true, false], usual);
-  const shown = typeof usual === "string" ? usual || "none" : JSON.stringify(usual) ?? "automatic";
-  const input = element("input", { type: "text", placeholder: shown, autocomplete: "off", spellcheck: false });
+  const shown = typeof usual === "string" ? usual || "none" : (JSON.stringify(usual) ?? "automatic");
+  const input = element("input", {
+    type: "text",
+    placeholder: shown,
+    autocomplete: "off",
+    spellcheck: false,
+  });
   if (form.type === "number" || form.type === "integer") {
     Object.assign(input, { type: "number", step: form.type === "integer" ? 1 : "any" });
-    [input.min, input.max] = [form.minimum ?? form.exclusiveMinimum ?? "", form.maximum ?? form.exclusiveMaximum ?? ""];
+    [input.min, input.max] = [
+      form.minimum ?? form.exclusiveMinimum ?? "",
+      form.maximum ?? form.exclusiveMaximum ?? "",
+    ];
     return [input, () => (input.value ? input.valueAsNumber : undefined)];
   }
   const parse = form.type === "string" ? String : looseJson;
@@ -34,9 +48,15 @@ function controlFor(schema, definitions) {
 
 function choice(values, usual) {
   const all = usual === undefined ? [undefined, ...values] : values;
-  const words = new Map([[undefined, "automatic"], [true, "yes"], [false, "no"]]);
+  const words = new Map([
+    [undefined, "automatic"],
+    [true, "yes"],
+    [false, "no"],
+  ]);
   const select = element("select");
-  select.append(...all.map((value) => new Option(words.get(value) ?? value, String(value), false, value === usual)));
+  select.append(
+    ...all.map((value) => new Option(words.get(value) ?? value, String(value), false, value === usual)),
+  );
   return [select, () => (all[select.selectedIndex] === usual ? undefined : all[select.selectedIndex])];
 }
 
@@ -64,7 +84,10 @@ function drawFields(prefix, properties, definitions, containerOf) {
     containerOf(name).append(element("div", { className: "field" }, label, control, help));
     return [name, read];
   });
-  return () => Object.fromEntries(readers.map(([name, read]) => [name, read()]).filter(([, value]) => value !== undefined));
+  return () =>
+    Object.fromEntries(
+      readers.map(([name, read]) => [name, read()]).filter(([, value]) => value !== undefined),
+    );
 }
 
 export class MethodForm {
@@ -76,7 +99,9 @@ export class MethodForm {
   constructor(methods, onChoice) {
     [this.#methods, this.#onChoice] = [methods, onChoice];
     for (const kind of new Set(methods.map((method) => method.kind))) {
-      const options = methods.filter((method) => method.kind === kind).map(({ name }) => new Option(title(name), name));
+      const options = methods
+        .filter((method) => method.kind === kind)
+        .map(({ name }) => new Option(title(name), name));
       byId("method").append(element("optgroup", { label: KINDS[kind] ?? title(kind) }, ...options));
     }
     byId("method").onchange = () => this.choose(byId("method").value);

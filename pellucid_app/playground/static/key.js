@@ -21,7 +21,8 @@ export const authorization = () => (key ? { Authorization: `Bearer ${key}` } : {
 /** Resolves to whether a key was given. Requests that are refused together share one question. */
 export function askForKey(reason) {
   asking ??= new Promise((resolve) => {
-    byId("key-reason").textContent = reason || "Its operator has one for you. It is kept until you close this tab.";
+    byId("key-reason").textContent =
+      reason || "Its operator has one for you. It is kept until you close this tab.";
     byId("key").value = dialog.returnValue = "";
     dialog.onclose = () => {
       if (dialog.returnValue) {

@@ -9,17 +9,17 @@ const GREYS = "#000, #fff";
 const HUES = "red, yellow, lime, cyan, blue, magenta, red";
 // By an output's kind: the colours of the service's previews, and their ends where those are fixed.
 const RAMPS = {
-  certainty: [GREYS, "0  nothing known", "sure  1"],
+  certainty: [GREYS, "0 · nothing known", "sure · 1"],
   fraction: [GREYS],
   magnitude: [GREYS],
   mask: [GREYS, "no", "yes"],
   signed: ["blue, #fff, red"],
   scale: ["red, yellow, lime, cyan, blue"],
-  angle: [HUES, "0°", "180°"],
-  tensor: [HUES, "0°", "180°"],
-  histogram: [HUES, "0°", "180°"],
-  vector: [HUES, "0°", "360°"],
-  direction: ["cyan, blue, magenta, red, yellow, lime, cyan", "−180°", "180°"],
+  angle: [HUES, "0", "π"],
+  tensor: [HUES, "0", "π"],
+  histogram: [HUES, "0", "π"],
+  vector: [HUES, "0", "2π"],
+  direction: ["cyan, blue, magenta, red, yellow, lime, cyan", "−π", "π"],
   phase: ["lime, cyan, blue, magenta, red", "bright", "dark"],
   phase_vector: ["lime, cyan, blue, magenta, red", "bright", "dark"],
 };
@@ -47,34 +47,45 @@ export function removed(before, after) {
   for (let at = 0; at < values.length; at++) {
     if (at % 4 < 3) values[at] = 128 + gain * (values[at] - restored[at]);
   }
-  const legend = legendOf(`Input less restored, ×${gain}. Noise alone shows no shapes.`, GREYS, "darker", "brighter");
+  const legend = legendOf(
+    `Input less restored, ×${gain}. Noise alone shows no shapes.`,
+    GREYS,
+    "darker",
+    "brighter",
+  );
   return { picture: toCanvas(pixels), legend };
 }
 
 /** Red, green, blue and opacity for a certainty: clear where it is 1. */
 function tint(certainty) {
   const colour = DOUBT.map((level, channel) => level + certainty * (SOME_DOUBT[channel] - level));
-  return [...colour, MOST_OPACITY * (1 - certainty)];
+  return [...colour, MOST_OPACITY * (1 - certainty) ** 0.7];
 }
 
 export function doubt(certainty) {
-  const tints = Array.from({ length: 256 }, (_, level) => tint(level / 255).map((part, at) => (at < 3 ? part : 255 * part)));
+  const tints = Array.from({ length: 256 }, (_, level) =>
+    tint(level / 255).map((part, at) => (at < 3 ? part : 255 * part)),
+  );
   const pixels = new ImageData(certainty.width, certainty.height);
   for (let at = 0; at < pixels.data.length; at += 4) pixels.data.set(tints[certainty.data[at]], at);
-  const stops = [0, 0.25, 0.5, 0.75, 1].map((level) => `rgba(${tint(level)})`).join();
+  const stops = Array.from({ length: 17 }, (_, step) => `rgba(${tint(step / 16)})`).join();
   return { picture: toCanvas(pixels), legend: legendOf("Certainty", stops, ...RAMPS.certainty.slice(1)) };
 }
 
 export function outputLegend(link, description) {
   if (link.kind === "image") return null;
   const [colours, ...ends] = RAMPS[link.kind] ?? [];
-  return legendOf(description.replaceAll("`", ""), colours, ...(ends.length ? ends : link.window.map(figure)));
+  return legendOf(
+    description.replaceAll("`", ""),
+    colours,
+    ...(ends.length ? ends : link.window.map(figure)),
+  );
 }
 
 function legendOf(text, colours, ...ends) {
   if (!colours) return element("div", {}, text);
   const ramp = element("div", { className: "ramp" });
   ramp.style.background = `linear-gradient(to right, ${colours}) #777`;
-  const labels = ends.map((end) => element("span", {}, end.replace("  ", " · ")));
+  const labels = ends.map((end) => element("span", {}, end));
   return element("div", {}, text, ramp, element("div", { className: "ends" }, ...labels));
 }

@@ -103,7 +103,8 @@ async function open(file, sample) {
 
 function acceptFiles() {
   const take = guarded(async (files) => {
-    if (files.length > 1) throw new Error("Give one file at a time. Put the slices of a series in a zip file.");
+    if (files.length > 1)
+      throw new Error("Give one file at a time. Put the slices of a series in a zip file.");
     if (files.length) await open(files[0]);
   });
   byId("file").onchange = ({ target }) => {
@@ -111,18 +112,23 @@ function acceptFiles() {
     target.value = ""; // Or the same file could not be chosen again.
   };
   document.onpaste = (event) => take(event.clipboardData.files);
-  document.ondragover = document.ondragleave = document.ondrop = (event) => {
-    if (!event.dataTransfer.types.includes("Files")) return;
-    event.preventDefault();
-    document.body.classList.toggle("dragging", event.type === "dragover");
-    if (event.type === "drop") take(event.dataTransfer.files);
-  };
+  document.ondragover =
+    document.ondragleave =
+    document.ondrop =
+      (event) => {
+        if (!event.dataTransfer.types.includes("Files")) return;
+        event.preventDefault();
+        document.body.classList.toggle("dragging", event.type === "dragover");
+        if (event.type === "drop") take(event.dataTransfer.files);
+      };
 }
 
 function offerSamples() {
   for (const sample of SAMPLES) {
     const onclick = guarded(async () => open(await sample.file(), sample));
-    byId("samples").append(element("button", { type: "button", title: sample.about, onclick }, sample.thumbnail(), sample.name));
+    byId("samples").append(
+      element("button", { type: "button", title: sample.about, onclick }, sample.thumbnail(), sample.name),
+    );
   }
   byId("try").onclick = () => byId("samples").firstChild.click();
 }

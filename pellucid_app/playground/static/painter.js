@@ -3,7 +3,13 @@
 import { blankCanvas, byId, element, isPressed, press, pressOnly, toPng } from "./dom.js";
 
 const MASK_COLOUR = "#ff3d8b";
-const CLASS_COLOURS = { Red: "#ff3030", Yellow: "#ffd21e", Green: "#22c55e", Blue: "#2f7bff", Violet: "#c34dff" };
+const CLASS_COLOURS = {
+  Red: "#ff3030",
+  Yellow: "#ffd21e",
+  Green: "#22c55e",
+  Blue: "#2f7bff",
+  Violet: "#c34dff",
+};
 
 export class Painter {
   /** By the name of the form's file. Each stroke has a colour, a width and points, in samples. */

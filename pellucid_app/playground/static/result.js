@@ -5,31 +5,43 @@ import { curlCommand } from "./curl.js";
 import { outputTitle } from "./display.js";
 import { byId, element, figure, guarded, save, title } from "./dom.js";
 
-const FORMATS = { "": "Its own format", png: "PNG", tiff: "TIFF (exact)", npy: "NumPy (exact)" };
+const FORMATS = { "": "Default", png: "PNG", tiff: "TIFF (exact)", npy: "NumPy (exact)" };
 const TABLE_FORMATS = { "": "JSON", npy: "NumPy" };
 
 function facts({ report, input }) {
-  const chosen = report.chosen?.map?.((step) => title(step.method ?? step)).join(", ") ?? report.chosen;
+  const chosen = [report.chosen ?? []].flat().join(", ");
   const sigmas = [report.noise?.sigma].flat().filter(Number.isFinite);
   return {
     Method: title(report.method) + (chosen ? ` → ${title(chosen)}` : ""),
-    "Noise σ": sigmas.length > 4 ? `${figure(Math.min(...sigmas))} to ${figure(Math.max(...sigmas))}` : sigmas.map(figure).join(", "),
+    "Noise σ":
+      sigmas.length > 4
+        ? `${figure(Math.min(...sigmas))} to ${figure(Math.max(...sigmas))}`
+        : sigmas.map(figure).join(", "),
     Data: `${input.shape.join(" × ")} · ${input.axes} · ${input.dtype}`,
     Time: `${report.seconds.toFixed(2)} s`,
   };
 }
 
-const showWarnings = (warnings) => byId("warnings").replaceChildren(...warnings.map((text) => element("li", {}, text)));
+const showWarnings = (warnings) =>
+  byId("warnings").replaceChildren(...warnings.map((text) => element("li", {}, text)));
 
 /** `made` are the files that exist only in this page, and that the curl command needs. */
 export function showResult(job, request, made) {
   const told = Object.entries(facts(job)).filter(([, text]) => text);
-  byId("facts").replaceChildren(...told.map(([name, text]) => element("div", {}, element("dt", {}, name), element("dd", {}, text))));
+  byId("facts").replaceChildren(
+    ...told.map(([name, text]) => element("div", {}, element("dt", {}, name), element("dd", {}, text))),
+  );
   showWarnings(job.report.warnings);
   byId("report").textContent = JSON.stringify(job.report, null, 2);
   byId("curl").textContent = curlCommand(request, job);
   byId("attachments").replaceChildren(
-    ...made.map((file) => element("button", { type: "button", className: "quiet", onclick: () => save(file, file.name) }, `Save ${file.name}`)),
+    ...made.map((file) =>
+      element(
+        "button",
+        { type: "button", className: "quiet", onclick: () => save(file, file.name) },
+        `Save ${file.name}`,
+      ),
+    ),
   );
   offerDownloads(job);
   byId("result").hidden = false;
@@ -37,15 +49,21 @@ export function showResult(job, request, made) {
 
 function offerDownloads(job) {
   const link = () => job.outputs[byId("output").value];
-  byId("output").replaceChildren(...Object.keys(job.outputs).map((name) => new Option(outputTitle(name), name)));
+  byId("output").replaceChildren(
+    ...Object.keys(job.outputs).map((name) => new Option(outputTitle(name), name)),
+  );
   byId("output").onchange = () => {
     const formats = link().media_type === "application/json" ? TABLE_FORMATS : FORMATS;
-    byId("format").replaceChildren(...Object.entries(formats).map(([value, text]) => new Option(text, value)));
+    byId("format").replaceChildren(
+      ...Object.entries(formats).map(([value, text]) => new Option(text, value)),
+    );
   };
   byId("output").onchange();
   byId("download").onclick = guarded(async () => {
     byId("download").textContent = "Fetching…";
-    const file = await download(link(), byId("format").value).finally(() => (byId("download").textContent = "Download"));
+    const file = await download(link(), byId("format").value).finally(
+      () => (byId("download").textContent = "Download"),
+    );
     showWarnings([...new Set([...job.report.warnings, ...file.warnings])]);
     save(file.blob, file.name);
   });

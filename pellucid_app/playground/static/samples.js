@@ -6,15 +6,18 @@ import { drawStrokes } from "./painter.js";
 import { head, landscape, rings, uniforms } from "./scenes.js";
 
 const THUMBNAIL_SIDE = 128;
-const SCRATCHES = [[60, 90, 700, 250, 5], [250, 20, 470, 490, 4], [30, 380, 420, 300, 6], [640, 40, 540, 470, 5]].map(
-  ([left, top, right, bottom, width]) => ({
-    width,
-    points: Array.from({ length: 41 }, (_, step) => [
-      left + ((right - left) * step) / 40 + 9 * Math.sin(step / 5),
-      top + ((bottom - top) * step) / 40 + 12 * Math.sin(step / 7 + left),
-    ]),
-  }),
-);
+const SCRATCHES = [
+  [60, 90, 700, 250, 5],
+  [250, 20, 470, 490, 4],
+  [30, 380, 420, 300, 6],
+  [640, 40, 540, 470, 5],
+].map(([left, top, right, bottom, width]) => ({
+  width,
+  points: Array.from({ length: 41 }, (_, step) => [
+    left + ((right - left) * step) / 40 + 9 * Math.sin(step / 5),
+    top + ((bottom - top) * step) / 40 + 12 * Math.sin(step / 7 + left),
+  ]),
+}));
 
 /** Gaussian noise of this standard deviation, the same on every visit. */
 function noise(sigma) {
@@ -45,13 +48,19 @@ function sampled(Type, side, depth, value) {
 }
 
 function npy(name, type, shape, parts) {
-  const header = `{'descr': '${type}', 'fortran_order': False, 'shape': (${shape.join(", ")})}`.padEnd(117) + "\n";
-  return new File([new Uint8Array([0x93]), "NUMPY", new Uint8Array([1, 0, header.length, 0]), header, ...parts], name);
+  const header =
+    `{'descr': '${type}', 'fortran_order': False, 'shape': (${shape.join(", ")})}`.padEnd(117) + "\n";
+  return new File(
+    [new Uint8Array([0x93]), "NUMPY", new Uint8Array([1, 0, header.length, 0]), header, ...parts],
+    name,
+  );
 }
 
 function greyThumbnail(value) {
   const levels = sampled(Uint8ClampedArray, THUMBNAIL_SIDE, 1, (x, y) => 255 * value(x, y));
-  const rgba = Uint8ClampedArray.from({ length: 4 * levels.length }, (_, at) => (at % 4 < 3 ? levels[at >> 2] : 255));
+  const rgba = Uint8ClampedArray.from({ length: 4 * levels.length }, (_, at) =>
+    at % 4 < 3 ? levels[at >> 2] : 255,
+  );
   const canvas = blankCanvas(THUMBNAIL_SIDE, THUMBNAIL_SIDE);
   canvas.getContext("2d").putImageData(new ImageData(rgba, THUMBNAIL_SIDE), 0, 0);
   return canvas;
@@ -75,7 +84,8 @@ export const SAMPLES = [
     name: "Scratched",
     about: "Scratches, with a mask already painted over them",
     thumbnail: () => cropped(scratched(landscape(768)), 250, 30, 340),
-    file: async () => new File([await toPng(withNoise(scratched(landscape(768)), noise(4)))], "scratched.png"),
+    file: async () =>
+      new File([await toPng(withNoise(scratched(landscape(768)), noise(4)))], "scratched.png"),
     mask: SCRATCHES.map((stroke) => ({ ...stroke, width: stroke.width + 2 })),
   },
   {
@@ -84,7 +94,12 @@ export const SAMPLES = [
     thumbnail: () => greyThumbnail((x, y) => rings(0.7 * x, 0.7 * y)),
     file() {
       const next = noise(1200);
-      return npy("rings.npy", "<u2", [512, 512], [sampled(Uint16Array, 512, 1, (x, y) => 8000 + 10000 * rings(x, y) + next())]);
+      return npy(
+        "rings.npy",
+        "<u2",
+        [512, 512],
+        [sampled(Uint16Array, 512, 1, (x, y) => 8000 + 10000 * rings(x, y) + next())],
+      );
     },
   },
   {
@@ -93,7 +108,12 @@ export const SAMPLES = [
     thumbnail: () => greyThumbnail(head),
     file() {
       const next = noise(0.09);
-      return npy("head.npy", "<f4", [24, 160, 160], [sampled(Float32Array, 160, 24, (...place) => head(...place) + next())]);
+      return npy(
+        "head.npy",
+        "<f4",
+        [24, 160, 160],
+        [sampled(Float32Array, 160, 24, (...place) => head(...place) + next())],
+      );
     },
   },
   {
@@ -102,7 +122,9 @@ export const SAMPLES = [
     thumbnail: () => cropped(landscape(768), 270, 45, 200),
     file() {
       const next = noise(18);
-      const frames = Array.from({ length: 10 }, (_, frame) => coloursOf(withNoise(landscape(288, frame / 20), next)));
+      const frames = Array.from({ length: 10 }, (_, frame) =>
+        coloursOf(withNoise(landscape(288, frame / 20), next)),
+      );
       return npy("balloons.npy", "|u1", [10, 192, 288, 3], frames);
     },
   },

@@ -23,7 +23,13 @@ function fillShape(context, style, points) {
 
 function ridge(context, random, level, height, colours) {
   const waves = [1, 2.1, 4.3, 9, 19, 41].map((rate) => [rate, 7 * random()]);
-  const top = (x) => level - height * waves.reduce((sum, [rate, shift]) => sum + (0.6 - Math.abs(Math.sin((rate * x) / 190 + shift))) / rate, 0);
+  const top = (x) =>
+    level -
+    height *
+      waves.reduce(
+        (sum, [rate, shift]) => sum + (0.6 - Math.abs(Math.sin((rate * x) / 190 + shift))) / rate,
+        0,
+      );
   const line = Array.from({ length: 385 }, (_, step) => [2 * step, top(2 * step)]);
   fillShape(context, shaded(context, level - height, level + 70, colours), [...line, [768, 512], [0, 512]]);
   return top;
@@ -32,7 +38,11 @@ function ridge(context, random, level, height, colours) {
 function pine(context, x, foot, height, colour) {
   for (let tier = 0; tier < 6; tier++) {
     const [top, half] = [foot - height * (1 - tier * 0.14), height * (0.06 + tier * 0.03)];
-    fillShape(context, colour, [[x, top], [x + half, top + height * 0.3], [x - half, top + height * 0.3]]);
+    fillShape(context, colour, [
+      [x, top],
+      [x + half, top + height * 0.3],
+      [x - half, top + height * 0.3],
+    ]);
   }
 }
 
@@ -42,13 +52,21 @@ function balloon(context, x, y, radius) {
     context.fillStyle = gore % 2 ? "#f4e6cd" : "#cf4a45";
     context.beginPath();
     context.ellipse(x, y, half, radius, 0, Math.PI, 0);
-    context.bezierCurveTo(x + half, y + 0.6 * radius, x + 0.4 * half, y + radius, x + 0.2 * half, y + 1.35 * radius);
+    context.bezierCurveTo(
+      x + half,
+      y + 0.6 * radius,
+      x + 0.4 * half,
+      y + radius,
+      x + 0.2 * half,
+      y + 1.35 * radius,
+    );
     context.lineTo(x - 0.2 * half, y + 1.35 * radius);
     context.bezierCurveTo(x - 0.4 * half, y + radius, x - half, y + 0.6 * radius, x - half, y);
     context.fill();
   }
   context.fillStyle = "#3a2c3c";
-  for (const side of [-0.14, 0.11]) context.fillRect(x + side * radius, y + 1.35 * radius, 0.03 * radius, 0.25 * radius);
+  for (const side of [-0.14, 0.11])
+    context.fillRect(x + side * radius, y + 1.35 * radius, 0.03 * radius, 0.25 * radius);
   context.fillRect(x - 0.14 * radius, y + 1.56 * radius, 0.28 * radius, 0.2 * radius);
 }
 
@@ -65,7 +83,10 @@ export function landscape(width, time = 0) {
   context.fill();
   ridge(context, random, 290, 60, ["#8d7aa5", "#e0aa9f"]);
   ridge(context, random, 345, 50, ["#5a5f92", "#a98ba5"]);
-  for (const [level, size, count, colours] of [[410, 26, 90, ["#37507a", "#5f6f95"]], [485, 85, 26, ["#1d3047", "#1d3047"]]]) {
+  for (const [level, size, count, colours] of [
+    [410, 26, 90, ["#37507a", "#5f6f95"]],
+    [485, 85, 26, ["#1d3047", "#1d3047"]],
+  ]) {
     const top = ridge(context, random, level, 26, colours);
     for (let tree = 0; tree < count; tree++) {
       const x = 768 * random();
@@ -78,18 +99,27 @@ export function landscape(width, time = 0) {
 }
 
 /** Rings that get finer outwards, from 0 to 1. Here and below, coordinates run from -1 to 1. */
-export const rings = (x, y) => 0.5 + 0.32 * Math.cos(70 * (x * x + y * y)) * Math.exp(-1.1 * (x * x + y * y) ** 2);
+export const rings = (x, y) =>
+  0.5 + 0.32 * Math.cos(70 * (x * x + y * y)) * Math.exp(-1.1 * (x * x + y * y) ** 2);
 
 // The centre, the radii and the brightness of each ellipsoid. Later ones lie on top.
 const ORGANS = [
-  [0, 0, 0, 0.72, 0.9, 1.3, 0.9], [0, 0, 0, 0.66, 0.84, 1.2, 0.18], [0, 0, 0, 0.62, 0.8, 1.15, 0.45],
-  [-0.17, -0.05, 0, 0.11, 0.33, 0.7, 0.15], [0.17, -0.05, 0.1, 0.1, 0.29, 0.7, 0.15],
-  [0, -0.52, -0.2, 0.17, 0.14, 0.6, 0.62], [0.36, 0.36, 0.2, 0.09, 0.09, 0.4, 0.78],
-  [-0.2, 0.55, 0, 0.05, 0.05, 0.5, 0.62], [-0.06, 0.6, 0, 0.035, 0.035, 0.5, 0.62], [0.05, 0.62, 0, 0.02, 0.02, 0.5, 0.62],
+  [0, 0, 0, 0.72, 0.9, 1.3, 0.9],
+  [0, 0, 0, 0.66, 0.84, 1.2, 0.18],
+  [0, 0, 0, 0.62, 0.8, 1.15, 0.45],
+  [-0.17, -0.05, 0, 0.11, 0.33, 0.7, 0.15],
+  [0.17, -0.05, 0.1, 0.1, 0.29, 0.7, 0.15],
+  [0, -0.52, -0.2, 0.17, 0.14, 0.6, 0.62],
+  [0.36, 0.36, 0.2, 0.09, 0.09, 0.4, 0.78],
+  [-0.2, 0.55, 0, 0.05, 0.05, 0.5, 0.62],
+  [-0.06, 0.6, 0, 0.035, 0.035, 0.5, 0.62],
+  [0.05, 0.62, 0, 0.02, 0.02, 0.5, 0.62],
 ];
 
 /** A phantom of a head, from 0 to 1. */
 export function head(x, y, z = 0) {
-  const holds = (organ) => ((x - organ[0]) / organ[3]) ** 2 + ((y - organ[1]) / organ[4]) ** 2 + ((z - organ[2]) / organ[5]) ** 2 < 1;
+  const holds = (organ) =>
+    ((x - organ[0]) / organ[3]) ** 2 + ((y - organ[1]) / organ[4]) ** 2 + ((z - organ[2]) / organ[5]) ** 2 <
+    1;
   return ORGANS.findLast(holds)?.[6] ?? 0.06;
 }

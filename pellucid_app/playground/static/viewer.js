@@ -9,6 +9,14 @@ const BRUSH_STEP = 8;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
+/** The picture turns grey first, so that every colour is the overlay's. */
+function layOver(context, { overlay, width, height }) {
+  context.globalCompositeOperation = "saturation";
+  context.fillRect(0, 0, width, height);
+  context.globalCompositeOperation = "source-over";
+  context.drawImage(overlay, 0, 0, width, height);
+}
+
 export class Viewer {
   #canvas = byId("canvas");
   #handle = byId("split");
@@ -90,7 +98,11 @@ export class Viewer {
   #zoom(factor, place = this.#middle) {
     const [x, y] = this.#toSample(place);
     const whole = this.#fitted.scale;
-    this.#view = { scale: clamp(this.#current.scale * factor, Math.min(whole / 2, 1), Math.max(MOST_ZOOM, whole)), x, y };
+    this.#view = {
+      scale: clamp(this.#current.scale * factor, Math.min(whole / 2, 1), Math.max(MOST_ZOOM, whole)),
+      x,
+      y,
+    };
     this.#pan(place[0] - this.#middle[0], place[1] - this.#middle[1]);
   }
 
@@ -133,7 +145,8 @@ export class Viewer {
       this.#zoom(ZOOM_STEP ** clamp(-event.deltaY / (event.deltaMode ? 4 : 160), -1, 1), this.#place(event));
     };
     canvas.onkeydown = (event) => {
-      if (!event.ctrlKey && !event.metaKey && !event.altKey && this.#obeyKey(event.key)) event.preventDefault();
+      if (!event.ctrlKey && !event.metaKey && !event.altKey && this.#obeyKey(event.key))
+        event.preventDefault();
     };
   }
 
@@ -150,7 +163,9 @@ export class Viewer {
     const arrow = ARROWS[key];
     if (this.#painter.isActive && (arrow || key === " ")) {
       const from = this.#cursor ?? this.#middle;
-      this.#moveCursor(from.map((at, axis) => clamp(at + BRUSH_STEP * (arrow?.[axis] ?? 0), 0, 2 * this.#middle[axis])));
+      this.#moveCursor(
+        from.map((at, axis) => clamp(at + BRUSH_STEP * (arrow?.[axis] ?? 0), 0, 2 * this.#middle[axis])),
+      );
       if (!arrow && this.#painter.isDown) this.#painter.end();
       else if (!arrow) this.#beginStroke();
     } else if (arrow) this.#pan(-arrow[0] * PAN_STEP, -arrow[1] * PAN_STEP);
@@ -173,7 +188,9 @@ export class Viewer {
       if (handle.hasPointerCapture(event.pointerId)) move(this.#place(event)[0] / this.#canvas.clientWidth);
     };
     handle.onkeydown = (event) => {
-      const step = { ArrowLeft: -0.02, ArrowDown: -0.02, ArrowRight: 0.02, ArrowUp: 0.02, Home: -1, End: 1 }[event.key];
+      const step = { ArrowLeft: -0.02, ArrowDown: -0.02, ArrowRight: 0.02, ArrowUp: 0.02, Home: -1, End: 1 }[
+        event.key
+      ];
       if (!step) return;
       event.preventDefault();
       move(this.#split + step);
@@ -195,7 +212,7 @@ export class Viewer {
     byId("zoom-fit").textContent = `${Math.round(100 * scale)}%`;
 
     const context = canvas.getContext("2d");
-    const part = (from, to, pictures, withStrokes) => {
+    const part = (from, to, picture, decorate) => {
       context.save();
       context.beginPath();
       context.rect(from * canvas.width, 0, (to - from) * canvas.width, canvas.height);
@@ -204,13 +221,13 @@ export class Viewer {
       context.transform(scale, 0, 0, scale, middle[0] - x * scale, middle[1] - y * scale);
       context.imageSmoothingEnabled = scale * density < 3; // Close up, each sample is a square.
       context.imageSmoothingQuality = "high";
-      for (const picture of pictures) if (picture) context.drawImage(picture, 0, 0, scene.width, scene.height);
-      if (withStrokes) this.#painter.trace(context, scene);
+      if (picture) context.drawImage(picture, 0, 0, scene.width, scene.height);
+      decorate();
       context.restore();
     };
     const border = isSplit ? this.#split : Number(Boolean(scene.before));
-    part(0, border, [scene.before], true);
-    part(border, 1, [scene.after, scene.overlay], false);
+    part(0, border, scene.before, () => this.#painter.trace(context, scene));
+    part(border, 1, scene.after, () => scene.overlay && layOver(context, scene));
     if (isPainting && this.#cursor) this.#ring(context, density);
   }
 
@@ -218,7 +235,10 @@ export class Viewer {
     context.scale(density, density);
     context.beginPath();
     context.arc(...this.#cursor, this.#painter.size / 2, 0, 2 * Math.PI);
-    for (const [strokeStyle, lineWidth] of [["#000", 3], ["#fff", 1.5]]) {
+    for (const [strokeStyle, lineWidth] of [
+      ["#000", 3],
+      ["#fff", 1.5],
+    ]) {
       Object.assign(context, { strokeStyle, lineWidth }).stroke();
     }
   }
