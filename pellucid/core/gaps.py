@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pellucid.core import progress
 from pellucid.core.kriging import krige
@@ -17,6 +18,7 @@ from pellucid.core.resample import enlarge, shrink
 from pellucid.core.scenes import find_scenes
 from pellucid.core.signal import Floats
 from pellucid.core.stencils import dilate
+from pellucid.core.tiling import Region
 
 #: A sample is trusted as it is when its certainty is at least this share of the typical one.
 TRUSTED = 0.5
@@ -24,6 +26,9 @@ TRUSTED = 0.5
 _NEGLIGIBLE = 0.02
 # A coarse sample is trusted fully once this share of those under it are.
 _FULL_SUPPORT = 0.5
+_LEAST_MARGIN = 16
+# In units of the fill's RMS error. More steps gain little on photographs.
+_TEXTURE_LEVELS = tuple(map(float, np.geomspace(1.5, 0.15, 16)))
 # Certainties within this ratio are as good as equal: their noise differs by a third.
 _EVEN = 0.55
 # Regions are told apart at this size, in samples, and the filter's levels lie this factor apart at most.
@@ -35,6 +40,8 @@ _LEAST_CERTAINTY = 1e-12
 # With a smaller share missing, one round of filtering is within 0.02 dB of many.
 _FEW_MISSING = 0.12
 _ROUNDS = 3
+# Scattered gaps fewer than this are not worth steering.
+_SPECKS = 0.01
 # The error near and in gaps, as fitted on photographs with 2% to 90% missing and sigma 8 to 25: see `_widen`.
 _SPARSE_FACTOR = 1.4
 _SPARSE_NOISE = 0.2
@@ -90,11 +97,49 @@ def fill_gaps(
     third of the time and loses up to 1 dB.
     """
     weights = trust(certainty, trusted)
-    filled, variance = krige(values, weights, spacing or [1.0] * weights.ndim, quick=quick)
-    for channel, given in zip(filled, values, strict=True):
-        known = given[weights > 0]
-        np.clip(channel, known.min(), known.max(), out=channel)
+    filled, variance = values.copy(), np.zeros_like(values)
+    if weights.min() < 1:
+        box = _surroundings(weights < 1)
+        part, steps = np.ascontiguousarray(weights[box]), spacing or [1.0] * weights.ndim
+        filled[:, *box], variance[:, *box] = krige(values[:, *box], part, steps, passes=2 if quick else None)
+        for channel, given in zip(filled, values, strict=True):
+            known = given[weights > 0]
+            np.clip(channel[box], known.min(), known.max(), out=channel[box])
     return filled, variance
+
+
+def _surroundings(gaps: NDArray[np.bool_]) -> Region:
+    """A box round all gaps, with enough margin to fill them: wider gaps look further."""
+    box = []
+    for axis in range(gaps.ndim):
+        places = np.flatnonzero(gaps.any(axis=tuple(np.delete(range(gaps.ndim), axis))))
+        margin = _LEAST_MARGIN + int(places[-1] - places[0]) // 2
+        box.append(slice(max(int(places[0]) - margin, 0), int(places[-1]) + margin + 1))
+    return tuple(box)
+
+
+def continue_texture(filled: Floats, variance: Floats, weights: Floats) -> None:
+    """Refine a fill in place: filter it at a falling noise level, putting the known samples back each time.
+
+    That carries waves and weaves into a gap, which kriging does not. The two err differently, so their mean
+    is better than either.
+    """
+    gaps = weights < 1
+    estimate, spare = np.empty_like(weights), np.empty_like(weights)
+
+    def refine(channel: int) -> None:
+        error, current = float(np.sqrt(variance[channel][gaps].mean())), filled[channel].copy()
+
+        def step(level: float) -> None:
+            denoise(current, Noise.white(level * error, weights.ndim), estimate, spare)
+            np.copyto(current, estimate, where=gaps)
+
+        progress.steps(_TEXTURE_LEVELS, step)
+        mean = filled[channel] + (1 - weights) * (current - filled[channel]) / 2
+        np.clip(mean, filled[channel].min(), filled[channel].max(), out=filled[channel])
+
+    if gaps.any():
+        progress.steps(range(len(filled)), refine)
 
 
 def scenes_with_gaps(frames: Floats, certainty: Floats | None, noise: Noise) -> list[slice]:
@@ -106,12 +151,22 @@ def scenes_with_gaps(frames: Floats, certainty: Floats | None, noise: Noise) -> 
     support = shrink(weights, factors)[shown]
     means = shrink(weights * frames, factors)[shown]
     means /= np.maximum(support, np.float32(1e-30))
-    # What a frame lacks is taken to be as it was last seen, or else as it will first be seen.
-    seen = np.where(support > 0, np.arange(len(shown)).reshape(-1, *[1] * (frames.ndim - 1)), -1)
-    latest = np.maximum(np.maximum.accumulate(seen), np.argmax(support > 0, axis=0))
-    scenes = find_scenes(np.take_along_axis(means, latest, axis=0), noise)
+    seen = support > 0
+    before, after = _last_seen(means, seen), _last_seen(means[::-1], seen[::-1])[::-1]
+    # What a frame lacks is taken from earlier or from later ones, whichever agree better with what it has.
+    for index in range(len(shown)):
+        sides = (before[max(index - 1, 0)], after[min(index + 1, len(shown) - 1)])
+        side = min(sides, key=lambda frame: float(np.square(frame - means[index]).sum(where=seen[index])))
+        np.copyto(means[index], side, where=~seen[index])
+    scenes = find_scenes(means, noise)
     cuts = [int(shown[scene.start - 1] + shown[scene.start]) // 2 + 1 for scene in scenes[1:]]
     return [slice(start, stop) for start, stop in itertools.pairwise([0, *cuts, len(frames)])]
+
+
+def _last_seen(frames: Floats, seen: NDArray[np.bool_]) -> Floats:
+    """Each sample as it was last seen, or else as it will first be."""
+    times = np.where(seen, np.arange(len(frames)).reshape(-1, *[1] * (frames.ndim - 1)), -1)
+    return np.take_along_axis(frames, np.maximum(np.maximum.accumulate(times), seen.argmax(axis=0)), axis=0)
 
 
 def denoise_uncertain(
@@ -131,8 +186,10 @@ def denoise_uncertain(
     shortfall = 1 - float(share.mean(dtype=np.float64))
     few = shortfall < _FEW_MISSING
     with progress.stage(0.05, 0.5):
-        specks = few and bool(dilate(share > 0, [1] * share.ndim).all())
-        (guess,), (doubt,) = fill_gaps(noisy[None], share, quick=specks)
+        if shortfall < _SPECKS and dilate(share > 0, [1] * share.ndim).all():
+            (guess,), (doubt,) = krige(noisy[None], trust(share), [1.0] * share.ndim, passes=1)
+        else:
+            (guess,), (doubt,) = fill_gaps(noisy[None], share)
     levels = _levels(local)
     values[...] = guess
 

@@ -64,13 +64,14 @@ def _unpredictable(plane: Floats, known: Mask, found: Mask, threshold: float, st
     cleaned = _without(plane, found)
     low, high = ring_bounds(cleaned)
     floor = max(_LEAST_SCALE, _LEAST_STEPS * step)
+    noise = max(_noise((high - low) / _RANGE_IN_SIGMAS), floor)
     suspect = known & (found | (np.abs(plane - np.clip(plane, low, high)) > threshold * floor))
     if not (known & ~suspect).any():
         return found
     with progress.stage(0, 0):
         (expected,), (variance,) = fill_gaps(plane[None], (known & ~suspect).astype(np.float32), quick=True)
     residual = plane - expected
-    suspect &= residual * residual > threshold**2 * (variance + floor**2)
+    suspect &= residual * residual > threshold**2 * (variance + noise**2)
     suspect[suspect] = _wings(_windows(cleaned, suspect)) / residual[suspect] < _DENSE_WINGS
     return suspect
 
@@ -117,9 +118,9 @@ def _outliers(plane: Floats, known: Mask, threshold: float, step: float) -> Mask
     rise, sign = np.abs(excess[suspect]), np.sign(excess[suspect])
     windows = _windows(plane, suspect) * sign[:, None]
     scale = (spread[suspect] + np.median(_windows(spread, suspect), axis=1)) / 2
-    sound = (rise > threshold * scale) & (
-        _wings(windows) < np.maximum(_STAR_WINGS * rise, 1.5 * _noise(spread))
-    )
+    noise = _noise(spread)
+    scale = np.maximum(scale, noise)
+    sound = (rise > threshold * scale) & (_wings(windows) < np.maximum(_STAR_WINGS * rise, 1.5 * noise))
     sound &= _windows(known, suspect)[:, _INNER].sum(axis=1) >= _FEWEST_KNOWN_NEIGHBOURS
     # A neighbour that is nearly as far out must be alone with it, or this is the end of a line.
     alike = windows[:, _INNER] > (windows[:, 12] - rise / 2)[:, None]
@@ -129,7 +130,8 @@ def _outliers(plane: Floats, known: Mask, threshold: float, step: float) -> Mask
 
 
 def _noise(spread: Floats) -> float:
-    return float(np.median(spread[::3, ::3]))
+    """From the lower quartile of the local spreads, which for white noise is 0.7 of its deviation."""
+    return float(np.quantile(spread[::3, ::3], 0.25)) / 0.7
 
 
 def _stuck(plane: Floats, known: Mask, step: float) -> Mask:

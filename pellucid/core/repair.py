@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from pellucid.core import progress
 from pellucid.core.certainty import certainty_from_uncertainty
-from pellucid.core.gaps import fill_gaps, scenes_with_gaps, trust
+from pellucid.core.gaps import continue_texture, fill_gaps, scenes_with_gaps, trust
 from pellucid.core.noise import Noise
 from pellucid.core.signal import Estimate, Floats, Signal
 
@@ -14,7 +14,9 @@ from pellucid.core.signal import Estimate, Floats, Signal
 _HIDING_DEPTH = 100
 
 
-def fill_scenes(signal: Signal, trusted: float = 0) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+def fill_scenes(
+    signal: Signal, trusted: float = 0, *, texture: bool = False
+) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """`fill_gaps` on each scene by itself: values, variance, and the positions that were left alone."""
     certainty = signal.certainty
     if certainty is None:
@@ -26,8 +28,13 @@ def fill_scenes(signal: Signal, trusted: float = 0) -> tuple[Floats, Floats, NDA
 
     def work(scene: slice) -> None:
         values = np.ascontiguousarray(signal.values[:, scene])
-        filled, variance = fill_gaps(values, certainty[scene], signal.spacing, trusted=trusted)
-        parts.append((filled, variance, trust(certainty[scene], trusted) == 1))
+        weights = trust(certainty[scene], trusted)
+        with progress.stage(0, 0.4 if texture else 1):
+            filled, variance = fill_gaps(values, certainty[scene], signal.spacing, trusted=trusted)
+        if texture:
+            with progress.stage(0.4, 1):
+                continue_texture(filled, variance, weights)
+        parts.append((filled, variance, weights == 1))
 
     progress.steps(scenes, work)
     if len(parts) == 1:

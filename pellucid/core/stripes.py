@@ -32,10 +32,12 @@ _EDGE = 3.0
 _NO_DATA = 1e6
 _FAINTEST = 1e-6
 _MEDIAN_TO_SIGMA = 1.48
-# A periodic part is believed when it repeats this often and leaves less than this share of the variance.
-_PERIODS = (2, 3, 4, 8, 16)
-_FEWEST_PERIODS = 16
-_PERIODIC_GAIN = 0.5
+# A wave is believed when it leaves less than this share of the variance. Slower ones may well be scene.
+_PERIODIC_GAIN = 0.6
+_SLOWEST_WAVE = 0.24
+_MOST_WAVES = 4
+_FEWEST_COLUMNS_PERIODIC = 48
+_PADDING = 16
 # The best on photographs: how much a sample's own residual counts beside its neighbours', and by how much
 # the differences' variances are understated, since the scene's part also runs on across columns.
 _OWN = 0.25
@@ -122,14 +124,21 @@ def _roughness(differences: Doubles) -> float:
 
 def _periodic(differences: Doubles) -> Doubles:
     """The part that comes from a few amplifiers taking turns. As white noise it would be far overrated."""
-    best, least = np.zeros(len(differences) + 1), _roughness(differences)
-    for period in (period for period in _PERIODS if len(differences) >= _FEWEST_PERIODS * period):
-        steps = np.array([np.median(differences[phase::period]) for phase in range(period)])
-        cycle = np.cumsum(steps - steps.mean())
-        pattern = np.resize(np.roll(cycle - cycle.mean(), 1), len(best))
-        if (left := _roughness(differences - np.diff(pattern))) < _PERIODIC_GAIN * least:
-            best, least = pattern, left
-    return best
+    count = len(differences)
+    pattern, columns = np.zeros(count + 1), np.arange(count + 1)
+    frequencies = np.fft.rfftfreq(_PADDING * count)
+    for _ in range(_MOST_WAVES if count >= _FEWEST_COLUMNS_PERIODIC else 0):
+        rest = differences - np.diff(pattern)
+        limit = _EDGE * _MEDIAN_TO_SIGMA * np.median(np.abs(rest))
+        clipped = np.clip(rest, -limit, limit)
+        spectrum = np.abs(np.fft.rfft(clipped, _PADDING * count)) * (frequencies >= _SLOWEST_WAVE)
+        angles = 2 * np.pi * frequencies[spectrum.argmax()] * columns
+        waves = np.column_stack([np.cos(angles), np.sin(angles)])
+        wave = waves @ np.linalg.lstsq(np.diff(waves, axis=0), clipped, rcond=0.1)[0]
+        if not _roughness(rest - np.diff(wave)) < _PERIODIC_GAIN * _roughness(rest):
+            break
+        pattern += wave
+    return pattern
 
 
 def _white(differences: Doubles, variances: Doubles) -> Pattern:

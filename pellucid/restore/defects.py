@@ -15,7 +15,7 @@ from pellucid.core.stencils import dilate
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, Output, RestoreParams
 
 _FEWEST_FRAMES = 3
-# A fixed defect lies on the same side of its neighbours in at least this share of the frames.
+# What is found in this share of the frames is a fixed defect, and is replaced in all of them.
 _STEADY = 0.6
 # A pixel is frozen if, over this many frames or more, it varies by less than this share of its neighbours.
 _FEWEST_FRAMES_FROZEN = 8
@@ -73,15 +73,9 @@ def _find(channel: Floats, known: Mask, threshold: float, step: float) -> Mask:
 
 
 def _fixed(frames: Floats, known: Mask, threshold: float, step: float) -> Mask:
-    """Defects that stay put: they stand out of the mean frame, where noise and motion have averaged away."""
-    mean, seen = frames.mean(axis=0), known.mean(axis=0) > 0.5
-    fixed = find_impulses(mean, seen, threshold, step / len(frames) ** 0.5)
-    rows, columns = np.nonzero(fixed)
-    padded = np.pad(frames, ((0, 0), (1, 1), (1, 1)), "reflect")
-    beside = [padded[:, rows + y, columns + x] for y, x in ((0, 1), (2, 1), (1, 0), (1, 2))]
-    residuals = frames[:, fixed] - np.median(beside, axis=0)
-    # One bright flash lifts the mean too, but not the median.
-    fixed[fixed] = np.median(residuals, axis=0) * residuals.mean(axis=0) > 0.25 * residuals.mean(axis=0) ** 2
+    """Defects that stay put: they stand out of the median frame, where noise and motion have died away."""
+    seen = known.mean(axis=0) > 0.5
+    fixed = find_impulses(np.median(frames, axis=0), seen, threshold, step)
     if len(frames) >= _FEWEST_FRAMES_FROZEN:
         variation = frames.std(axis=0)
         usual = ring_bounds(variation)[0]

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
+from scipy import ndimage
 
 from pellucid.core import progress
 from pellucid.core.repair import fill_scenes, repaired
@@ -16,6 +17,10 @@ from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
 _ORDERS = ("top_first", "bottom_first")
 # Bottom first is believed when it explains the changes between frames this much better.
 _CLEARLY_BETTER = 0.97
+# A woven line's error variance is taken as this times the squared change between like fields, plus the square
+# of a least error. The factor is high because kriging is better as soon as anything moves.
+_MOTION_DOUBT = 30.0
+_STILL = 1e-4
 
 
 class DeinterlaceParams(RestoreParams):
@@ -58,6 +63,7 @@ def deinterlace(signal: Signal, params: DeinterlaceParams) -> Estimate:
     fields = Signal(frames * (certainty > 0), certainty, "TYX", (1.0, *signal.spacing[-2:]))
     with progress.stage(0.05, 0.85):
         filled = fill_scenes(fields)
+    _weave_where_still(*filled)
     shown = slice(int(params.keep == "second"), None, 2) if woven else slice(None)
 
     def as_given(array: NDArray[Any]) -> NDArray[Any]:
@@ -65,6 +71,26 @@ def deinterlace(signal: Signal, params: DeinterlaceParams) -> Estimate:
 
     report = {"field_order": _ORDERS[parity], "layout": "woven" if woven else "fields"}
     return replace(repaired(signal, *map(as_given, filled)), report=report)
+
+
+def _weave_where_still(values: Floats, variance: Floats, known: NDArray[np.bool_]) -> None:
+    """Where like fields agree, take a missing line from the fields before and after, with all its detail."""
+    count = len(known)
+    if count < 3:
+        return
+    both = (known[2:] & known[:-2]).astype(np.float32)
+    sums = np.stack([np.square(values[:, 2:] - values[:, :-2]).mean(axis=0) * both, both])
+    sums = ndimage.uniform_filter(
+        np.pad(sums, ((0, 0), (1, 1), (0, 0), (0, 0)), "edge"), (1, 3, 5, 5), mode="nearest"
+    )
+    doubt = _MOTION_DOUBT * np.abs(sums[0]) / np.maximum(sums[1], 1e-6) + _STILL**2
+    for time in range(count):
+        before, after = abs(time - 1), count - 1 - abs(count - 2 - time)
+        usable = ~known[time] & known[before] & known[after] & (sums[1, time] > 0.1)
+        share = variance[:, time].mean(axis=0) * usable
+        share /= share + doubt[time]
+        values[:, time] += share * ((values[:, before] + values[:, after]) / 2 - values[:, time])
+        variance[:, time] *= 1 - share
 
 
 def _scanned(shape: tuple[int, ...], parity: int) -> NDArray[np.bool_]:

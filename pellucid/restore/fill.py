@@ -25,12 +25,17 @@ class FillParams(RestoreParams):
         description="Samples whose certainty is at least this share of the typical one are left untouched; "
         "the others are estimated from their own value and their neighbours'. With 0, only gaps are filled.",
     )
+    texture: bool = Field(
+        False,
+        description="Whether fine repeating texture is carried into the gaps too. It is a little better on "
+        "most photographs and much better on weaves and gratings, and takes two to three times as long.",
+    )
 
 
 def fill(signal: Signal, params: FillParams) -> Estimate:
     """Krige each missing sample from known ones, along the local edges, ridges and motion."""
     with progress.stage(0, 0.85):
-        values, variance, untouched = fill_scenes(signal, params.trusted)
+        values, variance, untouched = fill_scenes(signal, params.trusted, texture=params.texture)
     return replace(
         repaired(signal, values, variance, untouched),
         report={"filled": int(np.count_nonzero(~untouched))},

@@ -19,12 +19,12 @@ from pellucid.core.stencils import dilate
 from pellucid.core.tiling import map_runs
 
 # How many neighbours each pass uses, by the number of dimensions. Early passes only have to find directions.
-_NEIGHBOURS = {2: (6, 10, 12, 24), 3: (10, 14, 28), 4: (12, 16, 32)}
+_NEIGHBOURS = {2: (6, 10, 12, 24), 3: (10, 14, 32), 4: (12, 16, 32)}
 # A sample of weight w has this times 1 / w - 1 as its nugget.
 _NUGGET = 2.0
 # Axes are halved together unless one is spaced this much wider than the finest.
 _UNEVEN = 1.5
-_RUN = 1 << 12
+_RUN = 1 << 13
 # The variogram's scale is this much of the neighbours' roughness and of the gradient's energy: the likeliest
 # on photographs, whatever the gaps. The least scale lets the variance rise into a gap in flat data too.
 _ROUGHNESS_SHARE = 1.25
@@ -33,17 +33,18 @@ _LEAST_SCALE = 1e-10
 
 
 def krige(
-    values: Floats, weights: Floats, spacing: Sequence[float], *, quick: bool = False
+    values: Floats, weights: Floats, spacing: Sequence[float], *, passes: int | None = None
 ) -> tuple[Floats, Floats]:
     """Estimate (channels, *positions) wherever the weight is under 1, and give the expected squared error.
 
-    A weight of 0 is a gap, and some weight must be above that. `quick` steers once only.
+    A weight of 0 is a gap, and some weight must be above that. `passes` stops early: the first is
+    not steered at all.
     """
     counts = _NEIGHBOURS[weights.ndim]
     samples = _samples(
         values.copy(), np.zeros_like(values), weights, np.empty((0, *weights.shape), np.float32), spacing
     )
-    return _krige_grid(samples, weights, counts[:2] if quick else counts)
+    return _krige_grid(samples, weights, counts[:passes])
 
 
 def _samples(

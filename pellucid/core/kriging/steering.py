@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.jit import kernel
 from pellucid.core.kriging.neighbours import Indices
 from pellucid.core.parallel import parallel_map
 from pellucid.core.resample import add_enlarged, shrink
@@ -41,21 +42,41 @@ class Steering:
         It is the tensor plus `roundness` times an isotropic one, scaled to a mean eigenvalue of 1.
         """
         ndim = len(self.shape)
-        places = [at >> 1 for at in np.unravel_index(targets, self.shape)]
-        entries = self.tensor.reshape(len(self.tensor), -1).take(
-            np.ravel_multi_index(places, self.tensor.shape[1:]), axis=1
-        )
-        metric = np.empty((ndim, ndim, len(targets)), np.float32)
-        rows, columns = np.triu_indices(ndim)
-        metric[rows, columns] = metric[columns, rows] = entries
-        energy: Floats = np.mean(
-            [metric[axis, axis] / float(step) ** 2 for axis, step in enumerate(spacing)], axis=0
-        )
-        floor = _FLAT + roundness * energy
-        for axis, step in enumerate(spacing):
-            metric[axis, axis] += floor * float(step) ** 2
-        metric /= energy + floor
+        metric, energy = np.empty((ndim, ndim, len(targets)), np.float32), np.empty(len(targets), np.float32)
+        entries, squares = self.tensor.reshape(len(self.tensor), -1), np.square(spacing, dtype=np.float32)
+        _look_up(entries, np.array(self.shape), targets, squares, roundness, metric, energy)
         return metric, energy
+
+
+@kernel("void(f4[:, ::1], i8[::1], i8[::1], f4[::1], f4, f4[:, :, ::1], f4[::1])")
+def _look_up(
+    tensor: Floats,
+    shape: Indices,
+    targets: Indices,
+    squares: Floats,
+    roundness: float,
+    metric: Floats,
+    energy: Floats,
+) -> None:
+    ndim = len(shape)
+    for index in range(len(targets)):
+        rest, cell, stride = targets[index], 0, 1
+        for axis in range(ndim - 1, -1, -1):
+            rest, place = divmod(rest, shape[axis])
+            cell, stride = cell + (place >> 1) * stride, stride * ((shape[axis] + 1) >> 1)
+        entry, mean = 0, np.float32(0)
+        for row in range(ndim):
+            mean += tensor[entry, cell] / (squares[row] * np.float32(ndim))
+            entry += ndim - row
+        floor = np.float32(_FLAT) + roundness * mean
+        entry, energy[index] = 0, mean
+        for row in range(ndim):
+            for column in range(row, ndim):
+                value = (tensor[entry, cell] + floor * squares[row] * np.float32(row == column)) / (
+                    mean + floor
+                )
+                metric[row, column, index] = metric[column, row, index] = value
+                entry += 1
 
 
 def steer(values: Floats, weights: Floats, wanted: NDArray[np.bool_]) -> Steering:

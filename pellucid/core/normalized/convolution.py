@@ -26,7 +26,7 @@ from pellucid.core.signal import Floats
 from pellucid.core.tiling import Tile, map_tiles
 
 # By the number of dimensions: a tile's products stay within some tens of megabytes.
-_TILE_SIZES = {1: (1 << 14,), 2: (64, 256), 3: (16, 32, 96), 4: (8, 12, 16, 48)}
+_TILE_SIZES = {1: (1 << 14,), 2: (96, 320), 3: (16, 32, 96), 4: (8, 12, 16, 48)}
 
 Products = Callable[[Doubles, Places], Doubles]
 
@@ -215,7 +215,7 @@ def _fit(
         fit.precision[tile.core] = np.minimum(precision, 1).reshape(extent)
 
     sizes = [
-        max(size, 2 * far) // step + 1
+        max(size * min(step, 2), 2 * far) // step + 1
         for size, far, step in zip(_TILE_SIZES[ndim], reach, stride, strict=True)
     ]
     map_tiles(work, shape, sizes)

@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.jit import kernel
+from pellucid.core.jit import inline, kernel
 from pellucid.core.normalized.applicability import Applicability, Doubles
 
 Exponents = tuple[int, ...]
@@ -73,22 +73,39 @@ def window_products(source: Doubles, places: Places, windows: Doubles) -> Double
 
 def _along(source: Doubles, axis: int, taps: Doubles, places: range) -> Doubles:
     shape = source.shape
-    if axis == source.ndim - 1:
-        lines = source.reshape(-1, shape[-1])
-        products = window_products(lines, (range(len(lines)), places), taps[None, None])
-        return products.reshape(*shape[:-1], len(places))
     outer, inner = math.prod(shape[:axis]), math.prod(shape[axis + 1 :])
     out = np.zeros((outer, len(places), inner))
     _correlate_slabs(source.reshape(outer, -1, inner), taps, places.start, places.step, out)
     return out.reshape(*shape[:axis], len(places), *shape[axis + 1 :])
 
 
+@inline
+def _correlate_line(line: Doubles, taps: Doubles, first: int, step: int, out: Doubles) -> None:
+    if step == 1:
+        for tap in range(len(taps)):
+            skipped = max(-first - tap, 0)
+            source, target, weight = line[first + tap + skipped :], out[skipped:], taps[tap]
+            for x in range(min(len(source), len(target))):
+                target[x] += weight * source[x]
+        return
+    for place in range(len(out)):
+        skipped = max(-first - place * step, 0)
+        source, weights, total = line[first + place * step + skipped :], taps[skipped:], 0.0
+        for x in range(min(len(source), len(weights))):
+            total += weights[x] * source[x]
+        out[place] = total
+
+
 @kernel("void(f8[:, :, ::1], f8[::1], i8, i8, f8[:, :, ::1])")
 def _correlate_slabs(source: Doubles, taps: Doubles, first: int, step: int, out: Doubles) -> None:
+    count, length, half = out.shape[1], source.shape[1], len(taps) // 2
     for slab in range(len(source)):
-        for place in range(out.shape[1]):
-            start, target = first + place * step - len(taps) // 2, out[slab, place]
-            for tap in range(max(-start, 0), min(len(taps), source.shape[1] - start)):
+        if source.shape[2] == 1:
+            _correlate_line(source[slab].reshape(length), taps, first - half, step, out[slab].reshape(count))
+            continue
+        for place in range(count):
+            start, target = first + place * step - half, out[slab, place]
+            for tap in range(max(-start, 0), min(len(taps), length - start)):
                 line, weight = source[slab, start + tap], taps[tap]
                 for x in range(len(target)):
                     target[x] += weight * line[x]
