@@ -89,5 +89,5 @@ METHOD = Analysis(
         Output("size_certainty", "From 0 to 1: high in the middle of a thing, and 0 on edges.", "certainty"),
     ),
     function=frequency,
-    bytes_per_sample=170,
+    bytes_per_sample=140,
 )

@@ -112,5 +112,5 @@ METHOD = Analysis(
         Output("curl_vector", "Of such a vector in a volume, with X, Y and Z right-handed.", "vector", True),
     ),
     function=gradient,
-    bytes_per_sample=120,
+    bytes_per_sample=140,
 )

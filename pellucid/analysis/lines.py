@@ -158,5 +158,5 @@ METHOD = Analysis(
         Output("certainty", "Each segment's certainty along it, and 0 elsewhere.", "certainty"),
     ),
     function=lines,
-    bytes_per_sample=200,
+    bytes_per_sample=160,
 )

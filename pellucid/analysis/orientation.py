@@ -16,8 +16,8 @@ from pellucid.core.tensor.eigen import eigensystem
 from pellucid.method import CERTAINTY, Analysis, Output
 
 _BINS = 180
-# In wavelengths: the filters' own width, so that averaging costs little resolution.
-_SMOOTHING = 0.4
+# In wavelengths: less than the filters' own width, so that averaging hardly blurs a curved structure.
+_SMOOTHING = 0.25
 
 
 class OrientationParams(NoisyParams):
@@ -27,7 +27,7 @@ class OrientationParams(NoisyParams):
         ge=0,
         le=512,
         description="The standard deviation, in samples, of the Gaussian under which the tensor is averaged. "
-        "By default 0.4 wavelengths.",
+        "By default a quarter of the wavelength.",
     )
     gaps: Literal["fill", "normalized"] = Field(
         "fill",
@@ -111,5 +111,5 @@ METHOD = Analysis(
         Output("histogram", "The share of each whole degree of angle, weighted by certainty.", "histogram"),
     ),
     function=orientation,
-    bytes_per_sample=330,
+    bytes_per_sample=350,
 )

@@ -118,5 +118,5 @@ METHOD = Analysis(
         ),
     ),
     function=phase,
-    bytes_per_sample=330,
+    bytes_per_sample=280,
 )

@@ -116,5 +116,5 @@ METHOD = Analysis(
         ),
     ),
     function=spectrum,
-    bytes_per_sample=80,
+    bytes_per_sample=64,
 )

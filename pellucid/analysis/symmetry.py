@@ -121,5 +121,5 @@ METHOD = Analysis(
         Output("corners", "The peaks of `parabolic_certainty`, likewise.", "table"),
     ),
     function=symmetry,
-    bytes_per_sample=200,
+    bytes_per_sample=160,
 )

@@ -25,6 +25,8 @@ _VOTING_SPREAD, _SUPPORT_SPREAD = math.radians(6), math.radians(20)
 _TOLERANCES = (2.5, 1.5, 1.25)
 # Points lie on this share of a segment's length at least.
 _LEAST_FILL = 0.55
+# A run must have this share of the shortest length before it is worth fitting.
+_SEED_SHARE = 0.8
 # Peaks that hold no segment, in a row, after which no more are tried.
 _PATIENCE = 200
 _VOTERS_AT_ONCE = 1 << 15
@@ -105,7 +107,7 @@ def find_segments(points: Points, shortest: float, gap: float, width: float, mos
         near = _supporters(points, free, angle, eta, 4 * _TOLERANCES[0])
         voters, misses = _supporters(points, near, angle, eta, 1.0), misses + 1
         on_line = _supporters(points, near, angle, eta, _TOLERANCES[0])
-        for run in _runs(points, on_line, angle, gap, shortest / 2):
+        for run in _runs(points, on_line, angle, gap, _SEED_SHARE * shortest):
             if segment := _grown(points, near, run, gap, shortest):
                 found.append(segment)
                 taken, misses = _beside(points, near, segment, width), 0

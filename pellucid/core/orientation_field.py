@@ -10,7 +10,13 @@ from pellucid.core.evidence import border_weights, support
 from pellucid.core.noise import Noise
 from pellucid.core.signal import Floats, Signal
 from pellucid.core.tensor.basis import elements, order_of
-from pellucid.core.tensor.orientation import noise_tensor, normalized_tensor, orientation_tensor, relax
+from pellucid.core.tensor.orientation import (
+    continued_tensor,
+    noise_tensor,
+    normalized_tensor,
+    orientation_tensor,
+    relax,
+)
 from pellucid.core.tensor.quadrature import Lognormal
 from pellucid.core.tensor.spectrum import Grid, Spectrum
 
@@ -21,6 +27,10 @@ _CHANCE_DEVIATIONS = 4
 _BANDS_AN_OCTAVE = 2
 # In wavelengths: this far in, the mirror image turns the orientation of a wave by under a degree.
 _MIRROR_REACH = 0.75
+# What a place on the border weighs where the data is continued past it by prediction, and not mirrored.
+_CONTINUED_WEIGHT = 0.7
+# That takes margins of this many wavelengths on an axis. It may add this share and this many samples.
+_MARGINS, _ADDED_SHARE, _ADDED_SAMPLES = 2.8, 1.5, 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +53,31 @@ def orientation_field(
     radial = Lognormal(2 * math.pi / wavelength)
     weights = border_weights(signal.shape, signal.spacing, _MIRROR_REACH * wavelength)
     with progress.stage(0, 0.85):
-        if signal.certainty is None or not normalized:
-            tensor = orientation_tensor(signal.values, signal.spacing, radial)
-            weights *= support(signal, wavelength / 4)
+        if signal.certainty is not None and normalized:
+            tensor, known = normalized_tensor(signal.values, signal.certainty, signal.spacing, radial)
+        elif _has_room_to_continue(signal, wavelength):
+            tensor, known = (
+                continued_tensor(signal.values, signal.spacing, radial),
+                support(signal, wavelength / 4),
+            )
+            weights = np.maximum(weights, np.float32(_CONTINUED_WEIGHT))
         else:
-            tensor, trust = normalized_tensor(signal.values, signal.certainty, signal.spacing, radial)
-            weights *= trust
+            tensor, known = (
+                orientation_tensor(signal.values, signal.spacing, radial),
+                support(signal, wavelength / 4),
+            )
+    weights *= known
     with progress.stage(0.85, 1):
         relax(tensor, smoothing, signal.spacing, weights)
     grid = Grid.survey(signal.shape, signal.spacing)
     noise = noise_tensor(grid, grid.noise_power(Noise.white(1, signal.ndim)), radial)
     return OrientationField(tensor, np.clip(weights, 0, 1), sigma * float(noise[: signal.ndim].mean()))
+
+
+def _has_room_to_continue(signal: Signal, wavelength: float) -> bool:
+    lengths, size = np.array(signal.shape, float), math.prod(signal.shape)
+    wider = np.prod(lengths + np.minimum(_MARGINS * wavelength / np.array(signal.spacing), lengths))
+    return bool(wider - size <= _ADDED_SHARE * size + _ADDED_SAMPLES)
 
 
 def double_angle(tensor: Floats) -> tuple[Floats, Floats]:

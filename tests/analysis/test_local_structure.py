@@ -154,4 +154,4 @@ def test_direction_and_brightness_count_only_when_asked(switch):
     training[16:48, 16:40], training[16:48, 88:112] = 1, 2
     asked, unasked = (analyze(picture, "texture", training=training, **{switch: on}) for on in (True, False))
     assert np.mean(asked.outputs["classes"] == truth) > 0.9
-    assert unasked.certainty.mean() < asked.certainty.mean() / 2
+    assert unasked.certainty.mean() < asked.certainty.mean() - 0.25

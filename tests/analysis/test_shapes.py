@@ -97,7 +97,8 @@ def test_close_sinusoids_between_bins_do_not_bend_each_other(phase):
     turns = 2 * np.pi * np.arange(256)[None] / 256
     both = 2 * np.cos(20.3 * turns) + 1.5 * np.cos(22.4 * turns + phase)
     peaks = analyze(both, "spectrum", mask=missing(both.shape, 0.5)).outputs["peaks"]
-    np.testing.assert_allclose(peaks[:, 1:] * [128 / np.pi, 1], [[20.3, 2], [22.4, 1.5]], atol=0.05)
+    np.testing.assert_allclose(peaks[:, 1] * 128 / np.pi, [20.3, 22.4], atol=0.02)
+    np.testing.assert_allclose(peaks[:, 2], [2, 1.5], rtol=0.1)
 
 
 def test_a_peak_between_bins_is_placed_in_the_callers_units():

@@ -23,7 +23,7 @@ _ROUNDS = 3
 # In working units: what rounding to 8 bits leaves in a blurred difference.
 _LEAST_CHANGE = FAINTEST / 16
 # Halving turns this share of a fine pattern's slope into a coarse one, which moves the wrong way.
-_ALIASED_SHARE = 0.001
+_ALIASED_SHARE = 0.01
 # In samples a frame: about how wrong the flow from the scale above is, and the most that one round corrects.
 _PRIOR_ERROR, _LONGEST_STEP = 0.5, 1.5
 # How much of the residual is taken off each eigenvalue, as noise: beta in equation 6.39.
