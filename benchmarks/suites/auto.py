@@ -79,7 +79,7 @@ def _synthetic(pictures: Pictures) -> Iterator[Figure]:
         yield calibration_figure(case, results, pictures.images)
 
 
-def _drawing() -> Array:
+def drawing() -> Array:
     """Shapes, lines and text, with smoothed edges."""
     canvas = Image.new("RGB", (1024, 1024), "white")
     pen = ImageDraw.Draw(canvas)
@@ -101,7 +101,7 @@ def _clean(colour: Pictures) -> Iterator[Figure]:
         scores[name] = psnr(pellucid.enhance(image).image, image)
     shown = listing({name: np.inf if score > 200 else score for name, score in scores.items()}, ".1f")
     yield Figure("clean pictures", shown, target="each above 35 dB", met=min(scores.values()) > 35)
-    changed = int(np.count_nonzero(pellucid.enhance(_drawing()).image != _drawing()))
+    changed = int(np.count_nonzero(pellucid.enhance(drawing()).image != drawing()))
     yield Figure("a drawing", f"{changed} samples changed", target="none", met=changed == 0)
 
 

@@ -33,7 +33,7 @@ def test_saturated_and_blank_areas_do_not_lower_the_reading():
     assert measure(noisy) == pytest.approx(10, rel=0.04)
 
 
-@pytest.mark.parametrize(("kept", "tolerance"), [(0.97, 0.04), (0.5, 0.12)])
+@pytest.mark.parametrize(("kept", "tolerance"), [(0.97, 0.04), (0.5, 0.05), (0.1, 0.08)])
 def test_missing_samples_are_left_out(kept, tolerance):
     certainty = (np.random.default_rng(1).random((256, 256)) < kept).astype(np.float32)
     assert measure(add_noise(camera(), 20) * certainty, certainty) == pytest.approx(20, rel=tolerance)
@@ -47,3 +47,15 @@ def test_uncertain_samples_count_as_noisier():
 @pytest.mark.parametrize("drawing", [data.horse, data.shepp_logan_phantom, data.checkerboard])
 def test_a_drawing_has_no_noise(drawing):
     assert measure(np.ascontiguousarray(drawing(), np.float32)) == 0
+
+
+@pytest.mark.parametrize("size", [(20, 20), (4, 300)])
+def test_a_small_noisy_area_on_a_blank_background_is_found(size):
+    picture = np.zeros((900, 900), np.float32)
+    picture[100 : 100 + size[0], 200 : 200 + size[1]] = add_noise(np.full(size, 100), 10)
+    assert measure(picture) == pytest.approx(10, rel=0.1)
+
+
+def test_sparse_samples_of_texture_are_not_taken_for_noise():
+    certainty = (np.random.default_rng(1).random((512, 512)) < 0.1).astype(np.float32)
+    assert measure(data.grass() * certainty, certainty) < 0.2 * data.grass().std()

@@ -16,7 +16,7 @@ _QUIET_SHARE = 0.3
 _FEWEST_MEMBERS = 10
 # Where the quietest rank this much above their reading, they are texture. White noise gives about 0.7.
 _PURITY = (0.95, 1.4)
-# Scattered groups rank by fewer degrees of freedom, so their quietest are lower; and they hide texture better.
+# Scattered groups rank by fewer degrees of freedom, so their quietest are lower, and hide more texture.
 _SCATTERED_RANKING = 1.8
 # Texture must not raise the noise, but may show that it is low: such groups are held to these limits only.
 _LENIENT_PURITY = (1.5, 3.0)

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from pellucid.core import progress
 from pellucid.core.colour import decorrelate
-from pellucid.core.gaps import fill_gaps, typical_certainty
 from pellucid.core.noise import Noise
-from pellucid.core.noise_estimation import PATCH, Readings, Survey, read, read_closely, survey
+from pellucid.core.noise_estimation import Readings, Survey, read, read_closely, survey
+from pellucid.core.noise_model.bridging import bridge_gaps
 from pellucid.core.noise_model.brightness import Curve, Law, find_curve
 from pellucid.core.noise_model.clipping import Clipping, find_clipping
 from pellucid.core.noise_model.frames import correlation_along, frame_pairs
@@ -21,17 +21,12 @@ from pellucid.core.noise_model.shapes import Table
 from pellucid.core.noise_model.spectrum import FEWEST_PATCHES, Spectrum, find_spectrum, is_white_at_the_top
 from pellucid.core.noise_model.stabiliser import Stabiliser, known_places
 from pellucid.core.noise_model.variation import Variation, find_variation
-from pellucid.core.patch_sampling import Patches
-from pellucid.core.resample import enlarge, shrink
-from pellucid.core.scatter_sampling import Scatter
+from pellucid.core.noise_model.waves import without_waves
 from pellucid.core.signal import Floats, Signal
 
 _SURVEYED_SAMPLES = 1 << 14
 # Blank areas are looked for if this share of the neighbourhoods is blank.
 _LEAST_BLANK = 0.002
-# Gaps are bridged in a signal of this many positions, where this share around them is known, unless more
-# than this share of the neighbourhoods look white.
-_FEWEST_BRIDGED, _LEAST_BRIDGED_DENSITY, _MOST_WHITE_BRIDGED = 4096, 0.55, 0.05
 # Place alone is taken to explain the noise unless brightness leaves less than this share of its scatter.
 _BRIGHTNESS_ADVANTAGE = 0.97
 
@@ -69,28 +64,12 @@ def measure_noise(signal: Signal, kind: NoiseKind) -> tuple[NoiseModel, Floats] 
     if (where := survey(signal.shape, signal.certainty)) is None:
         return None
     with progress.stage(0, 0.5):
-        bridged = _bridged(signal, where)
+        bridged = bridge_gaps(signal, where)
         model = None if bridged is None else _measure(*bridged, kind)[0]
     if model is not None and model.kinds[0] != "white":
         return model, model.basis.components(model.stabiliser.forward(signal))
     with progress.stage(0.5, 1):
         return _measure(signal, where, kind)
-
-
-def _bridged(signal: Signal, where: Survey) -> tuple[Signal, Survey] | None:
-    """The signal with its small gaps filled, if they hide a spectrum: correlated noise survives that."""
-    if signal.certainty is None or not isinstance(where, Scatter) or signal.certainty.size < _FEWEST_BRIDGED:
-        return None
-    readings = read(signal.values[signal.channels // 2], where)
-    if not len(readings) or np.mean(readings.low <= readings.high) > _MOST_WHITE_BRIDGED:
-        return None
-    known, factors = signal.certainty > 0, [1] * (signal.ndim - 2) + [2, 2]
-    dense = enlarge(shrink(known.astype(np.float32), factors), factors, signal.shape) > _LEAST_BRIDGED_DENSITY
-    certainty = np.where(known, signal.certainty, np.float32(typical_certainty(signal.certainty))) * dense
-    if not isinstance(patches := survey(signal.shape, certainty), Patches) or patches.shape != PATCH:
-        return None
-    filled = np.where(known, signal.values, fill_gaps(signal.values, signal.certainty, quick=True)[0])
-    return replace(signal, values=filled, certainty=certainty), patches
 
 
 def _measure(signal: Signal, where: Survey, kind: NoiseKind) -> tuple[NoiseModel, Floats]:
@@ -204,7 +183,11 @@ def _spectra(
             readings = channels[0].readings
         else:
             readings = _reread(probe, component, channels)
-        spectrum = find_spectrum(readings, probe.room(readings), insist=kind == "correlated")
+        # Speckle is as coarse as the beam that makes it, so naming it vouches for a correlated floor too.
+        insist = kind == "correlated" or (kind == "speckle" and not is_white_at_the_top(readings))
+        spectrum = find_spectrum(readings, probe.room(readings), insist=insist)
+        if not insist:
+            spectrum = without_waves(spectrum, component, probe.signal.certainty, readings.places, probe.lag)
         if kind == "auto" and not stabiliser.changes_values:
             if not spectra:
                 spectrum = as_processed(spectrum, readings, values, probe.signal)

@@ -22,6 +22,8 @@ from pellucid.core.signal import Floats, Signal
 _FACTOR = 4
 _COARSE_PATCHES = 2000
 _FEWEST_PATCHES = 200
+# A smaller picture may be texture all over, with nothing to compare it with.
+_FEWEST_POSITIONS = 100 * 100
 # Each pair below runs from what texture gives to what noise gives, as a ratio of sigmas. They part real
 # captures with a known mean, and photographs with noise added before compression, from clean ones.
 # The coarse plateau over the picture's own spread, without and with JPEG blocks:
@@ -34,6 +36,8 @@ _CONTINUITY = (2.3, 1.6)
 _STEEPNESS = (2.5, 4.0)
 # For a fine floor that is level by itself: ring 2 over ring 4; ring 2 over ring 3; ring 3 over the spread.
 _LEVEL_TO_RING_4, _LEVEL_TO_RING_3, _FINE_STRENGTH = (1.55, 1.3), (1.75, 1.45), (0.3, 0.15)
+# For one that is level up to ring 4: its looseness, unless there are blocks; ring 4 over the spread.
+_LOOSENESS, _STRONG_STRENGTH = (0.65, 0.4), (0.5, 0.35)
 # The floor is the least of noise that varies, so more is removed: the more, the less fine detail there is to
 # lose. Detail is the sigma in rings 4 and 5 that a fifth of the patches exceed, over the plateau.
 _DETAIL, _MARGINS = (0.7, 1.3), (2.3, 1.1)
@@ -56,6 +60,8 @@ def as_processed(spectrum: Spectrum, readings: Readings, components: Floats, sig
     most = _MOST_LEVELS * len(components) ** 0.5 * (white - black) / 255
     fine, is_tied = spectrum.floor, spectrum.noise.variance == 0 and readings.blank < MOST_BLANK
     if readings.energies is None or len(readings) < _FEWEST_PATCHES or (fine is None and not is_tied):
+        return spectrum
+    if component.size < _FEWEST_POSITIONS:
         return spectrum
     blocks = has_blocks(component)
     if not blocks and (spectrum.sure or fine is None or readings.blank > MOST_BLANK):
@@ -93,7 +99,8 @@ def _fine_plateau(fine: Floor, spread: float, *, blocks: bool) -> float:
     """The sigma of strong noise, which has lost only its highest frequencies."""
     low, middle, high = (fine.ring(ring) for ring in (2, 3, 4))
     weak = blocks * ramp(_ratio(low, middle), _LEVEL_TO_RING_3) * ramp(_ratio(middle, spread), _FINE_STRENGTH)
-    return float(max(high**0.5 * ramp(_ratio(low, high), _LEVEL_TO_RING_4), middle**0.5 * weak))
+    strong = ramp(_ratio(low, high), _LEVEL_TO_RING_4) * max(blocks, ramp(fine.looseness, _LOOSENESS))
+    return float(max(high**0.5 * strong * ramp(_ratio(high, spread), _STRONG_STRENGTH), middle**0.5 * weak))
 
 
 def _coarse_plateau(

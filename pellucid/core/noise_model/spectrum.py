@@ -28,8 +28,10 @@ _EVIDENCE = (0.25, 0.6)
 _LOOSENESS = (0.75, 0.45)
 # Likewise for the looseness of a floor, or else for how much sharper than it the whole picture is.
 _SOFT_LOOSENESS, _SHARPER = (0.55, 0.35), (1.0, 1.6)
+# Trust from here on is beyond doubt.
+_SURE = 0.8
 # Likewise for a fit's misfit: lines in the spectrum, as of gratings, fit nothing.
-_MISFIT = (0.4, 0.28)
+_MISFIT = (0.5, 0.36)
 # Likewise for the correlation of neighbours: a random field as smooth as this is the picture itself.
 _SMOOTHNESS = (0.978, 0.96)
 
@@ -70,8 +72,6 @@ def find_spectrum(readings: Readings, room: float, *, insist: bool = False) -> S
     variance = readings.white_variance()
     if readings.energies is None or min(room, len(readings) / 2) < FEWEST_PATCHES:
         return white(variance)
-    if variance == 0 and readings.kept.mean() < 0.5:  # What is not blank is drawn.
-        return white(0.0)
     if readings.counted or (not insist and _is_flat(quick_floor(readings.energies), _PLAINLY_WHITE)):
         return white(variance)
     floor = find_floor(readings.energies)
@@ -85,13 +85,13 @@ def find_spectrum(readings: Readings, room: float, *, insist: bool = False) -> S
     believed = max(flat, ramp(floor.looseness, _LOOSENESS))
     variance = believed * variance + (1 - believed) * min(variance, fit.white_alone)
     trust = 1.0 if insist else _trust(floor, fit, room) * _unlike_the_picture(floor, readings.energies)
-    if trust == 0 and flat < 1 and readings.blank > MOST_BLANK:
+    if trust < _SURE and (variance == 0 or flat < 1) and readings.blank > MOST_BLANK:
         return white(0.0, sure=False, floor=floor)
     if trust == 0:
         return white(variance, sure=flat == 1, floor=floor)
     table = fit.noise().autocovariance * trust
     table.flat[table.size // 2] += (1 - trust) * variance
-    return Spectrum("correlated", Noise(table), sure=trust > 0.8, floor=floor)
+    return Spectrum("correlated", Noise(table), sure=trust >= _SURE, floor=floor)
 
 
 def _is_flat(floor: Floor, limits: dict[int, float]) -> bool:
@@ -109,7 +109,7 @@ def _unlike_the_picture(floor: Floor, energies: Floats) -> float:
 def _trust(floor: Floor, fit: Fit, room: float) -> float:
     """Correlated noise must explain much that texture cannot, and make a floor that is tight."""
     gain = min(fit.white_misfit / max(fit.misfit, 0.03), 7.0) - 1
-    tightness = 1 - floor.looseness - 1.5 / room**0.5
+    tightness = 1 - floor.looseness - 2.5 / room**0.5
     smoothness = max(
         float(along[len(along) // 2 - 1]) if len(along) > 1 else 0.0 for along in fit.correlations
     )

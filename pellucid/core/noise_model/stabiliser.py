@@ -1,6 +1,7 @@
 """Making noise the same everywhere, and taking an estimate back without bias."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ from pellucid.core.signal import Floats, Signal
 _SURVEYED_SAMPLES = 1 << 16
 _MOST_GROUPS = 32
 _SAMPLES_IN_A_GROUP = 400
+# How far along a row the estimate lies that a sample is grouped by: beyond the reach of its own noise.
+_ASIDE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +60,7 @@ class Stabiliser:
         for index, (curve, clipping) in enumerate(zip(self.curves, self.clippings, strict=True)):
             channel, table = values[index], NODES
             if curve is not None and places is not None:
-                table = _unbiased_inverse(
-                    curve, signal.values[index].reshape(-1)[places], channel.reshape(-1)[places]
-                )
+                table = _unbiased_inverse(curve, signal.values[index], channel, places)
                 gains = np.empty_like(channel)
                 apply_tones(curve.at(table), channel, gains)
                 variance[index] *= np.maximum(gains, 0, out=gains)
@@ -84,25 +85,28 @@ def _stabilising(curve: Curve) -> Table:
     return np.asarray(table - table[len(table) // 2])
 
 
-def _unbiased_inverse(curve: Curve, noisy: Floats, estimates: Floats) -> Table:
+def _unbiased_inverse(curve: Curve, noisy: Floats, estimate: Floats, places: NDArray[np.int64]) -> Table:
     """A denoiser finds the mean of the stabilised values, which is not the stabilised mean.
 
-    The gap is measured among samples with like estimates. So it holds for noise of any distribution, and
-    shrinks by itself where little noise was removed.
+    The gap is measured on groups of samples of like brightness. So it holds for noise of any distribution,
+    and shrinks by itself where little noise was removed.
     """
-    forward = _stabilising(curve)
-    count = min(max(len(noisy) // _SAMPLES_IN_A_GROUP, 1), _MOST_GROUPS)
-    order = np.argsort(estimates)
-    labels = np.arange(len(order)) * count // len(order)
-    stable = extended(noisy[order].astype(np.float64), NODES, forward)
-    # The spread of the estimates within a group is signal, and its own gap does not count.
-    smooth = estimates[order].astype(np.float64)
-    gaps = np.zeros(count)
-    for sign, part in ((1, stable), (-1, smooth)):
-        means = np.bincount(labels, extended(part, forward, NODES)) / np.bincount(labels)
-        centres = np.bincount(labels, part) / np.bincount(labels)
-        gaps += sign * (extended(means, NODES, forward) - centres)
-    return extended(NODES + np.interp(NODES, centres, gaps), forward, NODES)
+    forward, flat = _stabilising(curve), estimate.reshape(-1)
+    # Grouping by a sample's own estimate would sort by its noise too, and hide part of the gap.
+    places = places[np.argsort(flat[np.minimum(places + _ASIDE, len(flat) - 1)])]
+    count = min(max(len(places) // _SAMPLES_IN_A_GROUP, 1), _MOST_GROUPS)
+    labels = np.arange(len(places)) * count // len(places)
+
+    def means(values: NDArray[Any]) -> Table:
+        return np.asarray(np.bincount(labels, values) / np.bincount(labels))
+
+    def gap(values: Table) -> Table:
+        return extended(means(values), NODES, forward) - means(extended(values, NODES, forward))
+
+    # The spread that is left in the estimate is signal, and its gap does not count.
+    smooth = flat[places].astype(np.float64)
+    gaps = gap(noisy.reshape(-1)[places].astype(np.float64)) - gap(extended(smooth, forward, NODES))
+    return extended(NODES + np.interp(NODES, np.maximum.accumulate(means(smooth)), gaps), forward, NODES)
 
 
 def _unclipped(means: Table, clipping: Clipping, curve: Curve | None, sigma: float) -> Table:
