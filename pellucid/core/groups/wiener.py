@@ -64,22 +64,39 @@ def _negate_inverse(work: Floats, matrix: int, size: int, pitch: int, spare: int
     This is the sweep operator. Sweeping pivot p subtracts f f' / pivot, where f is row p less the unit
     vector, and 2 from the diagonal at p. A panel's sweeps reach the other rows as one product.
     """
-    scaled = spare + PANEL * pitch
+    scaled, pivots = spare + PANEL * pitch, spare + 2 * PANEL * pitch
     for first in range(0, size, PANEL):
         count = min(PANEL, size - first)
-        for at in range(0, PANEL * pitch, LANES):
-            store(work, spare + at, load(work, matrix + first * pitch + at))
-        for row in range(count):
-            own = spare + row * pitch
-            factor = -_ONE / maximum(load_one(work, own + first + row), _LOADING / 2)
-            for column in range(0, pitch, LANES):
-                line = load(work, own + column) - load(unit, pitch + column - first - row)
-                change = line * factor
-                for later in range(row + 1, count):
-                    at = spare + later * pitch + column
-                    store(work, at, load(work, at) + change * load_one(work, own + first + later))
-                store(work, own + column, line)
-                store(work, scaled + row * pitch + column, change)
+        # The panel's diagonal block settles every factor, so its vector goes first, and stays in registers.
+        home = first - first % LANES
+        for turn in range(0, pitch, LANES):
+            column = home if turn == 0 else 0 if turn == home else turn
+            at, out = matrix + first * pitch + column, spare + column
+            row0, row1, row2, row3 = (
+                load(work, at),
+                load(work, at + pitch),
+                load(work, at + 2 * pitch),
+                load(work, at + 3 * pitch),
+            )
+            row4, row5, row6, row7 = (
+                load(work, at + 4 * pitch),
+                load(work, at + 5 * pitch),
+                load(work, at + 6 * pitch),
+                load(work, at + 7 * pitch),
+            )
+            for row in range(count):
+                own = pivots + row * 2 * LANES
+                if turn == 0:
+                    store(work, own, row0)
+                own += first - home + row
+                line = row0 - load(unit, pitch + column - first - row)
+                change = line * (-_ONE / maximum(load_one(work, own), _LOADING / 2))
+                store(work, out + row * pitch, line)
+                store(work, out + (PANEL + row) * pitch, change)
+                row0, row1 = row1 + change * load_one(work, own + 1), row2 + change * load_one(work, own + 2)
+                row2, row3 = row3 + change * load_one(work, own + 3), row4 + change * load_one(work, own + 4)
+                row4, row5 = row5 + change * load_one(work, own + 5), row6 + change * load_one(work, own + 6)
+                row6 = row7 + change * load_one(work, own + 7)
         _add_product(work, spare, 1, pitch, scaled, matrix, size, count, pitch)
     for index in range(size):
         work[matrix + index * (pitch + 1)] -= np.float32(2)
@@ -87,35 +104,44 @@ def _negate_inverse(work: Floats, matrix: int, size: int, pitch: int, spare: int
 
 @inline
 def _gather(
-    source: Floats, group: Indices, rows: Indices, width: int, work: Floats, out: int, mask: Floats
-) -> None:
-    """Copy the patches to the rows of `out`, less their mean, which goes to the row after them."""
-    count, pitch = len(group), len(mask)
-    for member in range(count):  # In this order, what a store spills past its row is overwritten.
-        for row in range(len(rows)):
-            store_half(work, out + member * pitch + row * width, load_half(source, group[member] + rows[row]))
-    for column in range(0, pitch, LANES):
-        mean, inside = splat(0), load(mask, column)
-        for member in range(count):
-            mean += load(work, out + member * pitch + column)
-        mean = mean * np.float32(1 / count)
-        for member in range(count):
-            at = out + member * pitch + column
-            store(work, at, (load(work, at) - mean) * inside)
-        store(work, out + count * pitch + column, mean * inside)
+    sources: tuple[Floats, Floats, Floats],
+    group: Indices,
+    rows: Indices,
+    width: int,
+    work: Floats,
+    outs: tuple[int, int],
+    pitch: int,
+) -> Floats:
+    """Copy two sources' patches to the rows of two matrices, and add up those of the third by column."""
+    total, start = splat(0), 0
+    for corner in group:
+        some, at = splat(0), start
+        for row in rows:  # What a store spills past its row, the next one overwrites.
+            store_half(work, outs[0] + at, load_half(sources[0], corner + row))
+            store_half(work, outs[1] + at, load_half(sources[1], corner + row))
+            some += load_half(sources[2], corner + row)
+            at += width
+        total += some
+        start += pitch
+    return total
 
 
 @inline
-def _level(removed: Floats, group: Indices, rows: Indices, edge: Floats, variance: float) -> float:
-    """The share of the noise's amplitude that a group still holds, judged by how much has been removed."""
-    energy = splat(0)
-    for corner in group:
-        some = splat(0)
-        for row in rows:
-            some += load_half(removed, corner + row)
-        energy += some
-    mean = lane_sum(energy * edge) / (lane_sum(edge) * np.float32(len(group) * len(rows)))
-    return float(max(_ONE - np.sqrt(mean / variance), np.float32(LEAST_LEVEL)))
+def _centre(work: Floats, matrix: int, count: int, mask: Floats) -> None:
+    """Take their mean from the rows, put it in the row after them, and clear the padding."""
+    pitch = len(mask)
+    for column in range(0, pitch, LANES):
+        mean, inside = splat(0), load(mask, column)
+        for first in range(0, count, 4):
+            at = matrix + first * pitch + column
+            mean += (load(work, at) + load(work, at + pitch)) + (
+                load(work, at + 2 * pitch) + load(work, at + 3 * pitch)
+            )
+        mean = mean * inside * np.float32(1 / count)
+        for member in range(count):
+            at = matrix + member * pitch + column
+            store(work, at, load(work, at) * inside - mean)
+        store(work, matrix + count * pitch + column, mean)
 
 
 @inline
@@ -145,14 +171,15 @@ def _scatter(
 ) -> None:  # fmt: skip
     """Add the weighted patches, the weights and the weighted level to the three thirds of `totals`."""
     third = len(totals) // 3
-    for row in range(len(rows)):
-        weight = load_half(work, weights + row * width) * edge
-        levels = weight * level
-        for member in range(len(group)):
-            at, value = group[member] + rows[row], load_half(work, source + member * pitch + row * width)
-            store_half(totals, at, load_half(totals, at) + value * weight)
+    for corner in group:  # Patch by patch: loads would stall on the overlapping stores of a neighbour's row.
+        column = 0
+        for row in rows:
+            at, weight = corner + row, load_half(work, weights + column) * edge
+            store_half(totals, at, load_half(totals, at) + weight * load_half(work, source + column))
             store_half(totals, at + third, load_half(totals, at + third) + weight)
-            store_half(totals, at + 2 * third, load_half(totals, at + 2 * third) + levels)
+            store_half(totals, at + 2 * third, load_half(totals, at + 2 * third) + weight * level)
+            column += width
+        source += pitch
 
 
 @kernel("void(f4[::1], f4[::1], f4[::1], i8[:, ::1], i8[::1], f4[:, ::1], f4, f4, f4[::1])")
@@ -175,7 +202,7 @@ def filter_groups(
     """
     count, size = groups.shape[1], len(covariance)
     width, pitch = size // len(rows), -(-size // LANES) * LANES
-    square, slot = pitch * pitch, (max(count, pitch) + 2) * pitch
+    square, slot = pitch * pitch, (max(count, pitch, 2 * LANES) + 2) * pitch
     unaligned = np.zeros(7 * slot + LANES, np.float32)
     work = unaligned[-(unaligned.ctypes.data // 4) % LANES :]
     guides, patches, noise, inverse, filters, estimates, spare = (
@@ -197,10 +224,13 @@ def filter_groups(
             work[noise + row * pitch + column] = covariance[row, column]
             white &= row == column or covariance[row, column] == 0
     for group in groups:
-        level = np.float32(_level(removed, group, rows, load(edge, 0), variance))
+        energy = _gather((pilot, noisy, removed), group, rows, width, work, (guides, patches), pitch)
+        # The share of the noise's amplitude that the group still holds, judged by how much has been removed.
+        gone = np.sqrt(lane_sum(energy * load(edge, 0)) / (np.float32(count * size) * variance))
+        level = max(_ONE - gone, np.float32(LEAST_LEVEL))
         strength = np.float32(ridge * count * level * level)
-        _gather(pilot, group, rows, width, work, guides, mask)
-        _gather(noisy, group, rows, width, work, patches, mask)
+        _centre(work, guides, count, mask)
+        _centre(work, patches, count, mask)
         _fill(work, inverse, square, noise, strength)
         _add_product(work, guides, 1, pitch, guides, inverse, size, count, pitch)
         scale = np.float32(1 / _trace(work, inverse, size, pitch))
