@@ -34,7 +34,7 @@ CHROMA_TABLE: Table = np.pad(
 )
 _YCBCR = np.array([[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.418688, -0.081312]])
 # Decoders double a plane by weighing two samples 3 to 1. The mean of each pair then has this much of either
-# neighbour, and the inverse of that filter has these taps, to 1%.
+# neighbour, and the inverse of that filter has these taps, to 2%.
 _UNBLURRING = (0.0416, -0.2426, 1.402, -0.2426, 0.0416)
 
 

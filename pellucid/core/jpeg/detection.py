@@ -28,6 +28,8 @@ from pellucid.core.signal import Floats, Signal
 _GRID_BLOCKS, _SURVEYED_SAMPLES, _SURVEYED_SIDE = 150, 1 << 14, 1024
 # The true grid is sparser than the median one by at least this, in the mean logarithm of a coefficient.
 _LEAST_SPARSITY = 0.06
+# Decoding makes at least this many different values even of a drawing, whose own few would pass for steps.
+_FEWEST_VALUES = 24
 
 
 def find_coding(signal: Signal) -> Coding | None:
@@ -72,12 +74,12 @@ def coding_at(signal: Signal, quality: int) -> Coding:
 
 def coding_in_samples(signal: Signal) -> Coding | None:
     """The coding that a decoded picture shows, even if cropped; None if it shows none."""
-    if min(signal.shape) < 2 * SIDE:
+    if min(signal.shape) < 2 * SIDE or (level := _level(signal)) is None:
         return None
     # The middle of a large picture shows enough. It starts on a whole number of the largest blocks.
     starts = (max(length - _SURVEYED_SIDE, 0) // (4 * SIDE) * 2 * SIDE for length in signal.shape)
     middle = tuple(slice(start, start + _SURVEYED_SIDE) for start in starts)
-    level, values = _level(signal), signal.values[:, *middle]
+    values = signal.values[:, *middle]
     for ycbcr in (True, False) if signal.channels in (3, 4) else (False,):
         basis = colour_basis(signal.channels, ycbcr)
         if (origin := _grid(signal.values, basis.forward[0] / level)) is None:
@@ -102,14 +104,14 @@ def _nominal_level(signal: Signal) -> float:
     return white / 255 / units.scale
 
 
-def _level(signal: Signal) -> float:
-    """The distance between neighbouring values that occur, which survives any change of units."""
+def _level(signal: Signal) -> float | None:
+    """The distance between neighbouring values, which survives any change of units; None in a drawing."""
     flat = signal.values[0].reshape(-1)
     values = np.unique(flat[spread_out(len(flat), _SURVEYED_SAMPLES)]).astype(np.float64)
+    if len(values) < _FEWEST_VALUES:
+        return None
     gaps = np.diff(values)
-    if not 16 < len(values) <= 256:
-        return _nominal_level(signal)
-    return float(gaps[gaps < 1.5 * gaps.min()].mean())
+    return float(gaps[gaps < 1.5 * gaps.min()].mean()) if len(values) <= 256 else _nominal_level(signal)
 
 
 def _grid(values: Floats, mixture: Table) -> Pair | None:
