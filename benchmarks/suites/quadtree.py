@@ -56,7 +56,7 @@ def speed(data: Data) -> Iterator[Figure]:
         {
             "own": partial(pellucid.enhance, noisy, "quadtree"),
             "SciPy's Gaussian": partial(ndimage.gaussian_filter, noisy, 2),
-            "`steerable`": partial(pellucid.enhance, noisy, "steerable", noise="white"),
+            "`steerable`": partial(pellucid.enhance, noisy, "steerable"),
             "`channel` `ccfm`": partial(pellucid.enhance, noisy, "channel", kind="ccfm"),
         },
         15,

@@ -1,5 +1,6 @@
 """Channel smoothing."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -23,11 +24,16 @@ from pellucid.method import CERTAINTY, IMAGE, Method, RestoreParams, Sigma
 
 # The channel spacing over the noise: best for photographs, and from 2 to 3 within 0.1 dB of that.
 _SPACING_PER_SIGMA = 2.5
-# In working units. The least gives the data's range 4096 channels; among outliers, fewer serve better.
-_SPACINGS = (1 / 4096, 1e9)
+# In working units, in which the data's range is 1. A kind whose channels cost more has fewer at most.
+_FINEST_SPACINGS = {"plain": 1 / 4096, "ccfm": 1 / 4096, "graph_cut": 2 / MOST_CUTS, "oriented": 1 / 128}
+_COARSEST_SPACING = 1e9
+_SPACINGS_ON_SLOPES = (1 / 1024, 1 / 256, 1 / 64, 1 / 16)
 _SPACINGS_AMONG_OUTLIERS = (1 / 64, 1 / 32, 1 / 16, 1 / 10, 1 / 7, 1 / 5, 1 / 3)
 # At a straight edge the blend is 2.5 * width / alpha samples wide. The least is the paper's own exponent.
 _ALPHA_PER_WIDTH, _LEAST_ALPHA = 2.5, 2.0
+# Below this noise, in working units, alpha grows by so much for each factor e: a rival mode of 0.7 times the
+# strength then leaks a fixed multiple of the noise.
+_WEAK_NOISE, _ALPHA_PER_WEAKNESS = 0.01, 3.0
 # The widths that are tried, in samples. Those for `ccfm` are its whole steps.
 _WIDTHS = tuple(0.25 * 2 ** (rung / 2) for rung in range(11))
 _MAP_WIDTHS = (0.65, 1.3, 1.9, 2.6, 3.9, 5.2, 7.7)
@@ -35,6 +41,11 @@ _MAP_WIDTHS = (0.65, 1.3, 1.9, 2.6, 3.9, 5.2, 7.7)
 _PERIODS = (1e-4, 1e9)
 # With fewer round a circle, opposite values would share channels.
 _FEWEST_PERIODIC_CHANNELS = 4
+
+_NOT_SMOOTHED = (
+    "Nothing was smoothed: the noise is so weak that any width would add more error than it removes. "
+    "To smooth all the same, set width."
+)
 
 #: From values, their code and a width to the smoothed values and their strengths.
 Smoother = Callable[[Floats, Code, float], Floats]
@@ -89,20 +100,24 @@ def channel(signal: Signal, params: ChannelParams) -> Estimate:
     period = _working_period(signal, params)
     with progress.stage(0, 0.05):
         prepared = prepare(signal, params.sigma, period)
-    if params.width is None and not prepared.outliers and not any(trial.sigma for trial in prepared.trials):
-        return _without_smoothing(signal, prepared, period)
     with progress.stage(0.05, 0.15):
         settings = [_choose(trial, prepared, signal, params) for trial in prepared.trials]
     with progress.stage(0.15, 0.95):
         values, strength = _smooth(prepared, settings, signal, params)
+    values, untouched = _in_turn(prepared.basis.channels(values), signal, period), None
+    if not any(settings):
+        untouched = signal.weights() > 0
+        np.copyto(values, signal.values, where=untouched)
+    scale = signal.units.scale
     report = {
         **prepared.report,
-        "widths": [setting.width for setting in settings],
-        "alphas": [setting.code.alpha for setting in settings],
-        "channel_spacings": [min(setting.code.spacing * signal.units.scale, 1e308) for setting in settings],
+        "widths": [setting and setting.width for setting in settings],
+        "channel_spacings": [setting and min(setting.code.spacing * scale, 1e308) for setting in settings],
+        "alphas": [setting and setting.code.alpha for setting in settings],
     }
-    values = _in_turn(prepared.basis.channels(values), signal, period)
-    return Estimate(values, _certainty(strength, signal, settings[0].width), report=report)
+    certainty = _certainty(strength, signal, settings[0].width if settings[0] else 0)
+    warnings = () if any(settings) else (_NOT_SMOOTHED,)
+    return Estimate(values, certainty, report=report, warnings=warnings, untouched=untouched)
 
 
 def _smoother(
@@ -119,7 +134,7 @@ def _smoother(
 
 
 def _smooth(
-    prepared: Prepared, settings: list[_Setting], signal: Signal, params: ChannelParams
+    prepared: Prepared, settings: list[_Setting | None], signal: Signal, params: ChannelParams
 ) -> tuple[Floats, Floats]:
     """Each component's values, and the least of their strengths."""
     with progress.stage(0, 0.1):
@@ -128,7 +143,11 @@ def _smooth(
     parts: list[Floats] = []
 
     def work(index: int) -> None:
-        parts.append(smoother(prepared.values[index], settings[index].code, settings[index].width))
+        values, setting = prepared.values[index], settings[index]
+        if setting is None:
+            parts.append(np.stack([values, np.full_like(values, FULL_STRENGTH)]))
+        else:
+            parts.append(smoother(values, setting.code, setting.width))
 
     with progress.stage(0.1, 1):
         progress.steps(range(len(settings)), work)
@@ -138,14 +157,14 @@ def _smooth(
     return parts[0][:1] if len(parts) == 1 else np.stack([part[0] for part in parts]), strength
 
 
-def _choose(trial: Trial, prepared: Prepared, signal: Signal, params: ChannelParams) -> _Setting:
-    """The caller's width and spacing, or else those that do best in the trial."""
-    spacings = [_SPACING_PER_SIGMA * trial.sigma]
-    if params.channel_spacing is not None:
+def _choose(trial: Trial, prepared: Prepared, signal: Signal, params: ChannelParams) -> _Setting | None:
+    """The caller's width and spacing, or else those that do best in the trial; None if no width helps."""
+    if params.width is None and not trial.sigma and not prepared.outliers:
+        return None
+    if params.channel_spacing is None:
+        spacings = _spacings(trial.sigma, params.kind, outliers=prepared.outliers > 0)
+    else:
         spacings = [params.channel_spacing / signal.units.scale]
-    elif prepared.outliers:
-        spacings = [0.7 * spacings[0], *spacings]
-        spacings += [each for each in _SPACINGS_AMONG_OUTLIERS if each > 1.2 * spacings[-1]]
     widths = [params.width] if params.width else _MAP_WIDTHS if params.kind == "ccfm" else _WIDTHS
     setting = partial(_setting, trial, params)
     # The cuts cost too much to repeat, and change only the corners.
@@ -159,7 +178,16 @@ def _choose(trial: Trial, prepared: Prepared, signal: Signal, params: ChannelPar
         tried = setting(width, spacing)
         return trial.risk(lambda values: smoother(values, tried.code, tried.width)[0])
 
-    return setting(*least_risk(risk, widths, spacings))
+    width, spacing, least = least_risk(risk, widths, spacings)
+    return setting(width, spacing) if params.width or trial.is_worthwhile(least) else None
+
+
+def _spacings(sigma: float, kind: str, *, outliers: bool) -> list[float]:
+    """The spacing that suits the noise, and the coarser ones that slopes or outliers may call for."""
+    finest = max(_SPACING_PER_SIGMA * sigma, _FINEST_SPACINGS[kind])
+    if outliers:
+        return [0.7 * finest, finest, *(each for each in _SPACINGS_AMONG_OUTLIERS if each > 1.2 * finest)]
+    return [finest, *(each for each in _SPACINGS_ON_SLOPES if each > 2 * finest)]
 
 
 def _setting(trial: Trial, params: ChannelParams, width: float, spacing: float) -> _Setting:
@@ -168,21 +196,16 @@ def _setting(trial: Trial, params: ChannelParams, width: float, spacing: float) 
         width = map_width(width)
         if params.channel_spacing is None:
             spacing = max(spacing, finest_spacing(float(trial.values.std()), width))
-    if params.kind == "graph_cut":
-        spacing = max(spacing, 2 / MOST_CUTS)
-    spacing = min(max(spacing, _SPACINGS[0]), _SPACINGS[1])
+    spacing = min(max(spacing, _FINEST_SPACINGS[params.kind]), _COARSEST_SPACING)
     cycle = max(round(trial.period / spacing), _FEWEST_PERIODIC_CHANNELS) if trial.period else 0
-    alpha = max(_ALPHA_PER_WIDTH * width, _LEAST_ALPHA) if params.synthesis is None else params.synthesis
+    alpha = _alpha(width, trial) if params.synthesis is None else params.synthesis
     return _Setting(Code(trial.period / cycle if cycle else spacing, cycle, alpha), width)
 
 
-def _without_smoothing(signal: Signal, prepared: Prepared, period: float) -> Estimate:
-    """For data with neither noise nor outliers: only its gaps are filled."""
-    values = _in_turn(prepared.basis.channels(prepared.values.copy()), signal, period)
-    known = signal.weights() > 0
-    np.copyto(values, signal.values, where=known)
-    certainty = _certainty(np.ones(signal.shape, np.float32), signal, 1.0)
-    return Estimate(values, certainty, report=prepared.report, untouched=known)
+def _alpha(width: float, trial: Trial) -> float:
+    """Such that the blend at an edge is about one sample wide, and leaks little more than the noise."""
+    weakness = 0.0 if trial.has_outliers else math.log(_WEAK_NOISE / max(trial.sigma, 1e-6))
+    return max(_ALPHA_PER_WIDTH * width, _LEAST_ALPHA + _ALPHA_PER_WEAKNESS * max(weakness, 0))
 
 
 def _certainty(strength: Floats, signal: Signal, width: float) -> Floats:

@@ -5,7 +5,6 @@ from typing import Literal
 from pydantic import Field
 
 from pellucid.core import progress
-from pellucid.core.components import NoiseKind
 from pellucid.core.quadtree import build_tree, estimate_tree
 from pellucid.core.quadtree.directional import smooth_along_edges
 from pellucid.core.signal import Estimate, Signal
@@ -19,8 +18,6 @@ class QuadtreeParams(DenoiseParams):
         description="`invariant` is the model's least-squares estimate, which shows blocks; `interstitial` "
         "removes them; `variant` also keeps edges; `anisotropic` (2-D) also smooths along the edges.",
     )
-    # The fuller models take longer to measure than the estimator takes to run.
-    noise: NoiseKind = Field("white", description=DenoiseParams.model_fields["noise"].description)
 
     def dimensions(self) -> tuple[int, ...] | None:
         return (2,) if self.kind == "anisotropic" else None

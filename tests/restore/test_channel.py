@@ -51,6 +51,18 @@ def test_a_clean_drawing_comes_back_as_it_is():
     np.testing.assert_array_equal(channel(drawing).image, drawing)
 
 
+def test_weak_noise_on_steep_slopes_is_still_removed():
+    clean = 64 * piecewise_smooth(200)
+    assert rms(channel(add_noise(clean, 5)).image[3:-3, 3:-3] - clean[3:-3, 3:-3]) < 4.5
+
+
+def test_smoothing_that_would_do_harm_is_left_out():
+    noisy = add_noise(camera(128), 0.5)
+    result = channel(noisy, kind="ccfm", sigma=0.5)
+    np.testing.assert_array_equal(result.image, noisy)
+    assert "set width" in result.report["warnings"][0]
+
+
 @pytest.mark.parametrize("synthesis", [None, 0, 2])
 def test_graph_cuts_keep_a_corner(synthesis):
     clean, corner = wedge()
@@ -67,11 +79,11 @@ def test_the_oriented_kind_follows_ridges():
     assert oriented > plain + 2
 
 
-def test_a_wider_feature_map_has_finer_channels():
-    clean = piecewise_smooth(96)
-    reports = [channel(add_noise(clean, 1), kind="ccfm", width=width).report for width in (2, 8)]
-    for report in reports:
-        assert report["widths"][0] * report["channel_spacings"][0] == pytest.approx(clean.std(), rel=0.01)
+def test_a_feature_maps_resolutions_meet_the_uncertainty_relation():
+    noisy = add_noise(ridges(96), 5)
+    for width in (0.6, 2):
+        report = channel(noisy, kind="ccfm", width=width).report
+        assert report["widths"][0] * report["channel_spacings"][0] == pytest.approx(noisy.std(), rel=0.01)
 
 
 @pytest.mark.parametrize("kind", KINDS)

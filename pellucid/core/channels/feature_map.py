@@ -53,7 +53,10 @@ def smooth_map(values: Floats, weights: Floats, code: Code, width: float) -> Flo
             kernels.decode_map(planes.reshape(len(planes), -1), columns + 1, step, *arguments, modes)
         squares = modes[::2].reshape(2, rows, columns, step, step).swapaxes(2, 3)
         out = decoded[:, top : top + rows * step, left : left + columns * step]
-        out[...] = squares.reshape(2, rows * step, -1)[:, : out.shape[1], : out.shape[2]]
+        if out.size == squares.size:
+            out.reshape(squares.shape)[...] = squares
+        else:
+            out[...] = squares.reshape(2, rows * step, -1)[:, : out.shape[1], : out.shape[2]]
 
     size = min(max(_TILE // step, _FEWEST_STEPS), _MOST_STEPS)
     map_tiles(work, [-(-length // step) for length in values.shape], size)

@@ -11,6 +11,7 @@ import numpy as np
 from pellucid.core.elementary import exp, log
 from pellucid.core.jit import inline, kernel
 from pellucid.core.signal import Floats
+from pellucid.core.simd import LANES, load, maximum, minimum, splat, store
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 _TINY = np.float32(1e-30)
@@ -24,10 +25,21 @@ _RUN = 256
 
 
 @inline
-def _spline(distance: np.float32) -> np.float32:
-    """The quadratic B-spline (2.4)."""
-    outer, inner = max(np.float32(1.5) - abs(distance), _ZERO), max(_HALF - abs(distance), _ZERO)
-    return np.float32(_HALF * outer * outer - np.float32(1.5) * inner * inner)
+def _spline(differences: Floats, turn: np.float32) -> Floats:
+    """The quadratic B-spline (2.4) of a vector of differences, each within a turn of 0."""
+    distances = maximum(differences, 0 - differences)
+    distances = minimum(distances, turn - distances)
+    outer, inner = maximum(1.5 - distances, 0), maximum(0.5 - distances, 0)
+    spline: Floats = 0.5 * outer * outer - 1.5 * inner * inner
+    return spline
+
+
+@inline
+def _centre(channel: int, cycle: int) -> tuple[np.float32, np.float32]:
+    """A channel's position as `_locate` gives it, and the length of a turn."""
+    if not cycle:
+        return np.float32(channel), _ONE / _TINY
+    return np.float32((channel + cycle // 2) % cycle - cycle // 2), np.float32(cycle)
 
 
 @inline
@@ -44,21 +56,19 @@ def _locate(values: Floats, spacing: float, first: int, cycle: int, positions: F
         positions[i] = position - cycle * np.floor(position * reciprocal + 0.5)
 
 
-@inline
-def _encode_run(positions: Floats, weights: Floats, channel: int, cycle: int, out: Floats) -> None:
-    centre, period = np.float32(channel), np.float32(cycle)
-    reciprocal = _ONE / period if cycle else _ZERO
-    for i in range(len(weights)):
-        out[i] = weights[i] * _spline(_wrapped(positions[i] - centre, period, reciprocal))
-
-
 @kernel("void(f4[::1], f4[::1], f8, i8, i8, f4[:, ::1])")
 def encode(values: Floats, weights: Floats, spacing: float, first: int, cycle: int, out: Floats) -> None:
     """Each sample's weight, shared among the channels (rows of `out`) nearest to its value."""
-    positions = np.empty(len(values), np.float32)
+    positions, whole = np.zeros(len(values) + LANES, np.float32), len(values) // LANES * LANES
     _locate(values, spacing, first, cycle, positions)
+    rest = np.empty(LANES, np.float32)
     for channel in range(len(out)):
-        _encode_run(positions, weights, channel, cycle, out[channel])
+        (centre, turn), row = _centre(channel, cycle), out[channel]
+        for i in range(0, whole, LANES):
+            store(row, i, load(weights, i) * _spline(load(positions, i) - centre, turn))
+        store(rest, 0, _spline(load(positions, whole) - centre, turn))
+        for i in range(whole, len(values)):
+            row[i] = weights[i] * rest[i - whole]
 
 
 @inline
@@ -178,35 +188,40 @@ def encode_map(
     """
     (count, rows, columns), step = out.shape, len(window) // 3
     begin, end = max(left, 0), min(left + (columns + 2) * step, values.shape[1])
-    sums = np.zeros((3, count, (columns + 2) * step), np.float32)
-    positions, line = np.empty(end - begin, np.float32), np.empty(end - begin, np.float32)
+    pitch = (columns + 2) * step + LANES
+    # Three rows of nodes share each band of samples. They take turns in `sums`.
+    sums = np.zeros(3 * count * pitch, np.float32)
+    positions, trust = np.zeros(step * pitch, np.float32), np.zeros(step * pitch, np.float32)
     for band in range(rows + 2):
-        for y in range(max(top + band * step, 0), min(top + (band + 1) * step, len(values))):
-            within, trust = y - top - band * step, weights[y, begin:end]
-            rising, level, falling = window[within], window[within + step], window[within + 2 * step]
-            _locate(values[y, begin:end], spacing, first, cycle, positions)
-            for channel in range(count):
-                if channel < count - 1:
-                    _encode_run(positions, trust, channel, cycle, line)
-                given = line if channel < count - 1 else trust
-                new, middle = (
-                    sums[band % 3, channel, begin - left :],
-                    sums[(band + 2) % 3, channel, begin - left :],
-                )
-                old = sums[(band + 1) % 3, channel, begin - left :]
-                for x in range(len(given)):
-                    new[x] += rising * given[x]
-                    middle[x] += level * given[x]
-                    old[x] += falling * given[x]
+        start = top + band * step
+        lines = range(max(-start, 0), min(step, len(values) - start))
+        for y in lines:
+            at = y * pitch + begin - left
+            _locate(values[start + y, begin:end], spacing, first, cycle, positions[at:])
+            given, row = weights[start + y, begin:end], trust[at:]
+            for x in range(len(given)):
+                row[x] = given[x]
         for channel in range(count):
-            done = sums[(band + 1) % 3, channel]
+            centre, turn = _centre(channel, cycle)
+            new, middle = (band % 3 * count + channel) * pitch, ((band + 2) % 3 * count + channel) * pitch
+            old = ((band + 1) % 3 * count + channel) * pitch
+            for x in range(0, pitch - LANES, LANES):
+                rising, level, falling = splat(0), load(sums, middle + x), load(sums, old + x)
+                for y in lines:
+                    share = load(trust, y * pitch + x)
+                    if channel < count - 1:
+                        share = share * _spline(load(positions, y * pitch + x) - centre, turn)
+                    rising = rising + share * window[y]
+                    level = level + share * window[y + step]
+                    falling = falling + share * window[y + 2 * step]
+                store(sums, new + x, rising)
+                store(sums, middle + x, level)
+                store(sums, old + x, falling)
             for column in range(columns if band >= 2 else 0):
-                total, part = _ZERO, done[column * step :]
+                total, at = _ZERO, old + column * step
                 for x in range(len(window)):
-                    total += window[x] * part[x]
+                    total += window[x] * sums[np.uint64(at + x)]
                 out[channel, band - 2, column] = total
-            for x in range(len(done)):
-                done[x] = 0
 
 
 @inline

@@ -16,7 +16,7 @@ from pellucid.core.signal import Floats
 
 # By the number of dimensions: how many crops, and their shape.
 _CROPS = {2: (14, (56, 56)), 3: (6, (12, 28, 28))}
-# Samples this near the seam between two crops are not judged.
+# Samples this near a crop's cut side are not judged.
 _SEAM = 5
 # The nudge that measures how far the result follows the data, over the noise. A smaller one would miss the
 # jumps from mode to mode.
@@ -25,6 +25,8 @@ _NUDGE = 0.4
 _LEAST_WEIGHT = 0.05
 # The share of the samples that cross-validation holds out: enough to judge by, and too few to be missed.
 _HELD_OUT = 0.125
+# Smoothing that removes less than this share of the noise's energy, 0.1 dB, is not worth its time.
+_LEAST_GAIN = 0.02
 
 
 class Crops:
@@ -33,16 +35,21 @@ class Crops:
     def __init__(self, shape: tuple[int, ...], certainty: Floats | None) -> None:
         count, sides = _CROPS[len(shape)]
         self._regions: list[tuple[Any, ...]] = [(...,)]
-        self.judged = np.ones(shape[-1] if math.prod(shape) <= count * math.prod(sides) else 0, bool)
-        if not self.judged.size:
+        sizes, number = np.array(shape), 1
+        if math.prod(shape) > count * math.prod(sides):
             sizes = np.minimum(sides, shape)
             known = None if certainty is None else np.flatnonzero(certainty)
             picks = spread_out(math.prod(shape) if known is None else len(known), count)
             centres = np.transpose(np.unravel_index(picks if known is None else known[picks], shape))
             starts = np.clip(centres - sizes // 2, 0, shape - sizes)
-            self._regions = [(..., *map(slice, start, start + sizes)) for start in starts]
-            columns, seam = np.arange(sizes[-1]), min(_SEAM, (sizes[-1] - 1) // 2)
-            self.judged = np.tile((columns >= seam) & (columns < sizes[-1] - seam), len(starts))
+            self._regions, number = (
+                [(..., *map(slice, start, start + sizes)) for start in starts],
+                len(starts),
+            )
+        # Side by side, even a crop of the whole width has seams.
+        is_cut = (sizes < shape) | (np.arange(len(shape)) == len(shape) - 1) & (number > 1)
+        margins = np.minimum(_SEAM, sizes // 4) * is_cut
+        self.judged = np.tile(np.pad(np.ones(sizes - 2 * margins, bool), margins[:, None]), number)
 
     def of(self, array: Floats) -> Floats:
         return np.concatenate([array[region] for region in self._regions], axis=-1)
@@ -72,11 +79,20 @@ class Trial:
             given = np.where(judged, np.float32(1e-9), weights)
         return cls(values, weights, given, judged, sigma, period)
 
+    @property
+    def has_outliers(self) -> bool:
+        return self.given_weights is not self.weights
+
+    def is_worthwhile(self, risk: float) -> bool:
+        """Whether a smoother of this risk leaves less error than the data has."""
+        energy = self.sigma**2 * np.count_nonzero(self.judged)
+        return self.has_outliers or bool(risk < (2 - _LEAST_GAIN) * energy)
+
     def risk(self, smooth: Callable[[Floats], Floats]) -> float:
         """Stein's estimate of the squared error, or among outliers a robust cross-validation."""
         result = smooth(self.values)
         squares = self.weights * wrap(result - self.values, self.period) ** 2
-        if self.given_weights is not self.weights:
+        if self.has_outliers:
             return float(np.sum(np.sqrt(squares + np.float32(self.sigma**2)), where=self.judged, dtype=float))
         signs = 2 * np.random.default_rng(0).integers(2, size=result.shape).astype(np.float32) - 1
         moved = wrap(smooth(self.values + np.float32(_NUDGE * self.sigma) * signs) - result, self.period)
@@ -89,8 +105,11 @@ class Trial:
 
 def least_risk(
     risk: Callable[[float, float], float], widths: Sequence[float], spacings: Sequence[float]
-) -> tuple[float, float]:
-    """The width and spacing at the end of a walk downhill, with the width refined between its rungs."""
+) -> tuple[float, float, float]:
+    """The width, spacing and risk at the end of a walk downhill, with the width refined between its rungs.
+
+    Where there is no choice, nothing is tried, and the risk is minus infinity.
+    """
 
     @cache
     def at(place: tuple[int, int]) -> float:
@@ -101,9 +120,9 @@ def least_risk(
 
     i, j = (len(widths) - 1) // 3, len(spacings) // 2
     if len(widths) * len(spacings) == 1:
-        return widths[0], spacings[0]
+        return widths[0], spacings[0], -math.inf
     while (best := min([(i, j), (i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1)], key=at)) != (i, j):
         i, j = best
     below, above = at((i - 1, j)) - at(best), at((i + 1, j)) - at(best)
     offset = (below - above) / (below + above) / 2 if 0 < below + above < math.inf else 0.0
-    return float(np.exp(np.interp(i + offset, range(len(widths)), np.log(widths)))), spacings[j]
+    return float(np.exp(np.interp(i + offset, range(len(widths)), np.log(widths)))), spacings[j], at(best)

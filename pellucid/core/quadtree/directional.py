@@ -84,7 +84,7 @@ def _mix(level: Level, vectors: Floats) -> Nodes:
     averaging = [Taps.along(axis, 2, _ENERGY_TAPS) for axis in range(2)]
     margin = len(_ENERGY_TAPS) // 2
     halo = _PASSES * _REACH + margin
-    expected = np.float32(_REMOVED_NOISE * level.noise.sum())
+    expected = (_REMOVED_NOISE * level.noise).astype(np.float32)[:, None, None]
     half_energy = np.float32(_HALF_AMPLITUDE**2 * level.spread[0])
     relief = (_NOISE_RELIEF * level.noise / level.spread).astype(np.float32)[:, None, None, None]
 
@@ -97,11 +97,11 @@ def _mix(level: Level, vectors: Floats) -> Nodes:
         energy = np.square(field).sum(axis=0)
         directions = field / np.sqrt(np.maximum(energy, np.float32(1e-30)))
         removed = _trim(part, halo - margin) - filter_along(part, directions)
-        found = correlate(np.square(removed).sum(axis=0, keepdims=True), averaging)
+        found = correlate(np.square(removed), averaging)
         share = expected / np.maximum(found, expected) * _trim(energy / (energy + half_energy), halo)
         core = (slice(None), slice(None), *tile.core)
         mixed.values[core] = level.nodes.values[core] - (share * _trim(removed, margin))[:, None]
-        mixed.support[core] = support[core] / (1 - relief * share * (2 - share))
+        mixed.support[core] = support[core] / (1 - relief * (share * (2 - share))[:, None])
 
     map_tiles(work, data.shape[1:], _TILE)
     return mixed

@@ -101,7 +101,7 @@ def test_only_used_channels_are_held_and_few_at_a_time():
     assert sum(len(block.cells) for block in blocks) < 310
 
 
-@pytest.mark.parametrize("step", [1, 2, 5])
+@pytest.mark.parametrize("step", [1, 2, 5, 20])
 def test_a_feature_map_is_the_outer_product_interpolated(step):
     values = add_noise(blobs((11, 17), width=2), 15) / 30 + 2
     weights = np.random.default_rng(1).uniform(0.2, 1, values.shape).astype(np.float32)
