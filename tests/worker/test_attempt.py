@@ -52,7 +52,7 @@ def test_a_job_too_large_for_any_worker_is_refused_with_the_estimate(post, ledge
 
 
 def test_the_run_time_has_a_limit(post, ledger, monkeypatch):
-    def endless(_image, _steps, on_progress):
+    def endless(_image, _steps, on_progress, *_):
         with progress.watch(on_progress):
             wait_until(lambda: progress.advance(0.5))
 
