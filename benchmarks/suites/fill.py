@@ -1,4 +1,4 @@
-"""`fill` and `normalized` beside the inpainting of scikit-image and OpenCV: quality, speed and calibration."""
+"""`fill` and `normalized` beside scikit-image's and OpenCV's inpainting: quality, speed and calibration."""
 
 from collections.abc import Callable, Iterator
 from functools import partial

@@ -63,7 +63,7 @@ def _line_average(frames: Array, parity: int) -> Array:
 
 
 def _deinterlace(clip: Pictures) -> Iterator[Figure]:
-    """Successive frames of a progressive clip give the two fields of a woven frame; the first is the truth."""
+    """Two frames of a progressive clip give the fields of a woven frame, and the first is the truth."""
     moments = clip.images[0]
     for parity, order in enumerate(("top", "bottom")):
         truth, woven = moments[0::2], moments[1::2].copy()

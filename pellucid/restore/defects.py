@@ -1,5 +1,6 @@
 """Finding and replacing hot, dead and impulse pixels."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,8 @@ from pellucid.core.stencils import dilate
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, Output, RestoreParams
 
 _FEWEST_FRAMES = 3
+# The mean frame leaves out this share of each pixel's highest and lowest values: flashes and passing specks.
+_TRIMMED = 0.05
 # What is found in this share of the frames is a fixed defect, and is replaced in all of them.
 _STEADY = 0.6
 # A pixel is frozen if, over this many frames or more, it varies by less than this share of its neighbours.
@@ -73,9 +76,10 @@ def _find(channel: Floats, known: Mask, threshold: float, step: float) -> Mask:
 
 
 def _fixed(frames: Floats, known: Mask, threshold: float, step: float) -> Mask:
-    """Defects that stay put: they stand out of the median frame, where noise and motion have died away."""
+    """Defects that stay put: they stand out of the mean frame, where noise and motion have died away."""
     seen = known.mean(axis=0) > 0.5
-    fixed = find_impulses(np.median(frames, axis=0), seen, threshold, step)
+    trimmed = math.ceil(_TRIMMED * len(frames))
+    fixed = find_impulses(np.sort(frames, axis=0)[trimmed:-trimmed].mean(axis=0), seen, threshold, step)
     if len(frames) >= _FEWEST_FRAMES_FROZEN:
         variation = frames.std(axis=0)
         usual = ring_bounds(variation)[0]
