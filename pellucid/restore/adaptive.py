@@ -16,11 +16,11 @@ class AdaptiveParams(DenoiseParams):
         ge=1,
         le=20,
         description="How often the filter is applied, each time steered by the last result. More passes "
-        "smooth more, and more narrowly along the structure.",
+        "smooth more narrowly along the structure.",
     )
     evolution: bool = Field(
         False,
-        description="Whether the filters shrink from pass to pass, from 1.4 times their usual size to 0.7 "
+        description="Whether the filters shrink from pass to pass, from 1.2 times their usual size to 0.6 "
         "times. It needs at least 2 iterations.",
     )
     cutoff: float | None = Field(
@@ -42,7 +42,7 @@ class AdaptiveParams(DenoiseParams):
         """The filters' relative size in each pass."""
         if not self.evolution or self.iterations == 1:
             return [1.0] * self.iterations
-        return [2 ** (0.5 - index / (self.iterations - 1)) for index in range(self.iterations)]
+        return [2 ** (0.25 - index / (self.iterations - 1)) for index in range(self.iterations)]
 
 
 def adaptive(signal: Signal, params: AdaptiveParams) -> Estimate:

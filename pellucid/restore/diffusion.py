@@ -184,5 +184,5 @@ METHOD = Method(
     params=DiffusionParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=diffusion,
-    bytes_per_sample=64,
+    bytes_per_sample=56,
 )

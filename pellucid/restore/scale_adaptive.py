@@ -49,5 +49,5 @@ METHOD = Method(
     params=ScaleAdaptiveParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=scale_adaptive,
-    bytes_per_sample=200,
+    bytes_per_sample=136,
 )

@@ -61,7 +61,7 @@ def best_blur(rings: Rings) -> float:
     return float(np.exp(np.average(_LOG_TIMES, weights=weights)))
 
 
-# The best for scikit-image's photographs at sigma 8 to 50, within 0.03 dB; `in_volume` for clips.
+# Tuned on scikit-image's photographs at sigma 8 to 50, and `in_volume` on a clip.
 LINEAR = Tuning(time=1, power=1)
 PERONA_MALIK = {
     "rational": Tuning(time=4.6, power=0.2, in_volume=0.7, contrast=0.8),

@@ -1,6 +1,6 @@
 """The adaptive filter: a low-pass, plus high-pass filters that local structure steers (Haglund 1992, 5.2).
 
-Constants are the best for scikit-image's photographs at sigma 5 to 50, within 0.05 dB.
+Constants are tuned on scikit-image's photographs at sigma 5 to 50.
 """
 
 from collections.abc import Sequence
@@ -19,8 +19,12 @@ from pellucid.core.tensor.spectrum import Grid, Spectrum, spectra_of
 
 RELAXATION = 2.2
 _MAPS = EigenvalueMaps(norm=0.74, ratio=0.57, alone=0.77)
-# As multiples of the reach: the low-pass's cutoff, and the quadrature filters' centre frequency.
-_CUTOFF, _CENTRE = 0.62, 0.55
+# After a pass, more noise is left at an edge than elsewhere, and must not pass for a second direction.
+_LATER_MAPS = EigenvalueMaps(norm=0.74, ratio=0.57, alone=3.0)
+# The low-pass's cutoff over the signal's reach, and the quadrature filters' centre over its middle.
+_CUTOFF, _CENTRE = 0.62, 1.1
+# The share of the noise's tensor that is taken to be left after the first pass.
+_NOISE_LEFT = 0.1
 _LEAST_REACH, _HIGHEST_CENTRE, _BANDWIDTH = 0.1, 2.5, 2.5
 # The signal's power at an edge, over its average.
 _EDGE_CONCENTRATION = 6.0
@@ -41,12 +45,17 @@ class Radial:
     rings: Rings
     #: Where the low-pass of equation 5.23 reaches 0; None for no low-pass.
     cutoff: float | None
+    #: Whether the signal has been through a filter like this, whose fall is not to be repeated.
+    repeated: bool = False
 
     def fixed(self, grid: Grid) -> Floats:
-        return self.rings.wiener(grid, _EDGE_CONCENTRATION) * self._fixed_share(grid)
+        return self._ceiling(grid) * self._fixed_share(grid)
 
     def steered(self, grid: Grid) -> Floats:
-        return self.rings.wiener(grid, _EDGE_CONCENTRATION) * (1 - self._fixed_share(grid))
+        return self._ceiling(grid) * (1 - self._fixed_share(grid))
+
+    def _ceiling(self, grid: Grid) -> Floats:
+        return np.ones(1, np.float32) if self.repeated else self.rings.wiener(grid, _EDGE_CONCENTRATION)
 
     def _fixed_share(self, grid: Grid) -> Floats:
         unseen = (1 - grid.fade(range(len(grid.sampled)))) * self.rings.wiener(grid, _UNSEEN_CONCENTRATION)
@@ -94,12 +103,13 @@ class Design:
     relaxation: float
 
     def quadrature(self, size: float) -> Lognormal:
-        reach = max(*(ring.reach() for ring in self.rings), _LEAST_REACH)
-        return Lognormal(min(_CENTRE * reach / size, _HIGHEST_CENTRE), _BANDWIDTH)
+        middle = max(self.rings, key=Rings.reach).middle()
+        return Lognormal(min(_CENTRE * middle / size, _HIGHEST_CENTRE), _BANDWIDTH)
 
-    def radial(self, component: int, size: float) -> Radial:
+    def radial(self, component: int, size: float, repeated: bool) -> Radial:
         rings = self.rings[component]
-        return Radial(rings, (self.cutoff or _CUTOFF * max(rings.lowpass_reach(), _LEAST_REACH)) / size)
+        cutoff = self.cutoff or _CUTOFF * max(rings.lowpass_reach(), _LEAST_REACH)
+        return Radial(rings, cutoff / size, repeated)
 
 
 def adaptive_filter(
@@ -121,11 +131,13 @@ def adaptive_filter(
             with progress.stage(0, 0.05):
                 spectra[:] = spectra_of(values, spacing)
         with progress.stage(0.05, 0.7):
-            control = _control_tensor(spectra, design, sizes[index])
+            control = _control_tensor(spectra, design, sizes[index], index > 0)
         with progress.stage(0.7, 1):
             progress.steps(
                 range(len(values)),
-                lambda part: design.radial(part, sizes[index]).apply(spectra[part], control, values[part]),
+                lambda part: design.radial(part, sizes[index], index > 0).apply(
+                    spectra[part], control, values[part]
+                ),
             )
 
     with progress.stage(0.05, 1):
@@ -133,7 +145,7 @@ def adaptive_filter(
     return values
 
 
-def _control_tensor(spectra: Sequence[Spectrum], design: Design, size: float) -> Floats:
+def _control_tensor(spectra: Sequence[Spectrum], design: Design, size: float, repeated: bool) -> Floats:
     quadrature, weights = design.quadrature(size), component_weights(design.rings, design.noises)
     spacing = spectra[0].grid.spacing
     with progress.stage(0, 0.75):
@@ -142,6 +154,7 @@ def _control_tensor(spectra: Sequence[Spectrum], design: Design, size: float) ->
         relax(tensor, design.relaxation * size, spacing)
     grid = Grid.survey(tensor.shape[1:], spacing)
     floors = [noise_tensor(grid, grid.noise_power(noise), quadrature) for noise in design.noises]
+    floor = np.einsum("c,ce->e", weights, floors) * (_NOISE_LEFT if repeated else 1)
     with progress.stage(0.8, 1):
-        make_control(tensor, np.einsum("c,ce->e", weights, floors), _MAPS)
+        make_control(tensor, floor, _LATER_MAPS if repeated else _MAPS)
     return tensor

@@ -5,18 +5,24 @@ to 1, how busy the result is. Noise is left where r is under 1 or b is high; det
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pellucid.core import progress
+from pellucid.core.jit import kernel
 from pellucid.core.noise import Noise
+from pellucid.core.parallel import parallel_map
 from pellucid.core.resample import add_enlarged, shrink
 from pellucid.core.signal import Floats
 from pellucid.core.tensor.smoothing import smooth
-from pellucid.core.tiling import Tile, map_tiles
+from pellucid.core.tiling import tiles
 
-_COARSENING = 4
-_TILE_SIZES = {2: (64, 2000), 3: (8, 60, 300), 4: (8, 8, 30, 100)}
+_BLOCK = 4
+_SLAB_SAMPLES = 1 << 18
+# The sigma, in blocks, by the number of dimensions. A plane needs more to hold as many samples.
+_NEIGHBOURHOODS = {2: 0.76, 3: 0.42, 4: 0.42}
 # In working units: float32 does not resolve noise below this.
 _LEAST_VARIANCE = 1e-24
 
@@ -49,43 +55,54 @@ _MODELS = {
 
 def error_variance(noisy: Floats, values: Floats, noise: Noise, share: Floats | None, out: Floats) -> None:
     """Write one component's expected squared error. `share` is the part of the noise that each sample had."""
-    factors = [_COARSENING if length > 1 else 1 for length in noisy.shape]
-    variance = max(noise.variance, _LEAST_VARIANCE)
-    with progress.stage(0, 0.7):
-        removed, gradient = local_energies(noisy, values, factors, out)
+    factors, variance = [_BLOCK] * noisy.ndim, max(noise.variance, _LEAST_VARIANCE)
+    with progress.stage(0, 0.6):
+        energies = block_energies(noisy, values)
+    with progress.stage(0.6, 0.7):
+        smooth(energies, _NEIGHBOURHOODS[noisy.ndim], (1,) * noisy.ndim)
     with progress.stage(0.7, 0.8):
-        had = 1.0 if share is None else np.maximum(_average(share, factors), 1e-3)
-    coarse = variance * _MODELS[noisy.ndim](removed / had / variance, gradient / variance)
+        had = 1.0 if share is None else np.maximum(shrink(share, factors), 1e-3)
+    coarse = variance * _MODELS[noisy.ndim](energies[0] / had / variance, energies[1] / variance)
     out[...] = 0
     with progress.stage(0.8, 1):
         add_enlarged(coarse, factors, out)
 
 
-def local_energies(
-    noisy: Floats, values: Floats, factors: list[int], scratch: Floats
-) -> tuple[Floats, Floats]:
-    """The mean squares of what was removed and of the result's gradient, on a grid `factors` coarser."""
-
-    def removed(tile: Tile) -> None:
-        np.square(noisy[tile.core] - values[tile.core], out=scratch[tile.core])
-
-    def gradient(tile: Tile) -> None:
-        block = values[tile.outer]
-        total = np.zeros(block.shape, np.float32)
-        for axis in range(block.ndim):
-            steps = np.diff(block, axis=axis)
-            total[(*[slice(None)] * axis, slice(-1))] += np.square(steps, out=steps)
-        scratch[tile.core] = total[tile.inner]
-
-    with progress.stage(0, 0):
-        map_tiles(removed, noisy.shape, _TILE_SIZES[noisy.ndim])
-        first = _average(scratch, factors)
-        map_tiles(gradient, noisy.shape, _TILE_SIZES[noisy.ndim], 1)
-        return first, _average(scratch, factors)
+def block_energies(noisy: Floats, values: Floats) -> Floats:
+    """The mean squares of what was removed and of the result's forward gradient, in each block."""
+    counts = [np.bincount(np.arange(length) // _BLOCK).astype(np.float32) for length in noisy.shape]
+    sums = np.zeros((2, *map(len, counts)), np.float32)
+    width, shape = noisy.shape[-1], np.array(noisy.shape[:-1])
+    arrays = (noisy.reshape(-1, width), values.reshape(-1, width), sums.reshape(2, -1, sums.shape[-1]))
+    slabs = tiles(noisy.shape[:1], max(1, _SLAB_SAMPLES // noisy[0].size), align=_BLOCK)
+    parallel_map(lambda tile: _add_energies(*arrays, shape, tile.core[0].start, tile.core[0].stop), slabs)
+    return np.asarray(sums / reduce(np.multiply.outer, counts))
 
 
-def _average(array: Floats, factors: list[int]) -> Floats:
-    coarse = np.array(shrink(array, factors))
-    if array.ndim == 2:  # A plane needs a wider neighbourhood to hold as many samples.
-        smooth(coarse, 0.7, (1, 1))
-    return coarse
+@kernel("void(f4[:, ::1], f4[:, ::1], f4[:, :, ::1], i8[::1], i8, i8)")
+def _add_energies(
+    noisy: Floats, values: Floats, sums: Floats, shape: NDArray[np.int64], start: int, stop: int
+) -> None:
+    """Arrays are given as rows, and `shape` is that of the axes which count the rows."""
+    width, rows_in_slice = values.shape[1], len(values) // shape[0]
+    lines = np.zeros((2, sums.shape[2] * _BLOCK), np.float32)
+    removed, gradient = lines[0], lines[1]
+    for row in range(start * rows_in_slice, stop * rows_in_slice):
+        given, own, right = noisy[row], values[row], values[row, 1:]
+        for x in range(width):
+            removed[x] = (given[x] - own[x]) ** 2
+        gradient[width - 1] = 0
+        for x in range(width - 1):
+            gradient[x] = (right[x] - own[x]) ** 2
+        stride, block_stride, block = 1, 1, 0
+        for axis in range(len(shape) - 1, -1, -1):
+            place = row // stride % shape[axis]
+            ahead = values[row + stride if place + 1 < shape[axis] else row]
+            for x in range(width):
+                gradient[x] += (ahead[x] - own[x]) ** 2
+            block += place // _BLOCK * block_stride
+            stride, block_stride = stride * shape[axis], block_stride * -(-shape[axis] // _BLOCK)
+        for kind in range(2):
+            line, out = lines[kind], sums[kind, block]
+            for x in range(len(out)):
+                out[x] += line[4 * x] + line[4 * x + 1] + line[4 * x + 2] + line[4 * x + 3]

@@ -21,6 +21,10 @@ _RINGS_PER_ROOT = _RINGS / math.sqrt(2 * math.pi)
 _RADII = ((np.arange(_RINGS) + 0.5) / _RINGS_PER_ROOT) ** 2
 _WIDTHS = np.diff((np.arange(_RINGS + 1) / _RINGS_PER_ROOT) ** 2)
 _MOST_BLOCKS = 100_000
+# The rings within this one hold so few coefficients that one may be weak by chance.
+_FIRST_STEADY_RING = 7
+# This share of the coefficients, in the far corner, is too little for rings of its own.
+_CORNER_SHARE = 0.02
 _SLAB = 1 << 18
 _GREATEST_RATIO = 1e12
 # The entries for each ring in the table of gains: enough that its steps cause no ringing.
@@ -39,6 +43,8 @@ class Rings:
     def measure(cls, spectrum: Spectrum, noise: Noise) -> "Rings":
         energies, sizes, grid = _blocks(spectrum)
         rings = np.minimum(_place(grid).astype(np.int64), _RINGS - 1).ravel()
+        within = np.cumsum(np.bincount(rings, sizes.ravel(), _RINGS))
+        rings = np.minimum(rings, np.searchsorted(within, (1 - _CORNER_SHARE) * within[-1]))
         total, expected, counts = (
             np.bincount(rings, each.ravel(), _RINGS)
             for each in (energies, sizes * grid.noise_power(noise), sizes)
@@ -55,10 +61,15 @@ class Rings:
         """How much of the spectrum outweighs the noise: the width of Wiener's filter, in radians."""
         return float(np.sum(_WIDTHS * self.ratios / (self.ratios + 1)))
 
+    def middle(self) -> float:
+        """The mean frequency of what outweighs the noise: about half of the reach, for a photograph."""
+        weights = _WIDTHS * self.ratios**2 / (self.ratios**2 + 1) + 1e-12
+        return float(np.average(_RADII, weights=weights))
+
     def lowpass_reach(self) -> float:
         """As `reach`, from the best ring on only while gains fall: coloured noise spares the highest."""
         gains = self.ratios / (self.ratios + 1)
-        best = int(np.argmax(gains[: _RINGS // 2]))
+        best = max(int(np.argmax(gains[: _RINGS // 2])), _FIRST_STEADY_RING)
         gains[best:] = np.minimum.accumulate(gains[best:])
         return float(np.sum(_WIDTHS * gains))
 

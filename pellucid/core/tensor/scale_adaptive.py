@@ -1,6 +1,6 @@
 """The adaptive filter on every level of a band-pass pyramid (Haglund 1992, chapter 6).
 
-Constants are the best for scikit-image's photographs at sigma 5 to 100, within 0.05 dB.
+Constants are tuned on scikit-image's photographs at sigma 7 to 70.
 """
 
 import math
@@ -20,7 +20,7 @@ from pellucid.core.tensor.orientation import noise_tensor, relax
 from pellucid.core.tensor.pyramid import LEVELS, Level, join_bands, plan_levels, split_bands
 from pellucid.core.tensor.quadrature import Lognormal
 from pellucid.core.tensor.rings import Rings
-from pellucid.core.tensor.spectrum import Grid, Spectrum, spectra_of
+from pellucid.core.tensor.spectrum import Grid, spectra_of
 
 # The same on every level, in units of its scale. The filters are broad, as the bands are narrow already.
 _CENTRE, _BANDWIDTH, _RELAXATION = 0.45, 6.0, 2.0
@@ -30,18 +30,15 @@ _COARSER_MAPS = EigenvalueMaps(norm=0.55, ratio=0.75, alone=0.55)
 
 
 @dataclass(frozen=True, eq=False)
-class _Evidence:
-    """A relaxed tensor field, and the mean that noise alone would give it."""
-
-    tensor: Floats
-    noise: NDArray[np.float64]
-
-    def enlarged(self, level: Level) -> "_Evidence":
-        if max(level.factors) == 1:
-            return self
-        return _Evidence(
-            np.stack([enlarge(part, level.factors, level.shape) for part in self.tensor]), self.noise
-        )
+class _Plan:
+    levels: Sequence[Level]
+    #: For each component: its spectrum, and the weight of its tensor.
+    rings: Sequence[Rings]
+    weights: Sequence[float]
+    #: For each level, the mean tensor of the noise.
+    floors: NDArray[np.float64]
+    alpha: float
+    consistency: float
 
 
 def scale_adaptive_filter(
@@ -51,44 +48,62 @@ def scale_adaptive_filter(
     levels = plan_levels(noisy.shape[1:], spacing)
     with progress.stage(0, 0.03):
         rings = list(map(Rings.measure, spectra_of(noisy, spacing), noises))
+    weights = component_weights(rings, noises)
+    floors = np.einsum("c,cle->le", weights, [_noise_tensors(noise, levels) for noise in noises])
+    plan = _Plan(levels, rings, weights, floors, alpha, consistency)
     pyramids: list[list[Floats]] = []
     with progress.stage(0.03, 0.06):
         progress.steps(list(noisy), lambda component: pyramids.append(split_bands(component, levels)))
-    with progress.stage(0.06, 0.97):
-        _filter_levels(pyramids, levels, noises, rings, alpha, consistency)
+    done = np.cumsum([0, *(math.prod(level.shape) for level in reversed(levels))])
+    marks = 0.06 + 0.91 * done / done[-1]
+    coarser: list[Floats] = []
+    for turn, index in enumerate(reversed(range(len(levels)))):
+        with progress.stage(float(marks[turn]), float(marks[turn + 1])):
+            coarser = [
+                _filter_level([bands[index] for bands in pyramids], index, coarser, plan),
+                *coarser[:1],
+            ]
     with progress.stage(0.97, 1):
         return np.stack([join_bands(bands, levels) for bands in pyramids])
 
 
-def _filter_levels(
-    pyramids: list[list[Floats]],
-    levels: list[Level],
-    noises: Sequence[Noise],
-    rings: list[Rings],
-    alpha: float,
-    consistency: float,
-) -> None:
-    """Filter the bands in place, from coarse to fine, as each level's control draws on the two below."""
-    weights = component_weights(rings, noises)
-    floors = np.einsum("c,cle->le", weights, [_noise_tensors(noise, levels) for noise in noises])
-    costs = np.array([math.prod(level.shape) for level in levels])
-    ends = np.cumsum(costs[::-1])[::-1] / costs.sum()
-    coarser: list[_Evidence] = []
-    for index, level in reversed(list(enumerate(levels))):
-        with progress.stage(ends[index] - costs[index] / costs.sum(), ends[index]):
-            bands = [pyramid[index] for pyramid in pyramids]
-            with progress.stage(0, 0.1):
-                spectra = spectra_of(bands, level.spacing)
-                coarser = [evidence.enlarged(level) for evidence in coarser[:2]]
-            with progress.stage(0.1, 0.55):
-                own = _Evidence(joint_tensor(spectra, weights, _quadrature(level)), floors[index])
-            with progress.stage(0.55, 0.6):
-                relax(own.tensor, _RELAXATION * level.scale, level.spacing)
-            coarser.insert(0, own)
-            with progress.stage(0.6, 0.7):
-                control = _control_tensor(coarser, index, alpha, consistency)
-            with progress.stage(0.7, 1):
-                _steer(spectra, rings, control, bands)
+def _filter_level(bands: Sequence[Floats], index: int, coarser: Sequence[Floats], plan: _Plan) -> Floats:
+    """Filter one level's bands in place, and return its relaxed tensor for the finer levels to draw on."""
+    level = plan.levels[index]
+    with progress.stage(0, 0.05):
+        spectra = spectra_of(bands, level.spacing)
+    with progress.stage(0.05, 0.5):
+        tensor = joint_tensor(spectra, plan.weights, _quadrature(level))
+    with progress.stage(0.5, 0.55):
+        relax(tensor, _RELAXATION * level.scale, level.spacing)
+    control = tensor.copy() if index else tensor
+    with progress.stage(0.55, 0.55):
+        floor = _add_coarser(control, index, coarser, plan)
+    maps = replace(
+        _COARSER_MAPS if index else _FINEST_MAPS, boost=math.exp(plan.alpha * (LEVELS - 1 - index))
+    )
+    with progress.stage(0.55, 0.7):
+        make_control(control, floor, maps)
+    with progress.stage(0.7, 1):
+        progress.steps(
+            range(len(bands)),
+            lambda part: Radial(plan.rings[part], None).apply(spectra[part], control, bands[part]),
+        )
+    return tensor
+
+
+def _add_coarser(tensor: Floats, index: int, coarser: Sequence[Floats], plan: _Plan) -> NDArray[np.float64]:
+    """Consistency across scales (section 6.1.4). Returns the mean that noise alone would give the sum."""
+    floor = plan.floors[index].copy()
+    for depth, field in enumerate(coarser, 1):
+        share = plan.consistency / depth
+        floor += share * plan.floors[index + depth]
+        for element, part in zip(tensor, field, strict=True):
+            enlarged = np.float32(share) * part
+            for level in reversed(plan.levels[index : index + depth]):
+                enlarged = enlarge(enlarged, level.factors, level.shape)
+            element += enlarged
+    return np.asarray(floor)
 
 
 def _quadrature(level: Level) -> Lognormal:
@@ -104,23 +119,3 @@ def _noise_tensors(noise: Noise, levels: Sequence[Level]) -> list[NDArray[np.flo
         tensors.append(noise_tensor(grid, power, _quadrature(level)))
         noise = level.reduce_noise(noise)
     return tensors
-
-
-def _control_tensor(evidence: Sequence[_Evidence], index: int, alpha: float, consistency: float) -> Floats:
-    """Consistency across scales (section 6.1.4), and then the eigenvalue maps."""
-    tensor, noise = evidence[0].tensor.copy(), evidence[0].noise
-    for share, coarser in zip((consistency, consistency / 2), evidence[1:], strict=False):
-        for element, part in zip(tensor, coarser.tensor, strict=True):
-            element += np.float32(share) * part
-        noise = noise + share * coarser.noise
-    maps = _COARSER_MAPS if index else _FINEST_MAPS
-    make_control(tensor, noise, replace(maps, boost=math.exp(alpha * (LEVELS - 1 - index))))
-    return tensor
-
-
-def _steer(
-    spectra: Sequence[Spectrum], rings: Sequence[Rings], control: Floats, bands: Sequence[Floats]
-) -> None:
-    progress.steps(
-        range(len(bands)), lambda part: Radial(rings[part], None).apply(spectra[part], control, bands[part])
-    )

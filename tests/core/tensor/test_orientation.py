@@ -8,7 +8,13 @@ from pellucid.core.noise import Noise
 from pellucid.core.tensor.basis import directions, dual_basis, elements, unpack
 from pellucid.core.tensor.eigen import eigensystem, map_eigenvalues
 from pellucid.core.tensor.missing import normalized_responses
-from pellucid.core.tensor.orientation import noise_tensor, normalized_tensor, orientation_tensor, relax
+from pellucid.core.tensor.orientation import (
+    continued_tensor,
+    noise_tensor,
+    normalized_tensor,
+    orientation_tensor,
+    relax,
+)
 from pellucid.core.tensor.quadrature import Lognormal, quadrature_responses
 from pellucid.core.tensor.smoothing import smooth
 from pellucid.core.tensor.spectrum import Grid
@@ -165,3 +171,19 @@ def test_squaring_the_eigenvalues_squares_the_tensor(ndim):
     full = unpack(tensor)
     map_eigenvalues(tensor, np.square)
     np.testing.assert_allclose(unpack(tensor), full @ full, atol=2e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_continued_wave_keeps_its_orientation_up_to_the_corners(seed):
+    normal = unit_vector(2, seed)
+    values = 5 + wave((40, 33), normal)[None]
+    assert degrees_off(continued_tensor(values, (1, 1), RADIAL), normal).max() < 1
+    assert degrees_off(orientation_tensor(values, (1, 1), RADIAL), normal).max() > 5
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (1, 30), (3, 2, 5, 4)])
+def test_any_size_can_be_continued(shape):
+    for values in (noise(shape), np.ones(shape, np.float32)):
+        tensor = continued_tensor(values[None], (1,) * len(shape), RADIAL)
+        assert tensor.shape[1:] == shape
+        assert np.abs(tensor).max() <= 3 * values.std() + 1e-5
