@@ -177,7 +177,7 @@ def _spectrum() -> Iterator[Figure]:
     own = _output(both, "spectrum", "spectrum", mask=mask)
     plain = np.fft.fftshift(np.abs(np.fft.fft2(both * ~mask, norm="forward"))) * 4
     described = [
-        f"{each[64, 84]:.3f} and {each[64, 86]:.3f}, the rest under {np.sort(each, axis=None)[-5]:.4f}"
+        f"{each[64, 84]:.3f} and {each[64, 86]:.3f}, the rest under {np.sort(each, axis=None)[-5]:.1e}"
         for each in (own, plain)
     ]
     met = own[64, 85] < 0.05 and abs(own[64, 86] - 0.5) < 0.02
