@@ -10,6 +10,7 @@ run: $(VENV)/.installed
 
 test: lint
 	$(BIN)/python -c "import pellucid.registry as registry; registry.warm_up()"
+	$(BIN)/python -m tests.playground.browser
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.installed-test
