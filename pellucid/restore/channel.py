@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Literal
 
 import numpy as np
@@ -151,9 +151,7 @@ def _smooth(
 
     with progress.stage(0.1, 1):
         progress.steps(range(len(settings)), work)
-    strength = parts[0][1] / np.float32(FULL_STRENGTH)
-    for part in parts[1:]:
-        np.minimum(strength, part[1] / np.float32(FULL_STRENGTH), out=strength)
+    strength = reduce(np.minimum, (part[1] for part in parts))
     return parts[0][:1] if len(parts) == 1 else np.stack([part[0] for part in parts]), strength
 
 
@@ -210,6 +208,7 @@ def _alpha(width: float, trial: Trial) -> float:
 
 def _certainty(strength: Floats, signal: Signal, width: float) -> Floats:
     """The share of the neighbourhood that backs the result, times how much of it is known."""
+    strength *= np.float32(1 / FULL_STRENGTH)
     if signal.certainty is not None:
         support = signal.certainty.copy()
         with progress.stage(0.95, 1):

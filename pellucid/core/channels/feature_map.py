@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from pellucid.core.channels import kernels
 from pellucid.core.channels.coding import Code
+from pellucid.core.channels.map_kernels import decode_map, encode_map, lay_out
 from pellucid.core.signal import Floats
 from pellucid.core.tiling import Tile, map_tiles
 
@@ -49,14 +49,9 @@ def smooth_map(values: Floats, weights: Floats, code: Code, width: float) -> Flo
         for block in code.blocks(used):
             planes = np.empty((len(block.channels) + 1, rows + 1, columns + 1), np.float32)
             arguments = code.arguments(block)
-            kernels.encode_map(values, weights, top - lead, left - lead, window, *arguments[:3], planes)
-            kernels.decode_map(planes.reshape(len(planes), -1), columns + 1, step, *arguments, modes)
-        squares = modes[::2].reshape(2, rows, columns, step, step).swapaxes(2, 3)
-        out = decoded[:, top : top + rows * step, left : left + columns * step]
-        if out.size == squares.size:
-            out.reshape(squares.shape)[...] = squares
-        else:
-            out[...] = squares.reshape(2, rows * step, -1)[:, : out.shape[1], : out.shape[2]]
+            encode_map(values, weights, top - lead, left - lead, window, *arguments[:3], planes)
+            decode_map(planes.reshape(len(planes), -1), columns + 1, step, *arguments, modes)
+        lay_out(modes, columns, step, top, left, decoded)
 
     size = min(max(_TILE // step, _FEWEST_STEPS), _MOST_STEPS)
     map_tiles(work, [-(-length // step) for length in values.shape], size)

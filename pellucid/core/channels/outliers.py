@@ -19,7 +19,7 @@ _LEAST_DISTANCE = 0.1
 # noise makes a tenth of that.
 _LEAST_SHARE, _FEWEST = 0.005, 8
 _FEWEST_NEIGHBOURS = 4
-_SURVEYED_SAMPLES = 3000
+_SURVEYED_SAMPLES = 2000
 # An average this wide, in samples, has none of the high frequencies in which noise is measured.
 _TREND_WIDTH = 1.5
 
