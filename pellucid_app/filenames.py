@@ -18,13 +18,19 @@ def plain_name(name: str | None) -> str | None:
     return "".join(kept).encode()[-_LONGEST_NAME:].decode(errors="ignore").strip() or None
 
 
+def split_name(name: str) -> tuple[str, str]:
+    """The stem and the suffix, which is empty unless it tells a format: ("scan", ".nii.gz")."""
+    known = format_for_path(name)
+    length = next((len(own) for own in known.suffixes if name.lower().endswith(own)), 0) if known else 0
+    stem, suffix = name[: len(name) - length], name[len(name) - length :]
+    return re.sub(r"(?i)\.ome$", "", stem) if known else stem, suffix
+
+
 def download_name(upload: str | None, output: str, suffix: str) -> str:
     """For "scan.png", "scan-restored.png" or "scan-certainty.tif": never the name of the input itself."""
-    stem = upload or ""
-    if known := format_for_path(stem):
-        own = next(ending for ending in known.suffixes if stem.lower().endswith(ending))
-        stem = re.sub(r"(?i)\.ome$", "", stem[: -len(own)])
-        suffix = own if suffix in known.suffixes and known.name in ("jpeg", "tiff") else suffix
+    stem, own = split_name(upload or "")
+    if (known := format_for_path(own)) and suffix in known.suffixes and known.name in ("jpeg", "tiff"):
+        suffix = own.lower()
     label = "restored" if output == "image" else output
     return "-".join(filter(None, [stem.strip(". "), label])) + suffix
 

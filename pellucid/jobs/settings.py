@@ -62,6 +62,7 @@ class Settings(BaseSettings):
     source_prefixes: Words = ()
     callback_prefixes: Words = ()
     webhook_secret: SecretStr | None = None
+    server_key: SecretStr | None = None
 
     max_upload_bytes: Size = ByteSize(1 << 30)
     max_samples: PositiveInt = 400_000_000

@@ -9,14 +9,16 @@ from pellucid import PellucidError, __version__
 from pellucid_app.cli.analyze import analyze
 from pellucid_app.cli.api import api
 from pellucid_app.cli.enhance import enhance
-from pellucid_app.cli.methods import methods
+from pellucid_app.cli.methods import CommandWithMethodHelp, methods
 from pellucid_app.cli.serve import serve
 from pellucid_app.cli.worker import worker
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (enhance, analyze, methods, serve, api, worker):
+app.command(cls=CommandWithMethodHelp)(enhance)
+app.command(cls=CommandWithMethodHelp)(analyze)
+for command in (methods, serve, api, worker):
     app.command()(command)
 
 

@@ -11,15 +11,16 @@ from pellucid_app.cli.running import option
 
 
 def analyze(
-    source: running.Source,
+    context: typer.Context,
+    inputs: running.Inputs,
     method: Annotated[
         str | None, option("An analysis: see `pellucid methods`.", "NAME", "--method", "-m")
     ] = None,
     output: Annotated[
-        Path | None,
+        str | None,
         option(
-            "A file for the main output, exact as .npy, .tif or .json and drawn as .png; or a folder, for "
-            "every output, its picture and the report.",
+            "A file for the main output, exact as .npy, .tif or .json and drawn as .png; a folder, for "
+            "every output, its picture and the report; or - for standard output.",
             "OUT",
             "--output",
             "-o",
@@ -37,16 +38,24 @@ def analyze(
     spacing: running.Spacing = None,
     format: running.Format = None,
     strip_metadata: running.StripMetadata = False,
+    recursive: running.Recursive = False,
     overwrite: running.Overwrite = False,
+    skip_existing: running.SkipExisting = False,
+    server: running.Server = None,
+    api_key: running.ApiKey = None,
+    as_json: running.AsJson = False,
+    quiet: running.Quiet = False,
 ) -> None:
-    """Measure local structure in a file, with no server. The report is printed as JSON."""
-    from pellucid_app.local import analyze_locally
+    """Measure local structure: orientation, motion, lines, noise and more.
+
+    A single input's report is printed as JSON. With -m NAME, --help also lists that method's parameters.
+    """
+    from pellucid_app.batch.inputs import STREAM, is_batch
 
     if not method and not steps:
         raise typer.BadParameter("Name an analysis: `pellucid methods` lists them.", param_hint="--method")
-    fields = {"method": method, "nodata": nodata, "axes": axes, "spacing": spacing, "format": format}
-    request = running.read_request(source, fields, param, params, steps, strip_metadata)
-    files = running.given(image=source, mask=mask, certainty=certainty, training=training)
-    report = analyze_locally(request, files, output, select, overwrite)
-    typer.echo(json.dumps(report, indent=2))
-    running.tell(report, output)
+    # Without OUT, the reports are all that a batch gives.
+    as_json = as_json or (is_batch(inputs) and output is None)
+    report = running.run("analysis", context.params | {"as_json": as_json})[0].report
+    if report and not (as_json or is_batch(inputs) or output == STREAM or (quiet and output)):
+        typer.echo(json.dumps(report, indent=2))

@@ -1,16 +1,25 @@
 """`pellucid enhance`."""
 
-from pathlib import Path
 from typing import Annotated
+
+import typer
 
 from pellucid_app.cli import running
 from pellucid_app.cli.running import option
 
 
 def enhance(
-    source: running.Source,
+    context: typer.Context,
+    inputs: running.Inputs,
     output: Annotated[
-        Path, option("The file to write. Its suffix tells the format.", "OUT", "--output", "-o")
+        str,
+        option(
+            "The file to write, whose suffix tells the format; a folder, in which the inputs keep their "
+            "names; or - for standard output.",
+            "OUT",
+            "--output",
+            "-o",
+        ),
     ],
     method: Annotated[
         str | None, option("See `pellucid methods`. By default auto.", "NAME", "--method", "-m")
@@ -23,14 +32,31 @@ def enhance(
     nodata: running.Nodata = None,
     axes: running.Axes = None,
     spacing: running.Spacing = None,
+    maps: Annotated[
+        list[str] | None,
+        option(
+            "Also write a map, such as certainty or uncertainty: to FILE, or else to OUT-NAME.tif. "
+            "May be repeated.",
+            "NAME[=FILE]",
+            "--map",
+        ),
+    ] = None,
+    map_format: Annotated[str | None, option("The maps' format: png is for viewing.", "NAME")] = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Also write OUT-comparison.png: before, after and certainty.")
+    ] = False,
     format: running.Format = None,
     strip_metadata: running.StripMetadata = False,
+    recursive: running.Recursive = False,
     overwrite: running.Overwrite = False,
+    skip_existing: running.SkipExisting = False,
+    server: running.Server = None,
+    api_key: running.ApiKey = None,
+    as_json: running.AsJson = False,
+    quiet: running.Quiet = False,
 ) -> None:
-    """Restore a file, with no server."""
-    from pellucid_app.local import run_locally
+    """Restore images, sequences and volumes.
 
-    fields = {"method": method, "nodata": nodata, "axes": axes, "spacing": spacing, "format": format}
-    request = running.read_request(source, fields, param, params, steps, strip_metadata)
-    files = running.given(image=source, mask=mask, certainty=certainty)
-    running.tell(run_locally(request, files, output, overwrite), output)
+    With -m NAME, --help also lists that method's parameters.
+    """
+    running.run("restore", context.params)

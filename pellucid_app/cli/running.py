@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,13 +12,19 @@ from pellucid.errors import InvalidParameterError
 
 if TYPE_CHECKING:
     from pellucid.jobs.request import JobRequest
+    from pellucid_app.batch.telling import Outcome
 
 
 def option(help: str, metavar: str, *names: str) -> Any:
     return typer.Option(*names, help=help, metavar=metavar)
 
 
-Source = Annotated[Path, typer.Argument(metavar="IN", help="An image, sequence or volume.")]
+Inputs = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="IN...", help="Files, folders, patterns such as '*.png', or - for standard input."
+    ),
+]
 Param = Annotated[
     list[str] | None, option("A parameter of the method. May be repeated.", "NAME=VALUE", "--param", "-p")
 ]
@@ -30,42 +37,51 @@ Axes = Annotated[str | None, option("One of T, Z, Y, X, C for each axis.", "LETT
 Spacing = Annotated[str | None, option("The sample distances, as in 2.5,1,1.", "NUMBERS")]
 Format = Annotated[str | None, option("The format to write, whatever the suffix.", "NAME")]
 StripMetadata = Annotated[bool, typer.Option("--strip-metadata", help="Leave out who, when and where.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace OUT if it exists.")]
+Recursive = Annotated[bool, typer.Option("--recursive", "-r", help="Look in the folders' subfolders too.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist, but never an input.")]
+SkipExisting = Annotated[bool, typer.Option("--skip-existing", help="Write only the files that are lacking.")]
+Server = Annotated[str | None, option("Have this Pellucid service do the work.", "URL")]
+ApiKey = Annotated[
+    str | None, typer.Option(envvar="PELLUCID_SERVER_KEY", metavar="KEY", help="For --server.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one line of JSON for each input.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Tell only of warnings and errors.")]
 
 
-def read_request(
-    source: Path,
-    fields: Mapping[str, str | None],
-    param: list[str] | None,
-    params: str | None,
-    steps: str | None,
-    strip_metadata: bool,
-) -> "JobRequest":
-    """The request that the flags make. `fields` are those that are spelled as in the HTTP form."""
+def run(kind: str, flags: Mapping[str, Any]) -> "list[Outcome]":
+    """Do what a command's flags ask. The exit status is 1 if any input failed."""
+    from pellucid_app.batch.engines import open_engine
+    from pellucid_app.batch.inputs import is_batch
+    from pellucid_app.batch.products import Wishes
+    from pellucid_app.batch.run import Manner, run_batch
+
+    def those_of(holder: Any) -> dict[str, Any]:
+        return {
+            field.name: flags[field.name] for field in fields(holder) if flags.get(field.name) is not None
+        }
+
+    if "" in (*flags["inputs"], flags["output"]):  # As from a shell variable that is not set.
+        raise InvalidParameterError("A file's name is empty. For this folder, write a dot.")
+    wishes = Wishes(is_batch(flags["inputs"]), **those_of(Wishes))
+    marks = {name: Path(flags[name]) for name in ("mask", "certainty", "training") if flags.get(name)}
+    request, manner = _request(flags), Manner(**those_of(Manner))
+    with open_engine(flags["server"], flags["api_key"]) as engine:
+        outcomes = run_batch(engine, kind, flags["inputs"], request, marks, wishes, manner)
+    if any(outcome.error for outcome in outcomes):
+        raise typer.Exit(1)
+    return outcomes
+
+
+def _request(flags: Mapping[str, Any]) -> "JobRequest":
     from pellucid.jobs.request import parse_request
 
     texts = {
-        **fields,
-        "params": _merged(_inline(params, "params"), param or []),
-        "steps": _inline(steps, "steps"),
-        "strip_metadata": str(strip_metadata),
+        **{name: flags[name] for name in ("method", "nodata", "axes", "spacing")},
+        "params": _merged(_inline(flags["params"], "params"), flags["param"] or []),
+        "steps": _inline(flags["steps"], "steps"),
+        "strip_metadata": str(flags["strip_metadata"]),
     }
-    return parse_request({name: text for name, text in texts.items() if text}, source.name)
-
-
-def given(**files: Path | None) -> dict[str, Path]:
-    return {name: path for name, path in files.items() if path}
-
-
-def tell(report: Mapping[str, Any], output: Path | None) -> None:
-    """Say on stderr what there is to warn of, and what was written."""
-    for warning in report["warnings"]:
-        typer.echo(f"Warning: {warning}", err=True)
-    if output:
-        typer.echo(
-            f"Wrote {typer.format_filename(output)} ({report['method']}, {report['seconds']:.2f} s).",
-            err=True,
-        )
+    return parse_request({name: text for name, text in texts.items() if text})
 
 
 def _inline(text: str | None, name: str) -> str | None:

@@ -1,0 +1,51 @@
+"""The input, the restored image and its certainty, side by side in one picture."""
+
+import io
+
+from PIL import Image, ImageDraw, ImageFont
+
+from pellucid import formats
+from pellucid.errors import MissingExtraError
+from pellucid.result import Result
+
+# In pixels. Small pictures are enlarged by a whole factor, so that their captions fit.
+_LONGEST_SIDE, _LEAST_WIDTH = 2048, 256
+_GROUND, _INK = "#11161b", "#e8edf1"
+
+
+def comparison_picture(result: Result) -> bytes:
+    """A PNG of the middle slice. The input and the restored image share one scale of brightness."""
+    source, axes = result.source, result.report["axes"]
+    if source is None:
+        raise MissingExtraError(
+            "A comparison needs the input's format here too: pip install 'pellucid[all]'."
+        )
+    window = formats.display_window(result.image, source=source)
+    panels = {
+        caption: formats.preview(array, axes, window=window, max_size=_LONGEST_SIDE, source=source)
+        for caption, array in (
+            ("Input", source.data),
+            (f"Restored ({result.report['method']})", result.image),
+        )
+    }
+    panels["Certainty (black 0, white 1)"] = formats.preview(
+        result.certainty, axes, "certainty", max_size=_LONGEST_SIDE
+    )
+    file = io.BytesIO()
+    _side_by_side({caption: Image.open(io.BytesIO(png)) for caption, png in panels.items()}).save(file, "PNG")
+    return file.getvalue()
+
+
+def _side_by_side(panels: dict[str, Image.Image]) -> Image.Image:
+    size = next(iter(panels.values())).size
+    zoom = max(1, min(-(-_LEAST_WIDTH // size[0]), _LONGEST_SIDE // size[1]))
+    width, height = size[0] * zoom, size[1] * zoom
+    gap = max(8, width // 64)
+    column, top = max(width, _LEAST_WIDTH) + gap, 4 * gap
+    sheet = Image.new("RGB", (len(panels) * column + gap, top + height + gap), _GROUND)
+    pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(2 * gap)
+    for index, (caption, panel) in enumerate(panels.items()):
+        shown = panel.convert("RGBA").resize((width, height), Image.Resampling.NEAREST)
+        sheet.paste(shown, (gap + index * column, top), shown)
+        pen.text((gap + index * column, gap), caption, _INK, font)
+    return sheet
