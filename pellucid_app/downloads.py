@@ -20,18 +20,14 @@ _ONE_RANGE = re.compile(r"bytes=([0-9]{0,18})-([0-9]{0,18})", re.IGNORECASE)
 _LONGEST_WARNINGS = 1500
 
 
-async def serve_download(backend: Backend, request: Request, download: Download) -> Response:
+async def serve_download(backend: Backend, request: Request, download: Download, redirect: bool) -> Response:
     """Answer a GET or a HEAD."""
     file, headers = download.file, _headers(download)
     if is_unchanged(request, download.etag):
         return Response(status_code=304, headers={"ETag": download.etag, "Cache-Control": CACHE_CONTROL})
     if request.method == "HEAD":
         return Response(headers=headers, media_type=file.media_type)
-    if (
-        download.offset is None
-        and backend.settings.s3_redirect
-        and request.query_params.get("redirect") != "false"
-    ):
+    if download.offset is None and backend.settings.s3_redirect and redirect:
         names = (download.job.id, file.blob, file.media_type, headers["Content-Disposition"])
         if link := await backend.on_store(backend.store.link, *names):
             return RedirectResponse(link, headers={"Cache-Control": "no-store"})

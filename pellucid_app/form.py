@@ -31,6 +31,8 @@ class Form:
     texts: dict[str, str] = field(default_factory=dict)
     files: dict[str, BinaryIO] = field(default_factory=dict)
     filename: str | None = None
+    #: Steps that came one to a part, which is how OpenAPI sends a list.
+    steps: list[str] = field(default_factory=list)
 
 
 @asynccontextmanager
@@ -43,6 +45,8 @@ async def read_form(request: Request, limit: int) -> AsyncIterator[Form]:
         form = Form()
         for name, part in parts.multi_items():
             await _add(form, name, part)
+        if form.steps:
+            await _add(form, "steps", f"[{','.join(form.steps)}]")
         if ("image" in form.files) == ("source" in form.texts):
             raise InvalidParameterError(f"Give either the file 'image' or the field 'source', {_EXAMPLE}")
         yield form
@@ -63,7 +67,7 @@ async def _parse(request: Request, limit: int) -> FormData:
         if media_type == "multipart/form-data":
             body = _capped(request, limit + _FRAMING_BYTES, upload_too_large(limit))
             parser = MultiPartParser(
-                request.headers, body, max_files=32, max_fields=32, max_part_size=_LONGEST_TEXT
+                request.headers, body, max_files=64, max_fields=64, max_part_size=_LONGEST_TEXT
             )
             with using_disk("temporary folder"):
                 return await parser.parse()
@@ -98,6 +102,9 @@ async def _add(form: Form, name: str, part: str | UploadFile) -> None:
         raise _unknown_field(name)
     if not (part.size or part.filename if isinstance(part, UploadFile) else part.strip()):
         return
+    if name == "steps" and (text := await _text(name, part)).lstrip().startswith("{"):
+        form.steps.append(text)
+        return
     if name in form.files or name in form.texts:
         raise InvalidParameterError(f"The field {name!r} is given twice. Send one job for each image.")
     if name in TEXT_FIELDS:
@@ -115,6 +122,7 @@ async def _text(name: str, part: str | UploadFile) -> str:
         return part.lstrip("\ufeff")
     if (part.size or 0) > _LONGEST_TEXT:
         raise InvalidParameterError(f"{name} must be a short text, but has {part.size:,} bytes.")
+    await part.seek(0)
     return decode_text(await part.read(), name)
 
 

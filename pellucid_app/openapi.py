@@ -11,6 +11,7 @@ from pellucid.formats import FORMATS
 from pellucid.jobs.errors import Problem, stated_errors, status_of
 from pellucid.jobs.request import MOST_STEPS, JobRequest
 from pellucid.registry import METHODS
+from pellucid_app.examples import EXAMPLES, example_of
 from pellucid_app.form import TEXT_FIELDS
 from pellucid_app.problems import PROBLEM_JSON
 
@@ -103,7 +104,9 @@ def errors(*statuses: int) -> Responses:
         codes = "".join(f"\n- `{kind.code}`: {str(kind.__doc__).splitlines()[0]}" for kind in kinds)
         responses[status] = {
             "description": f"{HTTPStatus(status).phrase}\n{codes}",
-            "content": {PROBLEM_JSON: {"schema": {"$ref": f"{_SCHEMAS}Problem"}}},
+            "content": {
+                PROBLEM_JSON: {"schema": {"$ref": f"{_SCHEMAS}Problem"}, "example": example_of(kinds[0])}
+            },
             **(headers("Retry-After") if status in (429, 503) else {}),
         }
     return responses
@@ -120,6 +123,8 @@ def build_document(app: FastAPI, *, keyed: bool) -> Schema:
     )
     components = document["components"]
     components["schemas"] |= {"Problem": Problem.model_json_schema(), **_method_schemas(), "JobForm": _form()}
+    for name, example in EXAMPLES.items():
+        components["schemas"][name]["examples"] = [example]
     components["securitySchemes"] = _SECURITY
     for path in document["paths"].values():
         for operation in path.values():
@@ -130,6 +135,10 @@ def build_document(app: FastAPI, *, keyed: bool) -> Schema:
 
 def _title(method: str) -> str:
     return method.title().replace("_", "")
+
+
+def _defaults(schema: Schema) -> Schema:
+    return {name: field["default"] for name, field in schema["properties"].items() if field.get("default")}
 
 
 def _method_schemas() -> Schema:
@@ -146,6 +155,7 @@ def _method_schemas() -> Schema:
                 "params": references[method.params, "validation"],
             },
             "required": ["method"],
+            "examples": [{"method": name, "params": _defaults(method.params.model_json_schema())}],
             "additionalProperties": False,
         }
     steps = {name: f"{_SCHEMAS}{_title(name)}Step" for name in METHODS}
@@ -186,7 +196,8 @@ def _form() -> Schema:
             "items": {"$ref": f"{_SCHEMAS}Step"},
             "minItems": 1,
             "maxItems": MOST_STEPS,
-            "description": "Instead of `method` and `params`: several methods to run in order, as JSON.",
+            "description": "Instead of `method` and `params`: several methods to run in order, as one JSON "
+            "list or as one part for each.",
         },
         "spacing": {"type": "string", "description": 'The sample distances, as `2.5,1,1` or `{"Z": 2.5}`.'},
     }

@@ -24,6 +24,7 @@ Format = Annotated[
     str | None,
     Query(description="A format's name or suffix. `npy` and `tiff` are always exact.", examples=["png"]),
 ]
+Redirect = Annotated[bool, Query(description="False gets the file from the service itself, never a 307.")]
 _FILE: Responses = {
     200: file_response("The output."),
     206: file_response("The range that was asked for.", "Content-Range"),
@@ -59,10 +60,15 @@ View = Annotated[_View, Depends(_view)]
 @router.head("/outputs/{name}", operation_id="describeOutput", response_class=Response)
 @router.get("/outputs/{name}", operation_id="downloadOutput", response_class=Response, responses=_FILE)
 async def download_output(
-    request: Request, backend: Service, job: OwnJob, name: Name, format: Format = None
+    request: Request,
+    backend: Service,
+    job: OwnJob,
+    name: Name,
+    format: Format = None,
+    redirect: Redirect = True,
 ) -> Response:
     """An output as a file. Range, If-Range and If-None-Match work."""
-    return await serve_download(backend, request, await find_download(backend, job, name, format))
+    return await serve_download(backend, request, await find_download(backend, job, name, format), redirect)
 
 
 @router.get(

@@ -137,6 +137,7 @@ def test_either_api_serves_the_others_jobs_from_both_workers(deployment):
     link = redirecting.get(href)
     assert (link.status_code, link.headers["location"].startswith(s3.url)) == (307, True)
     assert httpx.get(link.headers["location"], trust_env=False).content == plain.get(href).content
+    assert redirecting.get(href, params={"redirect": False}).content == plain.get(href).content
     assert plain.get(href, headers={"Range": "bytes=1-3"}).content == b"PNG"
     for job in jobs:
         plain.delete(f"/v1/jobs/{job['id']}")

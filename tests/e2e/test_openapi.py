@@ -1,15 +1,17 @@
 """The running service keeps to its OpenAPI document, as Schemathesis reads it."""
 
+import json
 import os
 import subprocess
 import sys
 
 import pytest
+from jsonschema import Draft202012Validator
 
 from pellucid.jobs.errors import stated_errors
 from pellucid.registry import METHODS
 from tests.e2e.processes import environment
-from tests.e2e.stack import finish, noisy, serving, submit
+from tests.e2e.stack import finish, noisy, noisy_png, problem, serving, submit
 
 #: For a longer search, set this variable to flags such as "--max-examples 300".
 EFFORT = os.environ.get("SCHEMATHESIS_FLAGS", "--phases examples,fuzzing --max-examples 15 --seed 1")
@@ -61,6 +63,25 @@ def test_the_document_is_fit_for_a_generator(stack):
         step = schemas[schemas["Step"]["discriminator"]["mapping"][name].rpartition("/")[2]]
         params = schemas[step["properties"]["params"]["$ref"].rpartition("/")[2]]
         assert list(params["properties"]) == list(method.params.model_fields)
+
+
+def test_the_examples_fit_their_schemas(stack):
+    components = stack.client.get("/openapi.json").json()["components"]
+    shown = {
+        name: schema["examples"] for name, schema in components["schemas"].items() if "examples" in schema
+    }
+    assert {"Job", "Problem", "SteerableStep"} <= shown.keys()
+    for name, examples in shown.items():
+        validator = Draft202012Validator({"$ref": f"#/components/schemas/{name}", "components": components})
+        assert all(map(validator.is_valid, examples)), name
+
+
+def test_steps_may_come_one_to_a_part_as_generated_clients_send_them(stack):
+    steps = [{"method": "steerable", "params": {"sigma": sigma}} for sigma in (1, 2)]
+    assert submit(stack.client, steps=list(map(json.dumps, steps)))["request"]["steps"] == steps
+    mixed = {"steps": [json.dumps(steps), json.dumps(steps[0])]}
+    response = stack.client.post("/v1/jobs", files={"image": noisy_png()}, data=mixed)
+    assert "given twice" in problem(response, 422, "invalid_parameter")
 
 
 def test_schemathesis_finds_nothing(stack, tmp_path):
