@@ -89,5 +89,7 @@ def test_the_installed_service_does_the_main_job(tmp_path, source, package):
     assert found.startswith(str(site))
     with serving(tmp_path, command=[prefix / "bin/pellucid"], cwd=home) as stack:
         response = stack.client.post("/v1/enhance", files={"image": noisy_png()})
+        for file in (ROOT / "pellucid_app/playground/static").iterdir():
+            assert stack.client.get(f"/playground/{file.name}").content == file.read_bytes()
         assert stack.process.stop() == 0
     np.testing.assert_array_equal(decoded(response.content), pellucid.enhance(noisy()).image)

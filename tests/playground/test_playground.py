@@ -278,7 +278,8 @@ def test_a_page_of_another_origin_can_call_if_it_is_listed(tab, stack, other_ori
         body.append("method", "steerable");
         const send = (headers) => fetch(`${url}/v1/enhance`, { method: "POST", body, headers });
         const [good, bad] = [await send({ Authorization: `Bearer ${key}` }), await send({})];
-        return [[...new Uint8Array(await good.arrayBuffer())], good.headers.get("Pellucid-Job-Id"), (await bad.json()).code];
+        const content = [...new Uint8Array(await good.arrayBuffer())];
+        return [content, good.headers.get("Pellucid-Job-Id"), (await bad.json()).code];
     }"""
     tab.goto(other_origin)
     content, job, code = tab.evaluate(call, [stack.url, KEY, list(noisy_png())])

@@ -78,6 +78,8 @@ function drawFields(prefix, properties, definitions, containerOf) {
     const [control, read] = controlFor(schema, definitions);
     const text = (schema.description ?? "").replaceAll("`", "");
     const help = element("small", { id: `${prefix}-${name}-help`, title: text }, text);
+    // It stays open: closing it on blur would move whatever is being clicked.
+    control.onfocus = help.onclick = () => help.classList.add("whole");
     control.id = `${prefix}-${name}`;
     control.setAttribute("aria-describedby", help.id);
     const label = element("label", { htmlFor: control.id }, title(name));
