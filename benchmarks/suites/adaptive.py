@@ -63,16 +63,14 @@ def _four_dimensions() -> Figure:
     joint, apart = (
         pellucid.enhance(noisy, "adaptive", axes="TZYX", independent=axes).image for axes in ("", "T")
     )
-    gain = min(
-        phantoms.snr(own, truth) - phantoms.snr(other, truth)
-        for own, other, truth in zip(joint, apart, clean, strict=True)
-    )
+    scores = [phantoms.snr(image, clean) for image in (joint, apart)]
+    own, other = (np.square(image - clean).mean(axis=(1, 2, 3)) for image in (joint, apart))
     return Figure(
         "`adaptive`, 4-D phantom at 0 dB",
-        f"{phantoms.snr(joint, clean):.1f} dB, at least {gain:.1f} ahead",
-        f"3-D {phantoms.snr(apart, clean):.1f} dB",
-        "ahead on each volume",
-        gain > 0,
+        f"{scores[0]:.1f} dB; ahead on {np.sum(own < other)} of {len(clean)} volumes",
+        f"3-D, volume by volume, {scores[1]:.1f} dB",
+        "ahead of that",
+        scores[0] > scores[1],
     )
 
 

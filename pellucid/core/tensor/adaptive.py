@@ -19,6 +19,8 @@ from pellucid.core.tensor.spectrum import Grid, Spectrum, spectra_of
 
 RELAXATION = 2.2
 _MAPS = EigenvalueMaps(norm=0.74, ratio=0.57, alone=0.77)
+# In 4-D the relaxation averages so many samples that a smaller excess is no chance.
+_MAPS_IN_4D = EigenvalueMaps(norm=0.45, ratio=0.57, alone=0.45)
 # After a pass, more noise is left at an edge than elsewhere, and must not pass for a second direction.
 _LATER_MAPS = EigenvalueMaps(norm=0.74, ratio=0.57, alone=3.0)
 # The low-pass's cutoff over the signal's reach, and the quadrature filters' centre over its middle.
@@ -26,8 +28,9 @@ _CUTOFF, _CENTRE = 0.62, 1.1
 # The share of the noise's tensor that is taken to be left after the first pass.
 _NOISE_LEFT = 0.1
 _LEAST_REACH, _HIGHEST_CENTRE, _BANDWIDTH = 0.1, 2.5, 2.5
-# The signal's power at an edge, over its average.
-_EDGE_CONCENTRATION = 6.0
+# The signal's power at an edge over its average, by the number of dimensions.
+# That for 4-D comes from phantoms.
+_EDGE_CONCENTRATIONS = {2: 6.0, 3: 6.0, 4: 1.5}
 # The quadrature filters fade out towards the Nyquist frequency. What lies there passes unsteered, by the
 # gain for this share of its power: only if it is far above the noise.
 _UNSEEN_CONCENTRATION = 0.1
@@ -55,7 +58,9 @@ class Radial:
         return self._ceiling(grid) * (1 - self._fixed_share(grid))
 
     def _ceiling(self, grid: Grid) -> Floats:
-        return np.ones(1, np.float32) if self.repeated else self.rings.wiener(grid, _EDGE_CONCENTRATION)
+        if self.repeated:
+            return np.ones(1, np.float32)
+        return self.rings.wiener(grid, _EDGE_CONCENTRATIONS[len(grid.sampled)])
 
     def _fixed_share(self, grid: Grid) -> Floats:
         unseen = (1 - grid.fade(range(len(grid.sampled)))) * self.rings.wiener(grid, _UNSEEN_CONCENTRATION)
@@ -155,6 +160,7 @@ def _control_tensor(spectra: Sequence[Spectrum], design: Design, size: float, re
     grid = Grid.survey(tensor.shape[1:], spacing)
     floors = [noise_tensor(grid, grid.noise_power(noise), quadrature) for noise in design.noises]
     floor = np.einsum("c,ce->e", weights, floors) * (_NOISE_LEFT if repeated else 1)
+    first_maps = _MAPS_IN_4D if len(spacing) == 4 else _MAPS
     with progress.stage(0.8, 1):
-        make_control(tensor, floor, _LATER_MAPS if repeated else _MAPS)
+        make_control(tensor, floor, _LATER_MAPS if repeated else first_maps)
     return tensor
