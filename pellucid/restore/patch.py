@@ -13,7 +13,7 @@ from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore import steerable
 from pellucid.restore.denoising import DenoiseParams
 
-#: A million samples take 2 to 4 CPU seconds, so up to this many it is a wait of seconds.
+#: A million samples take 3 to 5 CPU seconds, so up to this many it is a wait of seconds.
 MOST_SAMPLES_BY_DEFAULT = 4_000_000
 
 Effort = Annotated[

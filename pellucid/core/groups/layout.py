@@ -35,7 +35,8 @@ class Grouping:
     def lags(self) -> Indices:
         """Each candidate's position relative to the reference, in the order that `find_groups` expects."""
         lags = np.moveaxis(np.indices(self.window), 0, -1) - np.array(self.window) // 2
-        return lags.reshape(-1, BLOCK_ROWS, self.window[2] // LANES, LANES, 3).swapaxes(1, 2).reshape(-1, 3)
+        blocks = lags.reshape(-1, BLOCK_ROWS, self.window[2] // LANES, LANES, 3).swapaxes(1, 2)
+        return np.asarray(blocks.reshape(-1, 3))
 
     def fits(self, shape: tuple[int, ...]) -> bool:
         """Whether even a reference in a corner has twice as many candidates as it needs."""
@@ -94,10 +95,11 @@ class Frame:
 
     def padded(self, covered: Floats, padding: float = 0) -> Floats:
         """A flat copy of the frame, given the part that lies in the array."""
-        copy = np.full((*covered.shape[:-3], *self.extent), padding, np.float32)
-        copy[..., *self.inner] = covered
+        copy = np.full(self.extent, padding, np.float32)
+        copy[self.inner] = covered
         return copy.reshape(-1)
 
     def offsets(self, slices: Indices, rows: Indices, columns: Indices) -> Indices:
         """The flat offset of every combination."""
-        return np.add.outer(np.add.outer(slices * self.strides[0], rows * self.strides[1]), columns).ravel()
+        starts = np.add.outer(slices * self.strides[0], rows * self.strides[1])
+        return np.ravel(np.add.outer(starts, columns))

@@ -82,7 +82,7 @@ def _bracket(distances: Floats, wanted: int, guess: float) -> tuple[float, float
             limit = min(limit, low * leap)
         elif low == 0:
             limit = high / leap
-    return low, high
+    return float(low), float(high)
 
 
 @inline

@@ -20,8 +20,8 @@ _PLANE_TILE, _VOLUME_TILE = (1, 128, 256), (16, 72, 96)
 _TILES_PER_THREAD = 8
 # The weight of the last estimate, which thus stands where no group reaches.
 _OLD_WEIGHT = np.float32(1e-3)
-# In noise variances a sample and squared step: it decides between candidates that are otherwise equal.
-_DISTANCE_PENALTY = 1e-6
+# In noise variances a sample and squared step: of many far candidates, some look alike by chance.
+_DISTANCE_PENALTY = 4e-5
 _EXCLUDED = 1e37
 
 
@@ -38,7 +38,6 @@ class Pass:
     inertia: float = 0.0
     #: How strongly candidates are avoided whose noise is correlated with the reference's.
     aversion: float = 0.0
-    guides: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,8 @@ def run_pass(state: State, settings: Pass, turn: int) -> None:
 
     def add_up(batch: Sequence[Tile]) -> None:
         for frame, totals in parallel_map(work, batch):
-            state.totals[..., *frame.outer] += totals[..., *frame.inner]
+            every = (slice(None), slice(None))
+            state.totals[every + frame.outer] += totals[every + frame.inner]
 
     todo = tiles(shape, _PLANE_TILE if shape[0] == 1 else _VOLUME_TILE)
     size = _TILES_PER_THREAD * thread_count()
@@ -97,13 +97,12 @@ def _penalties(settings: Pass, noise: Noise) -> Floats:
 
 
 def _match(state: State, settings: Pass, frame: Frame, references: Indices, penalties: Floats) -> Indices:
-    grouping, part = settings.grouping, (slice(settings.guides), *frame.outer)
-    guide = state.samples[part] - state.estimate[part]
+    grouping, estimate = settings.grouping, state.estimate[0][frame.outer]
+    guide = state.samples[0][frame.outer] - estimate
     guide *= np.float32(settings.grain)
-    guide += state.estimate[part]
+    guide += estimate
     depth, height, width = grouping.patch
-    slices = np.add.outer(np.arange(len(guide)) * frame.extent[0], np.arange(depth)).ravel()
-    columns = frame.offsets(slices, np.arange(1), np.arange(width))
+    columns = frame.offsets(np.arange(depth), np.arange(1), np.arange(width))
     groups = np.empty((len(references), grouping.members), np.int64)
     offsets = grouping.lags @ frame.strides
     find_groups(
@@ -119,9 +118,10 @@ def _filter(
     rows = frame.offsets(np.arange(depth), np.arange(height), np.arange(1))
     totals = np.zeros((len(covariances), 3, *frame.extent), np.float32)
     for index, covariance in enumerate(covariances):
-        part = (index, *frame.outer)
-        removed = np.square(state.noisy[part] - state.samples[part])
-        sources = map(frame.padded, (state.samples[part], state.estimate[part], removed))
+        noisy, samples, estimate = (
+            array[index][frame.outer] for array in (state.noisy, state.samples, state.estimate)
+        )
+        sources = frame.padded(samples), frame.padded(estimate), frame.padded(np.square(noisy - samples))
         filter_groups(
             *sources, groups, rows, covariance, settings.ridge, settings.inertia, totals[index].reshape(-1)
         )
@@ -129,10 +129,12 @@ def _filter(
 
 
 def _conclude(state: State, index: int, leave: float) -> None:
-    arrays = [
-        part.reshape(-1) for part in (*state.totals[index], state.estimate[index], state.samples[index])
-    ]
-    map_runs(lambda run: _average(*(array[run] for array in arrays), leave), len(arrays[0]))
+    values, weights, levels = state.totals[index].reshape(3, -1)
+    estimate, samples = state.estimate[index].reshape(-1), state.samples[index].reshape(-1)
+    map_runs(
+        lambda run: _average(values[run], weights[run], levels[run], estimate[run], samples[run], leave),
+        len(values),
+    )
 
 
 @kernel("void(f4[::1], f4[::1], f4[::1], f4[::1], f4[::1], f4)")

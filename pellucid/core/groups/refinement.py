@@ -14,11 +14,14 @@ from pellucid.core.groups.error import ERROR_MODELS
 from pellucid.core.groups.passes import State, run_pass
 from pellucid.core.groups.schedules import schedule
 from pellucid.core.noise import Noise
+from pellucid.core.resample import add_enlarged, shrink
 from pellucid.core.signal import Floats, Signal
 
 # Working values span about 1, so float32 cannot tell patches apart by noise below this.
 _LEAST_SIGMA = 1e-7
 _SURVEYED_SAMPLES = 20_011
+# A group does not see scales this much coarser than a sample, but the pilot does. Worth 0.01 dB in a plane.
+_COARSE_FACTORS = (1, 10, 10)
 
 
 def refine(signal: Signal, noise: Sequence[Noise], values: Floats, variance: Floats) -> None:
@@ -47,5 +50,8 @@ def refine(signal: Signal, noise: Sequence[Noise], values: Floats, variance: Flo
         progress.steps(range(len(passes)), lambda turn: run_pass(state, passes[turn], turn))
     for index, estimate in zip(active, state.estimate, strict=True):
         with progress.stage(1, 1):
+            if shape[0] == 1:
+                missed = shrink(values[index].reshape(shape) - estimate, _COARSE_FACTORS)
+                add_enlarged(missed, _COARSE_FACTORS, estimate)
             ERROR_MODELS[signal.axes[0]].revise(values[index], estimate, variance[index])
         values[index] = estimate.reshape(signal.shape)

@@ -59,12 +59,12 @@ def _tiling(patches: Sequence[Triple], members: int, window: Triple) -> list[Gro
 
 
 _SMALL, _LARGE = [(1, 5, 6), (1, 6, 5)], [(1, 6, 8), (1, 8, 6)]
-_PLANE = _tiling(_LARGE + _SMALL * 2, 32, (1, 32, 32))
-_COARSE_PLANE = _tiling(_LARGE * 3, 48, (1, 32, 32))
+_PLANE = _tiling(_LARGE + _SMALL * 3, 32, (1, 48, 48))
+_COARSE_PLANE = _tiling(_LARGE * 3, 48, (1, 48, 48))
 _SEQUENCE = _tiling([(2, 5, 6), *_LARGE, *_LARGE], 32, (15, 8, 16))
 _VOLUME = _tiling([(3, 4, 4), (4, 3, 4), (4, 4, 3), (3, 3, 3)], 32, (9, 8, 16))
 
-_WHITE_PLANE = Tuning(0.5, 1.2, 1.3, 0.7, 0.13, 0.4, 0.85)
+_WHITE_PLANE = Tuning(0.55, 1.1, 1.3, 0.8, 0.13, 0.3, 0.9)
 _WHITE_STACK = Tuning(0.5, 1.4, 1.6, 0.7, 0.13, 0.1, 0.5)
 _CORRELATED = Tuning(1.3, 2.3, 2.4, 0.7, 0.45, -0.4, 0.0, 0.75, 0.25)
 

@@ -8,6 +8,8 @@ All matrices lie in one flat array, `work`, and are named by where they start. T
 a whole number of vectors, and padded with zeros.
 """
 
+from typing import Any
+
 import numpy as np
 
 from pellucid.core.groups.matching import Indices
@@ -90,7 +92,7 @@ def _negate_inverse(work: Floats, matrix: int, size: int, pitch: int, spare: int
                     store(work, own, row0)
                 own += first - home + row
                 line = row0 - load(unit, pitch + column - first - row)
-                change = line * (-_ONE / maximum(load_one(work, own), _LOADING / 2))
+                change: Floats = line * (-_ONE / maximum(load_one(work, own), _LOADING / 2))
                 store(work, out + row * pitch, line)
                 store(work, out + (PANEL + row) * pitch, change)
                 row0, row1 = row1 + change * load_one(work, own + 1), row2 + change * load_one(work, own + 2)
@@ -145,7 +147,7 @@ def _centre(work: Floats, matrix: int, count: int, mask: Floats) -> None:
 
 
 @inline
-def _fill(work: Floats, out: int, length: int, source: int, factor: float) -> None:
+def _fill(work: Floats, out: int, length: int, source: int, factor: Any) -> None:
     for at in range(0, length, LANES):
         store(work, out + at, load(work, source + at) * factor)
 
@@ -159,15 +161,15 @@ def _trace(work: Floats, matrix: int, size: int, pitch: int) -> float:
 
 
 @inline
-def _add_to_diagonal(work: Floats, matrix: int, size: int, pitch: int, value: float) -> None:
+def _add_to_diagonal(work: Floats, matrix: int, size: int, pitch: int, value: np.float32) -> None:
     for index in range(size):
-        work[matrix + index * (pitch + 1)] += np.float32(value)
+        work[matrix + index * (pitch + 1)] += value
 
 
 @inline
 def _scatter(
     work: Floats, source: int, pitch: int, group: Indices, rows: Indices, width: int, weights: int,
-    edge: Floats, level: float, totals: Floats,
+    edge: Floats, level: Any, totals: Floats,
 ) -> None:  # fmt: skip
     """Add the weighted patches, the weights and the weighted level to the three thirds of `totals`."""
     third = len(totals) // 3
