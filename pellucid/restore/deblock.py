@@ -16,8 +16,6 @@ from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
 from pellucid.restore.patch import Effort, filter_with_effort
 
-# Up to this quality, the artefacts are mostly worse than the noise that has survived them.
-_HEAVY_QUALITY = 60
 _NOT_FOUND = (
     "No sign of JPEG compression was found, so nothing was changed. If the picture was compressed and then "
     "resized or edited, set the parameter quality."
@@ -70,12 +68,6 @@ def deblock(signal: Signal, params: DeblockParams) -> Estimate:
         estimate = replace(estimate, untouched=signal.weights() > 0)
     warnings = () if found else (_NOT_FOUND,)
     return replace(estimate, report={"compression": found and _report(found)}, warnings=warnings)
-
-
-def is_heavily_compressed(signal: Signal) -> bool:
-    """Whether a picture shows JPEG compression so coarse that it needs `deblock` rather than a denoiser."""
-    coding = find_coding(signal) if signal.ndim == 2 else None
-    return coding is not None and coding.quality <= _HEAVY_QUALITY
 
 
 def _report(coding: Coding) -> dict[str, Any]:

@@ -111,14 +111,17 @@ class DeblurParams(RestoreParams):
 def deblur(signal: Signal, params: DeblurParams) -> Estimate:
     """Invert the blur as far as the noise allows, then remove the noise that this has amplified."""
     with progress.stage(0, 0.05):
-        measured = split_components(signal, params.sigma, "correlated" if params.sigma is None else "white")
+        # Blurred texture looks like correlated noise, so `sharpen` measures that with the blur in mind.
+        measured = split_components(signal, params.sigma, "white")
         components, doubt = _evenly_trusted(_with_least_noise(measured))
     canvas = Canvas(signal.shape, params.point_spread(signal))
     sharp, noise = np.empty_like(components.values), list(components.noise)
 
     def invert(index: int) -> None:
         blurred = components.values[index]
-        sharp[index], noise[index] = sharpen(canvas, blurred, signal.certainty, noise[index], params.strength)
+        sharp[index], noise[index] = sharpen(
+            canvas, blurred, signal.certainty, noise[index].variance, params.strength
+        )
 
     with progress.stage(0.05, 0.4):
         progress.steps(range(len(sharp)), invert)
@@ -136,18 +139,15 @@ def deblur(signal: Signal, params: DeblurParams) -> Estimate:
 
 
 def _with_least_noise(components: Components) -> Components:
-    """Add the errors of storage, which an inverse amplifies like any noise, though they hardly show."""
+    """Count the errors of storage, which an inverse amplifies like any noise, though they hardly show."""
     signal = components.signal
     step = signal.units.step
     if components.measured and signal.ndim == 2 and (coding := find_coding(signal)):
         step = max(step, _JPEG_STEP * coding.coarseness * coding.depth * coding.level)
-    least = max(_LEAST_SIGMA**2, step**2 / 12)
-    noise = []
-    for part in components.noise:
-        table = part.autocovariance.copy()
-        table.flat[table.size // 2] = max(part.variance, least) if table.size == 1 else part.variance + least
-        noise.append(Noise(table))
-    return replace(components, noise=tuple(noise))
+    least = max(_LEAST_SIGMA, step / 12**0.5)
+    return replace(
+        components, noise=tuple(Noise.white(max(part.sigma, least), signal.ndim) for part in components.noise)
+    )
 
 
 def _evenly_trusted(components: Components) -> tuple[Components, Floats]:

@@ -23,8 +23,6 @@ _ITERATIONS = 30
 _REACH = 20
 #: What the canvas has on each side beyond the blur's reach, so that opposite borders are free of each other.
 _MARGIN = 10
-# A measured spectrum is taken to hold at least this share of the noise's variance at every frequency.
-_LEAST_POWER = 0.05
 # Keeps the prior's power finite at frequency 0.
 _LEAST_CURVATURE = 1e-6
 
@@ -82,13 +80,6 @@ class Canvas:
             last, first = lines[..., part.stop - 1, None], lines[..., part.start, None]
             lines[..., gap % self.shape[axis]] = last + fade * (first - last)
         return canvas
-
-    def power_of(self, noise: Noise) -> Floats:
-        """The noise's power spectrum."""
-        table = noise.autocovariance if 0 in self.axes else noise.in_slice().autocovariance[None]
-        return np.asarray(
-            np.maximum(self._spectrum_of(table).real, np.float32(_LEAST_POWER * noise.variance))
-        )
 
     def noise_of(self, power: Floats) -> Noise:
         """The noise with this power spectrum, a little smoothed so that its autocovariance is short."""

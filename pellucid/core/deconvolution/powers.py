@@ -31,13 +31,13 @@ def observed_power(canvas: Canvas, blurred: Floats) -> Floats:
     return np.asarray(power if 0 in canvas.axes else power.mean(axis=0, keepdims=True))
 
 
-def gradient_power(canvas: Canvas, power: Floats, noise_power: Floats) -> float:
+def gradient_power(canvas: Canvas, power: Floats, variance: float) -> float:
     """The A for which a sharp signal of power A / curvature best explains the observed power."""
-    found = np.mean(canvas.blur_power * canvas.curvature * (power - noise_power), dtype=np.float64)
+    found = np.mean(canvas.blur_power * canvas.curvature * (power - variance), dtype=np.float64)
     return float(found / np.mean(np.square(canvas.blur_power), dtype=np.float64))
 
 
-def evident_noise(canvas: Canvas, power: Floats, noise_power: Floats, gradient: float) -> Floats:
+def evident_noise(canvas: Canvas, power: Floats, variance: float, gradient: float) -> Floats:
     """The least noise power that explains what is seen at frequencies that the blur has removed.
 
     Compression artefacts and a blur that is overstated both show there, and would be amplified without
@@ -46,7 +46,7 @@ def evident_noise(canvas: Canvas, power: Floats, noise_power: Floats, gradient: 
     rings = (np.sqrt(canvas.curvature / (4 * len(canvas.axes))) * (_RINGS - 1)).astype(np.intp)
     stopped = canvas.blur_power < _STOP_BAND
     expected = _LEEWAY * gradient * (canvas.blur_power / canvas.curvature)[stopped].astype(np.float64)
-    weights, seen = (expected + noise_power[stopped]) ** -2, power[stopped]
+    weights, seen = (expected + variance) ** -2, power[stopped]
     total, excess, spread = (
         np.bincount(rings[stopped], terms, _RINGS)
         for terms in (weights, weights * (seen - expected), np.square(weights * seen))

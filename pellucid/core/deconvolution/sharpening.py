@@ -20,30 +20,33 @@ _PILOT_GAIN = 3.2
 # Where only noise is seen, the gradient's power is taken to be this share of the noise's.
 _LEAST_GRADIENT = 1e-3
 # Maximum-likelihood fit on scikit-image's photographs under those blurs; see `remaining_error`.
-_KEPT, _REGAINED = 3.7, 0.33
+_KEPT, _REGAINED = 2.7, 0.18
 
 
 def sharpen(
-    canvas: Canvas, blurred: Floats, known: Floats | None, noise: Noise, strength: float
+    canvas: Canvas, blurred: Floats, known: Floats | None, variance: float, strength: float
 ) -> tuple[Floats, Noise]:
-    """The sharp component with amplified noise, and that noise. Where `known` is 0, `blurred` is a guess."""
-    power, noise_power = observed_power(canvas, blurred), canvas.power_of(noise)
-    gradient = max(gradient_power(canvas, power, noise_power), _LEAST_GRADIENT * noise.variance)
-    noise_power = np.maximum(noise_power, evident_noise(canvas, power, noise_power, gradient))
+    """The sharp component with amplified noise, and that noise.
+
+    `blurred` holds at least white noise of this `variance`, and is only a guess where `known` is 0.
+    """
+    power = observed_power(canvas, blurred)
+    gradient = max(gradient_power(canvas, power, variance), _LEAST_GRADIENT * variance)
+    noise_power = np.maximum(evident_noise(canvas, power, variance, gradient), np.float32(variance))
     noise_power *= np.float32(strength**2)
-    ratio = noise_power / np.float32(gradient)
+    ratio = np.asarray(noise_power / np.float32(gradient), np.float32)
     observed, unknown = canvas.extended(blurred), np.ones(canvas.shape, bool)
     unknown[canvas.inner] = False if known is None else known == 0
     with progress.stage(0, 0.7):
-        complete(canvas, observed, unknown, ratio * canvas.curvature)
+        complete(canvas, observed, unknown, np.multiply(ratio, canvas.curvature))
 
-    gain = canvas.inverse(_BOLDNESS * ratio * canvas.curvature)
+    gain = canvas.inverse(np.multiply(_BOLDNESS * ratio, canvas.curvature))
     rough, amplified = canvas.filtered(observed, gain), canvas.noise_of(noise_power * np.square(np.abs(gain)))
     pilot = np.empty_like(rough)
     with progress.stage(0.7, 0.95):
         denoise(rough, amplified.scaled(_CAUTION), pilot, np.empty_like(rough))
 
-    gain = canvas.inverse(_PILOT_GAIN * ratio * np.sqrt(canvas.curvature))
+    gain = canvas.inverse(np.multiply(_PILOT_GAIN * ratio, np.sqrt(canvas.curvature)))
     observed -= canvas.filtered(pilot, canvas.blur)
     pilot += canvas.filtered(observed, gain)
     return pilot[canvas.inner], canvas.noise_of(noise_power * np.square(np.abs(gain)))

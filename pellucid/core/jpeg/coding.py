@@ -122,7 +122,7 @@ def colour_basis(channels: int, ycbcr: bool) -> Basis:
     forward = np.eye(channels)
     if ycbcr:
         forward[:3, :3] = _YCBCR
-    return Basis(forward, np.linalg.inv(forward))
+    return Basis(forward, np.asarray(np.linalg.inv(forward), np.float64))
 
 
 def scaled_table(table: Table, factor: float) -> Table:

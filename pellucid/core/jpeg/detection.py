@@ -117,8 +117,10 @@ def _level(signal: Signal) -> float | None:
 def _grid(values: Floats, mixture: Table) -> Pair | None:
     """The origin at which blocks of this mixture of the channels are sparsest, if one stands out."""
     areas = sliding_window_view(values, (2 * SIDE - 1,) * 2, axis=(1, 2))[:, ::SIDE, ::SIDE]
-    picks = np.unravel_index(spread_out(areas.shape[1] * areas.shape[2], _GRID_BLOCKS), areas.shape[1:3])
-    mixed = np.einsum("c,cnyx->nyx", mixture, areas[:, *picks]).astype(np.float32)
+    rows, columns = np.unravel_index(
+        spread_out(areas.shape[1] * areas.shape[2], _GRID_BLOCKS), areas.shape[1:3]
+    )
+    mixed = np.einsum("c,cnyx->nyx", mixture, areas[:, rows, columns]).astype(np.float32)
     mixed = mixed[np.ptp(mixed, axis=(1, 2)) > 2]
     if not len(mixed):
         return None
