@@ -6,9 +6,10 @@ from numpy.typing import ArrayLike
 
 from pellucid.axes import Spacing
 from pellucid.core.progress import ProgressCallback
+from pellucid.errors import check_kind
 from pellucid.image import Image
 from pellucid.inputs import settle
-from pellucid.pipeline import Step, check_kind, run_steps
+from pellucid.pipeline import Step, run_steps
 from pellucid.registry import find_method
 from pellucid.result import Result
 
@@ -95,5 +96,6 @@ def analyze(
 
 
 def _step(method: str, params: dict[str, Any], kind: str) -> Step:
-    check_kind(find_method(method), kind, "pellucid.")
+    found = find_method(method)
+    check_kind(found.name, found.kind, kind, "pellucid.")
     return Step.parse(method, params)

@@ -46,13 +46,6 @@ class Step:
         return {"method": self.method.name, "params": self.params.model_dump(mode="json"), **findings}
 
 
-def check_kind(method: Method[Any], kind: str, prefix: str) -> None:
-    """Refuse the other kind of method. `prefix` makes "analyze" what the caller would type."""
-    if method.kind != kind:
-        what, entry = ("an analysis", "analyze") if kind == "restore" else ("a restoration method", "enhance")
-        raise InvalidParameterError(f"{method.name} is {what}. Run it with `{prefix}{entry}`.")
-
-
 def check_training(steps: Sequence[Step], given: bool) -> None:
     """Refuse a training image that nothing would read, and the lack of one that is needed."""
     method = steps[-1].method

@@ -17,7 +17,7 @@ from pellucid.analysis import (
     texture,
 )
 from pellucid.core.jit import compile_kernels
-from pellucid.errors import InvalidParameterError, describe_unknown
+from pellucid.errors import find_by_name
 from pellucid.method import Method
 from pellucid.restore import (
     adaptive,
@@ -71,10 +71,7 @@ METHODS: Mapping[str, Method[Any]] = {method.name: method for method in _DECLARE
 
 def find_method(name: str) -> Method[Any]:
     """The method of this name, in any letter case and with hyphens for underscores."""
-    key = str(name).strip().lower().replace("-", "_")
-    if key not in METHODS:
-        raise InvalidParameterError(describe_unknown("method", str(name), METHODS))
-    return METHODS[key]
+    return find_by_name("method", name, METHODS)
 
 
 def warm_up() -> None:

@@ -1,6 +1,7 @@
 """The laws that every restoration method obeys, for each value of each of its choice parameters."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, get_args, get_origin
 
@@ -115,6 +116,28 @@ def test_a_constant_comes_back_constant(case, value, with_hole):
     result = case.run(data, mask=mask)
     assert_well_formed(result, data, case.ndim)
     np.testing.assert_allclose(result.image, data, rtol=1e-5, atol=1e-20)
+
+
+def test_awkward_data_gives_finite_output_or_a_clear_refusal(case):
+    scene = case.scene()
+    wild = scene.copy()
+    wild.flat[[50, 90]] = 3e38, -3e38
+    lone = np.arange(scene.size).reshape(scene.shape) == 77
+    trials = [
+        (wild, {}),
+        (scene.astype(float) * 1e300, {}),
+        (lone, {}),
+        (scene, {"mask": ~lone}),
+        (scene, {"spacing": (1e-30, *[1] * (case.ndim - 1))}),
+    ]
+    results = []
+    for data, options in trials:
+        with suppress(pellucid.InvalidInputError):
+            results.append(case.run(data, **options))
+    assert len(results) >= 3
+    for result in results:
+        assert all(np.isfinite(array).all() for array in result.outputs.values())
+        json.dumps(result.report, allow_nan=False)
 
 
 def test_a_zero_background_gives_finite_output(case):

@@ -13,11 +13,14 @@ from numpy.typing import NDArray
 
 from pellucid.core import progress
 from pellucid.core.signal import Floats
+from pellucid.errors import InvalidInputError
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 _ANGLES = 360
+# In samples. The histogram then takes 290 MB.
+_LONGEST_REACH = 50_000
 # In radians. A point votes for the lines this near its own angle, and supports those within the second:
 # in strong noise the angle errs by that much, and far from the middle each degree moves eta by many bins.
 _VOTING_SPREAD, _SUPPORT_SPREAD = math.radians(6), math.radians(20)
@@ -66,6 +69,11 @@ class _Strip:
     def __init__(self, points: Points) -> None:
         self._points = points
         self._reach = math.ceil(np.hypot(*points.places).max(initial=0)) + 2
+        if self._reach > _LONGEST_REACH:
+            raise InvalidInputError(
+                f"Lines can be sought up to {_LONGEST_REACH:,} of the finest samples from the middle, but "
+                "this picture reaches further. Crop it, or check that its spacing is right."
+            )
         self._votes = np.zeros((_ANGLES, 2 * self._reach + 1))
 
     def vote(self, voters: Indices, sign: int) -> None:

@@ -166,18 +166,7 @@ def test_maps_and_components_follow_the_callers_axes(case):
         np.testing.assert_array_equal(found, plain.outputs[name], name)
 
 
-def test_work_reports_progress_and_can_be_cancelled(case):
-    seen = []
-    case.run(case.scene(), progress=seen.append)
-    assert seen == sorted(seen)
-    assert (seen[0], seen[-1]) == (0, 1)
-    assert any(0.1 < fraction < 0.9 for fraction in seen)
-
-    def cancel(fraction):
-        seen.append(fraction)
-        if fraction > 0.1:
-            raise pellucid.CancelledError("Stopped.")
-
-    with pytest.raises(pellucid.CancelledError):
-        case.run(case.scene(), progress=cancel)
-    assert seen[-1] < 0.9
+test_work_reports_progress_and_can_be_cancelled = restoration.test_work_reports_progress_and_can_be_cancelled
+test_awkward_data_gives_finite_output_or_a_clear_refusal = (
+    restoration.test_awkward_data_gives_finite_output_or_a_clear_refusal
+)

@@ -29,6 +29,8 @@ _GRID_BLOCKS, _SURVEYED_SAMPLES, _SURVEYED_SIDE = 150, 1 << 14, 1024
 # The true grid is sparser than the median one by at least this, in the mean logarithm of a coefficient.
 _LEAST_SPARSITY = 0.06
 # Decoding makes at least this many different values even of a drawing, whose own few would pass for steps.
+# In working units. No JPEG's samples lie closer together.
+_FINEST_LEVEL = 1e-9
 _FEWEST_VALUES = 24
 
 
@@ -111,7 +113,8 @@ def _level(signal: Signal) -> float | None:
     if len(values) < _FEWEST_VALUES:
         return None
     gaps = np.diff(values)
-    return float(gaps[gaps < 1.5 * gaps.min()].mean()) if len(values) <= 256 else _nominal_level(signal)
+    level = float(gaps[gaps < 1.5 * gaps.min()].mean()) if len(values) <= 256 else _nominal_level(signal)
+    return level if _FINEST_LEVEL < level < 1 / _FINEST_LEVEL else None
 
 
 def _grid(values: Floats, mixture: Table) -> Pair | None:

@@ -25,6 +25,8 @@ _SLAB_SAMPLES = 1 << 18
 _NEIGHBOURHOODS = {2: 0.76, 3: 0.42, 4: 0.42}
 # In working units: float32 does not resolve noise below this.
 _LEAST_VARIANCE = 1e-24
+# Keeps energy over variance within float32 beside a wild value.
+_MOST_ENERGY_RATIO = 1e18
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,8 @@ def error_variance(noisy: Floats, values: Floats, noise: Noise, share: Floats | 
         smooth(energies, _NEIGHBOURHOODS[noisy.ndim], (1,) * noisy.ndim)
     with progress.stage(0.7, 0.8):
         had = 1.0 if share is None else np.maximum(shrink(share, factors), 1e-3)
-    coarse = variance * _MODELS[noisy.ndim](energies[0] / had / variance, energies[1] / variance)
+    removed, gradient = np.minimum([energies[0] / had, energies[1]], _MOST_ENERGY_RATIO * variance) / variance
+    coarse = variance * _MODELS[noisy.ndim](removed, gradient)
     out[...] = 0
     with progress.stage(0.8, 1):
         add_enlarged(coarse, factors, out)
