@@ -126,5 +126,5 @@ METHOD = Method(
         Output("mask", "True where a defect was found and replaced.", "mask"),
     ),
     function=defects,
-    bytes_per_sample=100,
+    bytes_per_sample=112,
 )

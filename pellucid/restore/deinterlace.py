@@ -127,5 +127,5 @@ METHOD = Method(
     params=DeinterlaceParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=deinterlace,
-    bytes_per_sample=160,
+    bytes_per_sample=170,
 )

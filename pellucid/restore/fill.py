@@ -51,5 +51,5 @@ METHOD = Method(
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=fill,
     fills_missing=True,
-    bytes_per_sample=80,
+    bytes_per_sample=88,
 )

@@ -80,5 +80,5 @@ METHOD = Method(
     outputs=(IMAGE, CERTAINTY),
     function=normalized,
     fills_missing=True,
-    bytes_per_sample=80,
+    bytes_per_sample=96,
 )

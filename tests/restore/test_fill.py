@@ -84,7 +84,7 @@ def test_samples_stay_exact_through_steps_only_if_no_step_touches_them():
     shape=st.lists(st.sampled_from([1, 2, 5, 12, 19]), min_size=2, max_size=3),
     count=st.integers(1, 6),
     seed=st.integers(0, 99),
-    thick=st.sampled_from([0.2, 1, 7]),
+    thick=st.sampled_from([1e-4, 0.2, 1, 7, 1e4]),
 )
 def test_any_few_samples_fill_everything_within_their_range(shape, count, seed, thick):
     random, values = np.random.default_rng(seed), np.full(shape, np.nan)

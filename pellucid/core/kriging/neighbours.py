@@ -80,7 +80,7 @@ def _find_neighbours(
                 inside = True
                 if reach[np.uint64(index)] > margin:
                     for axis in range(ndim):
-                        inside &= np.uint64(place[axis] + offsets[index, axis]) < np.uint64(shape[axis])
+                        inside &= 0 <= place[axis] + offsets[index, axis] < shape[axis]
                 if inside:
                     found[target, np.uint64(count)] = index
                     count += nugget[np.uint64(at + jumps[np.uint64(index)])] < np.float32(UNKNOWN / 2)

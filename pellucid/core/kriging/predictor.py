@@ -10,8 +10,9 @@ from pellucid.core.kriging.neighbours import UNKNOWN, Indices, Neighbours, searc
 from pellucid.core.signal import Floats
 from pellucid.core.simd import LANES, load, maximum, splat, sqrt, store
 
-# Keeps the system solvable in float32 where the metric all but merges two samples.
+# These keep the system solvable in float32 where the metric all but merges two samples.
 _LEAST_NUGGET = 1e-3
+_ROUNDING = 2e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +58,9 @@ def predict(
     tables[:-1, : len(targets)], tables[-1, : len(targets)] = metric.reshape(-1, len(targets)), noise
     out = np.empty((3 * channels + 1, padded), np.float32)
     grids = (samples.values, samples.variance, samples.nugget[None], samples.shifts)
-    flat = tuple(grid.reshape(len(grid), samples.nugget.size) for grid in grids)
-    _krige(
-        *flat,
-        np.array(offsets.T, np.float32, order="C"),
-        jumps,
-        targets,
-        found,
-        tables.reshape(-1),
-        roots,
-        out.reshape(-1),
-    )
+    known, variance, nugget, shifts = (grid.reshape(len(grid), samples.nugget.size) for grid in grids)
+    steps, flat = np.array(offsets.T, np.float32, order="C"), out.reshape(-1)
+    _krige(known, variance, nugget, shifts, steps, jumps, targets, found, tables.reshape(-1), roots, flat)
     values, roughness, inherited = out[:-1, : len(targets)].reshape(3, channels, -1)
     return Prediction(values, out[-1, : len(targets)], roughness, inherited)
 
@@ -108,7 +101,7 @@ def _build_system(
                 )
             entry = first + load(own, column * LANES) - _variogram(square, roots)
             store(system, (row * count + column) * LANES, entry)
-        store(system, (row * count + row) * LANES, first * 2 + load(nuggets, row * LANES))
+        store(system, (row * count + row) * LANES, first * (2 + 2 * _ROUNDING) + load(nuggets, row * LANES))
 
 
 @inline
@@ -118,11 +111,11 @@ def _factorise(system: Floats, count: int, rows: int) -> None:
         pivot_row, inverse = column * count * LANES, splat(0)
         for row in range(column, rows):
             start = row * count * LANES
-            total = load(system, start + column * LANES)
+            entry = total = load(system, start + column * LANES)
             for done in range(column):
                 total -= load(system, start + done * LANES) * load(system, pivot_row + done * LANES)
             if row == column:
-                inverse = splat(1) / sqrt(maximum(total, _LEAST_NUGGET))
+                inverse = splat(1) / sqrt(maximum(total, entry * _ROUNDING + _LEAST_NUGGET))
             store(system, start + column * LANES, total * inverse)
 
 
@@ -205,8 +198,10 @@ def _krige(
         for at in range(0, line, LANES):
             precision += load(system, ones + at) * load(system, ones + at)
             far = load(own, at) + load(nuggets, at)
-            store(own, at, load(used, at) / (far * far))
-            closeness, freedom = closeness + load(own, at), freedom + load(used, at)
+            weight = load(used, at)
+            weight /= far * far
+            store(own, at, weight)
+            closeness, freedom = closeness + weight, freedom + load(used, at)
         store(out, 3 * channels * total + first, splat(1) / precision)
         for channel in range(channels):
             cross, energy, inherited = splat(0), splat(0), splat(0)

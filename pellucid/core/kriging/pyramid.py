@@ -24,6 +24,8 @@ _NEIGHBOURS = {2: (6, 10, 12, 24), 3: (10, 14, 32), 4: (12, 16, 32)}
 _NUGGET = 2.0
 # Axes are halved together unless one is spaced this much wider than the finest.
 _UNEVEN = 1.5
+# Wider spacings hardly change the weights, but would exhaust float32.
+_MOST_UNEVEN = 12.0
 _RUN = 1 << 13
 # The variogram's scale is this much of the neighbours' roughness and of the gradient's energy: the likeliest
 # on photographs, whatever the gaps. The least scale lets the variance rise into a gap in flat data too.
@@ -53,7 +55,11 @@ def _samples(
     nugget = np.asarray(_NUGGET / np.maximum(weights, np.float32(_NUGGET / UNKNOWN)) - _NUGGET, np.float32)
     finest = min((step for step, length in zip(spacing, weights.shape, strict=True) if length > 1), default=1)
     return Samples(
-        values, variance, nugget, shifts, tuple(max(float(step / finest), 1.0) for step in spacing)
+        values,
+        variance,
+        nugget,
+        shifts,
+        tuple(min(max(float(step / finest), 1.0), _MOST_UNEVEN) for step in spacing),
     )
 
 

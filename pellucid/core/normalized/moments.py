@@ -42,13 +42,11 @@ def window_moments(applicability: Applicability, terms: Sequence[Exponents]) -> 
         middle = [range(reach, reach + 1) for reach in applicability.reach]
         return monomial_products(np.ones(applicability.shape), middle, applicability, terms)[:, 0]
     rows = list(zip(applicability.factors, applicability.offsets(), strict=True))
-    return np.prod(
-        [
-            [np.sum(row * at.ravel() ** power) for (row, at), power in zip(rows, term, strict=True)]
-            for term in terms
-        ],
-        axis=1,
-    )
+    sums = [
+        [np.sum(row * at.ravel() ** power) for (row, at), power in zip(rows, term, strict=True)]
+        for term in terms
+    ]
+    return np.asarray(np.prod(sums, axis=1))
 
 
 def window_products(source: Doubles, places: Places, windows: Doubles) -> Doubles:
