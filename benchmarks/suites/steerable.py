@@ -42,7 +42,7 @@ def _wavelet(noisy: Array, sigma: float, strength: float) -> Array:
 
 
 # Each peer runs at these strengths, and its best score on the whole set counts.
-_PEERS: dict[str, tuple[Callable[[Array, float, float], Array], tuple[float, ...]]] = {
+PEERS: dict[str, tuple[Callable[[Array, float, float], Array], tuple[float, ...]]] = {
     "NLM": (_non_local_means, (0.4, 0.6, 0.8)),
     "TV": (_total_variation, (0.4, 0.55, 0.75, 1.0)),
     "wavelet": (_wavelet, (0.9, 1.0)),
@@ -55,7 +55,7 @@ def _figures(pictures: Pictures, sigma: int) -> Iterator[Figure]:
     score = pictures.score([result.image for result in results])
     peers = {
         name: max(pictures.score([peer(image, sigma, strength) for image in noisy]) for strength in strengths)
-        for name, (peer, strengths) in _PEERS.items()
+        for name, (peer, strengths) in PEERS.items()
     }
     least = _TARGETS.get((pictures.name, sigma), 0)
     target = "ahead of each" + (f", and at least {least}" if least else "")
