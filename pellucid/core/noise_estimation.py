@@ -80,6 +80,9 @@ class Readings:
         low, high = self.low, self.high
         if self.counted and (like_noise := low <= high).any():
             return float((low + high)[like_noise].mean() / 2)
+        free = self.pinned <= _MOST_PINNED
+        if _ENOUGH_PATCHES <= np.count_nonzero(free) < len(free):  # Clipped patches are quiet, and read low.
+            low, high = low[free], high[free]
         rank = min(max(int(_QUIET_FRACTION * len(low)), _FEWEST_QUIET), len(low) - 1)
         cut = float(np.partition(low, rank)[rank])
         variance = typical(high[low <= cut], self.freedom)

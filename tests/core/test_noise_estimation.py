@@ -59,3 +59,7 @@ def test_a_small_noisy_area_on_a_blank_background_is_found(size):
 def test_sparse_samples_of_texture_are_not_taken_for_noise():
     certainty = (np.random.default_rng(1).random((512, 512)) < 0.1).astype(np.float32)
     assert measure(data.grass() * certainty, certainty) < 0.2 * data.grass().std()
+
+
+def test_heavily_clipped_areas_do_not_lower_the_reading():
+    assert measure(np.clip(add_noise(camera(), 50), 0, 255)) == pytest.approx(50, rel=0.12)

@@ -59,7 +59,11 @@ def white(variance: float, *, sure: bool = True, floor: Floor | None = None) -> 
 
 def is_white_at_the_top(readings: Readings) -> bool:
     """Whether the quietest patches are, or failing that a good share of all, as where noise is strong."""
-    if readings.energies is None or np.mean(readings.low <= readings.high) > _WHITE_SHARE:
+    if (
+        readings.energies is None
+        or not len(readings)
+        or np.mean(readings.low <= readings.high) > _WHITE_SHARE
+    ):
         return True
     return _is_flat(quick_floor(readings.energies), _WHITE_AT_THE_TOP)
 
