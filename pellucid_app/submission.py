@@ -84,7 +84,8 @@ def _accept(
     worker_memory: int | None,
 ) -> Record:
     samples = _check_headers(draft.request, steps, files, backend.settings.max_samples)
-    memory = estimate_memory(steps, samples)
+    gaps = "mask" in files or "certainty" in files or draft.request.nodata is not None
+    memory = estimate_memory(steps, samples, gaps=gaps)
     check_memory(memory, worker_memory)
     maybe_recorded = False
     try:

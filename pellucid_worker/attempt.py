@@ -11,7 +11,15 @@ from pellucid.jobs.errors import InternalError, PassingError, Problem
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Outcome, Record
 from pellucid.jobs.results import attempt_blobs, store_result
-from pellucid.jobs.work import check_memory, load_input, load_training, output_kinds, plan
+from pellucid.jobs.work import (
+    check_memory,
+    estimate_memory,
+    load_input,
+    load_training,
+    may_have_gaps,
+    output_kinds,
+    plan,
+)
 from pellucid.pipeline import run_steps
 from pellucid_worker.heartbeat import Heartbeat
 from pellucid_worker.post import Post
@@ -61,6 +69,8 @@ def _compute(post: Post, job: Record, advance: Callable[[float], None]) -> tuple
         files = {name: stack.enter_context(post.store.open(job.id, name)) for name in job.inputs}
         image = load_input(job.request, files, job.max_samples)
         training = load_training(files, job.max_samples)
+    if may_have_gaps(image):  # The header could not tell of those that the data itself marks.
+        check_memory(estimate_memory(steps, image.data.size, gaps=True), post.leases.worker.memory)
     computing_share = 1 - _DECODING_SHARE - _ENCODING_SHARE
     result = run_steps(image, steps, lambda done: advance(_DECODING_SHARE + done * computing_share), training)
     return store_result(post.store, job, image, result, output_kinds(steps, result))

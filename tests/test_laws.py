@@ -54,6 +54,8 @@ def variants(method):
     """The defaults, and each other value of each choice."""
     yield {}
     for name, field in method.params.model_fields.items():
+        if name == "noise" and method.kind == "restore" and method.name != "steerable":
+            continue  # All denoisers share that code.
         yield from ({name: value} for value in choices(field.annotation) if value != field.default)
 
 

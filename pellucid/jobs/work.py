@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from pellucid import formats
 from pellucid.errors import InvalidParameterError, PellucidError, TooLargeError
 from pellucid.formats.rows import check_tabular
@@ -16,6 +18,8 @@ from pellucid.result import Result
 INPUT_NAMES = ("image", "certainty", "mask", "training")
 # The interpreter, the kernels and the tiles in work, whatever the input.
 _BASE_MEMORY = 400_000_000
+# What filling adds to a method's own need, measured with nine tenths of the samples missing.
+_GAP_BYTES_PER_SAMPLE = 60
 
 
 def plan(request: JobRequest) -> list[Step]:
@@ -66,10 +70,15 @@ def output_kinds(steps: Sequence[Step], result: Result) -> dict[str, str]:
     return kinds | {name: "magnitude" for name in result.outputs if name not in kinds}
 
 
-def estimate_memory(steps: Sequence[Step], samples: int) -> int:
-    """The bytes that a worker needs at most."""
+def estimate_memory(steps: Sequence[Step], samples: int, *, gaps: bool = False) -> int:
+    """The bytes that a worker needs at most. Later steps get graded certainty, which costs as gaps do."""
     needs = (step.params.bytes_per_sample() or step.method.bytes_per_sample for step in steps)
-    return _BASE_MEMORY + samples * max(needs)
+    return _BASE_MEMORY + samples * (max(needs) + (_GAP_BYTES_PER_SAMPLE if gaps or len(steps) > 1 else 0))
+
+
+def may_have_gaps(image: Image) -> bool:
+    marked = image.certainty is not None or image.nodata is not None or image.alpha is not None
+    return marked or not (np.isfinite(image.data.min()) and np.isfinite(image.data.max()))
 
 
 def check_memory(needed: int, available: int | None) -> None:

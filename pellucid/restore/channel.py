@@ -88,6 +88,9 @@ class ChannelParams(RestoreParams):
     def dimensions(self) -> tuple[int, ...] | None:
         return None if self.kind == "plain" else (2,)
 
+    def bytes_per_sample(self) -> int | None:
+        return {"graph_cut": 160, "oriented": 80}.get(self.kind)
+
 
 @dataclass(frozen=True)
 class _Setting:
@@ -253,5 +256,5 @@ METHOD = Method(
     params=ChannelParams,
     outputs=(IMAGE, CERTAINTY),
     function=channel,
-    bytes_per_sample=160,  # For `graph_cut`; `oriented` takes 62, and the others 44.
+    bytes_per_sample=56,
 )

@@ -22,6 +22,9 @@ class QuadtreeParams(DenoiseParams):
     def dimensions(self) -> tuple[int, ...] | None:
         return (2,) if self.kind == "anisotropic" else None
 
+    def bytes_per_sample(self) -> int | None:
+        return 80 if self.kind == "anisotropic" else None
+
 
 def quadtree(signal: Signal, params: QuadtreeParams) -> Estimate:
     """Average up a tree, and on the way down mix each node with its father's estimate (Clippingdale 1988)."""
@@ -53,5 +56,5 @@ METHOD = Method(
     params=QuadtreeParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=quadtree,
-    bytes_per_sample=80,  # For `anisotropic`; the others take 41.
+    bytes_per_sample=48,
 )
