@@ -3,15 +3,19 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint benchmark
+.PHONY: run test test-tools lint benchmark
 
 run: $(VENV)/.installed
 	exec $(BIN)/pellucid serve $(ARGS)
 
-test: lint
+test: $(VENV)/.installed-test
+	$(MAKE) --jobs 2 --no-print-directory lint test-tools
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile $(ARGS)
+
+# Compiled once here, the kernels are cached for every test process.
+test-tools: $(VENV)/.installed-test
 	$(BIN)/python -c "import pellucid.registry as registry; registry.warm_up()"
 	$(BIN)/python -m tests.playground.browser
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check

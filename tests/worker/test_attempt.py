@@ -3,6 +3,7 @@
 import io
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from pellucid.core import progress
@@ -49,6 +50,16 @@ def test_a_missing_input_points_to_the_store(post, ledger):
 
 def test_a_job_too_large_for_any_worker_is_refused_with_the_estimate(post, ledger):
     assert "needs about 2,000 MB" in run(post, ledger, noisy_png(), memory=2 * 10**9).error.detail
+
+
+@pytest.mark.parametrize(("corner", "status"), [(0, "succeeded"), (np.nan, "failed")])
+def test_gaps_that_only_decoding_reveals_count_towards_memory(client, tmp_path, ledger, corner, status):
+    samples, file = np.ones((100, 100)), io.BytesIO()
+    samples[0, 0] = corner
+    np.save(file, samples)
+    post = Post(Settings(), worker_on(client, memory=400_500_000), FolderStore(tmp_path / "blobs"))
+    job = run(post, ledger, file.getvalue())
+    assert (job.status, job.error and job.error.code) == (status, "too_large" if status == "failed" else None)
 
 
 def test_the_run_time_has_a_limit(post, ledger, monkeypatch):
