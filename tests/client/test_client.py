@@ -57,6 +57,11 @@ CASES = {
 }
 
 
+# For what the two clients do by the same code.
+one_kind = pytest.mark.parametrize("connect", [pellucid.Client])
+
+
+@one_kind
 @pytest.mark.parametrize("case", CASES)
 def test_enhance_gives_what_the_library_gives(client, case):
     data, options = CASES[case]
@@ -84,6 +89,7 @@ def test_a_file_keeps_its_metadata_and_leaves_no_job(client, tmp_path):
     assert client.jobs() == before
 
 
+@one_kind
 def test_analyses_give_what_the_library_gives(client):
     training = np.zeros((64, 64), np.uint8)
     training[:12, :12], training[26:38, 26:38] = 1, 2
@@ -113,7 +119,7 @@ def test_the_calls_lower_down(client, tmp_path):
 
 
 def test_timeouts_and_cancelling(client):
-    job = client.submit(noisy(1500), steps=[SLOW] * 16)
+    job = client.submit(noisy(1000), steps=[SLOW] * 16)
     with pytest.raises(pellucid.WaitTimeoutError):
         client.wait(job, timeout=0.01)
     client.cancel(job)
@@ -124,7 +130,7 @@ def test_timeouts_and_cancelling(client):
 def test_raising_from_progress_erases_the_job(client):
     before = {job.id for job in client.jobs()}
     with pytest.raises(ZeroDivisionError):
-        client.run(noisy(1500), [SLOW] * 16, progress=lambda done: 1 / 0)
+        client.run(noisy(1000), [SLOW] * 16, progress=lambda done: 1 / 0)
     assert {job.id for job in client.jobs()} == before
 
 
@@ -136,7 +142,7 @@ def test_cancelling_a_task_erases_its_job(stack):
             async def progress(done):
                 started.set()
 
-            task = asyncio.create_task(client.run(noisy(1500), [SLOW] * 16, progress=progress))
+            task = asyncio.create_task(client.run(noisy(1000), [SLOW] * 16, progress=progress))
             await started.wait()
             assert len(await client.jobs()) == before + 1
             task.cancel()
@@ -153,6 +159,7 @@ def test_threads_share_a_client(stack):
         assert_same(result, pellucid.enhance(noisy(32, seed), "steerable"))
 
 
+@one_kind
 @pytest.mark.parametrize(
     ("data", "method", "options"),
     [

@@ -221,6 +221,7 @@ def test_an_analysis_learns_from_painted_classes(page):
 
 def test_each_sample_runs_and_fits_a_narrow_screen(page):
     page.set_viewport_size({"width": 320, "height": 640})
+    page.fill("#param-sigma", "10")  # Measuring the noise is the slower half.
     for button in page.locator("#samples button").all():
         finished(page, partial(button.press, "Enter"))
         assert page.evaluate("document.documentElement.scrollWidth") == 320
@@ -230,7 +231,7 @@ def test_each_sample_runs_and_fits_a_narrow_screen(page):
 def test_progress_is_shown_and_cancelling_erases_the_job(page, stack):
     before = stack.client.get("/v1/jobs").json()
     page.select_option("#method", "patch")
-    choose(page, encoded(noisy(2500), "NPY"), "large.npy")
+    choose(page, encoded(noisy(1500), "NPY"), "large.npy")
     expect(page.locator("#status")).to_have_text("Working…")
     expect(page.locator("#progress")).to_be_visible()
     page.click("#cancel")
