@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache, reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pellucid.core import progress
 from pellucid.core.band_kernels import HOP, NoiseTables, filter_tile
@@ -80,8 +81,16 @@ def _sweep(sweep: Sweep, noise: Noise, noisy: Floats, pilot: Floats, values: Flo
     parallel_map(work, tiles(shape, TILE_SIZES[len(shape)], align=HOP))
 
 
+@lru_cache(maxsize=64)
+def _band_gains(bank: Bank, shape: tuple[int, ...], correlation: bytes) -> NDArray[np.float64]:
+    """Each band's share of unit noise. Both sweeps, and all white noise, ask for the same."""
+    noise = Noise(np.frombuffer(correlation).reshape(shape))
+    return noise.band_variances([axis.complex_filters for axis in bank.axes]).ravel()[bank.labels]
+
+
 def _noise_tables(bank: Bank, noise: Noise, threshold: float) -> NoiseTables:
-    variances = noise.band_variances([axis.complex_filters for axis in bank.axes]).ravel()[bank.labels]
+    correlation = np.asarray(noise.autocovariance / noise.variance, np.float64)
+    variances = noise.variance * _band_gains(bank, correlation.shape, correlation.tobytes())
     coefficients = np.where(bank.bands[:, 0] == bank.bands[:, 1], 1, 2)
     shares = variances * coefficients / (noise.variance * len(bank.taper))
     shares[0] = max(shares[0], _LEAST_LOW_PASS_SHARE)
