@@ -58,7 +58,7 @@ def gaps() -> Panels:
         "85% missing": np.random.default_rng(0).random(y.shape) < 0.85,
         "scratches": ((x + 2 * y) % 70 < 8) | ((x // 16 % 5 == 2) & (y // 16 % 5 == 2)),
     }
-    panels = {}
+    panels: dict[str, Array] = {}
     for name, mask in masks.items():
         panels[name] = clean * ~mask[..., None]
         panels[f"fill ({name})"] = pellucid.enhance(panels[name], "fill", mask=mask).image
@@ -76,7 +76,7 @@ def repairs() -> Panels:
         ("JPEG quality 8", np.asarray(Image.open(jpeg)), "deblock", {}),
         ("blur", _noisy(ndimage.gaussian_filter(clean.astype(float), 1.6), 1), "deblur", {"size": 1.6}),
     ]
-    panels = {}
+    panels: dict[str, Array] = {}
     for fault, damaged, method, params in faults:
         panels |= {fault: damaged, method: pellucid.enhance(damaged, method, **params).image}
     return panels

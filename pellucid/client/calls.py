@@ -23,7 +23,7 @@ from pellucid.client.retrying import Link, error_of
 from pellucid.client.uploads import Data, Inputs, Upload, decode_source, form_text, prepare, scratch
 from pellucid.core.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, WaitTimeoutError, check_kind, find_by_name
-from pellucid.formats.writing import _replacing as replacing
+from pellucid.formats.writing import replacing
 from pellucid.jobs.errors import NotFoundError, ServiceError
 from pellucid.jobs.job import Job, JobPage, Status
 from pellucid.result import Result

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from pellucid import formats
 from pellucid.axes import POSITION_AXES, Spacing
 from pellucid.errors import InvalidInputError, InvalidParameterError, MissingExtraError, PellucidError
-from pellucid.formats.reading import _opened as opened
+from pellucid.formats.reading import opened
 from pellucid.formats.writing import write_image
 from pellucid.image import Image
 from pellucid.inputs import settle

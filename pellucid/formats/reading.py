@@ -52,7 +52,7 @@ def read(source: Source, *, max_samples: int = MAX_SAMPLES) -> Image:
         The file is absent, empty, cut off, damaged or no image; the message says which.
     TooLargeError
     """
-    with _opened(source) as file:
+    with opened(source) as file:
         found = sniff(file)
         with _explained(found):
             image = _inspect(found, file, max_samples).load()
@@ -64,7 +64,7 @@ def read(source: Source, *, max_samples: int = MAX_SAMPLES) -> Image:
 
 def probe(source: Source, *, max_samples: int = MAX_SAMPLES) -> Header:
     """Check a file and tell its size without decoding samples. Raises as `read` does."""
-    with _opened(source) as file:
+    with opened(source) as file:
         found = sniff(file)
         with _explained(found):
             contents = _inspect(found, file, max_samples)
@@ -83,11 +83,11 @@ def _inspect(found: Format, file: File, max_samples: int) -> Contents:
 
 
 @contextmanager
-def _opened(source: Source) -> Iterator[File]:
+def opened(source: Source) -> Iterator[File]:
     if isinstance(source, bytes | bytearray | memoryview):
         yield io.BytesIO(source)
     elif isinstance(source, str | os.PathLike):
-        with _open_path(Path(source)) as file, _opened(file) as seekable:
+        with _open_path(Path(source)) as file, opened(file) as seekable:
             yield seekable
     elif isinstance(source, io.TextIOBase) or not hasattr(source, "read"):
         raise InvalidInputError(

@@ -72,7 +72,7 @@ def write(
         image, warnings = as_image(image_or_result, target), []
     # The name tells some layouts apart: a bare JPEG 2000 codestream, and OME-TIFF.
     image = replace(image, metadata={**image.metadata, "suffix": "".join(Path(path).suffixes[-2:]).lower()})
-    with _replacing(Path(path)) as file:
+    with replacing(Path(path)) as file:
         return warnings + write_image(image, file, target, strip_metadata)
 
 
@@ -117,7 +117,7 @@ def write_image(image: Image, file: File, target: Format, strip_metadata: bool =
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[File]:
+def replacing(path: Path) -> Iterator[File]:
     """A file that takes the place of `path` once it is whole."""
     real = path.resolve()
     partial = real.with_name(f".pellucid-{secrets.token_hex(8)}.partial")

@@ -13,7 +13,7 @@ from tempfile import TemporaryFile
 from pellucid import formats
 from pellucid.errors import InvalidParameterError
 from pellucid.formats.painting import shading_of
-from pellucid.formats.writing import _replacing as replacing
+from pellucid.formats.writing import replacing
 from pellucid.result import Result
 from pellucid_app.batch.comparison import comparison_picture
 from pellucid_app.batch.products import Product
