@@ -1,0 +1,56 @@
+"""What a release stored opens in every later one.
+
+Each file in stored_formats/ holds the Redis keys and the blobs of one finished and one queued job, as that
+format version wrote them, both for the same 6x8 input. Never edit one: add a file for each new version.
+"""
+
+import base64
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pellucid
+from pellucid.jobs.record import FORMAT_VERSION
+from pellucid.jobs.results import load_array
+from pellucid.jobs.settings import Settings
+from pellucid.jobs.stores.folder import FolderStore
+from pellucid_worker.attempt import run_next_job
+from pellucid_worker.post import Post
+from tests.e2e.servers import valkey_server
+from tests.jobs.records import OWNER, ledger_on, worker_on
+
+INPUT = np.arange(48, dtype=np.uint8).reshape(6, 8) * 5
+
+
+def put_back(stored, client, folder):
+    for key, fields in stored["hashes"].items():
+        client.hset(key, mapping=fields)
+    for key, scores in stored["sorted_sets"].items():
+        client.zadd(key, scores)
+    for name, content in stored["files"].items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(base64.b64decode(content))
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_finished_jobs_open_whole_and_queued_ones_run(version, tmp_path):
+    stored = json.loads((Path(__file__).parent / "stored_formats" / f"{version}.json").read_text())
+    with valkey_server(tmp_path) as valkey:
+        put_back(stored, valkey.client, tmp_path / "blobs")
+        store, ledger = FolderStore(tmp_path / "blobs"), ledger_on(valkey.client)
+        run_next_job(Post(Settings(), worker_on(valkey.client, memory=10**9), store), "task")
+        jobs = [ledger.get(stored[state], OWNER) for state in ("finished", "queued")]
+    for job in jobs:
+        assert (job.public().status, list(job.public().outputs)) == (
+            "succeeded",
+            ["image", "certainty", "uncertainty"],
+        )
+        outcome = job.outcome
+        assert outcome.report["params"]["sigma"] == 0
+        for array in (outcome.input, outcome.outputs["image"]):
+            np.testing.assert_array_equal(load_array(store, job.id, outcome.arrays_blob, array), INPUT)
+        with store.open(job.id, outcome.main.blob) as file:
+            np.testing.assert_array_equal(pellucid.read(io.BytesIO(file.read())).data, INPUT)
