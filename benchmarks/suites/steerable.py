@@ -16,7 +16,7 @@ def _channels(noisy: Array) -> int | None:
 
 
 def _non_local_means(noisy: Array, sigma: float, strength: float) -> Array:
-    size, reach = (5, 6) if sigma < 20 else (7, 11)
+    size, reach = (5, 6) if sigma < 40 else (7, 8)
     image: Array = restoration.denoise_nl_means(
         noisy, size, reach, h=strength * sigma, sigma=sigma, channel_axis=_channels(noisy)
     )
@@ -35,6 +35,7 @@ def _wavelet(noisy: Array, sigma: float, strength: float) -> Array:
         noisy / 255,
         strength * sigma / 255,
         "sym8",
+        wavelet_levels=4,
         convert2ycbcr=noisy.ndim == 3,
         channel_axis=_channels(noisy),
     )
