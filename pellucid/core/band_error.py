@@ -36,7 +36,7 @@ class ErrorModel:
 # 2-D, and on clips, MR volumes and phantoms above that. `busy` is then raised to allow for film grain.
 _FINEST = {
     2: ErrorModel(1.3, 0.0016, 1.6, 0.65, 1.75, 0.95),
-    3: ErrorModel(1.6, 0.011, 0.0, 0.9, 1.4, 1.0),
+    3: ErrorModel(1.6, 0.0135, 0.0, 0.9, 1.4, 1.0),
     4: ErrorModel(1.67, 0.025, 0.0, 0.6, 1.5, 0.97),
 }
 _COARSER = {2: ErrorModel(1.75, 0.0016, 1.0), 3: ErrorModel(1.9, 0.015), 4: ErrorModel(1.85, 0.02)}
