@@ -39,20 +39,14 @@ def _aligned(length: int) -> Floats:
 
 
 @inline
+def _load_four(block: Floats, at: int, step: int) -> tuple[Floats, Floats, Floats, Floats]:
+    return load(block, at), load(block, at + step), load(block, at + 2 * step), load(block, at + 3 * step)
+
+
+@inline
 def _analyse_line(block: Floats, at: int, step: int, matrix: Floats) -> None:
-    x0, x1, x2, x3 = (
-        load(block, at),
-        load(block, at + step),
-        load(block, at + 2 * step),
-        load(block, at + 3 * step),
-    )
-    at4 = at + 4 * step
-    x4, x5, x6, x7 = (
-        load(block, at4),
-        load(block, at4 + step),
-        load(block, at4 + 2 * step),
-        load(block, at4 + 3 * step),
-    )
+    x0, x1, x2, x3 = _load_four(block, at, step)
+    x4, x5, x6, x7 = _load_four(block, at + 4 * step, step)
     e0, e1, e2, e3 = x0 + x7, x1 + x6, x2 + x5, x3 + x4
     o0, o1, o2, o3 = x0 - x7, x1 - x6, x2 - x5, x3 - x4
     for row in range(4):
@@ -65,19 +59,8 @@ def _analyse_line(block: Floats, at: int, step: int, matrix: Floats) -> None:
 
 @inline
 def _synthesise_line(block: Floats, at: int, step: int, matrix: Floats) -> None:
-    e0, e1, e2, e3 = (
-        load(block, at),
-        load(block, at + step),
-        load(block, at + 2 * step),
-        load(block, at + 3 * step),
-    )
-    at4 = at + 4 * step
-    o0, o1, o2, o3 = (
-        load(block, at4),
-        load(block, at4 + step),
-        load(block, at4 + 2 * step),
-        load(block, at4 + 3 * step),
-    )
+    e0, e1, e2, e3 = _load_four(block, at, step)
+    o0, o1, o2, o3 = _load_four(block, at + 4 * step, step)
     for row in range(4):
         even = e0 * matrix[row, 0] + e1 * matrix[row, 1] + e2 * matrix[row, 2] + e3 * matrix[row, 3]
         odd = o0 * matrix[row, 4] + o1 * matrix[row, 5] + o2 * matrix[row, 6] + o3 * matrix[row, 7]

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.patch_sampling import cosine_basis
 from pellucid.core.signal import Floats
 
 BLOCK = 8
@@ -63,8 +64,8 @@ def _windowed_bank() -> AxisBank:
 
 
 def _whole_bank(length: int) -> AxisBank:
-    cosines = np.cos(np.pi * np.outer(range(length), np.arange(length) + 0.5) / length)
-    return AxisBank(_unit_rows(cosines), np.ones(length), tuple((row,) for row in range(length)))
+    cosines = cosine_basis(length).astype(np.float64)
+    return AxisBank(cosines, np.ones(length), tuple((row,) for row in range(length)))
 
 
 @dataclass(frozen=True, eq=False)
