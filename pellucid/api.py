@@ -5,11 +5,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from pellucid.axes import Spacing
-from pellucid.core.progress import ProgressCallback
+from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import check_kind
 from pellucid.image import Image
-from pellucid.inputs import settle
-from pellucid.pipeline import Step, run_steps
+from pellucid.pipeline.steps import Step, run_steps
+from pellucid.pipeline.validation import settle
 from pellucid.registry import find_method
 from pellucid.result import Result
 

@@ -1,8 +1,7 @@
 """How a method is declared. Validation, OpenAPI, the command line and the reference all derive from this."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from enum import Enum
+from dataclasses import dataclass
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -87,14 +86,6 @@ CERTAINTY = Output("certainty", "How far each position can be trusted, from 0 to
 UNCERTAINTY = Output("uncertainty", "Each sample's expected RMS error, in the input's units.", "magnitude")
 
 
-class Law(Enum):
-    """The laws that a method may be unable to obey by its nature."""
-
-    CONSTANT = "a constant comes back constant"
-    UNITS = "units do not matter"
-    NO_WRAP = "nothing wraps round from the opposite border"
-
-
 P = TypeVar("P", bound=Params)
 
 
@@ -114,8 +105,6 @@ class Method(Generic[P]):
     fills_missing: bool = False
     #: Peak memory for each input sample, input and outputs included, for refusing a job before it starts.
     bytes_per_sample: int = 32
-    #: The laws that it cannot obey, each with the reason.
-    exemptions: Mapping[Law, str] = field(default_factory=dict)
 
     def parse(self, given: Mapping[str, Any]) -> P:
         """Validate parameters, or say which one is wrong and why."""

@@ -16,7 +16,7 @@ from pellucid.analysis import (
     symmetry,
     texture,
 )
-from pellucid.core.jit import compile_kernels
+from pellucid.core.runtime.jit import compile_kernels
 from pellucid.errors import find_by_name
 from pellucid.method import Method
 from pellucid.restore import (

@@ -8,8 +8,8 @@ import pytest
 
 import pellucid
 from pellucid import Image, InvalidInputError, InvalidParameterError, enhance
-from pellucid.inputs import settle
-from pellucid.pipeline import Step, run_steps
+from pellucid.pipeline.steps import Step, run_steps
+from pellucid.pipeline.validation import settle
 from tests.scenes import add_noise, blobs, rms
 
 

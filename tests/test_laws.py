@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pellucid
-from pellucid.core import tiling
-from pellucid.method import Law, Method
+from pellucid.core.runtime import tiling
+from pellucid.method import Method
 from pellucid.registry import METHODS
 from tests.scenes import add_noise, blobs, rms
 
@@ -38,10 +38,6 @@ class Case:
 
     def scene(self, seed=0, channels=()):
         return add_noise(blobs(SHAPES[self.ndim] + channels, seed), SIGMA, seed)
-
-    def require(self, law):
-        if law in self.method.exemptions:
-            pytest.skip(self.method.exemptions[law])
 
 
 def choices(annotation):
@@ -111,7 +107,6 @@ def test_integers_are_rounded_and_clipped(case):
 @few
 @given(value=st.sampled_from([0.0, -7.25, 3e-12, 1e15]), with_hole=st.booleans())
 def test_a_constant_comes_back_constant(case, value, with_hole):
-    case.require(Law.CONSTANT)
     data = np.full(SHAPES[case.ndim], value)
     mask = np.zeros(data.shape, bool)
     mask[..., :5, :6] = with_hole
@@ -151,7 +146,6 @@ def test_a_zero_background_gives_finite_output(case):
 @few
 @given(exponent=st.sampled_from([-9, 9, -3.3, 2.7]), offset=st.sampled_from([1e6, 0, -40]), seed=seeds)
 def test_units_do_not_matter(case, exponent, offset, seed):
-    case.require(Law.UNITS)
     data, scale = case.scene(seed).astype(np.float64), 10.0**exponent
     plain, scaled = case.run(data), case.run(scale * (data + offset))
     assert rms(scaled.image / scale - offset - plain.image) < 0.005 * SIGMA
@@ -186,7 +180,6 @@ def test_any_size_works(case, lengths, seed):
 
 @pytest.mark.parametrize("axis", [-1, -2])
 def test_nothing_wraps_round(case, axis):
-    case.require(Law.NO_WRAP)
     shape = list(SHAPES[case.ndim])
     shape[axis] = 96
     clean = np.zeros(shape)

@@ -8,8 +8,9 @@ from pydantic import create_model
 import pellucid
 from pellucid.jobs.settings import Settings
 from pellucid.registry import METHODS
-from pellucid_app import application, catalogue, cli
-from pellucid_app.routes import jobs
+from pellucid_app import catalogue, cli
+from pellucid_app.api import application
+from pellucid_app.api.routes import jobs
 from tools import reference, surface
 from tools.record import COMMAND
 

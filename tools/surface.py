@@ -16,7 +16,7 @@ import pellucid
 from pellucid.formats import FORMATS
 from pellucid.jobs.errors import stated_errors, status_of
 from pellucid.jobs.settings import PREFIX, Settings
-from pellucid_app.application import create_app
+from pellucid_app.api.application import create_app
 from pellucid_app.catalogue import list_methods
 from pellucid_app.cli import app
 from tools.signatures import Facts, python_facts

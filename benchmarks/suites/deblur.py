@@ -14,13 +14,13 @@ from skimage import restoration
 import pellucid
 from benchmarks.calibration import calibration_figure
 from benchmarks.harness import Array, Data, Figure, Pictures, add_noise, listing, psnr
-from pellucid.core.deconvolution import spread
+from pellucid.core.repairs.deconvolution import psfs
 
 _SIGMA, _CUT, _PAD = 2, 8, 24
 _BLURS: dict[str, tuple[Array, dict[str, Any]]] = {
-    "Gaussian 1.6": (spread.gaussian((1.6, 1.6), (99, 99)), {"size": 1.6}),
-    "disc 4": (spread.disc(4, (1, 1)), {"kind": "disc", "size": 4}),
-    "motion 13": (spread.motion(13, 0.5, (1, 1)), {"kind": "motion", "size": 13, "direction": 0.5}),
+    "Gaussian 1.6": (psfs.gaussian((1.6, 1.6), (99, 99)), {"size": 1.6}),
+    "disc 4": (psfs.disc(4, (1, 1)), {"kind": "disc", "size": 4}),
+    "motion 13": (psfs.motion(13, 0.5, (1, 1)), {"kind": "motion", "size": 13, "direction": 0.5}),
 }
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.harness import Data, Figure, timed
 from benchmarks.service import Caller, by_library, photograph, service
-from pellucid.core.parallel import thread_count
+from pellucid.core.runtime.parallel import thread_count
 from tests.e2e.stack import Stack
 
 _CLIENTS = 32

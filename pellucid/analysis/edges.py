@@ -3,11 +3,11 @@
 import numpy as np
 
 from pellucid.analysis.parameters import NoisyParams
-from pellucid.core import progress
-from pellucid.core.components import split_components
-from pellucid.core.evidence import support, weighted_mean
+from pellucid.core.denoising.components import split_components
+from pellucid.core.features.evidence import support, weighted_mean
 from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.quadtree import build_tree, log_activity
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 from pellucid.method import Analysis, Output
 
@@ -34,7 +34,7 @@ def edges(subject: Subject, params: EdgesParams) -> Measurement:
         ]
         values = _shifted(components.values, [0, *shifts])
         certainty = None if subject.certainty is None else _shifted(subject.certainty, shifts)
-        with progress.stage(0, 0):
+        with progress.uncounted():
             found = log_activity(build_tree(values, certainty, components.noise, subject.spacing))
         total[...] += found.reshape(values.shape[1:])[*(slice(shift, None) for shift in shifts)]
 

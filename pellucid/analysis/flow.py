@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from pellucid.core import progress
-from pellucid.core.evidence import bridged, weighted_mean
+from pellucid.core.features.evidence import bridged, weighted_mean
+from pellucid.core.features.motion import Heading, Motion, find_heading, track
 from pellucid.core.measurement import Measurement, Subject
-from pellucid.core.motion import Heading, Motion, find_heading, track
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 from pellucid.method import CERTAINTY, Analysis, Output, Params
 

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from pellucid.analysis.parameters import PREPARED, NoisyParams
-from pellucid.core import progress
-from pellucid.core.evidence import border_weights, share, support, weighted_mean
-from pellucid.core.local_scale import RATIO_BANDWIDTH, FrequencySums, SizeSums
+from pellucid.core.features.evidence import border_weights, share, support, weighted_mean
+from pellucid.core.features.local_scale import RATIO_BANDWIDTH, FrequencySums, SizeSums
+from pellucid.core.features.monogenic import Band, each_band, octaves
 from pellucid.core.measurement import Measurement, Subject
-from pellucid.core.monogenic import Band, each_band, octaves
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 from pellucid.method import CERTAINTY, Analysis, Output
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from pellucid.core import progress
-from pellucid.core.evidence import blurred, weighted_mean
-from pellucid.core.gaps import interpolate, trust
+from pellucid.core.features.evidence import blurred, weighted_mean
+from pellucid.core.filters.normalized import fit_polynomial, gaussian
+from pellucid.core.gaps.filling import interpolate, trust
 from pellucid.core.measurement import Measurement, Subject
-from pellucid.core.normalized import fit_polynomial, gaussian
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 from pellucid.method import CERTAINTY, Analysis, Output, Params
 

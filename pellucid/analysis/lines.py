@@ -9,17 +9,17 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from pellucid.analysis.parameters import PREPARED, NoisyParams, Wavelength
-from pellucid.core import progress
-from pellucid.core.evidence import blurred, share, significance
-from pellucid.core.measurement import Measurement, Subject
-from pellucid.core.moebius import Points, Segment, find_segments, straightened
-from pellucid.core.orientation_field import (
+from pellucid.core.features.evidence import blurred, share, significance
+from pellucid.core.features.moebius import Points, Segment, find_segments, straightened
+from pellucid.core.features.orientation_field import (
     OrientationField,
     double_angle,
     half_angle,
     orientation_field,
     typical_wavelength,
 )
+from pellucid.core.measurement import Measurement, Subject
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 from pellucid.method import Analysis, Output
 

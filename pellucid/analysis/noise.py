@@ -3,10 +3,10 @@
 import numpy as np
 from pydantic import Field
 
-from pellucid.core import progress
-from pellucid.core.components import Components, NoiseKind, split_components
-from pellucid.core.evidence import blurred, bridged, support
+from pellucid.core.denoising.components import Components, NoiseKind, split_components
+from pellucid.core.features.evidence import blurred, bridged, support
 from pellucid.core.measurement import Measurement, Subject
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 from pellucid.method import Analysis, Output, Params
 

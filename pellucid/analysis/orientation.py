@@ -6,10 +6,15 @@ import numpy as np
 from pydantic import Field
 
 from pellucid.analysis.parameters import PREPARED, NoisyParams, Wavelength
-from pellucid.core import progress
-from pellucid.core.evidence import share, significance, weighted_mean
+from pellucid.core.features.evidence import share, significance, weighted_mean
+from pellucid.core.features.orientation_field import (
+    double_angle,
+    half_angle,
+    orientation_field,
+    typical_wavelength,
+)
 from pellucid.core.measurement import Measurement, Subject
-from pellucid.core.orientation_field import double_angle, half_angle, orientation_field, typical_wavelength
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 from pellucid.core.tensor.basis import unpack
 from pellucid.core.tensor.eigen import eigensystem

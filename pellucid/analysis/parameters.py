@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pellucid.core import progress
-from pellucid.core.components import split_components
-from pellucid.core.evidence import bridged, most_white_noise
+from pellucid.core.denoising.components import split_components
+from pellucid.core.features.evidence import bridged, most_white_noise
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Signal
 from pellucid.method import Params, Sigma
 

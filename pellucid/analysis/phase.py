@@ -5,12 +5,17 @@ import math
 import numpy as np
 
 from pellucid.analysis.parameters import PREPARED, NoisyParams, Wavelength
-from pellucid.core import progress
-from pellucid.core.evidence import border_weights, significance, support, weighted_mean
-from pellucid.core.local_scale import scale_intervals
+from pellucid.core.features.evidence import border_weights, significance, support, weighted_mean
+from pellucid.core.features.local_scale import scale_intervals
+from pellucid.core.features.monogenic import Band, each_band, octaves
+from pellucid.core.features.orientation_field import (
+    double_angle,
+    half_angle,
+    orientation_field,
+    typical_wavelength,
+)
 from pellucid.core.measurement import Measurement, Subject
-from pellucid.core.monogenic import Band, each_band, octaves
-from pellucid.core.orientation_field import double_angle, half_angle, orientation_field, typical_wavelength
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 from pellucid.core.tensor.quadrature import Lognormal
 from pellucid.method import CERTAINTY, Analysis, Output

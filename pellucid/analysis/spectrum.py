@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from pellucid.core import progress
-from pellucid.core.evidence import share
-from pellucid.core.fourier_fit import completed
+from pellucid.core.features.evidence import share
+from pellucid.core.features.fourier_fit import completed
+from pellucid.core.features.sinusoids import find_sinusoids
+from pellucid.core.filters.peaks import highest_peaks
 from pellucid.core.measurement import Measurement, Subject
-from pellucid.core.peaks import highest_peaks
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
-from pellucid.core.sinusoids import find_sinusoids
 from pellucid.method import Analysis, Output, Params
 
 # A peak is listed if it is this many times the median amplitude, which noise is once in 30 million bins,

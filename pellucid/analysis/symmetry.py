@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from pellucid.analysis.parameters import PREPARED, NoisyParams, Wavelength
-from pellucid.core import progress
-from pellucid.core.evidence import border_weights, share, significance, support, weighted_mean
+from pellucid.core.features.evidence import border_weights, share, significance, support, weighted_mean
+from pellucid.core.features.orientation_field import double_angle, orientation_field, typical_wavelength
+from pellucid.core.features.symmetries import Complexes, symmetries
+from pellucid.core.filters.peaks import highest_peaks
 from pellucid.core.measurement import Measurement, Subject
-from pellucid.core.orientation_field import double_angle, orientation_field, typical_wavelength
-from pellucid.core.peaks import highest_peaks
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
-from pellucid.core.symmetries import Complexes, symmetries
 from pellucid.method import CERTAINTY, Analysis, Output
 
 # In samples: the windows that are tried where no radius is given.

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from pellucid.analysis.parameters import PREPARED, NoisyParams
-from pellucid.core import progress
-from pellucid.core.classifier import posteriors
-from pellucid.core.evidence import FAINTEST, blurred, share, support, weighted_mean
-from pellucid.core.local_scale import SizeSums
+from pellucid.core.features.classifier import posteriors
+from pellucid.core.features.evidence import FAINTEST, blurred, share, support, weighted_mean
+from pellucid.core.features.local_scale import SizeSums
+from pellucid.core.features.monogenic import Band, each_band, octaves
 from pellucid.core.measurement import Measurement, Subject
-from pellucid.core.monogenic import Band, each_band, octaves
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 from pellucid.core.tensor.basis import elements
 from pellucid.errors import InvalidInputError

@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 from pellucid import formats
 from pellucid.axes import Spacing
 from pellucid.client.downloads import Download
-from pellucid.client.effects import Flow, Send, Tell, work
+from pellucid.client.effects import Flow, ReportProgress, Send, work
 from pellucid.client.retrying import Link, error_of
 from pellucid.client.uploads import Data, Inputs, Upload, decode_source, form_text, prepare, scratch
-from pellucid.core.progress import ProgressCallback
+from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, WaitTimeoutError, check_kind, find_by_name
 from pellucid.formats.writing import replacing
 from pellucid.jobs.errors import NotFoundError, ServiceError
@@ -171,7 +171,7 @@ class Calls:
                 raise error_of(found.error)
             reached = max(reached, found.progress)  # A job that is queued again starts from 0.
             if progress:
-                yield Tell(progress, reached)
+                yield ReportProgress(progress, reached)
             if found.status == "succeeded":
                 return found
             if time.monotonic() >= give_up:

@@ -11,7 +11,7 @@ import httpx
 
 from pellucid import __version__
 from pellucid.client.calls import Calls
-from pellucid.client.effects import Effect, Flow, Send, Sleep, Tell, Work
+from pellucid.client.effects import Effect, Flow, ReportProgress, Send, Sleep, Work
 from pellucid.client.retrying import Link
 from pellucid.errors import InvalidParameterError
 
@@ -165,7 +165,7 @@ class Client(_Base[httpx.Client]):
                 return time.sleep(seconds)
             case Work(function):
                 return function()
-            case Tell(callback, fraction):
+            case ReportProgress(callback, fraction):
                 return callback(fraction)
 
 
@@ -212,6 +212,6 @@ class AsyncClient(_Base[httpx.AsyncClient]):
                 return await asyncio.sleep(seconds)
             case Work(function):
                 return await asyncio.to_thread(function)
-            case Tell(callback, fraction):
+            case ReportProgress(callback, fraction):
                 answer = callback(fraction)
                 return await answer if inspect.isawaitable(answer) else answer

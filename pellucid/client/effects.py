@@ -36,14 +36,14 @@ class Work:
 
 
 @dataclass(frozen=True)
-class Tell:
+class ReportProgress:
     """Call the user's progress callback, which under asyncio may be a coroutine function."""
 
     callback: Callable[[float], object]
     fraction: float
 
 
-Effect = Send | Sleep | Work | Tell
+Effect = Send | Sleep | Work | ReportProgress
 Flow = Generator[Effect, Any, T]
 
 

@@ -18,13 +18,13 @@ from pellucid.errors import InvalidInputError, InvalidParameterError, MissingExt
 from pellucid.formats.reading import opened
 from pellucid.formats.writing import write_image
 from pellucid.image import Image
-from pellucid.inputs import settle
+from pellucid.pipeline.validation import settle
 
 #: An array, an `Image`, or a file: its path, its bytes or a binary file object.
 Data = ArrayLike | Image | formats.Source
 
 _IN_MEMORY_BYTES = 32 << 20
-_READ_MARK = {"certainty": formats.read_certainty, "mask": formats.read_mask}
+_MASK_READERS = {"certainty": formats.read_certainty, "mask": formats.read_mask}
 _HINTS_LOST = (
     "The service got the decoded samples, and not their file's bit depth, compression or interlacing. "
     "Pass the file's path for the same result as the library's."
@@ -123,12 +123,12 @@ def _plain(value: Any) -> Any:
 
 def _settled(inputs: Inputs, upload: Upload) -> Image:
     files = {name: file for name, (_, file) in upload.files.items()}
-    marks: dict[str, Any] = {"certainty": inputs.certainty, "mask": inputs.mask}
-    for name in marks.keys() & files.keys():
-        marks[name] = _READ_MARK[name](files[name])
+    masks: dict[str, Any] = {"certainty": inputs.certainty, "mask": inputs.mask}
+    for name in masks.keys() & files.keys():
+        masks[name] = _MASK_READERS[name](files[name])
     # The service has its own limit on size, which may be higher than the default.
     data: Any = formats.read(files["image"], max_samples=2**63) if "image" in files else inputs.data
-    return settle(data, **marks, nodata=inputs.nodata, axes=inputs.axes, spacing=inputs.spacing)
+    return settle(data, **masks, nodata=inputs.nodata, axes=inputs.axes, spacing=inputs.spacing)
 
 
 def _open(name: str, source: Any, stack: ExitStack) -> tuple[str, BinaryIO]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pellucid.core.jit import kernel
+from pellucid.core.runtime.jit import kernel
+from pellucid.core.runtime.tiling import map_runs
 from pellucid.core.signal import Floats
-from pellucid.core.tiling import map_runs
 
 #: A sample counts as right when its error is under this, in working units: 1/32 of the signal's range,
 #: which is 8 levels in an 8-bit picture of full contrast, about where an error starts to show.

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.jit import kernel
+from pellucid.core.filters.sampling import sample_patches
 from pellucid.core.noise import Noise
-from pellucid.core.patch_sampling import sample_patches
+from pellucid.core.runtime.jit import kernel
+from pellucid.core.runtime.tiling import map_runs
 from pellucid.core.signal import Floats, Signal
-from pellucid.core.tiling import map_runs
 
 _SURVEYED_PAIRS = 20_000
 # A channel without noise is scaled as if it had this fraction of the noisiest one's.

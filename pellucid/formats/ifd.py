@@ -102,11 +102,11 @@ class Structure:
     def directory(self, offset: int, depth: int = 0) -> Directory:
         """The entries that can be read, with the EXIF and GPS directories in place of their offsets."""
         found: dict[int, Entry | Directory] = {}
-        room = MAX_METADATA_BYTES
+        bytes_left = MAX_METADATA_BYTES
         for code, place in self.codes(offset).items():
             try:
-                entry = self._entry(place, room)
-                room -= len(entry.data)
+                entry = self._entry(place, bytes_left)
+                bytes_left -= len(entry.data)
                 if code not in (EXIF_POINTER, GPS_POINTER, _INTEROPERABILITY_POINTER):
                     found[code] = entry
                 elif depth < 2:
@@ -115,10 +115,10 @@ class Structure:
                 continue  # One bad tag is no reason to lose the rest.
         return found
 
-    def _entry(self, place: int, room: int) -> Entry:
+    def _entry(self, place: int, bytes_left: int) -> Entry:
         kind = self.number(place + 2, 2)
         size = self.number(place + 4, self.word) * _item_size(kind)
-        if size > room:
+        if size > bytes_left:
             raise EOFError
         value = place + 4 + self.word
         self.file.seek(value if size <= self.word else min(self.number(value, self.word), 2**40))

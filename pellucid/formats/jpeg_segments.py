@@ -169,10 +169,10 @@ def with_metadata(encoded: bytes, metadata: Mapping[str, Any], warnings: list[st
             warnings.append(f"JPEG cannot hold more than 64 kB of {key.upper()}: left out.")
         elif key in metadata:
             yield _segment(marker, prefix + metadata[key])
-    profile, room = metadata.get("icc", b""), _SEGMENT_BYTES - len(_ICC) - 2
-    starts = range(0, len(profile), room)
+    profile, part_size = metadata.get("icc", b""), _SEGMENT_BYTES - len(_ICC) - 2
+    starts = range(0, len(profile), part_size)
     for number, start in enumerate(starts, 1):
-        yield _segment(_APP2, _ICC + bytes([number, len(starts)]) + profile[start : start + room])
+        yield _segment(_APP2, _ICC + bytes([number, len(starts)]) + profile[start : start + part_size])
     yield encoded[4 + int.from_bytes(encoded[4:6]) if has_jfif else 2 :]
 
 

@@ -15,7 +15,7 @@ from pellucid.formats.rows import TABULAR, check_tabular
 from pellucid.formats.samples import length_of, picture_alpha, quantised
 from pellucid.formats.table import FORMATS, JSON, Format
 from pellucid.image import Image
-from pellucid.inputs import settle
+from pellucid.pipeline.validation import settle
 from pellucid.result import Result
 
 # What places a map in space and time, and so is as true of it as of the image.

@@ -70,9 +70,9 @@ def load_array(
     start = array.stop - math.prod(array.shape) * found.itemsize
     if leading:
         start += int(np.ravel_multi_index(leading, array.shape[: len(leading)])) * found.nbytes
-    room, filled = found.reshape(-1).view(np.uint8), 0
+    buffer, filled = found.reshape(-1).view(np.uint8), 0
     for chunk in store.read(job_id, blob, start, start + found.nbytes) if found.size else ():
-        room[filled : filled + len(chunk)] = np.frombuffer(chunk, np.uint8)
+        buffer[filled : filled + len(chunk)] = np.frombuffer(chunk, np.uint8)
         filled += len(chunk)
     return found
 

@@ -20,7 +20,7 @@ _MOST_COMPACTED_BYTES = 256 << 20
 
 
 class Upkeep:
-    """The chores that keep records and blobs in order."""
+    """The tasks that keep records and blobs in order."""
 
     def __init__(self, client: redis.Redis) -> None:
         self._client = client

@@ -8,10 +8,10 @@ from pellucid import formats
 from pellucid.errors import InvalidParameterError, PellucidError, TooLargeError
 from pellucid.formats.rows import check_tabular
 from pellucid.image import Image
-from pellucid.inputs import settle
 from pellucid.jobs.request import JobRequest
 from pellucid.method import Output
-from pellucid.pipeline import Step, check_steps
+from pellucid.pipeline.steps import Step, check_steps
+from pellucid.pipeline.validation import settle
 from pellucid.result import Result
 
 #: The files that a request can bring. Only the first is required.
@@ -51,13 +51,13 @@ def load_training(files: Mapping[str, formats.Source], max_samples: int) -> Imag
 def load_input(request: JobRequest, files: Mapping[str, formats.Source], max_samples: int) -> Image:
     """Decode the files, and merge them with what the request says about them."""
     image = formats.read(files["image"], max_samples=max_samples)
-    marks = {}
+    masks = {}
     for name, read in (("certainty", formats.read_certainty), ("mask", formats.read_mask)):
         try:
-            marks[name] = read(files[name], max_samples=max_samples) if name in files else None
+            masks[name] = read(files[name], max_samples=max_samples) if name in files else None
         except PellucidError as error:
             raise type(error)(f"{name}: {error}") from error
-    return settle(image, **marks, nodata=request.nodata, axes=request.axes, spacing=request.spacing)
+    return settle(image, **masks, nodata=request.nodata, axes=request.axes, spacing=request.spacing)
 
 
 def output_kinds(steps: Sequence[Step], result: Result) -> dict[str, str]:

@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from pellucid.core import progress
+from pellucid.core.adaptive.adaptive import RELAXATION, adaptive_filter
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
-from pellucid.core.tensor.adaptive import RELAXATION, adaptive_filter
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore.denoising import DenoiseParams
-from pellucid.restore.joint import Whole
+from pellucid.restore.joint import Gapless
 
 
 class AdaptiveParams(DenoiseParams):
@@ -48,15 +48,15 @@ class AdaptiveParams(DenoiseParams):
 def adaptive(signal: Signal, params: AdaptiveParams) -> Estimate:
     """Smooth along local structure and keep detail across it (Haglund 1992, sections 5.2, 9.1 and 10.2)."""
     with progress.stage(0, 0.1):
-        whole = Whole.of(params.components(signal))
+        gapless = Gapless.of(params.components(signal))
     with progress.stage(0.1, 0.95):
-        values = whole.by_scene(
+        values = gapless.by_scene(
             lambda noisy: adaptive_filter(
-                noisy, whole.noise, signal.spacing, params.sizes(), params.cutoff, params.relaxation
+                noisy, gapless.noise, signal.spacing, params.sizes(), params.cutoff, params.relaxation
             )
         )
     with progress.stage(0.95, 1):
-        return whole.estimate(values)
+        return gapless.estimate(values)
 
 
 METHOD = Method(

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from pellucid.core import progress
-from pellucid.core.components import Components
-from pellucid.core.jpeg.detection import find_coding
+from pellucid.core.denoising.components import Components
+from pellucid.core.repairs.jpeg.detection import find_coding
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore import deblock, patch, steerable

@@ -9,16 +9,16 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from pellucid.core import progress
 from pellucid.core.channels.averaging import smooth_plain
 from pellucid.core.channels.coding import FULL_STRENGTH, Code
 from pellucid.core.channels.feature_map import finest_spacing, map_width, smooth_map
 from pellucid.core.channels.graph_cut import MOST_CUTS, smooth_graph_cut
 from pellucid.core.channels.oriented import find_orientation, smooth_oriented
 from pellucid.core.channels.preparation import Prepared, prepare
-from pellucid.core.channels.trial import Trial, least_risk
+from pellucid.core.channels.width_search import RiskEstimator, least_risk
+from pellucid.core.filters.gaussian import smooth
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
-from pellucid.core.tensor.smoothing import smooth
 from pellucid.errors import InvalidParameterError
 from pellucid.method import CERTAINTY, IMAGE, Method, RestoreParams, Sigma
 
@@ -104,7 +104,7 @@ def channel(signal: Signal, params: ChannelParams) -> Estimate:
     with progress.stage(0, 0.05):
         prepared = prepare(signal, params.sigma, period)
     with progress.stage(0.05, 0.15):
-        settings = [_choose(trial, prepared, signal, params) for trial in prepared.trials]
+        settings = [_choose(estimator, prepared, signal, params) for estimator in prepared.estimators]
     with progress.stage(0.15, 0.95):
         values, strength = _smooth(prepared, settings, signal, params)
     values, untouched = _in_turn(prepared.basis.channels(values), signal, period), None
@@ -141,7 +141,7 @@ def _smooth(
 ) -> tuple[Floats, Floats]:
     """Each component's values, and the least of their strengths."""
     with progress.stage(0, 0.1):
-        period = prepared.trials[0].period
+        period = prepared.estimators[0].period
         smoother = _smoother(params.kind, prepared.values[0], prepared.weights, signal.spacing, period)
     parts: list[Floats] = []
 
@@ -158,29 +158,31 @@ def _smooth(
     return parts[0][:1] if len(parts) == 1 else np.stack([part[0] for part in parts]), strength
 
 
-def _choose(trial: Trial, prepared: Prepared, signal: Signal, params: ChannelParams) -> _Setting | None:
-    """The caller's width and spacing, or else those that do best in the trial; None if no width helps."""
-    if params.width is None and not trial.sigma and not prepared.outliers:
+def _choose(
+    estimator: RiskEstimator, prepared: Prepared, signal: Signal, params: ChannelParams
+) -> _Setting | None:
+    """The caller's width and spacing, or else those that have the least risk; None if no width helps."""
+    if params.width is None and not estimator.sigma and not prepared.outliers:
         return None
     if params.channel_spacing is None:
-        spacings = _spacings(trial.sigma, params.kind, outliers=prepared.outliers > 0)
+        spacings = _spacings(estimator.sigma, params.kind, outliers=prepared.outliers > 0)
     else:
         spacings = [params.channel_spacing / signal.units.scale]
     widths = [params.width] if params.width else _MAP_WIDTHS if params.kind == "ccfm" else _WIDTHS
-    setting = partial(_setting, trial, params)
+    setting = partial(_setting, estimator, params)
     # The cuts cost too much to repeat, and change only the corners.
     kind = "plain" if params.kind == "graph_cut" else params.kind
-    with progress.stage(0, 0):
+    with progress.uncounted():
         smoother = _smoother(
-            kind, prepared.trials[0].values, trial.given_weights, signal.spacing, trial.period
+            kind, prepared.estimators[0].values, estimator.given_weights, signal.spacing, estimator.period
         )
 
     def risk(width: float, spacing: float) -> float:
         tried = setting(width, spacing)
-        return trial.risk(lambda values: smoother(values, tried.code, tried.width)[0])
+        return estimator.risk(lambda values: smoother(values, tried.code, tried.width)[0])
 
     width, spacing, least = least_risk(risk, widths, spacings)
-    return setting(width, spacing) if params.width or trial.is_worthwhile(least) else None
+    return setting(width, spacing) if params.width or estimator.is_worthwhile(least) else None
 
 
 def _spacings(sigma: float, kind: str, *, outliers: bool) -> list[float]:
@@ -191,21 +193,21 @@ def _spacings(sigma: float, kind: str, *, outliers: bool) -> list[float]:
     return [finest, *(each for each in _SPACINGS_ON_SLOPES if each > 2 * finest)]
 
 
-def _setting(trial: Trial, params: ChannelParams, width: float, spacing: float) -> _Setting:
+def _setting(estimator: RiskEstimator, params: ChannelParams, width: float, spacing: float) -> _Setting:
     """The nearest to this width and spacing that the kind and the domain allow."""
     if params.kind == "ccfm":
         width = map_width(width)
         if params.channel_spacing is None:
-            spacing = max(spacing, finest_spacing(float(trial.values.std()), width))
+            spacing = max(spacing, finest_spacing(float(estimator.values.std()), width))
     spacing = min(max(spacing, _FINEST_SPACINGS[params.kind]), _COARSEST_SPACING)
-    cycle = max(round(trial.period / spacing), _FEWEST_PERIODIC_CHANNELS) if trial.period else 0
-    alpha = _alpha(width, trial) if params.synthesis is None else params.synthesis
-    return _Setting(Code(trial.period / cycle if cycle else spacing, cycle, alpha), width)
+    cycle = max(round(estimator.period / spacing), _FEWEST_PERIODIC_CHANNELS) if estimator.period else 0
+    alpha = _alpha(width, estimator) if params.synthesis is None else params.synthesis
+    return _Setting(Code(estimator.period / cycle if cycle else spacing, cycle, alpha), width)
 
 
-def _alpha(width: float, trial: Trial) -> float:
+def _alpha(width: float, estimator: RiskEstimator) -> float:
     """Such that the blend at an edge is about one sample wide, and leaks little more than the noise."""
-    weakness = 0.0 if trial.has_outliers else math.log(_WEAK_NOISE / max(trial.sigma, 1e-6))
+    weakness = 0.0 if estimator.has_outliers else math.log(_WEAK_NOISE / max(estimator.sigma, 1e-6))
     return max(_ALPHA_PER_WIDTH * width, _LEAST_ALPHA + _ALPHA_PER_WEAKNESS * max(weakness, 0))
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from pellucid.core import progress
-from pellucid.core.components import split_components
-from pellucid.core.estimates import linear_estimate
-from pellucid.core.jpeg.coding import Coding, colour_basis
-from pellucid.core.jpeg.detection import coding_at, find_coding
-from pellucid.core.jpeg.restoration import artefact_noise, constrain, remaining_error
+from pellucid.core.denoising.components import split_components
+from pellucid.core.denoising.estimates import linear_estimate
+from pellucid.core.repairs.jpeg.coding import Coding, colour_basis
+from pellucid.core.repairs.jpeg.detection import coding_at, find_coding
+from pellucid.core.repairs.jpeg.restoration import artefact_noise, constrain, remaining_error
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
 from pellucid.restore.patch import Effort, filter_with_effort

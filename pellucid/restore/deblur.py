@@ -7,15 +7,15 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from pellucid.core import progress
-from pellucid.core.components import Components, split_components
-from pellucid.core.deconvolution import spread
-from pellucid.core.deconvolution.inverse import Canvas
-from pellucid.core.deconvolution.sharpening import remaining_error, sharpen
-from pellucid.core.estimates import linear_estimate
-from pellucid.core.gaps import typical_certainty
-from pellucid.core.jpeg.detection import find_coding
+from pellucid.core.denoising.components import Components, split_components
+from pellucid.core.denoising.estimates import linear_estimate
+from pellucid.core.gaps.filling import typical_certainty
 from pellucid.core.noise import Noise
+from pellucid.core.repairs.deconvolution import psfs
+from pellucid.core.repairs.deconvolution.inverse import Canvas
+from pellucid.core.repairs.deconvolution.sharpening import remaining_error, sharpen
+from pellucid.core.repairs.jpeg.detection import find_coding
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams, Sigma
 from pellucid.restore import steerable
@@ -96,16 +96,16 @@ class DeblurParams(RestoreParams):
     def dimensions(self) -> tuple[int, ...] | None:
         return (3,) if self.psf is not None and np.ndim(self.psf) == 3 and len(self.psf) > 1 else None
 
-    def point_spread(self, signal: Signal) -> spread.Spread:
+    def sampled_psf(self, signal: Signal) -> psfs.Psf:
         if self.psf is not None:
             given = np.array(self.psf)
-            return spread.fitted(given.reshape(given.shape[-signal.ndim :]), signal.shape)
+            return psfs.fitted(given.reshape(given.shape[-signal.ndim :]), signal.shape)
         if self.kind == "disc":
-            return spread.fitted(spread.disc(self.size, signal.spacing[-2:]), signal.shape)
+            return psfs.fitted(psfs.disc(self.size, signal.spacing[-2:]), signal.shape)
         if self.kind == "motion":
-            return spread.fitted(spread.motion(self.size, self.direction, signal.spacing[-2:]), signal.shape)
+            return psfs.fitted(psfs.motion(self.size, self.direction, signal.spacing[-2:]), signal.shape)
         axes = zip(signal.axes, signal.spacing, strict=True)
-        return spread.gaussian([0 if axis == "T" else self.size / step for axis, step in axes], signal.shape)
+        return psfs.gaussian([0 if axis == "T" else self.size / step for axis, step in axes], signal.shape)
 
 
 def deblur(signal: Signal, params: DeblurParams) -> Estimate:
@@ -114,7 +114,7 @@ def deblur(signal: Signal, params: DeblurParams) -> Estimate:
         # Blurred texture looks like correlated noise, so `sharpen` measures that with the blur in mind.
         measured = split_components(signal, params.sigma, "white")
         components, doubt = _evenly_trusted(_with_least_noise(measured))
-    canvas = Canvas(signal.shape, params.point_spread(signal))
+    canvas = Canvas(signal.shape, params.sampled_psf(signal))
     sharp, noise = np.empty_like(components.values), list(components.noise)
 
     def invert(index: int) -> None:
@@ -134,7 +134,7 @@ def deblur(signal: Signal, params: DeblurParams) -> Estimate:
             range(len(sharp)), lambda at: remaining_error(values[at], components.values[at], variance[at])
         )
         variance += doubt
-    with progress.stage(1, 1):
+    with progress.uncounted():
         return replace(linear_estimate(signal, components.basis, values, variance), report=measured.report())
 
 

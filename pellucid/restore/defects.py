@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from pellucid.core import progress
-from pellucid.core.gaps import interpolate
-from pellucid.core.impulses import Mask, find_impulses, ring_bounds
-from pellucid.core.parallel import parallel_map
-from pellucid.core.repair import fill_scenes, repaired
+from pellucid.core.filters.stencils import dilate
+from pellucid.core.gaps.filling import interpolate
+from pellucid.core.gaps.repair import fill_scenes, repaired
+from pellucid.core.repairs.impulses import Mask, find_impulses, ring_bounds
+from pellucid.core.runtime import progress
+from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.signal import Estimate, Floats, Signal
-from pellucid.core.stencils import dilate
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, Output, RestoreParams
 
 _FEWEST_FRAMES = 3

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pydantic import Field
 from scipy import ndimage
 
-from pellucid.core import progress
-from pellucid.core.repair import fill_scenes, repaired
+from pellucid.core.gaps.repair import fill_scenes, repaired
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.errors import InvalidInputError
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from pellucid.core.components import Components, NoiseKind, split_components
+from pellucid.core.denoising.components import Components, NoiseKind, split_components
 from pellucid.core.signal import Signal
 from pellucid.method import RestoreParams, Sigma
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from pellucid.core import progress
-from pellucid.core.repair import fill_scenes, repaired
+from pellucid.core.gaps.repair import fill_scenes, repaired
+from pellucid.core.repairs.stripes import measure_columns
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
-from pellucid.core.stripes import measure_columns
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
 
 # No sensor's gains differ by more than the exponential of this.

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from pellucid.core import progress
-from pellucid.core.components import Components
+from pellucid.core.denoising.components import Components
 from pellucid.core.diffusion import flows, tuning
+from pellucid.core.filters.cosine import Grid, spectra_of
+from pellucid.core.filters.rings import Rings, detail_shares
 from pellucid.core.noise_model.stabiliser import Stabiliser
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
-from pellucid.core.tensor.rings import Rings, detail_shares
-from pellucid.core.tensor.spectrum import Grid, spectra_of
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore.denoising import DenoiseParams
-from pellucid.restore.joint import Whole, open_to_change
+from pellucid.restore.joint import Gapless, open_to_change
 
 _USUAL_ITERATIONS = 6
 _IGNORED = {
@@ -106,17 +106,17 @@ def diffusion(signal: Signal, params: DiffusionParams) -> Estimate:
     """Let the signal flow, held back across its structure (Felsberg, lecture on image enhancement)."""
     with progress.stage(0, 0.1):
         measured = params.components(signal)
-        whole = Whole.of(_to_diffuse(measured, params))
+        gapless = Gapless.of(_to_diffuse(measured, params))
     with progress.stage(0.1, 0.15):
-        plan = _plan(whole, params)
+        plan = _plan(gapless, params)
     with progress.stage(0.15, 0.85):
-        values = _flow(whole.values, plan, signal.spacing, params) if plan.time else whole.values.copy()
+        values = _flow(gapless.values, plan, signal.spacing, params) if plan.time else gapless.values.copy()
     with progress.stage(0.85, 0.9):
         for index in np.flatnonzero(plan.blurs).tolist():
             values[index] = flows.linear(values[index, None], plan.blurs[index], signal.spacing)[0]
     with progress.stage(0.9, 1):
-        estimate = whole.estimate(values)
-    if whole.components.model.stabiliser.changes_values and signal.certainty is None:
+        estimate = gapless.estimate(values)
+    if gapless.components.model.stabiliser.changes_values and signal.certainty is None:
         # It was the stabilised values whose mean the flow conserved.
         for after, before in zip(estimate.values, signal.values, strict=True):
             after += np.float32(before.mean(dtype=np.float64) - after.mean(dtype=np.float64))
@@ -138,23 +138,23 @@ def _to_diffuse(components: Components, params: DiffusionParams) -> Components:
     return open_to_change(components) if is_wanted else components
 
 
-def _plan(whole: Whole, params: DiffusionParams) -> _Plan:
-    signal, tuned = whole.components.signal, params.tuned()
-    time, blurs = params.time, [0.0] * len(whole.values)
-    if time is None and whole.components.is_noise_free:
+def _plan(gapless: Gapless, params: DiffusionParams) -> _Plan:
+    signal, tuned = gapless.components.signal, params.tuned()
+    time, blurs = params.time, [0.0] * len(gapless.values)
+    if time is None and gapless.components.is_noise_free:
         time = 0.0
     elif time is None and params.kind == "coherence":
         time = tuned.time * params.strength
     rings = []
-    if time is None or len(whole.values) > 1:
-        rings = list(map(Rings.measure, spectra_of(whole.values, signal.spacing), whole.noise))
+    if time is None or len(gapless.values) > 1:
+        rings = list(map(Rings.measure, spectra_of(gapless.values, signal.spacing), gapless.noise))
     if time is None:
         time, blurs = tuned.times(rings, signal.spacing)
-    in_channels = np.mean(whole.components.basis.inverse**2, axis=0)
+    in_channels = np.mean(gapless.components.basis.inverse**2, axis=0)
     if params.contrast is not None:
         contrast = max(params.contrast / signal.units.scale, tuning.LEAST_CONTRAST)
         return _Plan(time, blurs, np.sqrt(in_channels) / contrast, params.contrast)
-    contrasts = tuned.contrasts(whole.noise, Grid.survey(signal.shape, signal.spacing))
+    contrasts = tuned.contrasts(gapless.noise, Grid.survey(signal.shape, signal.spacing))
     pooled = float(np.sqrt(np.sum(in_channels * contrasts**2))) * signal.units.scale
     return _Plan(time, blurs, np.sqrt(detail_shares(rings) if rings else 1) / contrasts, pooled)
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from pellucid.core import progress
-from pellucid.core.gaps import TRUSTED
-from pellucid.core.repair import fill_scenes, repaired
+from pellucid.core.gaps.filling import TRUSTED
+from pellucid.core.gaps.repair import fill_scenes, repaired
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
 

@@ -1,16 +1,16 @@
-"""Before and after a filter that takes all components at once, and needs them whole and evenly noisy."""
+"""Before and after a filter that takes all components at once, and needs even noise and no gaps."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pellucid.core import progress
-from pellucid.core.components import Components
-from pellucid.core.gaps import scenes_with_gaps
+from pellucid.core.denoising.components import Components
+from pellucid.core.denoising.residual import error_variance
+from pellucid.core.gaps.filling import scenes_with_gaps
 from pellucid.core.noise import Noise
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats
-from pellucid.core.tensor.residual import error_variance
 from pellucid.restore.steerable import filter_components
 
 # In working units: about what float32 resolves.
@@ -18,7 +18,7 @@ _FAINTEST_SIGMA = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Whole:
+class Gapless:
     """Components without gaps."""
 
     components: Components
@@ -32,7 +32,7 @@ class Whole:
     guess_variance: Floats | None = None
 
     @classmethod
-    def of(cls, components: Components) -> "Whole":
+    def of(cls, components: Components) -> "Gapless":
         """Draw each doubtful sample towards a first estimate, so that none is noisier than the best."""
         certainty = components.signal.certainty
         if certainty is None:
@@ -49,7 +49,7 @@ class Whole:
         """Filter each scene of a sequence by itself, so that a cut leaves no ghost."""
         scenes = [slice(None)]
         if self.components.signal.axes.startswith("T"):
-            with progress.stage(0, 0):
+            with progress.uncounted():
                 scenes = scenes_with_gaps(self.values[0], self.share, self.noise[0])
         parts: list[Floats] = []
         progress.steps(scenes, lambda scene: parts.append(apply(np.ascontiguousarray(self.values[:, scene]))))

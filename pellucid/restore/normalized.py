@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from pellucid.core.gaps import typical_certainty
-from pellucid.core.normalized import Applicability, gaussian, radial
-from pellucid.core.normalized.widening import approximate
+from pellucid.core.filters.normalized import Applicability, gaussian, radial
+from pellucid.core.filters.normalized.widening import approximate
+from pellucid.core.filters.stencils import dilate
+from pellucid.core.gaps.filling import typical_certainty
 from pellucid.core.signal import Estimate, Signal
-from pellucid.core.stencils import dilate
 from pellucid.errors import InvalidParameterError
 from pellucid.method import CERTAINTY, IMAGE, Method, RestoreParams
 

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pellucid.core import progress
-from pellucid.core.components import Components
-from pellucid.core.groups.refinement import refine
+from pellucid.core.denoising.components import Components
+from pellucid.core.patches.refinement import refine
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore import steerable

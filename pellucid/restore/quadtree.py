@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from pellucid.core import progress
 from pellucid.core.quadtree import build_tree, estimate_tree
 from pellucid.core.quadtree.directional import smooth_along_edges
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore.denoising import DenoiseParams

@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from pellucid.core import progress
+from pellucid.core.adaptive.scale_adaptive import scale_adaptive_filter
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
-from pellucid.core.tensor.scale_adaptive import scale_adaptive_filter
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore.denoising import DenoiseParams
-from pellucid.restore.joint import Whole, open_to_change
+from pellucid.restore.joint import Gapless, open_to_change
 
 
 class ScaleAdaptiveParams(DenoiseParams):
@@ -31,15 +31,15 @@ def scale_adaptive(signal: Signal, params: ScaleAdaptiveParams) -> Estimate:
     """Steer each band of a pyramid by its own tensor and those of coarser ones (Haglund 1992, chapter 6)."""
     with progress.stage(0, 0.1):
         components = params.components(signal)
-        whole = Whole.of(open_to_change(components) if params.alpha else components)
+        gapless = Gapless.of(open_to_change(components) if params.alpha else components)
     with progress.stage(0.1, 0.95):
-        values = whole.by_scene(
+        values = gapless.by_scene(
             lambda noisy: scale_adaptive_filter(
-                noisy, whole.noise, signal.spacing, params.alpha, params.consistency
+                noisy, gapless.noise, signal.spacing, params.alpha, params.consistency
             )
         )
     with progress.stage(0.95, 1):
-        return whole.estimate(values)
+        return gapless.estimate(values)
 
 
 METHOD = Method(

@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 
-from pellucid.core import progress
-from pellucid.core.components import Components
-from pellucid.core.gaps import denoise_uncertain, scenes_with_gaps
-from pellucid.core.multiscale import denoise
+from pellucid.core.denoising.components import Components
+from pellucid.core.gaps.filling import denoise_uncertain, scenes_with_gaps
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
+from pellucid.core.steerable.multiscale import denoise
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore.denoising import DenoiseParams
 
@@ -47,7 +47,7 @@ def _scenes(components: Components) -> list[slice]:
     signal = components.signal
     if not signal.axes.startswith("T"):
         return [slice(None)]
-    with progress.stage(0, 0):
+    with progress.uncounted():
         return scenes_with_gaps(components.values[0], signal.certainty, components.noise[0])
 
 

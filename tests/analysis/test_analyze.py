@@ -9,9 +9,9 @@ from PIL import Image, ImageDraw
 import pellucid
 from benchmarks.patterns import degrees_off, segment, wave
 from pellucid import InvalidInputError, InvalidParameterError, analyze, formats
-from pellucid.inputs import settle
-from pellucid.pipeline import Step, run_steps
-from pellucid.training import settle_training
+from pellucid.pipeline.steps import Step, run_steps
+from pellucid.pipeline.training import settle_training
+from pellucid.pipeline.validation import settle
 from tests.e2e.stack import decoded, encoded
 from tests.scenes import add_noise
 

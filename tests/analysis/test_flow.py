@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from benchmarks.patterns import across, angular_error, grain, missing, moving, wave
 from pellucid import InvalidInputError, analyze
-from pellucid.core.motion.constraints import constraint_sums
+from pellucid.core.features.motion.constraints import constraint_sums
 from tests.scenes import add_noise, camera
 
 GROUND = 40 * (grain((160, 160), 1.5) + grain((160, 160), 4, 1))

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pellucid
-from pellucid.core import tiling
+from pellucid.core.runtime import tiling
 from pellucid.registry import METHODS
 from tests import test_laws as restoration
 from tests.scenes import add_noise, rms

@@ -12,7 +12,7 @@ from unittest import mock
 import numpy as np
 
 from pellucid import registry
-from pellucid.core import progress
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, Method, RestoreParams
 

@@ -19,7 +19,7 @@ from pellucid.registry import warm_up
 from tests.e2e.processes import ROOT
 from tests.e2e.stack import decoded, noisy, noisy_png, serving
 
-PACKAGES = ("pellucid", "pellucid_app", "pellucid_worker")
+FOLDERS = ("pellucid", "app", "worker")
 PIP = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
 OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
 
@@ -35,7 +35,7 @@ def source(tmp_path):
     """A copy of what is built, so that building leaves the checkout clean."""
     warm_up()
     copy = tmp_path / "source"
-    for name in PACKAGES:
+    for name in FOLDERS:
         shutil.copytree(ROOT / name, copy / name)
     for path in (ROOT / "pyproject.toml", ROOT / "README.md", ROOT / ".gitignore", *ROOT.glob("LICENSE*")):
         shutil.copy(path, copy)
@@ -89,7 +89,7 @@ def test_the_installed_service_does_the_main_job(tmp_path, source, package):
     assert found.startswith(str(site))
     with serving(tmp_path, command=[prefix / "bin/pellucid"], cwd=home) as stack:
         response = stack.client.post("/v1/enhance", files={"image": noisy_png()})
-        for file in (ROOT / "pellucid_app/playground/static").iterdir():
+        for file in (ROOT / "app/pellucid_app/api/playground/static").iterdir():
             assert stack.client.get(f"/playground/{file.name}").content == file.read_bytes()
         assert stack.process.stop() == 0
     np.testing.assert_array_equal(decoded(response.content), pellucid.enhance(noisy()).image)

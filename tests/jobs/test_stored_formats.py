@@ -18,7 +18,7 @@ from pellucid.jobs.results import load_array
 from pellucid.jobs.settings import Settings
 from pellucid.jobs.stores.folder import FolderStore
 from pellucid_worker.attempt import run_next_job
-from pellucid_worker.post import Post
+from pellucid_worker.resources import Post
 from tests.e2e.servers import valkey_server
 from tests.jobs.records import OWNER, ledger_on, worker_on
 

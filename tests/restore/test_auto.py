@@ -4,7 +4,7 @@ from scipy import ndimage
 
 import pellucid
 from pellucid.jobs.work import estimate_memory
-from pellucid.pipeline import Step
+from pellucid.pipeline.steps import Step
 from pellucid.restore import auto
 from tests.noises import add_blurred_noise, compressed, drawing
 from tests.scenes import add_noise, astronaut, blobs, camera, psnr

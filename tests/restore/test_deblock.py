@@ -7,7 +7,7 @@ from skimage import data
 
 import pellucid
 from benchmarks.calibration import calibrate
-from pellucid.core.jpeg.coding import LUMA_TABLE, table_at, to_blocks
+from pellucid.core.repairs.jpeg.coding import LUMA_TABLE, table_at, to_blocks
 from tests.scenes import add_noise, astronaut, camera, psnr
 
 

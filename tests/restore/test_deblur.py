@@ -7,10 +7,10 @@ from scipy import ndimage
 from skimage import restoration
 
 import pellucid
-from pellucid.core.deconvolution import spread
+from pellucid.core.repairs.deconvolution import psfs
 from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
 
-GAUSSIAN = spread.gaussian((1.6, 1.6), (99, 99))
+GAUSSIAN = psfs.gaussian((1.6, 1.6), (99, 99))
 SHAKE = np.array([[0, 0, 0, 0, 0, 3], [1, 0, 0, 0, 2, 1], [2, 1, 0, 1, 1, 0], [0, 2, 3, 1, 0, 0]]) / 18
 TRUTH = camera(192)[32:-32, 32:-32]
 
@@ -28,8 +28,8 @@ def deblur(blurred, **options):
     ("psf", "options"),
     [
         (GAUSSIAN, {"size": 1.6}),
-        (spread.disc(4, (1, 1)), {"kind": "disc", "size": 4}),
-        (spread.motion(11, 0.5, (1, 1)), {"kind": "motion", "size": 11, "direction": 0.5}),
+        (psfs.disc(4, (1, 1)), {"kind": "disc", "size": 4}),
+        (psfs.motion(11, 0.5, (1, 1)), {"kind": "motion", "size": 11, "direction": 0.5}),
         (SHAKE, {"psf": 7 * SHAKE}),
     ],
     ids=["gaussian", "disc", "motion", "supplied"],
@@ -94,7 +94,7 @@ def test_colour_and_gaps():
     [
         ((0.75, 1.5, 1.5), {"axes": "ZYX", "spacing": (2, 1, 1), "size": 1.5}),
         ((0, 1.5, 1.5), {"axes": "TYX", "size": 1.5}),
-        ((2, 1, 1), {"axes": "ZYX", "psf": spread.gaussian((2, 1, 1), (99, 99, 99))}),
+        ((2, 1, 1), {"axes": "ZYX", "psf": psfs.gaussian((2, 1, 1), (99, 99, 99))}),
     ],
 )
 def test_volumes_and_sequences(sigmas, options):

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from skimage import data, restoration
 
 import pellucid
-from pellucid.inputs import settle
-from pellucid.pipeline import Step, run_steps
+from pellucid.pipeline.steps import Step, run_steps
+from pellucid.pipeline.validation import settle
 from tests.scenes import astronaut, blobs, camera, psnr, rms
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pellucid
-from pellucid.core.normalized import monomials
+from pellucid.core.filters.normalized import monomials
 from tests.scenes import add_noise, rms
 
 

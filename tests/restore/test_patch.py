@@ -5,7 +5,7 @@ from skimage import data
 
 import pellucid
 from benchmarks.calibration import calibrate
-from pellucid.core.groups import passes
+from pellucid.core.patches import passes
 from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
 
 

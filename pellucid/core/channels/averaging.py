@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pellucid.core.channels.coding import Code
+from pellucid.core.filters.gaussian import gaussian_taps
+from pellucid.core.filters.taps import Taps, correlate
+from pellucid.core.runtime.tiling import Tile, map_tiles
 from pellucid.core.signal import Floats
-from pellucid.core.taps import Taps, correlate
-from pellucid.core.tensor.smoothing import gaussian_taps
-from pellucid.core.tiling import Tile, map_tiles
 
 _TILE_SIZES = {2: (64, 256), 3: (16, 32, 64)}
 _LARGEST_TILE = {2: 256, 3: 64}

@@ -9,8 +9,8 @@ import numpy as np
 
 from pellucid.core.channels.coding import Code
 from pellucid.core.channels.map_kernels import decode_map, encode_map, lay_out
+from pellucid.core.runtime.tiling import Tile, map_tiles
 from pellucid.core.signal import Floats
-from pellucid.core.tiling import Tile, map_tiles
 
 # The spline has a variance of 1/4 of the step squared, and interpolating between nodes adds 1/6.
 _WIDTH_PER_STEP = math.sqrt(1 / 4 + 1 / 6)

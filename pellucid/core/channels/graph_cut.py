@@ -10,13 +10,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core import progress
 from pellucid.core.channels.averaging import Window, decode_tiles, in_groups, smooth_tile, with_margins
 from pellucid.core.channels.coding import Code, wrap
 from pellucid.core.channels.minimum_cut import minimum_cut
-from pellucid.core.parallel import parallel_map
+from pellucid.core.runtime import progress
+from pellucid.core.runtime.parallel import parallel_map
+from pellucid.core.runtime.tiling import Tile
 from pellucid.core.signal import Floats
-from pellucid.core.tiling import Tile
 
 #: Each channel's active samples, as rising flat indices.
 Regions = Mapping[int, NDArray[np.uint32]]

@@ -8,10 +8,10 @@ rows: their synthesis, the sum of their weights over the greatest, and the great
 
 import numpy as np
 
-from pellucid.core.elementary import exp, log
-from pellucid.core.jit import inline, kernel
+from pellucid.core.runtime.elementary import exp, log
+from pellucid.core.runtime.jit import inline, kernel
+from pellucid.core.runtime.simd import LANES, load, maximum, minimum, store
 from pellucid.core.signal import Floats
-from pellucid.core.simd import LANES, load, maximum, minimum, store
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 _TINY = np.float32(1e-30)

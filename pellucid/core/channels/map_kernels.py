@@ -16,10 +16,10 @@ from pellucid.core.channels.kernels import (
     locate,
     spline_coefficients,
 )
-from pellucid.core.elementary import exp
-from pellucid.core.jit import inline, kernel
+from pellucid.core.runtime.elementary import exp
+from pellucid.core.runtime.jit import inline, kernel
+from pellucid.core.runtime.simd import LANES, load, splat, store
 from pellucid.core.signal import Floats
-from pellucid.core.simd import LANES, load, splat, store
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
 # The logarithm of a mode's weight, over the strongest one's, that is too little to count.

@@ -7,7 +7,7 @@ index into a grid with a closed frame, and an edge is a node and one of four dir
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.jit import inline, kernel
+from pellucid.core.runtime.jit import inline, kernel
 from pellucid.core.signal import Floats
 
 Bytes = NDArray[np.int8]
@@ -32,8 +32,8 @@ def minimum_cut(gains: Floats, penalty: float) -> NDArray[np.bool_]:
 @inline
 def _room(edges: Floats, node: int, other: int, direction: int, side: int) -> np.float32:
     """The capacity left for the tree of this side (1 source, -1 sink) to grow from `node` to `other`."""
-    room: np.float32 = edges[node, direction] if side > 0 else edges[other, direction ^ 1]
-    return room
+    capacity: np.float32 = edges[node, direction] if side > 0 else edges[other, direction ^ 1]
+    return capacity
 
 
 @inline
@@ -74,20 +74,20 @@ def _push(
 
 
 @inline
-def _depth(steps: Indices, parents: Bytes, marks: Indices, start: int, time: int) -> int:
-    """A node's distance from its terminal, or `_FAR`. `marks` remember when each was last found, and what."""
+def _depth(steps: Indices, parents: Bytes, stamps: Indices, start: int, time: int) -> int:
+    """A node's distance from its terminal, or `_FAR`. `stamps` hold when each was last found, and what."""
     node, depth = start, 0
-    while marks[node, 0] != time:
+    while stamps[node, 0] != time:
         if parents[node] == _NOTHING:
             return _FAR
         if parents[node] == _TERMINAL:
-            marks[node, 0], marks[node, 1] = time, 1
+            stamps[node, 0], stamps[node, 1] = time, 1
         else:
             node, depth = node + steps[parents[node]], depth + 1
-    depth += int(marks[node, 1])
+    depth += int(stamps[node, 1])
     node, left = start, depth
-    while marks[node, 0] != time:
-        marks[node, 0], marks[node, 1] = time, left
+    while stamps[node, 0] != time:
+        stamps[node, 0], stamps[node, 1] = time, left
         node, left = node + steps[parents[node]], left - 1
     return int(depth)
 
@@ -105,11 +105,11 @@ def _saturate(terminals: Floats, edges: Floats, steps: Indices, sides: Bytes) ->
     """Push the greatest flow. `terminals` are capacities from the source, or if negative to the sink."""
     size = len(terminals)
     parents, waiting = np.full(size, _NOTHING, np.int8), np.zeros(size, np.int8)
-    queue, orphans, marks = np.empty(size, np.int32), np.empty(size, np.int32), np.zeros((size, 2), np.int32)
+    queue, orphans, stamps = np.empty(size, np.int32), np.empty(size, np.int32), np.zeros((size, 2), np.int32)
     head = end = time = 0
     for node in range(size):
         if terminals[node] != 0:
-            sides[node], parents[node], marks[node, 1] = 1 if terminals[node] > 0 else -1, _TERMINAL, 1
+            sides[node], parents[node], stamps[node, 1] = 1 if terminals[node] > 0 else -1, _TERMINAL, 1
             end = _activate(queue, waiting, end, node)
     while head != end:
         node, meeting = int(queue[head]), -1
@@ -121,12 +121,12 @@ def _saturate(terminals: Floats, edges: Floats, steps: Indices, sides: Bytes) ->
             if sides[other] == -side:
                 meeting = direction
                 break
-            nearer = marks[other, 0] <= marks[node, 0] and marks[other, 1] > marks[node, 1]
+            nearer = stamps[other, 0] <= stamps[node, 0] and stamps[other, 1] > stamps[node, 1]
             if sides[other] == 0:
                 end = _activate(queue, waiting, end, other)
             if sides[other] == 0 or nearer:
                 sides[other], parents[other] = side, direction ^ 1
-                marks[other, 0], marks[other, 1] = marks[node, 0], marks[node, 1] + 1
+                stamps[other, 0], stamps[other, 1] = stamps[node, 0], stamps[node, 1] + 1
         if meeting < 0:
             waiting[node], head = 0, head + 1 if head + 1 < size else 0
             continue
@@ -146,11 +146,11 @@ def _saturate(terminals: Floats, edges: Floats, steps: Indices, sides: Bytes) ->
             for direction in range(4):
                 other = orphan + steps[direction]
                 if sides[other] == side and _room(edges, other, orphan, direction ^ 1, side) > 0:
-                    depth = _depth(steps, parents, marks, other, time)
+                    depth = _depth(steps, parents, stamps, other, time)
                     if depth < least:
                         least, adopter = depth, direction
             if adopter != _NOTHING:
-                parents[orphan], marks[orphan, 0], marks[orphan, 1] = adopter, time, least + 1
+                parents[orphan], stamps[orphan, 0], stamps[orphan, 1] = adopter, time, least + 1
                 continue
             sides[orphan] = 0
             for direction in range(4):

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pellucid.core import progress
 from pellucid.core.channels.averaging import Window, decode_tiles, in_groups, with_margins
 from pellucid.core.channels.coding import Code
+from pellucid.core.filters.taps import Taps, correlate
+from pellucid.core.runtime import progress
+from pellucid.core.runtime.tiling import Tile
 from pellucid.core.signal import Floats
-from pellucid.core.taps import Taps, correlate
 from pellucid.core.tensor.orientation import orientation_tensor
 from pellucid.core.tensor.quadrature import Lognormal
-from pellucid.core.tiling import Tile
 
 _ORIENTATIONS = Code(math.pi / 8, cycle=8, alpha=0)
 # Ridges from about 4 to 20 samples apart answer to these filters.

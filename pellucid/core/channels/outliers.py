@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pellucid.core.channels.coding import wrap
+from pellucid.core.filters.gaussian import smooth
 from pellucid.core.signal import Floats
-from pellucid.core.tensor.smoothing import smooth
 
 # A Gaussian's standard deviation over its median absolute deviation.
 _SIGMA_PER_MEDIAN = 1.4826

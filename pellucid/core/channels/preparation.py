@@ -1,4 +1,4 @@
-"""A signal made ready for channel smoothing: as components without gaps, each with its noise and a trial."""
+"""A signal made ready for channel smoothing: as components without gaps, each with its risk estimator."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pellucid.core.channels.outliers import has_outliers, without_outliers, without_trend
-from pellucid.core.channels.trial import Crops, Trial
+from pellucid.core.channels.width_search import Crops, RiskEstimator
 from pellucid.core.colour import Basis
-from pellucid.core.components import split_components
-from pellucid.core.gaps import interpolate
+from pellucid.core.denoising.components import split_components
+from pellucid.core.gaps.filling import interpolate
 from pellucid.core.signal import Floats, Signal
 
 # The weight of what is guessed for a missing sample: it decides only where no known sample is in reach.
@@ -23,7 +23,7 @@ class Prepared:
     values: Floats
     #: Above 0, and at most 1.
     weights: Floats
-    trials: list[Trial]
+    estimators: list[RiskEstimator]
     #: The share of the crops' samples that are outliers.
     outliers: float
     report: dict[str, Any]
@@ -57,11 +57,13 @@ def prepare(signal: Signal, sigma: float | None, period: float) -> Prepared:
         best = float(certainty.max())
         values = _filled(values, certainty / np.float32(best), signal.spacing, period)
         weights = np.maximum(certainty / np.float32(best), np.float32(_GUESS_WEIGHT))
-    trials = [
-        Trial.on(crops, part, weights, min(noise / best**0.5, 1e9), period, outliers=outliers > 0)
+    estimators = [
+        RiskEstimator.on(crops, part, weights, min(noise / best**0.5, 1e9), period, outliers=outliers > 0)
         for part, noise in zip(values, sigmas, strict=True)
     ]
-    return Prepared(basis, values, weights, trials, outliers, {**components.report(), "outliers": outliers})
+    return Prepared(
+        basis, values, weights, estimators, outliers, {**components.report(), "outliers": outliers}
+    )
 
 
 def _filled(values: Floats, weights: Floats, spacing: tuple[float, ...], period: float) -> Floats:

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core import progress
 from pellucid.core.diffusion.kernels import gradient_products, perona_malik_steps, tensor_steps
+from pellucid.core.filters.cosine import Spectrum
+from pellucid.core.filters.gaussian import smooth
+from pellucid.core.runtime import progress
+from pellucid.core.runtime.tiling import Region, Tile, map_tiles
 from pellucid.core.signal import Floats
 from pellucid.core.tensor.basis import elements
 from pellucid.core.tensor.eigen import map_eigenvalues
-from pellucid.core.tensor.smoothing import smooth
-from pellucid.core.tensor.spectrum import Spectrum
-from pellucid.core.tiling import Region, Tile, map_tiles
 
 # By the number of dimensions: a tile that stays in cache, and the steps taken on it before the next.
 _TILE_SIZES = {2: (100, 330), 3: (30, 30, 90)}

@@ -7,7 +7,7 @@ half of the step's time over the squared spacing.
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.jit import inline, kernel
+from pellucid.core.runtime.jit import inline, kernel
 from pellucid.core.signal import Floats
 
 Lengths = NDArray[np.int64]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.filters.cosine import Grid
+from pellucid.core.filters.rings import Rings
 from pellucid.core.noise import Noise
 from pellucid.core.signal import Floats
-from pellucid.core.tensor.rings import Rings
-from pellucid.core.tensor.spectrum import Grid
 
 # The times among which the best Gaussian is sought.
 _LOG_TIMES = np.linspace(np.log(1e-4), np.log(30), 64)

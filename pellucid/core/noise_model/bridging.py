@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pellucid.core.gaps import fill_gaps, typical_certainty
-from pellucid.core.noise_estimation import PATCH, Survey, read, survey
-from pellucid.core.patch_sampling import Patches
-from pellucid.core.resample import enlarge, shrink
-from pellucid.core.scatter_sampling import Scatter
+from pellucid.core.filters.resample import enlarge, shrink
+from pellucid.core.filters.sampling import Patches
+from pellucid.core.gaps.filling import fill_gaps, typical_certainty
+from pellucid.core.noise_model.readings import PATCH, Survey, read, survey
+from pellucid.core.noise_model.scatter_sampling import Scatter
 from pellucid.core.signal import Signal
 
 # Gaps are bridged in a signal of this many positions, where this share around them is known, unless more

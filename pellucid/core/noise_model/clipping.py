@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from pellucid.core.noise_estimation import Readings
+from pellucid.core.noise_model.readings import Readings
 from pellucid.core.noise_model.shapes import Table
 from pellucid.core.signal import Floats
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pellucid.core.noise_estimation import PATCH, Survey, read
+from pellucid.core.filters.sampling import Patches
 from pellucid.core.noise_model.floor import RINGS
+from pellucid.core.noise_model.readings import PATCH, Survey, read
 from pellucid.core.noise_model.shapes import Table
-from pellucid.core.patch_sampling import Patches
 from pellucid.core.signal import Floats, Signal
 
 # Noise is taken to be uncorrelated this many frames apart. What lasts longer is the scene.

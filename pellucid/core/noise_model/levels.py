@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.noise_estimation import Readings
 from pellucid.core.noise_model.floor import class_energies, find_floor
+from pellucid.core.noise_model.readings import Readings
 from pellucid.core.noise_model.shapes import Table
 from pellucid.core.signal import Floats
 

@@ -6,10 +6,8 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core import progress
 from pellucid.core.colour import decorrelate
 from pellucid.core.noise import Noise
-from pellucid.core.noise_estimation import Readings, Survey, read, read_closely, survey
 from pellucid.core.noise_model.bridging import bridge_gaps
 from pellucid.core.noise_model.brightness import Curve, Law, find_curve
 from pellucid.core.noise_model.clipping import Clipping, find_clipping
@@ -17,11 +15,13 @@ from pellucid.core.noise_model.frames import correlation_along, frame_pairs
 from pellucid.core.noise_model.levels import Levels
 from pellucid.core.noise_model.model import NoiseKind, NoiseModel, Source
 from pellucid.core.noise_model.processed import as_processed, like_first
+from pellucid.core.noise_model.readings import Readings, Survey, read, read_closely, survey
 from pellucid.core.noise_model.shapes import Table
 from pellucid.core.noise_model.spectrum import FEWEST_PATCHES, Spectrum, find_spectrum, is_white_at_the_top
 from pellucid.core.noise_model.stabiliser import Stabiliser, known_places
 from pellucid.core.noise_model.variation import Variation, find_variation
 from pellucid.core.noise_model.waves import without_waves
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 
 _SURVEYED_SAMPLES = 1 << 14

@@ -10,13 +10,13 @@ from functools import cache
 
 import numpy as np
 
+from pellucid.core.filters.resample import shrink, tent_taps
+from pellucid.core.filters.sampling import sample_patches, spread_out
 from pellucid.core.noise import Noise
-from pellucid.core.noise_estimation import PATCH, Readings, read
 from pellucid.core.noise_model.floor import RINGS, Floor, find_floor
+from pellucid.core.noise_model.readings import PATCH, Readings, read
 from pellucid.core.noise_model.shapes import Table, coefficient_variances
 from pellucid.core.noise_model.spectrum import MOST_BLANK, Spectrum, ramp
-from pellucid.core.patch_sampling import sample_patches, spread_out
-from pellucid.core.resample import shrink, tent_taps
 from pellucid.core.signal import Floats, Signal
 
 _FACTOR = 4

@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.filters.sampling import cosine_basis
 from pellucid.core.noise import Noise
 from pellucid.core.noise_model.floor import RINGS, Floor
-from pellucid.core.patch_sampling import cosine_basis
 
 Table = NDArray[np.float64]
 

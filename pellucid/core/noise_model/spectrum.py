@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from pellucid.core.noise import Noise
-from pellucid.core.noise_estimation import Readings
 from pellucid.core.noise_model.floor import Floor, find_floor, quick_floor
+from pellucid.core.noise_model.readings import Readings
 from pellucid.core.noise_model.shapes import Fit, fit_floor
 from pellucid.core.signal import Floats
 

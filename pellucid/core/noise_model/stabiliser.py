@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.filters.sampling import spread_out
 from pellucid.core.noise_model.brightness import Curve
 from pellucid.core.noise_model.clipping import Clipping
+from pellucid.core.noise_model.lookup import NODES, apply_table, extended
 from pellucid.core.noise_model.shapes import Table
-from pellucid.core.noise_model.tones import NODES, apply_tones, extended
 from pellucid.core.noise_model.variation import Variation
-from pellucid.core.patch_sampling import spread_out
 from pellucid.core.signal import Floats, Signal
 
 _SURVEYED_SAMPLES = 1 << 16
@@ -44,7 +44,7 @@ class Stabiliser:
         values = signal.values.copy()
         for channel, curve in zip(values, self.curves, strict=True):
             if curve is not None:
-                apply_tones(_stabilising(curve), channel, channel)
+                apply_table(_stabilising(curve), channel, channel)
         if self.variation is not None:
             values /= self.variation.everywhere(signal.shape)
         return values
@@ -62,12 +62,12 @@ class Stabiliser:
             if curve is not None and places is not None:
                 table = _unbiased_inverse(curve, signal.values[index], channel, places)
                 gains = np.empty_like(channel)
-                apply_tones(curve.at(table), channel, gains)
+                apply_table(curve.at(table), channel, gains)
                 variance[index] *= np.maximum(gains, 0, out=gains)
             if clipping and sigmas[index] > 0:
                 table = _unclipped(table, clipping, curve, sigmas[index] * least)
             if table is not NODES:
-                apply_tones(table, channel, channel)
+                apply_table(table, channel, channel)
 
 
 def known_places(signal: Signal, most: int) -> NDArray[np.int64]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.filters.resample import enlarge
 from pellucid.core.noise_model.levels import Groups, Levels
 from pellucid.core.noise_model.shapes import Table
-from pellucid.core.resample import enlarge
 from pellucid.core.signal import Floats
 
 _MOST_CELLS = 100

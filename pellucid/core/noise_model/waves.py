@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.filters.sampling import spread_out
 from pellucid.core.noise import Noise
 from pellucid.core.noise_model.shapes import Table
 from pellucid.core.noise_model.spectrum import Spectrum, ramp
-from pellucid.core.patch_sampling import spread_out
 from pellucid.core.signal import Floats
 
 _SIDE = 32

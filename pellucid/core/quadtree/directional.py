@@ -11,16 +11,16 @@ from functools import cache
 
 import numpy as np
 
-from pellucid.core import progress
-from pellucid.core.borders import mirror
+from pellucid.core.filters.borders import mirror
+from pellucid.core.filters.gaussian import gaussian_taps
+from pellucid.core.filters.taps import Taps, correlate
 from pellucid.core.quadtree.estimator import estimate_tree
 from pellucid.core.quadtree.tree import Level, Nodes, Tree, with_values
+from pellucid.core.runtime import progress
+from pellucid.core.runtime.tiling import Tile, map_tiles
 from pellucid.core.signal import Floats
-from pellucid.core.taps import Taps, correlate
 from pellucid.core.tensor.orientation import orientation_tensor
 from pellucid.core.tensor.quadrature import Lognormal
-from pellucid.core.tensor.smoothing import gaussian_taps
-from pellucid.core.tiling import Tile, map_tiles
 
 # As in section 6.3.2: four levels, and masks of 7 by 7. Its fourth pass adds more ringing than it narrows.
 _LEVELS = 4

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pellucid.core import progress
-from pellucid.core.quadtree.kernels import Whole, descend
+from pellucid.core.quadtree.kernels import Integers, descend
 from pellucid.core.quadtree.tree import Level, Nodes, Tree, map_rows
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 
 _NOWHERE = np.empty((0, 0, 0, 0), np.float32)
@@ -23,7 +23,7 @@ class _Fathers:
 
     own: Floats
     others: Floats
-    halved: Whole
+    halved: Integers
     shift: int
 
 

@@ -7,11 +7,11 @@ two children, and else 0. A support may have length 1 along all but its last axi
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.elementary import exp, log
-from pellucid.core.jit import inline, kernel
+from pellucid.core.runtime.elementary import exp, log
+from pellucid.core.runtime.jit import inline, kernel
 from pellucid.core.signal import Floats
 
-Whole = NDArray[np.int64]
+Integers = NDArray[np.int64]
 
 _FIELD = "f4[:, :, :, ::1]"
 _ONE, _HALF = np.float32(1), np.float32(0.5)
@@ -31,7 +31,7 @@ def _row(support: Floats, component: int, z: int, y: int) -> Floats:
 
 @kernel(f"UniTuple(f8, 3)({_FIELD}, {_FIELD}, i8, i8[::1], i8)")
 def sibling_differences(
-    values: Floats, support: Floats, component: int, halved: Whole, stride: int
+    values: Floats, support: Floats, component: int, halved: Integers, stride: int
 ) -> tuple[float, float, float]:
     """Over the pairs of siblings under every `stride`-th row of fathers, the weighted sums of their squared
     difference, of their reciprocal supports, and of 2. A sample's weight is its support squared."""
@@ -69,7 +69,7 @@ def ascend(
     values: Floats,
     support: Floats,
     gains: Floats,
-    halved: Whole,
+    halved: Integers,
     shift: int,
     start: int,
     stop: int,
@@ -122,7 +122,7 @@ def _inherit(fathers: Floats, z: int, y: int, halved: int, out: Floats) -> None:
 
 
 @inline
-def _surround(nodes: Floats, z: int, y: int, halved: Whole, out: Floats) -> None:
+def _surround(nodes: Floats, z: int, y: int, halved: Integers, out: Floats) -> None:
     """Each field's mean over the original nodes around a row of interstitial ones: g in 4.3."""
     count, depth, height, width = nodes.shape
     front, back = max(z - halved[0], 0), min(z, depth - 1)
@@ -159,7 +159,7 @@ def descend(
     support: Floats,
     fathers: Floats,
     others: Floats,
-    halved: Whole,
+    halved: Integers,
     shift: int,
     gains: Floats,
     spreads: Floats,

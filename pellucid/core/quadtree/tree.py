@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.core.noise import Noise
-from pellucid.core.quadtree.kernels import Whole, ascend, sibling_differences
+from pellucid.core.quadtree.kernels import Integers, ascend, sibling_differences
+from pellucid.core.runtime.tiling import map_runs
 from pellucid.core.signal import Floats
-from pellucid.core.tiling import map_runs
 
 Doubles = NDArray[np.float64]
 
@@ -45,7 +45,7 @@ class Level:
     #: The interstitial nodes of this level; None for the samples, the root and a plain tree.
     between: Nodes | None
     #: For each of Z, Y and X, 1 if the next level has half as many nodes along it, and else 0.
-    halved: Whole
+    halved: Integers
     #: For each component, the variance of a fully supported value about the model's node.
     spread: Doubles
     #: For each component, beta^2.
@@ -118,7 +118,7 @@ def with_values(tree: Tree, values: Floats) -> Tree:
     return levels
 
 
-def plan_levels(shape: Sequence[int], spacing: Sequence[float]) -> list[Whole]:
+def plan_levels(shape: Sequence[int], spacing: Sequence[float]) -> list[Integers]:
     """Which axes are halved above each level. Thick slices wait until the nodes are as wide as they."""
     lengths, steps = np.array(shape), np.array(spacing, np.float64)
     halvings = []
@@ -146,7 +146,7 @@ def _full_support(values: Floats) -> Floats:
     return np.ones((1, 1, 1, values.shape[-1]), np.float32)
 
 
-def _level_noise(noise: Noise, halvings: Sequence[Whole]) -> Doubles:
+def _level_noise(noise: Noise, halvings: Sequence[Integers]) -> Doubles:
     """For each level, the variance of the white noise that would give its links as much energy."""
     sides = 2.0 ** np.cumsum([(0, 0, 0), *halvings[:-1]], axis=0)
     covariance = noise.autocovariance.reshape(-1, *noise.autocovariance.shape[-2:])
@@ -159,7 +159,7 @@ def _level_noise(noise: Noise, halvings: Sequence[Whole]) -> Doubles:
     return np.append(-np.diff(means) / shares, means[-1])
 
 
-def _innovation(nodes: Nodes, halved: Whole, spread: Doubles) -> Doubles:
+def _innovation(nodes: Nodes, halved: Integers, spread: Doubles) -> Doubles:
     """Each component's beta^2, from how much more siblings differ than their spread explains (3.88)."""
     stride = math.prod(nodes.values.shape[1:]) // _SURVEYED_NODES | 1
     found = np.full(len(spread), _LEAST_INNOVATION)

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.filters.gaussian import smooth
 from pellucid.core.signal import Floats
-from pellucid.core.tensor.smoothing import smooth
 
 # Enough for two waves and a slope.
 _ORDER = 6

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pellucid.core.jit import inline, kernel
+from pellucid.core.runtime.jit import inline, kernel
+from pellucid.core.runtime.tiling import map_runs
 from pellucid.core.signal import Floats
 from pellucid.core.tensor.basis import order_of
-from pellucid.core.tiling import map_runs
 
 _BATCH = 240
 _RUN = 128 * _BATCH

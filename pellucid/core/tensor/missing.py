@@ -11,11 +11,11 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core import progress
+from pellucid.core.filters.cosine import Grid, Spectrum, map_slabs
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 from pellucid.core.tensor.basis import MIRROR_PAIRS, MirrorPair
 from pellucid.core.tensor.quadrature import Complexes, Lognormal, Mirrored, pair_responses
-from pellucid.core.tensor.spectrum import Grid, Spectrum, map_slabs
 
 Doubles = NDArray[np.float64]
 
@@ -32,7 +32,7 @@ def normalized_responses(
 
     That is the fourth root of the determinant of equation 6.27, over its value with all samples known.
     """
-    with progress.stage(0, 0):
+    with progress.uncounted():
         weights = Spectrum.of(certainty, spacing)
         weighted = Spectrum.of(np.where(certainty > 0, values, np.float32(0)) * certainty, spacing)
     reach = 2 * math.pi / radial.centre * _REACH * max(1, 2 / radial.bandwidth)
@@ -43,7 +43,7 @@ def normalized_responses(
         with progress.stage(index / len(pairs), (index + 1) / len(pairs)):
             sums = _inner_products(weights, weighted, kernels, pair)
         for sign in pair.signs:
-            with progress.stage(0, 0):
+            with progress.uncounted():
                 fitted = _fit(sums, sign, float(kernels[3].sum()), float(kernels[5].sum()))
             yield fitted
 
@@ -55,7 +55,7 @@ def _kernels(
     """a, a b1, a b2, a b1 b1, a b1 b2 and a b2 b2 for the pair's first filter. The sum of a is 1."""
     impulse = np.zeros([2 * radius + 1 for radius in radii], np.float32)
     impulse[radii] = 1
-    with progress.stage(0, 0):
+    with progress.uncounted():
         parts = pair_responses(Spectrum.of(impulse, spacing).times(radial.over_squared_radius), pair)
     even, odd = (part.side(1).astype(np.float64) for part in parts)
     applicability = np.hypot(even, odd) + 1e-30

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core import progress
+from pellucid.core.filters.cosine import Grid, Spectrum, map_slabs
+from pellucid.core.filters.gaussian import smooth
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 from pellucid.core.tensor.basis import MIRROR_PAIRS, dual_basis, elements
 from pellucid.core.tensor.continuation import continue_borders
 from pellucid.core.tensor.missing import normalized_responses
 from pellucid.core.tensor.quadrature import Lognormal, pair_responses, response_variances
-from pellucid.core.tensor.smoothing import smooth
-from pellucid.core.tensor.spectrum import Grid, Spectrum, map_slabs
 
 # Under this certainty, an average is not scaled up any further and so fades to 0.
 _LEAST_SUPPORT = 1e-6
@@ -47,7 +47,7 @@ def continued_tensor(values: Floats, spacing: Sequence[float], radial: Lognormal
     """As `orientation_tensor`, but true up to the borders, at the cost of a margin beyond each."""
     shape, reach = values.shape[1:], _MARGIN * 2 * math.pi / radial.centre
     margins = [min(math.ceil(reach / step), length // 2) for step, length in zip(spacing, shape, strict=True)]
-    with progress.stage(0, 0):
+    with progress.uncounted():
         wider = np.stack([continue_borders(channel, margins) for channel in values])
     inner = (slice(margin, margin + length) for margin, length in zip(margins, shape, strict=True))
     return np.ascontiguousarray(orientation_tensor(wider, spacing, radial)[:, *inner])
@@ -57,7 +57,7 @@ def add_orientation(spectrum: Spectrum, radial: Lognormal, weight: float, tensor
     """Add `weight` times the sum of |q_k| M_k, for one channel, to `tensor`."""
     shape = spectrum.coefficients.shape
     duals = iter(weight * dual_basis(len(shape)))
-    with progress.stage(0, 0):
+    with progress.uncounted():
         band = spectrum.times(radial.over_squared_radius)
 
     def add_pair(index: int) -> None:

@@ -13,10 +13,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core import progress
+from pellucid.core.filters.cosine import Grid, Spectrum
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 from pellucid.core.tensor.basis import MIRROR_PAIRS, MirrorPair
-from pellucid.core.tensor.spectrum import Grid, Spectrum
 
 Complexes = NDArray[np.complex64]
 
@@ -81,7 +81,7 @@ def _angular_part(pair: MirrorPair, imaginary: int, parity: int, grid: Grid) -> 
 
 def quadrature_responses(values: Floats, spacing: Sequence[float], radial: Lognormal) -> Iterator[Complexes]:
     """One channel's complex response to each filter, in the order of `basis.directions`."""
-    with progress.stage(0, 0):
+    with progress.uncounted():
         band = Spectrum.of(values, spacing).times(radial.over_squared_radius)
     pairs = MIRROR_PAIRS[values.ndim]
     for index, pair in enumerate(pairs):

@@ -124,18 +124,20 @@ def _is_image(member: File, name: str) -> bool:
 
 def _headers(archive: zipfile.ZipFile, entries: list[zipfile.ZipInfo], max_samples: int) -> list[Header]:
     headers: list[Header] = []
-    room = _LARGE_BYTES
+    bytes_left = _LARGE_BYTES
     for entry in entries:
         is_suspect = entry.file_size > max(_LARGE_BYTES, _GREATEST_RATIO * entry.compress_size)
         with _naming(entry):
-            if is_suspect or room < 0 or entry.file_size > _LARGE_BYTES + 8 * max_samples:
+            if is_suspect or bytes_left < 0 or entry.file_size > _LARGE_BYTES + 8 * max_samples:
                 raise TooLargeError(
                     f"It unpacks to {entry.file_size:,} bytes, too many to accept from a zip."
                 )
             headers.append(probe(archive.read(entry), max_samples=max_samples))
             _check_alike(headers[-1], headers[0], len(entries))
         check_size((len(entries), *headers[0].shape), max_samples)
-        room += min(0, _SPARE_BYTES + _BYTES_PER_SAMPLE * int(np.prod(headers[0].shape)) - entry.file_size)
+        bytes_left += min(
+            0, _SPARE_BYTES + _BYTES_PER_SAMPLE * int(np.prod(headers[0].shape)) - entry.file_size
+        )
     return headers
 
 

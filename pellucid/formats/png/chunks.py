@@ -43,12 +43,12 @@ def chunk(kind: bytes, body: bytes | memoryview) -> bytes:
 class _Inflater:
     """Unpacks a file's compressed chunks within one allowance."""
 
-    room = MAX_METADATA_BYTES
+    bytes_left = MAX_METADATA_BYTES
 
     def __call__(self, packed: bytes) -> bytes:
-        data = zlib.decompressobj().decompress(packed, self.room + 1)
-        self.room -= len(data)
-        if self.room < 0:
+        data = zlib.decompressobj().decompress(packed, self.bytes_left + 1)
+        self.bytes_left -= len(data)
+        if self.bytes_left < 0:
             raise TooLargeError(
                 f"The PNG's metadata unpacks to over {MAX_METADATA_BYTES >> 20} MB. Strip it."
             )

@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft, ndimage
 
-from pellucid.core.blank import blank_areas
 from pellucid.core.noise import Noise
+from pellucid.core.noise_model.blank import blank_areas
 from pellucid.core.noise_model.clipping import Clipping
 from pellucid.core.noise_model.floor import find_floor
+from pellucid.core.noise_model.lookup import NODES, apply_table, extended
 from pellucid.core.noise_model.processed import has_blocks
+from pellucid.core.noise_model.scatter_sampling import NEIGHBOURS, TERMS, sample_scatter
 from pellucid.core.noise_model.shapes import coefficient_variances
-from pellucid.core.noise_model.tones import NODES, apply_tones, extended
-from pellucid.core.scatter_sampling import NEIGHBOURS, TERMS, sample_scatter
 from tests.noises import compressed
 from tests.scenes import add_noise, camera
 
@@ -31,7 +31,7 @@ def test_blank_areas_are_the_union_of_flat_squares(side, seed):
 def test_tones_interpolate_their_table_at_any_magnitude():
     values = np.float32(np.outer([-1, 1], np.geomspace(1e-6, 1e8, 500)))
     result = np.empty_like(values)
-    apply_tones(np.arcsinh(NODES), values, result)
+    apply_table(np.arcsinh(NODES), values, result)
     np.testing.assert_allclose(result, extended(values.astype(float), NODES, np.arcsinh(NODES)), 1e-4, 1e-6)
 
 

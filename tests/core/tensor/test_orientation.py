@@ -4,6 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from pellucid.core.filters.cosine import Grid
+from pellucid.core.filters.gaussian import smooth
 from pellucid.core.noise import Noise
 from pellucid.core.tensor.basis import directions, dual_basis, elements, unpack
 from pellucid.core.tensor.eigen import eigensystem, map_eigenvalues
@@ -16,8 +18,6 @@ from pellucid.core.tensor.orientation import (
     relax,
 )
 from pellucid.core.tensor.quadrature import Lognormal, quadrature_responses
-from pellucid.core.tensor.smoothing import smooth
-from pellucid.core.tensor.spectrum import Grid
 
 every_order = pytest.mark.parametrize("ndim", [2, 3, 4])
 RADIAL = Lognormal()

@@ -1,0 +1,68 @@
+"""Who is asking, and whose jobs they may see."""
+
+import hashlib
+import hmac
+import ipaddress
+from typing import Annotated
+
+from fastapi import Depends, Request
+from structlog.contextvars import bind_contextvars
+
+from pellucid.jobs.errors import ForbiddenAddressError, UnauthorizedError
+from pellucid.jobs.ledger import no_such_job
+from pellucid.jobs.record import JOB_ID, Record
+from pellucid_app.api.backend import Service
+
+_ANONYMOUS = "anonymous"
+
+
+async def identify(request: Request, backend: Service) -> str:
+    """The owner of the caller's jobs: a digest of its key, so that no key is ever stored."""
+    settings = backend.settings
+    if not settings.api_keys:
+        if not settings.allow_anonymous:
+            _check_host(request.headers.get("host", "localhost"))
+        return _ANONYMOUS
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    given = token if scheme.lower() == "bearer" else request.headers.get("x-api-key", "")
+    if not given.strip():
+        raise UnauthorizedError("An API key is needed. Send it as the header 'Authorization: Bearer KEY'.")
+    # Digests have one length, and every key is compared, so the time taken tells nothing.
+    digest = hashlib.sha256(given.strip().encode("latin-1")).hexdigest()
+    known = [hashlib.sha256(key.get_secret_value().encode()).hexdigest() for key in settings.api_keys]
+    if not sum(hmac.compare_digest(digest, other) for other in known):
+        raise UnauthorizedError("The API key is not one that this service knows. Ask its operator for one.")
+    return digest
+
+
+def _check_host(header: str) -> None:
+    """Without keys, a web page could read the jobs by pointing a name of its own at 127.0.0.1."""
+    name = (header[1:].partition("]")[0] if header.startswith("[") else header.partition(":")[0]).lower()
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        if name.rstrip(".").rpartition(".")[2] != "localhost":
+            raise ForbiddenAddressError(
+                f"This service has no API keys, so it answers only as localhost, not as {name[:80]!r}. "
+                "Set PELLUCID_API_KEYS, or start it with --allow-anonymous."
+            ) from None
+
+
+Owner = Annotated[str, Depends(identify)]
+
+
+async def _job_id(job_id: str, _owner: Owner) -> str:
+    if not JOB_ID.fullmatch(job_id):
+        raise no_such_job()
+    bind_contextvars(job_id=job_id)
+    return job_id
+
+
+JobId = Annotated[str, Depends(_job_id)]
+
+
+async def _own_job(job_id: JobId, owner: Owner, backend: Service) -> Record:
+    return await backend.on_redis(backend.ledger.get, job_id, owner)
+
+
+OwnJob = Annotated[Record, Depends(_own_job)]

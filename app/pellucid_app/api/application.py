@@ -1,0 +1,68 @@
+"""The FastAPI application, put together."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from functools import cache, partial
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from starlette.middleware.cors import CORSMiddleware
+
+from pellucid import __version__
+from pellucid_app.api import playground
+from pellucid_app.api.backend import Backend
+from pellucid_app.api.background import background_tasks
+from pellucid_app.api.metrics import create_metrics
+from pellucid_app.api.middleware import RequestContext
+from pellucid_app.api.openapi import DESCRIPTION, build_document
+from pellucid_app.api.problems import handle_errors
+from pellucid_app.api.routes import health, jobs, methods, outputs, submit
+
+_ROUTERS = (submit.router, jobs.router, outputs.router, methods.router, health.router, playground.router)
+_REQUEST_HEADERS = "Authorization X-API-Key Idempotency-Key Range If-Range If-None-Match X-Request-ID"
+_EXPOSED_HEADERS = (
+    "Location Content-Location Content-Disposition Content-Range Accept-Ranges ETag Retry-After X-Request-ID "
+    "Pellucid-Job-Id Pellucid-Warnings"
+)
+
+
+def create_app(backend: Backend) -> FastAPI:
+    """The API, on this backend."""
+    app = FastAPIOffline(
+        title="Pellucid",
+        version=__version__,
+        description=DESCRIPTION,
+        redoc_url=None,
+        lifespan=_lifespan,
+        # Swagger UI would otherwise send the document's address to an online validator.
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.state.backend = backend
+    app.state.store_check = health.StoreCheck(backend)
+    app.state.metrics, requests = create_metrics(backend.ledger)
+    for router in _ROUTERS:
+        app.include_router(router)
+    app.openapi = cache(partial(build_document, app, keyed=bool(backend.settings.api_keys)))  # type: ignore[method-assign]
+    handle_errors(app, _ROUTERS)
+    app.add_middleware(RequestContext, requests=requests)
+    if backend.settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=backend.settings.cors_origins,
+            allow_methods=["GET", "HEAD", "POST", "DELETE"],
+            allow_headers=[*_REQUEST_HEADERS.split(), "Last-Event-ID", "Cache-Control"],
+            expose_headers=_EXPOSED_HEADERS.split(),
+        )
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    backend: Backend = app.state.backend
+    listener = asyncio.create_task(backend.changes.listen())
+    with background_tasks(backend):
+        yield
+    listener.cancel()
+    with suppress(asyncio.CancelledError):
+        await listener

@@ -1,0 +1,113 @@
+"""An output in the format that a caller asks for. Each conversion is made once, and kept with the job."""
+
+import secrets
+from collections.abc import Generator
+from dataclasses import dataclass
+
+from pellucid import formats
+from pellucid.errors import describe_unknown
+from pellucid.formats.contents import Array
+from pellucid.formats.painting import SHADED, shading_of
+from pellucid.image import Image
+from pellucid.jobs.errors import NoResultError, NotFoundError
+from pellucid.jobs.ledger import no_such_job
+from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
+from pellucid.jobs.results import load_array, store_encoded
+from pellucid.jobs.stores import Store
+from pellucid.jobs.work import load_input
+from pellucid.result import Result
+from pellucid_app.api.backend import Backend
+from pellucid_app.filenames import download_name
+
+
+@dataclass(frozen=True)
+class Download:
+    """A file that is ready to be sent."""
+
+    job: Record
+    output: str
+    file: StoredFile
+    #: Where it begins, if it is only a part of its blob.
+    offset: int | None = None
+
+    @property
+    def name(self) -> str:
+        return download_name(self.job.request.filename, self.output, self.file.suffix)
+
+    @property
+    def etag(self) -> str:
+        """A blob never changes, so its name can stand for its bytes."""
+        return f'"{self.job.id}-{self.file.blob}-{self.offset or 0}"'
+
+    def read(self, store: Store, start: int, stop: int) -> Generator[bytes]:
+        offset = self.offset or 0
+        return store.read(self.job.id, self.file.blob, offset + start, offset + stop)
+
+
+def outcome_of(job: Record) -> Outcome:
+    """What the job has left, or why there is nothing."""
+    if job.outcome is None:
+        remedy = job.error.detail if job.error else f"Wait for it with {job.path}?wait=60."
+        raise NoResultError(f"The job has no outputs, because its status is {job.status}. {remedy}")
+    return job.outcome
+
+
+def find_output(job: Record, name: str) -> StoredArray:
+    outputs = outcome_of(job).outputs
+    if name not in outputs:
+        raise NotFoundError(describe_unknown("output", name, outputs))
+    return outputs[name]
+
+
+async def find_download(backend: Backend, job: Record, name: str, format: str | None = None) -> Download:
+    """The output as a file, converting it if nobody has yet."""
+    outcome, array = outcome_of(job), find_output(job, name)
+    target = formats.find_format(format or array.format)
+    if name == next(iter(outcome.outputs)) and target.name == outcome.main.format:
+        return Download(job, name, outcome.main)
+    if target.name == "npy":
+        part = StoredFile(
+            blob=outcome.arrays_blob,
+            size=array.stop - array.start,
+            media_type=target.media_type,
+            suffix=target.suffix,
+            format=target.name,
+        )
+        return Download(job, name, part, array.start)
+    target.require()
+    file = job.renditions.get(f"{name}.{target.name}")
+    return Download(job, name, file or await backend.on_pixels(_convert, backend, job, name, target.name))
+
+
+def read_source(store: Store, job: Record) -> Image:
+    """The job's input, decoded again for its metadata, which has no stored form of its own."""
+    with store.open(job.id, "image") as file:
+        return load_input(job.request, {"image": file}, job.max_samples)
+
+
+def load_shading(
+    store: Store, job: Record, array: StoredArray, leading: tuple[int, ...] = ()
+) -> Array | None:
+    """The certainty that is the brightness in this array's picture, if any is."""
+    if array.kind not in SHADED:
+        return None
+    outcome = outcome_of(job)
+    name = next(name for name, output in outcome.outputs.items() if output == array)
+    shading = outcome.outputs[shading_of(name, outcome.outputs)]
+    return load_array(store, job.id, outcome.arrays_blob, shading, leading)
+
+
+def _convert(backend: Backend, job: Record, name: str, format: str) -> StoredFile:
+    store, outcome, array = backend.store, outcome_of(job), find_output(job, name)
+    values = load_array(store, job.id, outcome.arrays_blob, array)
+    shading = load_shading(store, job, array)
+    arrays = {name: values} if shading is None else {name: values, "certainty": shading}
+    result = Result(arrays, outcome.report, source=read_source(store, job))
+    made = store_encoded(store, job, f"{secrets.token_hex(8)}.converted", result, name, array.kind, format)
+    kept = backend.ledger.add_rendition(job.id, f"{name}.{format}", made)
+    if kept is None:
+        store.erase(job.id)
+        raise no_such_job()
+    if kept != made:
+        store.remove(job.id, made.blob)
+    return kept

@@ -1,0 +1,74 @@
+"""Submitting a job."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Request, Response
+
+from pellucid.jobs.job import Job
+from pellucid.jobs.record import Record
+from pellucid_app.api.access import Owner
+from pellucid_app.api.backend import Service
+from pellucid_app.api.jobs.downloads import stream_download
+from pellucid_app.api.jobs.renditions import find_download
+from pellucid_app.api.jobs.submission import submit
+from pellucid_app.api.jobs.waiting import wait_for_end
+from pellucid_app.api.openapi import COMMON_ERRORS, FORM_BODY, errors, file_response, headers
+from pellucid_app.api.problems import problem_response
+
+router = APIRouter(
+    prefix="/v1", tags=["submit"], responses=COMMON_ERRORS | errors(400, 404, 409, 410, 413, 415, 429)
+)
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="Repeating a request with the same key gives the same job, for as long as that exists.",
+    ),
+]
+Wait = Annotated[
+    float | None,
+    Query(
+        ge=0, allow_inf_nan=False, description="Seconds to wait. By default, and at most, the server's limit."
+    ),
+]
+_ACCEPTED = {"description": "The job, which is safely stored.", "model": Job, **headers("Location")}
+
+
+@router.post(
+    "/enhance",
+    operation_id="enhance",
+    response_class=Response,
+    responses={200: file_response("The main output."), 202: _ACCEPTED},
+    openapi_extra=FORM_BODY,
+)
+async def enhance(
+    request: Request, backend: Service, owner: Owner, key: IdempotencyKey = None, wait: Wait = None
+) -> Response:
+    """Submit a job and answer with its main output, or with 202 and the job if it outlasts the wait."""
+    job = await wait_for_end(backend, request, await submit(backend, request, owner, key), wait)
+    if job.error:
+        return problem_response(job.error.model_copy(update={"job_id": job.id}), {"Pellucid-Job-Id": job.id})
+    if job.outcome is None:
+        return _accepted(job)
+    name = next(iter(job.outcome.outputs))
+    response = await stream_download(backend, await find_download(backend, job, name))
+    response.headers["Content-Location"] = f"{job.path}/outputs/{name}"
+    return response
+
+
+@router.post(
+    "/jobs", operation_id="createJob", status_code=202, responses={202: _ACCEPTED}, openapi_extra=FORM_BODY
+)
+async def create_job(
+    request: Request, backend: Service, owner: Owner, key: IdempotencyKey = None
+) -> Response:
+    """Submit a job. Once this answers 202, the job will end, whatever crashes."""
+    return _accepted(await submit(backend, request, owner, key))
+
+
+def _accepted(job: Record) -> Response:
+    names = {"Location": job.path, "Pellucid-Job-Id": job.id}
+    return Response(job.public().model_dump_json(), 202, names, "application/json")

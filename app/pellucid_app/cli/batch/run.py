@@ -1,0 +1,124 @@
+"""Running a request on each input. One that fails does not stop the others."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pellucid.errors import InvalidParameterError, PellucidError, TooLargeError, check_kind, find_by_name
+from pellucid.jobs.errors import InternalError, UnauthorizedError, UnavailableError
+from pellucid.jobs.request import JobRequest
+from pellucid_app.cli.batch.engines import Engine
+from pellucid_app.cli.batch.inputs import STREAM, Input, find_inputs
+from pellucid_app.cli.batch.products import Layout, Wishes
+from pellucid_app.cli.batch.reporting import Outcome, Reporter
+from pellucid_app.cli.batch.writing import OutputFiles
+
+# After one of these, every further input would fail alike.
+_FATAL = (UnauthorizedError, UnavailableError)
+
+
+@dataclass(frozen=True)
+class Manner:
+    """The flags that say how to go about it."""
+
+    recursive: bool
+    overwrite: bool
+    skip_existing: bool
+    quiet: bool
+    as_json: bool
+
+
+def run_batch(
+    engine: Engine,
+    kind: str,
+    words: Sequence[str],
+    request: JobRequest,
+    side_inputs: Mapping[str, Path],
+    wishes: Wishes,
+    manner: Manner,
+) -> list[Outcome]:
+    """`side_inputs` are the files that go with every input. The error of a single input is raised."""
+    if manner.overwrite and manner.skip_existing:
+        raise InvalidParameterError("Give either --overwrite or --skip-existing, but not both.")
+    if manner.as_json and wishes.output == STREAM:
+        raise InvalidParameterError("--json and -o - both need standard output. Give only one.")
+    layout = Layout(wishes, _output_kinds(engine, request, kind), kind == "analysis")
+    engine.check(request, side_inputs)
+    inputs = find_inputs(words, manner.recursive, wishes.output)
+    output_files = OutputFiles(
+        manner.overwrite, manner.skip_existing, layout.makes_folders, request.strip_metadata
+    )
+    output_files.protect([*(given.path for given in inputs), *side_inputs.values()])
+    with Reporter(len(inputs), wishes.is_batch, manner.quiet, manner.as_json) as reporter:
+        batch = _Batch(engine, request, side_inputs, layout, output_files, reporter, wishes.is_batch)
+        outcomes = [batch.attempt(given) for given in inputs]
+        reporter.sum_up()
+    return outcomes
+
+
+def _output_kinds(engine: Engine, request: JobRequest, kind: str) -> dict[str, str]:
+    known = engine.methods()
+    methods = [find_by_name("method", step.method, known) for step in reversed(request.steps)]
+    check_kind(methods[0]["name"], methods[0]["kind"], kind, "pellucid ")
+    return {output["name"]: output["kind"] for method in methods for output in method["outputs"]}
+
+
+@dataclass(frozen=True)
+class _Batch:
+    engine: Engine
+    request: JobRequest
+    side_inputs: Mapping[str, Path]
+    layout: Layout
+    output_files: OutputFiles
+    reporter: Reporter
+    goes_on: bool
+
+    def attempt(self, given: Input) -> Outcome:
+        outcome = Outcome(given.name)
+        self.reporter.begin(given.name)
+        try:
+            self._work(given, outcome)
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            stated = _stated(error)
+            outcome.status, outcome.error = "failed", {"code": stated.code, "detail": str(stated)}
+            self.reporter.end(outcome)
+            if isinstance(error, _FATAL) and self.goes_on:
+                raise type(error)(
+                    "The remaining inputs were not tried. Go on with --skip-existing."
+                ) from error
+            if not self.goes_on:
+                raise error if isinstance(stated, InternalError) else stated from None
+        else:
+            self.reporter.end(outcome)
+        return outcome
+
+    def _work(self, given: Input, outcome: Outcome) -> None:
+        source = given.source()
+        planned = self.layout.planned(given)
+        products = self.output_files.claim(planned, given.name)
+        if planned and not products:
+            outcome.status = "skipped"
+            return
+        files = {"image": source, **self.side_inputs}
+        result = self.engine.run(self.request, files, self.reporter.advance, self.layout.needed_outputs())
+        warnings = list(result.report["warnings"])
+        result = replace(result, report={**result.report, "warnings": warnings})
+        outcome.report = dict(result.report)
+        for product in self.output_files.claim(self.layout.found(given, result), given.name) + products:
+            if product.output and product.output not in result.outputs and product is not products[-1]:
+                warnings.append(f"There is no {product.output} with these parameters, so it was not written.")
+                continue
+            warnings += self.output_files.write(product, result, given.name)
+            outcome.written += [str(product.path)] if product.path else []
+
+
+def _stated(error: Exception) -> PellucidError:
+    if isinstance(error, PellucidError):
+        return error
+    if isinstance(error, MemoryError):
+        return TooLargeError("There is not enough memory. Crop or split the input, or use a leaner method.")
+    return InternalError(
+        f"{type(error).__name__}: {error}. Run this input alone to see where, and report it."
+    )

@@ -1,0 +1,127 @@
+"""Writing files without losing any that exist."""
+
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryFile
+
+from pellucid import formats
+from pellucid.errors import InvalidParameterError
+from pellucid.formats.painting import shading_of
+from pellucid.formats.writing import replacing
+from pellucid.result import Result
+from pellucid_app.cli.batch.comparison import comparison_picture
+from pellucid_app.cli.batch.products import Product
+
+
+@dataclass
+class OutputFiles:
+    """The files of one run."""
+
+    overwrite: bool
+    skip_existing: bool
+    makes_folders: bool
+    strip_metadata: bool
+    _inputs: set[tuple[int, int] | None] = field(default_factory=set)
+    #: Who has each place, by its real path and, once written, by its identity: letter case may not count.
+    _owners: dict[object, str] = field(default_factory=dict)
+
+    def protect(self, inputs: Iterable[Path | None]) -> None:
+        """Never write over these. None is standard input, which may be a file."""
+        self._inputs |= set(map(_identity, inputs))
+
+    def claim(self, products: Iterable[Product], owner: str) -> list[Product]:
+        """Those that are to be written. Refuses now what could otherwise only be refused after the work."""
+        return [product for product in products if self._claim(product, owner)]
+
+    def write(self, product: Product, result: Result, owner: str) -> list[str]:
+        """Write one file, whole or not at all, and return the warnings."""
+        if product.path is None:
+            return self._to_stream(product, result)
+        try:
+            product.path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InvalidParameterError(
+                f"Cannot make the folder {error.filename!r}: {error.strerror}."
+            ) from None
+        warnings = []
+        if product.form == "output":
+            warnings = formats.write(
+                result,
+                product.path,
+                output=product.output,
+                format=product.format,
+                strip_metadata=self.strip_metadata,
+            )
+        else:
+            with replacing(product.path) as file:
+                file.write(_content(product, result))
+        self._owners[_identity(product.path) or product.path] = owner
+        return warnings
+
+    def _claim(self, product: Product, owner: str) -> bool:
+        path = product.path
+        if path is None:
+            if sys.stdout.isatty() and product.format != "json":
+                raise InvalidParameterError("Standard output is a terminal. Redirect it, or give -o a file.")
+            return True
+        shown, identity, place = repr(str(path)), _identity(path), os.path.realpath(path)
+        if identity and identity in self._inputs:
+            raise InvalidParameterError(
+                f"{shown} is an input, and is never overwritten. Choose another name."
+            )
+        if earlier := self._owners.get(place) or self._owners.get(identity):
+            raise InvalidParameterError(
+                f"{shown} is taken by a result of {earlier!r}. Write this one elsewhere."
+            )
+        self._owners[place] = owner
+        if identity and self.skip_existing:
+            return False
+        if identity and not self.overwrite:
+            raise InvalidParameterError(f"{shown} exists. Choose another name, or pass --overwrite.")
+        if not self.makes_folders and not path.parent.is_dir():
+            raise InvalidParameterError(f"The folder of {shown} does not exist. Create it first.")
+        if not product.format:
+            if (found := formats.format_for_path(path)) is None:
+                raise InvalidParameterError(
+                    f"{shown} tells no format. End it in .png or .tif, or pass --format."
+                )
+            found.require()
+        return True
+
+    def _to_stream(self, product: Product, result: Result) -> list[str]:
+        with TemporaryFile() as file:  # Encoders go back in their file, which a pipe cannot.
+            encoded = formats.encode(
+                result, product.output, file, format=product.format, strip_metadata=self.strip_metadata
+            )
+            file.seek(0)
+            shutil.copyfileobj(file, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+        return list(encoded.warnings)
+
+
+def _identity(path: Path | None) -> tuple[int, int] | None:
+    """What all the names of one file share. None if there is no such file."""
+    with suppress(OSError, ValueError):
+        status = path.stat() if path else os.fstat(sys.stdin.fileno())
+        return status.st_dev, status.st_ino
+    return None
+
+
+def _content(product: Product, result: Result) -> bytes:
+    if product.form == "report":
+        return json.dumps(result.report, indent=2).encode() + b"\n"
+    if product.form == "comparison":
+        return comparison_picture(result)
+    return formats.preview(
+        result.outputs[product.output],
+        result.report["axes"],
+        result.kinds.get(product.output, "magnitude"),
+        source=result.source,
+        certainty=result.outputs[shading_of(product.output, result.outputs)],
+    )

@@ -1,0 +1,115 @@
+"""The flags and the steps that `enhance` and `analyze` share."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pellucid.errors import InvalidParameterError
+
+if TYPE_CHECKING:
+    from pellucid.jobs.request import JobRequest
+    from pellucid_app.cli.batch.reporting import Outcome
+
+
+def option(help: str, metavar: str, *names: str) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar)
+
+
+Inputs = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="IN...", help="Files, folders, patterns such as '*.png', or - for standard input."
+    ),
+]
+Param = Annotated[
+    list[str] | None, option("A parameter of the method. May be repeated.", "NAME=VALUE", "--param", "-p")
+]
+Params = Annotated[str | None, option("The parameters as JSON, or @FILE.", "JSON")]
+Steps = Annotated[str | None, option('A list of {"method", "params"} to run in order, or @FILE.', "JSON")]
+Mask = Annotated[Path | None, option("Not zero where a position is missing.", "FILE")]
+Certainty = Annotated[Path | None, option("How far to trust each position: white is fully.", "FILE")]
+Nodata = Annotated[str | None, option("The value that marks a missing sample.", "NUMBER")]
+Axes = Annotated[str | None, option("One of T, Z, Y, X, C for each axis.", "LETTERS")]
+Spacing = Annotated[str | None, option("The sample distances, as in 2.5,1,1.", "NUMBERS")]
+Format = Annotated[str | None, option("The format to write, whatever the suffix.", "NAME")]
+StripMetadata = Annotated[bool, typer.Option("--strip-metadata", help="Leave out who, when and where.")]
+Recursive = Annotated[bool, typer.Option("--recursive", "-r", help="Look in the folders' subfolders too.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist, but never an input.")]
+SkipExisting = Annotated[bool, typer.Option("--skip-existing", help="Write only the files that are lacking.")]
+Server = Annotated[str | None, option("Have this Pellucid service do the work.", "URL")]
+ApiKey = Annotated[
+    str | None, typer.Option(envvar="PELLUCID_SERVER_KEY", metavar="KEY", help="For --server.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one line of JSON for each input.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Tell only of warnings and errors.")]
+
+
+def run(kind: str, flags: Mapping[str, Any]) -> "list[Outcome]":
+    """Do what a command's flags ask. The exit status is 1 if any input failed."""
+    from pellucid_app.cli.batch.engines import open_engine
+    from pellucid_app.cli.batch.inputs import is_batch
+    from pellucid_app.cli.batch.products import Wishes
+    from pellucid_app.cli.batch.run import Manner, run_batch
+
+    def those_of(holder: Any) -> dict[str, Any]:
+        return {
+            field.name: flags[field.name] for field in fields(holder) if flags.get(field.name) is not None
+        }
+
+    if "" in (*flags["inputs"], flags["output"]):  # As from a shell variable that is not set.
+        raise InvalidParameterError("A file's name is empty. For this folder, write a dot.")
+    wishes = Wishes(is_batch(flags["inputs"]), **those_of(Wishes))
+    side_inputs = {name: Path(flags[name]) for name in ("mask", "certainty", "training") if flags.get(name)}
+    request, manner = _request(flags), Manner(**those_of(Manner))
+    with open_engine(flags["server"], flags["api_key"]) as engine:
+        outcomes = run_batch(engine, kind, flags["inputs"], request, side_inputs, wishes, manner)
+    if any(outcome.error for outcome in outcomes):
+        raise typer.Exit(1)
+    return outcomes
+
+
+def _request(flags: Mapping[str, Any]) -> "JobRequest":
+    from pellucid.jobs.request import parse_request
+
+    texts = {
+        **{name: flags[name] for name in ("method", "nodata", "axes", "spacing")},
+        "params": _merged(_inline(flags["params"], "params"), flags["param"] or []),
+        "steps": _inline(flags["steps"], "steps"),
+        "strip_metadata": str(flags["strip_metadata"]),
+    }
+    return parse_request({name: text for name, text in texts.items() if text})
+
+
+def _inline(text: str | None, name: str) -> str | None:
+    """The text itself, or that of the file which it names after an @."""
+    from pellucid.jobs.request import decode_text
+
+    if text is None or not text.startswith("@"):
+        return text
+    try:
+        return decode_text(Path(text[1:]).read_bytes(), name)
+    except OSError as error:
+        raise InvalidParameterError(f"Cannot read {text[1:]!r}: {error.strerror}.") from None
+
+
+def _merged(params: str | None, pairs: list[str]) -> str | None:
+    """The JSON of --params with each --param laid over it. A value that is no JSON is a string."""
+    from pellucid.jobs.request import parse_json
+
+    merged = parse_json(params, "params", '{"sigma": 10}') if params else {}
+    if not pairs or not isinstance(merged, dict):
+        return params
+    for pair in pairs:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise InvalidParameterError(f"--param is {pair!r}, but must be NAME=VALUE, as in sigma=10.")
+        key = name.strip().replace("-", "_")
+        try:
+            merged[key] = json.loads(text)
+        except ValueError:
+            merged[key] = text.strip()
+    return json.dumps(merged)

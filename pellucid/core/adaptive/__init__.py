@@ -1,0 +1,1 @@
+"""Haglund's adaptive filters, which a control tensor steers."""

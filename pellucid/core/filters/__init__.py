@@ -1,0 +1,1 @@
+"""Linear filters, resampling and sampling, which know nothing of any method."""

@@ -1,0 +1,99 @@
+"""Separable resampling between a grid and one that is a whole factor coarser.
+
+A coarse sample sits in the middle of the fine ones that it stands for. Borders are mirrored.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pellucid.core.filters.borders import mirror
+from pellucid.core.runtime.jit import kernel
+from pellucid.core.runtime.tiling import Tile, map_tiles
+from pellucid.core.signal import Floats
+
+_TILE_SAMPLES = 1 << 20
+
+
+def tent_taps(factor: int) -> NDArray[np.float64]:
+    """The low-pass of `shrink`. It has no negative tap, so weights and variances stay positive."""
+    taps = factor - np.abs(np.arange(2 * factor) + 0.5 - factor)
+    return np.asarray(taps / taps.sum())
+
+
+def shrink(array: Floats, factors: Sequence[int]) -> Floats:
+    """Low-pass filter and keep one sample in `factor`, along each axis whose (even) factor is not 1."""
+    for axis, factor in enumerate(factors):
+        if factor > 1:
+            length, taps = array.shape[axis], tent_taps(factor)
+            first = np.arange(0, length, factor) + (factor - len(taps)) // 2
+            indices = mirror(first[:, None] + np.arange(len(taps)), length)
+            array = _combine(array, axis, indices, np.broadcast_to(taps, indices.shape))
+    return array
+
+
+def add_enlarged(coarse: Floats, factors: Sequence[int], target: Floats) -> None:
+    """Add to `target` the cubic B-spline that has `coarse` as its coefficients: smooth, and never ringing."""
+    axes = [axis for axis, factor in enumerate(factors) if factor > 1]
+    if not axes:
+        target += coarse
+    for axis in reversed(axes):
+        position = (np.arange(target.shape[axis]) + 0.5) / factors[axis] - 0.5
+        indices = np.floor(position).astype(np.int64)[:, None] + np.arange(-1, 3)
+        distance = np.abs(position[:, None] - indices)
+        weights = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
+        into = target if axis == axes[0] else None
+        coarse = _combine(coarse, axis, mirror(indices, coarse.shape[axis]), weights, into)
+
+
+def enlarge(coarse: Floats, factors: Sequence[int], shape: Sequence[int]) -> Floats:
+    """What `add_enlarged` adds to an array of this shape."""
+    target = np.zeros(shape, np.float32)
+    add_enlarged(coarse, factors, target)
+    return target
+
+
+def _combine(
+    array: Floats,
+    axis: int,
+    indices: NDArray[np.int64],
+    weights: NDArray[np.float64],
+    into: Floats | None = None,
+) -> Floats:
+    """Add to place i along `axis` the sum over t of weights[i, t] * array[indices[i, t]]."""
+    outer, inner = math.prod(array.shape[:axis]), math.prod(array.shape[axis + 1 :])
+    if into is None:
+        into = np.zeros((*array.shape[:axis], len(indices), *array.shape[axis + 1 :]), np.float32)
+    source, target = array.reshape(outer, -1, inner), into.reshape(outer, -1, inner)
+    factors = np.array(weights, np.float32, order="C")
+
+    def work(tile: Tile) -> None:
+        slabs, places = tile.core
+        _add_weighted(source[slabs], indices[places], factors[places], places.start, target[slabs])
+
+    size = (max(1, _TILE_SAMPLES // target[0].size), max(1, _TILE_SAMPLES // inner))
+    map_tiles(work, target.shape[:2], size)
+    return into
+
+
+@kernel("void(f4[:, :, ::1], i8[:, ::1], f4[:, ::1], i8, f4[:, :, ::1])")
+def _add_weighted(
+    source: Floats, indices: NDArray[np.int64], weights: Floats, first: int, target: Floats
+) -> None:
+    count, taps = indices.shape
+    inner = source.shape[2]
+    for slab in range(len(source)):
+        for place in range(count):
+            if inner == 1:
+                total = np.float32(0)
+                for tap in range(taps):
+                    total += weights[place, tap] * source[slab, np.uint64(indices[place, tap]), 0]
+                target[slab, first + place, 0] += total
+            else:
+                out = target[slab, first + place]
+                for tap in range(taps):
+                    line, weight = source[slab, indices[place, tap]], weights[place, tap]
+                    for x in range(inner):
+                        out[x] += weight * line[x]

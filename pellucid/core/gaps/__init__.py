@@ -1,0 +1,1 @@
+"""Missing and doubtful samples: filling them, and filtering round them."""

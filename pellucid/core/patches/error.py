@@ -1,0 +1,34 @@
+"""The expected error of the refined estimate.
+
+The pilot's calibrated error already says where the signal is hard to tell from the noise. Groups remove a
+steady share of it, and are less sure where they overrule the pilot.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pellucid.core.runtime.tiling import map_runs
+from pellucid.core.signal import Floats
+
+
+@dataclass(frozen=True)
+class RefinedError:
+    """variance = kept * the pilot's variance + changed * (refined - pilot)^2."""
+
+    kept: float
+    changed: float
+
+    def revise(self, pilot: Floats, refined: Floats, variance: Floats) -> None:
+        """Turn the pilot's error variance into that of the refined estimate, in place."""
+        before, after, errors = (array.reshape(-1) for array in (pilot, refined, variance))
+
+        def work(run: slice) -> None:
+            errors[run] = self.kept * errors[run] + self.changed * np.square(after[run] - before[run])
+
+        map_runs(work, len(errors))
+
+
+#: By the first axis. Maximum-likelihood fits at sigma 10 to 50, rounded towards what the whole pictures and
+#: clips show: on crops of scikit-image's photographs, of two clips, and of an MR scan and a phantom.
+ERROR_MODELS = {"Y": RefinedError(0.82, 0.24), "T": RefinedError(0.56, 0.11), "Z": RefinedError(0.78, 0.11)}

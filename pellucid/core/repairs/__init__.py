@@ -1,0 +1,1 @@
+"""Faults other than noise: impulses, stripes, JPEG compression and blur."""

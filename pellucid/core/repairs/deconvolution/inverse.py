@@ -1,0 +1,129 @@
+"""The regularised inverse of a blur, on a canvas with room for what lay beyond the borders.
+
+A blurred picture holds light from outside its frame. So nothing is assumed there, neither a mirror image nor
+a repetition: the margins are unknowns, and get the values that the blur and the picture make likeliest.
+"""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from pellucid.core.noise import Noise
+from pellucid.core.repairs.deconvolution.psfs import Psf
+from pellucid.core.runtime import progress
+from pellucid.core.runtime.parallel import thread_count
+from pellucid.core.signal import Floats
+
+# Twice as many iterations, or twice the reach or margin, gain 0.03 dB at most for blurs up to 13 samples.
+_ITERATIONS = 30
+#: The lags that are kept of the amplified noise's autocovariance.
+_REACH = 20
+#: What the canvas has on each side beyond the blur's reach, so that opposite borders are free of each other.
+_MARGIN = 10
+# Keeps the prior's power finite at frequency 0.
+_LEAST_CURVATURE = 1e-6
+
+
+class Canvas:
+    """A periodic grid that holds the data and its margins. Spectra on it are halved along the last axis."""
+
+    def __init__(self, shape: tuple[int, ...], spread: Psf) -> None:
+        #: Slices that the blur does not mix are transformed apart.
+        self.axes = tuple(axis for axis in range(len(shape)) if axis >= len(shape) - 2 or len(spread) > 1)
+        margins = [
+            spread.shape[axis] // 2 + _MARGIN if axis in self.axes else 0 for axis in range(len(shape))
+        ]
+        self.shape = tuple(
+            fft.next_fast_len(length + 2 * margin, real=True) if margin else length
+            for length, margin in zip(shape, margins, strict=True)
+        )
+        #: Where the data lies.
+        self.inner = tuple(
+            slice(margin, margin + length) for length, margin in zip(shape, margins, strict=True)
+        )
+        self.blur = self._spectrum_of(spread)
+        self.blur_power: Floats = np.square(np.abs(self.blur))
+        lines = [
+            4 * np.sin(np.pi * np.arange(side) / length) ** 2
+            for side, length in zip(self.blur.shape, self.shape, strict=True)
+        ]
+        #: The power response of the gradient.
+        self.curvature: Floats = (reduce(np.add.outer, lines) + _LEAST_CURVATURE).astype(np.float32)
+
+    def forward(self, values: Floats) -> NDArray[np.complex64]:
+        return np.asarray(fft.rfftn(values, axes=self.axes, workers=thread_count()))
+
+    def backward(self, spectrum: NDArray[Any]) -> Floats:
+        lengths = [self.shape[axis] for axis in self.axes]
+        return np.asarray(fft.irfftn(spectrum, lengths, self.axes, workers=thread_count()), np.float32)
+
+    def filtered(self, values: Floats, gain: NDArray[Any]) -> Floats:
+        spectrum = self.forward(values)
+        spectrum *= gain
+        return self.backward(spectrum)
+
+    def inverse(self, penalty: Floats) -> NDArray[np.complex64]:
+        """The gain that undoes the blur, except where the blur's power is below the penalty."""
+        return np.asarray(self.blur.conj() / (self.blur_power + penalty))
+
+    def extended(self, values: Floats) -> Floats:
+        """The data with margins that fade from each border to the opposite one, as a first guess."""
+        canvas = np.zeros(self.shape, np.float32)
+        canvas[self.inner] = values
+        for axis in self.axes:
+            lines, part = np.moveaxis(canvas, axis, -1), self.inner[axis]
+            gap = np.arange(part.stop, part.start + self.shape[axis])
+            fade = np.sin(np.pi / 2 * (np.arange(len(gap)) + 1) / (len(gap) + 1)) ** 2
+            last, first = lines[..., part.stop - 1, None], lines[..., part.start, None]
+            lines[..., gap % self.shape[axis]] = last + fade * (first - last)
+        return canvas
+
+    def noise_of(self, power: Floats) -> Noise:
+        """The noise with this power spectrum, a little smoothed so that its autocovariance is short."""
+        table = self.backward(power).astype(np.float64)
+        for axis in self.axes:
+            reach = min(_REACH, (self.shape[axis] - 1) // 2)
+            lags = np.arange(-reach, reach + 1)
+            near = np.abs(lags) / (reach + 1)
+            # Bohman's window, whose spectrum is nowhere negative.
+            window = (1 - near) * np.cos(np.pi * near) + np.sin(np.pi * near) / np.pi
+            table = np.moveaxis(np.moveaxis(table.take(lags, axis), axis, -1) * window, -1, axis)
+        return Noise(table)
+
+    def _spectrum_of(self, centred: NDArray[np.float64]) -> NDArray[np.complex64]:
+        shape = [length if axis in self.axes else 1 for axis, length in enumerate(self.shape)]
+        places = [
+            (np.arange(side) - side // 2) % length for side, length in zip(centred.shape, shape, strict=True)
+        ]
+        wrapped = np.zeros(shape, np.float32)
+        np.add.at(wrapped, np.ix_(*places), centred)
+        return self.forward(wrapped)
+
+
+def complete(canvas: Canvas, blurred: Floats, unknown: NDArray[np.bool_], penalty: Floats) -> None:
+    """Give the unknown samples their likeliest values, in place, by conjugate gradients.
+
+    `penalty` is the noise's power over the sharp signal's.
+    """
+    precision = penalty / (canvas.blur_power + penalty)
+    places = np.flatnonzero(unknown)
+    flat, probe = blurred.reshape(-1), np.zeros_like(blurred)
+    residual = -canvas.filtered(blurred, precision).reshape(-1)[places]
+    direction, size = residual.copy(), _dot(residual, residual)
+    for step in range(_ITERATIONS):
+        probe.reshape(-1)[places] = direction
+        response = canvas.filtered(probe, precision).reshape(-1)[places]
+        if not (stiffness := _dot(direction, response)) > 1e-30:
+            break
+        flat[places] += size / stiffness * direction
+        residual -= size / stiffness * response
+        size, last = _dot(residual, residual), size
+        direction = residual + size / last * direction
+        progress.advance((step + 1) / _ITERATIONS)
+
+
+def _dot(left: Floats, right: Floats) -> float:
+    return float(np.einsum("i,i->", left, right, dtype=np.float64))

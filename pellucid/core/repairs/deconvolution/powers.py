@@ -1,0 +1,57 @@
+"""What a blurred signal's spectrum tells of the sharp signal and of the noise."""
+
+import math
+
+import numpy as np
+
+from pellucid.core.repairs.deconvolution.inverse import Canvas
+from pellucid.core.signal import Floats
+
+# The share of each axis, at either end, over which the data is faded out before its spectrum is taken.
+_FADE = 0.2
+_RINGS = 32
+# Noise is read where the blur leaves less than this share of the power,
+_STOP_BAND = 0.05
+# from what exceeds this many times the power that is expected of the signal, since texture exceeds it too,
+_LEEWAY = 2.0
+# and less this many of the reading's standard errors.
+_ERRORS = 3.0
+
+
+def observed_power(canvas: Canvas, blurred: Floats) -> Floats:
+    """The periodogram of the data. That of white noise is its variance."""
+    faded, energy = np.zeros(canvas.shape, np.float32), 1.0
+    faded[canvas.inner] = blurred - blurred.mean(dtype=np.float64)
+    for axis in canvas.axes:
+        places = (np.arange(blurred.shape[axis]) + 0.5) / blurred.shape[axis]
+        window = np.sin(np.pi / 2 * np.minimum(np.minimum(places, 1 - places) / _FADE, 1)) ** 2
+        np.moveaxis(faded[canvas.inner], axis, -1)[...] *= window.astype(np.float32)
+        energy *= float(np.square(window).sum())
+    power = np.square(np.abs(canvas.forward(faded))) / np.float32(energy)
+    return np.asarray(power if 0 in canvas.axes else power.mean(axis=0, keepdims=True))
+
+
+def gradient_power(canvas: Canvas, power: Floats, variance: float) -> float:
+    """The A for which a sharp signal of power A / curvature best explains the observed power."""
+    found = np.mean(canvas.blur_power * canvas.curvature * (power - variance), dtype=np.float64)
+    return float(found / np.mean(np.square(canvas.blur_power), dtype=np.float64))
+
+
+def evident_noise(canvas: Canvas, power: Floats, variance: float, gradient: float) -> Floats:
+    """The least noise power that explains what is seen at frequencies that the blur has removed.
+
+    Compression artefacts and a blur that is overstated both show there, and would be amplified without
+    bound. Noise is taken not to rise with frequency, so each ring's reading holds for those inside it too.
+    """
+    rings = (np.sqrt(canvas.curvature / (4 * len(canvas.axes))) * (_RINGS - 1)).astype(np.intp)
+    stopped = canvas.blur_power < _STOP_BAND
+    expected = _LEEWAY * gradient * (canvas.blur_power / canvas.curvature)[stopped].astype(np.float64)
+    weights, seen = (expected + variance) ** -2, power[stopped]
+    total, excess, spread = (
+        np.bincount(rings[stopped], terms, _RINGS)
+        for terms in (weights, weights * (seen - expected), np.square(weights * seen))
+    )
+    # The fade and the margins make neighbouring frequencies repeat each other.
+    repeats = math.prod(canvas.shape) / math.prod(part.stop - part.start for part in canvas.inner)
+    readings = (excess - _ERRORS * np.sqrt(spread * repeats)) / np.where(total > 0, total, 1)
+    return np.asarray(np.maximum.accumulate(readings[::-1])[::-1].astype(np.float32)[rings])

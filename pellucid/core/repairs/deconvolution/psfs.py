@@ -1,0 +1,61 @@
+"""Point-spread functions. Each sums to 1 and has odd sides, with its centre in the middle."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+Psf = NDArray[np.float64]
+
+_GAUSSIAN_REACH = 4
+# Points to a sample's width, where a shape's share of each sample is counted.
+_FINENESS = 16
+
+
+def gaussian(sigmas: Sequence[float], shape: Sequence[int]) -> Psf:
+    """A sampled Gaussian with these standard deviations, no wider than data of this shape can show."""
+    lines = []
+    for sigma, length in zip(sigmas, shape, strict=True):
+        reach = min(round(_GAUSSIAN_REACH * sigma), length // 2)
+        lines.append(np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2) if reach else np.ones(1))
+    return fitted(reduce(np.multiply.outer, lines), shape)
+
+
+def disc(radius: float, spacing: Sequence[float]) -> Psf:
+    """The share of each sample that a disc covers: the blur of a lens out of focus."""
+    down, across = (max(radius / distance, 0.5) for distance in spacing)
+    rows, columns = (math.ceil(half - 0.5) for half in (down, across))
+    y = (np.arange((2 * rows + 1) * _FINENESS) + 0.5) / _FINENESS - rows - 0.5
+    chords = across * np.sqrt(np.maximum(1 - (y / down) ** 2, 0))[:, None]
+    edges = np.clip(np.arange(-columns - 0.5, columns + 1), -chords, chords)
+    cover = np.diff(edges).reshape(2 * rows + 1, _FINENESS, -1).sum(axis=1)
+    return np.asarray(cover / cover.sum())
+
+
+def motion(length: float, direction: float, spacing: Sequence[float]) -> Psf:
+    """The share of a straight path that lies in each sample. `direction` runs from +X towards +Y."""
+    count = 2 * math.ceil(length * _FINENESS * 2)
+    along = ((np.arange(max(count, 2)) + 0.5) / max(count, 2) - 0.5) * length
+    places = np.rint(np.outer(along, np.divide((math.sin(direction), math.cos(direction)), spacing))).astype(
+        int
+    )
+    reach = np.abs(places).max(axis=0)
+    cover = np.zeros(2 * reach + 1)
+    np.add.at(cover, tuple((places + reach).T), 1 / len(places))
+    return cover
+
+
+def fitted(spread: Psf, shape: Sequence[int]) -> Psf:
+    """Any array as a point-spread function for data of this shape, with its centre at index side // 2.
+
+    What reaches further than half the data's length is moved in to that distance.
+    """
+    spread = spread.reshape((1,) * (len(shape) - spread.ndim) + spread.shape)
+    spread = np.pad(spread / np.abs(spread).max(), [(0, 1 - side % 2) for side in spread.shape])
+    for axis, length in enumerate(shape):
+        if (excess := spread.shape[axis] // 2 - length // 2) > 0:
+            starts = [0, *range(excess + 1, spread.shape[axis] - excess)]
+            spread = np.add.reduceat(spread, starts, axis)
+    return np.asarray(spread / spread.sum())

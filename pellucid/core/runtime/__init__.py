@@ -1,0 +1,1 @@
+"""How numeric code is compiled, spread over the cores, followed and stopped."""

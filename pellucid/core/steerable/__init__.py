@@ -1,0 +1,1 @@
+"""The multiscale oriented band filter behind the method `steerable`."""

@@ -1,0 +1,1 @@
+"""The path from a caller's array to a method and back."""

@@ -1,0 +1,158 @@
+"""From a method's estimate or measurement back to the caller's shape, dtype and units."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pellucid.core.measurement import Measurement
+from pellucid.core.runtime.tiling import Region, Tile, map_tiles
+from pellucid.core.signal import Estimate, Floats
+from pellucid.image import Image
+from pellucid.method import Output
+from pellucid.pipeline.intake import Intake, block_size, is_marked, opacity, opaque_value, storable_range
+
+
+def deliver(
+    intake: Intake, estimate: Estimate, *, fill_marked: bool, fill_masked: bool
+) -> dict[str, NDArray[Any]]:
+    """The outputs by name.
+
+    `fill_marked` concerns positions that the data itself marks as missing, and `fill_masked` those that
+    the caller gave certainty 0. What is not filled comes back as it came, with certainty 0.
+    """
+    unfilled = _unfilled_positions(intake, fill_marked, fill_masked)
+    certainty = estimate.certainty
+    if unfilled is not None:
+        certainty = np.where(unfilled, np.float32(0), certainty)
+    outputs = {
+        "image": _image(intake, estimate, unfilled, fill_marked),
+        "certainty": np.ascontiguousarray(intake.layout.map_outward(certainty)),
+    }
+    if estimate.uncertainty is not None:
+        outputs["uncertainty"] = _uncertainty(intake, estimate.uncertainty)
+    for name, array in estimate.maps.items():
+        outputs[name] = np.ascontiguousarray(intake.layout.map_outward(array))
+    return outputs
+
+
+def deliver_measurement(
+    intake: Intake, measurement: Measurement, declared: Sequence[Output], joint_axes: str
+) -> dict[str, NDArray[Any]]:
+    """An analysis's outputs by name, in the declared order. `joint_axes` were analysed together."""
+    maps = {"certainty": measurement.certainty, **measurement.maps}
+    outputs: dict[str, NDArray[Any]] = {}
+    for output in declared:
+        if output.name in maps:
+            outputs[output.name] = _measured_map(intake, maps[output.name], output, joint_axes)
+        elif output.name in measurement.histograms:
+            outputs[output.name] = measurement.histograms[output.name]
+        elif output.name in measurement.tables:
+            outputs[output.name] = np.stack([*measurement.tables[output.name].values()], 1, dtype=np.float64)
+    return outputs
+
+
+def _measured_map(intake: Intake, array: NDArray[Any], output: Output, joint_axes: str) -> NDArray[Any]:
+    for axis in {"vector": (-1,), "phase_vector": (-1,), "tensor": (-2, -1)}.get(output.kind, ()):
+        count = array.shape[axis] - (output.kind == "phase_vector")
+        array = intake.layout.components_outward(array, axis, joint_axes[-count:])
+    array = np.ascontiguousarray(intake.layout.map_outward(array))
+    if array.dtype.kind != "f":
+        return array
+    largest = float(np.finfo(np.float32).max)
+    with np.errstate(over="ignore"):
+        factor = min(intake.signal.units.scale, largest) if output.scaled else 1
+        array = np.multiply(array, factor, dtype=np.float32 if array.dtype == np.float32 else np.float64)
+    return np.asarray(array.clip(-largest, largest, out=array), np.float32)
+
+
+def _unfilled_positions(intake: Intake, fill_marked: bool, fill_masked: bool) -> NDArray[np.bool_] | None:
+    if intake.signal.certainty is None:
+        return None
+    masked = np.zeros(intake.signal.shape, bool)
+    if intake.image.certainty is not None:
+        masked = intake.layout.map_inward(intake.image.certainty) == 0
+    unfilled = masked & (not fill_masked)
+    # The caller's mark wins over the data's: what a masked sample holds, even NaN, must change nothing.
+    if intake.marked is not None and not fill_marked:
+        unfilled |= intake.marked & ~masked
+    return unfilled
+
+
+def _image(
+    intake: Intake, estimate: Estimate, unfilled: NDArray[np.bool_] | None, fill_marked: bool
+) -> NDArray[Any]:
+    source, units, values = intake.image, intake.signal.units, estimate.values
+    image = np.empty(source.data.shape, source.data.dtype)
+    target = intake.layout.samples_inward(image)
+    if intake.alpha is not None:
+        target[-1] = intake.alpha
+        if fill_marked:
+            target[-1][~(intake.alpha > 0)] = opaque_value(source)
+    exact = np.float32 if image.dtype.kind != "f" and image.dtype.itemsize <= 2 else np.float64
+
+    def convert(tile: Tile) -> None:
+        block: Region = (slice(len(values)), *tile.core)
+        restored = np.multiply(values[block], units.scale, dtype=exact)
+        restored += units.offset
+        if source.alpha == "premultiplied":
+            restored = np.clip(restored, 0, None if image.dtype.kind == "f" else opaque_value(source))
+            restored *= opacity(source, target[-1][tile.core])
+        target[block] = _stored(restored, source)
+
+    map_tiles(convert, values.shape[1:], block_size(values.shape))
+    if estimate.untouched is not None:
+        known = True if intake.signal.certainty is None else intake.signal.certainty > 0
+        np.copyto(target[: len(values)], intake.samples, where=estimate.untouched & known)
+    if intake.marked is not None and len(values) > 1:
+        np.copyto(target[: len(values)], intake.samples, where=_sound_samples_in_gaps(intake))
+    if unfilled is not None:
+        np.copyto(target[: len(values)], intake.samples, where=unfilled)
+    return image
+
+
+def _sound_samples_in_gaps(intake: Intake) -> NDArray[np.bool_]:
+    """Where only some channels of a position are missing, the others are still measurements."""
+    sound: NDArray[np.bool_] = ~is_marked(intake.samples, intake.image.nodata)
+    sound &= np.asarray(intake.marked)
+    if intake.alpha is not None:
+        sound &= intake.alpha > 0
+    if intake.image.certainty is not None:
+        sound &= intake.layout.map_inward(intake.image.certainty) > 0
+    return sound
+
+
+def _stored(restored: NDArray[Any], source: Image) -> NDArray[Any]:
+    """Round and clip to the source's dtype, stepping aside from its nodata value."""
+    dtype = source.data.dtype
+    low, high = storable_range(source)
+    if dtype.kind != "f" and float(high) > high:  # The largest 64-bit integers round up as floats.
+        high = float(np.nextafter(float(high), 0))
+    rounded = restored if dtype.kind == "f" else np.rint(restored)
+    stored: NDArray[Any] = np.clip(rounded, low, high, out=rounded).astype(dtype)
+    if source.nodata is not None and (hit := is_marked(stored, source.nodata)).any():
+        nodata = stored[hit][0]
+        upward = ((restored[hit] >= nodata) & (nodata < high)) | (nodata <= low)
+        if dtype.kind == "f":
+            stored[hit] = np.nextafter(nodata, np.where(upward, high, low).astype(dtype))
+        else:
+            stored[hit] = np.where(upward, int(nodata) + 1, int(nodata) - 1)
+    return stored
+
+
+def _uncertainty(intake: Intake, uncertainty: Floats) -> Floats:
+    shape, units = intake.image.data.shape, intake.signal.units
+    inward = intake.layout.samples_inward
+    in_place = intake.alpha is None and intake.layout.axes.removeprefix("C") == intake.signal.axes
+    scaled = uncertainty.reshape(shape) if in_place else np.zeros(shape, np.float32)
+    largest = float(np.finfo(np.float32).max)
+
+    def convert(tile: Tile) -> None:
+        block: Region = (slice(len(uncertainty)), *tile.core)
+        with np.errstate(over="ignore"):
+            errors = uncertainty[block] * np.float32(min(units.scale, largest))
+        np.minimum(errors, largest, out=inward(scaled)[block])
+
+    map_tiles(convert, uncertainty.shape[1:], block_size(uncertainty.shape))
+    return scaled

@@ -1,0 +1,190 @@
+"""Running one method, or several in a row, on an image."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from pellucid.axes import position_axes
+from pellucid.core.certainty import TOLERANCE
+from pellucid.core.measurement import Subject
+from pellucid.core.runtime import progress
+from pellucid.core.signal import Estimate, Signal
+from pellucid.errors import InvalidInputError, InvalidParameterError
+from pellucid.image import Image
+from pellucid.method import Analysis, Method
+from pellucid.pipeline.delivery import deliver, deliver_measurement
+from pellucid.pipeline.intake import Intake, take_in
+from pellucid.pipeline.slices import measure_slices, slice_by_slice
+from pellucid.pipeline.training import Training, settle_training
+from pellucid.registry import find_method
+from pellucid.result import Result
+
+# The share of the progress bar for converting the input, and again for the outputs.
+_CONVERSION_SHARE = 0.03
+
+
+@dataclass(frozen=True)
+class Step:
+    """A method with validated parameters."""
+
+    method: Method[Any]
+    params: Any
+
+    @classmethod
+    def parse(cls, method: str, params: Mapping[str, Any]) -> "Step":
+        found = find_method(method)
+        return cls(found, found.parse(params))
+
+    def apply(self, signal: Signal) -> Estimate:
+        return self.method.function(signal, self.params)
+
+    def account(self, findings: Mapping[str, Any]) -> dict[str, Any]:
+        """Its part of the report."""
+        return {"method": self.method.name, "params": self.params.model_dump(mode="json"), **findings}
+
+
+def check_training(steps: Sequence[Step], given: bool) -> None:
+    """Refuse a training image that nothing would read, and the lack of one that is needed."""
+    method = steps[-1].method
+    if isinstance(method, Analysis) and method.needs_training:
+        if not given:
+            raise InvalidParameterError(
+                f"{method.name} needs `training`: an image of the input's size, in which some areas of each "
+                "class are painted in a colour or number of its own."
+            )
+    elif given:
+        raise InvalidParameterError(f"{method.name} takes no `training`. Leave it out, or choose texture.")
+
+
+def check_steps(steps: Sequence[Step], working_axes: str | None = None) -> None:
+    """Refuse steps that cannot run, on data with these working axes where they are known."""
+    if not steps:
+        raise InvalidParameterError("There are no steps: name at least one method.")
+    for step in steps[:-1]:
+        if step.method.kind == "analysis":
+            raise InvalidParameterError(
+                f"{step.method.name} measures and gives no image to go on with, so it must be the last step."
+            )
+    if working_axes is not None:
+        for step in steps:
+            step.method.check_dimensions(working_axes, step.params)
+
+
+def run_steps(
+    image: Image,
+    steps: Sequence[Step],
+    on_progress: progress.ProgressCallback | None = None,
+    training: ArrayLike | Image | None = None,
+) -> Result:
+    """Run steps in order on an image from `pellucid.pipeline.validation.settle`.
+
+    Certainty is handed on, and nothing is rounded in between. `on_progress` gets the fraction done, on
+    this thread, and stops the work by raising. If the last step is an analysis, its outputs come first and
+    the certainty is its own.
+    """
+    started = time.perf_counter()
+    with progress.watch(on_progress):
+        with progress.stage(0, _CONVERSION_SHARE):
+            intake = take_in(image)
+        check_steps(steps, intake.signal.axes)
+        check_training(steps, training is not None)
+        classes = None if training is None else settle_training(training, image)
+        restoring = [step for step in steps if step.method.kind == "restore"]
+        share = len(restoring) / len(steps)
+        work = _Work(intake.signal, {}, [], [*image.metadata.get("warnings", ())])
+        with progress.stage(_CONVERSION_SHARE, 1):
+            if restoring:
+                with progress.stage(0, share):
+                    _restore(intake, restoring, work)
+            if share < 1:
+                with progress.stage(share, 1):
+                    _analyse(intake, steps[-1], classes, work)
+    report = {
+        **work.accounts[-1],
+        **({"steps": work.accounts} if len(steps) > 1 else {}),
+        "axes": image.axes,
+        "spacing": None if image.spacing is None else list(image.spacing),
+        **({"tolerance": TOLERANCE * intake.signal.units.scale} if restoring else {}),
+        "warnings": work.warnings,
+        "seconds": time.perf_counter() - started,
+    }
+    kinds = {output.name: output.kind for step in steps for output in step.method.outputs}
+    known = {name: kinds[name] for name in work.outputs if name in kinds}
+    return Result(work.outputs, report, source=image, kinds=known)
+
+
+@dataclass
+class _Work:
+    """What the steps so far have left."""
+
+    signal: Signal
+    outputs: dict[str, Any]
+    accounts: list[dict[str, Any]]
+    warnings: list[str]
+
+
+def _restore(intake: Intake, steps: Sequence[Step], work: _Work) -> None:
+    with progress.stage(0, 1 - _CONVERSION_SHARE):
+        estimate, work.accounts = _estimate(intake, steps)
+    with progress.stage(1 - _CONVERSION_SHARE, 1):
+        work.outputs = deliver(intake, estimate, **_filling(steps))
+    work.signal = replace(work.signal, values=estimate.values, certainty=estimate.certainty, hints={})
+    work.warnings += estimate.warnings
+
+
+def _analyse(intake: Intake, step: Step, training: Training | None, work: _Work) -> None:
+    method, layout, apart = step.method, intake.layout, step.params.independent.upper()
+    assert isinstance(method, Analysis)
+    letters, signal = position_axes(layout.axes), work.signal
+    if signal.certainty is not None and not signal.certainty.any():
+        raise InvalidInputError(f"The steps before {method.name} left nothing certain enough to measure.")
+    subject = Subject(
+        **vars(signal),
+        distances=dict(zip(letters, intake.image.spacing or [1.0] * len(letters), strict=True)),
+        training=None if training is None else layout.map_inward(training.labels),
+        classes=() if training is None else training.numbers,
+    )
+    with progress.stage(0, 1 - _CONVERSION_SHARE):
+        found = measure_slices(lambda part: method.function(part, step.params), subject, apart)
+    joint = "".join(letter for letter in signal.axes if letter not in apart)
+    outputs = deliver_measurement(intake, found, method.outputs, joint)
+    work.outputs = outputs | {name: array for name, array in work.outputs.items() if name not in outputs}
+    account = step.account(found.report)
+    account["analysed_axes"] = "".join(letter for letter in letters if letter in joint)
+    if found.tables:
+        account["columns"] = {name: list(table) for name, table in found.tables.items()}
+    if training and training.colours:
+        account["colours"] = {str(number): colour for number, colour in training.colours.items()}
+    work.accounts.append(account)
+    work.warnings += found.warnings
+
+
+def _estimate(intake: Intake, steps: Sequence[Step]) -> tuple[Estimate, list[dict[str, Any]]]:
+    """The last step's estimate with every step's maps and warnings, and what each step has to report."""
+    signal = intake.signal
+    maps: dict[str, Any] = {}
+    warnings: list[str] = []
+    accounts = []
+    untouched: Any = True
+    for index, step in enumerate(steps):
+        with progress.stage(index / len(steps), (index + 1) / len(steps)):
+            estimate = slice_by_slice(step.apply, signal, step.params.independent.upper())
+        untouched = (
+            None if untouched is None or estimate.untouched is None else untouched & estimate.untouched
+        )
+        maps.update(estimate.maps)
+        warnings.extend(estimate.warnings)
+        accounts.append(step.account(estimate.report))
+        signal = replace(signal, values=estimate.values, certainty=estimate.certainty, hints={})
+    return replace(estimate, maps=maps, warnings=tuple(warnings), untouched=untouched), accounts
+
+
+def _filling(steps: Sequence[Step]) -> dict[str, bool]:
+    """What is filled: the last step that sets `fill_missing` decides, and else the methods' defaults."""
+    for step in reversed(steps):
+        if step.params.fill_missing is not None:
+            return {"fill_marked": step.params.fill_missing, "fill_masked": step.params.fill_missing}
+    return {"fill_marked": any(step.method.fills_missing for step in steps), "fill_masked": True}

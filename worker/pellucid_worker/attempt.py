@@ -1,0 +1,124 @@
+"""One attempt at one job: claim, decode, compute, encode, store, record."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from structlog.contextvars import bound_contextvars
+
+from pellucid.errors import CancelledError, PellucidError, TooLargeError
+from pellucid.jobs.errors import InternalError, PassingError, Problem
+from pellucid.jobs.logs import log
+from pellucid.jobs.record import Outcome, Record
+from pellucid.jobs.results import attempt_blobs, store_result
+from pellucid.jobs.work import (
+    check_memory,
+    estimate_memory,
+    load_input,
+    load_training,
+    may_have_gaps,
+    output_kinds,
+    plan,
+)
+from pellucid.pipeline.steps import run_steps
+from pellucid_worker.heartbeat import Heartbeat
+from pellucid_worker.resources import Resources
+
+# The parts of the progress bar that are for decoding and for encoding.
+_DECODING_SHARE = _ENCODING_SHARE = 0.05
+# A job waits about a quarter of an hour in all for a store that fails, and then fails with its error.
+_MOST_STALLS = 60
+_LONGEST_STALL_SECONDS = 15
+# How long a finished result waits for Redis. After that the lease runs out, and the job runs again.
+_REDIS_PATIENCE_SECONDS = 300
+
+
+def run_next_job(resources: Resources, task: str) -> bool:
+    """Claim a job, and see it to an end or back into the queue. False if there was none for this worker."""
+    try:
+        job = None if resources.drain_notice.exists() else resources.leases.claim(task)
+    except PassingError as error:
+        log.warning("Could not claim a job", cause=str(error))
+        return False
+    if job is not None:
+        with bound_contextvars(job_id=job.id, attempt=job.attempts):
+            started = time.monotonic()
+            log.debug("Job started")
+            ending = _attempt(resources, job)
+            log.info(f"Job {ending}", seconds=round(time.monotonic() - started, 3))
+    return job is not None
+
+
+def _attempt(resources: Resources, job: Record) -> str:
+    try:
+        with Heartbeat(resources, job) as heartbeat:
+            outcome, size = _compute(resources, job, heartbeat.advance)
+    except Exception as error:
+        _discard_blobs(resources, job)
+        return _settle_error(resources, job, error)
+    recorded = _insist(resources, lambda: resources.leases.succeed(job, outcome, size))
+    if recorded is False:
+        _discard_blobs(resources, job)
+    return "succeeded" if recorded else "stopped"
+
+
+def _compute(resources: Resources, job: Record, advance: Callable[[float], None]) -> tuple[Outcome, int]:
+    check_memory(job.memory, resources.leases.worker.memory)
+    steps = plan(job.request)
+    with ExitStack() as stack:
+        files = {name: stack.enter_context(resources.store.open(job.id, name)) for name in job.inputs}
+        image = load_input(job.request, files, job.max_samples)
+        training = load_training(files, job.max_samples)
+    if may_have_gaps(image):  # The header could not tell of those that the data itself marks.
+        check_memory(estimate_memory(steps, image.data.size, gaps=True), resources.leases.worker.memory)
+    computing_share = 1 - _DECODING_SHARE - _ENCODING_SHARE
+    result = run_steps(image, steps, lambda done: advance(_DECODING_SHARE + done * computing_share), training)
+    return store_result(resources.store, job, image, result, output_kinds(steps, result))
+
+
+def _settle_error(resources: Resources, job: Record, error: Exception) -> str:
+    if isinstance(error, CancelledError):
+        return "stopped"
+    if isinstance(error, PassingError) and job.stalls < _MOST_STALLS:
+        log.warning("The store failed", cause=str(error))
+        delay = min(2**job.stalls, _LONGEST_STALL_SECONDS)
+        _insist(
+            resources, lambda: resources.leases.release(job, f"It is waiting for the store. {error}", delay)
+        )
+        return "postponed"
+    problem = Problem.of(_stated(error))
+    return (
+        f"failed: {problem.code}"
+        if _insist(resources, lambda: resources.leases.fail(job, problem))
+        else "stopped"
+    )
+
+
+def _stated(error: Exception) -> PellucidError:
+    if isinstance(error, PellucidError):
+        return error
+    if isinstance(error, MemoryError):
+        return TooLargeError("The worker ran out of memory. Crop or split the input, or use a leaner method.")
+    log.error("The job hit a fault in Pellucid", exc_info=error)
+    return InternalError(
+        f"The job hit a fault in Pellucid ({type(error).__name__}). The worker's log has the details under "
+        "the job's id; please report them. Another method may work."
+    )
+
+
+def _insist(resources: Resources, write: Callable[[], bool | None]) -> bool | None:
+    """Repeat a write until Redis takes it. None means that it is unknown whether Redis did."""
+    give_up = time.monotonic() + _REDIS_PATIENCE_SECONDS
+    while True:
+        try:
+            return write()
+        except PassingError:
+            if resources.must_leave() or time.monotonic() > give_up:
+                return None
+            time.sleep(0.25)
+
+
+def _discard_blobs(resources: Resources, job: Record) -> None:
+    with suppress(PassingError):  # They go with the job's other blobs when it expires.
+        for name in attempt_blobs(job):
+            resources.store.remove(job.id, name)
