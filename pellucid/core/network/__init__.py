@@ -1,0 +1,1 @@
+"""The trained network: what it is shown, its weights, and running them."""

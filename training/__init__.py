@@ -1,0 +1,1 @@
+"""Trains the network on simulated faults, and fits the constants around it."""
