@@ -1,7 +1,6 @@
 """The laws that every restoration method obeys, for each value of each of its choice parameters."""
 
 import json
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, get_args, get_origin
 
@@ -99,9 +98,7 @@ def test_integers_are_rounded_and_clipped(case):
     data = np.clip(3 * case.scene() - 250, 0, 255).astype(np.uint8)
     options = {"sigma": 20} if "sigma" in case.method.params.model_fields else {}
     narrow, wide = (case.run(data.astype(dtype), **options).image for dtype in ("u1", "f8"))
-    # A method may know that integers were clipped and rounded; a wrapped sample would be off by about 255.
-    assert np.abs(narrow - np.clip(wide, 0, 255)).max() < 100
-    assert abs(np.mean(narrow - np.clip(wide, 0, 255))) < 2
+    np.testing.assert_allclose(narrow, np.clip(wide, 0, 255), atol=0.51)
 
 
 @few
@@ -115,7 +112,7 @@ def test_a_constant_comes_back_constant(case, value, with_hole):
     np.testing.assert_allclose(result.image, data, rtol=1e-5, atol=1e-20)
 
 
-def test_awkward_data_gives_finite_output_or_a_clear_refusal(case):
+def test_awkward_data_gives_finite_output(case):
     scene = case.scene()
     wild = scene.copy()
     wild.flat[[50, 90]] = 3e38, -3e38
@@ -127,12 +124,12 @@ def test_awkward_data_gives_finite_output_or_a_clear_refusal(case):
         (scene, {"mask": ~lone}),
         (scene, {"spacing": (1e-30, *[1] * (case.ndim - 1))}),
     ]
-    results = []
     for data, options in trials:
-        with suppress(pellucid.InvalidInputError):
-            results.append(case.run(data, **options))
-    assert len(results) >= 3
-    for result in results:
+        if "mask" in options and repr(case) == "deinterlace-fields-2d":
+            with pytest.raises(pellucid.InvalidInputError, match="Nothing is known of the fields' own lines"):
+                case.run(data, **options)
+            continue
+        result = case.run(data, **options)
         assert all(np.isfinite(array).all() for array in result.outputs.values())
         json.dumps(result.report, allow_nan=False)
 
@@ -175,7 +172,7 @@ def test_any_size_works(case, lengths, seed):
     data = add_noise(np.full(shape, 100), SIGMA, seed)
     result = case.run(data)
     assert_well_formed(result, data, case.ndim)
-    assert np.abs(result.image - 100).max() < 10 * SIGMA
+    assert data.min() - 0.1 * SIGMA <= result.image.min() <= result.image.max() <= data.max() + 0.1 * SIGMA
 
 
 @pytest.mark.parametrize("axis", [-1, -2])

@@ -8,6 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+Table = NDArray[np.float64]
+
+#: The standard deviation of Gaussian noise, over the median of its magnitude.
+SIGMA_PER_MEDIAN = float(1 / special.ndtri(0.75))
+
 
 @dataclass(frozen=True, eq=False)
 class Noise:
@@ -35,6 +40,10 @@ class Noise:
     def in_slice(self) -> "Noise":
         """The noise within one slice along the first axis."""
         return Noise(self.autocovariance[len(self.autocovariance) // 2])
+
+    def in_stack(self, ndim: int) -> "Noise":
+        """This noise of a plane, independent from plane to plane of a signal with `ndim` axes."""
+        return Noise(self.autocovariance[(None,) * (ndim - 2)])
 
     def along(self, axis: int) -> NDArray[np.float64]:
         """The autocovariance at the lags 0, 1, ... along one axis."""

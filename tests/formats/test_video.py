@@ -82,7 +82,8 @@ def test_codec_timing_and_sound_come_back(options):
     assert (seen(output), warnings) == (seen(data), "")
     white = (image.value_range or (0, np.iinfo(image.data.dtype).max))[1]
     assert distance(read(output).data, image.data) <= (0 if options.get("codec") == "ffv1" else 0.04 * white)
-    assert image.axes == "TYX" or np.abs(image.data / white * 255 - FRAMES).mean() < 4
+    expected = FRAMES @ [0.299, 0.587, 0.114] if image.axes == "TYX" else FRAMES
+    assert np.abs(image.data / white * 255 - expected).mean() < 4
 
 
 @pytest.mark.parametrize("degrees", [90, 180, -90])

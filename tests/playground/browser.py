@@ -42,7 +42,7 @@ def chromium() -> Iterator[Browser]:
 
 
 def install() -> None:
-    """Use Debian's package when running as root, as in a container. Failing is no error: the tests skip."""
+    """Use Debian's package when running as root, as in a container. If that fails, the tests say so."""
     if not find_chromium() and Path("/etc/debian_version").exists() and os.geteuid() == 0:
         print("Installing Chromium for the playground's tests.", flush=True)
         for action in ("update", "install --yes --no-install-recommends chromium"):
@@ -51,7 +51,7 @@ def install() -> None:
                 command, env=os.environ | {"DEBIAN_FRONTEND": "noninteractive"}, stdout=subprocess.DEVNULL
             )
     if not find_chromium():
-        print(f"{ABSENT} The playground's tests are skipped.", file=sys.stderr)
+        print(f"{ABSENT} The playground's tests fail in CI, and are skipped elsewhere.", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import os
 import re
 import subprocess
 import threading
@@ -18,7 +19,8 @@ from tests.e2e.processes import environment, wait_until
 from tests.e2e.stack import decoded, encoded, noisy, noisy_png, serving
 from tests.playground.browser import ABSENT, chromium, find_chromium
 
-pytestmark = pytest.mark.skipif(not find_chromium(), reason=ABSENT)
+# In CI a missing browser fails these tests.
+pytestmark = pytest.mark.skipif(not find_chromium() and not os.environ.get("CI"), reason=ABSENT)
 expect.set_options(timeout=60_000)
 
 KEY = "a-key-that-is-long-enough"

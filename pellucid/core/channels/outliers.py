@@ -8,10 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pellucid.core.channels.coding import wrap
 from pellucid.core.filters.gaussian import smooth
+from pellucid.core.noise import SIGMA_PER_MEDIAN
 from pellucid.core.signal import Floats
 
-# A Gaussian's standard deviation over its median absolute deviation.
-_SIGMA_PER_MEDIAN = 1.4826
 # An outlier is this many deviations from its neighbours' median, and this far in working units.
 _DEVIATIONS = 3.5
 _LEAST_DISTANCE = 0.1
@@ -32,7 +31,7 @@ def has_outliers(values: Floats, certainty: Floats) -> bool:
         return False
     quiet = usable & (spreads <= np.median(spreads[usable]))
     distances = np.abs(offsets[quiet])
-    limit = max(_DEVIATIONS * _SIGMA_PER_MEDIAN * float(np.median(distances)), _LEAST_DISTANCE)
+    limit = max(_DEVIATIONS * SIGMA_PER_MEDIAN * float(np.median(distances)), _LEAST_DISTANCE)
     lone = (distances > limit) & ~(np.abs(others[quiet]) < limit / 2).any(axis=-1)
     return bool(lone.sum() >= max(_LEAST_SHARE * len(lone), _FEWEST))
 
@@ -40,7 +39,7 @@ def has_outliers(values: Floats, certainty: Floats) -> bool:
 def without_outliers(values: Floats, certainty: Floats) -> Floats:
     """With each outlier replaced by the median of the samples within two of it."""
     _, offsets, spreads = _neighbourhoods(values, certainty, 2, 1)
-    limits = np.maximum(np.float32(_DEVIATIONS * _SIGMA_PER_MEDIAN) * spreads, np.float32(_LEAST_DISTANCE))
+    limits = np.maximum(np.float32(_DEVIATIONS * SIGMA_PER_MEDIAN) * spreads, np.float32(_LEAST_DISTANCE))
     return np.where(np.abs(offsets) > limits, values + offsets, values)
 
 

@@ -11,6 +11,7 @@ from pellucid.core.filters.cosine import Spectrum
 from pellucid.core.filters.gaussian import smooth
 from pellucid.core.filters.sampling import spread_out
 from pellucid.core.gaps.filling import fill_gaps, trust
+from pellucid.core.noise import SIGMA_PER_MEDIAN
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 
@@ -21,8 +22,6 @@ _BORDER_WEIGHT = 0.02
 # A sample with this share of the typical certainty is kept as it is: twice the noise beats a guess.
 _SOUND_SHARE = 0.25
 _SURVEYED_WAVES = 1 << 14
-# The median magnitude of a standard normal number.
-_MEDIAN_DEVIATION = 0.6745
 
 
 def bridged(signal: Signal) -> Signal:
@@ -40,7 +39,7 @@ def most_white_noise(signal: Signal) -> float:
     picks = spread_out(len(spectra[0]), _SURVEYED_WAVES)
     medians = [float(np.median(np.abs(spectrum[picks]))) for spectrum in spectra]
     known = np.count_nonzero(signal.weights()) / len(spectra[0])  # Bridged gaps hold little noise.
-    return math.hypot(*medians) / math.sqrt(len(medians)) / _MEDIAN_DEVIATION / known
+    return math.hypot(*medians) / math.sqrt(len(medians)) * SIGMA_PER_MEDIAN / known
 
 
 def blurred(array: Floats, sigma: float, spacing: Sequence[float]) -> Floats:

@@ -26,7 +26,13 @@ def gaussian_taps(sigma: float, length: int) -> NDArray[np.float64]:
     if sigma < _LEAST_SIGMA or length == 1:
         return np.ones(1)
     sigma = min(sigma, 2.0 * length)
-    reach = math.ceil(3 * sigma)
+    return sampled_gaussian(sigma, math.ceil(3 * sigma))
+
+
+def sampled_gaussian(sigma: float, reach: int) -> NDArray[np.float64]:
+    """Taps that sum to 1, from `-reach` to `reach`."""
+    if not reach:
+        return np.ones(1)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     return np.asarray(taps / taps.sum())
 

@@ -1,8 +1,9 @@
 """A survey of a signal: patches from all over it, in the cosine basis."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,9 @@ class Patches:
     certainty: Floats
     #: The certainty of every position of the signal; None when all are 1.
     weights: Floats | None = None
+
+    def only(self, chosen: NDArray[Any] | slice) -> "Patches":
+        return replace(self, corners=self.corners[chosen].copy(), certainty=self.certainty[chosen])
 
     def spectra(self, component: Floats) -> tuple[Floats, Floats]:
         """The orthonormal cosine coefficients, as (rows, columns, patches), and how pinned each patch is.

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from pellucid.core.filters.normalized.applicability import Doubles
+from pellucid.core.noise import SIGMA_PER_MEDIAN
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 
@@ -31,7 +32,6 @@ _LEAST_EVIDENCE = 10.0
 _EDGE = 3.0
 _NO_DATA = 1e6
 _FAINTEST = 1e-6
-_MEDIAN_TO_SIGMA = 1.48
 # A wave is believed when it leaves less than this share of the variance. Slower ones may well be scene.
 _PERIODIC_GAIN = 0.6
 _SLOWEST_WAVE = 0.24
@@ -119,7 +119,7 @@ def _separate(differences: Doubles, variances: Doubles) -> Pattern:
 
 def _roughness(differences: Doubles) -> float:
     """The variance of a white pattern with these differences. A median: a few edges and bars do not count."""
-    return float(_MEDIAN_TO_SIGMA * np.median(np.abs(np.diff(differences)))) ** 2 / 6
+    return float(SIGMA_PER_MEDIAN * np.median(np.abs(np.diff(differences)))) ** 2 / 6
 
 
 def _periodic(differences: Doubles) -> Doubles:
@@ -129,7 +129,7 @@ def _periodic(differences: Doubles) -> Doubles:
     frequencies = np.fft.rfftfreq(_PADDING * count)
     for _ in range(_MOST_WAVES if count >= _FEWEST_COLUMNS_PERIODIC else 0):
         rest = differences - np.diff(pattern)
-        limit = _EDGE * _MEDIAN_TO_SIGMA * np.median(np.abs(rest))
+        limit = _EDGE * SIGMA_PER_MEDIAN * np.median(np.abs(rest))
         clipped = np.clip(rest, -limit, limit)
         spectrum = np.abs(np.fft.rfft(clipped, _PADDING * count)) * (frequencies >= _SLOWEST_WAVE)
         angles = 2 * np.pi * frequencies[spectrum.argmax()] * columns

@@ -28,7 +28,7 @@ _RIDGE = 1e-4
 def normalized_responses(
     values: Floats, certainty: Floats, spacing: Sequence[float], radial: Lognormal
 ) -> Iterator[tuple[Complexes, Floats]]:
-    """As `quadrature_responses`, each with its certainty: c where all samples have c, and 0 in a void.
+    """Each filter's response, with its certainty: c where all samples have c, and 0 in a void.
 
     That is the fourth root of the determinant of equation 6.27, over its value with all samples known.
     """

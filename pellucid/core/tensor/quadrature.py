@@ -6,7 +6,6 @@ line, pi on a dark one, and -pi / 2 on an edge that rises along n_k.
 """
 
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -77,20 +76,6 @@ def _angular_part(pair: MirrorPair, imaginary: int, parity: int, grid: Grid) -> 
         return along * along + across * across if parity > 0 else -2 * along * across
     plus, minus = along + across, along - across
     return np.asarray((plus * plus + parity * minus * np.abs(minus)) / 2, np.float32)
-
-
-def quadrature_responses(values: Floats, spacing: Sequence[float], radial: Lognormal) -> Iterator[Complexes]:
-    """One channel's complex response to each filter, in the order of `basis.directions`."""
-    with progress.uncounted():
-        band = Spectrum.of(values, spacing).times(radial.over_squared_radius)
-    pairs = MIRROR_PAIRS[values.ndim]
-    for index, pair in enumerate(pairs):
-        with progress.stage(index / len(pairs), (index + 1) / len(pairs)):
-            real, imaginary = pair_responses(band, pair)
-        for sign in pair.signs:
-            response = np.empty(values.shape, np.complex64)
-            response.real, response.imag = real.side(sign), imaginary.side(sign)
-            yield response
 
 
 def response_variances(grid: Grid, power: Floats, radial: Lognormal) -> NDArray[np.float64]:

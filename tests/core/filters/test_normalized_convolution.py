@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from pellucid.core.filters.normalized import (
-    differential_convolution,
     fit_polynomial,
     gaussian,
     monomials,
@@ -69,29 +68,6 @@ def test_any_basis_is_fitted(kind):
     for position in positions((20, 30)):
         expected = least_squares(values[0], certainty, window, basis, position)
         np.testing.assert_allclose(fit.coefficients[:, 0, *position], expected, rtol=1e-4, atol=1e-5)
-
-
-def test_differential_convolution_is_westins_definition_and_ignores_a_constant():
-    values, certainty = sparse((20, 30))
-    window = gaussian((1.5, 1.5))
-    basis = polynomial_basis(window, 1)[1:]
-    fit = differential_convolution(values + 50, certainty, window, basis)
-    for position in positions((20, 30)):
-        weights = window.weights().ravel() * neighbourhood(certainty, window, position)
-        signal, planes = neighbourhood(values[0], window, position), basis.reshape(2, -1)
-        differences = weights.sum() * (planes @ (weights * signal)) - (planes @ weights) * (weights @ signal)
-        metric = weights.sum() * (planes * weights) @ planes.T - np.outer(planes @ weights, planes @ weights)
-        expected = np.linalg.solve(metric, differences)
-        np.testing.assert_allclose(fit.coefficients[:, 0, *position], expected, atol=1e-4)
-
-
-def test_one_sample_has_no_differences():
-    certainty = np.zeros((9, 9), np.float32)
-    certainty[4, 4] = 1
-    window = gaussian((1, 1))
-    fit = differential_convolution(certainty[None], certainty, window, polynomial_basis(window, 1)[1:])
-    assert not fit.coefficients.any()
-    assert not fit.certainty.any()
 
 
 @pytest.mark.parametrize("level", [1, 0.3, 1e-20])

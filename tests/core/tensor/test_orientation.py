@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from pellucid.core.filters.cosine import Grid
+from pellucid.core.filters.cosine import Grid, Spectrum
 from pellucid.core.filters.gaussian import smooth
 from pellucid.core.noise import Noise
-from pellucid.core.tensor.basis import directions, dual_basis, elements, unpack
+from pellucid.core.tensor.basis import MIRROR_PAIRS, directions, dual_basis, elements, unpack
 from pellucid.core.tensor.eigen import eigensystem, map_eigenvalues
 from pellucid.core.tensor.missing import normalized_responses
 from pellucid.core.tensor.orientation import (
@@ -17,10 +17,18 @@ from pellucid.core.tensor.orientation import (
     orientation_tensor,
     relax,
 )
-from pellucid.core.tensor.quadrature import Lognormal, quadrature_responses
+from pellucid.core.tensor.quadrature import Lognormal, pair_responses
 
 every_order = pytest.mark.parametrize("ndim", [2, 3, 4])
 RADIAL = Lognormal()
+
+
+def quadrature_responses(values, spacing, radial):
+    """The complex response to each filter, in the order of `basis.directions`."""
+    band = Spectrum.of(values, spacing).times(radial.over_squared_radius)
+    for pair in MIRROR_PAIRS[values.ndim]:
+        real, imaginary = pair_responses(band, pair)
+        yield from (real.side(sign) + 1j * imaginary.side(sign) for sign in pair.signs)
 
 
 def noise(shape, seed=0):

@@ -6,7 +6,6 @@ After Westin 1994, chapters 4 and 5. Beyond the borders the certainty is 0, so t
 from pellucid.core.filters.normalized.applicability import Applicability, gaussian, radial
 from pellucid.core.filters.normalized.convolution import (
     Fit,
-    differential_convolution,
     fit_polynomial,
     monomials,
     normalized_average,
@@ -16,7 +15,6 @@ from pellucid.core.filters.normalized.convolution import (
 __all__ = [
     "Applicability",
     "Fit",
-    "differential_convolution",
     "fit_polynomial",
     "gaussian",
     "monomials",

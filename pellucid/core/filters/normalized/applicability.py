@@ -1,11 +1,14 @@
 """The window that makes a basis local (Westin 1994, section 4.3.1)."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
+
+from pellucid.core.filters.gaussian import sampled_gaussian
 
 Doubles = NDArray[np.float64]
 
@@ -57,11 +60,9 @@ class Applicability:
 
 def gaussian(sigmas: Sequence[float]) -> Applicability:
     """A Gaussian with these standard deviations along the axes, in samples. An axis with 0 is left alone."""
-    rows = []
-    for sigma in sigmas:
-        reach = np.ceil(_GAUSSIAN_REACH * sigma)
-        rows.append(np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(sigma, 0.1)) ** 2))
-    return Applicability(tuple(row / row.sum() for row in rows))
+    return Applicability(
+        tuple(sampled_gaussian(max(sigma, 0.1), math.ceil(_GAUSSIAN_REACH * sigma)) for sigma in sigmas)
+    )
 
 
 def radial(radius: float, spacing: Sequence[float], alpha: float = 0.0, beta: float = 2.0) -> Applicability:

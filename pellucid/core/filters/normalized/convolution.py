@@ -1,4 +1,4 @@
-"""Normalized convolution (Westin 1994, equation 4.21) and its differential form (section 5.2).
+"""Normalized convolution (Westin 1994, equation 4.21).
 
 Values are shaped (channels, *positions) and finite. A certainty is shaped like the positions, or None for 1.
 A basis function is laid over the signal as it is, not mirrored: the coefficient of x is the slope towards +X.
@@ -142,20 +142,6 @@ def normalized_convolution(
         pairs.reshape(len(pairs), -1).sum(axis=1),
     )
     return _fit(values, certainty, applicability, equations, range(len(basis)), [1] * (basis.ndim - 1))
-
-
-def differential_convolution(
-    values: NDArray[Any], certainty: Floats | None, applicability: Applicability, basis: NDArray[Any]
-) -> Fit:
-    """Fit a basis to the differences between samples, so that no constant in the signal matters.
-
-    Definition 6 is what remains of normalized convolution with a constant as the first function, once that is
-    eliminated; so it is computed that way. `precision` is that of the constant.
-    """
-    fit = normalized_convolution(values, certainty, applicability, np.insert(basis, 0, 1, axis=0))
-    support = normalized_average(np.zeros((1, *values.shape[1:]), np.float32), certainty, applicability)[1]
-    rest = np.clip((fit.certainty * (len(basis) + 1) - support) / len(basis), 0, 1) * (fit.rank > 1)
-    return replace(fit, coefficients=fit.coefficients[1:], certainty=rest, rank=np.maximum(fit.rank - 1, 0))
 
 
 def _fit_complex(

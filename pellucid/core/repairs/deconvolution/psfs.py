@@ -7,6 +7,8 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.filters.gaussian import sampled_gaussian
+
 Psf = NDArray[np.float64]
 
 _GAUSSIAN_REACH = 4
@@ -16,10 +18,10 @@ _FINENESS = 16
 
 def gaussian(sigmas: Sequence[float], shape: Sequence[int]) -> Psf:
     """A sampled Gaussian with these standard deviations, no wider than data of this shape can show."""
-    lines = []
-    for sigma, length in zip(sigmas, shape, strict=True):
-        reach = min(round(_GAUSSIAN_REACH * sigma), length // 2)
-        lines.append(np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2) if reach else np.ones(1))
+    lines = [
+        sampled_gaussian(sigma, min(round(_GAUSSIAN_REACH * sigma), length // 2))
+        for sigma, length in zip(sigmas, shape, strict=True)
+    ]
     return fitted(reduce(np.multiply.outer, lines), shape)
 
 
