@@ -46,6 +46,14 @@ Sigma = Annotated[
     Field(ge=0, description="The noise's standard deviation in the input's units. Left out, it is measured."),
 ]
 
+Trained = Annotated[
+    bool,
+    Field(
+        description="Whether the trained network may be used. If false, no weights are loaded, and only "
+        "white noise is told from texture unless `noise` names another kind."
+    ),
+]
+
 
 Kind = Literal[
     "image",

@@ -16,7 +16,7 @@ from pellucid.registry import METHODS
 from tests.scenes import add_noise, blobs, rms
 
 AXES = {2: "YX", 3: "TYX", 4: "TZYX"}
-SHAPES = {2: (37, 46), 3: (9, 18, 21), 4: (4, 9, 10, 13)}
+SHAPES = {2: (47, 52), 3: (9, 18, 21), 4: (4, 9, 10, 13)}
 SIGMA = 12.0
 few = settings(max_examples=3)
 seeds = st.integers(0, 2**16)

@@ -8,7 +8,7 @@ import numpy as np
 from pellucid.core.network.cells import CELL, as_cells
 from pellucid.core.network.inputs import network_inputs, opponent, opponent_spectra, overview
 from pellucid.core.signal import Floats
-from training.simulation.captures import Capture, any_capture
+from training.simulation.captures import Capture, Instrument
 from training.simulation.operations import Picture, Random
 from training.simulation.scenes import SIDE, Scenes
 
@@ -57,9 +57,9 @@ def _crops(random: Random, whole: Example) -> Iterator[Example]:
         )
 
 
-def batches(random: Random, scenes: Scenes) -> Iterator[Example]:
+def batches(random: Random, scenes: Scenes, instrument: Instrument) -> Iterator[Example]:
     """One round's, each with the batch as its first axis."""
     count = ROUND * _BATCH // _CROPS_OF_A_SCENE
-    crops = [crop for _ in range(count) for crop in _crops(random, example(any_capture(random, scenes)))]
+    crops = [crop for _ in range(count) for crop in _crops(random, example(instrument(random, scenes)))]
     for members in random.permutation(len(crops)).reshape(ROUND, _BATCH):
         yield Example(*(np.stack(parts) for parts in zip(*(crops[index] for index in members), strict=True)))

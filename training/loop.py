@@ -11,6 +11,8 @@ from training import losses
 from training.examples import ROUND, Example, batches
 from training.model import Network
 from training.muon import Muon
+from training.simulation.captures import any_capture
+from training.simulation.hard_cases import late_capture
 from training.simulation.scenes import Scenes
 
 _MUON_RATE, _ADAM_RATE, _WEIGHT_DECAY = 0.005, 0.0008, 0.02
@@ -48,7 +50,8 @@ class Run:
     def train(self, scenes: Scenes, after_round: Callable[[], None]) -> None:
         while self.step < self._steps:
             started, terms = time.perf_counter(), []
-            for batch in batches(np.random.default_rng([self._seed, self.step]), scenes):
+            instrument = any_capture if self.step < self._steps / 2 else late_capture
+            for batch in batches(np.random.default_rng([self._seed, self.step]), scenes, instrument):
                 terms.append(self._learn(batch))
             if self.step % (ROUND * _ROUNDS_BETWEEN_CHECKPOINTS) == 0 or self.step >= self._steps:
                 self._save()

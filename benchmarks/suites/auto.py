@@ -1,8 +1,6 @@
-"""`auto` with no parameter: on real captures, on noise that is not white, and on pictures without noise."""
+"""`auto` with no parameter: on white noise, on noise that is not white, and on pictures without noise."""
 
-import statistics
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -34,33 +32,26 @@ _NOISES: dict[str, Callable[[Array, np.random.Generator], Array]] = {
 }
 
 
-def _load(path: Path) -> Array:
-    return np.asarray(Image.open(path))
+def _white(pictures: Pictures, sigmas: Sequence[int], least: Mapping[int, float]) -> Iterator[Figure]:
+    for sigma in sigmas:
+        results = [pellucid.enhance(image) for image in pictures.noisy(sigma)]
+        score, case = pictures.score([result.image for result in results]), f"{pictures.name}, sigma {sigma}"
+        if pictures.standard and sigma in least:
+            yield Figure(
+                case, f"{score:.2f} dB", target=f"at least {least[sigma]}", met=score >= least[sigma]
+            )
+        else:
+            yield Figure(case, f"{score:.2f} dB")
+        yield calibration_figure(case, results, pictures.images)
 
 
-def _cameras(folder: Path) -> Iterator[Figure]:
-    paths = sorted(folder.glob("*_real.*"))
-    truths = [_load(path.with_name(path.name.replace("_real", "_mean"))) for path in paths]
-    before = [psnr(_load(path), truth) for path, truth in zip(paths, truths, strict=True)]
-    results = [pellucid.enhance(pellucid.read(path)) for path in paths]
-    after = [psnr(result.image, truth) for result, truth in zip(results, truths, strict=True)]
-    score, least = statistics.fmean(after), float(np.min(np.subtract(after, before)))
+def _clip(clip: Pictures) -> Iterator[Figure]:
+    result = pellucid.enhance(clip.noisy(20)[0], axes="TYX")
+    score, case = clip.score([result.image]), f"{clip.name}, sigma 20"
     yield Figure(
-        "polyu", f"{score:.2f} dB", f"input {statistics.fmean(before):.2f}", "at least 39.6", score >= 39.6
+        case, f"{score:.2f} dB", target="at least 35.78", met=score >= 35.78 if clip.standard else None
     )
-    yield Figure("polyu, least gain", f"{least:.2f} dB", target="none made worse", met=least >= 0)
-
-
-def _microscope(folder: Path) -> Iterator[Figure]:
-    noisy, truth = _load(folder / "Confocal_MICE_1.png"), _load(folder / "ground_truth.png")
-    score = psnr(pellucid.enhance(noisy).image, truth)
-    yield Figure(
-        "confocal, frame 1",
-        f"{score:.2f} dB",
-        f"input {psnr(noisy, truth):.2f}",
-        "at least 36.0",
-        score >= 36,
-    )
+    yield calibration_figure(case, [result], clip.images)
 
 
 def _synthetic(pictures: Pictures) -> Iterator[Figure]:
@@ -106,9 +97,10 @@ def _clean(colour: Pictures) -> Iterator[Figure]:
 
 
 def run(data: Data) -> Iterator[Figure]:
-    if folder := data.find("polyu"):
-        yield from _cameras(folder)
-    if folder := data.find("confocal"):
-        yield from _microscope(folder)
+    yield from _white(data.pictures("set12"), (5, 10, 15, 25, 50), {15: 32.69, 25: 30.26, 50: 27.04})
+    yield from _white(data.pictures("kodak"), (5, 15, 25, 50), {15: 33.59, 25: 30.88, 50: 27.43})
+    if data.folder is not None:
+        yield from _white(Data().pictures("kodak"), (10,), {})
+    yield from _clip(data.clip())
     yield from _synthetic(data.pictures("set12"))
     yield from _clean(data.pictures("kodak"))

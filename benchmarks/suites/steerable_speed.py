@@ -31,8 +31,8 @@ def run(data: Data) -> Iterator[Figure]:
         "1 megapixel, grey",
         f"{1000 * times['own']:.0f} ms, {ratio:.1f} times as fast",
         f"OpenCV NLM {1000 * times['peer']:.0f} ms on {cv2.getNumThreads()} threads",
-        "at least 4 times",
-        ratio >= 4,
+        "at least 7 times",
+        ratio >= 7,
     )
 
     small, large = photograph(data, _SMALL), photograph(data, _LARGE)

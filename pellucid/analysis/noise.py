@@ -8,7 +8,7 @@ from pellucid.core.features.evidence import blurred, bridged, support
 from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
-from pellucid.method import Analysis, Output, Params
+from pellucid.method import Analysis, Output, Params, Trained
 
 # In samples: the blur that tells a place's brightness from its noise, and the area that informs a place.
 _BRIGHTNESS_SIGMA, _SUPPORT_SIGMA = 2.0, 8.0
@@ -22,12 +22,13 @@ class NoiseParams(Params):
         description="The model to fit. `auto` measures spectrum, dependence on brightness and slow "
         "variation; the others are as for the denoisers.",
     )
+    trained: Trained = True
 
 
 def noise(subject: Subject, params: NoiseParams) -> Measurement:
     """Measure the noise, and say how large it is at each place."""
     with progress.stage(0, 0.7):
-        components = split_components(subject, None, params.noise)
+        components = split_components(subject, None, params.noise, trained=params.trained)
     report = components.report()
     with progress.stage(0.7, 0.95):
         sigma = _local_sigma(components)

@@ -25,6 +25,11 @@ class Basis:
     forward: NDArray[np.float64]
     inverse: NDArray[np.float64]
 
+    @classmethod
+    def grey(cls, channels: int) -> "Basis":
+        """One component for channels that are all the same."""
+        return cls(np.eye(1, channels), np.ones((channels, 1)))
+
     def components(self, values: Floats) -> Floats:
         """The components of (channels, *positions). Do not write to them: they may be `values` itself."""
         return _mix(self.forward, values, in_place=False)
@@ -42,17 +47,24 @@ class Basis:
         return [float(variance) ** 0.5 for variance in self.inverse**2 @ [part.variance for part in noise]]
 
 
+def is_grey(values: Floats) -> bool:
+    """Whether all channels are the same. The first rows settle most cases."""
+    return all(
+        np.array_equal(values[0, ..., rows, :], channel[..., rows, :])
+        for rows in (slice(1), slice(None))
+        for channel in values[1:]
+    )
+
+
 def decorrelate(signal: Signal, sigmas: NDArray[np.float64] | None = None) -> Basis:
     """The principal axes of the differences between neighbours, strongest first.
 
     For a photograph these are brightness and two opponent colours. Channels are first scaled to equal
     noise by `sigmas`. Channels that are all the same give one component, so grey stays exactly grey.
     """
-    values, count = signal.values, signal.channels
-    if all(np.array_equal(values[0, ..., :1, :], channel[..., :1, :]) for channel in values[1:]) and all(
-        np.array_equal(values[0], channel) for channel in values[1:]
-    ):
-        return Basis(np.eye(1, count), np.ones((count, 1)))
+    count = signal.channels
+    if is_grey(signal.values):
+        return Basis.grey(count)
     scales = np.ones(count)
     if sigmas is not None and sigmas.max() > 0:
         scales = np.maximum(sigmas / sigmas.max(), _LEAST_NOISE_RATIO)

@@ -2,12 +2,16 @@
 
 from dataclasses import replace
 
+from pellucid.core.denoising.bars import inside_bars
+from pellucid.core.denoising.blending import blend
 from pellucid.core.denoising.components import Components
+from pellucid.core.network import fitted
+from pellucid.core.repairs.jpeg.coding import Coding
 from pellucid.core.repairs.jpeg.detection import find_coding
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
-from pellucid.restore import deblock, patch, steerable
+from pellucid.restore import deblock, learned, patch, steerable
 from pellucid.restore.denoising import DenoiseParams
 from pellucid.restore.patch import MOST_SAMPLES_BY_DEFAULT, Effort
 
@@ -16,6 +20,8 @@ from pellucid.restore.patch import MOST_SAMPLES_BY_DEFAULT, Effort
 _WORST_QUALITY, _POOR_QUALITY, _MOST_SURVIVING_NOISE = 25, 60, 5.5
 
 _FILTERS = {"patch": patch.filter_components, "steerable": steerable.filter_components}
+# The share of the progress bar that the network takes beside each.
+_NETWORK_TIME = {"patch": 0.15, "steerable": 0.7}
 
 
 class AutoParams(DenoiseParams):
@@ -24,24 +30,29 @@ class AutoParams(DenoiseParams):
     def bytes_per_sample(self) -> int | None:
         return patch.METHOD.bytes_per_sample if self.effort == "best" else None
 
+    def names_noise(self) -> bool:
+        return self.sigma is not None or self.noise != "auto"
+
 
 def auto(signal: Signal, params: AutoParams) -> Estimate:
     """Measure the noise, remove it with the method that the request allows, and report which that was."""
+    return inside_bars(lambda content: _restore(content, params), signal)
+
+
+def _restore(signal: Signal, params: AutoParams) -> Estimate:
     with progress.stage(0, 0.05):
         components = params.components(signal)
-    if (quality := _harmful_quality(components, params)) is not None:
-        chosen, reason = "deblock", f"compressed at about JPEG quality {quality}"
-        with progress.stage(0.05, 1):
-            estimate = deblock.deblock(
-                signal, deblock.DeblockParams(strength=params.strength, effort=params.effort)
+    with progress.stage(0.05, 1):
+        if (coding := _harmful_coding(components, params)) is not None:
+            chosen, reason = "deblock", f"compressed at about JPEG quality {coding.quality}"
+            estimate, shares = (
+                deblock.deblock_coded(signal, coding, params.strength, params.effort),
+                {chosen: 1.0},
             )
-    else:
-        chosen, reason = choose_denoiser(signal, params.effort)
-        with progress.stage(0.05, 0.97):
-            values, variance = _FILTERS["steerable" if components.is_noise_free else chosen](components)
-        with progress.stage(0.97, 1):
-            estimate = components.estimate(values, variance)
-    report = {"chosen": chosen, "reason": reason, **estimate.report}
+        else:
+            chosen, reason = choose_denoiser(signal, params.effort)
+            estimate, shares = _denoise(components, chosen, _network_helps(components, chosen, params))
+    report = {"chosen": chosen, "reason": reason, "drawn_by": shares, **estimate.report}
     return replace(estimate, report=report if "noise" in report else report | components.report())
 
 
@@ -58,15 +69,43 @@ def choose_denoiser(signal: Signal, effort: Effort) -> tuple[str, str]:
     return "steerable", f"more than {MOST_SAMPLES_BY_DEFAULT:,} samples"
 
 
-def _harmful_quality(components: Components, params: AutoParams) -> int | None:
-    """The picture's JPEG quality, if its artefacts are worse than its noise and no noise was named."""
+def _network_helps(components: Components, chosen: str, params: AutoParams) -> bool:
+    """It sees one plane at a time, cannot be told the noise, and cannot remove more than it finds."""
+    model = components.model
+    if not model.trained or components.signal.ndim > 2 or params.names_noise() or params.strength > 1:
+        return False
+    # On plain white noise it would add nothing to `steerable` but time.
+    return chosen == "patch" or (params.effort is None and not model.is_plain)
+
+
+def _denoise(components: Components, chosen: str, with_network: bool) -> tuple[Estimate, dict[str, float]]:
+    """The estimate, and each method's share in it."""
+    if with_network and components.is_noise_free:
+        return learned.draw(components), {"learned": 1.0}
+    network_time = _NETWORK_TIME[chosen] if with_network else 0
+    with progress.stage(0, 0.97 - network_time):
+        filtered = _FILTERS["steerable" if components.is_noise_free else chosen](components)
+    if not with_network:
+        return components.estimate(*filtered), {chosen: 1.0}
+    with progress.stage(0.97 - network_time, 0.97):
+        network = learned.denoise_known(components.signal, components.strength)
+    with progress.stage(0.97, 1):
+        weights = fitted.PLAIN_BLEND if components.model.is_plain else fitted.BLEND
+        values, variance = components.restored(*filtered)
+        share = blend(values, variance, network, weights, components.signal.certainty)
+        estimate = components.finished(values, variance, components.noise_free_samples())
+    return estimate, {chosen: round(1 - share, 3), "learned": round(share, 3)}
+
+
+def _harmful_coding(components: Components, params: AutoParams) -> Coding | None:
+    """The picture's JPEG coding, if its artefacts are worse than its noise and no noise was named."""
     signal, model = components.signal, components.model
-    if params.sigma is not None or params.noise != "auto" or signal.ndim not in deblock.METHOD.dimensions:
+    if params.names_noise() or signal.ndim not in deblock.METHOD.dimensions:
         return None
     if (coding := find_coding(signal)) is None or coding.quality > _POOR_QUALITY:
         return None
     noise = max(model.basis.channel_sigmas(model.removed)) / (coding.level * coding.depth)
-    return coding.quality if coding.quality <= _WORST_QUALITY or noise <= _MOST_SURVIVING_NOISE else None
+    return coding if coding.quality <= _WORST_QUALITY or noise <= _MOST_SURVIVING_NOISE else None
 
 
 METHOD = Method(
@@ -76,4 +115,5 @@ METHOD = Method(
     params=AutoParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=auto,
+    bytes_per_sample=44,
 )

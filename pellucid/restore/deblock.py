@@ -44,14 +44,20 @@ def deblock(signal: Signal, params: DeblockParams) -> Estimate:
     """Remove the artefacts as if they were noise, then restore agreement with what the file stored."""
     with progress.stage(0, 0.15):
         found = find_coding(signal) if params.quality is None else coding_at(signal, params.quality)
+    with progress.stage(0.15, 1):
+        return deblock_coded(signal, found, params.strength, params.effort)
+
+
+def deblock_coded(signal: Signal, found: Coding | None, strength: float, effort: Effort) -> Estimate:
+    """As `deblock`, once the coding is known."""
     coding = found or Coding((None,) * signal.channels, ycbcr=False, level=1, source=None)
     basis = colour_basis(signal.channels, coding.ycbcr)
     decoded = basis.components(signal.values)
     artefacts = [artefact_noise(coding, index) for index in range(signal.channels)]
-    noise = tuple(part.scaled(params.strength) for part in artefacts)
-    with progress.stage(0.15, 0.9):
+    noise = tuple(part.scaled(strength) for part in artefacts)
+    with progress.stage(0, 0.9):
         components = replace(split_components(signal, 0, "white"), values=decoded, noise=noise)
-        values, variance = filter_with_effort(components, params.effort)
+        values, variance = filter_with_effort(components, effort)
     if signal.certainty is not None:
         decoded = np.where(signal.certainty > 0, decoded, values)
 

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from pellucid.core.denoising.components import Components, NoiseKind, split_components
 from pellucid.core.signal import Signal
-from pellucid.method import RestoreParams, Sigma
+from pellucid.method import RestoreParams, Sigma, Trained
 
 
 class DenoiseParams(RestoreParams):
@@ -23,6 +23,8 @@ class DenoiseParams(RestoreParams):
         description="The noise is treated as this many times as large: more smooths more, 0 changes nothing.",
     )
 
+    trained: Trained = True
+
     def components(self, signal: Signal) -> Components:
         """The signal as components, with the noise that these parameters describe."""
-        return split_components(signal, self.sigma, self.noise, self.strength)
+        return split_components(signal, self.sigma, self.noise, self.strength, self.trained)

@@ -7,7 +7,6 @@ import numpy as np
 
 from pellucid.core.denoising.components import Components
 from pellucid.core.denoising.residual import error_variance
-from pellucid.core.gaps.filling import scenes_with_gaps
 from pellucid.core.noise import Noise
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats
@@ -47,10 +46,7 @@ class Gapless:
 
     def by_scene(self, apply: Callable[[Floats], Floats]) -> Floats:
         """Filter each scene of a sequence by itself, so that a cut leaves no ghost."""
-        scenes = [slice(None)]
-        if self.components.signal.axes.startswith("T"):
-            with progress.uncounted():
-                scenes = scenes_with_gaps(self.values[0], self.share, self.noise[0])
+        scenes = self.components.scenes(self.values[0], self.share, self.noise[0])
         parts: list[Floats] = []
         progress.steps(scenes, lambda scene: parts.append(apply(np.ascontiguousarray(self.values[:, scene]))))
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)

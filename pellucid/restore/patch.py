@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from pellucid.core.denoising.components import Components
@@ -43,8 +44,15 @@ def filter_components(components: Components) -> tuple[Floats, Floats]:
     """Each component's estimate and its expected squared error, in 2-D or 3-D."""
     with progress.stage(0, 0.08):
         values, variance = steerable.filter_components(components)
+    signal = components.signal
+
+    def refine_run(run: slice) -> None:
+        certainty = None if signal.certainty is None else signal.certainty[run]
+        part = replace(signal, values=np.ascontiguousarray(components.values[:, run]), certainty=certainty)
+        refine(part, components.noise, values[:, run], variance[:, run])
+
     with progress.stage(0.08, 1):
-        refine(replace(components.signal, values=components.values), components.noise, values, variance)
+        progress.steps(components.runs(), refine_run)
     return values, variance
 
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from pellucid.core.denoising.components import Components
-from pellucid.core.gaps.filling import denoise_uncertain, scenes_with_gaps
+from pellucid.core.gaps.filling import denoise_uncertain
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.core.steerable.multiscale import denoise
@@ -39,16 +39,9 @@ def filter_components(components: Components) -> tuple[Floats, Floats]:
         else:
             denoise_uncertain(noisy[part], certainty[part[1]], noise, values[part], variance[part])
 
-    progress.steps(list(itertools.product(range(len(noisy)), _scenes(components))), work)
+    scenes = components.scenes(noisy[0], certainty, components.noise[0])
+    progress.steps(list(itertools.product(range(len(noisy)), scenes)), work)
     return values, variance
-
-
-def _scenes(components: Components) -> list[slice]:
-    signal = components.signal
-    if not signal.axes.startswith("T"):
-        return [slice(None)]
-    with progress.uncounted():
-        return scenes_with_gaps(components.values[0], signal.certainty, components.noise[0])
 
 
 METHOD = Method(

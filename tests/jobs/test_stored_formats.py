@@ -18,7 +18,7 @@ from pellucid.jobs.results import load_array
 from pellucid.jobs.settings import Settings
 from pellucid.jobs.stores.folder import FolderStore
 from pellucid_worker.attempt import run_next_job
-from pellucid_worker.resources import Post
+from pellucid_worker.resources import Resources
 from tests.e2e.servers import valkey_server
 from tests.jobs.records import OWNER, ledger_on, worker_on
 
@@ -41,7 +41,7 @@ def test_finished_jobs_open_whole_and_queued_ones_run(version, tmp_path):
     with valkey_server(tmp_path) as valkey:
         put_back(stored, valkey.client, tmp_path / "blobs")
         store, ledger = FolderStore(tmp_path / "blobs"), ledger_on(valkey.client)
-        run_next_job(Post(Settings(), worker_on(valkey.client, memory=10**9), store), "task")
+        run_next_job(Resources(Settings(), worker_on(valkey.client, memory=10**9), store), "task")
         jobs = [ledger.get(stored[state], OWNER) for state in ("finished", "queued")]
     for job in jobs:
         assert (job.public().status, list(job.public().outputs)) == (

@@ -3,11 +3,12 @@ import pytest
 from scipy import ndimage
 
 import pellucid
+from benchmarks.suites.real import bands
 from pellucid.jobs.work import estimate_memory
 from pellucid.pipeline.steps import Step
 from pellucid.restore import auto
 from tests.noises import add_blurred_noise, compressed, drawing
-from tests.scenes import add_noise, astronaut, blobs, camera, psnr
+from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
 
 
 @pytest.mark.parametrize(
@@ -26,6 +27,81 @@ def test_size_and_effort_choose_the_denoiser(shape, effort, chosen, monkeypatch)
     result = pellucid.enhance(noisy, effort=effort, strength=1.2)
     assert result.report["chosen"] == chosen
     np.testing.assert_array_equal(result.image, pellucid.enhance(noisy, chosen, strength=1.2).image)
+
+
+@pytest.mark.parametrize(
+    ("most", "options", "drawn_by"),
+    [
+        (10**6, {}, {"patch", "learned"}),
+        (10**3, {}, {"steerable", "learned"}),
+        (10**6, {"effort": "fast"}, {"steerable"}),
+        (10**6, {"trained": False}, {"patch"}),
+        (10**6, {"sigma": 20}, {"patch"}),
+        (10**6, {"noise": "poisson"}, {"patch"}),
+    ],
+)
+def test_the_report_says_what_drew_the_result(most, options, drawn_by, monkeypatch):
+    monkeypatch.setattr(auto, "MOST_SAMPLES_BY_DEFAULT", most)
+    noisy = np.random.default_rng(0).poisson(camera(128) / 8) * 8.0
+    result = pellucid.enhance(noisy, **options)
+    shares = result.report["drawn_by"]
+    assert (set(shares), sum(shares.values())) == (drawn_by, pytest.approx(1))
+    alone = pellucid.enhance(
+        noisy, result.report["chosen"], **{name: options[name] for name in options.keys() - {"effort"}}
+    )
+    assert np.array_equal(result.image, alone.image) == (len(drawn_by) == 1)
+    assert psnr(result.image, camera(128)) > psnr(alone.image, camera(128)) - 0.5
+
+
+@pytest.mark.parametrize("options", [{}, {"effort": "fast"}, {"trained": False}])
+def test_finding_no_noise_is_not_being_certain(options):
+    result = pellucid.enhance(drawing() / 3.1, **options)
+    assert result.report["noise"]["sigma"] == 0
+    assert result.certainty.max() < 0.999
+
+
+def test_without_the_network_what_may_be_noise_shows_in_the_uncertainty():
+    noisy = add_blurred_noise(camera(), 20, 1)
+    result = pellucid.enhance(noisy, trained=False, effort="fast")
+    assert rms(result.image - camera()) == pytest.approx(20, rel=0.05)
+    assert rms(result.uncertainty) == pytest.approx(20, rel=0.25)
+    named = pellucid.enhance(noisy, trained=False, effort="fast", noise="correlated")
+    assert rms(named.image - camera()) < 14
+
+
+@pytest.mark.parametrize("trained", [True, False])
+def test_a_jump_in_gain_is_followed(trained):
+    truth = np.stack([camera(256)[80:176, shift : shift + 96] for shift in range(60, 76)])
+    noisy = add_noise(truth, np.repeat([4, 20], 8)[:, None, None])
+    joint, apart = (
+        pellucid.enhance(noisy, axes="TYX", independent=axis, trained=trained) for axis in ("", "T")
+    )
+    for half in (np.s_[:8], np.s_[8:]):
+        error = rms((joint.image - truth)[half])
+        assert error < rms((apart.image - truth)[half])
+        assert rms(joint.uncertainty[half]) == pytest.approx(error, rel=0.5)
+
+
+@pytest.mark.parametrize("axes", ["ZYX", "CYX"])
+def test_a_few_noisy_bands_are_mended_and_the_others_spared(axes):
+    noisy, truth = bands(astronaut(96))
+    errors = [
+        np.sqrt(np.mean((image - truth) ** 2, axis=(1, 2)))
+        for image in (noisy, pellucid.enhance(noisy, axes=axes).image)
+    ]
+    assert np.all(errors[1] < np.where(errors[0] > 10, 0.45, 1.3) * errors[0])
+
+
+def test_bars_do_not_dilute_the_noise():
+    truth = camera(192)
+    noisy = add_blurred_noise(truth, 15, 0.7)
+    boxed, bare = np.pad(noisy, ((80, 70), (0, 12))), pellucid.enhance(noisy, effort="fast").image
+    result = pellucid.enhance(boxed, effort="fast")
+    assert result.report["bars"] == {"Y": [80, 70], "X": [0, 12]}
+    assert rms(result.image[80:-70, :-12] - truth) == pytest.approx(rms(bare - truth), rel=0.01)
+    assert not result.image[:80].any()
+    # The other denoisers only leave the bars out of their measurement.
+    assert rms(pellucid.enhance(boxed, "steerable").image[80:-70, :-12] - truth) < 1.06 * rms(bare - truth)
 
 
 def test_the_best_effort_claims_the_memory_of_patch():
@@ -49,7 +125,7 @@ def test_a_camera_s_smoothed_and_compressed_noise_is_removed():
     truth = ndimage.gaussian_filter(astronaut(), (2, 2, 0))
     shot = compressed(add_blurred_noise(truth, 4, (0.8, 0.8, 0)), 75)
     result, white = (pellucid.enhance(shot, effort="fast", noise=noise) for noise in ("auto", "white"))
-    assert result.report["noise"]["model"] == "processed"
+    assert result.report["noise"]["components"][0]["kind"] == "correlated"
     assert psnr(result.image, truth) > psnr(white.image, truth) + 1.5
 
 
@@ -85,6 +161,18 @@ def test_counts_in_many_channels_and_in_four_dimensions(axes):
     result = pellucid.enhance(noisy, axes=axes)
     assert result.report["noise"]["model"] == "poisson"
     assert psnr(result.image, truth) > psnr(noisy, truth) + 9
+
+
+@pytest.mark.parametrize("method", ["auto", "learned"])
+def test_a_faint_channel_is_not_drowned_by_a_bright_one(method):
+    truth = np.stack([camera(128), camera(128).T / 100, np.zeros((128, 128))], axis=-1)
+    noisy = np.random.default_rng(0).poisson(truth / [4, 0.04, 1]) * [4, 0.04, 1]
+    result = pellucid.enhance(noisy, method)
+    for channel in (0, 1):
+        error = rms((result.image - truth)[..., channel])
+        assert error < 0.6 * rms((noisy - truth)[..., channel])
+        assert rms(result.uncertainty[..., channel]) == pytest.approx(error, rel=0.3)
+    np.testing.assert_allclose(result.image[..., 2], 0, atol=1e-3)
 
 
 def test_a_drawing_comes_back_bit_for_bit_and_its_gaps_are_filled():

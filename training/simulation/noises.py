@@ -84,7 +84,7 @@ def counts(random: Random, scene: Picture) -> Pair:
     """Photons or electrons, through an amplifier with its own noise and perhaps a slow response."""
     scene = scene + log_uniform(random, 0.002, 0.3) * chance(random, 0.7)
     photons = log_uniform(random, 0.1, 3) if chance(random, 0.12) else log_uniform(random, 2, 600)
-    rate = scene * photons / max(float(np.quantile(scene[::4, ::4], 0.98)), 0.05)
+    rate = np.maximum(scene, 0) * photons / max(float(np.quantile(scene[::4, ::4], 0.98)), 0.05)
     found = random.poisson(rate).astype(np.float32)
     if chance(random, 0.4):
         # Each photon's pulse has a height of its own.

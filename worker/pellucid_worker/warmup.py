@@ -17,7 +17,7 @@ _COMMON_FORMATS = ("png", "jpeg", "tiff")
 def warm_up() -> None:
     """Ready every kernel, and send a small picture down the usual path."""
     registry.warm_up()
-    picture = np.random.default_rng(0).integers(256, size=(32, 32, 3), dtype=np.uint8)
+    picture = np.random.default_rng(0).integers(256, size=(48, 48, 3), dtype=np.uint8)
     with _one_thread():
         result = run_steps(settle(picture), [Step.parse("auto", {})])
         for name in _COMMON_FORMATS:

@@ -1,5 +1,6 @@
 """A signal as independent components, each with its noise: where every denoiser starts and ends."""
 
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,13 +9,17 @@ from numpy.typing import NDArray
 
 from pellucid.core.certainty import certainty_from_uncertainty
 from pellucid.core.colour import Basis, decorrelate
+from pellucid.core.gaps.filling import scenes_with_gaps
+from pellucid.core.network import fitted
 from pellucid.core.noise import Noise
-from pellucid.core.noise_model.blank import blank_areas
-from pellucid.core.noise_model.measure import clippings_at, measure_noise
-from pellucid.core.noise_model.model import NoiseKind, NoiseModel, Source
-from pellucid.core.noise_model.readings import measure_white_noise, survey
-from pellucid.core.noise_model.scatter_sampling import Scatter
-from pellucid.core.noise_model.stabiliser import Stabiliser
+from pellucid.core.noise_model.blank import blank_positions
+from pellucid.core.noise_model.measure import measure_noise
+from pellucid.core.noise_model.model import NoiseKind, NoiseModel
+from pellucid.core.noise_model.readings import survey
+from pellucid.core.noise_model.stabiliser import known_places
+from pellucid.core.noise_model.stabilising import clippings_at
+from pellucid.core.noise_model.untrained import white_model
+from pellucid.core.runtime import progress
 from pellucid.core.runtime.tiling import map_runs
 from pellucid.core.signal import Estimate, Floats, Signal
 
@@ -24,8 +29,7 @@ __all__ = ["Components", "NoiseKind", "split_components"]
 _LARGEST_SIGMA = 1e9
 # Measured noise below this is the rounding of float32, and below this share of a step that of integers.
 _LEAST_SIGMA, _LEAST_STEPS = 2e-6, 0.45
-# The side of the smallest area that counts as blank: more than a JPEG block, which may be flat by itself.
-_BLANK_SIDE = 10
+_SURVEYED_SAMPLES = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,72 +63,117 @@ class Components:
         """The noise as given or measured, whatever the strength, in the caller's units."""
         return {"noise": self.model.report(self.signal)}
 
+    def runs(self) -> list[slice]:
+        """The first axis, cut where the noise's level jumps: evening it out has put a step in the signal."""
+        variation = self.model.stabiliser.variation
+        return _between(
+            [] if variation is None else variation.jumps(), self.signal.shape[0], self.signal.certainty
+        )
+
+    def scenes(self, values: Floats, certainty: Floats | None, noise: Noise) -> list[slice]:
+        """The runs of a component, cut again where a sequence changes its scene."""
+        if not self.signal.axes.startswith("T"):
+            return self.runs()
+        with progress.uncounted():
+            return [
+                slice(run.start + scene.start, run.start + scene.stop)
+                for run in self.runs()
+                for scene in scenes_with_gaps(
+                    values[run], None if certainty is None else certainty[run], noise
+                )
+            ]
+
+    def restored(self, values: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """The channels and their error variances, from those of the components. Both are overwritten."""
+        values, variance = self.basis.channels(values), self.basis.channel_variances(variance)
+        sigmas = [sigma * min(self.strength, 1) for sigma in self.basis.channel_sigmas(self.model.noise)]
+        self.model.stabiliser.backward(self.signal, values, variance, sigmas)
+        return values, variance
+
     def estimate(self, values: Floats, variance: Floats) -> Estimate:
         """The estimate that these component values and error variances make. Both are overwritten."""
+        values, variance = self.restored(values, variance)
+        untouched = self.noise_free_samples()
+        # A filter's own error model knows nothing of lost detail, or of doubt about what is noise.
+        for index, doubt in enumerate(self.model.doubt):
+            variance[index] += np.float32(doubt)
+        for channel, least in zip(variance, self.model.least_errors, strict=False):
+            samples = channel.reshape(-1)[known_places(self.signal, _SURVEYED_SAMPLES)]
+            if self.is_noise_free:
+                channel += np.float32(least)
+            elif 0 < (claimed := float(np.median(samples))) < least:
+                channel *= np.float32(least / claimed)
+        if untouched is not None and not self.is_noise_free:
+            np.copyto(variance, 0, where=untouched)
+        return self.finished(values, variance, untouched)
+
+    def finished(self, values: Floats, variance: Floats, untouched: NDArray[np.bool_] | None) -> Estimate:
+        """The estimate that these channels and error variances make. Both are overwritten."""
         signal = self.signal
-        values, uncertainty = self.basis.channels(values), self.basis.channel_variances(variance)
-        sigmas = [sigma * min(self.strength, 1) for sigma in self.basis.channel_sigmas(self.model.noise)]
-        self.model.stabiliser.backward(signal, values, uncertainty, sigmas)
-        if (untouched := self._noise_free_samples()) is not None:
+        if untouched is not None:
             np.copyto(values, signal.values, where=untouched)
-            if not self.is_noise_free:
-                np.copyto(uncertainty, 0, where=untouched)
-        flat = uncertainty.reshape(-1)
+        flat = variance.reshape(-1)
         rounding = np.float32(signal.units.step**2 / 12)
         map_runs(lambda run: np.sqrt(np.add(flat[run], rounding, out=flat[run]), out=flat[run]), len(flat))
-        certainty = certainty_from_uncertainty(uncertainty)
-        return Estimate(values, certainty, uncertainty, report=self.report(), untouched=untouched)
+        certainty = certainty_from_uncertainty(variance)
+        # Missed noise is rare and large, which no Gaussian error expresses.
+        if self.measured and (disbelief := 1 - self.model.belief * (self.model.variance > 0)):
+            np.minimum(certainty, np.float32(1 - disbelief * fitted.MISSED_NOISE), out=certainty)
+        return Estimate(values, certainty, variance, report=self.report(), untouched=untouched)
 
-    def _noise_free_samples(self) -> NDArray[np.bool_] | None:
+    def noise_free_samples(self) -> NDArray[np.bool_] | None:
         signal = self.signal
         if self.is_noise_free:
             return np.ones((), bool) if signal.certainty is None else signal.certainty > 0
         if not self.model.has_blanks:
             return None
-        blank = np.ones(signal.shape, bool) if signal.certainty is None else signal.certainty > 0
-        for channel in signal.values:
-            blank &= blank_areas(channel, _BLANK_SIDE)
-        return blank
+        blank = blank_positions(signal.values)
+        return blank if signal.certainty is None else blank & (signal.certainty > 0)
 
 
 def split_components(
-    signal: Signal, sigma: float | None, kind: NoiseKind = "auto", strength: float = 1.0
+    signal: Signal, sigma: float | None, kind: NoiseKind = "auto", strength: float = 1.0, trained: bool = True
 ) -> Components:
     """Stabilise and decorrelate the channels, under the noise model of this kind.
 
     `sigma`, in the caller's units, is the noise's RMS; with the kind `auto` it means white noise. The kind
-    `white` is the cheapest, and the only one whose components are always linear in the signal.
+    `white` is the cheapest, needs no weights, and is the only one whose components are always linear.
     """
     size = None if sigma is None else min(sigma / signal.units.scale, _LARGEST_SIGMA)
-    is_plain = kind == "white" or (kind == "auto" and size is not None)
-    model, values = (None if is_plain else measure_noise(signal, kind)) or _white(signal, size)
     if size is None:
+        model, values = (
+            white_model(signal, survey(signal.shape, signal.certainty))
+            if kind == "white"
+            else measure_noise(signal, kind, trained)
+        )
         model = _without_rounding(model, signal)
-    elif model.source != "given":
+    elif kind in ("auto", "white"):
+        model, values = _given(signal, size, clipped=kind == "auto")
+    else:
+        model, values = measure_noise(signal, kind, trained)
         model = _resized(model, size)
-    elif kind == "auto":
-        model = replace(model, stabiliser=replace(model.stabiliser, clippings=clippings_at(signal, size)))
     return Components(
         signal, model, values, tuple(noise.scaled(strength) for noise in model.removed), strength
     )
 
 
-def _white(signal: Signal, sigma: float | None) -> tuple[NoiseModel, Floats]:
-    source: Source = "given"
-    if sigma is not None:
-        basis = decorrelate(signal)
-        values = basis.components(signal.values)
-        noise = (Noise.white(sigma, signal.ndim),) * len(values)
-    else:
-        patches, sigmas = survey(signal.shape, signal.certainty), None
-        if signal.channels > 1:
-            sigmas = np.array([measure_white_noise(channel, patches).sigma for channel in signal.values])
-        basis = decorrelate(signal, sigmas)
-        values = basis.components(signal.values)
-        noise = tuple(measure_white_noise(part, patches) for part in values)
-        source = "scattered samples" if isinstance(patches, Scatter) else "patches"
-    stabiliser = Stabiliser.plain(signal.channels)
-    return NoiseModel(source, stabiliser, basis, ("white",) * len(noise), noise, noise), values
+def _between(cuts: list[int], length: int, certainty: Floats | None) -> list[slice]:
+    """The runs between cuts. One of which nothing is known joins its neighbour."""
+    ends = [0]
+    for cut in cuts:
+        if certainty is None or (certainty[ends[-1] : cut].any() and certainty[cut:].any()):
+            ends.append(cut)
+    return [slice(start, stop) for start, stop in itertools.pairwise([*ends, length])]
+
+
+def _given(signal: Signal, sigma: float, *, clipped: bool) -> tuple[NoiseModel, Floats]:
+    basis = decorrelate(signal)
+    values = basis.components(signal.values)
+    model = NoiseModel.white("given", signal, basis, (Noise.white(sigma, signal.ndim),) * len(values))
+    if clipped:
+        clippings = clippings_at(signal, [sigma] * signal.channels)
+        model = replace(model, stabiliser=replace(model.stabiliser, clippings=clippings))
+    return model, values
 
 
 def _without_rounding(model: NoiseModel, signal: Signal) -> NoiseModel:
@@ -132,16 +181,14 @@ def _without_rounding(model: NoiseModel, signal: Signal) -> NoiseModel:
     least = max(_LEAST_SIGMA, _LEAST_STEPS * signal.units.step * (not model.stabiliser.changes_values))
     if max(model.basis.channel_sigmas(model.removed)) > least:
         return model
-    noise = (Noise.white(0, signal.ndim),) * len(model.noise)
-    return replace(model, kinds=("white",) * len(noise), noise=noise, removed=noise)
+    return model.with_noise([Noise.white(0, signal.ndim)] * len(model.noise))
 
 
 def _resized(model: NoiseModel, sigma: float) -> NoiseModel:
     """The measured model with this RMS over the channels, or white noise where none was found."""
-    found = float(np.sqrt(np.mean(np.square(model.basis.channel_sigmas(model.noise)))))
-    if found > _LEAST_SIGMA:
+    if (found := model.variance**0.5) > _LEAST_SIGMA:
         noise = tuple(part.scaled(sigma / found) for part in model.noise)
     else:
         gains = np.linalg.norm(model.basis.forward, axis=1)
         noise = tuple(Noise.white(sigma * gain, model.noise[0].autocovariance.ndim) for gain in gains)
-    return replace(model, source="given", noise=noise, removed=noise)
+    return replace(model, source="given", noise=noise, doubt=(), least_errors=())

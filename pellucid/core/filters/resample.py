@@ -55,6 +55,12 @@ def enlarge(coarse: Floats, factors: Sequence[int], shape: Sequence[int]) -> Flo
     return target
 
 
+def remove_coarse(array: Floats, factor: int) -> None:
+    """Take from each Y-X plane, in place, what a grid this much coarser can hold."""
+    factors = [1] * (array.ndim - 2) + [factor] * 2
+    add_enlarged(-shrink(array, factors), factors, array)
+
+
 def _combine(
     array: Floats,
     axis: int,

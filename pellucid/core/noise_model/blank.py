@@ -7,6 +7,17 @@ from pellucid.core.signal import Floats
 
 Mask = NDArray[np.bool_]
 
+#: The side of the smallest area that counts as blank: more than a JPEG block, which may be flat by itself.
+LEAST_SIDE = 10
+
+
+def blank_positions(channels: Floats) -> Mask:
+    """Where every one of the channels is blank."""
+    blank = blank_areas(channels[0], LEAST_SIDE)
+    for channel in channels[1:] if blank.any() else ():
+        blank &= blank_areas(channel, LEAST_SIDE)
+    return blank
+
 
 def blank_areas(values: Floats, side: int) -> Mask:
     """The samples that lie in some square of this side, in the last two axes, that holds one value only."""

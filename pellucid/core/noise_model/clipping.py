@@ -1,5 +1,6 @@
 """Noise that was cut off at black or white: it reads too low there, and shifts the mean inwards."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
@@ -9,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from pellucid.core.noise_model.readings import Readings
-from pellucid.core.noise_model.shapes import Table
+from pellucid.core.filters.sampling import Patches
+from pellucid.core.noise import Table
+from pellucid.core.noise_model.readings import Survey
 from pellucid.core.signal import Floats
 
 # An end is a clip if this many samples, and this share of them, sit on it.
@@ -19,6 +21,8 @@ _FEWEST_PILED, _LEAST_PILED = 8, 0.002
 _WIDEST_GAP = 0.4
 # A patch with more of its samples clipped than this is corrected no further.
 _MOST_CLIPPED = 0.75
+# This many sigmas from a clip, noise keeps 96% of its variance. This share of the patches must lie so far.
+_CLEARANCE, _LEAST_CLEAR = 2.0, 0.1
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,10 @@ class Clipping:
     def __bool__(self) -> bool:
         return bool(np.isfinite(self.low) or np.isfinite(self.high))
 
-    def shown(self, readings: Readings) -> Table:
-        """The share of the noise's variance that each neighbourhood still shows."""
-        distance = np.minimum(readings.means - self.low, self.high - readings.means)
-        near = np.square(distance) < 9 * np.maximum(readings.high, readings.low)
-        return np.asarray(np.interp(readings.pinned * near, *_shown_by_share()))
+    def shown(self, levels: Floats, variances: Floats, piled: Floats) -> Floats:
+        """The share of the noise's variance that still shows, where this share of the samples is piled up."""
+        near = np.square(np.minimum(levels - self.low, self.high - levels)) < 9 * variances
+        return np.asarray(np.interp(piled * near, *_shown_by_share()), np.float32)
 
     def mean(self, levels: Table, sigmas: NDArray[Any]) -> Table:
         """The expected value of these levels after Gaussian noise and clipping."""
@@ -56,6 +59,17 @@ def find_clipping(samples: Floats, sigma: float) -> Clipping:
     if np.ptp(samples) < 2 * sigma:  # Noise of that size would have spread the samples further.
         return Clipping()
     return Clipping(_piled_least(samples, sigma), -_piled_least(-samples, sigma))
+
+
+def clear_of_clips(where: Survey, channels: Floats, clippings: Sequence[Clipping], sigma: float) -> Survey:
+    """The patches whose noise is not cut off, if there are enough."""
+    if not any(clippings) or not isinstance(where, Patches):
+        return where
+    clear = np.ones(len(where.corners), bool)
+    for channel, clipping in zip(channels, clippings, strict=True):
+        means = channel.reshape(-1)[np.add.outer(where.offsets[::5], where.corners)].mean(axis=0)
+        clear &= np.minimum(means - clipping.low, clipping.high - means) > _CLEARANCE * sigma
+    return where.only(clear) if clear.mean() >= _LEAST_CLEAR else where
 
 
 def _piled_least(samples: Floats, sigma: float) -> float:

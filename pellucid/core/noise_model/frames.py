@@ -1,14 +1,12 @@
 """Noise along time and depth: what the differences between frames or slices show."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from pellucid.core.filters.sampling import Patches
-from pellucid.core.noise_model.floor import RINGS
+from pellucid.core.noise import Table
 from pellucid.core.noise_model.readings import PATCH, Survey, read
-from pellucid.core.noise_model.shapes import Table
 from pellucid.core.signal import Floats, Signal
 
 # Noise is taken to be uncorrelated this many frames apart. What lasts longer is the scene.
@@ -20,6 +18,8 @@ _LEAST_CORRELATION = 0.3
 # Differences are used unless motion makes them read this many times what single frames do.
 _MOST_MOTION = 1.05
 _LAGS = 6
+# The cosine coefficients of a patch that shading leaves alone.
+_FINE = np.hypot(*np.indices(PATCH)).ravel() >= 2.5
 
 
 def frame_pairs(signal: Signal, where: Survey) -> tuple[Patches, int] | None:
@@ -47,13 +47,13 @@ def correlation_along(signal: Signal, component: Floats, where: Survey, axis: in
     single = read(component, pairs)
     if single.energies is None or len(single) < _FEWEST_PAIRS:
         return np.ones(1)
-    totals = single.energies[RINGS > 2].sum(axis=0)
+    totals = single.energies[_FINE].sum(axis=0)
     quiet = single.kept.copy()
     quiet[single.kept] = totals <= np.quantile(totals, 0.2)
     gaps = []
     for lag in (1, 2, _FAR):
         energies = read(component, pairs, lag * step, quiet).energies
-        gaps.append(0.0 if energies is None else float(np.median(energies[RINGS > 2].sum(axis=0))))
+        gaps.append(0.0 if energies is None else float(np.median(energies[_FINE].sum(axis=0))))
     # Repeated frames show no correlation of the noise, and nor does a scene that drifts on and on.
     if min(gaps) <= 0 or gaps[2] > 2 * gaps[1] or (first := 1 - gaps[0] / gaps[2]) < _LEAST_CORRELATION:
         return np.ones(1)
@@ -79,9 +79,8 @@ def _paired(signal: Signal, where: Survey, axis: int, reach: int) -> Patches | N
             kept = kept[later.min(axis=1) > 0.5 * where.certainty[kept]]
     if len(kept) < _FEWEST_PAIRS:
         return None
-    return replace(where, corners=where.corners[kept], certainty=where.certainty[kept])
+    return where.only(kept)
 
 
 def _thinned(patches: Patches) -> Patches:
-    stride = -(-len(patches.corners) // _MOST_PAIRS)
-    return replace(patches, corners=patches.corners[::stride].copy(), certainty=patches.certainty[::stride])
+    return patches.only(slice(None, None, -(-len(patches.corners) // _MOST_PAIRS)))

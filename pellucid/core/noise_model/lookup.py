@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pellucid.core.noise_model.shapes import Table
+from pellucid.core.noise import Table
 from pellucid.core.runtime.jit import kernel
 from pellucid.core.runtime.tiling import map_runs
 from pellucid.core.signal import Floats

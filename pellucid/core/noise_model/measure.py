@@ -1,225 +1,157 @@
-"""Measuring the whole model: first what keeps the noise from being stationary, then its spectrum."""
+"""Measuring the whole model. The network tells noise from texture; the rest is arithmetic on its answer."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pellucid.core.colour import decorrelate
-from pellucid.core.noise import Noise
-from pellucid.core.noise_model.bridging import bridge_gaps
-from pellucid.core.noise_model.brightness import Curve, Law, find_curve
-from pellucid.core.noise_model.clipping import Clipping, find_clipping
+from pellucid.core.colour import decorrelate, is_grey
+from pellucid.core.filters.resample import enlarge
+from pellucid.core.network import fitted
+from pellucid.core.network.cells import CELL
+from pellucid.core.network.vote import belief, mean_vote
+from pellucid.core.noise import Noise, Table
+from pellucid.core.noise_model.dependence import MOST_RATIO
 from pellucid.core.noise_model.frames import correlation_along, frame_pairs
-from pellucid.core.noise_model.levels import Levels
-from pellucid.core.noise_model.model import NoiseKind, NoiseModel, Source
-from pellucid.core.noise_model.processed import as_processed, like_first
-from pellucid.core.noise_model.readings import Readings, Survey, read, read_closely, survey
-from pellucid.core.noise_model.shapes import Table
-from pellucid.core.noise_model.spectrum import FEWEST_PATCHES, Spectrum, find_spectrum, is_white_at_the_top
-from pellucid.core.noise_model.stabiliser import Stabiliser, known_places
-from pellucid.core.noise_model.variation import Variation, find_variation
-from pellucid.core.noise_model.waves import without_waves
+from pellucid.core.noise_model.model import NoiseKind, NoiseModel
+from pellucid.core.noise_model.plain import disagreement, plain_model, read_exactly
+from pellucid.core.noise_model.readings import Survey, survey
+from pellucid.core.noise_model.residuals import SITE, Residuals, cell_powers, find_residuals, pooled, repeated
+from pellucid.core.noise_model.spectrum import CrossSpectra, colouring, cross_spectra
+from pellucid.core.noise_model.stabiliser import Stabiliser
+from pellucid.core.noise_model.stabilising import fit_stabiliser
+from pellucid.core.noise_model.tile_sampling import Tiles, candidate_tiles
+from pellucid.core.noise_model.untrained import untrained_model, white_model
+from pellucid.core.noise_model.variation import plane_floors
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 
-_SURVEYED_SAMPLES = 1 << 14
-# Blank areas are looked for if this share of the neighbourhoods is blank.
-_LEAST_BLANK = 0.002
-# Place alone is taken to explain the noise unless brightness leaves less than this share of its scatter.
-_BRIGHTNESS_ADVANTAGE = 0.97
+#: A first look at this many tiles settles plain white noise. Any other gets a closer one.
+FIRST_TILES, CLOSER_TILES = 8, 64
 
 
-@dataclass(frozen=True, eq=False)
-class _Probe:
-    """How a signal is read."""
-
-    signal: Signal
-    where: Survey
-    #: The flat step to the next frame, where differences are read.
-    lag: int
-    #: The number of known positions.
-    known: int
-
-    def room(self, readings: Readings) -> float:
-        """How many of these neighbourhoods would fit side by side: the worth of overlapping readings."""
-        return min(self.known * float(readings.kept.mean()) / readings.area, len(readings))
-
-
-@dataclass(frozen=True, eq=False)
-class _Channel:
-    """What one channel shows before it is stabilised."""
-
-    clipping: Clipping
-    curve: Curve | None
-    #: Corrected for clipping. The cosine energies are dropped where there are many channels.
-    readings: Readings
-    shown: Table
-    levels: Levels | None
-
-
-def measure_noise(signal: Signal, kind: NoiseKind) -> tuple[NoiseModel, Floats] | None:
-    """The model and the signal's components under it, or None if no two known samples are neighbours."""
+def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> tuple[NoiseModel, Floats]:
+    """The model, and the signal's components under it."""
+    if signal.channels > 1 and is_grey(signal.values):
+        model, values = measure_noise(replace(signal, values=signal.values[:1]), kind, trained)
+        return model.for_equal_channels(signal.channels), values
     if (where := survey(signal.shape, signal.certainty)) is None:
-        return None
-    with progress.stage(0, 0.5):
-        bridged = bridge_gaps(signal, where)
-        model = None if bridged is None else _measure(*bridged, kind)[0]
-    if model is not None and model.kinds[0] != "white":
-        return model, model.basis.components(model.stabiliser.forward(signal))
-    with progress.stage(0.5, 1):
-        return _measure(signal, where, kind)
-
-
-def _measure(signal: Signal, where: Survey, kind: NoiseKind) -> tuple[NoiseModel, Floats]:
-    known = signal.values[0].size if signal.certainty is None else np.count_nonzero(signal.certainty)
-    probe = _Probe(signal, *(frame_pairs(signal, where) or (where, 0)), int(known))
-    places = known_places(signal, _SURVEYED_SAMPLES)
-    channels: list[_Channel] = []
-    with progress.stage(0, 0.5):
-        progress.steps(
-            list(signal.values), lambda values: channels.append(_channel(probe, values, places, kind))
-        )
-    stabiliser = _stabiliser(probe, channels, kind)
-    stable = replace(signal, values=stabiliser.forward(signal))
-    basis = decorrelate(stable, _channel_sigmas(channels, stabiliser))
-    values = basis.components(stable.values)
-    with progress.stage(0.5, 1):
-        spectra = _spectra(probe, values, channels, stabiliser, kind)
-    along = _correlations_between_planes(probe, values[0], spectra[0])
-    first = channels[0].readings
-    source: Source = (
-        "frame differences" if probe.lag else "scattered samples" if first.scattered else "patches"
+        return white_model(signal, None)
+    floors = plane_floors(signal, least_spread=fitted.PLAIN_SCATTER)
+    tiles, (pairs, lag) = candidate_tiles(signal, floors), frame_pairs(signal, where) or (where, 0)
+    with progress.stage(0, 0.2):
+        first = find_residuals(signal, tiles.evenly(FIRST_TILES)) if trained and len(tiles) else None
+    if first is None:
+        # A difference between frames of unlike noise tells of neither.
+        return untrained_model(signal, kind, *((pairs, lag) if floors is None else (where, 0)), tiles, floors)
+    if kind == "auto" and (plain := plain_model(signal, first, pairs, lag)):
+        return _between_planes(*plain, signal, where, lag)
+    with progress.stage(0.2, 0.9):
+        residuals, is_paired = _closer_look(signal, tiles, first, lag)
+    # Whoever names the noise vouches for it.
+    model, values = _model(signal, kind, residuals.believed(floors) if kind == "auto" else residuals, floors)
+    model = replace(model, belief=belief(mean_vote(residuals.votes)) if kind == "auto" else 1.0)
+    if signal.ndim > 2 and model.variance > 0:
+        # A filter across planes does beat the network, so only the doubt about what is noise remains.
+        model = replace(model, least_errors=tuple((1 - model.belief) * part for part in model.least_errors))
+    if kind == "auto" and model.is_plain:
+        model, values = read_exactly(signal, model, pairs, lag) or (model, values)
+    return _between_planes(
+        replace(model, source="frame differences") if is_paired else model, values, signal, where, lag
     )
+
+
+def _closer_look(signal: Signal, tiles: Tiles, first: Residuals, lag: int) -> tuple[Residuals, bool]:
+    """And whether it is at differences between frames, where a texture that stands still cancels."""
+    chosen = tiles.evenly(max(CLOSER_TILES // len(first.groups), FIRST_TILES))
+    if planes := lag // math.prod(signal.shape[-2:]):
+        with progress.uncounted():
+            moved = find_residuals(signal, first.tiles, planes)
+        if moved and disagreement(first.variance(), moved.variance()) > fitted.WHITE_DISAGREEMENT:
+            return find_residuals(signal, chosen, planes) or moved, True
+    return (find_residuals(signal, chosen) if len(chosen) > FIRST_TILES else None) or first, False
+
+
+def _model(
+    signal: Signal, kind: NoiseKind, residuals: Residuals, floors: Table | None
+) -> tuple[NoiseModel, Floats]:
+    # Only white noise is likely to have been clipped as it is. A camera's channels are in one unit.
+    is_coloured = residuals.slope() > fitted.PLAIN_SCATTER
+    is_camera = residuals.are_colours and is_coloured
+    stabiliser, variances = fit_stabiliser(
+        signal, kind, residuals.evidence(), floors, trained=True, unclip=not is_coloured
+    )
+    spectra = evened_spectra(residuals, stabiliser, variances)
+    own = [spectra.noise(weights) for weights in np.eye(signal.channels)]
+    stable = replace(signal, values=stabiliser.forward(signal))
+    basis = decorrelate(stable, None if is_camera else np.array([part.sigma for part in own]))
+    planes = [spectra.noise(weights) for weights in basis.forward]
+    correlated = [kind == "correlated" or colouring(part) > fitted.WHITE_SCATTER for part in planes]
+    noise = [
+        (part if is_correlated else Noise.white(part.sigma, 2)).in_stack(signal.ndim)
+        for part, is_correlated in zip(planes, correlated, strict=True)
+    ]
+    usable = repeated(residuals.cell_certainty, CELL // 2) > 0
     return NoiseModel(
-        source,
+        "network",
         stabiliser,
         basis,
-        tuple("correlated" if part.kind == "white" and along.size > 1 else part.kind for part in spectra),
-        tuple(Noise(np.multiply.outer(along, part.noise.autocovariance)) for part in spectra),
-        tuple(
-            Noise(np.multiply.outer(along, (part.removed or part.noise).autocovariance)) for part in spectra
-        ),
-        all(channel.readings.blank > _LEAST_BLANK for channel in channels),
-    ), values
+        kinds=tuple("correlated" if is_correlated else "white" for is_correlated in correlated),
+        noise=tuple(noise),
+        has_blanks=residuals.has_blanks,
+        trained=True,
+        least_errors=tuple(np.median(residuals.errors[:, usable], axis=1).tolist()),
+    ), basis.components(stable.values)
 
 
-def clippings_at(signal: Signal, sigma: float) -> tuple[Clipping, ...]:
-    """Each channel's clipping, where the noise is known."""
-    places = known_places(signal, _SURVEYED_SAMPLES)
-    return tuple(find_clipping(channel.reshape(-1)[places], sigma) for channel in signal.values)
+def evened_spectra(residuals: Residuals, stabiliser: Stabiliser, variances: Table) -> CrossSpectra:
+    """Of the noise as the stabiliser leaves it."""
+    levels, found = pooled(residuals.levels, SITE), residuals.site_variances()
+    shown, expected = residuals.shown(stabiliser.clippings), np.empty_like(found)
+    for index, curve in enumerate(stabiliser.curves):
+        expected[index] = variances[index] * (1 if curve is None else curve.at(levels[index]))
+    scale = 1 / shown
+    if stabiliser.variation is not None:
+        places = residuals.tiles.places(residuals.positions, SITE)
+        factors = np.square(stabiliser.variation.at(places, residuals.positions))
+        expected, scale = expected * factors, scale / factors
+    # A cell far above the model is texture that was mistaken, or a wild value, and is held down to it.
+    excess = pooled(found / (shown * expected + np.float32(1e-30)), CELL // SITE)
+    held = np.minimum(MOST_RATIO / (excess + np.float32(1e-30)), 1)
+    noise = stabiliser.evened(residuals.levels + residuals.noise) - stabiliser.evened(residuals.levels)
+    factors = np.sqrt(repeated(scale, SITE) * repeated(held, CELL) * residuals.certainty)
+    purity = residuals.purity.mean(axis=0)
+    gains = _gains(
+        residuals, purity * held * residuals.cell_certainty / (pooled(expected, CELL // SITE) + 1e-30)
+    )
+    weights = enlarge(np.sqrt(purity), (1, CELL, CELL), noise.shape[1:]) * (residuals.certainty > 0)
+    given = stabiliser.evened(residuals.given)
+    given -= given.mean(axis=(2, 3), keepdims=True)
+    return cross_spectra(noise * factors, weights, residuals.groups, gains, given * factors)
 
 
-def _channel(probe: _Probe, values: Floats, places: NDArray[np.int64], kind: NoiseKind) -> _Channel:
-    readings = read_closely(values, probe.where, probe.lag)
-    if not len(readings):
-        return _Channel(Clipping(), None, readings, np.ones(0), None)
-    rough = float(np.quantile(np.maximum(readings.low, readings.high), 0.1)) ** 0.5
-    clipping, shown = find_clipping(values.reshape(-1)[places], rough), np.ones(len(readings))
-    if clipping:
-        shown = clipping.shown(readings)
-        readings = readings.divided(shown)
-    room, curve, levels = probe.room(readings), None, None
-    if kind != "correlated" and room >= FEWEST_PATCHES:
-        law: Law | None = kind if kind in ("poisson", "speckle") else None
-        levels = Levels.of(readings, white=is_white_at_the_top(readings))
-        curve = find_curve(levels, room, law)
-        # Texture depends on brightness too. Only what proves to be noise once it is evened out counts.
-        if curve is not None and law is None and not levels.white:
-            spectrum = find_spectrum(readings.divided(curve.at(readings.means)), room)
-            curve = curve if spectrum.sure and spectrum.noise.variance > 0 else None
-    if probe.signal.channels > 1:
-        readings = replace(readings, energies=None)
-    return _Channel(clipping, curve, readings, shown, levels)
+def _gains(residuals: Residuals, weights: Floats) -> Table:
+    """The judged power, if the cells hold that much, over the residual's. Shaped as for `cross_spectra`."""
+    cells = np.array([weights[group].min(axis=0) for group in residuals.groups], np.float64)
+    parts = (residuals.powers, residuals.own_powers, cell_powers(residuals.noise, residuals.groups))
+    judged, own, taken = (np.einsum("gkbtyx,gtyx->gkb", part, cells) for part in parts)
+    return np.asarray(np.divide(np.minimum(judged, own), taken, out=np.zeros_like(taken), where=taken > 0))
 
 
-def _stabiliser(probe: _Probe, channels: list[_Channel], kind: NoiseKind) -> Stabiliser:
-    curves, variation = tuple(channel.curve for channel in channels), None
-    if kind == "auto":
-        variation, alone = _variation(probe, max(channels, key=lambda channel: len(channel.readings)))
-        curves = (None,) * len(channels) if alone else curves
-    return Stabiliser(curves, tuple(channel.clipping for channel in channels), variation)
-
-
-def _variation(probe: _Probe, channel: _Channel) -> tuple[Variation | None, bool]:
-    """The variation that all channels share, and whether it explains what looked like a curve."""
-    if (levels := channel.levels) is None:
-        return None, False
-    places, shape, room = channel.readings.places, probe.signal.shape, probe.room(channel.readings)
-    alone = find_variation(levels, places, shape, room)
-    if channel.curve is None:
-        return alone, False
-    evened = levels.divided(channel.curve.at(levels.means))
-    further = find_variation(evened, places, shape, room)
-    if further is not None:
-        evened = evened.divided(further.at(places, shape) ** 2)
-    if alone is not None:
-        left = levels.divided(alone.at(places, shape) ** 2).scatter()
-        if evened.scatter() > _BRIGHTNESS_ADVANTAGE * left and further is not None:
-            return alone, True
-    return further, False
-
-
-def _channel_sigmas(channels: list[_Channel], stabiliser: Stabiliser) -> Table | None:
-    """What to scale the channels by. A camera's are in one unit, and its noise hides from a white reading."""
-    is_white = all(channel.levels is None or channel.levels.white for channel in channels)
-    if len(channels) == 1 or (len(channels) == 3 and not is_white):
-        return None
-    evened = [
-        channel.readings if curve is None else channel.readings.divided(curve.at(channel.readings.means))
-        for channel, curve in zip(channels, stabiliser.curves, strict=True)
+def _between_planes(
+    model: NoiseModel, values: Floats, signal: Signal, where: Survey, lag: int
+) -> tuple[NoiseModel, Floats]:
+    """With the noise's correlation along the axes before Y."""
+    if signal.ndim == 2 or model.variance == 0:
+        return model, values
+    lines = [
+        np.ones(1) if axis == 0 and lag else correlation_along(signal, values[0], where, axis)
+        for axis in range(signal.ndim - 2)
     ]
-    return np.sqrt([readings.white_variance() for readings in evened])
-
-
-def _spectra(
-    probe: _Probe, values: Floats, channels: list[_Channel], stabiliser: Stabiliser, kind: NoiseKind
-) -> list[Spectrum]:
-    spectra: list[Spectrum] = []
-
-    def work(component: Floats) -> None:
-        if len(channels) == 1 and not stabiliser.changes_values:
-            readings = channels[0].readings
-        else:
-            readings = _reread(probe, component, channels)
-        # Speckle is as coarse as the beam that makes it, so naming it vouches for a correlated floor too.
-        insist = kind == "correlated" or (kind == "speckle" and not is_white_at_the_top(readings))
-        spectrum = find_spectrum(readings, probe.room(readings), insist=insist)
-        if not insist:
-            spectrum = without_waves(spectrum, component, probe.signal.certainty, readings.places, probe.lag)
-        if kind == "auto" and not stabiliser.changes_values:
-            if not spectra:
-                spectrum = as_processed(spectrum, readings, values, probe.signal)
-            elif probe.signal.channels == 3:
-                spectrum = like_first(spectrum, spectra[0])
-        spectra.append(spectrum)
-
-    progress.steps(list(values), work)
-    return spectra
-
-
-def _reread(probe: _Probe, component: Floats, channels: list[_Channel]) -> Readings:
-    """Mixing and stabilising hide ties, so the channels say which neighbourhoods show noise, and how much."""
-    showing = [channel for channel in channels if len(channel.readings)] or channels
-    if any(channel.readings.scattered for channel in showing) and showing[0].readings.blank > 0.5:
-        return read_closely(component, probe.where, probe.lag)
-    showing = [channel for channel in showing if len(channel.readings.kept) == len(showing[0].readings.kept)]
-    votes, shown = np.zeros((2, len(showing[0].readings.kept)))
-    for channel in showing:
-        votes += channel.readings.kept
-        shown[channel.readings.kept] += channel.shown
-    kept = votes >= 0.75 * len(showing)
-    if kept.sum() < 0.6 * np.count_nonzero(votes):
-        kept = votes > 0
-    readings = read(component, probe.where, probe.lag, kept).divided(shown[kept] / votes[kept])
-    return replace(readings, counted=all(channel.readings.counted for channel in showing))
-
-
-def _correlations_between_planes(probe: _Probe, component: Floats, spectrum: Spectrum) -> Table:
-    """The noise's correlation along the axes before Y."""
-    signal, lines = probe.signal, []
-    for axis in range(signal.ndim - 2):
-        is_measured = spectrum.sure and spectrum.noise.variance > 0 and not (axis == 0 and probe.lag)
-        lines.append(correlation_along(signal, component, probe.where, axis) if is_measured else np.ones(1))
-    return reduce(np.multiply.outer, lines, np.ones(()))
+    if (along := reduce(np.multiply.outer, lines)).size == 1:
+        return model, values
+    planes = [part.autocovariance.reshape(part.autocovariance.shape[-2:]) for part in model.noise]
+    return model.with_noise(
+        [Noise(np.multiply.outer(along, plane)) for plane in planes], "correlated"
+    ), values

@@ -1,18 +1,20 @@
 """The noise of a signal as a whole, and its account in the report."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from pellucid.core.colour import Basis
+from pellucid.core.network import fitted
 from pellucid.core.noise import Noise
 from pellucid.core.noise_model.brightness import Curve
 from pellucid.core.noise_model.stabiliser import Stabiliser
 from pellucid.core.signal import Signal, Units
 
 NoiseKind = Literal["auto", "white", "correlated", "poisson", "speckle"]
-Source = Literal["given", "patches", "frame differences", "scattered samples"]
+Source = Literal["given", "network", "patches", "frame differences", "scattered samples"]
 
 # In cycles per sample.
 _REPORTED_FREQUENCIES = (0.0, 0.03125, 0.0625, 0.125, 0.25, 0.375, 0.5)
@@ -26,12 +28,55 @@ class NoiseModel:
     source: Source
     stabiliser: Stabiliser
     basis: Basis
-    #: For each component: the kind of its spectrum, its noise, and the noise to remove, which may be more.
+    #: For each component: the kind of its spectrum, and its noise.
     kinds: tuple[str, ...]
     noise: tuple[Noise, ...]
-    removed: tuple[Noise, ...]
     #: Whether the signal has blank areas, which have no noise.
     has_blanks: bool = False
+    #: Whether the network measured it, and how far its vote upheld that there is noise.
+    trained: bool = False
+    belief: float = 1.0
+    #: For each channel, where known: the variance of what may be noise too, but was not taken for it;
+    doubt: tuple[float, ...] = ()
+    #: and the median squared error that the network expects of itself, which no filter is to beat.
+    least_errors: tuple[float, ...] = ()
+
+    @classmethod
+    def white(cls, source: Source, signal: Signal, basis: Basis, noise: tuple[Noise, ...]) -> "NoiseModel":
+        return cls(source, Stabiliser.plain(signal.channels), basis, ("white",) * len(noise), noise)
+
+    def with_noise(self, noise: Sequence[Noise], kind: str = "white") -> "NoiseModel":
+        return replace(self, kinds=(kind,) * len(noise), noise=tuple(noise))
+
+    def for_equal_channels(self, count: int) -> "NoiseModel":
+        """This model of one channel, for as many copies of it."""
+        own = self.stabiliser
+        return replace(
+            self,
+            stabiliser=replace(own, curves=own.curves * count, clippings=own.clippings * count),
+            basis=Basis.grey(count),
+            doubt=self.doubt * count,
+            least_errors=self.least_errors * count,
+        )
+
+    @property
+    def removed(self) -> tuple[Noise, ...]:
+        """What the filters are told. Correlated noise is never quite even, and its peaks must go."""
+        margin = fitted.CORRELATED_MARGIN if self.source == "network" else 1
+        return tuple(
+            noise if kind == "white" else noise.scaled(margin)
+            for kind, noise in zip(self.kinds, self.noise, strict=True)
+        )
+
+    @property
+    def variance(self) -> float:
+        """The mean over the channels."""
+        return float(np.mean(np.square(self.basis.channel_sigmas(self.noise))))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the noise is white, and the same everywhere."""
+        return set(self.kinds) == {"white"} and not self.stabiliser.changes_values
 
     @property
     def name(self) -> str:
@@ -55,6 +100,7 @@ class NoiseModel:
             "model": self.name,
             "measured": self.source != "given",
             "source": self.source,
+            "trained": self.trained,
             "sigma": float(np.sqrt(np.mean(np.square(working)))) * units.scale,
             "channel_sigmas": sigmas,
             "frequencies": list(_REPORTED_FREQUENCIES),

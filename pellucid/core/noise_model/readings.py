@@ -5,7 +5,6 @@ noise is read from their high frequencies, which the choice has not biased.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,11 +66,10 @@ class Readings:
     def __len__(self) -> int:
         return len(self.low)
 
-    def divided(self, variances: NDArray[Any]) -> "Readings":
-        """With each neighbourhood's energies over its own of these."""
-        scale = (1 / variances).astype(np.float32)
-        energies = None if self.energies is None else self.energies * scale
-        return replace(self, low=self.low * scale, high=self.high * scale, energies=energies)
+    @property
+    def high_share(self) -> float:
+        """The high frequencies' share of all degrees of freedom but the mean."""
+        return self.freedom / max(self.area - 1, 1)
 
     def white_variance(self) -> float:
         """The noise's variance if it is white."""

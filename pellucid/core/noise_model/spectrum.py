@@ -1,121 +1,135 @@
-"""Deciding what spectrum the noise of one component has, and how far to believe it."""
+"""The noise's spectrum in a Y-X plane: its shape from a residual, and its height from the network's verdict.
+
+A residual alone understates the noise, most at low frequencies, where a denoiser must leave most in.
+"""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
+from scipy import fft, ndimage
 
-from pellucid.core.noise import Noise
-from pellucid.core.noise_model.floor import Floor, find_floor, quick_floor
-from pellucid.core.noise_model.readings import Readings
-from pellucid.core.noise_model.shapes import Fit, fit_floor
+from pellucid.core.network.cells import BAND_OF, BAND_STARTS, BANDS, CELL
+from pellucid.core.network.inputs import OPPONENT, opponent
+from pellucid.core.noise import Noise, Table
 from pellucid.core.signal import Floats
 
-# All limits here part photographs with added noise from clean photographs and textures, with room to spare.
-#: A spectrum needs room for this many patches side by side.
-FEWEST_PATCHES = 36
-#: With more of its patches blank than this, a picture is a drawing unless its noise is beyond doubt.
-MOST_BLANK = 0.2
-# The most that each ring's variance may exceed the highest ring's in noise that is plainly white.
-_PLAINLY_WHITE = {2: 3.0, 3: 1.5, 5: 1.15}
-# The same for noise whose highest frequencies are white, whatever texture adds below them.
-_WHITE_AT_THE_TOP = {4: 1.9, 5: 1.25}
-# White noise has less energy at low than at high frequencies in half of its patches; little else ever has.
-_WHITE_SHARE = 0.08
-# The evidence for correlated noise (see `_trust`) that counts for nothing, and that convinces.
-_EVIDENCE = (0.25, 0.6)
-# Likewise for the looseness of a floor that is not white at the top.
-_LOOSENESS = (0.75, 0.45)
-# Likewise for the looseness of a floor, or else for how much sharper than it the whole picture is.
-_SOFT_LOOSENESS, _SHARPER = (0.55, 0.35), (1.0, 1.6)
-# Trust from here on is beyond doubt.
-_SURE = 0.8
-# Likewise for a fit's misfit: lines in the spectrum, as of gratings, fit nothing.
-_MISFIT = (0.5, 0.36)
-# Likewise for the correlation of neighbours: a random field as smooth as this is the picture itself.
-_SMOOTHNESS = (0.978, 0.96)
+# Noise is taken to be uncorrelated this many samples apart.
+_REACH = 20
+# A median over few tiles is rough, so it bounds the spectrum only at this many times its value.
+_SLACK = 1.5
+_BAND_MIDDLES = np.array(
+    [np.hypot(*np.nonzero(np.equal(BAND_OF, band))).mean() / (2 * CELL) for band in range(BANDS)]
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
-    kind: Literal["white", "correlated", "processed"]
-    #: The noise in a Y-X plane, as measured.
-    noise: Noise
-    #: The noise to remove, where that is more.
-    removed: Noise | None = None
-    #: Whether the floor was shown to be noise, and not merely bounded.
-    sure: bool = True
-    floor: Floor | None = None
+class CrossSpectra:
+    groups: list[slice]
+    #: For each group of channels, as (channels, channels, Y, X) over the frequencies of a real transform.
+    densities: list[Table]
+
+    def noise(self, weights: Table) -> Noise:
+        """That of a mix of the channels. Groups are independent of each other."""
+        parts = zip(self.groups, self.densities, strict=True)
+        density = sum(
+            np.einsum("i,j,ij...->...", weights[group], weights[group], part) for group, part in parts
+        )
+        return _smoothed(np.asarray(density))
 
 
-def ramp(value: float, ends: tuple[float, float]) -> float:
-    """0 at the first end and 1 at the second, so that a decision near its limit changes little."""
-    return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)
+def cross_spectra(
+    residuals: Floats,
+    weights: Floats,
+    groups: list[slice],
+    gains: Table | None = None,
+    given: Floats | None = None,
+) -> CrossSpectra:
+    """Of residuals (channels, tiles, Y, X) where they have weight.
 
-
-def white(variance: float, *, sure: bool = True, floor: Floor | None = None) -> Spectrum:
-    return Spectrum("white", Noise.white(variance**0.5, 2), sure=sure, floor=floor)
-
-
-def is_white_at_the_top(readings: Readings) -> bool:
-    """Whether the quietest patches are, or failing that a good share of all, as where noise is strong."""
-    if (
-        readings.energies is None
-        or not len(readings)
-        or np.mean(readings.low <= readings.high) > _WHITE_SHARE
-    ):
-        return True
-    return _is_flat(quick_floor(readings.energies), _WHITE_AT_THE_TOP)
-
-
-def find_spectrum(readings: Readings, room: float, *, insist: bool = False) -> Spectrum:
-    """The spectrum in these readings, from an area with `room` for that many patches side by side.
-
-    To `insist` is to believe the best fit without evidence.
+    `gains` raise the power, as (groups, brightness or colour, BANDS). What was `given` bounds it.
     """
-    variance = readings.white_variance()
-    if readings.energies is None or min(room, len(readings) / 2) < FEWEST_PATCHES:
-        return white(variance)
-    if readings.counted or (not insist and _is_flat(quick_floor(readings.energies), _PLAINLY_WHITE)):
-        return white(variance)
-    floor = find_floor(readings.energies)
-    if not floor.variances.any():
-        return white(0.0)
-    if not insist and _is_flat(floor, _PLAINLY_WHITE):
-        return white(variance)
-    fit = fit_floor(floor)
-    # Where the top is not flat, part of the white reading is texture.
-    flat = max(ramp(fit.white_alone / max(variance, 1e-30), (0.5, 0.8)), _is_flat(floor, _WHITE_AT_THE_TOP))
-    believed = max(flat, ramp(floor.looseness, _LOOSENESS))
-    variance = believed * variance + (1 - believed) * min(variance, fit.white_alone)
-    trust = 1.0 if insist else _trust(floor, fit, room) * _unlike_the_picture(floor, readings.energies)
-    if trust < _SURE and (variance == 0 or flat < 1) and readings.blank > MOST_BLANK:
-        return white(0.0, sure=False, floor=floor)
-    if trust == 0:
-        return white(variance, sure=flat == 1, floor=floor)
-    table = fit.noise().autocovariance * trust
-    table.flat[table.size // 2] += (1 - trust) * variance
-    return Spectrum("correlated", Noise(table), sure=trust >= _SURE, floor=floor)
+    shape = residuals.shape[-2:]
+    weights = weights * np.outer(*map(_taper, shape)).astype(np.float32)
+    # Each lag is divided by the number of pairs that it has, so gaps and the taper change nothing.
+    pairs = fft.irfft2(np.square(np.abs(fft.rfft2(weights))).sum(axis=0, dtype=np.float64), shape)
+    pairs = np.maximum(pairs, pairs[0, 0] / 4)
+    densities = []
+    for index, group in enumerate(groups):
+        parts = fft.rfft2(opponent(residuals[group]) * weights)
+        products = np.einsum("it...,jt...->ij...", parts, parts.conj()).real.astype(np.float64)
+        density = fft.rfft2(fft.irfft2(products, shape) / pairs).real
+        density = _corrected(density, np.ones((2, BANDS)) if gains is None else gains[index])
+        if given is not None:
+            density = _bounded(density, opponent(given[group]), weights)
+        if len(density) == 3:
+            density = np.einsum("ki,lj,kl...->ij...", 3 * OPPONENT, 3 * OPPONENT, density)
+        densities.append(density)
+    return CrossSpectra(groups, densities)
 
 
-def _is_flat(floor: Floor, limits: dict[int, float]) -> bool:
-    top = floor.ring(6)
-    return all(top / _PLAINLY_WHITE[5] <= floor.ring(ring) <= most * top for ring, most in limits.items())
+def colouring(noise: Noise) -> float:
+    """The RMS of the logarithm of the spectrum over its mean, in bands of an eighth along each axis."""
+    if noise.variance <= 0:
+        return 0.0
+    edges = np.arange(4)[:, None] / 8 + 1 / 16
+    taps = np.hanning(14) * np.exp(2j * np.pi * edges * np.arange(14))
+    variances = noise.band_variances([np.concatenate([taps, taps.conj()]), taps])
+    return float(np.log(variances / variances.mean() + 1e-3).std())
 
 
-def _unlike_the_picture(floor: Floor, energies: Floats) -> float:
-    """A texture out of focus has a floor like smooth noise, but loose, and no sharper detail above it."""
-    whole = Floor(energies.mean(axis=1, dtype=np.float64), 1.0)
-    sharper = whole.ring(4, 5) * floor.ring(2) / max(whole.ring(2) * floor.ring(4, 5), 1e-60)
-    return max(ramp(floor.looseness, _SOFT_LOOSENESS), ramp(sharper, _SHARPER))
+def _taper(length: int) -> Table:
+    """Level in the middle half, and falling as a cosine towards both ends."""
+    inwards = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(4 * inwards / length, 1)) ** 2)
 
 
-def _trust(floor: Floor, fit: Fit, room: float) -> float:
-    """Correlated noise must explain much that texture cannot, and make a floor that is tight."""
-    gain = min(fit.white_misfit / max(fit.misfit, 0.03), 7.0) - 1
-    tightness = 1 - floor.looseness - 2.5 / room**0.5
-    smoothness = max(
-        float(along[len(along) // 2 - 1]) if len(along) > 1 else 0.0 for along in fit.correlations
+def _corrected(density: Table, gains: Table) -> Table:
+    """With the gains, and level below the lowest band, where no residual tells noise from shading."""
+    radii = _radii(density)
+    brightness, colour = (np.exp(np.interp(radii, _BAND_MIDDLES, np.log(part + 1e-30)) / 2) for part in gains)
+    factors = np.array([brightness, colour, colour])[: len(density)]
+    density = density * factors * factors[:, None]
+    lowest = (radii >= BAND_STARTS[0]) & (radii < BAND_STARTS[1])
+    density[..., radii < BAND_STARTS[0]] = density[..., lowest].mean(axis=-1, keepdims=True)
+    return np.asarray(density)
+
+
+def _bounded(density: Table, given: Floats, weights: Floats) -> Table:
+    """No higher than most tiles allow, and within that no lower than at the highest frequencies.
+
+    Noise fills every tile's spectrum and waves do not, which leave a residual too much or too little.
+    """
+    energies = np.square(weights).sum(axis=(1, 2))[:, None, None] + np.float32(1e-30)
+    powers = np.square(np.abs(fft.rfft2(given * weights))) / energies
+    # The median of a periodogram is the logarithm of 2 times its mean.
+    typical = np.sort(powers, axis=1)[:, len(weights) // 2] / np.log(2)
+    most = _SLACK * _with_neighbours(typical)
+    own = np.einsum("ii...->i...", density)
+    least = own[:, _radii(density) >= BAND_STARTS[-1]].mean(axis=1)[:, None, None]
+    factors = np.sqrt(np.divide(most, own, out=np.ones_like(own), where=own > most))
+    bounded: Table = density * factors * factors[:, None]
+    lack = np.minimum(least, most) - _with_neighbours(own)
+    np.einsum("ii...->i...", bounded)[...] += np.maximum(lack, 0)
+    return bounded
+
+
+def _radii(density: Table) -> Table:
+    return np.asarray(
+        np.hypot(fft.fftfreq(density.shape[-2])[:, None], fft.rfftfreq(2 * density.shape[-1] - 2))
     )
-    misfit = float(np.sqrt(max(fit.misfit**2 - 4 / room, 0)))
-    return ramp(gain * tightness, _EVIDENCE) * ramp(misfit, _MISFIT) * ramp(smoothness, _SMOOTHNESS)
+
+
+def _with_neighbours(densities: Table) -> Table:
+    return np.asarray(ndimage.uniform_filter(densities, (1, 3, 3), mode=("nearest", "wrap", "mirror")))
+
+
+def _smoothed(density: Table) -> Noise:
+    """Under Bohman's lag window, which leaks little and keeps the spectrum positive."""
+    lags = [
+        np.arange(1 - reach, reach)
+        for reach in (min(_REACH, len(density)), min(_REACH, 2 * density.shape[1] - 2))
+    ]
+    table = fft.irfft2(np.maximum(density, 0))
+    table = table[np.ix_(*(along % length for along, length in zip(lags, table.shape, strict=True)))]
+    reached = [np.pi * np.abs(along) / (along[-1] + 1) for along in lags]
+    return Noise(table * np.outer(*((1 - at / np.pi) * np.cos(at) + np.sin(at) / np.pi for at in reached)))

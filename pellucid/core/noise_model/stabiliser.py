@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.core.filters.sampling import spread_out
+from pellucid.core.noise import Table
 from pellucid.core.noise_model.brightness import Curve
 from pellucid.core.noise_model.clipping import Clipping
 from pellucid.core.noise_model.lookup import NODES, apply_table, extended
-from pellucid.core.noise_model.shapes import Table
 from pellucid.core.noise_model.variation import Variation
 from pellucid.core.signal import Floats, Signal
 
@@ -41,12 +41,17 @@ class Stabiliser:
         """The values with stationary noise of the same RMS; 0 stays 0. They may be the signal's own array."""
         if not self.changes_values:
             return signal.values
-        values = signal.values.copy()
+        values = self.evened(signal.values)
+        if self.variation is not None:
+            values /= self.variation.everywhere(signal.shape)
+        return values
+
+    def evened(self, channels: Floats) -> Floats:
+        """A copy whose noise does not depend on brightness."""
+        values = channels.copy()
         for channel, curve in zip(values, self.curves, strict=True):
             if curve is not None:
                 apply_table(_stabilising(curve), channel, channel)
-        if self.variation is not None:
-            values /= self.variation.everywhere(signal.shape)
         return values
 
     def backward(self, signal: Signal, values: Floats, variance: Floats, sigmas: list[float]) -> None:

@@ -1,28 +1,26 @@
-"""How the noise's level varies slowly over the positions."""
+"""How the noise's level varies over a plane, and from slice to slice."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from pellucid.core.filters.resample import enlarge
-from pellucid.core.noise_model.levels import Groups, Levels
-from pellucid.core.noise_model.shapes import Table
-from pellucid.core.signal import Floats
+from pellucid.core.filters.sampling import spread_out
+from pellucid.core.network.cells import CELL, as_cells, cell_spectra
+from pellucid.core.noise import Table
+from pellucid.core.noise_model.tile_sampling import as_planes
+from pellucid.core.signal import Floats, Signal
 
-_MOST_CELLS = 100
-_PATCHES_IN_A_CELL = 12
-_FEWEST_CELLS = 9
-# The variance must span this ratio between the first and last tenth of the cells; texture alone gives less.
-_LEAST_SPAN = 1.5
-# A cell's neighbours must predict it, leaving this share of the spread at most: noise varies slowly,
-_MOST_UNPREDICTED = 0.5
-# and this share of the cells must show noise.
-_LEAST_PURE = 0.5
-# The width of the local fit, in cells, and the nodes of the result for each cell along an axis.
-_WIDTH = 0.6
-_NODES = 2
+_MOST_NODES = 16
+# The width of the smoothing, in nodes.
+_WIDTH = 1.3
+_CELLS_OF_A_PLANE = 32
+# From one slice to the next, a sigma that changes by this factor is a jump. A filter sees less as shading.
+_JUMP = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,59 +39,79 @@ class Variation:
     def everywhere(self, shape: tuple[int, ...]) -> Floats:
         return enlarge(self.grid, self.factors, shape)
 
+    def jumps(self) -> list[int]:
+        """The slices along the first axis of a stack at which the level changes abruptly."""
+        if self.grid.ndim == 2:
+            return []
+        logs = np.log(self.grid).reshape(len(self.grid), -1).mean(axis=1)
+        return list((np.flatnonzero(np.abs(np.diff(logs)) > np.log(_JUMP)) + 1).tolist())
 
-def find_variation(
-    levels: Levels, places: NDArray[np.int64], shape: tuple[int, ...], room: float
-) -> Variation | None:
-    """The variation of noise that is white, or None if it is the same everywhere."""
-    cells = _cells(shape, min(_MOST_CELLS, room / _PATCHES_IN_A_CELL, len(places) / 30))
-    if not levels.white or math.prod(cells) < _FEWEST_CELLS:
+
+class PlaceGrid:
+    """Nodes over the Y-X plane of a signal of this shape."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._shape = shape
+        self._step = max(-(-max(shape[-2:]) // _MOST_NODES), CELL)
+        self._nodes = tuple(-(-length // self._step) for length in shape[-2:])
+
+    def locate(self, places: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The plane and the node of each flat index."""
+        lines, columns = np.divmod(places, self._shape[-1])
+        planes, rows = np.divmod(lines, self._shape[-2])
+        return planes, rows // self._step * self._nodes[1] + columns // self._step
+
+    def smooth(self, nodes: NDArray[np.int64], ratios: Table, weights: Table) -> Table:
+        """A smooth surface through values of about 1 at these nodes. Far from any, the nearest decide."""
+        sums, counts = (
+            np.bincount(nodes, part, math.prod(self._nodes)).reshape(self._nodes)
+            for part in (ratios * weights, weights)
+        )
+
+        def blurred(table: NDArray[Any]) -> Table:
+            return np.asarray(
+                ndimage.gaussian_filter(table, _WIDTH, output=float, mode="constant", radius=_MOST_NODES)
+            )
+
+        surface = blurred(sums) / blurred(counts) + 1e-12
+        # A mean flattens slopes at the borders, and a second round on what the first left restores them.
+        return np.asarray(surface * blurred(sums / surface) / blurred(counts))
+
+    def variation(self, slices: Table | None, places: Table | None) -> Variation | None:
+        """From factors on the variance."""
+        if slices is None and places is None:
+            return None
+        stack, plane = self._shape[:-2], self._shape[-2:]
+        across = np.ones([1] * len(stack)) if slices is None else slices.reshape(stack)
+        grid = np.sqrt(np.multiply.outer(across, np.ones((1, 1)) if places is None else places))
+        steps = (
+            *(stack if slices is None else [1] * len(stack)),
+            *(plane if places is None else [self._step] * 2),
+        )
+        return Variation(grid.astype(np.float32), steps)
+
+
+def plane_floors(signal: Signal, least_spread: float) -> Table | None:
+    """The logarithm of each plane's typical power at fine scales, or None if none strays that far.
+
+    It is cheap enough for every plane. The network says, on a few of them, how much noise a floor means.
+    """
+    if signal.ndim == 2 or min(signal.shape[-2:]) < CELL:
         return None
-    indices = zip(np.unravel_index(places, shape), cells, shape, strict=True)
-    groups = levels.grouped(
-        np.ravel_multi_index([index * count // length for index, count, length in indices], cells)
+    cells = as_cells(as_planes(signal.values, signal.ndim))
+    rows, columns = np.divmod(spread_out(math.prod(cells.shape[2:4]), _CELLS_OF_A_PLANE), cells.shape[3])
+    powers = np.sum(
+        [cell_spectra(channel[:, rows, columns])[1][2:].mean(axis=0) for channel in cells], axis=0
     )
-    pure = groups.weights > 0.5
-    if pure.sum() < max(_FEWEST_CELLS, _LEAST_PURE * len(pure)):
+    usable = powers > 0
+    if signal.certainty is not None:
+        certainty = as_cells(as_planes(signal.certainty, signal.ndim))[:, rows, columns].min(axis=(2, 3))
+        powers, usable = powers * certainty, usable & (certainty > 0)
+    counts = usable.sum(axis=1)
+    if not (shown := counts > 0).any():
         return None
-    logs = np.sort(groups.logs[pure])
-    if logs[-1 - len(logs) // 20] - logs[len(logs) // 20] < np.log(_LEAST_SPAN) + (len(logs) / room) ** 0.5:
-        return None
-    centres = np.array(np.unravel_index(groups.labels, cells), np.float64).T + 0.5
-    unpredicted = groups.logs - _local_fit(groups, centres, centres, leave_out=True)
-    if np.sqrt(np.mean(unpredicted[pure] ** 2)) > _MOST_UNPREDICTED * logs.std():
-        return None
-    factors = tuple(-(-length // (_NODES * count)) for length, count in zip(shape, cells, strict=True))
-    axes = [
-        (np.arange(0, length, factor) + factor / 2) * count / length
-        for length, factor, count in zip(shape, factors, cells, strict=True)
-    ]
-    nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    fitted = _local_fit(groups, centres, nodes.reshape(-1, len(shape))).clip(logs[0] - 0.3, logs[-1] + 0.3)
-    variation = Variation(np.exp(fitted / 2).reshape(nodes.shape[:-1]).astype(np.float32), factors)
-    return replace(variation, grid=variation.grid / np.sqrt(np.mean(variation.at(places, shape) ** 2)))
-
-
-def _cells(shape: tuple[int, ...], most: float) -> tuple[int, ...]:
-    """How many cells to have along each axis: the longest side is split first."""
-    cells = [1] * len(shape)
-    while True:
-        axis = int(np.argmax(np.divide(shape, cells)))
-        if math.prod(cells) // cells[axis] * (cells[axis] + 1) > most:
-            return tuple(cells)
-        cells[axis] += 1
-
-
-def _local_fit(groups: Groups, centres: Table, points: Table, *, leave_out: bool = False) -> Table:
-    """A plane through the cells around each point, valued there. Far from any, the nearest decide."""
-    offsets = centres - points[:, None]
-    distances = np.square(offsets).sum(axis=2) / (2 * _WIDTH**2) + 8 * (1 - groups.weights)
-    if leave_out:
-        np.fill_diagonal(distances, np.inf)
-    distances[:, groups.weights == 0] = np.inf
-    weights = np.exp(distances.min(axis=1, keepdims=True) - distances)
-    design = np.concatenate([np.ones((*offsets.shape[:2], 1)), offsets], axis=2)
-    normal = np.einsum("pc,pci,pcj->pij", weights, design, design) + np.diag([0] + [0.05] * points.shape[1])
-    return np.asarray(
-        np.linalg.solve(normal, np.einsum("pc,pci,c->pi", weights, design, groups.logs)[..., None])[:, 0, 0]
-    )
+    ordered = np.sort(np.where(usable, powers, np.inf)[shown], axis=1)
+    quiet = np.arange(ordered.shape[1]) < (counts[shown, None] + 1) // 2
+    logs = np.log(ordered.sum(axis=1, where=quiet, dtype=np.float64) / quiet.sum(axis=1) + 1e-30)
+    floors = np.interp(np.arange(len(shown)), np.flatnonzero(shown), logs) - np.median(logs)
+    return floors if np.abs(floors).max() > least_spread else None

@@ -1,0 +1,86 @@
+"""Where noise and signal are most alike. These join the other captures for the second half of a run."""
+
+import numpy as np
+
+from training.simulation import noises
+from training.simulation.captures import Capture, any_capture
+from training.simulation.operations import (
+    Picture,
+    Random,
+    blur,
+    chance,
+    log_uniform,
+    normal,
+    pick,
+    quantise,
+    smooth_field,
+    unit,
+)
+from training.simulation.scenes import SIDE, Scenes
+
+_SHARE = 0.13
+
+
+def _fringes(random: Random) -> Picture:
+    """Rings or bands whose frequency drifts, as from an interferometer or a test chart."""
+    y, x = np.mgrid[:SIDE, :SIDE][..., None] - random.uniform(-0.5, 1.5, (2, 1, 1, 1)) * SIDE
+    distance = np.hypot(y, x * random.uniform(0.7, 1)) + log_uniform(random, 0.1, 10) * smooth_field(
+        random, SIDE, 4
+    )
+    if chance(random, 0.4):
+        distance = np.abs(distance % random.uniform(40, 130) - 20)
+    first, last = log_uniform(random, 0.15, 2.6), log_uniform(random, 0.15, 2.6)
+    along = (distance - distance.min()) / np.ptp(distance)
+    phase = np.ptp(distance) * along * (first + (last - first) * along / 2)
+    contrast = log_uniform(random, 0.05, 0.35) * np.exp(
+        random.uniform(0, 0.3) * smooth_field(random, SIDE, 3)
+    )
+    return np.asarray(0.5 + contrast * np.cos(phase), np.float32)
+
+
+def _phases(random: Random) -> Picture:
+    """Two materials in winding regions, as in a foam or a rock."""
+    field = unit(blur(normal(random, (SIDE, SIDE, 1)), log_uniform(random, 1.5, 8)))
+    regions = blur((field > random.normal(0, 0.4)).astype(np.float32), random.uniform(0.3, 1.2))
+    return 0.25 + log_uniform(random, 0.15, 0.55) * regions
+
+
+def _pattern(random: Random, scenes: Scenes) -> Capture:
+    scene = _fringes(random) if chance(random, 0.65) else _phases(random)
+    noise = pick(random, {noises.white: 6, noises.counts: 1, noises.correlated: 1, None: 2})
+    given, truth = (scene, scene) if noise is None else noise(random, scene)
+    return Capture(given, truth, truth)
+
+
+def _smooth_noise(random: Random, scenes: Scenes) -> Capture:
+    """Noise far softer than the scene under it."""
+    scene = scenes.draw(random, {"photograph": 1}, random.uniform(0.7, 1.3), chance(random, 0.8))
+    noise = unit(blur(normal(random, scene.shape), log_uniform(random, 0.8, 2.4)))
+    return Capture(scene + log_uniform(random, 8, 35) / 255 * noise, scene, scene)
+
+
+def _sparse_counts(random: Random, scenes: Scenes) -> Capture:
+    """Single photons that saturate a slow detector, and so look like specks on a bilevel scan."""
+    rate = (
+        scenes.draw(random, {"specimen": 3, "photograph": 1}, random.uniform(1, 3), True)
+        * log_uniform(random, 0.3, 4)
+        + 0.005
+    )
+    gain, trail = log_uniform(random, 0.2, 1.2), random.uniform(0.2, 1)
+
+    def shot() -> Picture:
+        pulses = random.standard_gamma(3 * random.poisson(rate).astype(np.float32), dtype=np.float32) / 3
+        return quantise(gain * blur(pulses, trail, 0))
+
+    # The mean of many shots is a function of the rate, which a few of them tabulate.
+    expected, shots = blur(rate, trail, 0), np.mean([shot() for _ in range(3)], axis=0)
+    order = np.argsort(expected, axis=None)
+    rates, means = (part.ravel()[order].reshape(32, -1).mean(axis=1) for part in (expected, shots))
+    truth = np.interp(expected, rates, means).astype(np.float32)
+    return Capture(shot(), truth, truth)
+
+
+def late_capture(random: Random, scenes: Scenes) -> Capture:
+    if not chance(random, _SHARE):
+        return any_capture(random, scenes)
+    return pick(random, {_pattern: 7, _smooth_noise: 4, _sparse_counts: 2})(random, scenes)
