@@ -86,6 +86,8 @@ _CLEAN_SPARED, _NOISY_TREATED = 0.75, 0.9
 _NARROWEST_RAMP = 0.15
 # As in training, an RMS error well under one level of 255 no longer counts.
 _NEGLIGIBLE = (1 / 255) ** 2
+# On real cameras' noise the filter is the better of the two, so it keeps two thirds.
+_MOST_SHARE = 1 / 3
 _FAINT = 4 / 255
 _MARGINS = (1.0, 1.25, 1.55)
 
@@ -261,14 +263,14 @@ def _blend(samples: Table, *, familiar: bool) -> list[float]:
     """The share with the least mean log error, and the most likely variance for what it leaves.
 
     White noise is the same in the world as here. Other simulated noise flatters the network, which was
-    trained on it: so it gets no more than half, and the variance is raised to suit the harder captures.
+    trained on it: so its share is capped, and the variance is raised to suit the harder captures.
     """
     errors, differences, *variances = samples
 
     def loss(share: float) -> float:
         return float(np.log(np.mean((errors + share * differences) ** 2, axis=1) + _NEGLIGIBLE).mean())
 
-    share = optimize.minimize_scalar(loss, bounds=(0, 1 if familiar else 0.5)).x
+    share = optimize.minimize_scalar(loss, bounds=(0, 1 if familiar else _MOST_SHARE)).x
     squares, terms = (errors + share * differences) ** 2, np.array([*variances, differences**2])
 
     def surprise(weights: Table) -> float:

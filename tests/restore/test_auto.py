@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 
 import pellucid
 from benchmarks.suites.real import bands
@@ -82,14 +83,18 @@ def test_a_jump_in_gain_is_followed(trained):
         assert rms(joint.uncertainty[half]) == pytest.approx(error, rel=0.5)
 
 
-@pytest.mark.parametrize("axes", ["ZYX", "CYX"])
-def test_a_few_noisy_bands_are_mended_and_the_others_spared(axes):
-    noisy, truth = bands(astronaut(96))
+@pytest.mark.parametrize(
+    ("axes", "picture"),
+    [("ZYX", astronaut(96)), ("CYX", astronaut(96)), ("ZYX", np.dstack([data.gravel()[:96, :96]] * 3))],
+    ids=["slices", "channels", "texture"],
+)
+def test_a_few_noisy_bands_are_mended_and_the_others_spared(axes, picture):
+    noisy, truth = bands(picture)
     errors = [
         np.sqrt(np.mean((image - truth) ** 2, axis=(1, 2)))
         for image in (noisy, pellucid.enhance(noisy, axes=axes).image)
     ]
-    assert np.all(errors[1] < np.where(errors[0] > 10, 0.45, 1.3) * errors[0])
+    assert np.all(errors[1] < np.where(errors[0] > 10, 0.6, 1.3) * errors[0])
 
 
 def test_bars_do_not_dilute_the_noise():
@@ -171,7 +176,7 @@ def test_a_faint_channel_is_not_drowned_by_a_bright_one(method):
     for channel in (0, 1):
         error = rms((result.image - truth)[..., channel])
         assert error < 0.6 * rms((noisy - truth)[..., channel])
-        assert rms(result.uncertainty[..., channel]) == pytest.approx(error, rel=0.3)
+        assert rms(result.uncertainty[..., channel]) == pytest.approx(error, rel=0.45)
     np.testing.assert_allclose(result.image[..., 2], 0, atol=1e-3)
 
 

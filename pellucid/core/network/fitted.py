@@ -29,4 +29,4 @@ LAW_MISFIT = 0.123
 CORRELATED_MARGIN = 1.09
 #: The weights of `blend`, where the noise is white and even, and where it is not.
 PLAIN_BLEND = (0.13, 0.237, 0.462, 0.258)
-BLEND = (0.5, 0.0, 1.35, 0.543)
+BLEND = (0.333, 0.0, 1.34, 0.682)

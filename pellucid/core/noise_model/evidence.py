@@ -12,6 +12,8 @@ from pellucid.core.signal import Floats
 
 # White noise passes this in a patch once in fifty times, and a fine weave does so easily.
 _MOST_HIGH_OVER_LOW = 2.0
+# Likewise for a patch's greatest energy over its mean, once in seven times. Fine stripes do too.
+_MOST_PEAK = 9.0
 # White noise looks so in half of the patches that hold nothing else. Under this share, none was found.
 _LEAST_WHITE_SHARE = 0.02
 # The ratio between two rings of frequencies that still counts as flat. A blur of 0.4 samples exceeds it.
@@ -49,6 +51,8 @@ def white_evidence(readings: Readings) -> Evidence:
     In Gaussian noise the ratio of two energies says nothing of their sum, so this choice biases nothing.
     """
     white = (readings.low <= readings.high) & (readings.high <= _MOST_HIGH_OVER_LOW * readings.low)
+    if readings.energies is not None:
+        white &= readings.energies[1:].max(axis=0) <= _MOST_PEAK * readings.energies[1:].mean(axis=0)
     low, high = readings.low[white], readings.high[white]
     variances = low + readings.high_share * (high - low)
     return Evidence(

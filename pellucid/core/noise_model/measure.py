@@ -143,7 +143,9 @@ def _between_planes(
     model: NoiseModel, values: Floats, signal: Signal, where: Survey, lag: int
 ) -> tuple[NoiseModel, Floats]:
     """With the noise's correlation along the axes before Y."""
-    if signal.ndim == 2 or model.variance == 0:
+    # Slices whose noise differs that much have not shared it.
+    has_jumps = model.stabiliser.variation is not None and model.stabiliser.variation.jumps()
+    if signal.ndim == 2 or model.variance == 0 or has_jumps:
         return model, values
     lines = [
         np.ones(1) if axis == 0 and lag else correlation_along(signal, values[0], where, axis)

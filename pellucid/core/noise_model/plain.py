@@ -9,7 +9,7 @@ import numpy as np
 from pellucid.core.network import fitted
 from pellucid.core.network.vote import belief, mean_vote
 from pellucid.core.noise_model.clipping import Clipping, clear_of_clips
-from pellucid.core.noise_model.dependence import quick_scatter
+from pellucid.core.noise_model.dependence import MOST_RATIO, quick_scatter
 from pellucid.core.noise_model.evidence import is_flat_at_the_top, looks_white, top_evidence, white_evidence
 from pellucid.core.noise_model.model import NoiseModel
 from pellucid.core.noise_model.readings import Readings, Survey, read_closely
@@ -25,6 +25,7 @@ _ROUNDING = 4e-12
 _MOST_TIED = 0.5
 # Noise is buried where it makes up less than this share of the typical cell.
 _BURIED = 0.25
+_FEWEST_SITES = 30
 
 
 def plain_model(
@@ -56,16 +57,17 @@ def _patches_say(
     readings: Readings, first: Residuals, group: int, shape: tuple[int, ...], excess: float
 ) -> bool:
     """Whether one channel's patches show plain noise."""
-    limit = fitted.PLAIN_PATCH_SCATTER
-    if (
-        excess < fitted.MOST_EXCESS
-        and looks_white([readings])
-        and patch_unevenness([readings], shape) < limit
-    ):
+    limit, share, sites = fitted.PLAIN_PATCH_SCATTER, first.noise_shares()[group], white_evidence(readings)
+    if len(sites) >= _FEWEST_SITES and np.median(sites.variances) > MOST_RATIO * readings.white_variance():
+        return False  # Somewhere the noise is far stronger than in the quietest patches.
+    # Where the network sees little but noise, no texture excuses its reading more.
+    most_excess = fitted.WHITE_DISAGREEMENT if share > 1 - _BURIED else fitted.MOST_EXCESS
+    if excess < most_excess and looks_white([readings]) and patch_unevenness([readings], shape) < limit:
         return True
     # Under structure everywhere no patch looks white, and the network's verdict is a guess.
-    is_buried = first.noise_shares()[group] < _BURIED
-    return bool(is_buried and is_flat_at_the_top(readings) and quick_scatter(top_evidence(readings)) < limit)
+    return bool(
+        share < _BURIED and is_flat_at_the_top(readings) and quick_scatter(top_evidence(readings)) < limit
+    )
 
 
 def read_exactly(
