@@ -167,6 +167,4 @@ def test_maps_and_components_follow_the_callers_axes(case):
 
 
 test_work_reports_progress_and_can_be_cancelled = restoration.test_work_reports_progress_and_can_be_cancelled
-test_awkward_data_gives_finite_output_or_a_clear_refusal = (
-    restoration.test_awkward_data_gives_finite_output_or_a_clear_refusal
-)
+test_awkward_data_gives_finite_output = restoration.test_awkward_data_gives_finite_output
