@@ -18,6 +18,13 @@ from tests.scenes import add_noise, blobs, rms
 AXES = {2: "YX", 3: "TYX", 4: "TZYX"}
 SHAPES = {2: (47, 52), 3: (9, 18, 21), 4: (4, 9, 10, 13)}
 SIGMA = 12.0
+# The awkward inputs that a method refuses, by the case and the option that makes them so.
+REFUSALS = {
+    ("deinterlace-fields-2d", "mask"): "Nothing is known of the fields' own lines",
+    ("texture-True-2d", "mask"): "not painted on any known sample",
+    ("texture-True-3d", "mask"): "not painted on any known sample",
+    ("lines-2d", "spacing"): "reaches further",
+}
 few = settings(max_examples=3)
 seeds = st.integers(0, 2**16)
 
@@ -125,8 +132,8 @@ def test_awkward_data_gives_finite_output(case):
         (scene, {"spacing": (1e-30, *[1] * (case.ndim - 1))}),
     ]
     for data, options in trials:
-        if "mask" in options and repr(case) == "deinterlace-fields-2d":
-            with pytest.raises(pellucid.InvalidInputError, match="Nothing is known of the fields' own lines"):
+        if refusal := REFUSALS.get((repr(case), *options)):
+            with pytest.raises(pellucid.InvalidInputError, match=refusal):
                 case.run(data, **options)
             continue
         result = case.run(data, **options)
