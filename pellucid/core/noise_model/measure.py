@@ -29,6 +29,8 @@ from pellucid.core.signal import Floats, Signal
 
 #: A first look at this many tiles settles plain white noise. Any other gets a closer one.
 FIRST_TILES, CLOSER_TILES = 8, 64
+# Neighbouring slices whose sigmas differ by this factor do not share their noise.
+_UNSHARED = 3.0
 
 
 def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> tuple[NoiseModel, Floats]:
@@ -143,8 +145,7 @@ def _between_planes(
     model: NoiseModel, values: Floats, signal: Signal, where: Survey, lag: int
 ) -> tuple[NoiseModel, Floats]:
     """With the noise's correlation along the axes before Y."""
-    # Slices whose noise differs that much have not shared it.
-    has_jumps = model.stabiliser.variation is not None and model.stabiliser.variation.jumps()
+    has_jumps = model.stabiliser.variation is not None and model.stabiliser.variation.jumps(_UNSHARED)
     if signal.ndim == 2 or model.variance == 0 or has_jumps:
         return model, values
     lines = [

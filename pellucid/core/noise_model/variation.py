@@ -39,12 +39,12 @@ class Variation:
     def everywhere(self, shape: tuple[int, ...]) -> Floats:
         return enlarge(self.grid, self.factors, shape)
 
-    def jumps(self) -> list[int]:
-        """The slices along the first axis of a stack at which the level changes abruptly."""
+    def jumps(self, least: float = _JUMP) -> list[int]:
+        """The slices along the first axis of a stack at which sigma changes by more than this factor."""
         if self.grid.ndim == 2:
             return []
         logs = np.log(self.grid).reshape(len(self.grid), -1).mean(axis=1)
-        return list((np.flatnonzero(np.abs(np.diff(logs)) > np.log(_JUMP)) + 1).tolist())
+        return list((np.flatnonzero(np.abs(np.diff(logs)) > np.log(least)) + 1).tolist())
 
 
 class PlaceGrid:
