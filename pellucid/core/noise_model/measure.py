@@ -30,7 +30,7 @@ from pellucid.core.signal import Floats, Signal
 #: A first look at this many tiles settles plain white noise. Any other gets a closer one.
 FIRST_TILES, CLOSER_TILES = 8, 64
 # Neighbouring slices whose sigmas differ by this factor do not share their noise.
-_UNSHARED = 3.0
+_UNSHARED = 8.0
 
 
 def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> tuple[NoiseModel, Floats]:
