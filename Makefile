@@ -15,7 +15,7 @@ test: $(VENV)/.installed-test
 # Compiled once here, the kernels are cached for every test process.
 test-tools: $(VENV)/.installed-test
 	$(BIN)/python -c "import pellucid.registry as registry; registry.warm_up()"
-	$(BIN)/python -m tests.playground.browser
+	$(BIN)/python -m tests.app.api.playground.browser
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check

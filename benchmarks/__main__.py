@@ -8,8 +8,7 @@ from pathlib import Path
 
 from benchmarks import suites
 from benchmarks.harness import Data, Suite
-
-_VERDICTS = {True: "met", False: "MISSED", None: ""}
+from benchmarks.limits import MISSED, judge
 
 
 def main() -> int:
@@ -27,12 +26,12 @@ def main() -> int:
         run: Suite = import_module(f"{suites.__name__}.{name}").run
         print(f"\n## {name}\n\n| case | Pellucid | beside it | target | |\n| --- | --- | --- | --- | --- |")
         for figure in run(Data(options.data)):
-            verdict = _VERDICTS[None if figure.met is None else bool(figure.met)]
+            verdict = judge(name, figure)
             print(
                 f"| {figure.case} | {figure.measured} | {figure.beside} | {figure.target} | {verdict} |",
                 flush=True,
             )
-            missed += verdict == _VERDICTS[False]
+            missed += verdict == MISSED
     return 1 if missed else 0
 
 

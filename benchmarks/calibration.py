@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.harness import Figure
+from benchmarks.harness import Check, Figure
 from pellucid import Result
 
 # A Gaussian error is within this many standard deviations nine times in ten.
@@ -43,5 +43,10 @@ def calibration_figure(case: str, results: Sequence[Result], truths: Sequence[ND
         f"calibration, {case}",
         f"{found.coverage:.1%} covered; tenths {least:.2f} to {most:.2f}; contrast {found.contrast:.1f}",
         target="86 to 94%; 0.75 to 1.33; at least 2",
-        met=0.86 <= found.coverage <= 0.94 and least >= 0.75 and most <= 1.33 and found.contrast >= 2,
+        met=[
+            Check("covered", found.coverage, 0.86, 0.94),
+            Check("lowest tenth", least, least=0.75),
+            Check("highest tenth", most, most=1.33),
+            Check("contrast", found.contrast, least=2),
+        ],
     )

@@ -24,6 +24,19 @@ _STAND_INS = {
 
 
 @dataclass(frozen=True)
+class Check:
+    """A number that is to lie in a range."""
+
+    name: str
+    value: float
+    least: float = -np.inf
+    most: float = np.inf
+
+    def __bool__(self) -> bool:
+        return bool(self.least <= self.value <= self.most)
+
+
+@dataclass(frozen=True)
 class Figure:
     """One line of results."""
 
@@ -32,8 +45,8 @@ class Figure:
     #: The peers' figures from the same run, or whatever else explains this one.
     beside: str = ""
     target: str = ""
-    #: None where there is no target, or where it was set for other data.
-    met: bool | None = None
+    #: None where there is no target, or where it was set for other data. Only checks can have known limits.
+    met: bool | list[Check] | None = None
 
 
 @dataclass(frozen=True)
@@ -104,6 +117,21 @@ def race(runners: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[s
         for name, run in runners.items():
             times[name].append(timed(run)[1])
     return {name: statistics.median(taken[1:]) for name, taken in times.items()}
+
+
+def speed_figure(case: str, own: float, peer: str, seconds: float, least: float) -> Figure:
+    ratio = seconds / own
+    return Figure(
+        case,
+        f"{own:.3g} s, {ratio:.1f} times as fast",
+        f"{peer} {seconds:.3g} s",
+        f"at least {least} times",
+        [Check("ratio", ratio, least)],
+    )
+
+
+def score_figure(case: str, score: float, least: float, beside: str = "") -> Figure:
+    return Figure(case, f"{score:.2f} dB", beside, f"at least {least}", [Check("dB", score, least)])
 
 
 def peak_memory(shape: tuple[int, ...], dtype: str, **options: Any) -> int:

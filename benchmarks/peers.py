@@ -10,7 +10,8 @@ from benchmarks.harness import Array, Data
 from pellucid.core.network.session import quiet_runtime
 from pellucid.core.runtime.parallel import thread_count
 
-Denoiser = Callable[[Array, float], Array]
+#: It is told sigma, or for bm3d a power spectrum.
+Denoiser = Callable[[Array, float | Array], Array]
 
 
 def _optional(package: str, function: str) -> Denoiser | None:
@@ -41,7 +42,7 @@ def ffdnet(data: Data, *, colour: bool) -> Denoiser | None:
     options.add_session_config_entry("session.force_spinning_stop", "1")
     session = runtime.InferenceSession(path, options, ["CPUExecutionProvider"])
 
-    def denoise(noisy: Array, sigma: float) -> Array:
+    def denoise(noisy: Array, sigma: float | Array) -> Array:
         height, width = noisy.shape[:2]
         even = np.pad(np.atleast_3d(noisy), ((0, height % 2), (0, width % 2), (0, 0)), "edge")
         given = np.ascontiguousarray(even.transpose(2, 0, 1)[None], np.float32) / 255

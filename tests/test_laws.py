@@ -98,7 +98,7 @@ def test_shape_dtype_and_units_come_back(case, dtype, channels):
     result = case.run(data)
     assert_well_formed(result, data, case.ndim)
     assert set(result.outputs) <= {output.name for output in case.method.outputs}
-    assert result.image.mean(dtype=float) == pytest.approx(data.mean(dtype=float), abs=3)
+    assert result.image.mean(dtype=float) == pytest.approx(data.mean(dtype=float), abs=1)
 
 
 def test_integers_are_rounded_and_clipped(case):
@@ -124,14 +124,14 @@ def test_awkward_data_gives_finite_output(case):
     wild = scene.copy()
     wild.flat[[50, 90]] = 3e38, -3e38
     lone = np.arange(scene.size).reshape(scene.shape) == 77
-    trials = [
+    inputs = [
         (wild, {}),
         (scene.astype(float) * 1e300, {}),
         (lone, {}),
         (scene, {"mask": ~lone}),
         (scene, {"spacing": (1e-30, *[1] * (case.ndim - 1))}),
     ]
-    for data, options in trials:
+    for data, options in inputs:
         if refusal := REFUSALS.get((repr(case), *options)):
             with pytest.raises(pellucid.InvalidInputError, match=refusal):
                 case.run(data, **options)

@@ -9,7 +9,7 @@ from benchmarks import phantoms
 from benchmarks.calibration import calibration_figure
 from benchmarks.harness import Array, Data, Figure, add_noise, psnr
 from benchmarks.volumes import volume_growth
-from pellucid.core.tensor.basis import unpack
+from pellucid.core.filters.packing import unpack
 from pellucid.core.tensor.orientation import continued_tensor
 from pellucid.core.tensor.quadrature import Lognormal
 

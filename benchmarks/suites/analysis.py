@@ -9,7 +9,7 @@ from skimage import data as samples
 
 import pellucid
 from benchmarks import patterns
-from benchmarks.harness import Array, Data, Figure, add_noise, listing
+from benchmarks.harness import Array, Check, Data, Figure, add_noise, listing
 from benchmarks.patterns import degrees_off, missing, wave
 
 _ANGLES = np.radians(np.arange(0, 180, 13))
@@ -252,5 +252,5 @@ def _noise(data: Data) -> Iterator[Figure]:
             f"{worst:.1%} off",
             beside,
             "5%",
-            worst <= 0.05,
+            [Check("error", worst, most=0.05)],
         )

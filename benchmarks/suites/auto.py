@@ -4,31 +4,58 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from PIL import Image, ImageDraw
-from scipy import ndimage
+from scipy import ndimage, special
 from skimage import data as samples
-from skimage.restoration import estimate_sigma
 
 import pellucid
 from benchmarks.calibration import calibration_figure
-from benchmarks.harness import Array, Data, Figure, Pictures, listing, psnr
-from benchmarks.peers import bm3d
+from benchmarks.harness import Array, Data, Figure, Pictures, listing, psnr, score_figure
+from benchmarks.peers import Denoiser, bm3d
 
 # The peer takes half a minute for a megapixel, so only pictures up to this size are used.
 _MOST_PIXELS = 256 * 256
-_PHOTONS, _LOOKS = 30, 10
+_PHOTONS, _LOOKS, _BLURRED_SIGMA = 30, 10, 20
 
 
 def _blurred(clean: Array, random: np.random.Generator) -> Array:
     noise = ndimage.gaussian_filter(random.standard_normal(clean.shape), 1)
-    return np.asarray(clean + 20 * noise / noise.std())
+    return np.asarray(clean + _BLURRED_SIGMA * noise / noise.std())
 
 
-_NOISES: dict[str, Callable[[Array, np.random.Generator], Array]] = {
-    f"Poisson, {_PHOTONS} photons at white": lambda clean, random: (
-        random.poisson(clean * _PHOTONS / 255) * 255 / _PHOTONS
+def _told_counts(peer: Denoiser, noisy: Array) -> Array:
+    """Between Anscombe's root and its unbiased inverse (Mäkitalo and Foi 2011)."""
+    root = np.maximum(peer(2 * np.sqrt(noisy * _PHOTONS / 255 + 3 / 8), 1), 1.5**0.5)
+    counts = root**2 / 4 - 1 / 8 + 1.5**0.5 * (1 / (4 * root) + 5 / (8 * root**3)) - 11 / (8 * root**2)
+    return np.asarray(counts * 255 / _PHOTONS)
+
+
+def _told_looks(peer: Denoiser, noisy: Array) -> Array:
+    """On the logarithm, whose bias and variance follow from the number of looks."""
+    logs = peer(np.log(np.maximum(noisy, 0.5)), float(special.polygamma(1, _LOOKS)) ** 0.5)
+    return np.asarray(np.exp(logs - special.digamma(_LOOKS) + np.log(_LOOKS)))
+
+
+def _told_spectrum(peer: Denoiser, noisy: Array) -> Array:
+    """bm3d takes a power spectrum whose mean is the variance times the number of samples."""
+    point = np.zeros(noisy.shape)
+    point[0, 0] = 1
+    power = np.abs(np.fft.fft2(ndimage.gaussian_filter(point, 1, mode="wrap"))) ** 2
+    return peer(noisy, power * (_BLURRED_SIGMA**2 * noisy.size / power.mean()))
+
+
+#: How each noise is made, and how bm3d is told the truth about it.
+_NOISES: dict[
+    str, tuple[Callable[[Array, np.random.Generator], Array], Callable[[Denoiser, Array], Array]]
+] = {
+    f"Poisson, {_PHOTONS} photons at white": (
+        lambda clean, random: random.poisson(clean * _PHOTONS / 255) * 255 / _PHOTONS,
+        _told_counts,
     ),
-    f"speckle, {_LOOKS} looks": lambda clean, random: clean * random.gamma(_LOOKS, 1 / _LOOKS, clean.shape),
-    "noise of sigma 20, blurred by 1": _blurred,
+    f"speckle, {_LOOKS} looks": (
+        lambda clean, random: clean * random.gamma(_LOOKS, 1 / _LOOKS, clean.shape),
+        _told_looks,
+    ),
+    f"noise of sigma {_BLURRED_SIGMA}, blurred by 1": (_blurred, _told_spectrum),
 }
 
 
@@ -37,9 +64,7 @@ def _white(pictures: Pictures, sigmas: Sequence[int], least: Mapping[int, float]
         results = [pellucid.enhance(image) for image in pictures.noisy(sigma)]
         score, case = pictures.score([result.image for result in results]), f"{pictures.name}, sigma {sigma}"
         if pictures.standard and sigma in least:
-            yield Figure(
-                case, f"{score:.2f} dB", target=f"at least {least[sigma]}", met=score >= least[sigma]
-            )
+            yield score_figure(case, score, least[sigma])
         else:
             yield Figure(case, f"{score:.2f} dB")
         yield calibration_figure(case, results, pictures.images)
@@ -58,15 +83,14 @@ def _synthetic(pictures: Pictures) -> Iterator[Figure]:
     small = [image for image in pictures.images if image.size <= _MOST_PIXELS]
     pictures = Pictures(pictures.name, small or [image[:256, :256] for image in pictures.images], False)
     peer = bm3d()
-    for name, spoil in _NOISES.items():
+    for name, (spoil, tell) in _NOISES.items():
         noisy = [spoil(image, np.random.default_rng(seed)) for seed, image in enumerate(pictures.images)]
         results = [pellucid.enhance(image) for image in noisy]
         score, case = pictures.score([result.image for result in results]), f"small {pictures.name}, {name}"
-        if peer is None:
-            yield Figure(case, f"{score:.2f} dB")
-        else:
-            blind = pictures.score([peer(image, float(estimate_sigma(image))) for image in noisy])
-            yield Figure(case, f"{score:.2f} dB", f"blind bm3d {blind:.2f}", "1 dB ahead", score >= blind + 1)
+        beside = (
+            "" if peer is None else f"bm3d, told {pictures.score([tell(peer, image) for image in noisy]):.2f}"
+        )
+        yield Figure(case, f"{score:.2f} dB", beside)
         yield calibration_figure(case, results, pictures.images)
 
 

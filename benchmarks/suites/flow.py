@@ -1,5 +1,7 @@
 """Optical flow on sequences with known motion, beside OpenCV's Farnebäck."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,6 +17,7 @@ _MOTIONS = {
     "turn by 1.5 degrees a frame": 0.026j,
     "both, up to 6 px a frame": 0.03 + 0.03j,
 }
+_FRAMES, _WINDOWS = (3, 7), (15, 25)
 # Both are judged this far inside the borders, where Farnebäck is not at its worst.
 _INSIDE = (slice(10, -10), slice(10, -10))
 
@@ -23,8 +26,8 @@ def run(data: Data) -> Iterator[Figure]:
     if path := data.find("sequences/translating-tree.npy"):
         yield from _tree(np.load(path))
     for name, rate in _MOTIONS.items():
-        for sigma in (0, 5):
-            yield _beside_farneback(name, rate, sigma)
+        for sigma, frames in itertools.product((0, 5), _FRAMES):
+            yield _beside_farneback(name, rate, sigma, frames)
     yield from _speeds()
     yield from _focus()
     yield _time()
@@ -47,44 +50,45 @@ def _farneback(first: Array, second: Array, window: int = 15) -> Array:
     return np.asarray(found[..., ::-1])
 
 
+def _farneback_velocity(clip: Array, window: int) -> Array:
+    """At the middle frame: the mean over all pairs of neighbours, forwards and back. The motion is steady."""
+    pairs = list(itertools.pairwise(clip))
+    return np.asarray(np.mean([_farneback(a, b, window) - _farneback(b, a, window) for a, b in pairs], 0) / 2)
+
+
+def _rivals(clip: Array) -> dict[str, Array]:
+    """The velocity at the middle frame, by `flow` and by Farnebäck with each window, from these frames."""
+    peers = {f"Farnebäck, window {size}": _farneback_velocity(clip, size) for size in _WINDOWS}
+    return {"own": _flow(clip).outputs["flow"][len(clip) // 2], **peers}
+
+
+def _around(clip: Array, middle: int, frames: int) -> Array:
+    return clip[middle - frames // 2 : middle + frames // 2 + 1]
+
+
 def _tree(clip: Array) -> Iterator[Figure]:
     result, truth = _flow(clip), np.zeros((*clip.shape[1:], 2))
     truth[..., 1] = np.linspace(1.73, 2.3, clip.shape[2])
     errors, certainty = angular_error(result.outputs["flow"][20], truth), result.certainty[20]
-    best, dense = errors[certainty >= np.quantile(certainty, 0.79)].mean(), errors.mean()
-    peer = angular_error(_farneback(clip[20], clip[21]), truth).mean()
+    best = errors[certainty >= np.quantile(certainty, 0.79)].mean()
     yield Figure(
         "translating tree, most certain 21%", f"{best:.2f} degrees", "", "at most 0.85", best <= 0.85
     )
-    yield Figure(
-        "translating tree, dense",
-        f"{dense:.2f} degrees",
-        f"Farnebäck {peer:.2f}",
-        "at most 1.5",
-        dense <= 1.5,
-    )
+    for frames in _FRAMES:
+        found = _rivals(_around(clip, 20, frames))
+        dense = {name: angular_error(flow, truth).mean() for name, flow in found.items()}
+        own, case = dense.pop("own"), f"translating tree, dense, from {frames} frames"
+        yield Figure(case, f"{own:.2f} degrees", listing(dense), "at most 1.5", own <= 1.5)
 
 
-def _beside_farneback(name: str, rate: complex, sigma: float) -> Figure:
-    """Farnebäck gets the mean of its forward and backward flow, which is a velocity, and its best window."""
-    errors = []
+def _beside_farneback(name: str, rate: complex, sigma: float, frames: int) -> Figure:
+    errors: dict[str, float] = defaultdict(float)
     for picture in _PICTURES:
-        clip, truth = moving(_picture(picture), 200, 7, rate=rate)
-        clip = add_noise(clip, sigma)
-        peers = [
-            (_farneback(clip[3], clip[4], size) - _farneback(clip[3], clip[2], size)) / 2 for size in (15, 25)
-        ]
-        errors.append(
-            [
-                np.linalg.norm(flow - truth, axis=-1)[_INSIDE].mean()
-                for flow in (_flow(clip).outputs["flow"][3], *peers)
-            ]
-        )
-    own, *others = np.mean(errors, axis=0)
-    beside = listing(dict(zip(("Farnebäck, window 15", "window 25"), others, strict=True)), ".3f")
-    return Figure(
-        f"{name}, sigma {sigma}: endpoint error", f"{own:.3f} px", beside, "ahead", own < min(others)
-    )
+        clip, truth = moving(_picture(picture), 200, frames, rate=rate)
+        for rival, flow in _rivals(add_noise(clip, sigma)).items():
+            errors[rival] += np.linalg.norm(flow - truth, axis=-1)[_INSIDE].mean() / len(_PICTURES)
+    own, case = errors.pop("own"), f"{name}, sigma {sigma}, from {frames} frames: endpoint error"
+    return Figure(case, f"{own:.3f} px", listing(errors, ".3f"), "ahead", own < min(errors.values()))
 
 
 def _speeds() -> Iterator[Figure]:
@@ -124,8 +128,7 @@ def _time() -> Figure:
         {
             "flow": lambda: _flow(clip),
             "Farnebäck": lambda: [_farneback(clip[t], clip[t - 1]) for t in range(12)],
-        },
-        2,
+        }
     )
     return Figure(
         "12 frames of 400 x 400: time",

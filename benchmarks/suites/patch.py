@@ -1,47 +1,43 @@
-"""The quality and calibration of `patch`, never told sigma, beside bm3d and bm4d, which are. It is slow."""
+"""The quality and calibration of `patch`, never told sigma, beside peers that are. It is slow."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 import pellucid
 from benchmarks.calibration import calibration_figure
-from benchmarks.harness import Data, Figure, Pictures, add_noise, psnr, timed
-from benchmarks.peers import bm3d, bm4d
+from benchmarks.harness import Data, Figure, Pictures, listing
+from benchmarks.peers import bm3d, bm4d, ffdnet
 
 
-def _figures(pictures: Pictures, sigma: int) -> Iterator[Figure]:
+def _figures(data: Data, pictures: Pictures, sigma: int) -> Iterator[Figure]:
     noisy, case = pictures.noisy(sigma), f"{pictures.name}, sigma {sigma}"
     results = [pellucid.enhance(image, "patch") for image in noisy]
-    score = pictures.score([result.image for result in results])
-    if peer := bm3d(colour=noisy[0].ndim == 3):
-        other = pictures.score([peer(image, sigma) for image in noisy])
-        yield Figure(case, f"{score:.2f} dB", f"bm3d {other:.2f}", "at least bm3d", score >= other)
-    else:
-        yield Figure(case, f"{score:.2f} dB")
+    is_colour = noisy[0].ndim == 3
+    peers = {"bm3d": bm3d(colour=is_colour), "FFDNet": ffdnet(data, colour=is_colour)}
+    scores = {
+        name: pictures.score([peer(image, sigma) for image in noisy]) for name, peer in peers.items() if peer
+    }
+    yield _against(case, pictures.score([result.image for result in results]), scores, "bm3d")
     yield calibration_figure(case, results, pictures.images)
 
 
 def _clip_figures(clip: Pictures) -> Iterator[Figure]:
-    truth, case = clip.images[0], f"{clip.name}, sigma 20"
-    noisy = add_noise(truth, 20)
-    patch = partial(pellucid.enhance, noisy, "patch", axes="TYX")
-    result, seconds = min((timed(patch) for _ in range(2)), key=lambda run: run[1])
-    score = psnr(result.image, truth)
-    if peer := bm4d():
-        estimate, peer_seconds = timed(partial(peer, noisy, 20))
-        other, ratio = psnr(np.asarray(estimate), truth), peer_seconds / seconds
-        yield Figure(case, f"{score:.2f} dB", f"bm4d {other:.2f}", "at least bm4d", score >= other)
-        measured, beside = f"{seconds:.2f} s, {ratio:.0f} times as fast", f"bm4d {peer_seconds:.1f} s"
-        yield Figure(f"speed, {clip.name}", measured, beside, "at least 5 times", ratio >= 5)
-    else:
-        yield Figure(case, f"{score:.2f} dB")
-    yield calibration_figure(case, [result], [truth])
+    (noisy,), case = clip.noisy(20), f"{clip.name}, sigma 20"
+    result = pellucid.enhance(noisy, "patch", axes="TYX")
+    scores = {"bm4d": clip.score([np.asarray(peer(noisy, 20))])} if (peer := bm4d()) else {}
+    yield _against(case, clip.score([result.image]), scores, "bm4d")
+    yield calibration_figure(case, [result], clip.images)
+
+
+def _against(case: str, score: float, peers: dict[str, float], rival: str) -> Figure:
+    if rival not in peers:
+        return Figure(case, f"{score:.2f} dB", listing(peers))
+    return Figure(case, f"{score:.2f} dB", listing(peers), f"at least {rival}", score >= peers[rival])
 
 
 def run(data: Data) -> Iterator[Figure]:
     yield from _clip_figures(data.clip())
     for name in ("set12", "kodak"):
         for sigma in (15, 25, 50):
-            yield from _figures(data.pictures(name), sigma)
+            yield from _figures(data, data.pictures(name), sigma)

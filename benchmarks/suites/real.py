@@ -11,7 +11,7 @@ from scipy import ndimage
 import pellucid
 from benchmarks.calibration import calibrate
 from benchmarks.captures import PARTS, REAL_SETS, Capture, clean_files, real_captures
-from benchmarks.harness import Array, Data, Figure, listing, psnr
+from benchmarks.harness import Array, Check, Data, Figure, listing, psnr, score_figure
 
 _TARGETS = dict(zip(REAL_SETS, (38.0, 35.8, 39.9, 35.0, 33.7, 27.1), strict=True))
 _DRAWINGS = ("chart_", "screenshot_", "scan_")
@@ -39,12 +39,14 @@ def _real_set(folder: Path, name: str) -> Iterator[Figure]:
     after, least = statistics.fmean(s.after for s in scores), min(s.after - s.before for s in scores)
     means = {part: np.mean([(s.before, s.after) for s in own], axis=0) for part, own in parts.items()}
     beside = "; ".join(f"{part} {mean[0]:.2f} to {mean[1]:.2f}" for part, mean in means.items())
-    yield Figure(name, f"{after:.2f} dB", beside, f"at least {_TARGETS[name]}", after >= _TARGETS[name])
+    yield score_figure(name, after, _TARGETS[name], beside)
     beside = listing({part: min(s.after - s.before for s in own) for part, own in parts.items()})
-    yield Figure(f"{name}, least gain", f"{least:.2f} dB", beside, "at least 0.5", least >= 0.5)
+    yield score_figure(f"{name}, least gain", least, 0.5, beside)
     covered = statistics.fmean(s.covered for s in scores)
     beside = listing({part: statistics.fmean(s.covered for s in own) for part, own in parts.items()}, ".1%")
-    yield Figure(f"{name}, covered", f"{covered:.1%}", beside, "82 to 95%", 0.82 <= covered <= 0.95)
+    yield Figure(
+        f"{name}, covered", f"{covered:.1%}", beside, "82 to 95%", [Check("covered", covered, 0.82, 0.95)]
+    )
 
 
 def _kept(path: Path) -> float:

@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import Data, Figure, timed
+from benchmarks.harness import Check, Data, Figure, timed
 from benchmarks.service import Caller, by_library, photograph, service
 from pellucid.core.runtime.parallel import thread_count
 from tests.e2e.stack import Stack
 
 _CLIENTS = 32
 # For each method, the jobs of one client in one round, and the rounds.
-_EFFORT = {"steerable": (2, 3), "auto": (1, 1)}
+_EFFORT = {"steerable": (2, 3), "auto": (1, 3)}
 _POLL_PAUSE_SECONDS = 0.02
 _PEERS = {"loop": "called in a loop, on all cores", "processes": "in one process for each core"}
 
@@ -61,7 +61,7 @@ def _throughput(
             f"{share:.0%}",
             f"service {rate['service']:.1f} jobs/s; library {rate[name]:.1f}",
             "80%",
-            share >= 0.8,
+            [Check("share", share, 0.8)],
         )
 
 

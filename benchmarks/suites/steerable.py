@@ -7,6 +7,7 @@ from skimage import restoration
 import pellucid
 from benchmarks.calibration import calibration_figure
 from benchmarks.harness import Array, Data, Figure, Pictures, listing
+from benchmarks.peers import ffdnet
 
 _TARGETS = {("set12", 25): 29.0, ("kodak", 25): 29.9}
 
@@ -50,7 +51,7 @@ PEERS: dict[str, tuple[Callable[[Array, float, float], Array], tuple[float, ...]
 }
 
 
-def _figures(pictures: Pictures, sigma: int) -> Iterator[Figure]:
+def _figures(data: Data, pictures: Pictures, sigma: int) -> Iterator[Figure]:
     noisy, case = pictures.noisy(sigma), f"{pictures.name}, sigma {sigma}"
     results = [pellucid.enhance(image, "steerable") for image in noisy]
     score = pictures.score([result.image for result in results])
@@ -61,10 +62,12 @@ def _figures(pictures: Pictures, sigma: int) -> Iterator[Figure]:
     least = _TARGETS.get((pictures.name, sigma), 0)
     target = "ahead of each" + (f", and at least {least}" if least else "")
     yield Figure(case, f"{score:.2f} dB", listing(peers), target, score > max(*peers.values(), least))
+    if network := ffdnet(data, colour=noisy[0].ndim == 3):
+        yield Figure(case, "", f"FFDNet {pictures.score([network(image, sigma) for image in noisy]):.2f}")
     yield calibration_figure(case, results, pictures.images)
 
 
 def run(data: Data) -> Iterator[Figure]:
     for name in ("set12", "kodak"):
         for sigma in (10, 25, 50):
-            yield from _figures(data.pictures(name), sigma)
+            yield from _figures(data, data.pictures(name), sigma)

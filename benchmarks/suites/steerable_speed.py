@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 import pellucid
-from benchmarks.harness import Array, Data, Figure, add_noise, peak_memory, race
+from benchmarks.harness import Array, Data, Figure, add_noise, peak_memory, race, speed_figure
 
 _SMALL, _LARGE = (1264, 1896), (4000, 6000)
 
@@ -26,14 +26,8 @@ def run(data: Data) -> Iterator[Figure]:
         {"own": lambda: steerable(noisy), "peer": lambda: cv2.fastNlMeansDenoising(noisy, None, 22.5, 7, 21)},
         11,
     )
-    ratio = times["peer"] / times["own"]
-    yield Figure(
-        "1 megapixel, grey",
-        f"{1000 * times['own']:.0f} ms, {ratio:.1f} times as fast",
-        f"OpenCV NLM {1000 * times['peer']:.0f} ms on {cv2.getNumThreads()} threads",
-        "at least 7 times",
-        ratio >= 7,
-    )
+    peer = f"OpenCV NLM on {cv2.getNumThreads()} threads"
+    yield speed_figure("1 megapixel, grey", times["own"], peer, times["peer"], 7)
 
     small, large = photograph(data, _SMALL), photograph(data, _LARGE)
     times = race({"small": lambda: steerable(small), "large": lambda: steerable(large)})

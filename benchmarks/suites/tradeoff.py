@@ -1,5 +1,6 @@
 """Quality against time for every denoiser and its peers, as figures and as a plot in the manual."""
 
+import statistics
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -9,12 +10,12 @@ import numpy as np
 
 import pellucid
 from benchmarks.harness import Array, Data, Figure, Pictures, timed
-from benchmarks.peers import bm3d
+from benchmarks.peers import bm3d, ffdnet
 from benchmarks.suites.steerable import PEERS
 
-_SIGMA = 25
+_SIGMA, _ROUNDS = 25, 3
 _PLOT = Path(__file__).parents[2] / "docs" / "pictures" / "quality-time.webp"
-_METHODS = ("patch", "steerable", "scale_adaptive", "adaptive", "diffusion", "channel", "quadtree")
+_METHODS = ("patch", "learned", "steerable", "scale_adaptive", "adaptive", "diffusion", "channel", "quadtree")
 # The strengths at which scikit-image's filters score best at this sigma.
 _STRENGTHS = {"NLM": 0.6, "TV": 0.75, "wavelet": 1.0}
 
@@ -32,19 +33,22 @@ def _opencv(noisy: Array) -> Array:
     return np.asarray(cv2.fastNlMeansDenoising(rounded, None, 0.9 * _SIGMA, 7, 21))
 
 
-def _peers() -> dict[str, Denoiser]:
+def _peers(data: Data) -> dict[str, Denoiser]:
     peers: dict[str, Denoiser] = {"OpenCV NLM": _opencv}
     for name, (peer, _) in PEERS.items():
         peers[f"scikit-image {name}"] = partial(peer, sigma=_SIGMA, strength=_STRENGTHS[name])  # type: ignore[call-arg]
     if reference := bm3d():
         peers["bm3d"] = lambda noisy: reference(noisy, _SIGMA)
+    if network := ffdnet(data, colour=False):
+        peers["FFDNet"] = lambda noisy: network(noisy, _SIGMA)
     return peers
 
 
 def _measure(denoiser: Denoiser, pictures: Pictures) -> Point:
     noisy = pictures.noisy(_SIGMA)
     denoiser(noisy[0])
-    estimates, seconds = timed(lambda: [denoiser(image) for image in noisy])
+    rounds = [timed(lambda: [denoiser(image) for image in noisy]) for _ in range(_ROUNDS)]
+    estimates, seconds = rounds[0][0], statistics.median(seconds for _, seconds in rounds)
     return 1e6 * seconds / sum(image.size for image in noisy), pictures.score(estimates)
 
 
@@ -68,7 +72,7 @@ def _plot(groups: dict[str, dict[str, Point]], title: str) -> None:
 def run(data: Data) -> Iterator[Figure]:
     pictures = data.pictures("set12")
     own = {method: _measure(partial(_own, method), pictures) for method in _METHODS}
-    peers = {name: _measure(peer, pictures) for name, peer in _peers().items()}
+    peers = {name: _measure(peer, pictures) for name, peer in _peers(data).items()}
     for name, (seconds, score) in (own | peers).items():
         figures = f"{score:.2f} dB in {seconds:.3g} s a megapixel"
         yield Figure(

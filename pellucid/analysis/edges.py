@@ -23,7 +23,7 @@ class EdgesParams(NoisyParams):
 
 def edges(subject: Subject, params: EdgesParams) -> Measurement:
     """Find where the quadtree's links are active on several levels at once (Clippingdale 1988, 4.5)."""
-    with progress.stage(0, 0.1):
+    with progress.share(0.1):
         components = split_components(subject, params.sigma, "white")
     total = np.zeros(subject.shape, np.float32)
 
@@ -38,8 +38,7 @@ def edges(subject: Subject, params: EdgesParams) -> Measurement:
             found = log_activity(build_tree(values, certainty, components.noise, subject.spacing))
         total[...] += found.reshape(values.shape[1:])[*(slice(shift, None) for shift in shifts)]
 
-    with progress.stage(0.1, 0.95):
-        progress.steps(range(len(_SHIFTS)), add)
+    progress.steps(range(len(_SHIFTS)), add)
     activity = np.exp(np.clip(total / len(_SHIFTS), -30, 30))
     certainty = support(subject, _SUPPORT_SIGMA)
     report = {

@@ -40,10 +40,9 @@ class FlowParams(Params):
 
 def flow(subject: Subject, params: FlowParams) -> Measurement:
     """Read velocity from the space-time tensor, from coarse to fine (Haglund 1992, 7.2; Westin 1994, 6.5)."""
-    with progress.stage(0, 0.1):
+    with progress.share(0.1):
         signal = bridged(subject)
-    with progress.stage(0.1, 0.95):
-        motion = track(signal.values, signal.certainty, params.smoothing, params.duration, params.max_speed)
+    motion = track(signal.values, signal.certainty, params.smoothing, params.duration, params.max_speed)
     maps = {
         "flow": np.moveaxis(motion.flow, 0, -1),
         "normal_flow": np.moveaxis(motion.normal_flow, 0, -1),

@@ -5,12 +5,11 @@ import math
 import numpy as np
 from pydantic import Field
 
-from pellucid.analysis.parameters import PREPARED, NoisyParams
+from pellucid.analysis.parameters import NoisyParams
 from pellucid.core.features.evidence import border_weights, share, support, weighted_mean
 from pellucid.core.features.local_scale import RATIO_BANDWIDTH, FrequencySums, SizeSums
 from pellucid.core.features.monogenic import Band, each_band, octaves
 from pellucid.core.measurement import Measurement, Subject
-from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 from pellucid.method import CERTAINTY, Analysis, Output
 
@@ -47,8 +46,7 @@ def frequency(subject: Subject, params: FrequencyParams) -> Measurement:
         sizes.add(band)
 
     longest = params.longest or np.clip(np.multiply(signal.shape, signal.spacing).max(), 4, _COARSEST)
-    with progress.stage(PREPARED, 0.95):
-        each_band(signal, octaves(_FINEST, longest), RATIO_BANDWIDTH, add)
+    each_band(signal, octaves(_FINEST, longest), RATIO_BANDWIDTH, add)
     (radians, bandwidth), (size, gate) = frequencies.result(), sizes.result()
     known = support(signal, max(params.smoothing, 2))
     certainty = share(frequencies.significance * known * (radians > 0), bandwidth * bandwidth + np.float32(1))

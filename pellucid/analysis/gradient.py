@@ -37,11 +37,10 @@ def gradient(subject: Subject, params: GradientParams) -> Measurement:
     """Fit a plane to the differences between known samples (Westin 1994, sections 5.2 and 5.3)."""
     smoothing = params.smoothing or min(_SMOOTHING * _mean_distance(subject), _WIDEST)
     window = gaussian([max(smoothing / step, _NARROWEST) for step in subject.spacing])
-    with progress.stage(0, 0.8):
+    with progress.share(0.8):
         fit = fit_polynomial(subject.values, subject.certainty, window, 1)
     certainty = fit.certainty * (fit.rank > subject.ndim)
-    with progress.stage(0.8, 0.95):
-        slopes = _made_dense(fit.coefficients[1:], certainty, subject)
+    slopes = _made_dense(fit.coefficients[1:], certainty, subject)
     distances = [subject.distances[letter] for letter in subject.axes]
     jacobian = np.moveaxis(slopes, (1, 0), (-2, -1)) / np.clip(distances, 1e-30, 1e30)
     maps = {

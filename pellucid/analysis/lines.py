@@ -8,19 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from pellucid.analysis.parameters import PREPARED, NoisyParams, Wavelength
+from pellucid.analysis.parameters import NoisyParams, Wavelength
 from pellucid.core.features.evidence import blurred, share, significance
 from pellucid.core.features.moebius import Points, Segment, find_segments, straightened
-from pellucid.core.features.orientation_field import (
-    OrientationField,
-    double_angle,
-    half_angle,
-    orientation_field,
-    typical_wavelength,
-)
+from pellucid.core.features.orientation_field import OrientationField, orientation_field, typical_wavelength
 from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
+from pellucid.core.tensor.angles import double_angle, half_angle
 from pellucid.method import Analysis, Output
 
 # In samples. Longer waves would merge lines that a viewer tells apart.
@@ -55,13 +50,10 @@ def lines(subject: Subject, params: LinesParams) -> Measurement:
     """Keep the local orientations that many others along one line agree with (Westin 1994, 7.4 and 7.5)."""
     signal, sigma = params.prepare(subject)
     wavelength = params.wavelength or min(typical_wavelength(signal, sigma), _LONGEST_WAVELENGTH)
-    with progress.stage(PREPARED, 0.5):
+    with progress.share(0.35):
         field = orientation_field(signal, sigma, wavelength, _SMOOTHING * wavelength)
-    with progress.stage(0.5, 0.95):
-        gap, width = params.max_gap or _GAP * wavelength, _WIDTH * wavelength
-        segments = find_segments(
-            _ridge_points(field, signal), params.min_length, gap, width, params.max_lines
-        )
+    gap, width = params.max_gap or _GAP * wavelength, _WIDTH * wavelength
+    segments = find_segments(_ridge_points(field, signal), params.min_length, gap, width, params.max_lines)
     grey = blurred(signal.values.mean(axis=0), _PROFILE_BLUR, signal.spacing)
     rows = [_row(straightened(segment, grey, signal.spacing), subject) for segment in segments]
     drawn = _drawn(rows, signal.shape)

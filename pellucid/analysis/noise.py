@@ -27,11 +27,10 @@ class NoiseParams(Params):
 
 def noise(subject: Subject, params: NoiseParams) -> Measurement:
     """Measure the noise, and say how large it is at each place."""
-    with progress.stage(0, 0.7):
+    with progress.share(0.7):
         components = split_components(subject, None, params.noise, trained=params.trained)
     report = components.report()
-    with progress.stage(0.7, 0.95):
-        sigma = _local_sigma(components)
+    sigma = _local_sigma(components)
     known = np.count_nonzero(subject.weights())
     certainty = support(subject, _SUPPORT_SIGMA) * np.float32(known / (known + _HALF_SURE_SAMPLES))
     return Measurement(certainty, {"sigma": sigma}, {"sigma": report["noise"]["sigma"], **report})

@@ -5,18 +5,14 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from pellucid.analysis.parameters import PREPARED, NoisyParams, Wavelength
+from pellucid.analysis.parameters import NoisyParams, Wavelength
 from pellucid.core.features.evidence import share, significance, weighted_mean
-from pellucid.core.features.orientation_field import (
-    double_angle,
-    half_angle,
-    orientation_field,
-    typical_wavelength,
-)
+from pellucid.core.features.orientation_field import orientation_field, typical_wavelength
+from pellucid.core.filters.packing import unpack
 from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
-from pellucid.core.tensor.basis import unpack
+from pellucid.core.tensor.angles import double_angle, half_angle
 from pellucid.core.tensor.eigen import eigensystem
 from pellucid.method import CERTAINTY, Analysis, Output
 
@@ -46,12 +42,11 @@ def orientation(subject: Subject, params: OrientationParams) -> Measurement:
     signal, sigma = params.prepare(subject)
     wavelength = params.wavelength or typical_wavelength(signal, sigma)
     smoothing = _SMOOTHING * wavelength if params.smoothing is None else params.smoothing
-    with progress.stage(PREPARED, 0.8):
+    with progress.share(0.75):
         field = orientation_field(
             signal, sigma, wavelength, smoothing, normalized=params.gaps == "normalized"
         )
-    with progress.stage(0.8, 0.9):
-        eigenvalues, eigenvectors = eigensystem(field.tensor)
+    eigenvalues, eigenvectors = eigensystem(field.tensor)
     first, second, last = np.maximum(eigenvalues[[0, 1, -1]], 0)
     anisotropy = share(first - last, first)
     certainty = anisotropy * significance(first - last, field.noise) * field.support

@@ -6,13 +6,11 @@ from typing import Annotated
 from pydantic import Field
 
 from pellucid.core.denoising.components import split_components
-from pellucid.core.features.evidence import bridged, most_white_noise
+from pellucid.core.features.evidence import bridged
+from pellucid.core.noise_model.bounds import most_white_noise
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Signal
 from pellucid.method import Params, Sigma
-
-#: The share of the progress bar that `prepare` takes.
-PREPARED = 0.2
 
 Wavelength = Annotated[
     float | None,
@@ -30,11 +28,10 @@ class NoisyParams(Params):
 
     sigma: Sigma = None
 
+    @progress.share(0.2)
     def prepare(self, signal: Signal) -> tuple[Signal, float]:
         """The signal with its gaps bridged, and a channel's noise, taken to be white, in working units."""
-        with progress.stage(0, PREPARED / 4):
-            sigmas = split_components(signal, self.sigma, "white").channel_sigmas()
-        with progress.stage(PREPARED / 4, PREPARED):
-            signal = bridged(signal)
+        sigmas = split_components(signal, self.sigma, "white").channel_sigmas()
+        signal = bridged(signal)
         sigma = math.hypot(*sigmas) / math.sqrt(len(sigmas))
         return signal, sigma if self.sigma is not None else min(sigma, most_white_noise(signal))

@@ -4,19 +4,15 @@ import math
 
 import numpy as np
 
-from pellucid.analysis.parameters import PREPARED, NoisyParams, Wavelength
+from pellucid.analysis.parameters import NoisyParams, Wavelength
 from pellucid.core.features.evidence import border_weights, significance, support, weighted_mean
 from pellucid.core.features.local_scale import scale_intervals
 from pellucid.core.features.monogenic import Band, each_band, octaves
-from pellucid.core.features.orientation_field import (
-    double_angle,
-    half_angle,
-    orientation_field,
-    typical_wavelength,
-)
+from pellucid.core.features.orientation_field import orientation_field, typical_wavelength
 from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
+from pellucid.core.tensor.angles import double_angle, half_angle
 from pellucid.core.tensor.quadrature import Lognormal
 from pellucid.method import CERTAINTY, Analysis, Output
 
@@ -34,13 +30,12 @@ def phase(subject: Subject, params: PhaseParams) -> Measurement:
     """Take the phase across the structure, and follow it through the scales (Haglund 1992, 4.1, 4.2.1)."""
     signal, sigma = params.prepare(subject)
     wavelength = params.wavelength or typical_wavelength(signal, sigma)
-    with progress.stage(PREPARED, 0.35):
+    with progress.share(0.2):
         angle = half_angle(*double_angle(orientation_field(signal, sigma, wavelength, wavelength / 4).tensor))
-    with progress.stage(0.35, 0.4):
+    with progress.share(0.08):
         (vector,), (noise,) = _phase_vectors(signal, sigma, [wavelength], Lognormal().bandwidth)
     wavelengths = octaves(_FINEST, min(max(np.multiply(signal.shape, signal.spacing)) / 2, _COARSEST))
-    with progress.stage(0.4, 0.9):
-        vectors, noises = _phase_vectors(signal, sigma, wavelengths, _BANDWIDTH)
+    vectors, noises = _phase_vectors(signal, sigma, wavelengths, _BANDWIDTH)
     count, sums, scales = scale_intervals(vectors, wavelengths, noises, _KEPT_INTERVALS)
     amplitude, known = np.sqrt(np.square(vector).sum(axis=0)), support(signal, wavelength / 4)
     certainty = (

@@ -38,7 +38,7 @@ def spectrum(subject: Subject, params: SpectrumParams) -> Measurement:
 
     values, axes = subject.values.copy(), tuple(range(1, subject.ndim + 1))
     if (known := subject.certainty) is not None:
-        with progress.stage(0, 0.8):
+        with progress.share(0.8):
             progress.steps(list(values), lambda channel: np.copyto(channel, completed(channel, known)))
     means = values.mean(axis=axes, keepdims=True, dtype=np.float64)
     values -= means

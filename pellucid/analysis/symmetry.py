@@ -6,14 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from pellucid.analysis.parameters import PREPARED, NoisyParams, Wavelength
+from pellucid.analysis.parameters import NoisyParams, Wavelength
 from pellucid.core.features.evidence import border_weights, share, significance, support, weighted_mean
-from pellucid.core.features.orientation_field import double_angle, orientation_field, typical_wavelength
+from pellucid.core.features.orientation_field import orientation_field, typical_wavelength
 from pellucid.core.features.symmetries import Complexes, symmetries
 from pellucid.core.filters.peaks import highest_peaks
 from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
+from pellucid.core.tensor.angles import double_angle
 from pellucid.method import CERTAINTY, Analysis, Output
 
 # In samples: the windows that are tried where no radius is given.
@@ -45,7 +46,7 @@ def symmetry(subject: Subject, params: SymmetryParams) -> Measurement:
     signal, sigma = params.prepare(subject)
     radii = (params.radius,) if params.radius else _RADII
     wavelength = params.wavelength or min(typical_wavelength(signal, sigma), max(radii[0], 3))
-    with progress.stage(PREPARED, 0.4):
+    with progress.share(0.25):
         field = _double_angles(signal, sigma, wavelength)
     parabolic, circular = np.zeros((2, *signal.shape), np.complex64)
 
@@ -56,8 +57,7 @@ def symmetry(subject: Subject, params: SymmetryParams) -> Measurement:
         for best, found in ((parabolic, first), (circular, second)):
             np.copyto(best, found, where=np.abs(found) > np.abs(best))
 
-    with progress.stage(0.4, 0.9):
-        progress.steps(radii, match)
+    progress.steps(radii, match)
     known = support(signal, radii[0] / 2) ** 0.5
     certainty, curved = (np.minimum(np.abs(found), 1) * known for found in (circular, parabolic))
     maps = {"circular": np.angle(circular), "parabolic": np.angle(parabolic), "parabolic_certainty": curved}

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from pellucid.analysis.parameters import PREPARED, NoisyParams
+from pellucid.analysis.parameters import NoisyParams
 from pellucid.core.features.classifier import posteriors
 from pellucid.core.features.evidence import FAINTEST, blurred, share, support, weighted_mean
 from pellucid.core.features.local_scale import SizeSums
 from pellucid.core.features.monogenic import Band, each_band, octaves
+from pellucid.core.filters.packing import elements
 from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
-from pellucid.core.tensor.basis import elements
 from pellucid.errors import InvalidInputError
 from pellucid.method import CERTAINTY, Analysis, Output
 
@@ -44,10 +44,9 @@ def texture(subject: Subject, params: TextureParams) -> Measurement:
     numbers = _class_numbers(subject, labels)
     signal, sigma = params.prepare(subject)
     known = support(signal, _FEATURE_SHARE * params.smoothing)
-    with progress.stage(PREPARED, 0.7):
+    with progress.share(0.6):
         features = _features(signal, sigma, params)
-    with progress.stage(0.7, 0.95):
-        votes = posteriors(features, labels, numbers, known)
+    votes = posteriors(features, labels, numbers, known)
     votes = blurred(votes * (known + np.float32(1e-6)), params.smoothing, signal.spacing)
     probabilities = share(votes, votes.sum(axis=0))
     classes = np.array(numbers, np.uint8)[probabilities.argmax(axis=0)]

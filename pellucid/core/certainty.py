@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from pellucid.core.runtime import progress
 from pellucid.core.runtime.jit import kernel
 from pellucid.core.runtime.tiling import map_runs
-from pellucid.core.signal import Floats
+from pellucid.core.signal import Estimate, Floats
 
 #: A sample counts as right when its error is under this, in working units: 1/32 of the signal's range,
 #: which is 8 levels in an 8-bit picture of full contrast, about where an error starts to show.
@@ -26,6 +27,16 @@ def _chance_within_tolerance(uncertainty: Floats, chance: Floats, start: int, st
         series = np.float32(0.230389) + x * (np.float32(0.000972) + x * np.float32(0.078108))
         base = one + x * (np.float32(0.278393) + x * series)
         out[i] = max(one - one / (base * base * base * base), np.float32(0))
+
+
+@progress.uncounted()
+def estimate_with_error(values: Floats, variance: Floats, step: float | Floats) -> Estimate:
+    """From an error variance, which is overwritten, and the `step` that the values will be rounded to."""
+    variance += np.square(step, dtype=np.float32) / np.float32(12)
+    flat = variance.reshape(-1)
+    map_runs(lambda run: np.sqrt(flat[run], out=flat[run]), len(flat))
+    uncertainty = flat.reshape(variance.shape)
+    return Estimate(values, certainty_from_uncertainty(uncertainty), uncertainty)
 
 
 def certainty_from_uncertainty(uncertainty: Floats) -> Floats:

@@ -87,7 +87,7 @@ def run_steps(
     """
     started = time.perf_counter()
     with progress.watch(on_progress):
-        with progress.stage(0, _CONVERSION_SHARE):
+        with progress.share(_CONVERSION_SHARE):
             intake = take_in(image)
         check_steps(steps, intake.signal.axes)
         check_training(steps, training is not None)
@@ -95,13 +95,11 @@ def run_steps(
         restoring = [step for step in steps if step.method.kind == "restore"]
         share = len(restoring) / len(steps)
         work = _Work(intake.signal, {}, [], [*image.metadata.get("warnings", ())])
-        with progress.stage(_CONVERSION_SHARE, 1):
-            if restoring:
-                with progress.stage(0, share):
-                    _restore(intake, restoring, work)
-            if share < 1:
-                with progress.stage(share, 1):
-                    _analyse(intake, steps[-1], classes, work)
+        if restoring:
+            with progress.share(share):
+                _restore(intake, restoring, work)
+        if share < 1:
+            _analyse(intake, steps[-1], classes, work)
     report = {
         **work.accounts[-1],
         **({"steps": work.accounts} if len(steps) > 1 else {}),
@@ -127,10 +125,9 @@ class _Work:
 
 
 def _restore(intake: Intake, steps: Sequence[Step], work: _Work) -> None:
-    with progress.stage(0, 1 - _CONVERSION_SHARE):
+    with progress.share(1 - _CONVERSION_SHARE):
         estimate, work.accounts = _estimate(intake, steps)
-    with progress.stage(1 - _CONVERSION_SHARE, 1):
-        work.outputs = deliver(intake, estimate, **_filling(steps))
+    work.outputs = deliver(intake, estimate, **_filling(steps))
     work.signal = replace(work.signal, values=estimate.values, certainty=estimate.certainty, hints={})
     work.warnings += estimate.warnings
 
@@ -147,7 +144,7 @@ def _analyse(intake: Intake, step: Step, training: Training | None, work: _Work)
         training=None if training is None else layout.map_inward(training.labels),
         classes=() if training is None else training.numbers,
     )
-    with progress.stage(0, 1 - _CONVERSION_SHARE):
+    with progress.share(1 - _CONVERSION_SHARE):
         found = measure_slices(lambda part: method.function(part, step.params), subject, apart)
     joint = "".join(letter for letter in signal.axes if letter not in apart)
     outputs = deliver_measurement(intake, found, method.outputs, joint)
@@ -170,7 +167,7 @@ def _estimate(intake: Intake, steps: Sequence[Step]) -> tuple[Estimate, list[dic
     accounts = []
     untouched: Any = True
     for index, step in enumerate(steps):
-        with progress.stage(index / len(steps), (index + 1) / len(steps)):
+        with progress.share(1 / (len(steps) - index)):
             estimate = slice_by_slice(step.apply, signal, step.params.independent.upper())
         untouched = (
             None if untouched is None or estimate.untouched is None else untouched & estimate.untouched

@@ -32,7 +32,7 @@ def settle(
     letters = check_axes(axes or image.axes or guess_axes(array.shape), array.shape)
     if spacing is None and image.spacing is not None:
         spacing = _own_spacing(image, letters)
-    marks = [
+    factors = [
         _fit_to_positions(weights, name, letters, array.shape)
         for name, weights in _certainties(image, certainty, mask)
     ]
@@ -41,7 +41,7 @@ def settle(
         data=array,
         axes=letters,
         spacing=None if spacing is None else check_spacing(spacing, letters),
-        certainty=np.prod(marks, axis=0) if marks else None,
+        certainty=np.prod(factors, axis=0) if factors else None,
         nodata=image.nodata if nodata is None else _number(nodata, "nodata"),
         alpha=image.alpha if "C" in letters and array.shape[letters.index("C")] > 1 else None,
     )

@@ -3,7 +3,6 @@
 from pydantic import Field
 
 from pellucid.core.adaptive.adaptive import RELAXATION, adaptive_filter
-from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore.denoising import DenoiseParams
@@ -47,16 +46,13 @@ class AdaptiveParams(DenoiseParams):
 
 def adaptive(signal: Signal, params: AdaptiveParams) -> Estimate:
     """Smooth along local structure and keep detail across it (Haglund 1992, sections 5.2, 9.1 and 10.2)."""
-    with progress.stage(0, 0.1):
-        gapless = Gapless.of(params.components(signal))
-    with progress.stage(0.1, 0.95):
-        values = gapless.by_scene(
-            lambda noisy: adaptive_filter(
-                noisy, gapless.noise, signal.spacing, params.sizes(), params.cutoff, params.relaxation
-            )
+    gapless = Gapless.of(params.components(signal))
+    values = gapless.by_scene(
+        lambda noisy: adaptive_filter(
+            noisy, gapless.noise, signal.spacing, params.sizes(), params.cutoff, params.relaxation
         )
-    with progress.stage(0.95, 1):
-        return gapless.estimate(values)
+    )
+    return gapless.estimate(values)
 
 
 METHOD = Method(

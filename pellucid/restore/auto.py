@@ -11,16 +11,15 @@ from pellucid.core.repairs.jpeg.detection import find_coding
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
-from pellucid.restore import deblock, learned, patch, steerable
+from pellucid.restore import deblock, learned, patch
 from pellucid.restore.denoising import DenoiseParams
-from pellucid.restore.patch import MOST_SAMPLES_BY_DEFAULT, Effort
+from pellucid.restore.effort import FILTERS, Effort, choose_denoiser
 
 # On photographs with noise added before compression, `deblock` gains more than a denoiser up to the first
 # JPEG quality, and up to the second unless noise of this many 8-bit levels has survived.
 _WORST_QUALITY, _POOR_QUALITY, _MOST_SURVIVING_NOISE = 25, 60, 5.5
 
-_FILTERS = {"patch": patch.filter_components, "steerable": steerable.filter_components}
-# The share of the progress bar that the network takes beside each.
+# The share of the progress bar that the network takes beside each filter.
 _NETWORK_TIME = {"patch": 0.15, "steerable": 0.7}
 
 
@@ -40,33 +39,18 @@ def auto(signal: Signal, params: AutoParams) -> Estimate:
 
 
 def _restore(signal: Signal, params: AutoParams) -> Estimate:
-    with progress.stage(0, 0.05):
-        components = params.components(signal)
-    with progress.stage(0.05, 1):
-        if (coding := _harmful_coding(components, params)) is not None:
-            chosen, reason = "deblock", f"compressed at about JPEG quality {coding.quality}"
-            estimate, shares = (
-                deblock.deblock_coded(signal, coding, params.strength, params.effort),
-                {chosen: 1.0},
-            )
-        else:
-            chosen, reason = choose_denoiser(signal, params.effort)
-            estimate, shares = _denoise(components, chosen, _network_helps(components, chosen, params))
+    components = params.components(signal)
+    if (coding := _harmful_coding(components, params)) is not None:
+        chosen, reason = "deblock", f"compressed at about JPEG quality {coding.quality}"
+        estimate, shares = (
+            deblock.deblock_coded(signal, coding, params.strength, params.effort),
+            {chosen: 1.0},
+        )
+    else:
+        chosen, reason = choose_denoiser(components, params.effort)
+        estimate, shares = _denoise(components, chosen, _network_helps(components, chosen, params))
     report = {"chosen": chosen, "reason": reason, "drawn_by": shares, **estimate.report}
     return replace(estimate, report=report if "noise" in report else report | components.report())
-
-
-def choose_denoiser(signal: Signal, effort: Effort) -> tuple[str, str]:
-    """Which and why. It follows from the size and `effort` alone, never from the machine or its load."""
-    if effort == "fast":
-        return "steerable", "effort is fast"
-    if signal.ndim not in patch.METHOD.dimensions:
-        return "steerable", f"patch does not take {signal.ndim}-D data"
-    if effort == "best":
-        return "patch", "effort is best"
-    if signal.values.size <= MOST_SAMPLES_BY_DEFAULT:
-        return "patch", f"at most {MOST_SAMPLES_BY_DEFAULT:,} samples"
-    return "steerable", f"more than {MOST_SAMPLES_BY_DEFAULT:,} samples"
 
 
 def _network_helps(components: Components, chosen: str, params: AutoParams) -> bool:
@@ -81,19 +65,19 @@ def _network_helps(components: Components, chosen: str, params: AutoParams) -> b
 def _denoise(components: Components, chosen: str, with_network: bool) -> tuple[Estimate, dict[str, float]]:
     """The estimate, and each method's share in it."""
     if with_network and components.is_noise_free:
-        return learned.draw(components), {"learned": 1.0}
+        return learned.draw(components), {} if components.signal.certainty is None else {"learned": 1.0}
     network_time = _NETWORK_TIME[chosen] if with_network else 0
-    with progress.stage(0, 0.97 - network_time):
-        filtered = _FILTERS["steerable" if components.is_noise_free else chosen](components)
+    drawing = "steerable" if components.is_noise_free else chosen
+    with progress.share(1 - network_time):
+        filtered = FILTERS[drawing](components)
     if not with_network:
-        return components.estimate(*filtered), {chosen: 1.0}
-    with progress.stage(0.97 - network_time, 0.97):
-        network = learned.denoise_known(components.signal, components.strength)
-    with progress.stage(0.97, 1):
-        weights = fitted.PLAIN_BLEND if components.model.is_plain else fitted.BLEND
-        values, variance = components.restored(*filtered)
-        share = blend(values, variance, network, weights, components.signal.certainty)
-        estimate = components.finished(values, variance, components.noise_free_samples())
+        is_unchanged = components.is_noise_free and components.signal.certainty is None
+        return components.estimate(*filtered), {} if is_unchanged else {drawing: 1.0}
+    network = learned.denoise_known(components.signal, components.strength)
+    weights = fitted.PLAIN_BLEND if components.model.is_plain else fitted.BLEND
+    values, variance = components.restored(*filtered)
+    share = blend(values, variance, network, weights, components.signal.certainty)
+    estimate = components.finished(values, variance, components.noise_free_samples())
     return estimate, {chosen: round(1 - share, 3), "learned": round(share, 3)}
 
 

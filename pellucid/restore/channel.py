@@ -101,12 +101,11 @@ class _Setting:
 def channel(signal: Signal, params: ChannelParams) -> Estimate:
     """Encode the values in channels, average each channel, and decode the strongest modes (Felsberg 2012)."""
     period = _working_period(signal, params)
-    with progress.stage(0, 0.05):
+    with progress.share(0.05):
         prepared = prepare(signal, params.sigma, period)
-    with progress.stage(0.05, 0.15):
+    with progress.share(0.1):
         settings = [_choose(estimator, prepared, signal, params) for estimator in prepared.estimators]
-    with progress.stage(0.15, 0.95):
-        values, strength = _smooth(prepared, settings, signal, params)
+    values, strength = _smooth(prepared, settings, signal, params)
     values, untouched = _in_turn(prepared.basis.channels(values), signal, period), None
     if not any(settings):
         untouched = signal.weights() > 0
@@ -140,7 +139,7 @@ def _smooth(
     prepared: Prepared, settings: list[_Setting | None], signal: Signal, params: ChannelParams
 ) -> tuple[Floats, Floats]:
     """Each component's values, and the least of their strengths."""
-    with progress.stage(0, 0.1):
+    with progress.share(0.1):
         period = prepared.estimators[0].period
         smoother = _smoother(params.kind, prepared.values[0], prepared.weights, signal.spacing, period)
     parts: list[Floats] = []
@@ -152,8 +151,7 @@ def _smooth(
         else:
             parts.append(smoother(values, setting.code, setting.width))
 
-    with progress.stage(0.1, 1):
-        progress.steps(range(len(settings)), work)
+    progress.steps(range(len(settings)), work)
     strength = reduce(np.minimum, (part[1] for part in parts))
     return parts[0][:1] if len(parts) == 1 else np.stack([part[0] for part in parts]), strength
 
@@ -216,8 +214,7 @@ def _certainty(strength: Floats, signal: Signal, width: float) -> Floats:
     strength *= np.float32(1 / FULL_STRENGTH)
     if signal.certainty is not None:
         support = signal.certainty.copy()
-        with progress.stage(0.95, 1):
-            smooth(support, max(width, 1), signal.spacing)
+        smooth(support, max(width, 1), signal.spacing)
         strength *= np.maximum(support, signal.certainty)
     return np.clip(strength, 0, 1, out=strength)
 

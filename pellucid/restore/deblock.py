@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from pellucid.core.certainty import estimate_with_error
 from pellucid.core.denoising.components import split_components
-from pellucid.core.denoising.estimates import linear_estimate
 from pellucid.core.repairs.jpeg.coding import Coding, colour_basis
 from pellucid.core.repairs.jpeg.detection import coding_at, find_coding
 from pellucid.core.repairs.jpeg.restoration import artefact_noise, constrain, remaining_error
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
-from pellucid.restore.patch import Effort, filter_with_effort
+from pellucid.restore.effort import Effort, filter_with_effort
 
 _NOT_FOUND = (
     "No sign of JPEG compression was found, so nothing was changed. If the picture was compressed and then "
@@ -42,10 +42,8 @@ class DeblockParams(RestoreParams):
 
 def deblock(signal: Signal, params: DeblockParams) -> Estimate:
     """Remove the artefacts as if they were noise, then restore agreement with what the file stored."""
-    with progress.stage(0, 0.15):
-        found = find_coding(signal) if params.quality is None else coding_at(signal, params.quality)
-    with progress.stage(0.15, 1):
-        return deblock_coded(signal, found, params.strength, params.effort)
+    found = find_coding(signal) if params.quality is None else coding_at(signal, params.quality)
+    return deblock_coded(signal, found, params.strength, params.effort)
 
 
 def deblock_coded(signal: Signal, found: Coding | None, strength: float, effort: Effort) -> Estimate:
@@ -55,9 +53,8 @@ def deblock_coded(signal: Signal, found: Coding | None, strength: float, effort:
     decoded = basis.components(signal.values)
     artefacts = [artefact_noise(coding, index) for index in range(signal.channels)]
     noise = tuple(part.scaled(strength) for part in artefacts)
-    with progress.stage(0, 0.9):
-        components = replace(split_components(signal, 0, "white"), values=decoded, noise=noise)
-        values, variance = filter_with_effort(components, effort)
+    components = replace(split_components(signal, 0, "white"), values=decoded, noise=noise)
+    values, variance = filter_with_effort(components, effort)
     if signal.certainty is not None:
         decoded = np.where(signal.certainty > 0, decoded, values)
 
@@ -66,10 +63,10 @@ def deblock_coded(signal: Signal, found: Coding | None, strength: float, effort:
             constrain(values[index], decoded[index], plane, coding.level, artefacts[index])
             remaining_error(values[index], decoded[index], artefacts[index], variance[index])
 
-    with progress.stage(0.9, 0.99):
-        progress.steps(range(signal.channels), finish)
-    with progress.stage(0.99, 1):
-        estimate = linear_estimate(signal, basis, values, variance)
+    progress.steps(range(signal.channels), finish)
+    estimate = estimate_with_error(
+        basis.channels(values), basis.channel_variances(variance), signal.units.step
+    )
     if not any(part.variance for part in noise):
         estimate = replace(estimate, untouched=signal.weights() > 0)
     warnings = () if found else (_NOT_FOUND,)

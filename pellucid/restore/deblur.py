@@ -7,9 +7,10 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from pellucid.core.certainty import estimate_with_error
 from pellucid.core.denoising.components import Components, split_components
-from pellucid.core.denoising.estimates import linear_estimate
 from pellucid.core.gaps.filling import typical_certainty
+from pellucid.core.gaps.leaning import kept_share, leaning_on, noise_at
 from pellucid.core.noise import Noise
 from pellucid.core.repairs.deconvolution import psfs
 from pellucid.core.repairs.deconvolution.inverse import Canvas
@@ -19,7 +20,7 @@ from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams, Sigma
 from pellucid.restore import steerable
-from pellucid.restore.patch import Effort, filter_with_effort
+from pellucid.restore.effort import Effort, filter_with_effort
 
 _MOST_PSF_SAMPLES = 1 << 19
 # A measured point-spread function may dip below 0, but its sum must be this share of its magnitudes'.
@@ -110,7 +111,7 @@ class DeblurParams(RestoreParams):
 
 def deblur(signal: Signal, params: DeblurParams) -> Estimate:
     """Invert the blur as far as the noise allows, then remove the noise that this has amplified."""
-    with progress.stage(0, 0.05):
+    with progress.share(0.05):
         # Blurred texture looks like correlated noise, so `sharpen` measures that with the blur in mind.
         measured = split_components(signal, params.sigma, "white")
         components, doubt = _evenly_trusted(_with_least_noise(measured))
@@ -123,19 +124,17 @@ def deblur(signal: Signal, params: DeblurParams) -> Estimate:
             canvas, blurred, signal.certainty, noise[index].variance, params.strength
         )
 
-    with progress.stage(0.05, 0.4):
+    with progress.share(0.35):
         progress.steps(range(len(sharp)), invert)
-    with progress.stage(0.4, 0.95):
-        values, variance = filter_with_effort(
-            replace(components, values=sharp, noise=tuple(noise)), params.effort
-        )
-    with progress.stage(0.95, 1):
-        progress.steps(
-            range(len(sharp)), lambda at: remaining_error(values[at], components.values[at], variance[at])
-        )
-        variance += doubt
-    with progress.uncounted():
-        return replace(linear_estimate(signal, components.basis, values, variance), report=measured.report())
+    values, variance = filter_with_effort(
+        replace(components, values=sharp, noise=tuple(noise)), params.effort
+    )
+    progress.steps(
+        range(len(sharp)), lambda at: remaining_error(values[at], components.values[at], variance[at])
+    )
+    variance += doubt
+    values, variance = components.basis.channels(values), components.basis.channel_variances(variance)
+    return replace(estimate_with_error(values, variance, signal.units.step), report=measured.report())
 
 
 def _with_least_noise(components: Components) -> Components:
@@ -156,14 +155,14 @@ def _evenly_trusted(components: Components) -> tuple[Components, Floats]:
         return components, np.zeros((), np.float32)
     guess, variance = steerable.filter_components(components)
     typical = typical_certainty(certainty)
-    share = np.sqrt(np.minimum(certainty / np.float32(typical), 1))
+    kept = kept_share(certainty, typical)
     even = replace(
         components,
         signal=replace(components.signal, certainty=None),
-        values=guess + share * (components.values - guess),
-        noise=tuple(part.scaled(max(typical, 1e-12) ** -0.5) for part in components.noise),
+        values=leaning_on(guess, components.values, kept),
+        noise=tuple(noise_at(part, typical) for part in components.noise),
     )
-    return even, variance * (1 - share)
+    return even, variance * (1 - np.sqrt(kept))
 
 
 METHOD = Method(

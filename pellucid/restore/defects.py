@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from pellucid.core.filters.stencils import dilate
+from pellucid.core.filters.dilation import dilate
 from pellucid.core.gaps.filling import interpolate
 from pellucid.core.gaps.repair import fill_scenes, repaired
-from pellucid.core.repairs.impulses import Mask, find_impulses, ring_bounds
+from pellucid.core.noise_model.impulses import USUAL_THRESHOLD, Mask, find_impulses, ring_bounds
 from pellucid.core.runtime import progress
 from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.signal import Estimate, Floats, Signal
@@ -32,7 +32,7 @@ _CHANCE_MEETING = 0.2
 
 class DefectsParams(RestoreParams):
     threshold: float = Field(
-        4.5,
+        USUAL_THRESHOLD,
         ge=1,
         le=100,
         description="How far a sample must lie beyond its neighbours, in standard deviations of the local "
@@ -43,17 +43,15 @@ class DefectsParams(RestoreParams):
 def defects(signal: Signal, params: DefectsParams) -> Estimate:
     """Find the defects of each channel, give them certainty 0, and fill them."""
     known = signal.weights() > 0
-    with progress.stage(0, 0.05):
-        bridged = interpolate(signal.values, known.astype(np.float32))
+    bridged = interpolate(signal.values, known.astype(np.float32))
     masks: list[Mask] = []
-    with progress.stage(0.05, 0.4):
+    with progress.share(0.35):
         progress.steps(
             list(bridged),
             lambda channel: masks.append(_find(channel, known, params.threshold, signal.units.step)),
         )
     found = np.array(masks)
-    with progress.stage(0.4, 0.9):
-        values, variance = _replace(signal, known & ~found)
+    values, variance = _replace(signal, known & ~found)
     mask = np.asarray(found.any(axis=0))
     report = {"defects": int(np.count_nonzero(mask))}
     return replace(repaired(signal, values, variance, known & ~found), maps={"mask": mask}, report=report)

@@ -9,7 +9,6 @@ from pydantic import Field
 from scipy import ndimage
 
 from pellucid.core.gaps.repair import fill_scenes, repaired
-from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.errors import InvalidInputError
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
@@ -61,8 +60,7 @@ def deinterlace(signal: Signal, params: DeinterlaceParams) -> Estimate:
     if not certainty.any():
         raise InvalidInputError("Nothing is known of the fields' own lines. Try the other field_order.")
     fields = Signal(frames * (certainty > 0), certainty, "TYX", (1.0, *signal.spacing[-2:]))
-    with progress.stage(0.05, 0.85):
-        filled = fill_scenes(fields)
+    filled = fill_scenes(fields)
     _weave_where_still(*filled)
     shown = slice(int(params.keep == "second"), None, 2) if woven else slice(None)
 

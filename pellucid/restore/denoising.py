@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from pellucid.core.denoising.components import Components, NoiseKind, split_components
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Signal
 from pellucid.method import RestoreParams, Sigma, Trained
 
@@ -25,6 +26,7 @@ class DenoiseParams(RestoreParams):
 
     trained: Trained = True
 
+    @progress.share(0.08)
     def components(self, signal: Signal) -> Components:
         """The signal as components, with the noise that these parameters describe."""
         return split_components(signal, self.sigma, self.noise, self.strength, self.trained)

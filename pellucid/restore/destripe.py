@@ -40,11 +40,10 @@ def destripe(signal: Signal, params: DestripeParams) -> Estimate:
         found[direction]["gain_sigmas"].append(gain)
         found[direction]["offset_sigmas"].append(offset * signal.units.scale)
 
-    with progress.stage(0, 0.7):
+    with progress.share(0.7):
         progress.steps([(channel, name) for channel in range(signal.channels) for name in directions], work)
     known = signal.weights() > 0
-    with progress.stage(0.7, 0.9):
-        filled, doubt, _ = fill_scenes(replace(signal, values=values * known))
+    filled, doubt, _ = fill_scenes(replace(signal, values=values * known))
     estimate = repaired(signal, filled, variance + doubt, known & (values == signal.values))
     # A correction makes no sample more certain than it came.
     np.minimum(estimate.certainty, signal.weights(), out=estimate.certainty, where=known)

@@ -104,18 +104,14 @@ class _Plan:
 
 def diffusion(signal: Signal, params: DiffusionParams) -> Estimate:
     """Let the signal flow, held back across its structure (Felsberg, lecture on image enhancement)."""
-    with progress.stage(0, 0.1):
-        measured = params.components(signal)
-        gapless = Gapless.of(_to_diffuse(measured, params))
-    with progress.stage(0.1, 0.15):
+    measured = params.components(signal)
+    gapless = Gapless.of(_to_diffuse(measured, params))
+    with progress.share(0.06):
         plan = _plan(gapless, params)
-    with progress.stage(0.15, 0.85):
-        values = _flow(gapless.values, plan, signal.spacing, params) if plan.time else gapless.values.copy()
-    with progress.stage(0.85, 0.9):
-        for index in np.flatnonzero(plan.blurs).tolist():
-            values[index] = flows.linear(values[index, None], plan.blurs[index], signal.spacing)[0]
-    with progress.stage(0.9, 1):
-        estimate = gapless.estimate(values)
+    values = _flow(gapless.values, plan, signal.spacing, params) if plan.time else gapless.values.copy()
+    for index in np.flatnonzero(plan.blurs).tolist():
+        values[index] = flows.linear(values[index, None], plan.blurs[index], signal.spacing)[0]
+    estimate = gapless.estimate(values)
     if gapless.components.model.stabiliser.changes_values and signal.certainty is None:
         # It was the stabilised values whose mean the flow conserved.
         for after, before in zip(estimate.values, signal.values, strict=True):

@@ -7,7 +7,6 @@ from pydantic import Field
 
 from pellucid.core.gaps.filling import TRUSTED
 from pellucid.core.gaps.repair import fill_scenes, repaired
-from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
 
@@ -34,8 +33,7 @@ class FillParams(RestoreParams):
 
 def fill(signal: Signal, params: FillParams) -> Estimate:
     """Krige each missing sample from known ones, along the local edges, ridges and motion."""
-    with progress.stage(0, 0.85):
-        values, variance, untouched = fill_scenes(signal, params.trusted, texture=params.texture)
+    values, variance, untouched = fill_scenes(signal, params.trusted, texture=params.texture)
     return replace(
         repaired(signal, values, variance, untouched),
         report={"filled": int(np.count_nonzero(~untouched))},

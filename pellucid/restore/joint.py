@@ -7,6 +7,7 @@ import numpy as np
 
 from pellucid.core.denoising.components import Components
 from pellucid.core.denoising.residual import error_variance
+from pellucid.core.gaps.leaning import kept_share, leaning_on, noise_at
 from pellucid.core.noise import Noise
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats
@@ -31,18 +32,16 @@ class Gapless:
     guess_variance: Floats | None = None
 
     @classmethod
+    @progress.share(0.05)
     def of(cls, components: Components) -> "Gapless":
         """Draw each doubtful sample towards a first estimate, so that none is noisier than the best."""
         certainty = components.signal.certainty
         if certainty is None:
             return cls(components, components.values, components.noise)
         guess, variance = filter_components(components)
-        best = max(float(certainty.max()), 1e-12)
-        share = certainty / np.float32(best)
-        guess += np.sqrt(share) * (components.values - guess)
-        return cls(
-            components, guess, tuple(noise.scaled(best**-0.5) for noise in components.noise), share, variance
-        )
+        best = float(certainty.max())
+        kept, noise = kept_share(certainty, best), tuple(noise_at(part, best) for part in components.noise)
+        return cls(components, leaning_on(guess, components.values, kept), noise, kept, variance)
 
     def by_scene(self, apply: Callable[[Floats], Floats]) -> Floats:
         """Filter each scene of a sequence by itself, so that a cut leaves no ghost."""
@@ -51,20 +50,15 @@ class Gapless:
         progress.steps(scenes, lambda scene: parts.append(apply(np.ascontiguousarray(self.values[:, scene]))))
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
+    @progress.uncounted()
     def estimate(self, values: Floats) -> Estimate:
         """The estimate that these filtered components make. They are overwritten."""
         variance = np.empty_like(values)
-        with progress.stage(0, 0.6):
-            progress.steps(
-                range(len(values)),
-                lambda part: error_variance(
-                    self.values[part], values[part], self.noise[part], self.share, variance[part]
-                ),
-            )
+        for noisy, filtered, noise, out in zip(self.values, values, self.noise, variance, strict=True):
+            error_variance(noisy, filtered, noise, self.share, out)
         if self.share is not None and self.guess_variance is not None:
             variance += (1 - self.share) * np.maximum(self.guess_variance - variance, 0)
-        with progress.stage(0.6, 1):
-            return self.components.estimate(values, variance)
+        return self.components.estimate(values, variance)
 
 
 def open_to_change(components: Components) -> Components:

@@ -25,23 +25,20 @@ class LearnedParams(RestoreParams):
 
 def learned(signal: Signal, params: LearnedParams) -> Estimate:
     """Take away what the network finds to be noise, plane by plane."""
-    with progress.stage(0, 0.1):
+    with progress.share(0.1):
         components = split_components(signal, None, strength=params.strength)
-    with progress.stage(0.1, 1):
-        return draw(components)
+    return draw(components)
 
 
 def draw(components: Components) -> Estimate:
     """The network's estimate. Where the noise model has found no noise, only its doubt is used."""
     signal = components.signal
-    with progress.stage(0, 0.95 if signal.certainty is None else 0.5):
+    with progress.share(0.95 if signal.certainty is None else 0.5):
         values, variance = denoise_known(signal, 0 if components.is_noise_free else components.strength)
     if signal.certainty is not None:
-        with progress.stage(0.5, 0.95):
-            filled, doubt = fill_gaps(values, signal.certainty, signal.spacing)
-            values, variance = filled, interpolate(variance, signal.certainty, signal.spacing) + doubt
-    with progress.stage(0.95, 1):
-        return components.finished(values, variance, components.noise_free_samples())
+        filled, doubt = fill_gaps(values, signal.certainty, signal.spacing)
+        values, variance = filled, interpolate(variance, signal.certainty, signal.spacing) + doubt
+    return components.finished(values, variance, components.noise_free_samples())
 
 
 def denoise_known(signal: Signal, strength: float) -> tuple[Floats, Floats]:

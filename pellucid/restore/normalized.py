@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from pellucid.core.filters.dilation import dilate
 from pellucid.core.filters.normalized import Applicability, gaussian, radial
 from pellucid.core.filters.normalized.widening import approximate
-from pellucid.core.filters.stencils import dilate
 from pellucid.core.gaps.filling import typical_certainty
 from pellucid.core.signal import Estimate, Signal
 from pellucid.errors import InvalidParameterError

@@ -28,9 +28,8 @@ class QuadtreeParams(DenoiseParams):
 
 def quadtree(signal: Signal, params: QuadtreeParams) -> Estimate:
     """Average up a tree, and on the way down mix each node with its father's estimate (Clippingdale 1988)."""
-    with progress.stage(0, 0.15):
-        components = params.components(signal)
-    with progress.stage(0.15, 0.3):
+    components = params.components(signal)
+    with progress.share(0.2):
         tree = build_tree(
             components.values,
             signal.certainty,
@@ -39,14 +38,12 @@ def quadtree(signal: Signal, params: QuadtreeParams) -> Estimate:
             interstitial=params.kind != "invariant",
         )
     if params.kind == "anisotropic":
-        with progress.stage(0.3, 0.75):
+        with progress.share(0.65):
             tree = smooth_along_edges(tree)
-    with progress.stage(0.75 if params.kind == "anisotropic" else 0.3, 0.9):
-        values, variance = estimate_tree(tree, variant=params.kind in ("variant", "anisotropic"))
+    values, variance = estimate_tree(tree, variant=params.kind in ("variant", "anisotropic"))
     del tree
-    with progress.stage(0.9, 1):
-        shape = components.values.shape
-        return components.estimate(values.reshape(shape), variance.reshape(shape))
+    shape = components.values.shape
+    return components.estimate(values.reshape(shape), variance.reshape(shape))
 
 
 METHOD = Method(

@@ -3,7 +3,6 @@
 from pydantic import Field
 
 from pellucid.core.adaptive.scale_adaptive import scale_adaptive_filter
-from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore.denoising import DenoiseParams
@@ -29,17 +28,14 @@ class ScaleAdaptiveParams(DenoiseParams):
 
 def scale_adaptive(signal: Signal, params: ScaleAdaptiveParams) -> Estimate:
     """Steer each band of a pyramid by its own tensor and those of coarser ones (Haglund 1992, chapter 6)."""
-    with progress.stage(0, 0.1):
-        components = params.components(signal)
-        gapless = Gapless.of(open_to_change(components) if params.alpha else components)
-    with progress.stage(0.1, 0.95):
-        values = gapless.by_scene(
-            lambda noisy: scale_adaptive_filter(
-                noisy, gapless.noise, signal.spacing, params.alpha, params.consistency
-            )
+    components = params.components(signal)
+    gapless = Gapless.of(open_to_change(components) if params.alpha else components)
+    values = gapless.by_scene(
+        lambda noisy: scale_adaptive_filter(
+            noisy, gapless.noise, signal.spacing, params.alpha, params.consistency
         )
-    with progress.stage(0.95, 1):
-        return gapless.estimate(values)
+    )
+    return gapless.estimate(values)
 
 
 METHOD = Method(

@@ -19,12 +19,9 @@ class SteerableParams(DenoiseParams):
 
 def steerable(signal: Signal, params: SteerableParams) -> Estimate:
     """Keep the oriented bands that stand out from the noise, at every scale (Haglund 1992, chapter 6)."""
-    with progress.stage(0, 0.05):
-        components = params.components(signal)
-    with progress.stage(0.05, 0.95):
-        values, variance = filter_components(components)
-    with progress.stage(0.95, 1):
-        return components.estimate(values, variance)
+    components = params.components(signal)
+    values, variance = filter_components(components)
+    return components.estimate(values, variance)
 
 
 def filter_components(components: Components) -> tuple[Floats, Floats]:

@@ -82,8 +82,8 @@ def test_a_file_keeps_its_metadata_and_leaves_no_job(client, tmp_path):
     path.write_bytes(encoded(noisy(), exif=exif))
     mask, before = np.eye(64, dtype=np.uint8), client.jobs()
     local = pellucid.enhance(pellucid.read(path), "steerable", mask=mask)
-    for data, marks in ((path, mask), (str(path), encoded(mask)), (io.BytesIO(path.read_bytes()), mask)):
-        assert_same(result := client.enhance(data, "steerable", mask=marks), local)
+    for data, given_mask in ((path, mask), (str(path), encoded(mask)), (io.BytesIO(path.read_bytes()), mask)):
+        assert_same(result := client.enhance(data, "steerable", mask=given_mask), local)
     pellucid.write(result, tmp_path / "out.png")
     assert b"Camera maker" in (tmp_path / "out.png").read_bytes()
     assert client.jobs() == before

@@ -56,7 +56,7 @@ class Findings:
     violations: list[str] = field(default_factory=list)
 
 
-class Trial:
+class FaultRun:
     """Two APIs and two workers, a stream of jobs, and a killer."""
 
     def __init__(self, cluster: Cluster, plan: Plan) -> None:
@@ -196,7 +196,7 @@ class Trial:
 def run_trial(folder: Path, plan: Plan) -> Findings:
     store = {"store": plan.store} if plan.store else {}
     with cluster_in(folder, lease_seconds=plan.lease_seconds, **store) as cluster:
-        return Trial(cluster, plan).run()
+        return FaultRun(cluster, plan).run()
 
 
 def main() -> None:

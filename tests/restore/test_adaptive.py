@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import pellucid
 from benchmarks import phantoms
 from benchmarks.calibration import calibrate
-from pellucid.core.tensor.basis import unpack
+from pellucid.core.filters.packing import unpack
 from pellucid.core.tensor.orientation import continued_tensor
 from pellucid.core.tensor.quadrature import Lognormal
 from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms

@@ -7,7 +7,6 @@ import pellucid
 from benchmarks.suites.real import bands
 from pellucid.jobs.work import estimate_memory
 from pellucid.pipeline.steps import Step
-from pellucid.restore import auto
 from tests.noises import add_blurred_noise, compressed, drawing
 from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
 
@@ -23,7 +22,7 @@ from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
     ],
 )
 def test_size_and_effort_choose_the_denoiser(shape, effort, chosen, monkeypatch):
-    monkeypatch.setattr(auto, "MOST_SAMPLES_BY_DEFAULT", 1600)
+    monkeypatch.setattr("pellucid.restore.effort.MOST_SAMPLES_BY_DEFAULT", 1600)
     noisy = add_noise(blobs(shape), 15)
     result = pellucid.enhance(noisy, effort=effort, strength=1.2)
     assert result.report["chosen"] == chosen
@@ -42,7 +41,7 @@ def test_size_and_effort_choose_the_denoiser(shape, effort, chosen, monkeypatch)
     ],
 )
 def test_the_report_says_what_drew_the_result(most, options, drawn_by, monkeypatch):
-    monkeypatch.setattr(auto, "MOST_SAMPLES_BY_DEFAULT", most)
+    monkeypatch.setattr("pellucid.restore.effort.MOST_SAMPLES_BY_DEFAULT", most)
     noisy = np.random.default_rng(0).poisson(camera(128) / 8) * 8.0
     result = pellucid.enhance(noisy, **options)
     shares = result.report["drawn_by"]

@@ -73,12 +73,10 @@ class Radial:
 
     def apply(self, spectrum: Spectrum, control: Floats, target: Floats) -> None:
         """Write the filtered component to `target` (equation 5.22)."""
-        with progress.stage(0, 0.2):
+        with progress.share(0.2):
             target[...] = spectrum.filtered(self.fixed)
-        with progress.stage(0.2, 0.25):
-            band = spectrum.times(self.steered)
-        with progress.stage(0.25, 1):
-            add_steered(band, control, target)
+        band = spectrum.times(self.steered)
+        add_steered(band, control, target)
 
 
 def component_weights(rings: Sequence[Rings], noises: Sequence[Noise]) -> list[float]:
@@ -126,41 +124,35 @@ def adaptive_filter(
     relaxation: float,
 ) -> Floats:
     """Filter (components, *positions) once for each of `sizes`: the filters' size relative to the usual."""
-    with progress.stage(0, 0.05):
-        spectra = spectra_of(noisy, spacing)
+    spectra = spectra_of(noisy, spacing)
     rings = [Rings.measure(spectrum, noise) for spectrum, noise in zip(spectra, noises, strict=True)]
     design, values = Design(noises, rings, cutoff, relaxation), np.empty_like(noisy)
 
     def one_pass(index: int) -> None:
         if index:
-            with progress.stage(0, 0.05):
-                spectra[:] = spectra_of(values, spacing)
-        with progress.stage(0.05, 0.7):
+            spectra[:] = spectra_of(values, spacing)
+        with progress.share(0.7):
             control = _control_tensor(spectra, design, sizes[index], index > 0)
-        with progress.stage(0.7, 1):
-            progress.steps(
-                range(len(values)),
-                lambda part: design.radial(part, sizes[index], index > 0).apply(
-                    spectra[part], control, values[part]
-                ),
-            )
+        progress.steps(
+            range(len(values)),
+            lambda part: design.radial(part, sizes[index], index > 0).apply(
+                spectra[part], control, values[part]
+            ),
+        )
 
-    with progress.stage(0.05, 1):
-        progress.steps(range(len(sizes)), one_pass)
+    progress.steps(range(len(sizes)), one_pass)
     return values
 
 
 def _control_tensor(spectra: Sequence[Spectrum], design: Design, size: float, repeated: bool) -> Floats:
     quadrature, weights = design.quadrature(size), component_weights(design.rings, design.noises)
     spacing = spectra[0].grid.spacing
-    with progress.stage(0, 0.75):
+    with progress.share(0.75):
         tensor = joint_tensor(spectra, weights, quadrature)
-    with progress.stage(0.75, 0.8):
-        relax(tensor, design.relaxation * size, spacing)
+    relax(tensor, design.relaxation * size, spacing)
     grid = Grid.survey(tensor.shape[1:], spacing)
     floors = [noise_tensor(grid, grid.noise_power(noise), quadrature) for noise in design.noises]
     floor = np.einsum("c,ce->e", weights, floors) * (_NOISE_LEFT if repeated else 1)
     first_maps = _MAPS_IN_4D if len(spacing) == 4 else _MAPS
-    with progress.stage(0.8, 1):
-        make_control(tensor, floor, _LATER_MAPS if repeated else first_maps)
+    make_control(tensor, floor, _LATER_MAPS if repeated else first_maps)
     return tensor

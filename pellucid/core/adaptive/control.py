@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.filters.cosine import ORIGIN, Grid, Spectrum, map_slabs
+from pellucid.core.filters.cosine import ORIGIN, Grid, Spectrum
+from pellucid.core.filters.packing import elements, order_of, unpack
 from pellucid.core.runtime import progress
+from pellucid.core.runtime.tiling import map_slabs
 from pellucid.core.signal import Floats
-from pellucid.core.tensor.basis import elements, order_of, unpack
 from pellucid.core.tensor.eigen import map_eigenvalues
 
 # Working values span about 1, so float32 does not resolve a tensor below this.

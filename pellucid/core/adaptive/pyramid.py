@@ -85,9 +85,8 @@ def split_bands(array: Floats, levels: Sequence[BandGrid]) -> list[Floats]:
     bands = [array.copy()]
 
     def split(level: BandGrid) -> None:
-        with progress.uncounted():
-            low = level.reduce(bands[-1])
-            add_enlarged(-low, level.factors, bands[-1])
+        low = level.reduce(bands[-1])
+        add_enlarged(-low, level.factors, bands[-1])
         bands.append(low)
 
     progress.steps(levels, split)

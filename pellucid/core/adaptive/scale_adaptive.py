@@ -46,49 +46,40 @@ def scale_adaptive_filter(
 ) -> Floats:
     """Filter (components, *positions), raising band l of 6 by exp(alpha (6 - l)) at clear structure."""
     levels = plan_levels(noisy.shape[1:], spacing)
-    with progress.stage(0, 0.03):
-        rings = list(map(Rings.measure, spectra_of(noisy, spacing), noises))
+    rings = list(map(Rings.measure, spectra_of(noisy, spacing), noises))
     weights = component_weights(rings, noises)
     floors = np.einsum("c,cle->le", weights, [_noise_tensors(noise, levels) for noise in noises])
     plan = _Plan(levels, rings, weights, floors, alpha, consistency)
-    pyramids: list[list[Floats]] = []
-    with progress.stage(0.03, 0.06):
-        progress.steps(list(noisy), lambda component: pyramids.append(split_bands(component, levels)))
-    done = np.cumsum([0, *(math.prod(level.shape) for level in reversed(levels))])
-    marks = 0.06 + 0.91 * done / done[-1]
+    pyramids = [split_bands(component, levels) for component in noisy]
+    sizes = [math.prod(level.shape) for level in levels]
     coarser: list[Floats] = []
-    for turn, index in enumerate(reversed(range(len(levels)))):
-        with progress.stage(float(marks[turn]), float(marks[turn + 1])):
+    for index in reversed(range(len(levels))):
+        with progress.share(sizes[index] / sum(sizes[: index + 1])):
             coarser = [
                 _filter_level([bands[index] for bands in pyramids], index, coarser, plan),
                 *coarser[:1],
             ]
-    with progress.stage(0.97, 1):
-        return np.stack([join_bands(bands, levels) for bands in pyramids])
+    return np.stack([join_bands(bands, levels) for bands in pyramids])
 
 
 def _filter_level(bands: Sequence[Floats], index: int, coarser: Sequence[Floats], plan: _Plan) -> Floats:
     """Filter one level's bands in place, and return its relaxed tensor for the finer levels to draw on."""
     level = plan.levels[index]
-    with progress.stage(0, 0.05):
-        spectra = spectra_of(bands, level.spacing)
-    with progress.stage(0.05, 0.5):
+    spectra = spectra_of(bands, level.spacing)
+    with progress.share(0.45):
         tensor = joint_tensor(spectra, plan.weights, _quadrature(level))
-    with progress.stage(0.5, 0.55):
-        relax(tensor, _RELAXATION * level.scale, level.spacing)
+    relax(tensor, _RELAXATION * level.scale, level.spacing)
     control = tensor.copy() if index else tensor
-    with progress.stage(0.55, 0.55):
-        floor = _add_coarser(control, index, coarser, plan)
+    floor = _add_coarser(control, index, coarser, plan)
     maps = replace(
         _COARSER_MAPS if index else _FINEST_MAPS, boost=math.exp(plan.alpha * (LEVELS - 1 - index))
     )
-    with progress.stage(0.55, 0.7):
+    with progress.share(0.35):
         make_control(control, floor, maps)
-    with progress.stage(0.7, 1):
-        progress.steps(
-            range(len(bands)),
-            lambda part: Radial(plan.rings[part], None).apply(spectra[part], control, bands[part]),
-        )
+    progress.steps(
+        range(len(bands)),
+        lambda part: Radial(plan.rings[part], None).apply(spectra[part], control, bands[part]),
+    )
     return tensor
 
 

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from pellucid.core.channels.averaging import Window, decode_tiles, in_groups, smooth_tile, with_margins
 from pellucid.core.channels.coding import Code, wrap
 from pellucid.core.channels.minimum_cut import minimum_cut
-from pellucid.core.runtime import progress
 from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.runtime.tiling import Tile
 from pellucid.core.signal import Floats
@@ -52,8 +51,7 @@ def active_regions(values: Floats, weights: Floats, code: Code) -> Regions:
 
 def smooth_graph_cut(values: Floats, weights: Floats, code: Code, widths: Sequence[float]) -> Floats:
     """The values and their strengths, as (2, Y, X). All weights are above 0."""
-    with progress.stage(0, 0.9):
-        regions = active_regions(values, weights, code)
+    regions = active_regions(values, weights, code)
     window = Window(widths, values.shape)
 
     def work(tile: Tile) -> Floats:
@@ -75,8 +73,7 @@ def smooth_graph_cut(values: Floats, weights: Floats, code: Code, widths: Sequen
         )
         return np.where(bounded[1] > _LEAST_STRENGTH, bounded, plain)
 
-    with progress.stage(0.9, 1):
-        return decode_tiles(work, values.shape, window.reach)
+    return decode_tiles(work, values.shape, window.reach)
 
 
 def _agreement(values: Floats, code: Code, channels: range) -> Floats:

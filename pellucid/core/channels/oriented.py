@@ -12,9 +12,9 @@ import numpy as np
 from pellucid.core.channels.averaging import Window, decode_tiles, in_groups, with_margins
 from pellucid.core.channels.coding import Code
 from pellucid.core.filters.taps import Taps, correlate
-from pellucid.core.runtime import progress
 from pellucid.core.runtime.tiling import Tile
 from pellucid.core.signal import Floats
+from pellucid.core.tensor.angles import double_angle, half_angle
 from pellucid.core.tensor.orientation import orientation_tensor
 from pellucid.core.tensor.quadrature import Lognormal
 
@@ -34,10 +34,8 @@ def find_orientation(values: Floats, spacing: Sequence[float], period: float = 0
     """The angle of the normal and the oriented amplitude, as (2, Y, X), of values that may be periodic."""
     turns = values * np.float32(2 * np.pi / period) if period else None
     parts = values[None] if turns is None else np.stack([np.cos(turns), np.sin(turns)])
-    with progress.stage(0, 0.9):
-        yy, xx, yx = orientation_tensor(parts, spacing, _RADIAL)
-    cosine, sine = xx - yy, 2 * yx
-    return np.stack([np.arctan2(sine, cosine) / 2, np.hypot(cosine, sine)])
+    cosine, sine = double_angle(orientation_tensor(parts, spacing, _RADIAL))
+    return np.stack([half_angle(cosine, sine), np.hypot(cosine, sine)])
 
 
 def smooth_oriented(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pellucid.core.channels.outliers import has_outliers, without_outliers, without_trend
+from pellucid.core.channels.outliers import find_outliers, without_trend
 from pellucid.core.channels.width_search import Crops, RiskEstimator
 from pellucid.core.colour import Basis
 from pellucid.core.denoising.components import split_components
@@ -37,14 +37,11 @@ def prepare(signal: Signal, sigma: float | None, period: float) -> Prepared:
     crops, certainty = Crops(signal.shape, signal.certainty), signal.weights()
     sample, trust = crops.of(signal.values), crops.of(certainty)
     level = np.stack([without_trend(each, trust, period) for each in sample]) if period else sample
-    cleaned = np.stack(
-        [without_outliers(each, trust) if has_outliers(each, trust) else each for each in level]
-    )
-    outliers = float(np.mean(cleaned != level, where=trust > 0))
+    found = np.stack([find_outliers(each, trust, signal.units.step) for each in level])
+    outliers = float(np.mean(found, where=trust > 0))
     if period or outliers:
-        known = replace(
-            signal, values=cleaned * (trust > 0), certainty=None if signal.certainty is None else trust
-        )
+        sound = trust * ~found.any(axis=0)
+        known = replace(signal, values=level * (sound > 0), certainty=None if sound.min() == 1 else sound)
         components = split_components(known, sigma, "white")
         basis, values = Basis(np.eye(signal.channels), np.eye(signal.channels)), signal.values
         sigmas = components.channel_sigmas()

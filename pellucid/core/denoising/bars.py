@@ -1,6 +1,6 @@
 """Working inside blank bars, so that they neither dilute the noise nor stand as an edge."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,8 @@ def inside_bars(apply: Callable[[Signal], Estimate], signal: Signal) -> Estimate
     ]
     if signal.certainty is not None or not np.any(margins):
         return apply(signal)
-    inner = apply(replace(signal, values=np.ascontiguousarray(signal.values[..., rows, columns]), hints={}))
+    content = np.ascontiguousarray(signal.values[..., rows, columns])
+    inner = apply(replace(signal, values=content, hints=_shifted(signal.hints, rows.start, columns.start)))
 
     def padded(array: NDArray[Any], value: Any) -> NDArray[Any]:
         return np.pad(array, [(0, 0)] * (array.ndim - 2) + margins, constant_values=value)
@@ -36,6 +37,14 @@ def inside_bars(apply: Callable[[Signal], Estimate], signal: Signal) -> Estimate
         untouched=padded(untouched, True),
         report={**inner.report, "bars": {"Y": list(margins[0]), "X": list(margins[1])}},
     )
+
+
+def _shifted(hints: Mapping[str, Any], top: int, left: int) -> Mapping[str, Any]:
+    """With a JPEG's grid of blocks counted from this corner."""
+    if (coding := hints.get("jpeg")) is None:
+        return hints
+    down, across = coding["origin"]
+    return {**hints, "jpeg": {**coding, "origin": (down - top, across - left)}}
 
 
 def _between_bars(values: Floats) -> slice:

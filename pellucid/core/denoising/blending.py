@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pellucid.core.filters.dilation import dilate
 from pellucid.core.filters.resample import remove_coarse
-from pellucid.core.filters.stencils import dilate
 from pellucid.core.gaps.filling import trust
 from pellucid.core.runtime.tiling import map_runs
 from pellucid.core.signal import Floats

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.certainty import certainty_from_uncertainty
+from pellucid.core.certainty import estimate_with_error
 from pellucid.core.colour import Basis, decorrelate
 from pellucid.core.gaps.filling import scenes_with_gaps
 from pellucid.core.network import fitted
@@ -20,7 +20,6 @@ from pellucid.core.noise_model.stabiliser import known_places
 from pellucid.core.noise_model.stabilising import clippings_at
 from pellucid.core.noise_model.untrained import white_model
 from pellucid.core.runtime import progress
-from pellucid.core.runtime.tiling import map_runs
 from pellucid.core.signal import Estimate, Floats, Signal
 
 __all__ = ["Components", "NoiseKind", "split_components"]
@@ -83,6 +82,7 @@ class Components:
                 )
             ]
 
+    @progress.uncounted()
     def restored(self, values: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """The channels and their error variances, from those of the components. Both are overwritten."""
         values, variance = self.basis.channels(values), self.basis.channel_variances(variance)
@@ -112,14 +112,13 @@ class Components:
         signal = self.signal
         if untouched is not None:
             np.copyto(values, signal.values, where=untouched)
-        flat = variance.reshape(-1)
-        rounding = np.float32(signal.units.step**2 / 12)
-        map_runs(lambda run: np.sqrt(np.add(flat[run], rounding, out=flat[run]), out=flat[run]), len(flat))
-        certainty = certainty_from_uncertainty(variance)
+        estimate = estimate_with_error(values, variance, signal.units.step)
         # Missed noise is rare and large, which no Gaussian error expresses.
         if self.measured and (disbelief := 1 - self.model.belief * (self.model.variance > 0)):
-            np.minimum(certainty, np.float32(1 - disbelief * fitted.MISSED_NOISE), out=certainty)
-        return Estimate(values, certainty, variance, report=self.report(), untouched=untouched)
+            np.minimum(
+                estimate.certainty, np.float32(1 - disbelief * fitted.MISSED_NOISE), out=estimate.certainty
+            )
+        return replace(estimate, report=self.report(), untouched=untouched)
 
     def noise_free_samples(self) -> NDArray[np.bool_] | None:
         signal = self.signal

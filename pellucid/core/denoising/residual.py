@@ -13,14 +13,11 @@ from numpy.typing import NDArray
 from pellucid.core.filters.gaussian import smooth
 from pellucid.core.filters.resample import add_enlarged, shrink
 from pellucid.core.noise import Noise
-from pellucid.core.runtime import progress
 from pellucid.core.runtime.jit import kernel
-from pellucid.core.runtime.parallel import parallel_map
-from pellucid.core.runtime.tiling import tiles
+from pellucid.core.runtime.tiling import map_slabs
 from pellucid.core.signal import Floats
 
 _BLOCK = 4
-_SLAB_SAMPLES = 1 << 18
 # The sigma, in blocks, by the number of dimensions. A plane needs more to hold as many samples.
 _NEIGHBOURHOODS = {2: 0.76, 3: 0.42, 4: 0.42}
 # In working units: float32 does not resolve noise below this.
@@ -46,29 +43,24 @@ class ResidualModel:
         return np.asarray(left + (1 - left) * unremoved + self.lost * np.maximum(removed - 1, 0), np.float32)
 
 
-# Maximum-likelihood fits by the number of dimensions, over the adaptive filters and diffusions at sigma 8
-# to 50: on scikit-image's photographs in 2-D, and on clips and phantoms above that.
-_MODELS = {
-    2: ResidualModel(0.017, 0.35, 0.23, 4.7, 0.32),
-    3: ResidualModel(0.033, 0.43, 1.8, 16, 0.47),
-    4: ResidualModel(0.008, 0.11, 0.28, 2.7, 0.53),
+#: By the number of dimensions, from `python -m training.fit`.
+MODELS = {
+    2: ResidualModel(floor=0.017, busy=0.292, knee=0.23, power=4.7, lost=0.32),
+    3: ResidualModel(floor=0.0147, busy=0.43, knee=1.8, power=16.0, lost=0.209),
+    4: ResidualModel(floor=0.018, busy=0.165, knee=0.187, power=2.7, lost=0.795),
 }
 
 
 def error_variance(noisy: Floats, values: Floats, noise: Noise, share: Floats | None, out: Floats) -> None:
     """Write one component's expected squared error. `share` is the part of the noise that each sample had."""
     factors, variance = [_BLOCK] * noisy.ndim, max(noise.variance, _LEAST_VARIANCE)
-    with progress.stage(0, 0.6):
-        energies = block_energies(noisy, values)
-    with progress.stage(0.6, 0.7):
-        smooth(energies, _NEIGHBOURHOODS[noisy.ndim], (1,) * noisy.ndim)
-    with progress.stage(0.7, 0.8):
-        had = 1.0 if share is None else np.maximum(shrink(share, factors), 1e-3)
+    energies = block_energies(noisy, values)
+    smooth(energies, _NEIGHBOURHOODS[noisy.ndim], (1,) * noisy.ndim)
+    had = 1.0 if share is None else np.maximum(shrink(share, factors), 1e-3)
     removed, gradient = np.minimum([energies[0] / had, energies[1]], _MOST_ENERGY_RATIO * variance) / variance
-    coarse = variance * _MODELS[noisy.ndim](removed, gradient)
+    coarse = variance * MODELS[noisy.ndim](removed, gradient)
     out[...] = 0
-    with progress.stage(0.8, 1):
-        add_enlarged(coarse, factors, out)
+    add_enlarged(coarse, factors, out)
 
 
 def block_energies(noisy: Floats, values: Floats) -> Floats:
@@ -77,8 +69,7 @@ def block_energies(noisy: Floats, values: Floats) -> Floats:
     sums = np.zeros((2, *map(len, counts)), np.float32)
     width, shape = noisy.shape[-1], np.array(noisy.shape[:-1])
     arrays = (noisy.reshape(-1, width), values.reshape(-1, width), sums.reshape(2, -1, sums.shape[-1]))
-    slabs = tiles(noisy.shape[:1], max(1, _SLAB_SAMPLES // noisy[0].size), align=_BLOCK)
-    parallel_map(lambda tile: _add_energies(*arrays, shape, tile.core[0].start, tile.core[0].stop), slabs)
+    map_slabs(lambda run: _add_energies(*arrays, shape, run.start, run.stop), noisy.shape, align=_BLOCK)
     return np.asarray(sums / reduce(np.multiply.outer, counts))
 
 

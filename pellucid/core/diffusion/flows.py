@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.diffusion.kernels import gradient_products, perona_malik_steps, tensor_steps
+from pellucid.core.diffusion.kernels import perona_malik_steps, tensor_steps
 from pellucid.core.filters.cosine import Spectrum
 from pellucid.core.filters.gaussian import smooth
+from pellucid.core.filters.gradient import gradient_products
+from pellucid.core.filters.packing import elements
 from pellucid.core.runtime import progress
 from pellucid.core.runtime.tiling import Region, Tile, map_tiles
 from pellucid.core.signal import Floats
-from pellucid.core.tensor.basis import elements
 from pellucid.core.tensor.eigen import map_eigenvalues
 
 # By the number of dimensions: a tile that stays in cache, and the steps taken on it before the next.
@@ -46,12 +47,11 @@ def linear(values: Floats, time: float, spacing: Sequence[float]) -> Floats:
     result = np.empty_like(values)
 
     def blur(channel: int) -> None:
-        with progress.stage(0, 0.5):
+        with progress.share(0.5):
             spectrum = Spectrum.of(values[channel], spacing)
-        with progress.stage(0.5, 1):
-            result[channel] = spectrum.filtered(
-                lambda grid: np.exp(-np.minimum(grid.squared_radius() * np.float32(time / 2), 40))
-            )
+        result[channel] = spectrum.filtered(
+            lambda grid: np.exp(-np.minimum(grid.squared_radius() * np.float32(time / 2), 40))
+        )
 
     progress.steps(range(len(values)), blur)
     return result
@@ -99,17 +99,12 @@ class Steering:
         scales = np.outer(np.reciprocal(np.array(spacing, float)), self.scales).astype(np.float32)
 
         def work(tile: Tile) -> None:
-            block = np.ascontiguousarray(blurred[:, *tile.outer])
-            products = np.zeros((len(tensor), *block.shape[1:]), np.float32)
-            gradient_products(_flat(block), np.array(block.shape[1:]), scales, _flat(products))
-            tensor[:, *tile.core] = products[:, *tile.inner]
+            tensor[:, *tile.core] = gradient_products(blurred[:, *tile.outer], scales)[:, *tile.inner]
 
-        with progress.stage(0, 0.2):
-            smooth(blurred, self.presmoothing, spacing)
-        with progress.stage(0.2, 0.5):
+        smooth(blurred, self.presmoothing, spacing)
+        with progress.share(0.35):
             map_tiles(work, values.shape[1:], _TILE_SIZES[len(spacing)], 1)
-        with progress.stage(0.5, 1):
-            smooth(tensor, self.relaxation, spacing)
+        smooth(tensor, self.relaxation, spacing)
         return tensor
 
 
@@ -121,12 +116,11 @@ def steered(
 
     def iterate(_: int) -> None:
         nonlocal values
-        with progress.stage(0, 0.4):
+        with progress.share(0.4):
             tensor = steering.structure_tensor(values, spacing)
-        with progress.stage(0.4, 0.7):
+        with progress.share(0.5):
             map_eigenvalues(tensor, steering.diffusivities)
-        with progress.stage(0.7, 1):
-            values = along_tensor(values, schedule, tensor)
+        values = along_tensor(values, schedule, tensor)
 
     progress.steps(range(updates), iterate)
     return values

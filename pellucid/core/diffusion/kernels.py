@@ -138,19 +138,3 @@ def tensor_steps(values: Floats, shape: Lengths, rates: Floats, tensor: Floats, 
                 flow[x] = rate * (own[x] + own_ahead[x]) * flow[x] + root * (mixed[x] + mixed_ahead[x])
             _close(links[axis], count, stride, shape[axis])
             _spread(links[axis], stride, channel)
-
-
-@kernel("void(f4[:, ::1], i8[::1], f4[:, ::1], f4[:, ::1])")
-def gradient_products(values: Floats, shape: Lengths, scales: Floats, tensor: Floats) -> None:
-    """Add each channel's outer product of central differences, times `scales[axis, channel]`."""
-    order, count = len(shape), values.shape[1]
-    links, slopes = np.empty(count + _stride(shape, 0), np.float32), np.empty((order, count), np.float32)
-    for channel in range(len(values)):
-        for axis in range(order):
-            _forward(values[channel], _stride(shape, axis), shape[axis], links)
-            _central(links, _stride(shape, axis), np.float32(0.5) * scales[axis, channel], slopes[axis])
-        for i in range(order):
-            for j in range(i, order):
-                out, left, right = tensor[i if i == j else order + i + j - 1], slopes[i], slopes[j]
-                for x in range(count):
-                    out[x] += left[x] * right[x]

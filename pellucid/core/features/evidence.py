@@ -1,18 +1,13 @@
 """What a measurement rests on: known samples, distance from the border, and signal over noise."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
-from pellucid.core.filters.cosine import Spectrum
 from pellucid.core.filters.gaussian import smooth
-from pellucid.core.filters.sampling import spread_out
 from pellucid.core.gaps.filling import fill_gaps, trust
-from pellucid.core.noise import SIGMA_PER_MEDIAN
-from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 
 #: In working units. Weaker structure does not count even where there is no noise: about one 8-bit level.
@@ -21,7 +16,6 @@ FAINTEST = 1 / 256
 _BORDER_WEIGHT = 0.02
 # A sample with this share of the typical certainty is kept as it is: twice the noise beats a guess.
 _SOUND_SHARE = 0.25
-_SURVEYED_WAVES = 1 << 14
 
 
 def bridged(signal: Signal) -> Signal:
@@ -32,21 +26,10 @@ def bridged(signal: Signal) -> Signal:
     return replace(signal, values=values)
 
 
-def most_white_noise(signal: Signal) -> float:
-    """A bound on sigma from the spectrum's median. Patch by patch, a fine grating would pass for noise."""
-    with progress.uncounted():
-        spectra = [Spectrum.of(channel, signal.spacing).coefficients.reshape(-1) for channel in signal.values]
-    picks = spread_out(len(spectra[0]), _SURVEYED_WAVES)
-    medians = [float(np.median(np.abs(spectrum[picks]))) for spectrum in spectra]
-    known = np.count_nonzero(signal.weights()) / len(spectra[0])  # Bridged gaps hold little noise.
-    return math.hypot(*medians) / math.sqrt(len(medians)) * SIGMA_PER_MEDIAN / known
-
-
 def blurred(array: Floats, sigma: float, spacing: Sequence[float]) -> Floats:
     """A copy under a Gaussian along the last `len(spacing)` axes."""
     result = np.array(array, np.float32, order="C")
-    with progress.uncounted():
-        smooth(result, sigma, spacing)
+    smooth(result, sigma, spacing)
     return result
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
+from pellucid.core.tensor.angles import double_angle, half_angle
 from pellucid.errors import InvalidInputError
 
 Doubles = NDArray[np.float64]
@@ -176,9 +177,8 @@ def _fit(points: Points, run: Indices) -> tuple[float, float]:
     weights = points.certainties[run] * points.supports[run]
     middle = np.average(points.places[:, run], axis=1, weights=weights)
     y, x = points.places[:, run] - middle[:, None]
-    angle = (
-        (math.atan2(2 * np.sum(weights * y * x), np.sum(weights * (x * x - y * y))) + math.pi) / 2 % math.pi
-    )
+    scatter = np.sum(weights * [y * y, x * x, y * x], axis=1)
+    angle = (float(half_angle(*double_angle(scatter))) + math.pi / 2) % math.pi
     return angle, float(middle[0] * math.sin(angle) + middle[1] * math.cos(angle))
 
 

@@ -47,8 +47,7 @@ def each_band(
     signal: Signal, wavelengths: Sequence[float], bandwidth: float, use: Callable[[Band], object]
 ) -> None:
     """Hand `use` one band after another, so that only one is in memory."""
-    with progress.uncounted():
-        spectra = [Spectrum.of(channel, signal.spacing) for channel in signal.values]
+    spectra = [Spectrum.of(channel, signal.spacing) for channel in signal.values]
 
     def work(wavelength: float) -> None:
         with progress.uncounted():

@@ -10,7 +10,6 @@ from pellucid.core.filters.cosine import Grid, Spectrum
 from pellucid.core.noise import Noise
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
-from pellucid.core.tensor.basis import elements, order_of
 from pellucid.core.tensor.orientation import (
     continued_tensor,
     noise_tensor,
@@ -35,7 +34,7 @@ _MARGINS, _ADDED_SHARE, _ADDED_SAMPLES = 2.8, 1.5, 1 << 20
 
 @dataclass(frozen=True, eq=False)
 class OrientationField:
-    #: Packed as in `tensor.basis`.
+    #: Packed as in `filters.packing`.
     tensor: Floats
     #: From 0 to 1: how much of the filters lay on known samples inside the borders.
     support: Floats
@@ -52,10 +51,10 @@ def orientation_field(
     """
     radial = Lognormal(2 * math.pi / wavelength)
     weights = border_weights(signal.shape, signal.spacing, _MIRROR_REACH * wavelength)
-    with progress.stage(0, 0.85):
+    with progress.share(0.85):
         if signal.certainty is not None and normalized:
             tensor, known = normalized_tensor(signal.values, signal.certainty, signal.spacing, radial)
-        elif _has_room_to_continue(signal, wavelength):
+        elif _can_afford_margins(signal, wavelength):
             tensor, known = (
                 continued_tensor(signal.values, signal.spacing, radial),
                 support(signal, wavelength / 4),
@@ -67,37 +66,21 @@ def orientation_field(
                 support(signal, wavelength / 4),
             )
     weights *= known
-    with progress.stage(0.85, 1):
-        relax(tensor, smoothing, signal.spacing, weights)
+    relax(tensor, smoothing, signal.spacing, weights)
     grid = Grid.survey(signal.shape, signal.spacing)
     noise = noise_tensor(grid, grid.noise_power(Noise.white(1, signal.ndim)), radial)
     return OrientationField(tensor, np.clip(weights, 0, 1), sigma * float(noise[: signal.ndim].mean()))
 
 
-def _has_room_to_continue(signal: Signal, wavelength: float) -> bool:
+def _can_afford_margins(signal: Signal, wavelength: float) -> bool:
     lengths, size = np.array(signal.shape, float), math.prod(signal.shape)
     wider = np.prod(lengths + np.minimum(_MARGINS * wavelength / np.array(signal.spacing), lengths))
     return bool(wider - size <= _ADDED_SHARE * size + _ADDED_SAMPLES)
 
 
-def double_angle(tensor: Floats) -> tuple[Floats, Floats]:
-    """The cosine and sine of twice the normal's angle in the plane of Y and X, times the anisotropy."""
-    order = order_of(tensor)
-    y, x = order - 2, order - 1
-    return tensor[x] - tensor[y], 2 * tensor[elements(order).index((y, x))]
-
-
-def half_angle(cosine: Floats, sine: Floats) -> Floats:
-    """The angle in [0, pi) whose double has this direction."""
-    angle = np.arctan2(sine, cosine) / np.float32(2)
-    angle = np.where(angle < 0, angle + np.float32(np.pi), angle)
-    return np.where(angle < np.float32(np.pi), angle, np.float32(0))
-
-
 def typical_wavelength(signal: Signal, sigma: float) -> float:
     """The geometric mean over the bands, each counting by its gradient's energy above the noise."""
-    with progress.uncounted():
-        spectra = [Spectrum.of(channel, signal.spacing) for channel in signal.values]
+    spectra = [Spectrum.of(channel, signal.spacing) for channel in signal.values]
     power = np.mean([np.square(each.coefficients, dtype=np.float64) for each in spectra], axis=0).ravel()
     squares = np.broadcast_to(spectra[0].grid.squared_radius(), signal.shape).ravel()
     logs = np.log2(np.maximum(squares, 1e-8)) / 2

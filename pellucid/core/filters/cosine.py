@@ -4,7 +4,6 @@ A filter that is odd along an axis turns that axis's cosines into sines, so any 
 sum of parts that are even or odd along each axis.
 """
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -13,11 +12,9 @@ import numpy as np
 
 from pellucid.core.noise import Noise
 from pellucid.core.runtime import progress
-from pellucid.core.runtime.tiling import Tile, map_tiles
+from pellucid.core.runtime.tiling import CACHED_SAMPLES, Tile, map_slabs, map_tiles
 from pellucid.core.signal import Floats
 
-# Stays in cache, and is no power of two, whose strides would all fall on the same cache lines.
-_CHUNK = 120_000
 # By the number of dimensions: the frequencies along an axis that suffice to integrate a smooth response.
 _SURVEY_LENGTHS = {2: 64, 3: 24, 4: 12}
 # The share of the band, below the Nyquist frequency, over which odd filters fade out.
@@ -88,10 +85,12 @@ class Spectrum:
     grid: Grid
 
     @classmethod
+    @progress.uncounted()
     def of(cls, array: Floats, spacing: Sequence[float]) -> "Spectrum":
         coefficients = _separably(array.shape, lambda rows: array[rows].copy(), _analyse)
         return cls(coefficients, Grid.of(array.shape, spacing))
 
+    @progress.uncounted()
     def times(self, transfer: Transfer) -> "Spectrum":
         """The spectrum behind a filter that is even along every axis."""
         product = np.empty_like(self.coefficients)
@@ -111,14 +110,7 @@ class Spectrum:
 
 
 def spectra_of(components: Iterable[Floats], spacing: Sequence[float]) -> list[Spectrum]:
-    spectra: list[Spectrum] = []
-    progress.steps(list(components), lambda component: spectra.append(Spectrum.of(component, spacing)))
-    return spectra
-
-
-def map_slabs(work: Callable[[slice], object], shape: Sequence[int]) -> None:
-    """Do `work` on runs of the first axis that fit the cache, on all cores."""
-    map_tiles(lambda tile: work(tile.core[0]), shape[:1], max(1, _CHUNK // math.prod(shape[1:])))
+    return [Spectrum.of(component, spacing) for component in components]
 
 
 def _separably(
@@ -134,10 +126,9 @@ def _separably(
     def across(tile: Tile) -> None:
         columns[:, tile.core[0]] = transform(np.ascontiguousarray(columns[:, tile.core[0]]), 0)
 
-    with progress.stage(0, 0.6):
+    with progress.share(0.6):
         map_slabs(within, shape)
-    with progress.stage(0.6, 1):
-        map_tiles(across, columns.shape[1:], max(16, _CHUNK // shape[0]))
+    map_tiles(across, columns.shape[1:], max(16, CACHED_SAMPLES // shape[0]))
     return result
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.core.filters.borders import mirror
+from pellucid.core.runtime import progress
 from pellucid.core.runtime.jit import kernel
 from pellucid.core.runtime.tiling import Tile, map_tiles
 from pellucid.core.signal import Floats
@@ -61,6 +62,7 @@ def remove_coarse(array: Floats, factor: int) -> None:
     add_enlarged(-shrink(array, factors), factors, array)
 
 
+@progress.uncounted()
 def _combine(
     array: Floats,
     axis: int,

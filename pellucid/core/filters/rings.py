@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from pellucid.core.filters.cosine import Grid, Spectrum
 from pellucid.core.noise import Noise
 from pellucid.core.runtime import progress
-from pellucid.core.runtime.parallel import parallel_map
-from pellucid.core.runtime.tiling import Tile, tiles
+from pellucid.core.runtime.tiling import map_slabs
 from pellucid.core.signal import Floats
 
 # Rings of equal width in the root of the radius, out to the corner of a 4-D spectrum.
@@ -25,7 +24,6 @@ _MOST_BLOCKS = 100_000
 _FIRST_STEADY_RING = 7
 # This share of the coefficients, in the far corner, is too little for rings of its own.
 _CORNER_SHARE = 0.02
-_SLAB = 1 << 18
 _GREATEST_RATIO = 1e12
 # The entries for each ring in the table of gains: enough that its steps cause no ringing.
 _FINE = 64
@@ -109,8 +107,7 @@ def _blocks(spectrum: Spectrum) -> tuple[NDArray[np.float64], NDArray[np.float64
     starts = [np.arange(0, length, stride) for length, stride in zip(shape, strides, strict=True)]
     energies = np.empty([len(each) for each in starts])
 
-    def work(tile: Tile) -> None:
-        (rows,) = tile.core
+    def work(rows: slice) -> None:
         block = np.square(coefficients[rows])
         block.flat[0] *= rows.start > 0
         for axis, first in enumerate([np.arange(0, len(block), strides[0]), *starts[1:]]):
@@ -118,7 +115,7 @@ def _blocks(spectrum: Spectrum) -> tuple[NDArray[np.float64], NDArray[np.float64
         energies[rows.start // strides[0] :][: len(block)] = block
 
     with progress.uncounted():
-        parallel_map(work, tiles(shape[:1], max(1, _SLAB // math.prod(shape[1:])), align=strides[0]))
+        map_slabs(work, shape, align=strides[0])
     widths = [np.diff(first, append=length) for first, length in zip(starts, shape, strict=True)]
     sizes = reduce(np.multiply.outer, widths).astype(np.float64)
     sizes.flat[0] -= 1

@@ -6,13 +6,15 @@ Values are shaped (channels, *positions) unless said otherwise. Some certainty m
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.filters.dilation import dilate
 from pellucid.core.filters.resample import enlarge, shrink
-from pellucid.core.filters.stencils import dilate
 from pellucid.core.gaps.kriging import krige
+from pellucid.core.gaps.leaning import kept_share, leaning_on, noise_at
 from pellucid.core.gaps.scenes import find_scenes
 from pellucid.core.noise import Noise
 from pellucid.core.runtime import progress
@@ -36,17 +38,27 @@ _LOCAL_SIZE = 4
 _LEVEL_RATIO = 4.0
 # A region with less than this share of the best certainty has 30 times its noise, and is filled instead.
 _WORST_LEVEL = 1e-3
-_LEAST_CERTAINTY = 1e-12
 # With a smaller share missing, one round of filtering is within 0.02 dB of many.
 _FEW_MISSING = 0.12
 _ROUNDS = 3
 # Scattered gaps fewer than this are not worth steering.
 _SPECKS = 0.01
-# The error near and in gaps, as fitted on photographs with 2% to 90% missing and sigma 8 to 25: see `_widen`.
-_SPARSE_FACTOR = 1.4
-_SPARSE_NOISE = 0.2
-_DOUBT_FACTOR = 1.2
-_DOUBT_KNEE = 3.5
+
+
+@dataclass(frozen=True)
+class GapError:
+    """What gaps add to the filter's error."""
+
+    #: Where all is missing: this many times that error, and this share of the noise's variance.
+    sparse_factor: float
+    sparse_noise: float
+    #: The fill's own error counts this many times, once it is well over `doubt_knee` times the noise's.
+    doubt_factor: float
+    doubt_knee: float
+
+
+#: From `python -m training.fit`.
+GAP_ERROR = GapError(sparse_factor=1.4, sparse_noise=0.133, doubt_factor=0.8, doubt_knee=5.25)
 
 
 def typical_certainty(certainty: Floats) -> float:
@@ -178,14 +190,12 @@ def denoise_uncertain(
     results are blended. A sample that is worse than its surroundings is drawn towards the current estimate
     until its noise is like theirs, and a gap is that estimate alone.
     """
-    best = max(float(certainty.max()), _LEAST_CERTAINTY)
-    certainty, noise = certainty / certainty.max(), noise.scaled(best**-0.5)
-    with progress.stage(0, 0.05):
-        local = _local_certainty(certainty)
+    certainty, noise = certainty / certainty.max(), noise_at(noise, float(certainty.max()))
+    local = _local_certainty(certainty)
     share = np.minimum(certainty / local, 1)
     shortfall = 1 - float(share.mean(dtype=np.float64))
     few = shortfall < _FEW_MISSING
-    with progress.stage(0.05, 0.5):
+    with progress.share(0.45):
         if shortfall < _SPECKS and dilate(share > 0, [1] * share.ndim).all():
             (guess,), (doubt,) = krige(noisy[None], trust(share), [1.0] * share.ndim, passes=1)
         else:
@@ -195,12 +205,10 @@ def denoise_uncertain(
 
     def blend(index: int) -> None:
         level, estimate, error = levels[index], np.empty_like(values), np.empty_like(values)
-        pull, estimate[...] = np.sqrt(np.minimum(certainty / np.float32(level), 1)), guess
+        kept, estimate[...] = kept_share(certainty, level), guess
         progress.steps(
             range(1 if few else _ROUNDS),
-            lambda _: denoise(
-                estimate + pull * (noisy - estimate), noise.scaled(level**-0.5), estimate, error
-            ),
+            lambda _: denoise(leaning_on(estimate, noisy, kept), noise_at(noise, level), estimate, error),
         )
         # Each level takes over from the one before as the local certainty falls from that one to it.
         part = (
@@ -212,8 +220,7 @@ def denoise_uncertain(
         variance[...] += part * (error - variance)
 
     variance[...] = 0
-    with progress.stage(0.5, 1):
-        progress.steps(range(len(levels)), blend)
+    progress.steps(range(len(levels)), blend)
     _widen(variance, doubt, share, np.float32(noise.variance) / local)
 
 
@@ -221,10 +228,12 @@ def _widen(variance: Floats, doubt: Floats, share: Floats, noise_variance: Float
     """Add what the filter cannot know: it had fewer samples than it saw, and the fill has its own error."""
     factors = [_LOCAL_SIZE if length > 1 else 1 for length in share.shape]
     absent = enlarge(shrink((share == 0).astype(np.float32), factors), factors, share.shape)
-    variance += absent * (_SPARSE_FACTOR * variance + _SPARSE_NOISE * noise_variance * absent)
+    variance += absent * (
+        GAP_ERROR.sparse_factor * variance + GAP_ERROR.sparse_noise * noise_variance * absent
+    )
     # The fill's error counts the noise too, which the filter has removed since.
-    detail = doubt / (doubt + _DOUBT_KNEE * noise_variance + np.float32(1e-30))
-    variance += _DOUBT_FACTOR * (1 - share) * doubt * detail * detail
+    detail = doubt / (doubt + GAP_ERROR.doubt_knee * noise_variance + np.float32(1e-30))
+    variance += GAP_ERROR.doubt_factor * (1 - share) * doubt * detail * detail
 
 
 def _local_certainty(certainty: Floats) -> Floats:

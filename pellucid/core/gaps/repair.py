@@ -1,10 +1,12 @@
 """What the methods share that replace some samples and leave the others exactly as they are."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from pellucid.core.certainty import certainty_from_uncertainty
+from pellucid.core.certainty import estimate_with_error
 from pellucid.core.gaps.filling import continue_texture, fill_gaps, scenes_with_gaps, trust
 from pellucid.core.noise import Noise
 from pellucid.core.runtime import progress
@@ -29,11 +31,10 @@ def fill_scenes(
     def work(scene: slice) -> None:
         values = np.ascontiguousarray(signal.values[:, scene])
         weights = trust(certainty[scene], trusted)
-        with progress.stage(0, 0.4 if texture else 1):
+        with progress.share(0.4 if texture else 1):
             filled, variance = fill_gaps(values, certainty[scene], signal.spacing, trusted=trusted)
         if texture:
-            with progress.stage(0.4, 1):
-                continue_texture(filled, variance, weights)
+            continue_texture(filled, variance, weights)
         parts.append((filled, variance, weights == 1))
 
     progress.steps(scenes, work)
@@ -48,12 +49,11 @@ def repaired(signal: Signal, values: Floats, variance: Floats, untouched: NDArra
 
     `untouched` is shaped like the values or like their positions. `variance` is overwritten.
     """
-    variance += np.float32(signal.units.step**2 / 12)
     variance *= ~untouched
-    uncertainty = np.sqrt(variance, out=variance)
+    estimate = estimate_with_error(values, variance, np.float32(signal.units.step) * ~untouched)
     whole = untouched.reshape(-1, *signal.shape).all(axis=0)
     depth = np.abs(ndimage.distance_transform_cdt(~whole, "taxicab"), dtype=np.float32)
-    certainty = certainty_from_uncertainty(uncertainty)
-    certainty *= _HIDING_DEPTH / (_HIDING_DEPTH + depth)
-    np.copyto(certainty, signal.weights(), where=whole)
-    return Estimate(values, certainty, uncertainty, untouched=untouched)
+    certainty = np.where(
+        whole, signal.weights(), estimate.certainty * (_HIDING_DEPTH / (_HIDING_DEPTH + depth))
+    )
+    return replace(estimate, certainty=certainty, untouched=untouched)

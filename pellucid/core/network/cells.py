@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.filters.sampling import cosine_basis
 from pellucid.core.runtime.jit import kernel
 from pellucid.core.runtime.simd import lane_sum, load, load_one, splat, store
 from pellucid.core.signal import Floats
@@ -20,12 +21,9 @@ BAND_OF: NDArray[np.int64] = (
     np.searchsorted(BAND_STARTS, np.hypot(_FREQUENCIES[:, None], _FREQUENCIES), "right") - 1
 )
 BAND_SIZES = np.bincount(BAND_OF[BAND_OF >= 0])
-#: The orthonormal cosine transform, with one row for each frequency.
-COSINES = np.cos(2 * np.pi * _FREQUENCIES[:, None] * (np.arange(CELL) + 0.5)) * np.sqrt(2 / CELL)
-COSINES[0] /= np.sqrt(2)
 
 _AREA = CELL * CELL
-_COSINES = COSINES.T.astype(np.float32).ravel()
+_COSINES = cosine_basis(CELL).T.ravel()
 _SHARES = np.array(
     [np.equal(BAND_OF, band).ravel() / BAND_SIZES[band] for band in range(BANDS)], np.float32
 ).ravel()

@@ -1,4 +1,4 @@
-"""The constants that go with the weights. `python -m training.fit` writes this file."""
+"""The constants that go with the weights. `python -m training.fit` writes their values."""
 
 #: The mean vote of a picture's cells up to which it is left alone, and from which all its noise is removed.
 VOTE_RAMP = (0.333, 0.884)

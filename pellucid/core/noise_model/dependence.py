@@ -85,11 +85,9 @@ class Dependence:
     places: Table | None = None
     #: The variance that this gives each site.
     expected: Table = field(default_factory=lambda: np.ones(0))
-    #: How far each factor strays from 1.
-    scatters: dict[Cause, float] = field(default_factory=dict)
 
 
-class _Backfitting:
+class Backfitting:
     """Sites of all channels are held end to end."""
 
     def __init__(self, evidence: Sequence[Evidence], grid: PlaceGrid, floors: Table | None) -> None:
@@ -114,8 +112,12 @@ class _Backfitting:
             found.variances *= change
             ratios /= change[self._channels]
         found.expected = self._variances / ratios
-        found.scatters = {cause: _scatter(factor) for cause, factor in factors.items()}
         return found
+
+    def losses(self, found: Dependence, causes: Sequence[Cause]) -> dict[Cause, tuple[float, Dependence]]:
+        """How far the fit strays without each cause, and that fit. One cause may stand in for another."""
+        fits = {cause: self.fit([other for other in causes if other != cause]) for cause in causes}
+        return {cause: (_scatter(found.expected / fit.expected), fit) for cause, fit in fits.items()}
 
     def _channel_means(self, values: Table) -> Table:
         return np.asarray(
@@ -168,7 +170,7 @@ def find_dependence(
     trained: bool = True,
 ) -> Dependence:
     """On the causes that are `named`, or else on those that matter. Every channel must have sites."""
-    fitting = _Backfitting(evidence, grid, floors)
+    fitting = Backfitting(evidence, grid, floors)
     if named is not None:
         return fitting.fit(named)
     chance: dict[Cause, float] = {"brightness": fitted.BRIGHTNESS_SCATTER, "place": fitted.PLACE_SCATTER}
@@ -178,13 +180,10 @@ def find_dependence(
         chance = dict.fromkeys(chance, fitted.UNTRAINED_SCATTER)
     found = fitting.fit(list(chance))
     while chance:
-        # Causes may stand in for each other, so each is judged by what the fit loses without it.
-        without = {cause: fitting.fit([other for other in chance if other != cause]) for cause in chance}
-        losses = {
-            cause: _scatter(found.expected / fit.expected) / chance[cause] for cause, fit in without.items()
-        }
-        if losses[weakest := min(losses, key=losses.__getitem__)] > 1:
+        losses = fitting.losses(found, list(chance))
+        excess, weakest = min((loss / chance[cause], cause) for cause, (loss, _) in losses.items())
+        if excess > 1:
             break
-        found = without[weakest]
+        found = losses[weakest][1]
         del chance[weakest]
     return found

@@ -42,15 +42,14 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> tuple[Noise
         return white_model(signal, None)
     floors = plane_floors(signal, least_spread=fitted.PLAIN_SCATTER)
     tiles, (pairs, lag) = candidate_tiles(signal, floors), frame_pairs(signal, where) or (where, 0)
-    with progress.stage(0, 0.2):
+    with progress.share(0.2):
         first = find_residuals(signal, tiles.evenly(FIRST_TILES)) if trained and len(tiles) else None
     if first is None:
         # A difference between frames of unlike noise tells of neither.
         return untrained_model(signal, kind, *((pairs, lag) if floors is None else (where, 0)), tiles, floors)
     if kind == "auto" and (plain := plain_model(signal, first, pairs, lag)):
         return _between_planes(*plain, signal, where, lag)
-    with progress.stage(0.2, 0.9):
-        residuals, is_paired = _closer_look(signal, tiles, first, lag)
+    residuals, is_paired = _closer_look(signal, tiles, first, lag)
     # Whoever names the noise vouches for it.
     model, values = _model(signal, kind, residuals.believed(floors) if kind == "auto" else residuals, floors)
     model = replace(model, belief=belief(mean_vote(residuals.votes)) if kind == "auto" else 1.0)

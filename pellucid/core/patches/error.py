@@ -29,6 +29,9 @@ class RefinedError:
         map_runs(work, len(errors))
 
 
-#: By the first axis. Maximum-likelihood fits at sigma 10 to 50, rounded towards what the whole pictures and
-#: clips show: on crops of scikit-image's photographs, of two clips, and of an MR scan and a phantom.
-ERROR_MODELS = {"Y": RefinedError(0.82, 0.24), "T": RefinedError(0.56, 0.11), "Z": RefinedError(0.78, 0.11)}
+#: By the first axis, from `python -m training.fit`.
+ERROR_MODELS = {
+    "Y": RefinedError(kept=0.82, changed=0.24),
+    "T": RefinedError(kept=0.56, changed=0.11),
+    "Z": RefinedError(kept=0.78, changed=0.11),
+}

@@ -81,10 +81,8 @@ def run_pass(state: State, settings: Pass, turn: int) -> None:
 
     todo = tiles(shape, _PLANE_TILE if shape[0] == 1 else _VOLUME_TILE)
     size = _TILES_PER_THREAD * thread_count()
-    with progress.stage(0, 0.97):
-        progress.steps([todo[first : first + size] for first in range(0, len(todo), size)], add_up)
-    with progress.stage(0.97, 1):
-        progress.steps(range(len(state.noisy)), lambda index: _conclude(state, index, settings.leave))
+    progress.steps([todo[first : first + size] for first in range(0, len(todo), size)], add_up)
+    progress.steps(range(len(state.noisy)), lambda index: _conclude(state, index, settings.leave))
 
 
 def _penalties(settings: Pass, noise: Noise) -> Floats:

@@ -10,8 +10,9 @@ import numpy as np
 
 from pellucid.core.filters.resample import add_enlarged, shrink
 from pellucid.core.gaps.filling import typical_certainty
+from pellucid.core.gaps.leaning import kept_share, leaning_on, noise_at
 from pellucid.core.noise import Noise
-from pellucid.core.patches.error import ERROR_MODELS
+from pellucid.core.patches import error
 from pellucid.core.patches.passes import State, run_pass
 from pellucid.core.patches.schedules import schedule
 from pellucid.core.runtime import progress
@@ -35,10 +36,9 @@ def refine(signal: Signal, noise: Sequence[Noise], values: Floats, variance: Flo
     chosen = slice(None) if len(active) == len(values) else active
     noisy, pilot, noises = signal.values[chosen], values[chosen], [noise[i] for i in active]
     if signal.certainty is not None:
-        # Each sample is drawn towards the pilot until its noise is that of the typical ones.
         typical = typical_certainty(signal.certainty)
-        noisy = pilot + np.sqrt(np.minimum(signal.certainty / np.float32(typical), 1)) * (noisy - pilot)
-        noises = [part.scaled(max(typical, 1e-12) ** -0.5) for part in noises]
+        noisy = leaning_on(pilot, noisy, kept_share(signal.certainty, typical))
+        noises = [noise_at(part, typical) for part in noises]
     shape = (1, *signal.shape)[-3:]
     contrast = float(pilot[0].reshape(-1)[:: 1 + pilot[0].size // _SURVEYED_SAMPLES].std(dtype=np.float64))
     slice_distance = signal.spacing[0] / min(signal.spacing[1:]) if signal.axes[0] == "Z" else None
@@ -46,12 +46,10 @@ def refine(signal: Signal, noise: Sequence[Noise], values: Floats, variance: Flo
     if not passes:
         return
     state = State.start(noisy.reshape(-1, *shape), noises, pilot.reshape(-1, *shape))
-    with progress.stage(0, 0.97):
-        progress.steps(range(len(passes)), lambda turn: run_pass(state, passes[turn], turn))
+    progress.steps(range(len(passes)), lambda turn: run_pass(state, passes[turn], turn))
     for index, estimate in zip(active, state.estimate, strict=True):
-        with progress.uncounted():
-            if shape[0] == 1:
-                missed = shrink(values[index].reshape(shape) - estimate, _COARSE_FACTORS)
-                add_enlarged(missed, _COARSE_FACTORS, estimate)
-            ERROR_MODELS[signal.axes[0]].revise(values[index], estimate, variance[index])
+        if shape[0] == 1:
+            missed = shrink(values[index].reshape(shape) - estimate, _COARSE_FACTORS)
+            add_enlarged(missed, _COARSE_FACTORS, estimate)
+        error.ERROR_MODELS[signal.axes[0]].revise(values[index], estimate, variance[index])
         values[index] = estimate.reshape(signal.shape)

@@ -1,7 +1,6 @@
 """Which passes to make, by the kind of data and of noise.
 
-Every number here maximises the mean PSNR on small crops, found by coordinate search: photographs with white,
-blurred and real camera noise for planes, a clip for sequences, and an MR scan and a phantom for volumes.
+`python -m training.fit` fits the three ramps, for the best mean PSNR on small crops.
 """
 
 from collections.abc import Sequence
@@ -64,7 +63,7 @@ _COARSE_PLANE = _tiling(_LARGE * 3, 48, (1, 48, 48))
 _SEQUENCE = _tiling([(2, 5, 6), *_LARGE, *_LARGE], 32, (15, 8, 16))
 _VOLUME = _tiling([(3, 4, 4), (4, 3, 4), (4, 4, 3), (3, 3, 3)], 32, (9, 8, 16))
 
-_WHITE_PLANE = PassRamp(
+WHITE_PLANE = PassRamp(
     first_ridge=0.55,
     second_ridge=1.1,
     last_ridge=1.3,
@@ -73,7 +72,7 @@ _WHITE_PLANE = PassRamp(
     first_grain=0.3,
     grain=0.9,
 )
-_WHITE_STACK = PassRamp(
+WHITE_STACK = PassRamp(
     first_ridge=0.5,
     second_ridge=1.4,
     last_ridge=1.6,
@@ -82,7 +81,7 @@ _WHITE_STACK = PassRamp(
     first_grain=0.1,
     grain=0.5,
 )
-_CORRELATED = PassRamp(
+CORRELATED = PassRamp(
     first_ridge=1.3,
     second_ridge=2.3,
     last_ridge=2.4,
@@ -105,15 +104,15 @@ def schedule(
     correlation = float(autocovariance_at(noise, np.array([[0, 0, 1], [0, 1, 0]])).mean()) / noise.variance
     if shape[0] == 1:
         coarse = noise.sigma > _HEAVY_NOISE * contrast or correlation > _COARSE_GRAIN
-        white, groupings = _WHITE_PLANE, _COARSE_PLANE if coarse else _PLANE
+        white, groupings = WHITE_PLANE, _COARSE_PLANE if coarse else _PLANE
     else:
         apart = slice_distance is None or slice_distance >= _THICK_SLICES
-        white, groupings = _WHITE_STACK, _SEQUENCE if apart else _VOLUME
+        white, groupings = WHITE_STACK, _SEQUENCE if apart else _VOLUME
         groupings = [_for_few_slices(grouping, shape[0]) for grouping in groupings]
     if not all(grouping.fits(shape) for grouping in groupings):
         return []
     share = min(max(correlation / _FULL_CORRELATION, 0.0), 1.0)
-    return white.towards(_CORRELATED, share).passes(groupings)
+    return white.towards(CORRELATED, share).passes(groupings)
 
 
 def _for_few_slices(grouping: Grouping, slices: int) -> Grouping:

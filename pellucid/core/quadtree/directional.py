@@ -14,11 +14,13 @@ import numpy as np
 from pellucid.core.filters.borders import mirror
 from pellucid.core.filters.gaussian import gaussian_taps
 from pellucid.core.filters.taps import Taps, correlate
+from pellucid.core.gaps.leaning import leaning_on
 from pellucid.core.quadtree.estimator import estimate_tree
 from pellucid.core.quadtree.tree import Level, Nodes, Tree, with_values
 from pellucid.core.runtime import progress
 from pellucid.core.runtime.tiling import Tile, map_tiles
 from pellucid.core.signal import Floats
+from pellucid.core.tensor.angles import double_angle
 from pellucid.core.tensor.orientation import orientation_tensor
 from pellucid.core.tensor.quadrature import Lognormal
 
@@ -55,26 +57,22 @@ def smooth_along_edges(tree: Tree) -> Tree:
 
 def restored_orientation(tree: Tree) -> Floats:
     """The double-angle vector (cosine, sine) of the normal on the lowest level, restored as in 6.2."""
-    with progress.stage(0, 0.8):
-        yy, xx, yx = orientation_tensor(tree[0].nodes.values[:1, 0], (1.0, 1.0), _RADIAL)
-    vectors = np.stack([xx - yy, 2 * yx])[:, None]
-    del yy, xx, yx
-    with progress.stage(0.8, 1):
-        return estimate_tree(with_values(tree, vectors))[0][:, 0]
+    with progress.share(0.8):
+        vectors = np.stack(double_angle(orientation_tensor(tree[0].nodes.values[:1, 0], (1.0, 1.0), _RADIAL)))
+    return estimate_tree(with_values(tree, vectors[:, None]))[0][:, 0]
 
 
 def _smooth_level(tree: Tree) -> Level:
     level = tree[0]
     if level.nodes.support.min() < 1:
         # The filters need a value everywhere, with no more noise than a trusted one has.
-        with progress.stage(0, 0.1):
+        with progress.share(0.1):
             guess = estimate_tree(tree, variant=True)[0]
-        guess += np.sqrt(level.nodes.support) * (level.nodes.values - guess)
+        guess = leaning_on(guess, level.nodes.values, level.nodes.support)
         level = replace(level, nodes=replace(level.nodes, values=guess))
-    with progress.stage(0.1, 0.6):
+    with progress.share(0.55):
         vectors = restored_orientation([level, *tree[1:]])
-    with progress.stage(0.6, 1):
-        return replace(level, nodes=_mix(level, vectors))
+    return replace(level, nodes=_mix(level, vectors))
 
 
 def _mix(level: Level, vectors: Floats) -> Nodes:
@@ -85,8 +83,8 @@ def _mix(level: Level, vectors: Floats) -> Nodes:
     margin = len(_ENERGY_TAPS) // 2
     halo = _PASSES * _REACH + margin
     expected = (_REMOVED_NOISE * level.noise).astype(np.float32)[:, None, None]
-    half_energy = np.float32(_HALF_AMPLITUDE**2 * level.spread[0])
-    relief = (_NOISE_RELIEF * level.noise / level.spread).astype(np.float32)[:, None, None, None]
+    half_energy = np.float32(_HALF_AMPLITUDE**2 * level.variance[0])
+    relief = (_NOISE_RELIEF * level.noise / level.variance).astype(np.float32)[:, None, None, None]
 
     def work(tile: Tile) -> None:
         rows, columns = (

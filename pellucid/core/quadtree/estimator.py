@@ -63,17 +63,16 @@ def _descend_tree(tree: Tree, variant: bool, out: tuple[Floats, Floats, Floats])
     estimates, variances, activity = _parts(own) if len(tree) > 1 else out
     estimates[...], activity[...] = root.nodes.values, 0
     variances[...] = np.minimum(
-        root.spread.reshape(-1, 1, 1, 1) / np.maximum(root.nodes.support, 1e-12), 1e30
+        root.variance.reshape(-1, 1, 1, 1) / np.maximum(root.nodes.support, 1e-12), 1e30
     )
     for index in reversed(range(len(tree) - 1)):
         level = tree[index]
         fathers = _Fathers(own, others, level.halved, int(others is not own))
         evidence = 1 - level.noise_share if variant else 0.0
         if index == 0:
-            with progress.stage(0.3, 1):
-                _descend(level, level.nodes, fathers, evidence, out)
+            _descend(level, level.nodes, fathers, evidence, out)
             return
-        with progress.stage(0.3 * 0.25**index, 0.3 * 0.25 ** (index - 1)):
+        with progress.share(0.25**index):
             own = others = _new_fields(level.nodes)
             _descend(level, level.nodes, fathers, evidence, _parts(own))
             if level.between is not None:
@@ -89,7 +88,7 @@ def _descend(
     inherited = (fathers.own, fathers.others, fathers.halved, fathers.shift)
     model = (
         level.gains,
-        level.spread.astype(np.float32),
+        level.variance.astype(np.float32),
         np.float32(level.link_energy),
         np.float32(evidence),
     )

@@ -47,30 +47,30 @@ class Level:
     #: For each of Z, Y and X, 1 if the next level has half as many nodes along it, and else 0.
     halved: Integers
     #: For each component, the variance of a fully supported value about the model's node.
-    spread: Doubles
+    variance: Doubles
     #: For each component, beta^2.
     innovation: Doubles
-    #: For each component, the part of `spread` that is noise.
+    #: For each component, the part of `variance` that is noise.
     noise: Doubles
 
     @property
     def coefficients(self) -> Doubles:
         """The share that a typical node takes from its father: e in 3.79."""
-        return self.spread / (self.spread + self.innovation)
+        return self.variance / (self.variance + self.innovation)
 
     @property
     def gains(self) -> Floats:
-        return np.minimum(self.innovation / self.spread, _LARGEST_GAIN).astype(np.float32)
+        return np.minimum(self.innovation / self.variance, _LARGEST_GAIN).astype(np.float32)
 
     @property
     def link_energy(self) -> float:
         """The mean squared distance of a value from its father's: N in 3.83 and 5.9."""
-        return float((1 - 0.5 ** self.halved.sum()) * (self.spread + self.innovation).sum())
+        return float((1 - 0.5 ** self.halved.sum()) * (self.variance + self.innovation).sum())
 
     @property
     def noise_share(self) -> float:
         """The part of the link energy that is noise: theta in 4.7."""
-        return float(self.noise.sum() / (self.spread + self.innovation).sum())
+        return float(self.noise.sum() / (self.variance + self.innovation).sum())
 
 
 #: From the samples up to the root.
@@ -95,8 +95,8 @@ def build_tree(
     tree: Tree = []
     detail = np.zeros(len(values))
     for halved, level_noise in zip(halvings, noises, strict=True):
-        spread = detail + level_noise
-        level = Level(nodes, between, halved, spread, _innovation(nodes, halved, spread), level_noise)
+        variance = detail + level_noise
+        level = Level(nodes, between, halved, variance, _innovation(nodes, halved, variance), level_noise)
         tree.append(level)
         if halved.any():
             nodes, between = _fathers(level, 0), _fathers(level, 1) if interstitial else None
@@ -109,10 +109,10 @@ def with_values(tree: Tree, values: Floats) -> Tree:
     nodes, between = Nodes(values, np.ascontiguousarray(tree[0].nodes.support[:1])), None
     levels = []
     for level, above in zip(tree, [*tree[1:], None], strict=True):
-        spread, innovation, noise = (
-            np.full(len(values), each[0]) for each in (level.spread, level.innovation, level.noise)
+        variance, innovation, noise = (
+            np.full(len(values), each[0]) for each in (level.variance, level.innovation, level.noise)
         )
-        levels.append(Level(nodes, between, level.halved, spread, innovation, noise))
+        levels.append(Level(nodes, between, level.halved, variance, innovation, noise))
         if above is not None:
             nodes, between = _fathers(levels[-1], 0), above.between and _fathers(levels[-1], 1)
     return levels
@@ -159,11 +159,11 @@ def _level_noise(noise: Noise, halvings: Sequence[Integers]) -> Doubles:
     return np.append(-np.diff(means) / shares, means[-1])
 
 
-def _innovation(nodes: Nodes, halved: Integers, spread: Doubles) -> Doubles:
-    """Each component's beta^2, from how much more siblings differ than their spread explains (3.88)."""
+def _innovation(nodes: Nodes, halved: Integers, variances: Doubles) -> Doubles:
+    """Each component's beta^2, from how much more siblings differ than their variance explains (3.88)."""
     stride = math.prod(nodes.values.shape[1:]) // _SURVEYED_NODES | 1
-    found = np.full(len(spread), _LEAST_INNOVATION)
-    for component, variance in enumerate(spread):
+    found = np.full(len(variances), _LEAST_INNOVATION)
+    for component, variance in enumerate(variances):
         energy, noise, count = sibling_differences(nodes.values, nodes.support, component, halved, stride)
         if count > 1e-6:
             found[component] = max((energy - variance * noise) / count, _LEAST_INNOVATION)

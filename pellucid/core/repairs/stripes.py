@@ -66,11 +66,10 @@ def measure_columns(lines: Floats, weights: Floats, *, gain: bool) -> tuple[Patt
     lines, weights = _some_runs(lines), _some_runs(weights)
     pairs = np.minimum(weights[:, 1:], weights[:, :-1])
     if gain:
-        with progress.stage(0, 0.6):
+        with progress.share(0.6):
             gains = _separate(*_compare(lines, pairs, slopes=True))
         lines = lines * np.exp(-gains.values).astype(np.float32)
-    with progress.stage(0.6, 1):
-        return gains, _separate(*_compare(lines, pairs, slopes=False))
+    return gains, _separate(*_compare(lines, pairs, slopes=False))
 
 
 def _some_runs(lines: Floats) -> Floats:

@@ -1,14 +1,15 @@
 """Progress and cancellation, carried by context so that numeric code needs no extra argument.
 
-The caller installs a callback with `watch`. Work reports through `advance`, `steps` or
-`parallel_map`, each inside the `stage` that it was given. An exception raised by the callback
-unwinds the work: that is how it is cancelled.
+The caller installs a callback with `watch`. Work reports through `advance`, `steps` or `parallel_map`, and
+takes all that is left of the current stage. So only a long step that others follow needs a `share`, and a
+brief helper declares itself `uncounted`. An exception raised by the callback unwinds the work: that is how it
+is cancelled.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -21,11 +22,16 @@ class _Watcher:
     reached: float = 0.0
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Span:
+    """What is left of a stage."""
+
     watcher: _Watcher
     start: float = 0.0
-    length: float = 1.0
+    end: float = 1.0
+
+    def at(self, fraction: float) -> float:
+        return self.start + fraction * (self.end - self.start)
 
 
 _span: ContextVar[_Span | None] = ContextVar("progress_span", default=None)
@@ -50,31 +56,35 @@ def watch(callback: ProgressCallback | None) -> Iterator[None]:
 
 
 @contextmanager
-def stage(start: float, end: float) -> Iterator[None]:
-    """Count the enclosed work as the part from `start` to `end` of the current stage."""
-    span = _span.get()
-    if span is not None:
-        span = replace(span, start=span.start + start * span.length, length=(end - start) * span.length)
-    with _within(span):
+def share(fraction: float) -> Iterator[None]:
+    """Count the enclosed or decorated work as this fraction of what is left of the current stage."""
+    if (span := _span.get()) is None:
+        yield
+        return
+    part = _Span(span.watcher, span.start, span.at(fraction))
+    with _within(part):
         yield
         advance(1.0)
+    span.start = part.end
 
 
-def uncounted() -> AbstractContextManager[None]:
+@contextmanager
+def uncounted() -> Iterator[None]:
     """Work too brief to move the progress on. It can still be cancelled."""
-    return stage(0, 0)
+    with share(0):
+        yield
 
 
 def advance(fraction: float) -> None:
-    """Report that `fraction` of the current stage is done, and give the caller a chance to cancel."""
+    """Report that `fraction` of what was left of the stage is done, and let the caller cancel."""
     if (span := _span.get()) is not None:
         watcher = span.watcher
-        watcher.reached = min(1.0, max(watcher.reached, span.start + fraction * span.length))
+        watcher.reached = min(1.0, max(watcher.reached, span.at(fraction)))
         watcher.callback(watcher.reached)
 
 
 def steps(items: Sequence[T], work: Callable[[T], object]) -> None:
     """Do `work` on each item in turn, as equal stages."""
     for index, item in enumerate(items):
-        with stage(index / len(items), (index + 1) / len(items)):
+        with share(1 / (len(items) - index)):
             work(item)

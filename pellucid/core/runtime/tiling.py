@@ -1,6 +1,7 @@
 """Cutting an array into tiles that can be worked on apart."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -9,6 +10,9 @@ from pellucid.core.runtime.parallel import parallel_map
 
 R = TypeVar("R")
 Region = tuple[slice, ...]
+
+#: Stays in cache, and is no power of two, whose strides would all fall on the same cache lines.
+CACHED_SAMPLES = 120_000
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,14 @@ def map_tiles(
     return parallel_map(work, tiles(shape, size, halo))
 
 
+def map_slabs(
+    work: Callable[[slice], R], shape: Sequence[int], size: int = CACHED_SAMPLES, align: int = 1
+) -> list[R]:
+    """Do `work` on runs of the first axis, of about `size` samples, that start at multiples of `align`."""
+    slabs = tiles(shape[:1], max(1, size // math.prod(shape[1:])), align=align)
+    return parallel_map(lambda slab: work(slab.core[0]), slabs)
+
+
 def map_runs(work: Callable[[slice], R], length: int, size: int = 1 << 17) -> list[R]:
     """Do point-wise `work` on consecutive runs of a flat array, by default small enough to stay in cache."""
-    return map_tiles(lambda tile: work(tile.core[0]), (length,), size)
+    return map_slabs(work, (length,), size)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pellucid.core.filters.resample import enlarge, shrink
 from pellucid.core.noise import Noise
+from pellucid.core.runtime import progress
 from pellucid.core.runtime.jit import kernel
 from pellucid.core.runtime.tiling import map_runs
 from pellucid.core.signal import Floats
@@ -32,26 +33,31 @@ class ErrorModel:
     expected: float = 0.0
 
 
-# Maximum-likelihood fits by the number of dimensions, at sigma 10 to 50: on scikit-image's photographs in
-# 2-D, and on clips, MR volumes and phantoms above that. `busy` is then raised to allow for film grain.
-_FINEST = {
-    2: ErrorModel(1.3, 0.0016, 1.6, 0.65, 1.75, 0.95),
-    3: ErrorModel(1.6, 0.0135, 0.0, 0.9, 1.4, 1.0),
-    4: ErrorModel(1.67, 0.025, 0.0, 0.6, 1.5, 0.97),
+#: By the number of dimensions, from `python -m training.fit`.
+FINEST = {
+    2: ErrorModel(factor=1.3, knee=0.0016, busy=1.6, lost=0.65, kept=1.75, expected=0.95),
+    3: ErrorModel(factor=1.6, knee=0.0135, busy=0.0, lost=0.6, kept=1.4, expected=1.0),
+    4: ErrorModel(factor=1.67, knee=0.0375, busy=0.0, lost=0.6, kept=1.5, expected=0.97),
 }
-_COARSER = {2: ErrorModel(1.75, 0.0016, 1.0), 3: ErrorModel(1.9, 0.015), 4: ErrorModel(1.85, 0.02)}
+COARSER = {
+    2: ErrorModel(factor=1.75, knee=0.0016, busy=1.0, lost=0.0, kept=0.0, expected=0.0),
+    3: ErrorModel(factor=1.9, knee=0.015, busy=0.0, lost=0.0, kept=0.0, expected=0.0),
+    4: ErrorModel(factor=1.85, knee=0.02, busy=0.0, lost=0.0, kept=0.0, expected=0.0),
+}
 
 
+@progress.uncounted()
 def calibrate(error: Floats, noise: Noise, *, finest: bool) -> None:
     """Turn the error from `filter_bands` into a variance, in place, without the residual's part."""
-    model, flat = (_FINEST if finest else _COARSER)[windowed_axes(error.shape)], error.reshape(-1)
+    model, flat = (FINEST if finest else COARSER)[windowed_axes(error.shape)], error.reshape(-1)
     floor = model.busy * float(flat[:: 1 + len(flat) // _SURVEYED_SAMPLES].mean(dtype=np.float64)) ** 2
     map_runs(lambda run: _scale(flat[run], model.factor, model.knee, floor, noise.variance), len(flat), _RUN)
 
 
+@progress.uncounted()
 def lost_detail(noisy: Floats, values: Floats, error: Floats, noise: Noise, factors: list[int]) -> Floats:
     """The variance of the detail that went with the noise, on the grid that is `factors` coarser."""
-    model, removed = _FINEST[windowed_axes(error.shape)], np.empty_like(noisy)
+    model, removed = FINEST[windowed_axes(error.shape)], np.empty_like(noisy)
     arrays = [array.reshape(-1) for array in (noisy, values, error, removed)]
 
     def measure(run: slice) -> None:

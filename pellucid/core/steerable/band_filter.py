@@ -55,10 +55,9 @@ def filter_bands(noisy: Floats, noise: Noise, values: Floats, error: Floats) -> 
     it is and not counted.
     """
     pilot = np.empty_like(noisy)
-    with progress.stage(0, 0.4):
+    with progress.share(0.4):
         _sweep(PILOT, noise, noisy, _NOTHING, pilot, _NOTHING)
-    with progress.stage(0.4, 1):
-        _sweep(WIENER, noise, noisy, pilot, values, error)
+    _sweep(WIENER, noise, noisy, pilot, values, error)
 
 
 def _sweep(sweep: Sweep, noise: Noise, noisy: Floats, pilot: Floats, values: Floats, error: Floats) -> None:

@@ -39,30 +39,25 @@ def denoise(noisy: Floats, noise: Noise, values: Floats, variance: Floats, *, fi
 
 def _denoise_scale(noisy: Floats, noise: Noise, values: Floats, variance: Floats, finest: bool) -> None:
     factors = [HOP if length >= BLOCK else 1 for length in noisy.shape]
-    with progress.stage(0, 0.8):
+    with progress.share(0.8):
         filter_bands(noisy, noise, values, variance)
     if max(factors) == 1:
         calibrate(variance, noise, finest=False)
         variance += np.float32(noise.variance / noisy.size)
         return
-    with progress.stage(0.8, 0.85):
-        lost = lost_detail(noisy, values, variance, noise, factors) if finest else np.float32(0)
-        calibrate(variance, noise, finest=finest)
-    with progress.stage(0.85, 0.95):
-        change, coarse_variance = _denoise_low_pass(noisy, noise, factors)
-    with progress.stage(0.95, 1):
-        add_enlarged(change, factors, values)
-        add_enlarged(coarse_variance * np.float32(_COARSE_ERROR) + lost, factors, variance)
+    lost = lost_detail(noisy, values, variance, noise, factors) if finest else np.float32(0)
+    calibrate(variance, noise, finest=finest)
+    change, coarse_variance = _denoise_low_pass(noisy, noise, factors)
+    add_enlarged(change, factors, values)
+    add_enlarged(coarse_variance * np.float32(_COARSE_ERROR) + lost, factors, variance)
 
 
 def _denoise_low_pass(noisy: Floats, noise: Noise, factors: list[int]) -> tuple[Floats, Floats]:
     """What denoising changes on the coarser grid, and the error variance that it leaves there."""
-    with progress.stage(0, 0.2):
-        coarse = shrink(noisy, factors)
+    coarse = shrink(noisy, factors)
     for axis, factor in enumerate(factors):
         if factor > 1:
             noise = noise.decimated(axis, tent_taps(factor), factor)
     values, variance = np.empty_like(coarse), np.empty_like(coarse)
-    with progress.stage(0.2, 1):
-        denoise(coarse, noise.scaled(_COARSE_NOISE), values, variance, finest=False)
+    denoise(coarse, noise.scaled(_COARSE_NOISE), values, variance, finest=False)
     return values - coarse, variance

@@ -3,12 +3,11 @@
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.signal import Floats
+from pellucid.core.filters.packing import elements
 
 
 @dataclass(frozen=True)
@@ -45,28 +44,8 @@ def directions(ndim: int) -> NDArray[np.float64]:
     return np.array([pair.direction(sign, ndim) for pair in MIRROR_PAIRS[ndim] for sign in pair.signs])
 
 
-@cache
-def elements(ndim: int) -> tuple[tuple[int, int], ...]:
-    """The row and column of each packed element: the diagonal, and then what lies above it."""
-    return (*((axis, axis) for axis in range(ndim)), *itertools.combinations(range(ndim), 2))
-
-
-def order_of(tensor: NDArray[np.floating]) -> int:
-    """The number of rows of each tensor in a packed field."""
-    return math.isqrt(2 * len(tensor))
-
-
 def dual_basis(ndim: int) -> NDArray[np.float64]:
     """The packed tensors M_k, as rows, for which the sum of (n_k' T n_k) M_k is T (equations 5.4, 10.4)."""
     vectors = directions(ndim)
     columns = [vectors[:, i] * vectors[:, j] - (i == j) / (ndim + 2) for i, j in elements(ndim)]
     return np.stack(columns, axis=1) * (ndim * (ndim + 2) / (2 * len(vectors)))
-
-
-def unpack(tensor: Floats) -> Floats:
-    """The full matrices of a packed field, shaped (*positions, order, order)."""
-    order = order_of(tensor)
-    full = np.empty((*tensor.shape[1:], order, order), tensor.dtype)
-    for element, (i, j) in zip(tensor, elements(order), strict=True):
-        full[..., i, j] = full[..., j, i] = element
-    return full

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pellucid.core.filters.packing import order_of
 from pellucid.core.runtime.jit import inline, kernel
 from pellucid.core.runtime.tiling import map_runs
 from pellucid.core.signal import Floats
-from pellucid.core.tensor.basis import order_of
 
 _BATCH = 240
 _RUN = 128 * _BATCH
@@ -50,7 +50,7 @@ def _decomposed(flat: Floats, run: slice) -> tuple[Floats, Floats]:
 
 @inline
 def _element(i: int, j: int, order: int) -> int:
-    """The place of row i and column j in the packing of `basis.elements`."""
+    """The place of row i and column j in the order of `packing.elements`."""
     low, high = min(i, j), max(i, j)
     return i if i == j else order + low * (2 * order - low - 1) // 2 + high - low - 1
 

@@ -11,8 +11,9 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.filters.cosine import Grid, Spectrum, map_slabs
+from pellucid.core.filters.cosine import Grid, Spectrum
 from pellucid.core.runtime import progress
+from pellucid.core.runtime.tiling import map_slabs
 from pellucid.core.signal import Floats
 from pellucid.core.tensor.basis import MIRROR_PAIRS, MirrorPair
 from pellucid.core.tensor.quadrature import Complexes, Lognormal, Mirrored, pair_responses
@@ -32,15 +33,14 @@ def normalized_responses(
 
     That is the fourth root of the determinant of equation 6.27, over its value with all samples known.
     """
-    with progress.uncounted():
-        weights = Spectrum.of(certainty, spacing)
-        weighted = Spectrum.of(np.where(certainty > 0, values, np.float32(0)) * certainty, spacing)
+    weights = Spectrum.of(certainty, spacing)
+    weighted = Spectrum.of(np.where(certainty > 0, values, np.float32(0)) * certainty, spacing)
     reach = 2 * math.pi / radial.centre * _REACH * max(1, 2 / radial.bandwidth)
     radii = tuple(min(math.ceil(reach / step), n) for step, n in zip(spacing, values.shape, strict=True))
     pairs = MIRROR_PAIRS[values.ndim]
     for index, pair in enumerate(pairs):
         kernels = _kernels(pair, radii, tuple(spacing), radial)
-        with progress.stage(index / len(pairs), (index + 1) / len(pairs)):
+        with progress.share(1 / (len(pairs) - index)):
             sums = _inner_products(weights, weighted, kernels, pair)
         for sign in pair.signs:
             with progress.uncounted():

@@ -9,11 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.filters.cosine import Grid, Spectrum, map_slabs
+from pellucid.core.filters.cosine import Grid, Spectrum
 from pellucid.core.filters.gaussian import smooth
+from pellucid.core.filters.packing import elements
 from pellucid.core.runtime import progress
+from pellucid.core.runtime.tiling import map_slabs
 from pellucid.core.signal import Floats
-from pellucid.core.tensor.basis import MIRROR_PAIRS, dual_basis, elements
+from pellucid.core.tensor.basis import MIRROR_PAIRS, dual_basis
 from pellucid.core.tensor.continuation import continue_borders
 from pellucid.core.tensor.missing import normalized_responses
 from pellucid.core.tensor.quadrature import Lognormal, pair_responses, response_variances
@@ -34,10 +36,8 @@ def orientation_tensor(values: Floats, spacing: Sequence[float], radial: Lognorm
     tensor = empty_tensor(values.shape[1:])
 
     def add(channel: int) -> None:
-        with progress.stage(0, 0.1):
-            spectrum = Spectrum.of(values[channel], spacing)
-        with progress.stage(0.1, 1):
-            add_orientation(spectrum, radial, 1 / len(values), tensor)
+        spectrum = Spectrum.of(values[channel], spacing)
+        add_orientation(spectrum, radial, 1 / len(values), tensor)
 
     progress.steps(range(len(values)), add)
     return tensor
@@ -57,8 +57,7 @@ def add_orientation(spectrum: Spectrum, radial: Lognormal, weight: float, tensor
     """Add `weight` times the sum of |q_k| M_k, for one channel, to `tensor`."""
     shape = spectrum.coefficients.shape
     duals = iter(weight * dual_basis(len(shape)))
-    with progress.uncounted():
-        band = spectrum.times(radial.over_squared_radius)
+    band = spectrum.times(radial.over_squared_radius)
 
     def add_pair(index: int) -> None:
         pair = MIRROR_PAIRS[len(shape)][index]

@@ -156,8 +156,8 @@ def _described(stored: Array, shape: tuple[int, ...], axes: str, header: Dataset
     )
     if padding is not None:
         padded = (stored >= padding[0]) & (stored <= padding[1])
-        marks = np.unique(scaling.physical(np.full((1, 1, 1, 1), padding[0])))
-        nodata = float(marks[0]) if len(marks) == 1 else math.nan
+        fillers = np.unique(scaling.physical(np.full((1, 1, 1, 1), padding[0])))
+        nodata = float(fillers[0]) if len(fillers) == 1 else math.nan
         if padded.any():
             metadata["padding"] = stored.copy() if padding[0] != padding[1] else None
             values = np.where(padded, values.dtype.type(nodata), values)

@@ -98,8 +98,8 @@ def _plan(image: Image, frames: Array, target: str, warnings: list[str]) -> Clip
 def _takes(target: str, codec: str) -> bool:
     if target in ("y4m", "h264", "mpeg"):
         return codec == _DEFAULT_CODECS.get(target, "h264")
-    with av.open(io.BytesIO(), "w", CONTAINERS.get(target, target)) as trial:
-        return bool({codec, _ENCODERS[codec][0]} & trial.supported_codecs) or (target, codec) in _UNLISTED
+    with av.open(io.BytesIO(), "w", CONTAINERS.get(target, target)) as container:
+        return bool({codec, _ENCODERS[codec][0]} & container.supported_codecs) or (target, codec) in _UNLISTED
 
 
 def _new_clip(image: Image, target: str) -> Clip:

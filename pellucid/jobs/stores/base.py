@@ -57,9 +57,9 @@ class Store(ABC):
 
     def check(self) -> None:
         """Raise unless a blob can be stored now."""
-        trial = new_job_id()
-        self.put(trial, "check", io.BytesIO(b"check"))
-        self.erase(trial)
+        probe = new_job_id()
+        self.put(probe, "check", io.BytesIO(b"check"))
+        self.erase(probe)
 
 
 @contextmanager

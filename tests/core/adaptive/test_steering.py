@@ -7,9 +7,10 @@ from scipy import ndimage
 from pellucid.core.adaptive.control import EigenvalueMaps, add_steered, make_control, transfer
 from pellucid.core.adaptive.pyramid import join_bands, plan_levels, split_bands
 from pellucid.core.filters.cosine import Grid, Spectrum
+from pellucid.core.filters.packing import elements, unpack
 from pellucid.core.filters.rings import Rings
 from pellucid.core.noise import Noise
-from pellucid.core.tensor.basis import directions, dual_basis, elements, unpack
+from pellucid.core.tensor.basis import directions, dual_basis
 
 every_order = pytest.mark.parametrize("ndim", [2, 3, 4])
 MAPS = EigenvalueMaps(norm=1, ratio=0.5, alone=4)

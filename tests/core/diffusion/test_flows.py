@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from pellucid.core.diffusion.flows import Schedule, Steering, along_tensor, perona_malik
 from pellucid.core.diffusion.tuning import coherence_diffusivities, edge_diffusivities
-from pellucid.core.tensor.basis import elements, unpack
+from pellucid.core.filters.packing import elements, unpack
 from pellucid.core.tensor.eigen import map_eigenvalues
 
 grids = pytest.mark.parametrize(

@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
-from scipy import ndimage
 
-from pellucid.core.filters.stencils import dilate, three_taps
 from pellucid.core.gaps.kriging import steering
 from pellucid.core.gaps.kriging.neighbours import UNKNOWN, nearest, search_order
 from pellucid.core.gaps.kriging.predictor import Samples, predict
@@ -72,17 +70,3 @@ def test_the_metric_is_shortest_along_the_level_lines_and_the_same_in_tiles(monk
     whole = steering.steer(rough, everywhere, everywhere > 0).tensor
     monkeypatch.setitem(steering._TILE_SIZES, 2, (16, 20))
     np.testing.assert_allclose(steering.steer(rough, everywhere, everywhere > 0).tensor, whole, atol=1e-7)
-
-
-@pytest.mark.parametrize("axis", range(4))
-def test_stencils_agree_with_plain_versions(axis):
-    array = np.random.default_rng(0).random((5, 1, 2, 19), np.float32)
-    padded = np.pad(
-        array, [(at == axis,) * 2 for at in range(4)] * np.array(1), "reflect", reflect_type="odd"
-    )
-    expected = np.lib.stride_tricks.sliding_window_view(padded, 3, axis) @ [1, 2, -4]
-    np.testing.assert_allclose(three_taps(array, axis, (1, 2, -4)), expected, atol=1e-5)
-    reaches = np.roll([3, 0, 1, 2], axis)
-    np.testing.assert_array_equal(
-        dilate(array > 0.95, reaches), ndimage.maximum_filter(array > 0.95, 2 * reaches + 1)
-    )

@@ -29,13 +29,6 @@ def test_cores_cover_every_position_once_and_lie_within_their_halos(shape, size,
     assert (covered == 1).all()
 
 
-def test_nested_stages_share_out_the_progress():
-    seen = []
-    with progress.watch(seen.append), progress.stage(0.5, 1), progress.stage(0, 0.5):
-        progress.advance(0.5)
-    assert seen == [0, 0.625, 0.75, 1, 1]
-
-
 def test_cancelling_drops_the_items_not_yet_started(monkeypatch):
     monkeypatch.setenv("PELLUCID_THREADS", "2")
     cancelled, started = threading.Event(), []

@@ -6,8 +6,9 @@ from scipy import ndimage
 
 from pellucid.core.filters.cosine import Grid, Spectrum
 from pellucid.core.filters.gaussian import smooth
+from pellucid.core.filters.packing import elements, unpack
 from pellucid.core.noise import Noise
-from pellucid.core.tensor.basis import MIRROR_PAIRS, directions, dual_basis, elements, unpack
+from pellucid.core.tensor.basis import MIRROR_PAIRS, directions, dual_basis
 from pellucid.core.tensor.eigen import eigensystem, map_eigenvalues
 from pellucid.core.tensor.missing import normalized_responses
 from pellucid.core.tensor.orientation import (

@@ -12,6 +12,8 @@ from pellucid.core.filters.normalized import fit_polynomial, gaussian
 from pellucid.core.filters.resample import enlarge, shrink
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
+from pellucid.core.tensor.angles import half_angle
+from pellucid.core.tensor.eigen import eigensystem
 
 #: In samples a frame. A velocity counts as right when its error is under this.
 TOLERANCE = 0.1
@@ -48,7 +50,7 @@ class Motion:
 
 
 @dataclass(frozen=True, eq=False)
-class _Level:
+class _Scale:
     frames: Floats
     certainty: Floats | None
     #: The change from frame to frame that is put down to noise, even where the motion explains it.
@@ -76,24 +78,23 @@ def track(frames: Floats, certainty: Floats | None, window: float, duration: flo
     """The motion in (channels, T, Y, X), whose gaps are bridged, in windows of these sigmas."""
     with progress.uncounted():
         levels = _pyramid(frames, certainty, fastest)
-    cells, done = np.zeros((2, *_halved(levels[-1].shape)), np.float32), 0.0
+    cells = np.zeros((2, *_halved(levels[-1].shape)), np.float32)
     while True:
         level = levels.pop()
         for index in range(_ROUNDS):
-            with progress.stage(done, done := done + 0.7 / 4 ** len(levels) / _ROUNDS):
+            with progress.share(1 / 4 ** len(levels) / (_ROUNDS + 1 - index)):
                 reading = _read(level, cells, window)
                 cells += reading.correction
                 if levels or index < _ROUNDS - 1:
                     cells = _regularised(cells, reading.certainties[1], window)
-        with progress.stage(done, done):
-            if not levels:
-                return _finished(cells, reading, level.shape, duration)
-            cells = 2 * _doubled(cells, level.shape)
+        if not levels:
+            return _finished(cells, reading, level.shape, duration)
+        cells = 2 * _doubled(cells, level.shape)
 
 
-def _pyramid(frames: Floats, certainty: Floats | None, fastest: float) -> list[_Level]:
+def _pyramid(frames: Floats, certainty: Floats | None, fastest: float) -> list[_Scale]:
     """Halve the frames until the fastest motion is a sample a frame, or they are too small to show any."""
-    levels = [_Level(blurred(frames, _BLUR, (1, 1)), certainty, _LEAST_CHANGE)]
+    levels = [_Scale(blurred(frames, _BLUR, (1, 1)), certainty, _LEAST_CHANGE)]
     middle = levels[0].frames[:, len(levels[0].frames[0]) // 2]
     slope = math.sqrt(
         sum(np.square(np.diff(middle, axis=axis), dtype=np.float64).sum() for axis in (1, 2)) / middle.size
@@ -103,7 +104,7 @@ def _pyramid(frames: Floats, certainty: Floats | None, fastest: float) -> list[_
             shrink(blurred(levels[-1].frames, _HALVING_BLUR, (1, 1)), (1, *_HALF)), _BLUR, (1, 1)
         )
         certainty = None if certainty is None else shrink(certainty, _HALF)
-        levels.append(_Level(halved, certainty, max(_ALIASED_SHARE * slope, _LEAST_CHANGE), _COARSE_BETA))
+        levels.append(_Scale(halved, certainty, max(_ALIASED_SHARE * slope, _LEAST_CHANGE), _COARSE_BETA))
     return levels
 
 
@@ -115,20 +116,18 @@ def _doubled(cells: Floats, shape: tuple[int, ...]) -> Floats:
     return enlarge(np.ascontiguousarray(cells, np.float32), (1, *_HALF), (len(cells), *shape))
 
 
-def _read(level: _Level, cells: Floats, window: float) -> _Reading:
+def _read(level: _Scale, cells: Floats, window: float) -> _Reading:
     """Average the tensor about its local mean, so that a change of lighting is no motion, and solve it."""
-    with progress.stage(0, 0.5):
+    with progress.share(0.5):
         sums = constraint_sums(level.frames, level.certainty, _doubled(cells, level.shape))
-    with progress.stage(0.5, 0.7):
-        smooth(sums, window / 2, (1, 1))
+    smooth(sums, window / 2, (1, 1))
     weight = sums[0].copy()
     sums /= np.maximum(weight, np.float32(1e-12))
     _, y, x, t, yy, yx, xx, yt, xt, tt = sums
     yy, yx, xx, yt, xt, tt = yy - y * y, yx - y * x, xx - x * x, yt - y * t, xt - x * t, tt - t * t
-    angle = np.arctan2(2 * yx, xx - yy) / 2
-    sine, cosine, spread = np.sin(angle), np.cos(angle), np.hypot(2 * yx, xx - yy)
-    eigenvalues = np.maximum(np.stack([xx + yy + spread, xx + yy - spread]) / 2, 0) + np.float32(1e-12)
-    steps = -np.stack([sine * yt + cosine * xt, cosine * yt - sine * xt]) / eigenvalues
+    eigenvalues, directions = eigensystem(np.stack([yy, xx, yx]))
+    eigenvalues = np.maximum(eigenvalues, 0) + np.float32(1e-12)
+    steps = -(directions[:, 0] * yt + directions[:, 1] * xt) / eigenvalues
     residual = np.maximum(tt - (steps * steps * eigenvalues).sum(axis=0), 0) + np.float32(level.floor**2)
     samples = weight * np.float32(_INDEPENDENT * window**2)
     precisions, hopeful = (
@@ -136,18 +135,18 @@ def _read(level: _Level, cells: Floats, window: float) -> _Reading:
         for beta in (_BETA, level.beta)
     )
     steps = np.clip(steps, -_LONGEST_STEP, _LONGEST_STEP) * hopeful / (hopeful + np.float32(_PRIOR_ERROR**-2))
+    down, across = directions[0]
     return _Reading(
-        np.stack([sine * steps[0] + cosine * steps[1], cosine * steps[0] - sine * steps[1]]),
+        steps[0] * directions[0] + steps[1] * directions[1],
         precisions / (precisions + np.float32(TOLERANCE**-2)),
-        np.stack([np.cos(2 * angle), np.sin(2 * angle)]),
+        np.stack([across * across - down * down, 2 * down * across]),
     )
 
 
 def _regularised(cells: Floats, certainty: Floats, window: float) -> Floats:
     """Average by certainty, with planes, which leave a zoom or a rotation as it is, up to the borders."""
-    with progress.stage(0.7, 1):
-        weights = certainty * certainty + np.float32(_LEAST_WEIGHT)
-        fit = fit_polynomial(cells, weights, gaussian([0, window / 2, window / 2]), 1, keep=1)
+    weights = certainty * certainty + np.float32(_LEAST_WEIGHT)
+    fit = fit_polynomial(cells, weights, gaussian([0, window / 2, window / 2]), 1, keep=1)
     return np.asarray(fit.coefficients[0])
 
 
@@ -158,7 +157,6 @@ def _finished(cells: Floats, reading: _Reading, shape: tuple[int, ...], duration
         cells = fit_polynomial(cells, weights, gaussian([duration, 0, 0]), 1, keep=1).coefficients[0]
     flow = _doubled(cells, shape)
     normal_certainty, certainty = np.clip(_doubled(reading.certainties, shape), 0, 1)
-    cosine, sine = _doubled(reading.double_angle, shape)
-    angle = np.arctan2(sine, cosine) / 2
+    angle = half_angle(*_doubled(reading.double_angle, shape))
     normal = np.stack([np.sin(angle), np.cos(angle)])
     return Motion(flow, certainty, normal * (normal * flow).sum(axis=0), normal_certainty)

@@ -93,8 +93,8 @@ def fit_polynomial(
     shape = values.shape[1:]
     applicability = applicability.within(shape)
     every = monomials(len(shape), order)
-    room = np.minimum(shape, applicability.shape)
-    terms = [term for term in every if np.all(term < room)]
+    lengths = np.minimum(shape, applicability.shape)
+    terms = [term for term in every if np.all(term < lengths)]
     sums = np.add(np.array(terms)[:, None], terms).reshape(-1, len(shape))
     distinct, gram = np.unique(sums, axis=0, return_inverse=True)
     equations = _Equations(

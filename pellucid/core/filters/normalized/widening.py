@@ -31,7 +31,7 @@ def approximate(
     certainty of the one before. Only the last, which covers everything, may fall to a lower order.
     """
     shape, terms = certainty.shape, monomials(certainty.ndim, order)
-    with progress.stage(0, 0.7):
+    with progress.share(0.7):
         fit = fit_polynomial(values, certainty, first, order, keep=1)
     taken = _acceptance(fit, len(terms))
     # The channels, the certainty, and the share of each position that has been decided.
@@ -45,14 +45,12 @@ def approximate(
         if sums[-1].min() < 1:
             wide = [min(sigma * 2**level, length) for sigma, length in zip(sigmas, shape, strict=True)]
             stride = [max(int(sigma), 1) for sigma in wide]
-            with progress.stage(0, 0.5):
+            with progress.share(0.5):
                 fit = fit_polynomial(values, certainty, gaussian(wide), order, stride=stride)
             accepted = _acceptance(fit, len(terms)) if level < levels else np.ones_like(fit.certainty)
-            with progress.stage(0.5, 1):
-                _add_level(fit, accepted, terms, stride, 0.5**level, sums)
+            _add_level(fit, accepted, terms, stride, 0.5**level, sums)
 
-    with progress.stage(0.7, 1):
-        progress.steps(range(1, levels + 1), widen)
+    progress.steps(range(1, levels + 1), widen)
     return sums[:-2], np.clip(sums[-2], 0, 1)
 
 

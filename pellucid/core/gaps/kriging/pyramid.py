@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.filters.stencils import dilate
+from pellucid.core.filters.dilation import dilate
 from pellucid.core.gaps.kriging.model import PHOTOGRAPH, Model, choose_model
 from pellucid.core.gaps.kriging.neighbours import SURE_REACH, UNKNOWN, Indices, nearest
 from pellucid.core.gaps.kriging.predictor import Samples
@@ -68,28 +68,26 @@ def _krige_grid(samples: Samples, weights: Floats, counts: Sequence[int]) -> tup
     targets = np.flatnonzero(wanted)
     if not len(targets):
         return samples.values, samples.variance
-    with progress.stage(0, 0.2):
+    with progress.share(0.2):
         anchors = _anchor(samples, weights, counts)
     values, variance = samples.values.copy(), samples.variance.copy()
 
     def refine(index: int) -> None:
         last, model = index == len(counts) - 1, PHOTOGRAPH
-        with progress.stage(0, 0.2):
+        with progress.share(0.2):
             steering = steer(values, weights, wanted) if index else None
             if last and steering is not None:
                 model = choose_model(samples, weights, targets, steering)
         samples.nugget.reshape(-1)[anchors] = model.anchor
-        with progress.stage(0.2, 1):
-            map_runs(
-                lambda run: _write(
-                    samples, targets[run], counts[index], model, steering, values, variance if last else None
-                ),
-                len(targets),
-                _RUN,
-            )
+        map_runs(
+            lambda run: _write(
+                samples, targets[run], counts[index], model, steering, values, variance if last else None
+            ),
+            len(targets),
+            _RUN,
+        )
 
-    with progress.stage(0.2, 1):
-        progress.steps(range(len(counts)), refine)
+    progress.steps(range(len(counts)), refine)
     return values, variance
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.filters.gradient import SCHARR, gradient_products
 from pellucid.core.filters.resample import add_enlarged, shrink
-from pellucid.core.filters.stencils import three_taps
+from pellucid.core.filters.separable import correlate_along
 from pellucid.core.gaps.kriging.neighbours import Indices
 from pellucid.core.runtime.jit import kernel
 from pellucid.core.runtime.parallel import parallel_map
@@ -18,9 +19,7 @@ _TILE_SIZES = {2: (128, 256), 3: (16, 64, 128), 4: (12, 16, 32, 64)}
 # How far a tile's products reach for samples, and how far the tensor reaches for products.
 _HALO = 2
 _REACH = 24
-# Scharr's smoothing across a derivative, which makes its direction true.
-_ACROSS = (3 / 16, 10 / 16, 3 / 16)
-# The rest are the best on photographs with scattered gaps, scratches and holes; the optima are flat.
+# These are the best on photographs with scattered gaps, scratches and holes; the optima are flat.
 # The window is a narrow one plus this much of one twice as wide.
 _NARROW = (0.3, 0.4, 0.3)
 _WIDE = 2.0
@@ -32,7 +31,7 @@ _FLAT = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    #: The upper triangle of the mean outer product of the gradient, as (entries, *coarse positions).
+    #: The mean outer product of the gradient, packed, on the coarse positions.
     tensor: Floats
     shape: tuple[int, ...]
 
@@ -64,18 +63,15 @@ def _look_up(
         for axis in range(ndim - 1, -1, -1):
             rest, place = divmod(rest, shape[axis])
             cell, stride = cell + (place >> 1) * stride, stride * ((shape[axis] + 1) >> 1)
-        entry, mean = 0, np.float32(0)
+        mean = np.float32(0)
         for row in range(ndim):
-            mean += tensor[entry, cell] / (squares[row] * np.float32(ndim))
-            entry += ndim - row
+            mean += tensor[row, cell] / (squares[row] * np.float32(ndim))
         floor = np.float32(_FLAT) + roundness * mean
-        entry, energy[index] = 0, mean
+        entry, energy[index] = ndim, mean
         for row in range(ndim):
-            for column in range(row, ndim):
-                value = (tensor[entry, cell] + floor * squares[row] * np.float32(row == column)) / (
-                    mean + floor
-                )
-                metric[row, column, index] = metric[column, row, index] = value
+            metric[row, row, index] = (tensor[row, cell] + floor * squares[row]) / (mean + floor)
+            for column in range(row + 1, ndim):
+                metric[row, column, index] = metric[column, row, index] = tensor[entry, cell] / (mean + floor)
                 entry += 1
 
 
@@ -93,7 +89,7 @@ def steer(values: Floats, weights: Floats, wanted: NDArray[np.bool_]) -> Metric:
     parallel_map(work, tiles(shape, _TILE_SIZES[ndim], _HALO, align=2))
     wide, tensor = shrink(sums, factors) * np.float32(_WIDE), sums
     for axis in range(1, ndim + 1):
-        tensor = three_taps(tensor, axis, _NARROW)
+        correlate_along(tensor, axis, _NARROW)
     add_enlarged(wide, factors, tensor)
     tensor[:-1] /= np.maximum(tensor[-1], np.float32(1e-20))
     return Metric(tensor[:-1], shape)
@@ -105,17 +101,6 @@ def _halved(region: Region) -> Region:
 
 def _products(values: Floats, weights: Floats) -> Floats:
     """The gradient's weighted outer products, summed over the channels, and last the weight itself."""
-    ndim = weights.ndim
-    products = np.zeros((ndim * (ndim + 1) // 2 + 1, *weights.shape), np.float32)
-    for channel in values:
-        gradient = [np.ascontiguousarray(channel)] * ndim
-        for axis in range(ndim):
-            gradient = [
-                three_taps(slope, axis, (-0.5, 0, 0.5) if along == axis else _ACROSS)
-                for along, slope in enumerate(gradient)
-            ]
-        for out, row, column in zip(products, *np.triu_indices(ndim), strict=False):
-            out += gradient[row] * gradient[column]
-    products[-1] = _GUESSED + (1 - _GUESSED) * weights
-    products[:-1] *= products[-1] / len(values)
-    return products
+    weight = _GUESSED + (1 - _GUESSED) * weights
+    products = gradient_products(values, across=SCHARR, mirrored=False)
+    return np.concatenate([products * (weight / len(values)), [weight]])

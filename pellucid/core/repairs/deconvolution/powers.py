@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pellucid.core.noise_model.bounds import least_noise_powers
 from pellucid.core.repairs.deconvolution.inverse import Canvas
 from pellucid.core.signal import Floats
 
@@ -12,10 +13,8 @@ _FADE = 0.2
 _RINGS = 32
 # Noise is read where the blur leaves less than this share of the power,
 _STOP_BAND = 0.05
-# from what exceeds this many times the power that is expected of the signal, since texture exceeds it too,
+# from what exceeds this many times the power that is expected of the signal, since texture exceeds it too.
 _LEEWAY = 2.0
-# and less this many of the reading's standard errors.
-_ERRORS = 3.0
 
 
 def observed_power(canvas: Canvas, blurred: Floats) -> Floats:
@@ -40,18 +39,11 @@ def gradient_power(canvas: Canvas, power: Floats, variance: float) -> float:
 def evident_noise(canvas: Canvas, power: Floats, variance: float, gradient: float) -> Floats:
     """The least noise power that explains what is seen at frequencies that the blur has removed.
 
-    Compression artefacts and a blur that is overstated both show there, and would be amplified without
-    bound. Noise is taken not to rise with frequency, so each ring's reading holds for those inside it too.
+    Compression artefacts and a blur that is overstated both show there, and would be amplified without bound.
     """
     rings = (np.sqrt(canvas.curvature / (4 * len(canvas.axes))) * (_RINGS - 1)).astype(np.intp)
     stopped = canvas.blur_power < _STOP_BAND
     expected = _LEEWAY * gradient * (canvas.blur_power / canvas.curvature)[stopped].astype(np.float64)
-    weights, seen = (expected + variance) ** -2, power[stopped]
-    total, excess, spread = (
-        np.bincount(rings[stopped], terms, _RINGS)
-        for terms in (weights, weights * (seen - expected), np.square(weights * seen))
-    )
     # The fade and the margins make neighbouring frequencies repeat each other.
     repeats = math.prod(canvas.shape) / math.prod(part.stop - part.start for part in canvas.inner)
-    readings = (excess - _ERRORS * np.sqrt(spread * repeats)) / np.where(total > 0, total, 1)
-    return np.asarray(np.maximum.accumulate(readings[::-1])[::-1].astype(np.float32)[rings])
+    return least_noise_powers(power[stopped], expected, variance, rings[stopped], _RINGS, repeats)[rings]

@@ -1,5 +1,7 @@
 """Inverse filtering of one component, in two rounds with a denoiser after each."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pellucid.core.filters.gaussian import smooth
@@ -19,8 +21,18 @@ _CAUTION = 1.2
 _PILOT_GAIN = 3.2
 # Where only noise is seen, the gradient's power is taken to be this share of the noise's.
 _LEAST_GRADIENT = 1e-3
-# Maximum-likelihood fit on scikit-image's photographs under those blurs; see `remaining_error`.
-_KEPT, _REGAINED = 2.7, 0.18
+
+
+@dataclass(frozen=True)
+class SharpenedError:
+    """The weights of the denoiser's error variance, and of the square of what was brought back."""
+
+    kept: float
+    regained: float
+
+
+#: From `python -m training.fit`.
+ERROR = SharpenedError(kept=2.7, regained=0.18)
 
 
 def sharpen(
@@ -37,14 +49,13 @@ def sharpen(
     ratio = np.asarray(noise_power / np.float32(gradient), np.float32)
     observed, unknown = canvas.extended(blurred), np.ones(canvas.shape, bool)
     unknown[canvas.inner] = False if known is None else known == 0
-    with progress.stage(0, 0.7):
+    with progress.share(0.7):
         complete(canvas, observed, unknown, np.multiply(ratio, canvas.curvature))
 
     gain = canvas.inverse(np.multiply(_BOLDNESS * ratio, canvas.curvature))
     rough, amplified = canvas.filtered(observed, gain), canvas.noise_of(noise_power * np.square(np.abs(gain)))
     pilot = np.empty_like(rough)
-    with progress.stage(0.7, 0.95):
-        denoise(rough, amplified.scaled(_CAUTION), pilot, np.empty_like(rough))
+    denoise(rough, amplified.scaled(_CAUTION), pilot, np.empty_like(rough))
 
     gain = canvas.inverse(np.multiply(_PILOT_GAIN * ratio, np.sqrt(canvas.curvature)))
     observed -= canvas.filtered(pilot, canvas.blur)
@@ -59,5 +70,5 @@ def remaining_error(sharp: Floats, blurred: Floats, variance: Floats) -> None:
     """
     regained = np.square(sharp - blurred)
     smooth(regained, 1.5, (1, 1))
-    variance *= _KEPT * np.sqrt(variance / np.float32(max(variance.mean(dtype=np.float64), 1e-30)))
-    variance += np.float32(_REGAINED) * regained
+    variance *= ERROR.kept * np.sqrt(variance / np.float32(max(variance.mean(dtype=np.float64), 1e-30)))
+    variance += np.float32(ERROR.regained) * regained

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from pellucid.core.colour import Basis
+from pellucid.core.filters.separable import correlate_along
 from pellucid.core.signal import Floats
 
 Table = NDArray[np.float64]
@@ -65,26 +66,23 @@ class Plane:
         """The plane that an encoder would make of a component: in whole blocks, and subsampled by means."""
         padded, (down, across) = np.pad(component, self.margins(component.shape), "edge"), self.factors
         parts = [padded[y::down, x::across] for y in range(down) for x in range(across)]
-        return np.asarray(sum(parts[1:], parts[0]) / np.float32(len(parts)))
+        return np.ascontiguousarray(sum(parts[1:], parts[0]) / np.float32(len(parts)))
 
     def stored(self, decoded: Floats) -> Floats:
         """The plane that the file held, from the component that a decoder made of it."""
-        from scipy import ndimage
-
         plane = self.reduced(decoded)
         for axis, factor in enumerate(self.factors):
             if factor == 2:
-                plane = ndimage.correlate1d(plane, _UNBLURRING, axis)
+                correlate_along(plane, axis, _UNBLURRING)
         return plane
 
     def expanded(self, plane: Floats, shape: tuple[int, ...]) -> Floats:
         """A plane at the picture's size, interpolated as decoders do."""
-        from scipy import ndimage
-
         for axis, factor in enumerate(self.factors):
             if factor > 1:
                 taps = np.convolve(np.ones(factor - factor % 2), (0.5, 0.5)) / (factor - factor % 2)
-                plane = ndimage.correlate1d(plane.repeat(factor, axis), taps, axis)
+                plane = plane.repeat(factor, axis)
+                correlate_along(plane, axis, taps)
         (top, _), (left, _) = self.margins(shape)
         return plane[top : top + shape[0], left : left + shape[1]]
 

@@ -23,6 +23,7 @@ from pellucid.core.repairs.jpeg.coding import (
     table_at,
 )
 from pellucid.core.repairs.jpeg.steps import SCATTER, find_chroma, find_steps
+from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 
 _GRID_BLOCKS, _SURVEYED_SAMPLES, _SURVEYED_SIDE = 150, 1 << 14, 1024
@@ -34,6 +35,7 @@ _FINEST_LEVEL = 1e-9
 _FEWEST_VALUES = 24
 
 
+@progress.share(0.1)
 def find_coding(signal: Signal) -> Coding | None:
     """The coding of a picture, or None if it shows no sign of one."""
     return coding_in_file(signal) or coding_in_samples(signal)

@@ -1,5 +1,7 @@
 """The artefacts of JPEG as noise, and the bounds that the file sets on the truth."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
@@ -18,8 +20,19 @@ _CHROMA_FACTOR, _CHROMA_CORRELATION = 0.87, 0.3
 _SPREAD = 0.85
 _REACH = 12
 _BLOCKS_AT_ONCE = 2048
-# Maximum-likelihood fit on scikit-image's photographs at qualities 10 to 80; see `remaining_error`.
-_KEPT, _CHANGED, _FLOOR = 0.8, 1.9, 0.025
+
+
+@dataclass(frozen=True)
+class DeblockedError:
+    """The weights of the denoiser's error variance, of the squared change, and of the artefacts' variance."""
+
+    kept: float
+    changed: float
+    floor: float
+
+
+#: From `python -m training.fit`.
+ERROR = DeblockedError(kept=1.2, changed=1.9, floor=0.025)
 
 
 def artefact_noise(coding: Coding, index: int) -> Noise:
@@ -39,8 +52,8 @@ def remaining_error(estimate: Floats, decoded: Floats, noise: Noise, variance: F
     """Turn the denoiser's error variance into the whole, in place. Detail was lost where ringing was."""
     changed = np.square(estimate - decoded)
     smooth(changed, SIDE / 3, (1, 1))
-    variance *= np.float32(_KEPT)
-    variance += np.float32(_CHANGED) * changed + np.float32(_FLOOR * noise.variance)
+    variance *= np.float32(ERROR.kept)
+    variance += np.float32(ERROR.changed) * changed + np.float32(ERROR.floor * noise.variance)
 
 
 def constrain(estimate: Floats, decoded: Floats, plane: Plane, level: float, noise: Noise) -> None:

@@ -99,11 +99,11 @@ def _likeliest_steps(sizes: Floats, scatter: float, least: int) -> tuple[Table, 
 
 def _coefficient_sizes(component: Floats, clipped: NDArray[np.bool_], layout: Plane) -> Floats:
     """Magnitudes by (block, frequency). A block's mean is taken relative to another's, as 0 is not known."""
-    (blocks, marks) = (
+    (blocks, flagged) = (
         plane.reshape(len(plane) // SIDE, SIDE, -1, SIDE).swapaxes(1, 2)[1:-1, 1:-1]
         for plane in (layout.stored(component), layout.reduced(clipped.astype(np.float32)))
     )
-    usable = ~marks.any(axis=(2, 3))
+    usable = ~flagged.any(axis=(2, 3))
     places = np.argwhere(usable if usable.sum() >= _FEWEST_BLOCKS else np.ones_like(usable))
     if not len(places):
         return np.zeros((0, SIDE * SIDE), np.float32)

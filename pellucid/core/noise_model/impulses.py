@@ -10,12 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from pellucid.core.filters.stencils import dilate
+from pellucid.core.filters.dilation import dilate
 from pellucid.core.gaps.filling import fill_gaps
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 
 Mask = NDArray[np.bool_]
+
+#: In standard deviations of the local variation: Gaussian noise passes it too seldom to matter.
+USUAL_THRESHOLD = 4.5
 
 _STEPS = np.indices((5, 5)).reshape(2, -1) - 2
 _INNER, _OUTER = (np.abs(_STEPS).max(axis=0) == ring for ring in (1, 2))
@@ -23,6 +26,8 @@ _BESIDE = np.abs(_STEPS).sum(axis=0) == 1
 _SIDES = [[0, 1, 2], [5, 6, 7], [0, 3, 5], [2, 4, 7]]
 # The ring's range without its two extremes is this many standard deviations of white noise.
 _RANGE_IN_SIGMAS = 1.7
+# Its lower quartile is this share of its mean.
+_LOWER_QUARTILE = 0.7
 # The least local variation, in working units and in stored steps: below it even a flat area hides a defect.
 _LEAST_SCALE = 0.006
 _LEAST_STEPS = 0.75
@@ -64,7 +69,7 @@ def _unpredictable(plane: Floats, known: Mask, found: Mask, threshold: float, st
     cleaned = _without(plane, found)
     low, high = ring_bounds(cleaned)
     floor = max(_LEAST_SCALE, _LEAST_STEPS * step)
-    noise = max(_noise((high - low) / _RANGE_IN_SIGMAS), floor)
+    noise = max(_quiet_sigma(low, high), floor)
     suspect = known & (found | (np.abs(plane - np.clip(plane, low, high)) > threshold * floor))
     if not (known & ~suspect).any():
         return found
@@ -118,7 +123,7 @@ def _outliers(plane: Floats, known: Mask, threshold: float, step: float) -> Mask
     rise, sign = np.abs(excess[suspect]), np.sign(excess[suspect])
     windows = _windows(plane, suspect) * sign[:, None]
     scale = (spread[suspect] + np.median(_windows(spread, suspect), axis=1)) / 2
-    noise = _noise(spread)
+    noise = _quiet_sigma(low, high)
     scale = np.maximum(scale, noise)
     sound = (rise > threshold * scale) & (_wings(windows) < np.maximum(_STAR_WINGS * rise, 1.5 * noise))
     sound &= _windows(known, suspect)[:, _INNER].sum(axis=1) >= _FEWEST_KNOWN_NEIGHBOURS
@@ -129,19 +134,17 @@ def _outliers(plane: Floats, known: Mask, threshold: float, step: float) -> Mask
     return suspect
 
 
-def _noise(spread: Floats) -> float:
-    """From the lower quartile of the local spreads, which for white noise is 0.7 of its deviation."""
-    return float(np.quantile(spread[::3, ::3], 0.25)) / 0.7
+def _quiet_sigma(low: Floats, high: Floats) -> float:
+    """From the quietest quarter of the rings. Dense impulses spoil every patch, and widen most rings."""
+    return float(np.quantile((high - low)[::3, ::3], 0.25)) / (_LOWER_QUARTILE * _RANGE_IN_SIGMAS)
 
 
 def _stuck(plane: Floats, known: Mask, step: float) -> Mask:
     """Salt and pepper: where many outliers have one value, so has every small cluster of that value."""
     low, high = ring_bounds(plane)
     excess = (plane - np.clip(plane, low, high)) * known
-    # The lower quartile, because dense impulses widen most rings.
-    quiet = float(np.quantile((high - low)[::3, ::3], 0.25))
     gross = _GROSS_IN_SIGMAS * max(
-        min(quiet / _RANGE_IN_SIGMAS, _MOST_NOISE), _LEAST_SCALE, _LEAST_STEPS * step
+        min(_LOWER_QUARTILE * _quiet_sigma(low, high), _MOST_NOISE), _LEAST_SCALE, _LEAST_STEPS * step
     )
     found = np.zeros(plane.shape, bool)
     for sign in (1, -1):

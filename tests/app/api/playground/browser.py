@@ -1,4 +1,4 @@
-"""Headless Chromium. `python -m tests.playground.browser` installs it where that can be done unasked."""
+"""Headless Chromium. Run as a module, this installs it where that can be done unasked."""
 
 import os
 import shutil

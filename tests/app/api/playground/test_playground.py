@@ -15,9 +15,9 @@ from playwright.sync_api import expect
 
 import pellucid
 from pellucid.registry import METHODS
+from tests.app.api.playground.browser import ABSENT, chromium, find_chromium
 from tests.e2e.processes import environment, wait_until
 from tests.e2e.stack import decoded, encoded, noisy, noisy_png, serving
-from tests.playground.browser import ABSENT, chromium, find_chromium
 
 # In CI a missing browser fails these tests.
 pytestmark = pytest.mark.skipif(not find_chromium() and not os.environ.get("CI"), reason=ABSENT)
