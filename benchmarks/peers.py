@@ -15,6 +15,7 @@ Denoiser = Callable[[Array, float | Array], Array]
 
 
 def _optional(package: str, function: str) -> Denoiser | None:
+    vars(np).setdefault("trapz", np.trapezoid)  # bm4d still calls it by the name that NumPy has dropped.
     try:
         denoiser: Denoiser = getattr(import_module(package), function)
     except ImportError:

@@ -31,7 +31,7 @@ def enhance(
     Parameters
     ----------
     data
-        An array of any real dtype, or an `Image` from `read`. It is not modified.
+        An array of any real or complex dtype, or an `Image` from `read`. It is not modified.
     method
         The name of a restoration method.
     certainty

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -39,6 +39,23 @@ class RestoreParams(Params):
         description="Whether missing samples are filled. By default those marked by a certainty or a mask "
         "are, and those that the data itself marks (NaN, nodata, alpha 0) stay so marked.",
     )
+    mosaic: Literal["auto", "none", "RGGB", "BGGR", "GRBG", "GBRG"] = Field(
+        "auto",
+        description="The colour filters over each 2 by 2 samples of a raw frame, whose four planes are then "
+        "restored as channels. `auto` tells a mosaic from the data.",
+    )
+    dtype: Literal["float32"] | None = Field(
+        None,
+        description="`float32` returns the result in the input's units, without rounding it to integers.",
+    )
+
+    def at_half_size(self) -> Self:
+        """The same request, for the planes of a mosaic."""
+        return self
+
+    def copies_samples(self) -> bool:
+        """Whether the result is to hold only values that the input has."""
+        return False
 
 
 Sigma = Annotated[
@@ -111,6 +128,8 @@ class Method(Generic[P]):
     kind: Literal["restore", "analysis"] = "restore"
     #: Whether it also fills the samples that the data itself marks as missing, unless told otherwise.
     fills_missing: bool = False
+    #: Whether it leaves the noise in the data, and so out of its uncertainty.
+    keeps_noise: bool = False
     #: Peak memory for each input sample, input and outputs included, for refusing a job before it starts.
     bytes_per_sample: int = 32
 

@@ -38,6 +38,11 @@ class Case:
     def __repr__(self):
         return "-".join([self.method.name, *map(str, self.params.values()), f"{self.ndim}d"])
 
+    @property
+    def knows_zero(self):
+        """Light is not negative, and nor is a magnitude."""
+        return self.method.name == "deblur" or self.params.get("noise") == "rician"
+
     def run(self, data, **options):
         axes = AXES[self.ndim] + "C" * (data.ndim - self.ndim)
         return pellucid.enhance(data, self.method.name, axes=axes, **self.params, **options)
@@ -58,6 +63,8 @@ def variants(method):
     for name, field in method.params.model_fields.items():
         if name == "noise" and method.kind == "restore" and method.name != "steerable":
             continue  # All denoisers share that code.
+        if name in ("dtype", "mosaic"):
+            continue  # The pipeline sees to these, and has its own tests.
         yield from ({name: value} for value in choices(field.annotation) if value != field.default)
 
 
@@ -98,7 +105,8 @@ def test_shape_dtype_and_units_come_back(case, dtype, channels):
     result = case.run(data)
     assert_well_formed(result, data, case.ndim)
     assert set(result.outputs) <= {output.name for output in case.method.outputs}
-    assert result.image.mean(dtype=float) == pytest.approx(data.mean(dtype=float), abs=1)
+    if case.params.get("noise") != "rician":  # Its floor is a part of the mean.
+        assert result.image.mean(dtype=float) == pytest.approx(data.mean(dtype=float), abs=1)
 
 
 def test_integers_are_rounded_and_clipped(case):
@@ -151,6 +159,7 @@ def test_a_zero_background_gives_finite_output(case):
 @given(exponent=st.sampled_from([-9, 9, -3.3, 2.7]), offset=st.sampled_from([1e6, 0, -40]), seed=seeds)
 def test_units_do_not_matter(case, exponent, offset, seed):
     data, scale = case.scene(seed).astype(np.float64), 10.0**exponent
+    offset *= not case.knows_zero
     plain, scaled = case.run(data), case.run(scale * (data + offset))
     assert rms(scaled.image / scale - offset - plain.image) < 0.005 * SIGMA
     assert rms(scaled.certainty - plain.certainty) < 0.005

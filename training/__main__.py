@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 import torch
 
+from pellucid.core.network.session import WEIGHTS
 from pellucid_worker.allocator import keep_freed_memory
 from training.examples import ROUND
 from training.export import export
@@ -14,11 +15,10 @@ from training.loop import Run
 from training.simulation.scenes import Scenes, picture_files
 from training.validation import table, validation_sets
 
-_STEPS = 23_000
+_STEPS = 16_000
 _TABLES = 8
 # One picture in this many is kept back for the table.
 _KEPT_BACK = 25
-_WEIGHTS = Path(__file__).parents[1] / "pellucid/core/network/weights.onnx"
 
 
 def main() -> None:
@@ -32,7 +32,7 @@ def main() -> None:
     parser.add_argument(
         "--checkpoint", type=Path, default=Path("checkpoints/network.pt"), help="resumed if it exists"
     )
-    parser.add_argument("--output", type=Path, default=_WEIGHTS)
+    parser.add_argument("--output", type=Path, default=WEIGHTS, help="the folder for the weights")
     options = parser.parse_args()
     if not options.folder.is_dir() or len(files := picture_files(options.folder)) < 2:
         parser.error(f"{options.folder} is not a folder with at least two pictures")
@@ -52,7 +52,7 @@ def main() -> None:
     def validate() -> None:
         if run.step * _TABLES // options.steps > (run.step - ROUND) * _TABLES // options.steps:
             print(f"\nafter {run.step} steps", *table(run.network, sets), "", sep="\n", flush=True)
-            export(run.network, options.checkpoint.with_suffix(".onnx"))
+            export(run.network, options.checkpoint.with_suffix(""))
 
     run.train(scenes, validate)
     export(run.network, options.output)

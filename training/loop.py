@@ -11,12 +11,13 @@ from training import losses
 from training.examples import ROUND, Example, batches
 from training.model import Network
 from training.muon import Muon
-from training.simulation.captures import any_capture
-from training.simulation.hard_cases import late_capture
+from training.simulation.hard_cases import late_capture, training_capture
 from training.simulation.scenes import Scenes
 
-_MUON_RATE, _ADAM_RATE, _WEIGHT_DECAY = 0.005, 0.0008, 0.02
+_MUON_RATE, _ADAM_RATE, _WEIGHT_DECAY = 0.005, 0.001, 0.02
 _WARM_UP_STEPS = 100
+# The rates fall to 0 over this last share of a run. Until then, a checkpoint serves a run of any length.
+_COOLING_SHARE = 0.5
 _LARGEST_GRADIENT = 2.0
 _ROUNDS_BETWEEN_CHECKPOINTS = 5
 
@@ -24,25 +25,15 @@ _ROUNDS_BETWEEN_CHECKPOINTS = 5
 class Run:
     def __init__(self, seed: int, steps: int, checkpoint: Path) -> None:
         torch.manual_seed(seed)
-        self.network = Network().to(memory_format=torch.channels_last)
+        self.network = Network()
         self.step, self._seed, self._steps, self._checkpoint = 0, seed, steps, checkpoint
-        # Muon suits layers that map features to features. Adam takes those that touch inputs and outputs.
-        inner = (
-            "encoders",
-            "downs",
-            "ups",
-            "decoders",
-            "judge.features.w",
-            "judge.ratios.w",
-            "judge.around.w",
-            "judge.within.w",
-        )
-        weights = dict(self.network.named_parameters())
+        inner = self.network.inner_weights()
+        others = [
+            weights for weights in self.network.parameters() if all(weights is not one for one in inner)
+        ]
         self._optimisers = {
-            _MUON_RATE: Muon([weights[name] for name in weights if name.startswith(inner)], 0, _WEIGHT_DECAY),
-            _ADAM_RATE: torch.optim.Adam(
-                [weights[name] for name in weights if not name.startswith(inner)], 0, (0.9, 0.99)
-            ),
+            _MUON_RATE: Muon(inner, 0, _WEIGHT_DECAY),
+            _ADAM_RATE: torch.optim.Adam(others, 0, (0.9, 0.99), foreach=True),
         }
         if checkpoint.exists():
             self._load()
@@ -50,7 +41,8 @@ class Run:
     def train(self, scenes: Scenes, after_round: Callable[[], None]) -> None:
         while self.step < self._steps:
             started, terms = time.perf_counter(), []
-            instrument = any_capture if self.step < self._steps / 2 else late_capture
+            is_cooling = self.step >= (1 - _COOLING_SHARE) * self._steps
+            instrument = late_capture if is_cooling else training_capture
             for batch in batches(np.random.default_rng([self._seed, self.step]), scenes, instrument):
                 terms.append(self._learn(batch))
             if self.step % (ROUND * _ROUNDS_BETWEEN_CHECKPOINTS) == 0 or self.step >= self._steps:
@@ -77,7 +69,7 @@ class Run:
         self.network.zero_grad()
         torch.autograd.backward(terms.sum())
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), _LARGEST_GRADIENT, error_if_nonfinite=True)
-        share = min((self.step + 1) / _WARM_UP_STEPS, max(1 - self.step / self._steps, 0))
+        share = min((self.step + 1) / _WARM_UP_STEPS, 1, max(1 - self.step / self._steps, 0) / _COOLING_SHARE)
         for rate, optimiser in self._optimisers.items():
             optimiser.param_groups[0]["lr"] = rate * share
             optimiser.step()
@@ -97,8 +89,9 @@ class Run:
 
     def _load(self) -> None:
         state = torch.load(self._checkpoint)
-        if state["plan"] != (self._seed, self._steps):
-            seed, steps = state["plan"]
+        seed, steps = state["plan"]
+        is_cooling = state["step"] > (1 - _COOLING_SHARE) * min(steps, self._steps)
+        if seed != self._seed or (is_cooling and steps != self._steps):
             raise ValueError(f"{self._checkpoint} is of a run with --seed {seed} --steps {steps}.")
         self.step = state["step"]
         self.network.load_state_dict(state["network"])

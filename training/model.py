@@ -1,7 +1,8 @@
-"""The network: a small U-Net that finds the noise, its spectrum, and the error that is left.
+"""The network: it splits a picture into bands, judges how much of each coefficient is noise, and adds up.
 
-The path from samples to samples has no biases and only ReLU, so it grows in step with its input. The
-judge sees only ratios, which do not change with the input's scale, and so is free to have biases.
+The bands are linear in the picture. The judge, a small U-Net, sees only their sizes over the size of the
+picture's quiet places, which do not change with the picture's scale. So the noise that is found grows in step
+with the input, although the judge has biases.
 """
 
 from itertools import pairwise
@@ -10,125 +11,133 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pellucid.core.network.inputs import SIZES, SPECTRA, SPECTRUM
-from pellucid.core.network.traits import TRAITS
-from training import winograd
+from pellucid.core.network.cells import BANDS, CELL
+from pellucid.core.network.inputs import CONTEXT, SIZES, SPECTRA, SPECTRUM
+from training.bands import COEFFICIENTS, MEANS, Bands
+from training.layers import Block, Down, Pointwise, Up, enlarged
 
-_WIDTHS = (32, 48, 80, 128)
-_JUDGE_WIDTH = 64
-_ERROR_FEATURES = 12
+_WIDTHS = (32, 64, 80, 96)
+_SCALES = len(_WIDTHS) - 1
+# Halving a picture by its means leaves half of white noise, and more of any other.
+_HALVING_GAIN = 1.5
+# Adam's steps are of one size, so numbers that must travel far are stored smaller.
+_STORED_SMALLER = 10
 # Keeps a blank cell from dividing 0 by 0. It is far below the rounding of float32 in working units.
-_TINY = 1e-12
+_TINY = 1e-9
 
 
-def _convolution(inputs: int, outputs: int, size: int = 3, stride: int = 1) -> nn.Conv2d:
-    return nn.Conv2d(inputs, outputs, size, stride, (size - stride) // 2, bias=False)
+class _Scale(nn.Module):
+    """The bands of one scale, and the share of each coefficient that is noise."""
 
-
-def _enlarged(coarse: Tensor, factor: int) -> Tensor:
-    return functional.interpolate(coarse, scale_factor=factor, mode="bilinear")
-
-
-def _apply(layer: nn.Conv2d, features: Tensor) -> Tensor:
-    """The layer, by the route that trains fastest."""
-    if not torch.is_grad_enabled():
-        return functional.conv2d(features, layer.weight, None, layer.stride, layer.padding)
-    if layer.kernel_size == (1, 1):
-        return functional.linear(features.permute(0, 2, 3, 1), layer.weight.flatten(1)).permute(0, 3, 1, 2)
-    if all(side % winograd.TILE == 0 for side in features.shape[2:]):
-        return winograd.convolve(features, layer.weight)
-    return functional.conv2d(features, layer.weight, None, layer.stride, layer.padding)
-
-
-class _Block(nn.Module):
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, is_finest: bool) -> None:
         super().__init__()
-        # The finest level has most positions, and a second 3 by 3 layer there costs much time.
-        self.first, self.second = (
-            _convolution(width, width),
-            _convolution(width, width, 1 if width == _WIDTHS[0] else 3),
+        self.bands = Bands()
+        self.reading = Pointwise(COEFFICIENTS, width)
+        self.placing = nn.Parameter(0.03 * torch.randn(width, 3))
+        self.sharing = Pointwise(width, COEFFICIENTS)
+        # At first: a soft threshold on each coefficient of the finest scale.
+        offsets = torch.full((COEFFICIENTS, 1, 1), 1.5 if is_finest else -4.0)
+        offsets[MEANS] = offsets[MEANS].clamp(max=-3)
+        self.offsets = nn.Parameter(offsets / _STORED_SMALLER)
+        self.slopes = nn.Parameter(torch.full((COEFFICIENTS, 1, 1), -1 / _STORED_SMALLER))
+
+    def read(self, sizes: Tensor, means: Tensor) -> Tensor:
+        """Features of the coefficients' sizes, and of the local means, which tell bright from dark."""
+        weights = self.reading.weight
+        bias = self.reading.bias - weights.sum(1) / 2
+        features = Pointwise.mix(sizes, weights[:, : int(sizes.shape[1])], bias)
+        levels = torch.tanh(means / 4)
+        return features + Pointwise.mix(
+            levels, _STORED_SMALLER / 2 * self.placing[:, : int(means.shape[1])], None
         )
 
-    def forward(self, features: Tensor) -> Tensor:
-        return features + _apply(self.second, torch.relu(_apply(self.first, features)))
+    def noise(self, coefficients: Tensor, sizes: Tensor, features: Tensor) -> Tensor:
+        used = slice(int(coefficients.shape[1]))
+        odds = self.sharing.mix(
+            features, self.sharing.weight[used], _STORED_SMALLER * self.offsets[used].flatten()
+        )
+        shares = torch.sigmoid(torch.addcmul(odds, sizes, _STORED_SMALLER * self.slopes[used]))
+        return self.bands.join(coefficients * shares)
 
 
-class _Up(nn.Module):
-    def __init__(self, inputs: int, outputs: int) -> None:
+class _Verdict(nn.Module):
+    """For each cell, from the coarsest features and the context."""
+
+    def __init__(self, width: int) -> None:
         super().__init__()
-        self.widen = _convolution(inputs, 4 * outputs, 1)
+        self.ratios, self.rethinking = Pointwise(CONTEXT, width), Pointwise(width, width)
+        self.plain_ratios, self.neighbours = Pointwise(CONTEXT, width), Pointwise(width, width)
+        self.around, self.within = Block(width), Block(width, 1)
+        self.answers = Pointwise(width, 3 * SPECTRUM + 2)
+        self.shifts = nn.Parameter(torch.zeros(3, width))
 
-    def forward(self, features: Tensor) -> Tensor:
-        return functional.pixel_shuffle(_apply(self.widen, features), 2)
-
-
-class _Judge(nn.Module):
-    """For each cell: the noise's spectrum, the share of the decoder's find to remove, the odds of noise."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.features = nn.Conv2d(_WIDTHS[-1], _JUDGE_WIDTH, 1)
-        self.ratios = nn.Conv2d(SPECTRA + TRAITS, _JUDGE_WIDTH, 1)
-        self.around = nn.Conv2d(_JUDGE_WIDTH, _JUDGE_WIDTH, 3, padding=1, padding_mode="replicate")
-        self.within = nn.Conv2d(_JUDGE_WIDTH, _JUDGE_WIDTH, 1)
-        self.verdict = nn.Conv2d(_JUDGE_WIDTH, 3 * SPECTRUM + 4, 1)
-
-    def forward(self, features: Tensor, context: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        spectra = context[:, :SPECTRA]
-        ratios = torch.log(spectra / (spectra.mean(1, keepdim=True) + _TINY) + 0.01) / 2 + 0.5
-        ratios = torch.cat([ratios, context[:, SIZES:]], 1)
-        features = features / (features.abs().mean(1, keepdim=True) + _TINY)
-        hidden = torch.relu(self.features(features) + self.ratios(ratios))
-        hidden = hidden + torch.relu(self.around(hidden))
-        hidden = hidden + torch.relu(self.within(hidden))
-        verdict = self.verdict(hidden)
+    def forward(self, features: Tensor, context: Tensor, unit: Tensor) -> tuple[Tensor, ...]:
+        """The features; the noise's spectrum; its mean where it is clipped; the share to remove; its odds."""
+        spectra, pressing, traits = context.split([SPECTRA, SIZES - SPECTRA, CONTEXT - SIZES], 1)
+        ratios = torch.cat(
+            [0.7 * torch.log(spectra / unit + 0.05), torch.tanh(pressing / unit / 3), traits], 1
+        )
+        features = features + self.plain_ratios(ratios) + self.rethinking(torch.relu(self.ratios(ratios)))
+        features = self.around(features)
+        nearby = functional.avg_pool2d(torch.relu(features), 5, 1, 2, count_include_pad=False)
+        features = self.within(features + self.neighbours(nearby))
+        *shares, rest = self.answers(features).split(SPECTRUM, 1)
         own, alike, _, typical = spectra.split(SPECTRUM, 1)
-        shares = torch.sigmoid(verdict[:, : 3 * SPECTRUM] - 1).split(SPECTRUM, 1)
-        noise = 1.5 * (shares[0] * own + shares[1] * alike + shares[2] * typical)
-        return noise, torch.sigmoid(verdict[:, 3 * SPECTRUM : -1] + 2), verdict[:, -1:]
+        parts = [
+            torch.sigmoid(share - 1) * part for share, part in zip(shares, (own, alike, typical), strict=True)
+        ]
+        shift = Pointwise.mix(features, self.shifts, None) * pressing.abs().mean(1, keepdim=True)
+        return (
+            features,
+            1.5 * (parts[0] + parts[1] + parts[2]),
+            shift,
+            torch.sigmoid(rest[:, :1] + 3),
+            rest[:, 1:],
+        )
 
 
 class Network(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         steps = list(pairwise(_WIDTHS))
-        self.stem = _convolution(12, _WIDTHS[0])
-        self.encoders = nn.ModuleList(_Block(width) for width in _WIDTHS)
-        self.downs = nn.ModuleList(_convolution(fine, coarse, 2, 2) for fine, coarse in steps)
-        self.told_context = nn.ModuleList(_convolution(SIZES, width, 1) for width in _WIDTHS[1::2])
-        self.judge = _Judge()
-        self.told_noise = nn.ModuleList(_convolution(SPECTRUM, width, 1) for width in _WIDTHS[:3])
-        self.ups = nn.ModuleList(_Up(coarse, fine) for fine, coarse in steps)
-        self.decoders = nn.ModuleList(_Block(width) for width in _WIDTHS[:3])
-        self.head = _convolution(_WIDTHS[0], 12)
-        self.error_features = _convolution(_WIDTHS[0], _ERROR_FEATURES, 1)
-        self.error_weights = nn.Parameter(torch.full((3, _ERROR_FEATURES, 1, 1), -1.5))
-        self.doubt_weights = nn.Parameter(torch.full((3, 2 * SPECTRUM, 1, 1), -2.5))
+        self.scales = nn.ModuleList(_Scale(width, width == _WIDTHS[0]) for width in _WIDTHS[:_SCALES])
+        self.downs = nn.ModuleList(Down(fine, coarse) for fine, coarse in steps)
+        # The finest scale has most positions, and a block more there costs much time.
+        self.encoders = nn.ModuleList([nn.Identity(), *(Block(width) for width in _WIDTHS[1:_SCALES])])
+        self.verdict = _Verdict(_WIDTHS[-1])
+        self.ups = nn.ModuleList(Up(coarse, fine) for fine, coarse in steps)
+        self.decoders = nn.ModuleList(Block(width) for width in _WIDTHS[:_SCALES])
+        self.claim = Pointwise(_WIDTHS[0], 3)
 
     def forward(self, detail: Tensor, context: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """The noise in opponent colours, and each channel's squared error at half size.
+        """The noise in 1 or 3 opponent colours, and each of 3 channels' squared error at half size.
 
         Then, for each cell, the noise's spectrum and the logarithm of the odds that there is any.
         """
-        features, skips = self.stem(functional.pixel_unshuffle(detail, 2)), []
-        for level, encoder in enumerate(self.encoders):
-            if level:
-                features = self.downs[level - 1](features)
-            if level == 1:
-                features = features + _enlarged(self.told_context[0](context[:, :SIZES]), 4)
-            elif level == 3:
-                features = features + self.told_context[1](context[:, :SIZES])
-            features = encoder(features)
-            skips.append(features)
-        spectra, gates, odds = self.judge(features, context)
-        for level in (2, 1, 0):
-            features = self.ups[level](features) + skips[level]
-            features = features + _apply(self.told_noise[level], _enlarged(spectra, 8 >> level))
-            features = self.decoders[level](features)
-        noise = functional.pixel_shuffle(self.head(features), 2) * _enlarged(gates, 16)
-        sizes = torch.cat([spectra, context[:, :SPECTRUM]], 1).detach()
-        doubt = functional.conv2d(sizes.square(), torch.exp(2 * self.doubt_weights))
-        local = functional.conv2d(
-            _apply(self.error_features, features).square(), torch.exp(2 * self.error_weights)
-        )
-        return noise, local + _enlarged(doubt, 8), spectra, odds
+        quiet, own = (context[:, start : start + BANDS].mean(1, keepdim=True) for start in (SPECTRUM, 0))
+        unit = quiet + 0.05 * own + _TINY
+        units = [enlarged(unit, CELL >> (level + 1)) for level in range(_SCALES)]
+        scales = [scale for scale in self.scales if isinstance(scale, _Scale)]
+        seen, features = [], torch.zeros(())
+        for level, scale in enumerate(scales):
+            coefficients = scale.bands.split(detail)
+            sizes = torch.log(torch.addcmul(torch.ones(()), coefficients.abs(), 3 / units[level]))
+            detail = functional.avg_pool2d(detail, 2) * _HALVING_GAIN
+            read = scale.read(sizes, detail / units[level])
+            features = self.encoders[level](read + features if level else read)
+            seen.append((coefficients, sizes, features))
+            features = self.downs[level](features)
+        features, spectra, shift, share, odds = self.verdict(features, context, unit)
+        noise = enlarged(shift[:, : int(detail.shape[1])], 2)
+        for level in reversed(range(_SCALES)):
+            coefficients, sizes, skipped = seen[level]
+            features = self.decoders[level](self.ups[level](features) + skipped)
+            noise = scales[level].noise(coefficients, sizes, features) + enlarged(noise / _HALVING_GAIN, 2)
+        variance = (units[0] * torch.exp(self.claim(features).clamp(-12, 8) / 2 - 1)).square()
+        return noise * enlarged(share, CELL), variance, spectra, odds
+
+    def inner_weights(self) -> list[Tensor]:
+        """Those that map features to features, which Muon suits."""
+        outer = {id(self.claim.weight), id(self.verdict.answers.weight)}
+        layers = [layer for layer in self.modules() if isinstance(layer, Pointwise | nn.Conv2d)]
+        return [layer.weight for layer in layers if id(layer.weight) not in outer]

@@ -135,3 +135,8 @@ def convolve(features: Tensor, weights: Tensor) -> Tensor:
     """As `conv2d` with a padding of 1."""
     result: Tensor = _Convolution.apply(features, weights)
     return result
+
+
+def fits(features: Tensor, weights: Tensor) -> bool:
+    whole_tiles = all(side % TILE == 0 for side in features.shape[2:])
+    return whole_tiles and all(channels % LANES == 0 for channels in weights.shape[:2])

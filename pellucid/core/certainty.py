@@ -10,6 +10,8 @@ from pellucid.core.signal import Estimate, Floats
 #: A sample counts as right when its error is under this, in working units: 1/32 of the signal's range,
 #: which is 8 levels in an 8-bit picture of full contrast, about where an error starts to show.
 TOLERANCE = 1 / 32
+#: Noise or a pattern of this size, all over a picture, is plain to anyone.
+PLAINLY_VISIBLE = TOLERANCE / 2
 
 
 @kernel("void(f4[:, ::1], f4[::1], i8, i8)")

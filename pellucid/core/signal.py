@@ -21,6 +21,11 @@ class Units:
     #: The least and greatest value that the input could hold, in working units.
     limits: tuple[float, float] = (-np.inf, np.inf)
 
+    @property
+    def zero(self) -> float:
+        """The caller's 0, in working units."""
+        return -self.offset / self.scale
+
 
 @dataclass(frozen=True, eq=False)
 class Signal:

@@ -137,6 +137,7 @@ def _with_named_axes(array: Array, axes: str) -> tuple[Array, str]:
 
 def _described(array: Array, axes: str | None, kind: str, source: Image | None) -> Image:
     """The array with as much of the source's description as applies to it."""
+    array = np.abs(array) if array.dtype.kind == "c" else array
     if axes is None or len(axes) != array.ndim:
         return Image(array, guess_axes(array.shape) if 2 <= array.ndim <= 5 else "X")
     if kind != "image" or source is None:

@@ -72,6 +72,9 @@ def fit(image: Image, target: Format) -> tuple[Image, list[str]]:
     if target.name == "zip":  # Each member is fitted to its own format.
         return image, warnings
     _check_sides(image, target)
+    if image.data.dtype.kind == "c" and not target.holds("complex"):
+        warnings.append(f"{target.title} cannot hold complex samples: their magnitude was written.")
+        image = replace(image, data=np.abs(image.data))
     # A file's own format has room for more than is worth converting to, such as 12 bits in JPEG.
     native = image.metadata.get("format") == target.name
     image = _fit_stack(image, target, warnings)

@@ -18,9 +18,9 @@ def inspect(file: File, max_samples: int) -> Contents:
     file.seek(start)
     read_header = npy_format.read_array_header_1_0 if is_first_version else npy_format.read_array_header_2_0
     shape, _, dtype = read_header(file)
-    if dtype.kind not in "biuf":
+    if dtype.kind not in "biufc":
         what = "pickled objects, which are never loaded" if dtype.hasobject else f"dtype {str(dtype)[:80]}"
-        raise UnsupportedFormatError(f"The .npy file holds {what}. Save an array of real numbers.")
+        raise UnsupportedFormatError(f"The .npy file holds {what}. Save an array of numbers.")
     guess_axes(shape)
     check_size(shape, max_samples)
     check_length(file, file.tell() + math.prod(shape) * dtype.itemsize, "NumPy")

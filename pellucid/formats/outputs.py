@@ -50,7 +50,9 @@ def default_format(result: Result, name: str, kind: str | None) -> Format:
         return JSON
     if kind_of(result, name, kind) == "picture" and len(result.report.get("axes", "").replace("C", "")) == 2:
         return FORMATS["png"]
-    return own if kind_of(result, name, kind) == "image" or own.holds("nifti") else FORMATS["tiff"]
+    is_as_given = result.source is None or result.outputs[name].dtype == result.source.data.dtype
+    fits = kind_of(result, name, kind) == "image" and (is_as_given or own.name == "npy")
+    return own if fits or own.holds("nifti") else FORMATS["tiff"]
 
 
 def output_image(result: Result, name: str, kind: str | None, target: Format) -> tuple[Image, list[str]]:
@@ -62,6 +64,7 @@ def output_image(result: Result, name: str, kind: str | None, target: Format) ->
     if kind in TABULAR:
         return _table_image(result, name, kind, target)
     if kind == "image":
+        source = source if array.dtype == source.data.dtype else replace(source, value_range=None)
         return as_image(replace(source, data=array, metadata=_restored(source, result)), target), []
     image = _map_image(array, settle(replace(source, certainty=None)), name, target)
     if kind == "picture" or (kind in PAINTED and target.depths):

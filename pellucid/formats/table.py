@@ -85,7 +85,7 @@ _DECLARED = (
            features=f"{_PHOTO} cmyk resolution photoshop comment", longest_side=65500),
     Format("tiff", "TIFF", "image/tiff", (".tif", ".tiff", ".btf"), "tiff", stack_axes=2, bands=True,
            features=f"{_PHOTO} alpha premultiplied cmyk lab inverted resolution iptc photoshop spacing "
-           "nodata valid geotiff gdal imagej ome lut notes tiff_tags"),
+           "nodata valid geotiff gdal imagej ome lut notes tiff_tags complex"),
     Format("webp", "WebP", "image/webp", (".webp",), "webp", depths=(8,), stack_axes=1,
            features=f"{_PHOTO} alpha durations only_colour", longest_side=16383),
     Format("gif", "GIF", "image/gif", (".gif",), "gif", depths=(8,), stack_axes=1,
@@ -98,7 +98,8 @@ _DECLARED = (
     Format("pnm", "PNM", "image/x-portable-anymap", (".pnm", ".pgm", ".ppm", ".pbm"), "pnm",
            depths=(1, 8, 10, 12, 14, 16), features="comment"),
     Format("pfm", "PFM", "image/x-portable-floatmap", (".pfm",), "pfm"),
-    Format("npy", "NumPy", "application/x-npy", (".npy",), "npy", stack_axes=2, bands=True),
+    Format("npy", "NumPy", "application/x-npy", (".npy",), "npy", stack_axes=2, bands=True,
+           features="complex"),
     Format("heic", "HEIC", "image/heic", (".heic", ".heif", ".hif"), "heic", ("heif", "pillow_heif"),
            depths=(8, 10), stack_axes=1, features=f"{_PHOTO} alpha premultiplied cicp", longest_side=16384),
     Format("nifti", "NIfTI", "application/x-nifti", (".nii",), "nifti", ("medical", "nibabel"),

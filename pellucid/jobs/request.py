@@ -54,9 +54,14 @@ class JobRequest(BaseModel):
 
 
 def parse_request(fields: Mapping[str, str], filename: str | None = None) -> JobRequest:
-    """Read the fields of `JobRequest`, with `method` and `params` as the short way to give one step."""
+    """Read the fields of `JobRequest`, with `method` and `params` as the short way to give one step.
+
+    `dtype` is short for that parameter of the first step.
+    """
     values: dict[str, Any] = {name: text.strip() for name, text in fields.items()}
     values["steps"] = _steps(values.pop("method", None), values.pop("params", None), values.get("steps"))
+    if (dtype := values.pop("dtype", None)) is not None:
+        values["steps"][0].params["dtype"] = dtype
     if "spacing" in values:
         values["spacing"] = _spacing(values["spacing"])
     try:

@@ -71,7 +71,7 @@ def output_kinds(steps: Sequence[Step], result: Result) -> dict[str, str]:
 
 
 def estimate_memory(steps: Sequence[Step], samples: int, *, gaps: bool = False) -> int:
-    """The bytes that a worker needs at most. Later steps get graded certainty, which costs as gaps do."""
+    """The bytes that a worker needs at most. Later steps may get graded certainty, which costs as gaps do."""
     needs = (step.params.bytes_per_sample() or step.method.bytes_per_sample for step in steps)
     return _BASE_MEMORY + samples * (max(needs) + (_GAP_BYTES_PER_SAMPLE if gaps or len(steps) > 1 else 0))
 

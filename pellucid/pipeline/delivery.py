@@ -1,6 +1,7 @@
 """From a method's estimate or measurement back to the caller's shape, dtype and units."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,22 +13,30 @@ from pellucid.core.signal import Estimate, Floats
 from pellucid.image import Image
 from pellucid.method import Output
 from pellucid.pipeline.intake import Intake, block_size, is_marked, opacity, opaque_value, storable_range
+from pellucid.pipeline.rounding import dithered
 
 
-def deliver(
-    intake: Intake, estimate: Estimate, *, fill_marked: bool, fill_masked: bool
-) -> dict[str, NDArray[Any]]:
-    """The outputs by name.
+@dataclass(frozen=True)
+class Form:
+    """How the image is to come back. What is not filled does so as it came, with certainty 0."""
 
-    `fill_marked` concerns positions that the data itself marks as missing, and `fill_masked` those that
-    the caller gave certainty 0. What is not filled comes back as it came, with certainty 0.
-    """
-    unfilled = _unfilled_positions(intake, fill_marked, fill_masked)
+    #: For the positions that the data itself marks as missing, and for those given certainty 0.
+    fill_marked: bool
+    fill_masked: bool
+    as_float32: bool = False
+    dithered: bool = False
+    #: Whether each value becomes the nearest that the input has.
+    copied: bool = False
+
+
+def deliver(intake: Intake, estimate: Estimate, form: Form) -> dict[str, NDArray[Any]]:
+    """The outputs by name."""
+    unfilled = _unfilled_positions(intake, form.fill_marked, form.fill_masked)
     certainty = estimate.certainty
     if unfilled is not None:
         certainty = np.where(unfilled, np.float32(0), certainty)
     outputs = {
-        "image": _image(intake, estimate, unfilled, fill_marked),
+        "image": _image(intake, estimate, unfilled, form),
         "certainty": np.ascontiguousarray(intake.layout.map_outward(certainty)),
     }
     if estimate.uncertainty is not None:
@@ -81,14 +90,15 @@ def _unfilled_positions(intake: Intake, fill_marked: bool, fill_masked: bool) ->
 
 
 def _image(
-    intake: Intake, estimate: Estimate, unfilled: NDArray[np.bool_] | None, fill_marked: bool
+    intake: Intake, estimate: Estimate, unfilled: NDArray[np.bool_] | None, form: Form
 ) -> NDArray[Any]:
     source, units, values = intake.image, intake.signal.units, estimate.values
-    image = np.empty(source.data.shape, source.data.dtype)
+    image = np.empty(source.data.shape, np.float32 if form.as_float32 else source.data.dtype)
+    storing = replace(source, data=image, value_range=None) if form.as_float32 else source
     target = intake.layout.samples_inward(image)
     if intake.alpha is not None:
         target[-1] = intake.alpha
-        if fill_marked:
+        if form.fill_marked:
             target[-1][~(intake.alpha > 0)] = opaque_value(source)
     exact = np.float32 if image.dtype.kind != "f" and image.dtype.itemsize <= 2 else np.float64
 
@@ -97,11 +107,15 @@ def _image(
         restored = np.multiply(values[block], units.scale, dtype=exact)
         restored += units.offset
         if source.alpha == "premultiplied":
-            restored = np.clip(restored, 0, None if image.dtype.kind == "f" else opaque_value(source))
+            restored = np.clip(restored, 0, None if source.data.dtype.kind == "f" else opaque_value(source))
             restored *= opacity(source, target[-1][tile.core])
-        target[block] = _stored(restored, source)
+        target[block] = _stored(
+            dithered(restored, tile.core[-2].start) if form.dithered else restored, storing
+        )
 
     map_tiles(convert, values.shape[1:], block_size(values.shape))
+    if form.copied:
+        _snap(target[: len(values)], intake)
     if estimate.untouched is not None:
         known = True if intake.signal.certainty is None else intake.signal.certainty > 0
         np.copyto(target[: len(values)], intake.samples, where=estimate.untouched & known)
@@ -110,6 +124,12 @@ def _image(
     if unfilled is not None:
         np.copyto(target[: len(values)], intake.samples, where=unfilled)
     return image
+
+
+def _snap(channels: NDArray[Any], intake: Intake) -> None:
+    for channel, given in zip(channels, intake.samples, strict=True):
+        values = np.unique(given[intake.signal.weights() > 0])
+        channel[...] = values[np.searchsorted(values[:-1] / 2 + values[1:] / 2, channel)]
 
 
 def _sound_samples_in_gaps(intake: Intake) -> NDArray[np.bool_]:

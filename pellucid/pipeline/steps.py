@@ -15,8 +15,12 @@ from pellucid.core.signal import Estimate, Signal
 from pellucid.errors import InvalidInputError, InvalidParameterError
 from pellucid.image import Image
 from pellucid.method import Analysis, Method
-from pellucid.pipeline.delivery import deliver, deliver_measurement
+from pellucid.pipeline import rounding
+from pellucid.pipeline.complex_data import as_complex, as_real
+from pellucid.pipeline.delivery import Form, deliver, deliver_measurement
+from pellucid.pipeline.handover import Handover
 from pellucid.pipeline.intake import Intake, take_in
+from pellucid.pipeline.mosaic import find_mosaic, plane_by_plane
 from pellucid.pipeline.slices import measure_slices, slice_by_slice
 from pellucid.pipeline.training import Training, settle_training
 from pellucid.registry import find_method
@@ -39,7 +43,11 @@ class Step:
         return cls(found, found.parse(params))
 
     def apply(self, signal: Signal) -> Estimate:
-        return self.method.function(signal, self.params)
+        if (mosaic := find_mosaic(signal, self.params.mosaic)) is None:
+            return self.method.function(signal, self.params)
+        params = self.params.at_half_size()
+        estimate = plane_by_plane(lambda planes: self.method.function(planes, params), signal)
+        return replace(estimate, report={**estimate.report, "mosaic": mosaic})
 
     def account(self, findings: Mapping[str, Any]) -> dict[str, Any]:
         """Its part of the report."""
@@ -81,14 +89,14 @@ def run_steps(
 ) -> Result:
     """Run steps in order on an image from `pellucid.pipeline.validation.settle`.
 
-    Certainty is handed on, and nothing is rounded in between. `on_progress` gets the fraction done, on
+    What is known is handed on, and nothing is rounded in between. `on_progress` gets the fraction done, on
     this thread, and stops the work by raising. If the last step is an analysis, its outputs come first and
     the certainty is its own.
     """
-    started = time.perf_counter()
+    started, is_complex = time.perf_counter(), image.data.dtype.kind == "c"
     with progress.watch(on_progress):
         with progress.share(_CONVERSION_SHARE):
-            intake = take_in(image)
+            intake = take_in(as_real(image) if is_complex else image)
         check_steps(steps, intake.signal.axes)
         check_training(steps, training is not None)
         classes = None if training is None else settle_training(training, image)
@@ -97,7 +105,7 @@ def run_steps(
         work = _Work(intake.signal, {}, [], [*image.metadata.get("warnings", ())])
         if restoring:
             with progress.share(share):
-                _restore(intake, restoring, work)
+                _restore(intake, restoring, work, is_last=share == 1)
         if share < 1:
             _analyse(intake, steps[-1], classes, work)
     report = {
@@ -111,7 +119,8 @@ def run_steps(
     }
     kinds = {output.name: output.kind for step in steps for output in step.method.outputs}
     known = {name: kinds[name] for name in work.outputs if name in kinds}
-    return Result(work.outputs, report, source=image, kinds=known)
+    outputs = as_complex(work.outputs, image) if is_complex else work.outputs
+    return Result(outputs, report, source=image, kinds=known)
 
 
 @dataclass
@@ -124,12 +133,24 @@ class _Work:
     warnings: list[str]
 
 
-def _restore(intake: Intake, steps: Sequence[Step], work: _Work) -> None:
+def _restore(intake: Intake, steps: Sequence[Step], work: _Work, *, is_last: bool) -> None:
+    known, maps = Handover(intake.signal), dict[str, Any]()
+    untouched: Any = True
     with progress.share(1 - _CONVERSION_SHARE):
-        estimate, work.accounts = _estimate(intake, steps)
-    work.outputs = deliver(intake, estimate, **_filling(steps))
-    work.signal = replace(work.signal, values=estimate.values, certainty=estimate.certainty, hints={})
-    work.warnings += estimate.warnings
+        for index, step in enumerate(steps):
+            with progress.share(1 / (len(steps) - index)):
+                own = slice_by_slice(step.apply, known.signal, step.params.independent.upper())
+            estimate = known.completed(own)
+            untouched = None if untouched is None or own.untouched is None else untouched & own.untouched
+            maps.update(own.maps)
+            work.warnings += own.warnings
+            work.accounts.append(step.account(own.report))
+            if index + 1 < len(steps) or not is_last:
+                known = known.after(own, keeps_noise=step.method.keeps_noise)
+    form = _form(intake, steps, estimate)
+    work.outputs = deliver(intake, replace(estimate, maps=maps, untouched=untouched), form)
+    work.signal = known.signal
+    work.warnings += [rounding.DITHERED] * form.dithered
 
 
 def _analyse(intake: Intake, step: Step, training: Training | None, work: _Work) -> None:
@@ -159,29 +180,14 @@ def _analyse(intake: Intake, step: Step, training: Training | None, work: _Work)
     work.warnings += found.warnings
 
 
-def _estimate(intake: Intake, steps: Sequence[Step]) -> tuple[Estimate, list[dict[str, Any]]]:
-    """The last step's estimate with every step's maps and warnings, and what each step has to report."""
-    signal = intake.signal
-    maps: dict[str, Any] = {}
-    warnings: list[str] = []
-    accounts = []
-    untouched: Any = True
-    for index, step in enumerate(steps):
-        with progress.share(1 / (len(steps) - index)):
-            estimate = slice_by_slice(step.apply, signal, step.params.independent.upper())
-        untouched = (
-            None if untouched is None or estimate.untouched is None else untouched & estimate.untouched
-        )
-        maps.update(estimate.maps)
-        warnings.extend(estimate.warnings)
-        accounts.append(step.account(estimate.report))
-        signal = replace(signal, values=estimate.values, certainty=estimate.certainty, hints={})
-    return replace(estimate, maps=maps, warnings=tuple(warnings), untouched=untouched), accounts
-
-
-def _filling(steps: Sequence[Step]) -> dict[str, bool]:
-    """What is filled: the last step that sets `fill_missing` decides, and else the methods' defaults."""
-    for step in reversed(steps):
-        if step.params.fill_missing is not None:
-            return {"fill_marked": step.params.fill_missing, "fill_masked": step.params.fill_missing}
-    return {"fill_marked": any(step.method.fills_missing for step in steps), "fill_masked": True}
+def _form(intake: Intake, steps: Sequence[Step], estimate: Estimate) -> Form:
+    """The last step that sets `fill_missing` decides what is filled, and else the methods' defaults."""
+    chosen = [step.params.fill_missing for step in steps if step.params.fill_missing is not None]
+    fill_marked = chosen[-1] if chosen else any(step.method.fills_missing for step in steps)
+    as_float32 = any(step.params.dtype == "float32" for step in steps)
+    copied = all(step.params.copies_samples() for step in steps)
+    is_rounded = intake.image.data.dtype.kind in "iu" and not as_float32 and not copied
+    # A repair leaves the sums to the samples that it keeps.
+    is_smoothed = not all(step.method.keeps_noise for step in steps)
+    dithered = is_rounded and is_smoothed and rounding.would_be_biased(estimate.values, intake.signal.units)
+    return Form(fill_marked, chosen[-1] if chosen else True, as_float32, dithered, copied)

@@ -26,7 +26,7 @@ def settle(
     The image's certainty becomes the product of its own, `certainty` and the inverse of `mask`.
     """
     image = data if isinstance(data, Image) else Image(data)  # type: ignore[arg-type]
-    array = _numbers(image.data, "The data")
+    array = _numbers(image.data, "The data", "biufc")
     if array.size == 0:
         raise InvalidInputError(f"The data is empty: it has shape {array.shape}.")
     letters = check_axes(axes or image.axes or guess_axes(array.shape), array.shape)
@@ -63,14 +63,15 @@ def _number(value: Any, name: str) -> float:
         raise InvalidInputError(f"{name} is {str(value)[:40]!r}, but must be a number.") from None
 
 
-def _numbers(value: Any, name: str) -> NDArray[Any]:
+def _numbers(value: Any, name: str, kinds: str = "biuf") -> NDArray[Any]:
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:
         raise InvalidInputError(f"{name} is not an array: {error}") from None
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in kinds:
         hint = " To load a file, call pellucid.read first." if array.ndim == 0 else ""
-        raise InvalidInputError(f"{name} must hold real numbers, but has dtype {array.dtype}.{hint}")
+        wanted = "numbers" if "c" in kinds else "real numbers"
+        raise InvalidInputError(f"{name} must hold {wanted}, but has dtype {array.dtype}.{hint}")
     return array
 
 

@@ -236,7 +236,7 @@ def _in_turn(values: Floats, signal: Signal, period: float) -> Floats:
     known, units = signal.weights() > 0, signal.units
     least = float(signal.values.min(where=known, initial=np.inf))
     most = float(signal.values.max(where=known, initial=-np.inf))
-    zero, slack = -units.offset / units.scale, 1e-5 * period
+    zero, slack = units.zero, 1e-5 * period
     starts = [
         start
         for start in (zero, zero - period / 2)

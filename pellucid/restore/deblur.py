@@ -12,7 +12,7 @@ from pellucid.core.denoising.components import Components, split_components
 from pellucid.core.gaps.filling import typical_certainty
 from pellucid.core.gaps.leaning import kept_share, leaning_on, noise_at
 from pellucid.core.noise import Noise
-from pellucid.core.repairs.deconvolution import psfs
+from pellucid.core.repairs.deconvolution import photons, psfs
 from pellucid.core.repairs.deconvolution.inverse import Canvas
 from pellucid.core.repairs.deconvolution.sharpening import remaining_error, sharpen
 from pellucid.core.repairs.jpeg.detection import find_coding
@@ -30,6 +30,8 @@ _LEAST_SIGMA = 5e-4
 # A JPEG's errors count as rounding to this multiple of its coarseness. It lies between the best values
 # for qualities 50 and 85.
 _JPEG_STEP = 1.75
+# That of float32.
+_ROUNDING = 1e-6
 
 
 class DeblurParams(RestoreParams):
@@ -97,6 +99,11 @@ class DeblurParams(RestoreParams):
     def dimensions(self) -> tuple[int, ...] | None:
         return (3,) if self.psf is not None and np.ndim(self.psf) == 3 and len(self.psf) > 1 else None
 
+    def at_half_size(self) -> Self:
+        if self.psf is None:
+            return self.model_copy(update={"size": self.size / 2})
+        return self.model_copy(update={"psf": psfs.halved(np.array(self.psf)).tolist()})
+
     def sampled_psf(self, signal: Signal) -> psfs.Psf:
         if self.psf is not None:
             given = np.array(self.psf)
@@ -126,15 +133,33 @@ def deblur(signal: Signal, params: DeblurParams) -> Estimate:
 
     with progress.share(0.35):
         progress.steps(range(len(sharp)), invert)
-    values, variance = filter_with_effort(
-        replace(components, values=sharp, noise=tuple(noise)), params.effort
-    )
+    with progress.share(0.7):
+        values, variance = filter_with_effort(
+            replace(components, values=sharp, noise=tuple(noise)), params.effort
+        )
     progress.steps(
         range(len(sharp)), lambda at: remaining_error(values[at], components.values[at], variance[at])
     )
     variance += doubt
     values, variance = components.basis.channels(values), components.basis.channel_variances(variance)
-    return replace(estimate_with_error(values, variance, signal.units.step), report=measured.report())
+    routes = [_keep_positive(canvas, signal, index, values[index]) for index in range(signal.channels)]
+    report = {**measured.report(), "inverses": routes}
+    return replace(estimate_with_error(values, variance, signal.units.step), report=report)
+
+
+def _keep_positive(canvas: Canvas, signal: Signal, index: int, sharp: Floats) -> str:
+    """Where the input is light, so is the result. Corrects one channel in place, and names its inverse."""
+    zero, known = np.float32(signal.units.zero), signal.weights() > 0
+    least = signal.values[index].min(where=known, initial=np.inf)
+    if least < zero - _ROUNDING * abs(zero):
+        return "linear"
+    # A camera adds an offset, so light is counted from the darkest sample.
+    light = (signal.values[index] - least) * known
+    is_dark = photons.is_dark(light[known]) and photons.rings(sharp - least)
+    if is_dark:
+        sharp[...] = photons.deconvolve(canvas, light, known.astype(np.float32)) + least
+    np.maximum(sharp, zero + np.float32(_ROUNDING) * abs(zero), out=sharp)
+    return "photons" if is_dark else "linear"
 
 
 def _with_least_noise(components: Components) -> Components:

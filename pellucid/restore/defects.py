@@ -124,5 +124,6 @@ METHOD = Method(
         Output("mask", "True where a defect was found and replaced.", "mask"),
     ),
     function=defects,
+    keeps_noise=True,
     bytes_per_sample=112,
 )

@@ -125,5 +125,6 @@ METHOD = Method(
     params=DeinterlaceParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=deinterlace,
+    keeps_noise=True,
     bytes_per_sample=170,
 )

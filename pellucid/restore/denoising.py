@@ -15,7 +15,8 @@ class DenoiseParams(RestoreParams):
         description="The noise model. `auto` measures spectrum, dependence on brightness and slow variation, "
         "or means `white` when sigma is given. `white` is the same everywhere and independent from sample to "
         "sample; `correlated` is the same everywhere with any spectrum; `poisson` has a variance, and "
-        "`speckle` a standard deviation, that grows in step with brightness.",
+        "`speckle` a standard deviation, that grows in step with brightness; `rician` is that of a "
+        "magnitude, as in MRI, and the floor that it leaves is removed too.",
     )
     strength: float = Field(
         1.0,

@@ -1,4 +1,4 @@
-"""Removing fixed-pattern noise along rows and columns."""
+"""Removing fixed-pattern noise along rows and columns, and periodic interference."""
 
 from dataclasses import replace
 from typing import Any, Literal
@@ -7,14 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from pellucid.core.filters.sampling import spread_out
 from pellucid.core.gaps.repair import fill_scenes, repaired
+from pellucid.core.noise_model.tile_sampling import as_planes
 from pellucid.core.repairs.stripes import measure_columns
+from pellucid.core.repairs.waves import Wave, find_waves
 from pellucid.core.runtime import progress
+from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
 
 # No sensor's gains differ by more than the exponential of this.
 _LARGEST_LOG_GAIN = 1.0
+_SURVEYED_PLANES = 3
 
 
 class DestripeParams(RestoreParams):
@@ -23,11 +28,15 @@ class DestripeParams(RestoreParams):
         description="Which stripes to look for: columns are vertical ones. Only those found are removed.",
     )
     gain: bool = Field(True, description="Whether gains are corrected as well as offsets.")
+    waves: bool = Field(
+        True, description="Whether periodic interference is removed too: slanted plane waves."
+    )
 
 
 def destripe(signal: Signal, params: DestripeParams) -> Estimate:
     """Measure each column's and row's gain and offset over all frames, and undo them."""
     values, variance = signal.values.copy(), np.zeros_like(signal.values)
+    waves = remove_waves(signal, values, variance) if params.waves and surveyed_waves(signal) else []
     directions = ["columns", "rows"] if params.direction == "both" else [params.direction]
     found: dict[str, Any] = {name: {"offset_sigmas": [], "gain_sigmas": []} for name in directions}
 
@@ -47,7 +56,43 @@ def destripe(signal: Signal, params: DestripeParams) -> Estimate:
     estimate = repaired(signal, filled, variance + doubt, known & (values == signal.values))
     # A correction makes no sample more certain than it came.
     np.minimum(estimate.certainty, signal.weights(), out=estimate.certainty, where=known)
-    return replace(estimate, report={"stripes": found})
+    return replace(estimate, report={"stripes": found, "waves": waves})
+
+
+def _planes(signal: Signal, values: Floats) -> list[tuple[Floats, Floats | None]]:
+    """Views of each channel's planes, with their certainty."""
+    weights = None if signal.certainty is None else as_planes(signal.certainty, signal.ndim)
+    channels = as_planes(values, signal.ndim)
+    return [
+        (plane, None if weights is None else weights[at])
+        for each in channels
+        for at, plane in enumerate(each)
+    ]
+
+
+def surveyed_waves(signal: Signal) -> list[Wave]:
+    planes = _planes(signal, signal.values)
+    return [wave for at in spread_out(len(planes), _SURVEYED_PLANES) for wave in find_waves(*planes[at])]
+
+
+@progress.uncounted()
+def remove_waves(signal: Signal, values: Floats, variance: Floats) -> list[dict[str, Any]]:
+    """In place, plane by plane, since the phase drifts. Returns the waves of the plane that had most."""
+    planes = _planes(signal, values)
+    found = parallel_map(lambda plane: find_waves(*plane), planes)
+    for (plane, weights), error, waves in zip(
+        planes, variance.reshape(-1, *signal.shape[-2:]), found, strict=True
+    ):
+        for wave in waves:
+            plane -= wave.on(plane.shape) * (True if weights is None else weights > 0)
+            error += np.float32(wave.doubt / 2)
+    return [
+        {
+            "frequency": dict(zip("YX", wave.frequency, strict=True)),
+            "amplitude": abs(wave.amplitude) * signal.units.scale,
+        }
+        for wave in max(found, key=len)
+    ]
 
 
 def _correct(values: Floats, variance: Floats, certainty: Floats, *, gain: bool) -> tuple[float, float]:
@@ -81,10 +126,11 @@ def _pinned(values: Floats, known: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 METHOD = Method(
     name="destripe",
-    summary="Removes fixed-pattern stripes: each column's and row's own gain and offset.",
+    summary="Removes fixed-pattern stripes: each column's and row's own gain and offset, and slanted waves.",
     dimensions=(2, 3, 4),
     params=DestripeParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=destripe,
+    keeps_noise=True,
     bytes_per_sample=100,
 )

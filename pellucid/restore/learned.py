@@ -30,22 +30,23 @@ def learned(signal: Signal, params: LearnedParams) -> Estimate:
     return draw(components)
 
 
-def draw(components: Components) -> Estimate:
+def draw(components: Components, *, vouched: bool = False) -> Estimate:
     """The network's estimate. Where the noise model has found no noise, only its doubt is used."""
     signal = components.signal
     with progress.share(0.95 if signal.certainty is None else 0.5):
-        values, variance = denoise_known(signal, 0 if components.is_noise_free else components.strength)
+        strength = 0 if components.is_noise_free else components.strength
+        values, variance = denoise_known(signal, strength, vouched=vouched)
     if signal.certainty is not None:
         filled, doubt = fill_gaps(values, signal.certainty, signal.spacing)
         values, variance = filled, interpolate(variance, signal.certainty, signal.spacing) + doubt
     return components.finished(values, variance, components.noise_free_samples())
 
 
-def denoise_known(signal: Signal, strength: float) -> tuple[Floats, Floats]:
+def denoise_known(signal: Signal, strength: float, *, vouched: bool = False) -> tuple[Floats, Floats]:
     """The channels less this share of their noise, and the squared error. Neither means anything in a gap."""
     channels = signal.values[:1] if is_grey(signal.values) else signal.values
     known = None if signal.certainty is None else as_planes(signal.certainty > 0, signal.ndim)
-    found = predict_planes(as_planes(channels, signal.ndim), known, strength)
+    found = predict_planes(as_planes(channels, signal.ndim), known, strength, vouched=vouched)
     noise, variance = (part.reshape(channels.shape) for part in found)
     remove_coarse(noise, _KEPT_MEAN)
     if len(channels) < signal.channels:

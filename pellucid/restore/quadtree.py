@@ -4,12 +4,15 @@ from typing import Literal
 
 from pydantic import Field
 
+from pellucid.core.filters.local_means import keep_local_means
 from pellucid.core.quadtree import build_tree, estimate_tree
 from pellucid.core.quadtree.directional import smooth_along_edges
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
 from pellucid.restore.denoising import DenoiseParams
+
+_KEPT_MEAN = 8
 
 
 class QuadtreeParams(DenoiseParams):
@@ -43,7 +46,12 @@ def quadtree(signal: Signal, params: QuadtreeParams) -> Estimate:
     values, variance = estimate_tree(tree, variant=params.kind in ("variant", "anisotropic"))
     del tree
     shape = components.values.shape
-    return components.estimate(values.reshape(shape), variance.reshape(shape))
+    values = values.reshape(shape)
+    if params.kind in ("variant", "anisotropic"):
+        # A node that leans on a father across an edge is drawn the same way all along it.
+        for noisy, estimate in zip(components.values, values, strict=True):
+            keep_local_means(noisy, signal.certainty, estimate, _KEPT_MEAN)
+    return components.estimate(values, variance.reshape(shape))
 
 
 METHOD = Method(

@@ -43,7 +43,7 @@ def test_an_analysis_after_a_restoration_measures_the_restored_image():
     noisy = add_noise(WAVE, 0.3)
     result = run_steps(settle(noisy), [Step.parse("steerable", {"sigma": 0.3}), Step.parse("gradient", {})])
     restored = pellucid.enhance(noisy, "steerable", sigma=0.3)
-    expected = analyze(restored.image, "gradient", certainty=restored.certainty)
+    expected = analyze(restored.image, "gradient")
     assert list(result.outputs) == [*expected.outputs, "image", "uncertainty"]
     np.testing.assert_array_equal(result.image, restored.image)
     for name, array in expected.outputs.items():

@@ -169,7 +169,7 @@ def test_threads_share_a_client(stack):
         (noisy(), "steerable", {"sigam": 1}),
         (noisy(), "steerable", {"mask": np.ones((3, 3))}),
         (np.full((8, 8), np.nan), "steerable", {}),
-        (np.zeros((8, 8), complex), "steerable", {}),
+        (np.zeros((8, 8), "m8[s]"), "steerable", {}),
     ],
 )
 def test_errors_are_the_librarys(client, data, method, options):

@@ -72,7 +72,7 @@ def test_damage_gives_an_image_or_a_clear_error(format, samples):
         (bytes(500), "unsupported_format", "not an image"),
         (b"\x89PN", "truncated_file", "cut off"),
         (by_numpy(np.array([[{}]]), allow_pickle=True), "unsupported_format", "pickled"),
-        (by_numpy(np.ones((2, 2), complex)), "unsupported_format", "complex"),
+        (by_numpy(np.ones((2, 2), "m8[s]")), "unsupported_format", "timedelta"),
         (by_numpy(np.ones(5)), "invalid_input", "2 to 5 axes"),
         ("no/such/file.png", "invalid_input", "No such file"),
         (np.ones((2, 2)), "invalid_input", "give a path"),

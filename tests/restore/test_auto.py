@@ -37,7 +37,7 @@ def test_size_and_effort_choose_the_denoiser(shape, effort, chosen, monkeypatch)
         (10**6, {"effort": "fast"}, {"steerable"}),
         (10**6, {"trained": False}, {"patch"}),
         (10**6, {"sigma": 20}, {"patch"}),
-        (10**6, {"noise": "poisson"}, {"patch"}),
+        (10**6, {"noise": "poisson"}, {"patch", "learned"}),
     ],
 )
 def test_the_report_says_what_drew_the_result(most, options, drawn_by, monkeypatch):

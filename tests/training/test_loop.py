@@ -8,7 +8,7 @@ from skimage import data
 torch = pytest.importorskip("torch", reason="PyTorch is in the extra train.")
 
 from pellucid.core.network.inputs import CONTEXT  # noqa: E402
-from pellucid.core.network.session import quiet_runtime  # noqa: E402
+from pellucid.core.network.session import FILES, quiet_runtime  # noqa: E402
 from training import examples, loop, winograd  # noqa: E402
 from training.export import export  # noqa: E402
 from training.model import Network  # noqa: E402
@@ -46,7 +46,8 @@ def test_a_resumed_run_ends_with_the_same_weights(tmp_path, monkeypatch):
     whole = loop.Run(0, 4, tmp_path / "whole.pt")
     whole.train(scenes, lambda: None)
     with pytest.raises(InterruptedError):
-        loop.Run(0, 4, tmp_path / "resumed.pt").train(scenes, stop)
+        # Until its rates begin to fall, a run does not depend on its length.
+        loop.Run(0, 8, tmp_path / "resumed.pt").train(scenes, stop)
     resumed = loop.Run(0, 4, tmp_path / "resumed.pt")
     assert resumed.step == 2
     resumed.train(scenes, lambda: None)
@@ -55,11 +56,13 @@ def test_a_resumed_run_ends_with_the_same_weights(tmp_path, monkeypatch):
         loop.Run(0, 6, tmp_path / "resumed.pt")
 
 
-def test_the_exported_network_is_the_trained_one_at_another_size(tmp_path):
+@pytest.mark.parametrize("channels", FILES)
+def test_the_exported_network_is_the_trained_one_at_another_size(channels, tmp_path):
     torch.manual_seed(0)
     network, detail, context = Network(), torch.randn(2, 3, 32, 80), torch.rand(2, CONTEXT, 2, 5)
-    export(network, tmp_path / "network.onnx")
-    session = quiet_runtime().InferenceSession(tmp_path / "network.onnx")
-    found = session.run(None, {"detail": detail.numpy(), "context": context.numpy()})
+    detail[:, channels:] = 0
+    export(network, tmp_path)
+    session = quiet_runtime().InferenceSession(tmp_path / FILES[channels])
+    found = session.run(None, {"detail": detail[:, :channels].numpy(), "context": context.numpy()})
     for own, expected in zip(found, network(detail, context), strict=True):
-        np.testing.assert_allclose(own, expected.detach(), atol=5e-3, rtol=5e-3)
+        np.testing.assert_allclose(own, expected.detach()[:, : own.shape[1]], atol=5e-3, rtol=5e-3)

@@ -47,8 +47,8 @@ class _Camera:
         balanced = mosaic * _mosaic(np.broadcast_to(self.white_balance, (*mosaic.shape, 3)))
         linear = mix(_demosaic(balanced, self.demosaicing), self.colour_matrix).clip(0, 1)
         dark = self._dark()
-        tones = (linear * (1 - dark) + dark) ** (1 / self.gamma) * 1.055 - 0.055
-        return np.asarray(tones + self.contrast * (tones * tones * (3 - 2 * tones) - tones))
+        encoded = (linear * (1 - dark) + dark) ** (1 / self.gamma) * 1.055 - 0.055
+        return np.asarray(encoded + self.contrast * (encoded * encoded * (3 - 2 * encoded) - encoded))
 
     def _dark(self) -> float:
         return float((0.055 / 1.055) ** self.gamma)
@@ -114,14 +114,17 @@ def expose(random: Random, scene: Picture, shot: float) -> tuple[Picture, Pictur
     if chance(random, 0.15):
         noise *= np.exp(0.15 * smooth_field(random, len(light), 2)[..., 0])
     raw = light + noise
-    return camera.develop(np.maximum(raw, 0) if chance(random, 0.6) else raw), camera.develop(light)
+    return camera.develop(np.maximum(raw, 0) if chance(random, 0.4) else raw), camera.develop(light)
 
 
 def process(random: Random, noisy: Picture, clean: Picture) -> tuple[Picture, Picture]:
     """A camera's own noise reduction and sharpening, which leave coarse, uneven noise behind."""
     noise = noisy - clean
     brightness = grey(noise)
-    colour = blur(noise - brightness, log_uniform(random, 0.4, 4)) * random.uniform(0.25, 1.1)
+    colour = noise - brightness
+    # Colour is smoothed at several scales, and the coarsest blotches survive best.
+    width, kept = log_uniform(random, 0.5, 2.5), random.uniform(0.15, 1.1)
+    colour = kept * blur(colour, width) + random.uniform(0, 1.5 - kept) * blur(colour, 2 * width + 1)
     if chance(random, 0.6):
         brightness = blur(brightness, random.uniform(0.45, 0.8)) * 1.3
     if chance(random, 0.6):
@@ -136,6 +139,8 @@ def process(random: Random, noisy: Picture, clean: Picture) -> tuple[Picture, Pi
         else:
             fine *= kept
         brightness = coarse + fine
+    if chance(random, 0.5):
+        brightness = brightness + random.uniform(0, 0.7) * blur(brightness, log_uniform(random, 1.5, 5))
     noisy = clean + brightness + colour
     if chance(random, 0.6):
         amount, sigma = random.uniform(0.2, 1.3), random.uniform(0.7, 1.6)

@@ -18,6 +18,7 @@ from training.simulation.operations import (
     pick,
     quantise,
     sharpen,
+    smooth_field,
 )
 from training.simulation.scenes import SIDE, Scenes
 
@@ -77,10 +78,18 @@ def compressed(random: Random, scenes: Scenes) -> Capture:
     return Capture(given, scene, scene)
 
 
+def _through_a_lens(random: Random, scene: Picture) -> Picture:
+    """Flare lifts the blacks, and part of the scene may be out of focus."""
+    if chance(random, 0.4):
+        away = (2 * smooth_field(random, SIDE, 3) + random.uniform(0, 2)).clip(0, 1)
+        scene = scene + away * (blur(scene, log_uniform(random, 1.5, 8)) - scene)
+    return np.asarray((scene + (1 - scene) * random.uniform(0.02, 0.12) * chance(random, 0.65)).clip(0, 1))
+
+
 def phone(random: Random, scenes: Scenes) -> Capture:
     """A small sensor's raw file, developed with no noise reduction."""
     scene = scenes.draw(random, _EVERYDAY, _zoom(random, 0.8) * random.uniform(1, 1.6), False)
-    scene = scene * log_uniform(random, 0.2, 1) ** chance(random, 0.6)
+    scene = _through_a_lens(random, scene * log_uniform(random, 0.2, 1) ** chance(random, 0.6))
     noisy, truth = camera.expose(random, scene, log_uniform(random, 1.5e-4, 2.5e-2))
     if chance(random, 0.1):
         noisy, truth = grey(noisy), grey(truth)
@@ -91,17 +100,17 @@ def phone(random: Random, scenes: Scenes) -> Capture:
 def processed(random: Random, scenes: Scenes) -> Capture:
     """A camera's finished picture."""
     scene = scenes.draw(random, _EVERYDAY, _zoom(random, 0.85), False)
-    scene = scene * random.uniform(0.4, 1) ** chance(random, 0.4)
-    noisy, truth = camera.process(random, *camera.expose(random, scene, log_uniform(random, 1.5e-4, 5e-3)))
+    scene = _through_a_lens(random, scene * random.uniform(0.4, 1) ** chance(random, 0.4))
+    noisy, truth = camera.process(random, *camera.expose(random, scene, log_uniform(random, 1.1e-4, 5e-3)))
     if chance(random, 0.08):
         noisy, truth = grey(noisy), grey(truth)
-    stored = pick(random, {"bytes": 2.5, "fine": 4, "coarse": 3, "video": 0.5})
+    stored = pick(random, {"bytes": 2.5, "fine": 3.5, "coarse": 4, "video": 0.5})
     if stored == "video":
         given = codecs.video(random, noisy, random.uniform(0, 0.5))
     elif stored == "bytes":
         given = quantise(noisy)
     else:
-        given = codecs.jpeg(random, noisy, *((90, 99) if stored == "fine" else (68, 90)))
+        given = codecs.jpeg(random, noisy, *((90, 99) if stored == "fine" else (68, 88)))
     return Capture(given, truth, truth)
 
 
@@ -154,7 +163,7 @@ INSTRUMENTS: dict[str, tuple[Instrument, float]] = {
     ),
     "film": (_instrument(noises.film, _EVERYDAY, soft=0.8, grey=0.6), 2.5),
     "counts": (_instrument(noises.counts, _MICROSCOPIC, soft=0.45, grey=0.88), 14),
-    "speckle": (_instrument(noises.speckle, _MEDICAL, soft=0.5, grey=0.97), 5),
+    "speckle": (_instrument(noises.speckle, _MEDICAL, soft=0.5, grey=0.97), 7),
     "rician": (_instrument(noises.rician, _MEDICAL, soft=0.3, grey=1), 1.5),
     "streaks": (_instrument(noises.streaks, _MEDICAL, soft=0.4, grey=1), 1.5),
 }

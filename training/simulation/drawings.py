@@ -111,10 +111,10 @@ def weave(random: Random, photograph: Picture) -> Picture:
 
 def halftone(random: Random, photograph: Picture) -> Picture:
     """A photograph printed with a screen of dots for each ink."""
-    tones = resize(grey(photograph) if chance(random, 0.4) else photograph, _CANVAS).clip(0, 1) ** 0.6
+    levels = resize(grey(photograph) if chance(random, 0.4) else photograph, _CANVAS).clip(0, 1) ** 0.6
     period = log_uniform(random, 5, 18)
-    screens = [sum(map(np.cos, _phases(random, _CANVAS, period, 0))) for _ in range(tones.shape[2])]
-    paper = (tones > 0.5 + np.concatenate(screens, axis=2) / 4).astype(np.float32)
+    screens = [sum(map(np.cos, _phases(random, _CANVAS, period, 0))) for _ in range(levels.shape[2])]
+    paper = (levels > 0.5 + np.concatenate(screens, axis=2) / 4).astype(np.float32)
     printed = resize(blur(paper, random.uniform(0.3, 1.6)), SIDE, cv2.INTER_AREA)
     return np.asarray(np.broadcast_to(0.1 + random.uniform(0.5, 0.85) * printed, (SIDE, SIDE, 3)))
 

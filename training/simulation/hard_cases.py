@@ -1,4 +1,4 @@
-"""Where noise and signal are most alike. These join the other captures for the second half of a run."""
+"""Captures in which noise and signal are most alike, mixed in among the others."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from training.simulation.operations import (
 )
 from training.simulation.scenes import SIDE, Scenes
 
-_SHARE = 0.13
+_SHARE, _CROWDED_SHARE, _SMALL_SHARE = 0.1, 0.17, 0.12
 
 
 def _fringes(random: Random) -> Picture:
@@ -80,7 +80,58 @@ def _sparse_counts(random: Random, scenes: Scenes) -> Capture:
     return Capture(shot(), truth, truth)
 
 
+def _web(random: Random) -> Picture:
+    """Thin winding lines all over, as of membranes, vessels or cracks."""
+    field = unit(blur(normal(random, (SIDE, SIDE, 1)), width := log_uniform(random, 2, 9)))
+    if chance(random, 0.4):
+        field = np.sin(field * random.uniform(1, 3))
+    lines = np.exp(-np.square(field * width / log_uniform(random, 0.4, 1.8)))
+    return np.asarray(lines * np.exp(random.uniform(0, 0.5) * smooth_field(random, SIDE, 9)))
+
+
+def _spots(random: Random) -> Picture:
+    """Small bright things all over, as stars, beads or nuclei."""
+    width = log_uniform(random, 0.8, 3)
+    points = random.random((SIDE, SIDE, 1)) < log_uniform(random, 0.003, 0.06) / width**2
+    spots = blur(
+        (points * np.exp(random.uniform(0, 0.7) * normal(random, points.shape))).astype(np.float32), width
+    )
+    spots *= 2 * np.pi * width**2
+    return np.asarray(np.minimum(3 * spots, 1) if chance(random, 0.3) else spots / 2)
+
+
+def _crowded(random: Random, scenes: Scenes) -> Capture:
+    """Structure that leaves no cell quiet, so only its shape tells it from noise."""
+    painter = pick(random, {_web: 5, _spots: 3, _fringes: 4, None: 7})
+    if painter is None:
+        scene = scenes.draw(random, {"photograph": 3, "busy": 2}, 0.5, chance(random, 0.6))
+    else:
+        scene = (log_uniform(random, 0.02, 0.3) + log_uniform(random, 0.3, 0.8) * painter(random)).clip(0, 1)
+        scene = (1 - scene if chance(random, 0.25) else scene).astype(np.float32)
+    kind = pick(random, {"white": 5, "counts": 4, "none": 1.5})
+    if kind == "counts":
+        photons = log_uniform(random, 15, 1500)
+        return Capture((random.poisson(scene * photons) / photons).astype(np.float32), scene, scene)
+    noise = log_uniform(random, 3, 30) / 255 * normal(random, scene.shape) * (kind == "white")
+    return Capture(scene + noise, scene, scene)
+
+
+def _small(random: Random, capture: Capture) -> Capture:
+    """A corner, mirrored out, so that the network is told no more than a small picture can tell."""
+    side = pick(random, {48: 1, 64: 2, 96: 1, 128: 1})
+    parts = (capture.given, capture.wanted, capture.truth)
+    return Capture(
+        *(np.pad(part[:side, :side], [(0, SIDE - side)] * 2 + [(0, 0)], "symmetric") for part in parts)
+    )
+
+
 def late_capture(random: Random, scenes: Scenes) -> Capture:
+    """For the second half of a run, once the network has learnt what noise mostly is."""
+    capture = _crowded(random, scenes) if chance(random, _CROWDED_SHARE) else training_capture(random, scenes)
+    return _small(random, capture) if chance(random, _SMALL_SHARE) else capture
+
+
+def training_capture(random: Random, scenes: Scenes) -> Capture:
     if not chance(random, _SHARE):
         return any_capture(random, scenes)
     return pick(random, {_pattern: 7, _smooth_noise: 4, _sparse_counts: 2})(random, scenes)

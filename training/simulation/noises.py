@@ -76,8 +76,10 @@ def film(random: Random, scene: Picture) -> Pair:
     grain = normal(random, (*scene.shape[:2], 1)) + random.uniform(0.2, 2) * normal(random, scene.shape)
     grain = unit(blur(grain, log_uniform(random, 0.4, 1.3)))
     grain = unit(grain + random.uniform(-0.15, 0.15) * (grain * grain - 1))
-    tones = blur(grey(scene), 1).clip(0, 1)
-    return scene + log_uniform(random, 4, 25) / 255 * np.sqrt(0.15 + 3.4 * tones * (1 - tones)) * grain, scene
+    levels = blur(grey(scene), 1).clip(0, 1)
+    return scene + log_uniform(random, 4, 25) / 255 * np.sqrt(
+        0.15 + 3.4 * levels * (1 - levels)
+    ) * grain, scene
 
 
 def counts(random: Random, scene: Picture) -> Pair:

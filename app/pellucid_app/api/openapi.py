@@ -190,6 +190,7 @@ def _form() -> Schema:
         "training": {**_BINARY, "description": "For `texture`: areas of each class, painted in colours."},
         "method": {"type": "string", "enum": list(METHODS), "description": "By default `auto`."},
         "params": {"$ref": f"{_SCHEMAS}MethodParams"},
+        "dtype": {"type": "string", "enum": ["float32"], "description": "Leave the result unrounded."},
         **plain,
         "steps": {
             "type": "array",

@@ -46,6 +46,7 @@ def enhance(
         bool, typer.Option("--compare", help="Also write OUT-comparison.png: before, after and certainty.")
     ] = False,
     format: running.Format = None,
+    dtype: Annotated[str | None, option("float32 leaves the result unrounded.", "NAME")] = None,
     strip_metadata: running.StripMetadata = False,
     recursive: running.Recursive = False,
     overwrite: running.Overwrite = False,

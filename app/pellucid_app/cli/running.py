@@ -78,6 +78,7 @@ def _request(flags: Mapping[str, Any]) -> "JobRequest":
     texts = {
         **{name: flags[name] for name in ("method", "nodata", "axes", "spacing")},
         "params": _merged(_inline(flags["params"], "params"), flags["param"] or []),
+        "dtype": flags.get("dtype"),
         "steps": _inline(flags["steps"], "steps"),
         "strip_metadata": str(flags["strip_metadata"]),
     }

@@ -12,6 +12,7 @@ from pellucid.core.colour import Basis, decorrelate
 from pellucid.core.gaps.filling import scenes_with_gaps
 from pellucid.core.network import fitted
 from pellucid.core.noise import Noise
+from pellucid.core.noise_model import rician
 from pellucid.core.noise_model.blank import blank_positions
 from pellucid.core.noise_model.measure import measure_noise
 from pellucid.core.noise_model.model import NoiseKind, NoiseModel
@@ -29,6 +30,8 @@ _LARGEST_SIGMA = 1e9
 # Measured noise below this is the rounding of float32, and below this share of a step that of integers.
 _LEAST_SIGMA, _LEAST_STEPS = 2e-6, 0.45
 _SURVEYED_SAMPLES = 1 << 14
+# The measured curve may read this much too low.
+_NEAR_CURVE = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +91,8 @@ class Components:
         values, variance = self.basis.channels(values), self.basis.channel_variances(variance)
         sigmas = [sigma * min(self.strength, 1) for sigma in self.basis.channel_sigmas(self.model.noise)]
         self.model.stabiliser.backward(self.signal, values, variance, sigmas)
+        for channel, error, sigma in zip(values, variance, self.model.rician, strict=False):
+            rician.without_floor(channel, error, self.signal.units.zero, sigma * min(self.strength, 1))
         return values, variance
 
     def estimate(self, values: Floats, variance: Floats) -> Estimate:
@@ -151,9 +156,24 @@ def split_components(
     else:
         model, values = measure_noise(signal, kind, trained)
         model = _resized(model, size)
+    if kind == "rician" and model.variance > 0:
+        model = replace(model, rician=(size,) * signal.channels if size else _rician_sigmas(model, signal))
     return Components(
         signal, model, values, tuple(noise.scaled(strength) for noise in model.removed), strength
     )
+
+
+def _rician_sigmas(model: NoiseModel, signal: Signal) -> tuple[float, ...]:
+    """From the measured curve, which texture raises, or from the background, which faint tissue raises."""
+    sigmas = []
+    for channel, sigma, curve in zip(
+        signal.values, model.basis.channel_sigmas(model.noise), model.stabiliser.curves, strict=True
+    ):
+        levels = np.linspace(*curve.measured, 9) if curve else np.array([channel.mean()], np.float64)
+        variances = sigma**2 * (curve.at(levels) if curve else np.ones(1))
+        sigmas.append(rician.sigma_for(levels - signal.units.zero, variances))
+    background = rician.background_sigma(signal)
+    return (background,) if background and background < _NEAR_CURVE * sigmas[0] else tuple(sigmas)
 
 
 def _between(cuts: list[int], length: int, certainty: Floats | None) -> list[slice]:

@@ -51,9 +51,12 @@ def repaired(signal: Signal, values: Floats, variance: Floats, untouched: NDArra
     """
     variance *= ~untouched
     estimate = estimate_with_error(values, variance, np.float32(signal.units.step) * ~untouched)
-    whole = untouched.reshape(-1, *signal.shape).all(axis=0)
-    depth = np.abs(ndimage.distance_transform_cdt(~whole, "taxicab"), dtype=np.float32)
-    certainty = np.where(
-        whole, signal.weights(), estimate.certainty * (_HIDING_DEPTH / (_HIDING_DEPTH + depth))
-    )
+    whole = np.asarray(untouched.reshape(-1, *signal.shape).all(axis=0))
+    certainty = np.where(whole, signal.weights(), estimate.certainty * belief_in_gaps(whole))
     return replace(estimate, certainty=certainty, untouched=untouched)
+
+
+def belief_in_gaps(known: NDArray[np.bool_]) -> Floats:
+    """The chance that a gap hides nothing at each position, which falls with the depth."""
+    depth = np.abs(ndimage.distance_transform_cdt(~known, "taxicab"), dtype=np.float32)
+    return np.asarray(_HIDING_DEPTH / (_HIDING_DEPTH + depth))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +47,7 @@ class Prediction:
     votes: Floats
 
 
-def channel_groups(planes: Floats, known: Known) -> list[slice]:
+def channel_groups(planes: Floats, certainty: NDArray[Any] | None) -> list[slice]:
     """What the network sees together, of (channels, planes, Y, X): colours at once, and others one by one.
 
     Three channels are colours unless one has far less contrast, which the others' noise would then drown.
@@ -56,8 +57,8 @@ def channel_groups(planes: Floats, known: Known) -> list[slice]:
         return singles
     flat = planes.reshape(3, -1)
     places = spread_out(flat.shape[1] - 1, _SURVEYED_STEPS)
-    if known is not None:
-        places = places[known.ravel()[places] & known.ravel()[places + 1]]
+    if certainty is not None:
+        places = places[np.logical_and(certainty.ravel()[places], certainty.ravel()[places + 1])]
     steps = np.abs(flat[:, places + 1] - flat[:, places]).sum(axis=1, dtype=np.float64)
     return [slice(0, 3)] if steps.max() <= _MOST_CONTRAST_RATIO * steps.min() else singles
 
@@ -65,13 +66,14 @@ def channel_groups(planes: Floats, known: Known) -> list[slice]:
 def predict(seen: Sequence[tuple[Floats, Overview]]) -> Prediction:
     """For tiles of one shape, in whole cells and without gaps, each with the overview of its plane."""
     details, contexts = zip(*(network_inputs(tile, whole) for tile, whole in seen), strict=True)
-    noise, variance, spectra, odds = session().run(
-        None, {"detail": np.stack(details), "context": np.stack(contexts)}
+    channels = len(seen[0][0])
+    noise, variance, spectra, odds = session(channels).run(
+        None, {"detail": np.stack(details)[:, :channels], "context": np.stack(contexts)}
     )
     is_blank = ~np.stack(contexts)[:, :SPECTRUM].any(axis=1)
     votes = np.where(is_blank, np.float32(np.nan), special.expit(odds[:, 0]))
-    if len(seen[0][0]) == 1:
-        return Prediction(noise[:, :1], variance.mean(axis=1, keepdims=True), spectra, votes)
+    if channels == 1:
+        return Prediction(noise, variance.mean(axis=1, keepdims=True), spectra, votes)
     return Prediction(from_opponent(noise.swapaxes(0, 1)).swapaxes(0, 1), variance, spectra, votes)
 
 
@@ -93,10 +95,13 @@ def plane_overview(plane: Floats, known: Known) -> Overview:
     return overview(strip.reshape(len(plane), -1, CELL, CELL))
 
 
-def predict_planes(planes: Floats, known: Known, strength: float) -> tuple[Floats, Floats]:
+def predict_planes(
+    planes: Floats, known: Known, strength: float, *, vouched: bool = False
+) -> tuple[Floats, Floats]:
     """What to take from (channels, planes, Y, X), and the squared error that is then left.
 
-    That is the share `strength` of the noise, in the planes whose cells vote for noise.
+    That is the share `strength` of the noise, in the planes whose cells vote for noise, or in all if it is
+    `vouched` for.
     """
     noise, variance = np.zeros_like(planes), np.zeros_like(planes)
     shown = [index for index in range(planes.shape[1]) if known is None or known[index].any()]
@@ -122,7 +127,11 @@ def predict_planes(planes: Floats, known: Known, strength: float) -> tuple[Float
         work, [(*part, tile) for part in zip(parts, overviews, strict=True) for tile in cuts]
     )
     for number, part in enumerate(parts):
-        vote = mean_vote(np.concatenate(votes[number * len(cuts) : (number + 1) * len(cuts)]))
+        vote = (
+            1.0
+            if vouched
+            else mean_vote(np.concatenate(votes[number * len(cuts) : (number + 1) * len(cuts)]))
+        )
         if (removed := strength * belief(vote)) < 1:
             variance[part] += np.float32(doubt(vote, removed)) * np.square(noise[part])
             noise[part] *= np.float32(removed)

@@ -5,7 +5,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-WEIGHTS = Path(__file__).with_name("weights.onnx")
+WEIGHTS = Path(__file__).with_name("weights")
+#: One network, exported for each number of channels.
+FILES = {1: "grey.onnx", 3: "colour.onnx"}
 
 
 def quiet_runtime() -> Any:
@@ -17,9 +19,9 @@ def quiet_runtime() -> Any:
     return onnxruntime
 
 
-def session() -> Any:
+def session(channels: int) -> Any:
     """Each call of its `run` computes on the calling thread alone, so threads change nothing."""
-    return _load(WEIGHTS, os.getpid())
+    return _load(WEIGHTS / FILES[channels], os.getpid())
 
 
 @cache

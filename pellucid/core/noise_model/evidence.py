@@ -60,9 +60,9 @@ def white_evidence(readings: Readings) -> Evidence:
     )
 
 
-def looks_white(readings: Sequence[Readings]) -> bool:
-    """Whether the channels show white noise at all."""
-    return sum(len(white_evidence(part)) for part in readings) > _LEAST_WHITE_SHARE * sum(map(len, readings))
+def looks_white(sites: Sequence[Evidence], readings: Sequence[Readings]) -> bool:
+    """Whether the channels show white noise at all, given their `white_evidence`."""
+    return sum(map(len, sites)) > _LEAST_WHITE_SHARE * sum(map(len, readings))
 
 
 def top_evidence(readings: Readings) -> Evidence:

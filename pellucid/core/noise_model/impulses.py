@@ -24,8 +24,8 @@ _STEPS = np.indices((5, 5)).reshape(2, -1) - 2
 _INNER, _OUTER = (np.abs(_STEPS).max(axis=0) == ring for ring in (1, 2))
 _BESIDE = np.abs(_STEPS).sum(axis=0) == 1
 _SIDES = [[0, 1, 2], [5, 6, 7], [0, 3, 5], [2, 4, 7]]
-# The ring's range without its two extremes is this many standard deviations of white noise.
-_RANGE_IN_SIGMAS = 1.7
+#: The ring's range without its two extremes is this many standard deviations of white noise.
+RANGE_IN_SIGMAS = 1.7
 # Its lower quartile is this share of its mean.
 _LOWER_QUARTILE = 0.7
 # The least local variation, in working units and in stored steps: below it even a flat area hides a defect.
@@ -118,7 +118,7 @@ def _outliers(plane: Floats, known: Mask, threshold: float, step: float) -> Mask
     low, high = ring_bounds(plane)
     excess = plane - np.clip(plane, low, high)
     floor = max(_LEAST_SCALE, _LEAST_STEPS * step)
-    spread = (high - low) / _RANGE_IN_SIGMAS
+    spread = (high - low) / RANGE_IN_SIGMAS
     suspect: Mask = known & (np.abs(excess) > threshold * np.maximum(spread / 2, floor))
     rise, sign = np.abs(excess[suspect]), np.sign(excess[suspect])
     windows = _windows(plane, suspect) * sign[:, None]
@@ -136,7 +136,7 @@ def _outliers(plane: Floats, known: Mask, threshold: float, step: float) -> Mask
 
 def _quiet_sigma(low: Floats, high: Floats) -> float:
     """From the quietest quarter of the rings. Dense impulses spoil every patch, and widen most rings."""
-    return float(np.quantile((high - low)[::3, ::3], 0.25)) / (_LOWER_QUARTILE * _RANGE_IN_SIGMAS)
+    return float(np.quantile((high - low)[::3, ::3], 0.25)) / (_LOWER_QUARTILE * RANGE_IN_SIGMAS)
 
 
 def _stuck(plane: Floats, known: Mask, step: float) -> Mask:

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
+from pellucid.core.certainty import PLAINLY_VISIBLE
 from pellucid.core.colour import decorrelate, is_grey
 from pellucid.core.filters.resample import enlarge
 from pellucid.core.network import fitted
@@ -31,6 +32,8 @@ from pellucid.core.signal import Floats, Signal
 FIRST_TILES, CLOSER_TILES = 8, 64
 # Neighbouring slices whose sigmas differ by this factor do not share their noise.
 _UNSHARED = 8.0
+# Under this vote, quiet patches overrule the network if they show this many times its variance.
+_DOUBTFUL_VOTE, _OVERLOOKED = 0.5, 4
 
 
 def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> tuple[NoiseModel, Floats]:
@@ -44,18 +47,26 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> tuple[Noise
     tiles, (pairs, lag) = candidate_tiles(signal, floors), frame_pairs(signal, where) or (where, 0)
     with progress.share(0.2):
         first = find_residuals(signal, tiles.evenly(FIRST_TILES)) if trained and len(tiles) else None
+    # A difference between frames of unlike noise tells of neither.
+    untrained = partial(
+        untrained_model, signal, kind, *((pairs, lag) if floors is None else (where, 0)), tiles, floors
+    )
     if first is None:
-        # A difference between frames of unlike noise tells of neither.
-        return untrained_model(signal, kind, *((pairs, lag) if floors is None else (where, 0)), tiles, floors)
+        return untrained()
     if kind == "auto" and (plain := plain_model(signal, first, pairs, lag)):
         return _between_planes(*plain, signal, where, lag)
     residuals, is_paired = _closer_look(signal, tiles, first, lag)
     # Whoever names the noise vouches for it.
-    model, values = _model(signal, kind, residuals.believed(floors) if kind == "auto" else residuals, floors)
+    model, values = _model(signal, kind, residuals.believed(floors, vouched=kind != "auto"), floors)
     model = replace(model, belief=belief(mean_vote(residuals.votes)) if kind == "auto" else 1.0)
-    if signal.ndim > 2 and model.variance > 0:
-        # A filter across planes does beat the network, so only the doubt about what is noise remains.
+    if (signal.ndim > 2 or len(residuals.groups) > 1) and model.variance > 0:
+        # A filter across planes or bands does beat the network, so only doubt about what is noise remains.
         model = replace(model, least_errors=tuple((1 - model.belief) * part for part in model.least_errors))
+    if mean_vote(residuals.votes) < _DOUBTFUL_VOTE:
+        # Noise that is plainly white and strong needs no vote.
+        witness, its_values = untrained()
+        if witness.variance > max(_OVERLOOKED * model.variance, PLAINLY_VISIBLE**2):
+            return replace(witness, doubt=()), its_values
     if kind == "auto" and model.is_plain:
         model, values = read_exactly(signal, model, pairs, lag) or (model, values)
     return _between_planes(

@@ -13,7 +13,7 @@ from pellucid.core.noise_model.brightness import Curve
 from pellucid.core.noise_model.stabiliser import Stabiliser
 from pellucid.core.signal import Signal, Units
 
-NoiseKind = Literal["auto", "white", "correlated", "poisson", "speckle"]
+NoiseKind = Literal["auto", "white", "correlated", "poisson", "speckle", "rician"]
 Source = Literal["given", "network", "patches", "frame differences", "scattered samples"]
 
 # In cycles per sample.
@@ -40,6 +40,8 @@ class NoiseModel:
     doubt: tuple[float, ...] = ()
     #: and the median squared error that the network expects of itself, which no filter is to beat.
     least_errors: tuple[float, ...] = ()
+    #: For Rician noise, each channel's sigma in the real and imaginary parts.
+    rician: tuple[float, ...] = ()
 
     @classmethod
     def white(cls, source: Source, signal: Signal, basis: Basis, noise: tuple[Noise, ...]) -> "NoiseModel":
@@ -81,6 +83,8 @@ class NoiseModel:
     @property
     def name(self) -> str:
         """The trait that matters most."""
+        if self.rician:
+            return "rician"
         laws = [curve.law for curve in self.stabiliser.curves if curve is not None]
         if laws:
             return max(laws, key=laws.count)
@@ -103,6 +107,7 @@ class NoiseModel:
             "trained": self.trained,
             "sigma": float(np.sqrt(np.mean(np.square(working)))) * units.scale,
             "channel_sigmas": sigmas,
+            **({"rician_sigmas": [sigma * units.scale for sigma in self.rician]} if self.rician else {}),
             "frequencies": list(_REPORTED_FREQUENCIES),
             "components": [self._component(index, signal) for index in range(len(self.noise))],
             "brightness": [

@@ -1,7 +1,6 @@
 """Noise that is white and the same everywhere. Quiet patches read it more exactly than the network does."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -32,9 +31,10 @@ def plain_model(
     signal: Signal, first: Residuals, where: Survey, lag: int
 ) -> tuple[NoiseModel, Floats] | None:
     """The model and its components, if either witness finds such noise and the other does not object."""
-    clippings = clippings_at(signal, [first.variance() ** 0.5] * signal.channels)
+    sigma = first.variance() ** 0.5
+    clippings = clippings_at(signal, [sigma] * signal.channels)
     seen = first.believed(None).unclipped(clippings)
-    where = clear_of_clips(where, signal.values, clippings, first.variance() ** 0.5)
+    where = clear_of_clips(where, signal.values, clippings, sigma)
     readings = [read_closely(channel, where, lag) for channel in signal.values]
     variance = float(np.mean([part.white_variance() for part in readings]))
     excess = disagreement(seen.variance(), variance)
@@ -62,7 +62,11 @@ def _patches_say(
         return False  # Somewhere the noise is far stronger than in the quietest patches.
     # Where the network sees little but noise, no texture excuses its reading more.
     most_excess = fitted.WHITE_DISAGREEMENT if share > 1 - _BURIED else fitted.MOST_EXCESS
-    if excess < most_excess and looks_white([readings]) and patch_unevenness([readings], shape) < limit:
+    if (
+        excess < most_excess
+        and looks_white([sites], [readings])
+        and quick_scatter(sites, PlaceGrid(shape)) < limit
+    ):
         return True
     # Under structure everywhere no patch looks white, and the network's verdict is a guess.
     return bool(
@@ -85,13 +89,6 @@ def read_exactly(
 
 def disagreement(variance: float, other: float) -> float:
     return math.log((variance + 1e-30) / (other + 1e-30))
-
-
-def patch_unevenness(readings: Sequence[Readings], shape: tuple[int, ...]) -> float:
-    """The scatter of the patches that look white, over brightness or place."""
-    return max(
-        quick_scatter(sites, PlaceGrid(shape)) for sites in map(white_evidence, readings) if len(sites)
-    )
 
 
 def unevenness(residuals: Residuals) -> float:

@@ -67,17 +67,18 @@ class Residuals:
     def are_colours(self) -> bool:
         return len(self.groups) < len(self.noise)
 
-    def believed(self, floors: Table | None) -> "Residuals":
+    def believed(self, floors: Table | None, *, vouched: bool = False) -> "Residuals":
         """With only the noise that the vote upholds, and no more than the network dared to act on.
 
-        Planes of like floors vote together.
+        Planes of like floors vote together, unless the noise is `vouched` for.
         """
         noise, errors, powers = self.noise.copy(), self.errors.copy(), self.powers.copy()
         ballots = np.zeros(len(self.tiles)) if floors is None else np.rint(floors[self.tiles.planes])
         for voters in np.unique(ballots)[:, None] == ballots:
             parts = zip(self.groups, self.understatement(voters), strict=True)
             for index, (group, understatement) in enumerate(parts):
-                if (share := belief(vote := mean_vote(self.votes[index, voters]))) < 1:
+                vote = 1.0 if vouched else mean_vote(self.votes[index, voters])
+                if (share := belief(vote)) < 1:
                     errors[group, voters] += doubt(vote, share) * pooled(np.square(noise[group, voters]), 2)
                     noise[group, voters] *= share
                 powers[index, :, :, voters] *= share**2 / max(understatement / fitted.MOST_UNDERSTATEMENT, 1)
@@ -214,7 +215,7 @@ def find_residuals(signal: Signal, tiles: Tiles, lag: int = 0) -> Residuals | No
     for index in np.flatnonzero(~known.all(axis=(1, 2))):
         seen[:, index] = without_gaps(seen[:, index], known[index])
         given[:, index] = without_gaps(given[:, index], known[index])
-    groups = channel_groups(values, None if weights is None else weights > 0)
+    groups = channel_groups(values, weights)
     noise, errors, powers, votes = _predictions(values, weights, tiles, groups, seen, lag)
     # Half way between two frames, the noise has no part in that of their difference.
     levels = given - (seen * np.float32(np.sqrt(0.5)) if lag else noise)

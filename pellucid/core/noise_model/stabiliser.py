@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.filters.local_means import keep_local_means
 from pellucid.core.filters.sampling import spread_out
 from pellucid.core.noise import Table
 from pellucid.core.noise_model.brightness import Curve
@@ -19,6 +20,7 @@ _MOST_GROUPS = 32
 _SAMPLES_IN_A_GROUP = 400
 # How far along a row the estimate lies that a sample is grouped by: beyond the reach of its own noise.
 _ASIDE = 3
+_KEPT_MEAN = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,9 @@ class Stabiliser:
                 table = _unclipped(table, clipping, curve, sigmas[index] * least)
             if table is not NODES:
                 apply_table(table, channel, channel)
+            if curve is not None and not clipping:
+                # No table undoes all of the bias, least where counts are few.
+                keep_local_means(signal.values[index], signal.certainty, channel, _KEPT_MEAN)
 
 
 def known_places(signal: Signal, most: int) -> NDArray[np.int64]:

@@ -19,6 +19,7 @@ _NAMED_CAUSES: dict[NoiseKind, list[Cause]] = {
     "correlated": [],
     "poisson": ["brightness"],
     "speckle": ["brightness"],
+    "rician": ["brightness"],
 }
 
 

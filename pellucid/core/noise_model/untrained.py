@@ -61,8 +61,8 @@ def untrained_model(
     readings = [read_closely(channel, where, lag) for channel in signal.values]
     has_blanks = all(part.blank > _LEAST_BLANK for part in readings)
     evidence = [white_evidence(part) for part in readings]
-    is_white = looks_white(readings)
-    if not is_white and kind in ("poisson", "speckle"):
+    is_white = looks_white(evidence, readings)
+    if not is_white and kind in ("poisson", "speckle", "rician"):
         evidence = [
             top_evidence(part) if len(part) else sites for part, sites in zip(readings, evidence, strict=True)
         ]

@@ -71,15 +71,19 @@ WHITE_PLANE = PassRamp(
     last_leave=0.13,
     first_grain=0.3,
     grain=0.9,
+    inertia=0.0,
+    shared_noise_penalty=0.0,
 )
 WHITE_STACK = PassRamp(
-    first_ridge=0.5,
-    second_ridge=1.4,
-    last_ridge=1.6,
+    first_ridge=0.6,
+    second_ridge=1.68,
+    last_ridge=2.88,
     first_leave=0.7,
-    last_leave=0.13,
+    last_leave=0.108,
     first_grain=0.1,
     grain=0.5,
+    inertia=0.0,
+    shared_noise_penalty=0.0,
 )
 CORRELATED = PassRamp(
     first_ridge=1.3,
@@ -89,7 +93,7 @@ CORRELATED = PassRamp(
     last_leave=0.45,
     first_grain=-0.4,
     grain=0.0,
-    inertia=0.75,
+    inertia=1.08,
     shared_noise_penalty=0.25,
 )
 

@@ -42,10 +42,8 @@ def choose(tiff: TiffFile, max_samples: int) -> Stack:
     is_plain = series.kind in ("generic", "uniform") or (series.kind == "shaped" and len(every) > 1)
     stack = _of_pages(tiff) if is_plain else _of_series(tiff, series)
     check_size(stack.first.chunks, max_samples)
-    if stack.first.dtype is None or stack.first.dtype.kind not in "biuf":
-        raise UnsupportedFormatError(
-            f"The TIFF holds samples of type {stack.first.dtype}. Export real numbers, such as the magnitude."
-        )
+    if stack.first.dtype is None or stack.first.dtype.kind not in "biufc":
+        raise UnsupportedFormatError(f"The TIFF holds samples of type {stack.first.dtype}. Export numbers.")
     pages = math.prod(stack.shape) // max(stack.first.size, 1)
     if is_plain and (tiff.imagej_metadata or {}).get("images", 1) > pages == 1:
         raise EOFError  # ImageJ promises more images than the file has room for.

@@ -20,7 +20,7 @@ def run(program, home, **variables):
 
 
 def test_the_weights_are_small():
-    assert WEIGHTS.stat().st_size <= 5_000_000
+    assert sum(path.stat().st_size for path in WEIGHTS.iterdir()) <= 5_000_000
 
 
 def test_telemetry_is_off_before_the_runtime_is_imported(tmp_path):

@@ -17,7 +17,7 @@ from pellucid.jobs.stores.base import using_disk
 from pellucid.jobs.work import INPUT_NAMES
 from pellucid.registry import METHODS
 
-TEXT_FIELDS = ("method", "params", *(name for name in JobRequest.model_fields if name != "filename"))
+TEXT_FIELDS = ("method", "params", "dtype", *(name for name in JobRequest.model_fields if name != "filename"))
 _LONGEST_TEXT = 64 << 10
 # Room for the fields and the parts' headers, so that a file of exactly the limit passes.
 _FRAMING_BYTES = 4 * _LONGEST_TEXT

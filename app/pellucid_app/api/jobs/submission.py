@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import BinaryIO
 
+import numpy as np
 from fastapi import Request
 from structlog.contextvars import bind_contextvars
 
@@ -120,4 +121,5 @@ def _check_headers(
     check_steps(steps, working_axes(axes, shape))
     if asked.spacing is not None:
         check_spacing(asked.spacing, axes)
-    return max(math.prod(header.shape) for header in headers.values())
+    # A complex sample is worked on as two.
+    return max(math.prod(each.shape) * (1 + (np.dtype(each.dtype).kind == "c")) for each in headers.values())

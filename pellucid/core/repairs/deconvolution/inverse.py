@@ -30,12 +30,10 @@ _LEAST_CURVATURE = 1e-6
 class Canvas:
     """A periodic grid that holds the data and its margins. Spectra on it are halved along the last axis."""
 
-    def __init__(self, shape: tuple[int, ...], spread: Psf) -> None:
+    def __init__(self, shape: tuple[int, ...], psf: Psf) -> None:
         #: Slices that the blur does not mix are transformed apart.
-        self.axes = tuple(axis for axis in range(len(shape)) if axis >= len(shape) - 2 or len(spread) > 1)
-        margins = [
-            spread.shape[axis] // 2 + _MARGIN if axis in self.axes else 0 for axis in range(len(shape))
-        ]
+        self.axes = tuple(axis for axis in range(len(shape)) if axis >= len(shape) - 2 or len(psf) > 1)
+        margins = [psf.shape[axis] // 2 + _MARGIN if axis in self.axes else 0 for axis in range(len(shape))]
         self.shape = tuple(
             fft.next_fast_len(length + 2 * margin, real=True) if margin else length
             for length, margin in zip(shape, margins, strict=True)
@@ -44,7 +42,7 @@ class Canvas:
         self.inner = tuple(
             slice(margin, margin + length) for length, margin in zip(shape, margins, strict=True)
         )
-        self.blur = self._spectrum_of(spread)
+        self.blur = self._spectrum_of(psf)
         self.blur_power: Floats = np.square(np.abs(self.blur))
         lines = [
             4 * np.sin(np.pi * np.arange(side) / length) ** 2

@@ -49,15 +49,25 @@ def motion(length: float, direction: float, spacing: Sequence[float]) -> Psf:
     return cover
 
 
-def fitted(spread: Psf, shape: Sequence[int]) -> Psf:
+def fitted(psf: Psf, shape: Sequence[int]) -> Psf:
     """Any array as a point-spread function for data of this shape, with its centre at index side // 2.
 
     What reaches further than half the data's length is moved in to that distance.
     """
-    spread = spread.reshape((1,) * (len(shape) - spread.ndim) + spread.shape)
-    spread = np.pad(spread / np.abs(spread).max(), [(0, 1 - side % 2) for side in spread.shape])
+    psf = psf.reshape((1,) * (len(shape) - psf.ndim) + psf.shape)
+    psf = np.pad(psf / np.abs(psf).max(), [(0, 1 - side % 2) for side in psf.shape])
     for axis, length in enumerate(shape):
-        if (excess := spread.shape[axis] // 2 - length // 2) > 0:
-            starts = [0, *range(excess + 1, spread.shape[axis] - excess)]
-            spread = np.add.reduceat(spread, starts, axis)
-    return np.asarray(spread / spread.sum())
+        if (excess := psf.shape[axis] // 2 - length // 2) > 0:
+            starts = [0, *range(excess + 1, psf.shape[axis] - excess)]
+            psf = np.add.reduceat(psf, starts, axis)
+    return np.asarray(psf / psf.sum())
+
+
+def halved(psf: NDArray[np.float64]) -> NDArray[np.float64]:
+    """On a grid of every second row and column. What falls between two is shared by both."""
+    for axis in (-2, -1):
+        offsets = (np.arange(psf.shape[axis]) - psf.shape[axis] // 2) / 2
+        reach = math.ceil(-offsets[0])
+        shares = np.maximum(1 - np.abs(offsets[:, None] - np.arange(-reach, reach + 1)), 0)
+        psf = np.moveaxis(np.moveaxis(psf, axis, -1) @ shares, -1, axis)
+    return psf

@@ -26,6 +26,7 @@ function controlFor(schema, definitions) {
     const box = element("input", { type: "checkbox", checked: usual });
     return [box, () => (box.checked === usual ? undefined : box.checked)];
   }
+  if (form.const !== undefined) return choice([form.const], usual);
   if (form.enum || form.type === "boolean") return choice(form.enum ?? [true, false], usual);
   const shown = typeof usual === "string" ? usual || "none" : (JSON.stringify(usual) ?? "automatic");
   const input = element("input", {

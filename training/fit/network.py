@@ -1,15 +1,11 @@
-"""Fit the constants around the shipped weights, on simulated captures: python -m training.fit FOLDER."""
+"""The constants that go with the weights, on simulated captures."""
 
-import argparse
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 from scipy import ndimage, optimize
 
 from pellucid.core.certainty import TOLERANCE
@@ -21,8 +17,8 @@ from pellucid.core.network.vote import mean_vote
 from pellucid.core.noise import Table
 from pellucid.core.noise_model import measure, plain
 from pellucid.core.noise_model.brightness import best_law
-from pellucid.core.noise_model.dependence import Cause, find_dependence
-from pellucid.core.noise_model.evidence import white_evidence
+from pellucid.core.noise_model.dependence import Backfitting, Cause, find_dependence, quick_scatter
+from pellucid.core.noise_model.evidence import Evidence, white_evidence
 from pellucid.core.noise_model.readings import read, survey
 from pellucid.core.noise_model.residuals import Residuals, find_residuals
 from pellucid.core.noise_model.spectrum import colouring
@@ -33,44 +29,12 @@ from pellucid.core.noise_model.variation import PlaceGrid, plane_floors
 from pellucid.core.signal import Floats, Signal
 from pellucid.restore import learned, patch, steerable
 from training.examples import channels_first
+from training.fit.constants import settle
+from training.fit.material import as_signal
 from training.simulation.captures import INSTRUMENTS, Capture, any_capture
 from training.simulation.hard_cases import late_capture
-from training.simulation.operations import Random, as_floats, grey, log_uniform
-from training.simulation.scenes import SIDE, Scenes, picture_files
-
-_PAGE = '''"""The constants that go with the weights. `python -m training.fit` writes this file."""
-
-#: The mean vote of a picture's cells up to which it is left alone, and from which all its noise is removed.
-VOTE_RAMP = {VOTE_RAMP}
-#: In most noisy captures, the judged variance is at most this many times that of the residual.
-MOST_UNDERSTATEMENT = {MOST_UNDERSTATEMENT}
-#: The chance that a sample that looks sure is off by more than the tolerance, where no noise was found.
-MISSED_NOISE = {MISSED_NOISE}
-
-# Each of these is a relative scatter of variances. Even noise on a photograph seldom exceeds it:
-# over the tiles and bands of a first look,
-PLAIN_SCATTER = {PLAIN_SCATTER}
-# between the network's reading and that of quiet patches,
-WHITE_DISAGREEMENT = {WHITE_DISAGREEMENT}
-# and over frequencies, brightness, place and slices.
-WHITE_SCATTER = {WHITE_SCATTER}
-BRIGHTNESS_SCATTER = {BRIGHTNESS_SCATTER}
-PLACE_SCATTER = {PLACE_SCATTER}
-SLICE_SCATTER = {SLICE_SCATTER}
-#: In faint white noise the network reads texture too, by up to this logarithm of variances.
-MOST_EXCESS = {MOST_EXCESS}
-#: For the patches that look white: the scatter that is usual, and that which only uneven noise exceeds.
-PLAIN_PATCH_SCATTER = {PLAIN_PATCH_SCATTER}
-UNTRAINED_SCATTER = {UNTRAINED_SCATTER}
-#: Likewise for counts and speckle, between the measured curve and its law.
-LAW_MISFIT = {LAW_MISFIT}
-
-#: The filters do best when told that correlated noise is this many times as large as measured.
-CORRELATED_MARGIN = {CORRELATED_MARGIN}
-#: The weights of `blend`, where the noise is white and even, and where it is not.
-PLAIN_BLEND = {PLAIN_BLEND}
-BLEND = {BLEND}
-'''
+from training.simulation.operations import Picture, Random, grey, log_uniform
+from training.simulation.scenes import SIDE, Scenes
 
 # The share of the photographs that stay under a limit, where it is not 95%. Some have uneven noise of their
 # own, and a first look has already settled most plain noise. Only a gross excess is to count.
@@ -92,23 +56,11 @@ _FAINT = 4 / 255
 _MARGINS = (1.0, 1.25, 1.55)
 
 
-def _settle(name: str, value: Any) -> None:
-    """Later fits build on it."""
-    rounded = np.array([float(f"{part:.3g}") for part in np.ravel(value)])
-    setattr(fitted, name, tuple(rounded.tolist()) if np.ndim(value) else float(rounded[0]))
-    print(name, getattr(fitted, name), flush=True)
-
-
-def _signal(channels: NDArray[Any]) -> Signal:
-    axes = "ZYX"[1 - channels.ndim :]
-    return Signal(np.ascontiguousarray(channels, np.float32), axes=axes, spacing=(1.0,) * len(axes))
-
-
 def fit_vote(captures: Sequence[Capture]) -> None:
     """Most clean pictures are to be left as they are, though they were chosen to be mistakable."""
     rows = []
     for capture in captures:
-        signal = _signal(channels_first(capture.given))
+        signal = as_signal(channels_first(capture.given))
         tiles = candidate_tiles(signal, None).evenly(measure.FIRST_TILES)
         if len(tiles) and (found := find_residuals(signal, tiles)):
             errors = found.tiles.of(channels_first(capture.given - capture.truth)[:, None])[..., ::2, ::2]
@@ -125,9 +77,15 @@ def fit_vote(captures: Sequence[Capture]) -> None:
     kinds, votes, understatements, sure, wrong = np.transpose(rows)
     is_noisy = kinds > 0
     low = np.quantile(votes[~is_noisy], _CLEAN_SPARED)
-    _settle("VOTE_RAMP", (low, max(np.quantile(votes[is_noisy], 1 - _NOISY_TREATED), low + _NARROWEST_RAMP)))
-    _settle("MOST_UNDERSTATEMENT", np.quantile(understatements[is_noisy & (votes > low)], _NOISY_TREATED))
-    _settle("MISSED_NOISE", wrong[votes <= low].sum() / sure[votes <= low].sum())
+    settle(
+        fitted,
+        "VOTE_RAMP",
+        (low, max(np.quantile(votes[is_noisy], 1 - _NOISY_TREATED), low + _NARROWEST_RAMP)),
+    )
+    settle(
+        fitted, "MOST_UNDERSTATEMENT", np.quantile(understatements[is_noisy & (votes > low)], _NOISY_TREATED)
+    )
+    settle(fitted, "MISSED_NOISE", wrong[votes <= low].sum() / sure[votes <= low].sum())
 
 
 def _looks(signal: Signal, floors: Table | None = None) -> Iterator[Residuals]:
@@ -155,7 +113,7 @@ def fit_chance(random: Random, photographs: Sequence[Floats]) -> None:
         strays.setdefault(name, []).append(abs(value))
 
     for index, clean in enumerate(photographs):
-        signal = _signal(_white(random, clean))
+        signal = as_signal(_white(random, clean))
         (first, closer), where = _looks(signal), survey(signal.shape, None)
         assert where is not None
         readings = [read(channel, where) for channel in signal.values]
@@ -164,18 +122,18 @@ def fit_chance(random: Random, photographs: Sequence[Floats]) -> None:
         )
         note("WHITE_DISAGREEMENT", excess)
         note("PLAIN_SCATTER", plain.unevenness(first))
-        note("PLAIN_PATCH_SCATTER", plain.patch_unevenness(readings, signal.shape))
-        note("MOST_EXCESS", _excess(clean + _FAINT * random.standard_normal(clean.shape, np.float32)))
-        causes: dict[Cause, str] = {"brightness": "BRIGHTNESS_SCATTER", "place": "PLACE_SCATTER"}
-        *_, blurred = _looks(_signal(clean + _blurred(random, signal.values - clean)))
-        for residuals, (cause, name) in itertools.product((blurred, closer), causes.items()):
-            found = find_dependence(residuals.evidence(), PlaceGrid(signal.shape), None, [cause])
-            note(name, found.scatters[cause])
         sites = [*map(white_evidence, readings)]
         note(
-            "UNTRAINED_SCATTER",
-            max(find_dependence(sites, PlaceGrid(signal.shape), None, list(causes)).scatters.values()),
+            "PLAIN_PATCH_SCATTER",
+            max(quick_scatter(part, PlaceGrid(signal.shape)) for part in sites if len(part)),
         )
+        note("MOST_EXCESS", _excess(clean + _FAINT * random.standard_normal(clean.shape, np.float32)))
+        *_, blurred = _looks(as_signal(clean + _blurred(random, signal.values - clean)))
+        for residuals in (blurred, closer):
+            for cause, loss in _losses(residuals.evidence(), signal, None).items():
+                note(f"{cause.upper()}_SCATTER", loss)
+        note("UNTRAINED_SCATTER", max(_losses(sites, signal, None).values()))
+        found = find_dependence(closer.evidence(), PlaceGrid(signal.shape), None, [])
         spectra = measure.evened_spectra(closer, Stabiliser.plain(signal.channels), found.variances)
         note("WHITE_SCATTER", colouring(spectra.noise(np.ones(signal.channels))))
         if index % 2:
@@ -183,11 +141,17 @@ def fit_chance(random: Random, photographs: Sequence[Floats]) -> None:
         else:
             note("SLICE_SCATTER", _slice_scatter(random, clean[:1]))
     for name, values in strays.items():
-        _settle(name, np.quantile(values, _USUAL.get(name, 0.95)))
+        settle(fitted, name, np.quantile(values, _USUAL.get(name, 0.95)))
+
+
+def _losses(evidence: Sequence[Evidence], signal: Signal, floors: Table | None) -> dict[Cause, float]:
+    fitting = Backfitting(evidence, PlaceGrid(signal.shape), floors)
+    causes: list[Cause] = ["brightness", "place"] if floors is None else ["slice", "brightness", "place"]
+    return {cause: loss for cause, (loss, _) in fitting.losses(fitting.fit(causes), causes).items()}
 
 
 def _excess(noisy: Floats) -> float:
-    signal = _signal(noisy)
+    signal = as_signal(noisy)
     return plain.disagreement(
         next(_looks(signal)).variance(), white_model(signal, survey(signal.shape, None))[0].variance
     )
@@ -201,7 +165,7 @@ def _law_misfit(random: Random, clean: Floats) -> float:
         if is_counted
         else clean * random.gamma(looks, 1 / looks, clean.shape)
     )
-    *_, closer = _looks(signal := _signal(noisy))
+    *_, closer = _looks(signal := as_signal(noisy))
     profiles = find_dependence(closer.evidence(), PlaceGrid(signal.shape), None, ["brightness"]).brightness
     assert profiles is not None
     return best_law(profiles[0], None)[0]
@@ -210,10 +174,12 @@ def _law_misfit(random: Random, clean: Floats) -> float:
 def _slice_scatter(random: Random, clean: Floats) -> float:
     """On a stack whose slices are parts of one picture, and so differ in their detail."""
     corners = np.linspace(0, min(clean.shape[1:]) - 128, 16).astype(int)
-    signal = _signal(_white(random, np.stack([clean[:, at : at + 128, at : at + 128] for at in corners], 1)))
+    signal = as_signal(
+        _white(random, np.stack([clean[:, at : at + 128, at : at + 128] for at in corners], 1))
+    )
     floors = plane_floors(signal, least_spread=0)
     *_, closer = _looks(signal, floors)
-    return find_dependence(closer.evidence(), PlaceGrid(signal.shape), floors, ["slice"]).scatters["slice"]
+    return _losses(closer.evidence(), signal, floors)["slice"]
 
 
 def _filtered(signal: Signal) -> tuple[tuple[Floats, Floats], bool] | None:
@@ -228,20 +194,20 @@ def fit_margin(captures: Sequence[Capture]) -> None:
     losses = np.zeros(len(_MARGINS))
     fitted.CORRELATED_MARGIN = 1
     for capture in captures:
-        measured = split_components(_signal(channels_first(capture.given)), None)
+        measured = split_components(as_signal(channels_first(capture.given)), None)
         for index, margin in enumerate(_MARGINS):
             components = replace(measured, noise=tuple(noise.scaled(margin) for noise in measured.noise))
             for method in (patch, steerable):
                 values = components.restored(*method.filter_components(components))[0]
                 losses[index] += np.log(np.mean((values - channels_first(capture.truth)) ** 2) + _NEGLIGIBLE)
     curvature, slope, _ = np.polyfit(np.log(_MARGINS), losses, 2)
-    _settle("CORRELATED_MARGIN", np.clip(np.exp(-slope / (2 * curvature)), _MARGINS[0], _MARGINS[-1]))
+    settle(fitted, "CORRELATED_MARGIN", np.clip(np.exp(-slope / (2 * curvature)), _MARGINS[0], _MARGINS[-1]))
 
 
 def fit_blends(captures: Sequence[Capture]) -> None:
     samples: dict[bool, list[NDArray[Any]]] = {True: [], False: []}
     for capture in captures:
-        signal = _signal(channels_first(capture.given))
+        signal = as_signal(channels_first(capture.given))
         if (found := _filtered(signal)) is not None:
             (values, variance), is_plain = found
             network, network_variance = learned.denoise_known(signal, 1)
@@ -255,8 +221,8 @@ def fit_blends(captures: Sequence[Capture]) -> None:
             samples[is_plain].append(
                 np.array([part[0].ravel()[::7][: SIDE**2 // 7] for part in parts], float)
             )
-    _settle("PLAIN_BLEND", _blend(np.stack(samples[True], 1), familiar=True))
-    _settle("BLEND", _blend(np.stack(samples[False], 1), familiar=False))
+    settle(fitted, "PLAIN_BLEND", _blend(np.stack(samples[True], 1), familiar=True))
+    settle(fitted, "BLEND", _blend(np.stack(samples[False], 1), familiar=False))
 
 
 def _blend(samples: Table, *, familiar: bool) -> list[float]:
@@ -284,30 +250,14 @@ def _blend(samples: Table, *, familiar: bool) -> list[float]:
     return [share, *weights * (1 if familiar else np.quantile(needed, _NOISY_TREATED))]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m training.fit", description=__doc__)
-    parser.add_argument("folder", type=Path, help="the pictures that the network was trained on")
-    folder = parser.parse_args().folder
-    if not folder.is_dir() or not (files := picture_files(folder)):
-        parser.error(f"{folder} is not a folder with pictures")
-    random = np.random.default_rng(1)
-    scenes = Scenes(files, random, share_generated=0.3)
-    pictures = [as_floats(np.asarray(Image.open(path).convert("RGB"))) for path in files[2::6]]
+def fit_around_network(pictures: Sequence[Picture], scenes: Scenes) -> None:
+    """Each fit draws from a stream of its own, so that it does not change with those before it."""
+    streams = np.random.default_rng(4).spawn(4)
     photographs = [grey(picture) if index % 3 else picture for index, picture in enumerate(pictures)]
-
-    def draw(name: str, count: int) -> list[Capture]:
-        return [INSTRUMENTS[name][0](random, scenes) for _ in range(count)]
-
-    fit_vote([late_capture(random, scenes) for _ in range(700)])
-    fit_chance(random, [channels_first(picture) for picture in photographs])
-    fit_margin([*draw("processed", 10), *draw("phone", 5), *draw("correlated", 6), *draw("film", 3)])
-    # A stream of its own keeps this fit from changing with those before it.
-    random = np.random.default_rng(2)
-    corners = [picture[:SIDE, :SIDE] for picture in photographs if min(picture.shape[:2]) >= SIDE]
-    white = [Capture(_white(random, picture), picture, picture) for picture in corners]
-    fit_blends([*white, *(any_capture(random, scenes) for _ in range(90))])
-    Path(fitted.__file__).write_text(_PAGE.format_map(vars(fitted)))
-
-
-if __name__ == "__main__":
-    main()
+    fit_vote([late_capture(streams[0], scenes) for _ in range(700)])
+    fit_chance(streams[1], [channels_first(picture) for picture in photographs])
+    counts = {"processed": 10, "phone": 5, "correlated": 6, "film": 3}
+    fit_margin([INSTRUMENTS[name][0](streams[2], scenes) for name in counts for _ in range(counts[name])])
+    corners = [picture[:SIDE, :SIDE] for picture in photographs]
+    white = [Capture(_white(streams[3], picture), picture, picture) for picture in corners]
+    fit_blends([*white, *(any_capture(streams[3], scenes) for _ in range(90))])

@@ -122,7 +122,7 @@ def test_steps_are_not_rounded_in_between():
     [
         (np.zeros(5), {}, r"shape \(5,\)"),
         (np.zeros((0, 5)), {}, "empty"),
-        (np.zeros((5, 5), complex), {}, "complex128"),
+        (np.zeros((5, 5), "m8[s]"), {}, "timedelta64"),
         ("noisy.png", {}, "pellucid.read"),
         ([[1, 2], [3]], {}, "not an array"),
         (np.full((5, 5), np.nan), {}, "Nothing is known"),

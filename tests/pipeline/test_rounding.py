@@ -1,0 +1,38 @@
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pellucid
+from pellucid import formats
+from pellucid.jobs.request import parse_request
+from pellucid.pipeline.rounding import dithered
+from tests.scenes import add_noise, camera
+
+
+@given(seed=st.integers(0, 999), first_row=st.integers(0, 99), level=st.floats(-5, 5))
+def test_every_run_keeps_its_sum_and_every_sample_its_neighbours(seed, first_row, level):
+    exact = level + np.random.default_rng(seed).random((2, 5, 40))
+    rounded = dithered(exact, first_row)
+    np.testing.assert_array_equal(rounded, np.rint(rounded))
+    assert np.abs(rounded - exact).max() <= 1
+    assert np.ptp(np.cumsum(rounded - exact, axis=-1), axis=-1).max() <= 1
+
+
+def test_float32_is_the_unrounded_result_and_is_written_exactly(tmp_path):
+    pellucid.write(np.clip(add_noise(camera(64), 20), 0, 255).astype("u1"), tmp_path / "noisy.png")
+    image = pellucid.read(tmp_path / "noisy.png")
+    plain, floats = (pellucid.enhance(image, "steerable", dtype=dtype) for dtype in (None, "float32"))
+    assert (plain.report["warnings"], floats.image.dtype) == ([], np.float32)
+    assert 0.4 < np.abs(floats.image.clip(0, 255) - plain.image).max() <= 0.501
+    file = io.BytesIO()
+    assert formats.encode(floats, "image", file).format == "tiff"
+    np.testing.assert_array_equal(pellucid.read(file.getvalue()).data, floats.image)
+
+
+def test_the_form_s_field_is_the_parameter():
+    assert parse_request({"dtype": "float32"}).steps[0].params == {"dtype": "float32"}
+    with pytest.raises(pellucid.InvalidParameterError, match="dtype"):
+        pellucid.enhance(camera(64), dtype="float16")

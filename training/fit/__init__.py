@@ -1,0 +1,1 @@
+"""Fitting the constants of the package, under simulated noise."""
