@@ -15,6 +15,7 @@ from pellucid.errors import (
 if TYPE_CHECKING:
     from pellucid.api import analyze, enhance
     from pellucid.client import AsyncClient, Client
+    from pellucid.file_api import enhance_file
     from pellucid.formats import read, write
     from pellucid.image import Image
     from pellucid.jobs.errors import ServiceError
@@ -38,6 +39,7 @@ __all__ = [
     "WaitTimeoutError",
     "analyze",
     "enhance",
+    "enhance_file",
     "read",
     "write",
 ]
@@ -52,6 +54,7 @@ _HOMES = {
     "ServiceError": "pellucid.jobs.errors",
     "analyze": "pellucid.api",
     "enhance": "pellucid.api",
+    "enhance_file": "pellucid.file_api",
     "read": "pellucid.formats",
     "write": "pellucid.formats",
 }

@@ -30,6 +30,10 @@ class Params(BaseModel):
         """The peak memory for each input sample with these parameters, where it is not the method's."""
         return None
 
+    def halo(self) -> "Halo | None":
+        """The halo with these parameters, where it is not the method's."""
+        return None
+
 
 class RestoreParams(Params):
     """The parameters that every restoration method takes."""
@@ -111,6 +115,16 @@ CERTAINTY = Output("certainty", "How far each position can be trusted, from 0 to
 UNCERTAINTY = Output("uncertainty", "Each sample's expected RMS error, in the input's units.", "magnitude")
 
 
+@dataclass(frozen=True)
+class Halo:
+    """How far beyond a part a method must see, for the part to come out as it would in the whole."""
+
+    #: Along Y and X: a multiple of 32.
+    plane: int = 32
+    #: Along T and Z: a multiple of 4.
+    stack: int = 4
+
+
 P = TypeVar("P", bound=Params)
 
 
@@ -132,6 +146,8 @@ class Method(Generic[P]):
     keeps_noise: bool = False
     #: Peak memory for each input sample, input and outputs included, for refusing a job before it starts.
     bytes_per_sample: int = 32
+    #: None for a method that needs all of the data at once, or at least all of an independent slice.
+    halo: Halo | None = None
 
     def parse(self, given: Mapping[str, Any]) -> P:
         """Validate parameters, or say which one is wrong and why."""

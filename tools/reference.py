@@ -37,7 +37,13 @@ def render() -> str:
 
 def _section(method: MethodInfo, parameters: list[Parameter]) -> Iterator[str]:
     needs = ", and `training`" if method.needs_training else ""
-    yield from (f"### {method.name}", "", f"{method.summary} It takes {_dimensions(method)} data{needs}.", "")
+    size = ", [of any size](../large-data.md)" if method.in_parts else ", which must fit in memory"
+    yield from (
+        f"### {method.name}",
+        "",
+        f"{method.summary} It takes {_dimensions(method)} data{needs}{size}.",
+        "",
+    )
     if parameters:
         yield from _parameters(parameters)
     rows = [(f"`{output.name}`", output.kind, output.description) for output in method.outputs]

@@ -27,6 +27,7 @@ class MethodInfo(BaseModel):
     params: dict[str, Any] = Field(description="The JSON Schema of its parameters.")
     outputs: list[OutputInfo] = Field(description="The first is the main one.")
     needs_training: bool = Field(description="Whether it learns from the form's file `training`.")
+    in_parts: bool = Field(description="Whether it works in parts, and so on data larger than memory.")
 
 
 class Catalogue(BaseModel):
@@ -49,4 +50,5 @@ def describe_method(method: Method[Any]) -> MethodInfo:
         params=method.params.model_json_schema(),
         outputs=[OutputInfo.model_validate(output, from_attributes=True) for output in method.outputs],
         needs_training=getattr(method, "needs_training", False),
+        in_parts=method.halo is not None,
     )

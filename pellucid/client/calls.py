@@ -118,6 +118,7 @@ class Calls:
         spacing: Spacing | None = None,
         source: str | None = None,
         format: str | None = None,
+        outputs: Sequence[str] | None = None,
         strip_metadata: bool = False,
         deadline: float | None = None,
         callback_url: str | None = None,
@@ -131,9 +132,10 @@ class Calls:
         inputs = Inputs(data, certainty, mask, training, nodata, axes, spacing)
         fields = {"method": method, "params": params, "steps": steps, "source": source, "format": format}
         options = {"strip_metadata": strip_metadata, "deadline": deadline, "callback_url": callback_url}
+        kept = {"outputs": None if outputs is None else list(outputs)}
         with ExitStack() as stack:
             upload = yield from work(lambda: prepare(inputs, stack))
-            return (yield from self._post(upload, fields | options, idempotency_key))
+            return (yield from self._post(upload, {**fields, **options, **kept}, idempotency_key))
 
     def job(self, job: Job | str) -> Flow[Job]:
         """The job as it is now. Here and below, a job's id will do for the job."""

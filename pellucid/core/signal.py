@@ -1,13 +1,16 @@
 """A signal always travels with its certainty: the types that methods take and return."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.context import Context
+
 Floats = NDArray[np.float32]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class Signal:
     units: Units = Units()
     #: Facts from the file that a method may use, such as JPEG quantisation tables.
     hints: Mapping[str, Any] = field(default_factory=dict)
+    #: None unless the signal is a part or a survey of something larger.
+    context: Context | None = None
 
     @property
     def channels(self) -> int:
@@ -64,6 +69,17 @@ class Signal:
     def weights(self) -> Floats:
         """The certainty as an array, also where all are 1."""
         return np.ones(self.shape, np.float32) if self.certainty is None else self.certainty
+
+    def settled(self, name: str, find: Callable[[], T]) -> T:
+        """A finding that must hold for all parts of the whole."""
+        return find() if self.context is None else self.context.settled(name, find)
+
+    def settled_for_all(self, name: str, find: Callable[[], T]) -> T:
+        return find() if self.context is None else self.context.settled_for_all(name, find)
+
+    def within(self, name: str) -> Self:
+        """The same signal, with findings apart from those under other names."""
+        return self if self.context is None else replace(self, context=self.context.within(name))
 
 
 @dataclass(frozen=True, eq=False)

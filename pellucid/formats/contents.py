@@ -9,9 +9,11 @@ from typing import IO, Any
 from numpy.typing import DTypeLike, NDArray
 
 from pellucid.errors import TooLargeError, TruncatedFileError
+from pellucid.formats.lazy import LazyImage
 from pellucid.image import Image
 
-MAX_SAMPLES = 400_000_000
+#: The most that are decoded at once, and the most in a file that is read by regions.
+MAX_SAMPLES, MAX_SAMPLES_IN_PARTS = 400_000_000, 2_000_000_000_000
 #: The most that one piece of metadata may unpack to. The largest print profiles have a few megabytes.
 MAX_METADATA_BYTES = 32 << 20
 
@@ -27,6 +29,8 @@ class Contents:
     dtype: DTypeLike
     axes: str | None
     load: Callable[[], Image]
+    #: How to read it by regions, where the file allows that.
+    lazily: Callable[[], LazyImage] | None = None
 
 
 def picture_layout(frames: int, height: int, width: int, channels: int) -> tuple[tuple[int, ...], str]:
@@ -41,7 +45,8 @@ def check_size(shape: Sequence[int], max_samples: int) -> None:
     if samples > max_samples:
         raise TooLargeError(
             f"The file declares {describe_shape(shape)} = {samples:,} samples, but the limit is "
-            f"{max_samples:,}. Crop or split it, or raise max_samples."
+            f"{max_samples:,}. To lift it, set max_samples, or for the command and the service "
+            "PELLUCID_MAX_SAMPLES."
         )
 
 

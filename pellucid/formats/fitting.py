@@ -46,6 +46,9 @@ _DESCRIPTIONS = {
     "imagej": "ImageJ metadata",
     "ome": "OME metadata",
     "nifti": "the NIfTI header and affine",
+    "mrc": "the MRC header",
+    "zarr": "OME-Zarr's attributes and pyramid",
+    "channel_names": "the channels' names",
     "dicom": "the DICOM attributes",
     "sound": "the sound",
 }
@@ -78,7 +81,7 @@ def fit(image: Image, target: Format) -> tuple[Image, list[str]]:
     # A file's own format has room for more than is worth converting to, such as 12 bits in JPEG.
     native = image.metadata.get("format") == target.name
     image = _fit_stack(image, target, warnings)
-    is_own_clip = native and target.module == "video"
+    is_own_clip = native and target.is_clip
     if not target.bands and not is_own_clip:
         image = fit_channels(image, target, warnings)
     is_rescaled = target.holds("dicom") and "dicom" in image.metadata  # The attributes say how to store it.

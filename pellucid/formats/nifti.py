@@ -3,7 +3,13 @@
 import gzip
 import io
 import math
+import os
+import tempfile
+import weakref
+from collections.abc import Callable
 from contextlib import nullcontext
+from functools import cache, partial
+from pathlib import Path
 from typing import Any, cast
 
 import nibabel
@@ -20,6 +26,7 @@ from pellucid.formats.contents import (
     present,
     read_exactly,
 )
+from pellucid.formats.lazy import LazyImage, Region, as_bytes, blank, read_raw
 from pellucid.formats.samples import arranged, colour_of, length_of, named_spacing, picture_alpha, spacing_of
 from pellucid.formats.scaling import Scaling
 from pellucid.image import Image
@@ -55,13 +62,36 @@ def inspect(file: File, max_samples: int) -> Contents:
     if not is_zipped:
         check_length(file, stream.tell() + length, "NIfTI")
 
-    def load() -> Image:
-        samples = np.frombuffer(_samples(stream, length), scaling.dtype)
-        order = axes if colours or "C" not in axes else "C" + axes[:-1]
-        samples = arranged(samples.reshape([lengths[letter] for letter in order]), order, axes)
-        return _described(scaling.physical(samples), axes, header, scaling)
+    order, offset = axes if colours or "C" not in axes else "C" + axes[:-1], stream.tell()
+    stored_shape = [lengths[letter] for letter in order]
 
-    return Contents(shape, scaling.physical_dtype, axes, load)
+    def load() -> Image:
+        samples = np.frombuffer(_samples(stream, length), scaling.dtype).reshape(stored_shape)
+        return _described(scaling.physical(arranged(samples, order, axes)), axes, header, scaling)
+
+    def lazily() -> LazyImage:
+        unpacked = cache(lambda: _unpacked(stream, offset + length) if is_zipped else file)
+
+        def read(region: Region) -> Array:
+            stored_region = tuple(region[axes.index(letter)] for letter in order)
+            samples = read_raw(unpacked(), offset, stored_shape, scaling.dtype, stored_region)
+            return scaling.physical(arranged(samples, order, axes))
+
+        return LazyImage(_described(blank(shape, scaling.physical_dtype), axes, header, scaling), read)
+
+    return Contents(shape, scaling.physical_dtype, axes, load, lazily)
+
+
+def _unpacked(stream: File, length: int) -> File:
+    """A temporary copy, since gzip cannot seek. It goes when its last reader does."""
+    descriptor, name = tempfile.mkstemp()
+    Path(name).unlink()
+    stream.seek(0)
+    copy = io.FileIO(descriptor, "r+", closefd=False)
+    weakref.finalize(copy, os.close, descriptor)
+    for start in range(0, length, _PIECE_BYTES):
+        copy.write(_samples(stream, min(_PIECE_BYTES, length - start)))
+    return cast(File, copy)
 
 
 def _header(stream: File) -> Any:
@@ -110,19 +140,25 @@ def _described(data: Array, axes: str, header: Any, scaling: Scaling) -> Image:
 
 
 def write(image: Image, file: File) -> list[str]:
-    header, samples = _prepared(image)
+    return write_lazily(LazyImage.of(image), file)
+
+
+def write_lazily(lazy: LazyImage, file: File) -> list[str]:
+    image = lazy.image
+    header, axes, order, to_stored = _prepared(image)
     is_zipped = image.metadata["target"] == "nifti-gz"
     head = io.BytesIO()
     header["vox_offset"] = 0  # nibabel then places the samples after the extensions.
     header.write_to(head)
     with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) if is_zipped else nullcontext(file) as stream:
         stream.write(head.getvalue().ljust(int(header["vox_offset"]), b"\0"))
-        stream.write(np.ascontiguousarray(samples).reshape(-1).view(np.uint8).data)
+        for band in lazy.bands(order, axes):
+            stream.write(as_bytes(to_stored(band)))
     return []
 
 
-def _prepared(image: Image) -> tuple[Any, Array]:
-    """The header, and the samples with the file's slowest axis first."""
+def _prepared(image: Image) -> tuple[Any, str, str, Callable[[Array], Array]]:
+    """The header; the image's axes and the file's, slowest first; and what turns samples into stored ones."""
     metadata, original = image.metadata, image.metadata.get("nifti")
     header = _new_header(image) if original is None else original.copy()
     axes = str(image.axes)
@@ -131,8 +167,8 @@ def _prepared(image: Image) -> tuple[Any, Array]:
         axes = next((names for names in (stored_axes, stored_axes + "C") if len(names) == len(axes)), axes)
     is_colour = image.data.dtype == np.uint8 and colour_of(image) == "rgb"
     last = max(_FILE_AXES.index(letter) for letter in axes if letter != "C" or not is_colour)
-    samples = arranged(image.data, axes, _FILE_AXES[: last + 1][::-1] + "C" * is_colour)
-    sizes = samples.shape[: last + 1][::-1]
+    order, dtype = _FILE_AXES[: last + 1][::-1] + "C" * is_colour, image.data.dtype
+    sizes = arranged(image.data, axes, order).shape[: last + 1][::-1]
     if sizes != header.get_data_shape()[: len(sizes)] or len(sizes) < len(header.get_data_shape()[:5]):
         header.set_data_shape(sizes)
     if metadata.get("stripped"):
@@ -141,14 +177,14 @@ def _prepared(image: Image) -> tuple[Any, Array]:
             header[name] = b""
     if is_colour:
         header.set_data_dtype("RGBA" if image.alpha else "RGB")
-        return header, samples
-    if original is not None and "map" not in metadata and _scaling(original).physical_dtype == samples.dtype:
-        return header, _stored(samples, _scaling(original), image.nodata)
-    header.set_data_dtype({"bool": "u1", "float16": "f4"}.get(samples.dtype.name, samples.dtype))
+        return header, axes, order, np.asarray
+    if original is not None and "map" not in metadata and _scaling(original).physical_dtype == dtype:
+        return header, axes, order, partial(_stored, scaling=_scaling(original), nodata=image.nodata)
+    header.set_data_dtype({"bool": "u1", "float16": "f4"}.get(dtype.name, dtype))
     header.set_slope_inter(1, 0)
     header["cal_min"] = header["cal_max"] = 0
     header.set_intent("vector" if len(sizes) == len(_FILE_AXES) else "none")
-    return header, samples.astype(header.get_data_dtype(), copy=False)
+    return header, axes, order, partial(np.asarray, dtype=header.get_data_dtype())
 
 
 def _stored(samples: Array, scaling: Scaling, nodata: float | None) -> Array:

@@ -4,22 +4,35 @@ import io
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from pellucid.axes import guess_axes
 from pellucid.errors import DamagedFileError, InvalidInputError, PellucidError, TooLargeError
-from pellucid.formats.contents import MAX_SAMPLES, Contents, File, check_size, cut_off, describe_shape
-from pellucid.formats.sniffing import sniff
-from pellucid.formats.table import Format
+from pellucid.formats.contents import (
+    MAX_SAMPLES,
+    MAX_SAMPLES_IN_PARTS,
+    Contents,
+    File,
+    check_size,
+    cut_off,
+    describe_shape,
+    file_size,
+)
+from pellucid.formats.lazy import LazyImage
+from pellucid.formats.sniffing import is_zarr_folder, sniff
+from pellucid.formats.table import FORMATS, Format
 from pellucid.image import Image
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | File
 
+# A file that declares more than this for its size is empty or hostile. An hour of 1080p has about 1,000.
+_MOST_SAMPLES_A_BYTE = 20_000
 # How the decoding libraries say that the data ran out.
 _RAN_OUT = re.compile(r"truncat|premature|end of (file|data|stream)|not enough|requires a buffer", re.I)
 
@@ -34,6 +47,8 @@ class Header:
     dtype: np.dtype[Any]
     #: The file's own axes, or else the guess for its shape.
     axes: str
+    #: Whether it can be read region by region.
+    in_regions: bool = False
 
 
 def read(source: Source, *, max_samples: int = MAX_SAMPLES) -> Image:
@@ -42,7 +57,8 @@ def read(source: Source, *, max_samples: int = MAX_SAMPLES) -> Image:
     Parameters
     ----------
     source
-        A path, the file's bytes, or a binary file, which is read from its start and left open.
+        A path, the file's bytes, or a binary file, which is read from its start and left open. The path of
+        an OME-Zarr may be a folder's.
     max_samples
         A file that declares more samples than this is refused before it is decoded.
 
@@ -52,34 +68,63 @@ def read(source: Source, *, max_samples: int = MAX_SAMPLES) -> Image:
         The file is absent, empty, cut off, damaged or no image; the message says which.
     TooLargeError
     """
-    with opened(source) as file:
-        found = sniff(file)
+    with _inspected(source, max_samples) as (found, contents), _explained(found):
+        return _labelled(_native(contents.load()), found)
+
+
+def probe(source: Source, *, max_samples: int = MAX_SAMPLES, max_in_parts: int = 0) -> Header:
+    """Check a file and tell its size without decoding samples. Raises as `read` does.
+
+    A file that can be read by regions may have `max_in_parts` samples, if that is more.
+    """
+    with _inspected(source, max_samples, max_in_parts) as (found, contents):
+        dtype, axes = np.dtype(contents.dtype).newbyteorder("="), contents.axes or guess_axes(contents.shape)
+        return Header(found.name, contents.shape, dtype, axes, contents.lazily is not None)
+
+
+@contextmanager
+def read_lazily(
+    source: Source, *, max_samples: int = MAX_SAMPLES, max_in_parts: int = MAX_SAMPLES_IN_PARTS
+) -> Iterator[LazyImage]:
+    """The image, to be read by regions until the exit. A file that does not allow that is decoded at once."""
+    with _inspected(source, max_samples, max_in_parts) as (found, contents):
         with _explained(found):
-            image = _inspect(found, file, max_samples).load()
-    data = np.require(image.data, image.data.dtype.newbyteorder("="), ["C", "W"])
-    return replace(
-        image, data=data, metadata={**image.metadata, "format": found.name, "dtype": data.dtype.name}
-    )
+            lazy = contents.lazily() if contents.lazily else LazyImage.of(_native(contents.load()))
+        planes = tuple(replace(plane, read=_explained(found)(plane.read)) for plane in lazy.planes)
+        image, read = _labelled(lazy.image, found), _explained(found)(lazy.read)
+        yield replace(lazy, image=image, read=read, planes=planes)
 
 
-def probe(source: Source, *, max_samples: int = MAX_SAMPLES) -> Header:
-    """Check a file and tell its size without decoding samples. Raises as `read` does."""
-    with opened(source) as file:
-        found = sniff(file)
+def _native(image: Image) -> Image:
+    return replace(image, data=np.require(image.data, image.data.dtype.newbyteorder("="), ["C", "W"]))
+
+
+def _labelled(image: Image, found: Format) -> Image:
+    return replace(image, metadata={**image.metadata, "format": found.name, "dtype": image.data.dtype.name})
+
+
+@contextmanager
+def _inspected(source: Source, max_samples: int, max_in_parts: int = 0) -> Iterator[tuple[Format, Contents]]:
+    with ExitStack() as stack:
+        if isinstance(source, str | os.PathLike) and is_zarr_folder(folder := Path(source)):
+            found, most = FORMATS["zarr"], max(max_samples, max_in_parts)
+            inspect = partial(cast(Any, found.codec()).inspect_folder, folder)
+        else:
+            file = stack.enter_context(opened(source))
+            found = sniff(file)
+            plausible = min(max_in_parts, _MOST_SAMPLES_A_BYTE * file_size(file))
+            most, inspect = (
+                max(max_samples, plausible * found.in_regions),
+                partial(found.codec().inspect, file),
+            )
         with _explained(found):
-            contents = _inspect(found, file, max_samples)
-    dtype = np.dtype(contents.dtype).newbyteorder("=")
-    return Header(found.name, contents.shape, dtype, contents.axes or guess_axes(contents.shape))
-
-
-def _inspect(found: Format, file: File, max_samples: int) -> Contents:
-    contents = found.codec().inspect(file, max_samples)
-    if min(contents.shape) < 1:
-        raise DamagedFileError(
-            f"The {found.title} file holds no samples: its size is {describe_shape(contents.shape)}."
-        )
-    check_size(contents.shape, max_samples)
-    return contents
+            contents = inspect(most)
+        if min(contents.shape) < 1:
+            raise DamagedFileError(
+                f"The {found.title} file holds no samples: its size is {describe_shape(contents.shape)}."
+            )
+        check_size(contents.shape, most if contents.lazily else max_samples)
+        yield found, contents
 
 
 @contextmanager

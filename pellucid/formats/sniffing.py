@@ -1,7 +1,12 @@
 """Telling a file's format from its first bytes."""
 
+import os
 import re
+import struct
+import zipfile
 import zlib
+from collections.abc import Iterable
+from pathlib import Path
 
 from pellucid.errors import EmptyFileError, UnsupportedFormatError
 from pellucid.formats.contents import File, cut_off
@@ -25,6 +30,7 @@ _SIGNATURES = {
     "pfm": rb"P[Ff]\s+\d",
     "npy": rb"\x93NUMPY",
     "nifti": _NIFTI,
+    "mrc": rb".{208}MAP[ \0]",
     "zip": rb"PK\x03\x04|PK\x05\x06",
     "webm": rb"\x1a\x45\xdf\xa3.{0,48}webm",
     "mkv": rb"\x1a\x45\xdf\xa3",
@@ -64,12 +70,32 @@ def sniff(file: File) -> Format:
         raise EmptyFileError("The file is empty: it has 0 bytes. Check its path, or send it again.")
     name = _name(head)
     if name is not None:
-        return FORMATS[name]
+        return FORMATS["zarr" if name == "zip" and _holds_zarr(file) else name]
     if _PNG.startswith(head):
         raise cut_off("PNG")
     what = next((text for mark, text in _STRANGERS.items() if _starts(mark, head)), "not an image")
     titles = ", ".join(dict.fromkeys(entry.title for entry in FORMATS.values()))
     raise UnsupportedFormatError(f"The file is {what}. Pellucid reads {titles}.")
+
+
+def zarr_root(names: Iterable[str]) -> str | None:
+    """The folder of a zip in which a Zarr begins, if that is at its top or one below."""
+    found = (re.fullmatch(r"([^/]*/)?(zarr\.json|\.zgroup|\.zarray)", name) for name in names)
+    return min((match[1] or "" for match in found if match), key=len, default=None)
+
+
+def is_zarr_folder(path: Path) -> bool:
+    return any(os.path.isfile(path / name) for name in ("zarr.json", ".zgroup", ".zarray"))  # noqa: PTH113
+
+
+def _holds_zarr(file: File) -> bool:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return zarr_root(archive.namelist()) is not None
+    except (zipfile.BadZipFile, ValueError, NotImplementedError, struct.error):  # Its reader says why.
+        return False
+    finally:
+        file.seek(0)
 
 
 def _starts(pattern: bytes, head: bytes) -> bool:

@@ -9,6 +9,7 @@ from typing import Protocol, cast
 
 from pellucid.errors import InvalidParameterError, MissingExtraError, describe_unknown
 from pellucid.formats.contents import Contents, File
+from pellucid.formats.lazy import LazyImage
 from pellucid.image import Image
 
 
@@ -20,6 +21,9 @@ class Codec(Protocol):
 
     def write(self, image: Image, file: File) -> list[str]:
         """Write an image that `fitting.fit` has prepared, and return warnings."""
+
+    def write_lazily(self, lazy: LazyImage, file: File) -> list[str]:
+        """The same, region by region. Only a format that works `in_regions` has it."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,15 @@ class Format:
     @property
     def available(self) -> bool:
         return self.needs is None or find_spec(self.needs[1]) is not None
+
+    @property
+    def is_clip(self) -> bool:
+        return self.module == "video"
+
+    @property
+    def in_regions(self) -> bool:
+        """Whether it can be written without holding all samples."""
+        return self.module in ("tiff", "npy", "nifti", "mrc", "ome_zarr", "video")
 
     def holds(self, feature: str) -> bool:
         return feature in self.features.split()
@@ -109,6 +122,10 @@ _DECLARED = (
     Format("dicom", "DICOM", "application/dicom", (".dcm", ".dicom"), "dicom", ("medical", "pydicom"),
            depths=(8, 16), stack_axes=1, features="spacing durations icc inverted signed dicom",
            longest_side=65535),
+    Format("mrc", "MRC", "application/x-mrc", (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali"), "mrc",
+           ("mrc", "mrcfile"), stack_axes=2, bands=True, features="spacing mrc complex"),
+    Format("zarr", "OME-Zarr", "application/zip", (".ome.zarr.zip", ".zarr.zip", ".ozx", ".zarr"), "ome_zarr",
+           ("zarr", "zarr"), stack_axes=2, bands=True, features="spacing zarr channel_names complex"),
     Format("zip", "zip", "application/zip", (".zip",), "archive", stack_axes=2, bands=True),
     _video("mp4", "MP4", "video/mp4", ".mp4", ".m4v"),
     _video("mov", "QuickTime", "video/quicktime", ".mov"),

@@ -2,17 +2,21 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
 from pellucid.errors import InvalidInputError, InvalidParameterError, PellucidError
 from pellucid.formats.contents import File
 from pellucid.formats.fitting import fit, stripped
+from pellucid.formats.lazy import LazyImage
 from pellucid.formats.outputs import as_image, default_format, output_image
+from pellucid.formats.sniffing import is_zarr_folder
 from pellucid.formats.table import FORMATS, Format, find_format, format_for_path
 from pellucid.image import Image
 from pellucid.result import Result
@@ -59,21 +63,42 @@ def write(
     -------
     Warnings that name whatever the format could not hold.
     """
+    target = target_of(path, format)
+    if isinstance(image_or_result, Result):
+        name = output or next(iter(image_or_result.outputs), "image")
+        image, warnings = output_image(image_or_result, name, None, target)
+    else:
+        image, warnings = as_image(image_or_result, target), []
+    return warnings + write_to_path(image, Path(path), target, strip_metadata)
+
+
+def target_of(path: str | os.PathLike[str], format: str | None) -> Format:
     target = find_format(format) if format else format_for_path(path)
     if target is None:
         suffixes = ", ".join(entry.suffix for entry in FORMATS.values())
         raise InvalidParameterError(
             f"The name {Path(path).name[:80]!r} tells no format. Give format, or end it in one of {suffixes}."
         )
-    if isinstance(image_or_result, Result):
-        name = output or next(iter(image_or_result.outputs), "image")
-        image, warnings = output_image(image_or_result, name, None, target)
-    else:
-        image, warnings = as_image(image_or_result, target), []
+    return target
+
+
+def is_folder_name(path: Path, target: Format | None) -> bool:
+    return target is FORMATS["zarr"] and path.suffix.lower() == ".zarr"
+
+
+def write_to_path(
+    image: Image, path: Path, target: Format, strip_metadata: bool, lazy: LazyImage | None = None
+) -> list[str]:
+    """As `write_image`, whole or not at all."""
     # The name tells some layouts apart: a bare JPEG 2000 codestream, and OME-TIFF.
-    image = replace(image, metadata={**image.metadata, "suffix": "".join(Path(path).suffixes[-2:]).lower()})
-    with replacing(Path(path)) as file:
-        return warnings + write_image(image, file, target, strip_metadata)
+    image = replace(image, metadata={**image.metadata, "suffix": "".join(path.suffixes[-2:]).lower()})
+    if is_folder_name(path, target):
+        image, warnings = fit(stripped(image) if strip_metadata else image, target)
+        with replacing_folder(path) as folder:
+            samples = replace(lazy, image=image) if lazy else LazyImage.of(image)
+            return warnings + list(cast(Any, target.codec()).write_folder(samples, folder))
+    with replacing(path) as file:
+        return write_image(image, file, target, strip_metadata, lazy)
 
 
 def encode(
@@ -94,17 +119,27 @@ def encode(
     target = find_format(format) if format else default_format(result, name, kind)
     image, warnings = output_image(result, name, kind, target)
     warnings += write_image(image, file, target, strip_metadata)
+    return describe_encoded(image, target, warnings)
+
+
+def describe_encoded(image: Image, target: Format, warnings: list[str]) -> Encoded:
     suffix = image.metadata.get("suffix") if image.metadata.get("format") == target.name else None
     return Encoded(target.name, target.media_type, suffix or target.suffix, tuple(warnings))
 
 
-def write_image(image: Image, file: File, target: Format, strip_metadata: bool = False) -> list[str]:
-    """Fit an image whose axes are named to `target`, write it, and return the warnings."""
+def write_image(
+    image: Image, file: File, target: Format, strip_metadata: bool = False, lazy: LazyImage | None = None
+) -> list[str]:
+    """Fit an image whose axes are named to `target`, write it, and return the warnings.
+
+    With `lazy`, the samples come from there, and the target must hold them as they are.
+    """
     codec = target.codec()
     image, warnings = fit(stripped(image) if strip_metadata else image, target)
+    image = replace(image, metadata={**image.metadata, "target": target.name})
     try:
-        return warnings + codec.write(
-            replace(image, metadata={**image.metadata, "target": target.name}), file
+        return warnings + (
+            codec.write_lazily(replace(lazy, image=image), file) if lazy else codec.write(image, file)
         )
     except (PellucidError, MemoryError):
         raise
@@ -136,3 +171,23 @@ def replacing(path: Path) -> Iterator[File]:
     finally:
         if partial.exists():
             partial.unlink()
+
+
+@contextmanager
+def replacing_folder(path: Path) -> Iterator[Path]:
+    """A folder that takes the place of `path` once it is whole. Only a Zarr is ever replaced."""
+    real = path.resolve()
+    partial, old = (real.with_name(f".pellucid-{secrets.token_hex(8)}.partial") for _ in range(2))
+    try:
+        if real.exists() and not is_zarr_folder(real) and (not real.is_dir() or any(real.iterdir())):
+            raise OSError(0, "it exists, and is no Zarr")
+        partial.mkdir()
+        yield partial
+        if real.exists():
+            real.rename(old)
+        partial.rename(real)
+        shutil.rmtree(old, ignore_errors=True)
+    except OSError as error:
+        raise InvalidParameterError(f"Cannot write {str(path)[:300]!r}: {error.strerror}.") from error
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)

@@ -34,6 +34,8 @@ class Hold:
     fence: int
     task: str
     process: int
+    #: The seconds since it was claimed, or since its progress last rose.
+    idle: float = 0.0
 
 
 class Leases:
@@ -48,7 +50,7 @@ class Leases:
         self.worker = worker
 
     def claim(self, task: str) -> Record | None:
-        """Take the oldest job that this worker may run now, if there is one."""
+        """Take the oldest job, or task of a split one, that this worker may run now, if there is one."""
         answer = self._run("claim", task=task, process=os.getpid())
         return Record.load(answer["job"]) if "job" in answer else None
 
@@ -67,9 +69,19 @@ class Leases:
         answer = self._run("finish", job, status="failed", field="error", value=problem.model_dump_json())
         return bool(answer["recorded"])
 
-    def release(self, job: Record, note: str, delay: float | None = None) -> None:
-        """Put the job back in its old place in the queue, without counting the attempt."""
-        self._run("release", job, note=note, delay=delay and milliseconds(delay))
+    def split(self, job: Record, plan: str, parts: int, size: int) -> bool:
+        """Hand a job whose plan is stored as this blob to all workers, in parts."""
+        return bool(self._run("split", job, plan=plan, parts=parts, bytes=size)["recorded"])
+
+    def finish_part(self, job: Record, size: int) -> bool:
+        return bool(self._run("finish_part", job, bytes=size)["recorded"])
+
+    def release(self, job: Record, note: str, delay: float | None = None, memory: int | None = None) -> None:
+        """Put the job back in its old place in the queue, without counting the attempt.
+
+        `memory` is a new estimate of what it needs.
+        """
+        self._run("release", job, note=note, delay=delay and milliseconds(delay), memory=memory)
 
     def check_in(self) -> list[Hold]:
         """Count this worker as ready, and return the jobs in its name."""
@@ -87,7 +99,9 @@ class Leases:
         self._run("set_lease", hold, lease=0)
 
     def _run(self, operation: str, job: Record | Hold | None = None, **args: Any) -> dict[str, Any]:
-        fence = {"id": job.id, "fence": job.fence} if job else {}
+        fence = {"id": job.id, "job": job.id, "fence": job.fence} if job else {}
+        if isinstance(job, Record) and job.part is not None:
+            fence["id"] = f"{job.id}.{job.part}"
         answer = self._script(operation, short=milliseconds(SHORT_SECONDS), **fence, **(self._terms | args))
         if answer.get("wake"):
             self.wake()

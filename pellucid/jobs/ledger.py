@@ -18,7 +18,7 @@ from pellucid.jobs.errors import (
     StorageFullError,
 )
 from pellucid.jobs.job import Status
-from pellucid.jobs.record import Record, StoredFile
+from pellucid.jobs.record import PendingSource, Record, StoredFile
 from pellucid.jobs.request import JobRequest
 from pellucid.jobs.script import Script, milliseconds
 from pellucid.jobs.settings import Settings
@@ -43,6 +43,9 @@ class Submission:
     memory: int
     idempotency_key: str | None = None
     fingerprint: str | None = None
+    #: As in `Record`.
+    budget: int | None = None
+    pending: PendingSource | None = None
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,7 @@ class Ledger:
             raise TooLargeError(
                 "The upload is larger than all the room there is (PELLUCID_MAX_STORED_BYTES)."
             )
+        is_small = submission.samples * len(request.steps) <= _SMALL_SAMPLES and not submission.pending
         answer = self._run(
             "create",
             id=submission.id,
@@ -94,7 +98,10 @@ class Ledger:
             samples=submission.samples,
             memory=submission.memory,
             max_samples=self._settings.max_samples,
-            lane="small" if submission.samples * len(request.steps) <= _SMALL_SAMPLES else "large",
+            max_in_parts=self._settings.most_in_parts,
+            budget=submission.budget,
+            pending=submission.pending and submission.pending.model_dump_json(),
+            lane="small" if is_small else "large",
             kind=_digest(request.model_dump_json(include={"steps"})),
             retention=milliseconds(self._settings.retention_seconds),
             deadline=request.deadline and milliseconds(request.deadline),

@@ -13,7 +13,7 @@ from pellucid.jobs.job import ArrayLink, Callback, Job, OutputLink, Status
 from pellucid.jobs.request import JobRequest
 
 #: Of the record and of the files that it names. Raise it when an older release could misread either.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 JOB_ID = re.compile(r"[0-9a-f]{32}")
 _RENDITION = "rendition:"
 
@@ -35,7 +35,10 @@ class StoredFile(BaseModel):
 
 
 class StoredArray(BaseModel):
-    """Where an exact array lies within the job's blob of arrays, as a complete .npy file."""
+    """Where an exact array lies within the job's blob of arrays, as a complete .npy file.
+
+    For a job that ran in parts, `start` only tells the arrays apart.
+    """
 
     start: int
     stop: int
@@ -62,6 +65,18 @@ class Outcome(BaseModel):
     arrays_blob: str
     outputs: dict[str, StoredArray]
     input: StoredArray
+    #: Whether the arrays are in the blobs of the job's parts. `arrays_blob` is then the plan.
+    in_parts: bool = False
+
+
+class PendingSource(BaseModel):
+    """A `source` that is too large to be copied before the job is accepted. A worker fetches it."""
+
+    #: The limits that held when it was accepted.
+    prefixes: list[str]
+    max_bytes: int
+    #: For an earlier job's output: that job's id, the blob, and the bytes of it.
+    stored: tuple[str, str, int, int] | None = None
 
 
 class Record(BaseModel):
@@ -77,6 +92,15 @@ class Record(BaseModel):
     memory: int
     #: The limit under which it was accepted.
     max_samples: int
+    max_in_parts: int = 0
+    #: The memory for each part, if it may be split.
+    budget: int | None = None
+    pending: Json[PendingSource] | None = None
+    #: Once it is split: the plan's blob, and the number of parts.
+    plan: str | None = None
+    parts: int | None = None
+    #: Which part a worker has claimed. The number after the last stands for the assembly.
+    part: int | None = None
     progress: float = 0
     queue_position: int | None = None
     note: str | None = None

@@ -38,6 +38,12 @@ class JobRequest(BaseModel):
     format: str | None = Field(
         None, description="The format of the main output. By default the input's.", examples=["png"]
     )
+    outputs: list[str] | None = Field(
+        None,
+        description="The maps to keep beside the main output. Left out, all are kept, unless the input has "
+        "more than 400 million samples.",
+        examples=[["certainty"]],
+    )
     strip_metadata: bool = Field(False, description="Leave the input's metadata out of the outputs.")
     deadline: float | None = Field(
         None, gt=0, le=TEN_YEARS, description="Fail the job unless it ends within this many seconds."
@@ -63,7 +69,9 @@ def parse_request(fields: Mapping[str, str], filename: str | None = None) -> Job
     if (dtype := values.pop("dtype", None)) is not None:
         values["steps"][0].params["dtype"] = dtype
     if "spacing" in values:
-        values["spacing"] = _spacing(values["spacing"])
+        values["spacing"] = _listed(values["spacing"], "spacing", '[2.5, 1, 1] or {"Z": 2.5}')
+    if "outputs" in values:
+        values["outputs"] = _listed(values["outputs"], "outputs", '["certainty"]')
     try:
         request = JobRequest(**values, filename=filename)
     except ValidationError as error:
@@ -136,7 +144,7 @@ def _step(given: Any) -> StepRequest:
     return StepRequest(method=given["method"], params=params)
 
 
-def _spacing(text: str) -> Any:
+def _listed(text: str, name: str, example: str) -> Any:
     if text.startswith(("[", "{")):
-        return parse_json(text, "spacing", '[2.5, 1, 1] or {"Z": 2.5}')
+        return parse_json(text, name, example)
     return text.replace(",", " ").split()

@@ -48,7 +48,8 @@ def store_result(
 
 def attempt_blobs(job: Record) -> tuple[str, str]:
     """The names of the two blobs that this attempt writes."""
-    return f"{job.fence}.main", f"{job.fence}.arrays"
+    attempt = str(job.fence) if job.part is None else f"{job.part}-{job.fence}"
+    return f"{attempt}.main", f"{attempt}.arrays"
 
 
 def store_encoded(

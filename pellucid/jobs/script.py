@@ -40,7 +40,10 @@ def _source() -> str:
         [
             f"local PREFIX, VERSION, MOST_ATTEMPTS = {KEY_PREFIX!r}, {FORMAT_VERSION}, {MOST_ATTEMPTS}",
             f"local BUCKETS, ERRORS = {{{', '.join(map(str, BUCKETS))}}}, {{{errors}}}",
-            *((folder / f"{name}.lua").read_text() for name in ("common", "ledger", "leases", "upkeep")),
+            *(
+                (folder / f"{name}.lua").read_text()
+                for name in ("common", "ledger", "tasks", "leases", "upkeep")
+            ),
             "return cjson.encode(operations[ARGV[1]](cjson.decode(ARGV[2])))",
         ]
     )

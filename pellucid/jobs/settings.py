@@ -20,6 +20,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from redis.connection import parse_url
 
+from pellucid.formats.contents import MAX_SAMPLES, MAX_SAMPLES_IN_PARTS
 from pellucid.jobs.addresses import Address
 from pellucid.jobs.errors import SettingsError
 from pellucid.jobs.request import TEN_YEARS
@@ -65,7 +66,8 @@ class Settings(BaseSettings):
     server_key: SecretStr | None = None
 
     max_upload_bytes: Size = ByteSize(1 << 30)
-    max_samples: PositiveInt = 400_000_000
+    max_samples: PositiveInt = MAX_SAMPLES
+    max_samples_in_parts: PositiveInt | None = None
     max_queued_jobs: PositiveInt = 10_000
     max_stored_bytes: Size | None = None
     jobs_per_minute: PositiveInt | None = None
@@ -159,6 +161,12 @@ class Settings(BaseSettings):
             return base64.b64decode(secret.removeprefix("whsec_"), validate=True)
         except ValueError:
             return b""
+
+    @property
+    def most_in_parts(self) -> int:
+        """Whoever sets only the one limit on samples means it for all files."""
+        is_limited = "max_samples" in self.model_fields_set
+        return self.max_samples_in_parts or (self.max_samples if is_limited else MAX_SAMPLES_IN_PARTS)
 
     def require_redis(self) -> str:
         """The address of Redis, which only `pellucid serve` can do without."""

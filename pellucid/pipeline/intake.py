@@ -1,12 +1,13 @@
 """From the caller's image to the signal that a method sees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.axes import position_axes
+from pellucid.core.context import Context
 from pellucid.core.filters.sampling import spread_out
 from pellucid.core.runtime.tiling import Region, Tile, map_tiles
 from pellucid.core.signal import Floats, Signal, Units
@@ -35,8 +36,11 @@ class Intake:
     marked: NDArray[np.bool_] | None
 
 
-def take_in(image: Image) -> Intake:
-    """Turn a settled image into a float32 signal in working units, with 0 for what is missing."""
+def take_in(image: Image, whole: tuple[Units | None, Context | None] = (None, None)) -> Intake:
+    """Turn a settled image into a float32 signal in working units, with 0 for what is missing.
+
+    A part of something larger takes the units and the context of the `whole`, if its values fit those.
+    """
     layout = Layout(str(image.axes), image.data.shape)
     samples, alpha = layout.samples_inward(image.data), None
     if image.alpha:
@@ -49,7 +53,9 @@ def take_in(image: Image) -> Intake:
             "Nothing is known: every sample is missing (NaN, nodata, transparent, masked or of certainty 0)."
         )
     straight = samples * _inverse(opacity(image, alpha)) if image.alpha == "premultiplied" else samples
-    units = _units(straight, known, image)
+    units, context = whole
+    if units is None or not _fits(straight, known, units):
+        units, context = _units(straight, known, image), context and replace(context, findings={})
     signal = Signal(
         _working_values(straight, known, units),
         certainty,
@@ -57,8 +63,19 @@ def take_in(image: Image) -> Intake:
         _relative_spacing(image, layout),
         units,
         image.metadata.get("hints", {}),
+        context,
     )
     return Intake(image, layout, signal, samples, alpha, marked)
+
+
+def is_anything_known(image: Image) -> bool:
+    """Of a settled image."""
+    layout = Layout(str(image.axes), image.data.shape)
+    samples = layout.samples_inward(image.data)
+    samples, alpha = (samples[:-1], samples[-1]) if image.alpha else (samples, None)
+    marked = _marked_positions(samples, alpha, image.nodata)
+    certainty = _combined_certainty(image, layout, marked)
+    return certainty is None or bool(certainty.any())
 
 
 def storable_range(image: Image) -> tuple[float, float]:
@@ -123,6 +140,13 @@ def _combined_certainty(image: Image, layout: Layout, marked: NDArray[np.bool_] 
     if marked is not None:
         certainty[marked] = 0
     return None if certainty.min() == 1 else certainty
+
+
+def _fits(samples: NDArray[Any], known: NDArray[np.bool_] | None, units: Units) -> bool:
+    if samples.dtype.kind != "f" and samples.dtype.itemsize <= 2:
+        return True
+    ends = (find(samples if known is None else samples[:, known]) for find in (np.min, np.max))
+    return all(abs(float(end) - units.offset) <= _LARGEST_WORKING_VALUE * units.scale for end in ends)
 
 
 def _units(samples: NDArray[Any], known: NDArray[np.bool_] | None, image: Image) -> Units:

@@ -16,7 +16,11 @@ from pellucid.errors import InvalidInputError
 def find_mosaic(signal: Signal, named: str) -> dict[str, Any] | None:
     """Its account for the report, or None if the signal is no mosaic."""
     if named == "auto":
-        return {"pattern": None, "source": "data"} if shows_mosaic(signal) else None
+        return (
+            {"pattern": None, "source": "data"}
+            if signal.settled("mosaic", lambda: shows_mosaic(signal))
+            else None
+        )
     if named != "none" and (signal.channels > 1 or min(signal.shape[-2:]) < 2):
         raise InvalidInputError(
             f"mosaic is {named}, but a raw frame has one channel and at least 2 by 2 samples."
@@ -27,6 +31,7 @@ def find_mosaic(signal: Signal, named: str) -> dict[str, Any] | None:
 def plane_by_plane(apply: Callable[[Signal], Estimate], signal: Signal) -> Estimate:
     """The planes are channels of one signal, unless they differ in their certainty."""
     values = np.concatenate(_planes(signal.values))
+    signal = replace(signal, context=signal.context and signal.context.at_half_size())
     if signal.certainty is None:
         whole = apply(replace(signal, values=values, hints={}))
         parts = [_channel(whole, index) for index in range(len(values))]
@@ -34,8 +39,10 @@ def plane_by_plane(apply: Callable[[Signal], Estimate], signal: Signal) -> Estim
     else:
         parts = []
         planes = [
-            replace(signal, values=plane[None], certainty=certainty, hints={})
-            for plane, certainty in zip(values, _planes(signal.certainty), strict=True)
+            replace(signal, values=values[index, None], certainty=certainty, hints={}).within(
+                f"plane {index}"
+            )
+            for index, certainty in enumerate(_planes(signal.certainty))
         ]
         if not all(plane.weights().any() for plane in planes):
             raise InvalidInputError("Nothing is known of one of the mosaic's planes. Set mosaic to none.")

@@ -3,15 +3,17 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from pellucid.axes import position_axes
 from pellucid.core.certainty import TOLERANCE
+from pellucid.core.context import Context
 from pellucid.core.measurement import Subject
 from pellucid.core.runtime import progress
-from pellucid.core.signal import Estimate, Signal
+from pellucid.core.signal import Estimate, Signal, Units
 from pellucid.errors import InvalidInputError, InvalidParameterError
 from pellucid.image import Image
 from pellucid.method import Analysis, Method
@@ -86,17 +88,18 @@ def run_steps(
     steps: Sequence[Step],
     on_progress: progress.ProgressCallback | None = None,
     training: ArrayLike | Image | None = None,
+    whole: tuple[Units | None, Context | None] = (None, None),
 ) -> Result:
     """Run steps in order on an image from `pellucid.pipeline.validation.settle`.
 
     What is known is handed on, and nothing is rounded in between. `on_progress` gets the fraction done, on
     this thread, and stops the work by raising. If the last step is an analysis, its outputs come first and
-    the certainty is its own.
+    the certainty is its own. `whole` is as for `take_in`.
     """
     started, is_complex = time.perf_counter(), image.data.dtype.kind == "c"
     with progress.watch(on_progress):
         with progress.share(_CONVERSION_SHARE):
-            intake = take_in(as_real(image) if is_complex else image)
+            intake = take_in(as_real(image) if is_complex else image, whole)
         check_steps(steps, intake.signal.axes)
         check_training(steps, training is not None)
         classes = None if training is None else settle_training(training, image)
@@ -138,6 +141,7 @@ def _restore(intake: Intake, steps: Sequence[Step], work: _Work, *, is_last: boo
     untouched: Any = True
     with progress.share(1 - _CONVERSION_SHARE):
         for index, step in enumerate(steps):
+            known = replace(known, signal=known.signal.within(step.method.name))
             with progress.share(1 / (len(steps) - index)):
                 own = slice_by_slice(step.apply, known.signal, step.params.independent.upper())
             estimate = known.completed(own)
@@ -189,5 +193,6 @@ def _form(intake: Intake, steps: Sequence[Step], estimate: Estimate) -> Form:
     is_rounded = intake.image.data.dtype.kind in "iu" and not as_float32 and not copied
     # A repair leaves the sums to the samples that it keeps.
     is_smoothed = not all(step.method.keeps_noise for step in steps)
-    dithered = is_rounded and is_smoothed and rounding.would_be_biased(estimate.values, intake.signal.units)
+    is_biased = partial(rounding.would_be_biased, estimate.values, intake.signal.units)
+    dithered = is_rounded and is_smoothed and intake.signal.settled("biased by rounding", is_biased)
     return Form(fill_marked, chosen[-1] if chosen else True, as_float32, dithered, copied)

@@ -32,10 +32,7 @@ def settle(
     letters = check_axes(axes or image.axes or guess_axes(array.shape), array.shape)
     if spacing is None and image.spacing is not None:
         spacing = _own_spacing(image, letters)
-    factors = [
-        _fit_to_positions(weights, name, letters, array.shape)
-        for name, weights in _certainties(image, certainty, mask)
-    ]
+    factors = certainty_factors(replace(image, axes=letters), array.shape, certainty, mask)
     return replace(
         image,
         data=array,
@@ -45,6 +42,14 @@ def settle(
         nodata=image.nodata if nodata is None else _number(nodata, "nodata"),
         alpha=image.alpha if "C" in letters and array.shape[letters.index("C")] > 1 else None,
     )
+
+
+def certainty_factors(
+    image: Image, shape: tuple[int, ...], certainty: ArrayLike | None, mask: ArrayLike | None
+) -> list[Floats]:
+    """Each with a value for every position. One that is the same in all frames takes no more memory."""
+    found = _certainties(image, certainty, mask)
+    return [_fit_to_positions(weights, name, str(image.axes), shape) for name, weights in found]
 
 
 def _own_spacing(image: Image, axes: str) -> Spacing | None:

@@ -12,10 +12,9 @@ from pellucid.core.gaps.leaning import leaning_on
 from pellucid.core.network import fitted
 from pellucid.core.noise_model.counts import are_photons, has_lone_counts
 from pellucid.core.repairs.jpeg.coding import Coding
-from pellucid.core.repairs.jpeg.detection import find_coding
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
-from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method
 from pellucid.restore import deblock, faults, few_counts, learned, patch
 from pellucid.restore.denoising import DenoiseParams
 from pellucid.restore.effort import FILTERS, Effort, choose_denoiser
@@ -38,6 +37,9 @@ class AutoParams(DenoiseParams):
 
     def bytes_per_sample(self) -> int | None:
         return patch.METHOD.bytes_per_sample if self.effort == "best" else None
+
+    def halo(self) -> Halo | None:
+        return patch.METHOD.halo if self.effort == "best" else None
 
     def names_noise(self) -> bool:
         return self.sigma is not None or self.noise != "auto"
@@ -66,8 +68,7 @@ def _denoise_treated(treatment: faults.Treatment, params: AutoParams) -> Estimat
     elif (
         components.is_noise_free
         and not params.names_noise()
-        and has_lone_counts(signal)
-        and are_photons(signal)
+        and signal.settled("lone photons", lambda: has_lone_counts(signal) and are_photons(signal))
     ):
         components = split_components(signal, None, "poisson", params.strength, params.trained)
     if (coding := _harmful_coding(components, params)) is not None:
@@ -80,7 +81,7 @@ def _denoise_treated(treatment: faults.Treatment, params: AutoParams) -> Estimat
         _network_may(components, params)
         and params.strength == 1
         and not components.is_noise_free
-        and has_lone_counts(signal)
+        and signal.settled("lone counts", lambda: has_lone_counts(signal))
     ):
         chosen, reason = "learned", "the counts are too few for a filter"
         estimate, shares = few_counts.draw(components)
@@ -115,11 +116,14 @@ def _denoise(components: Components, chosen: str, params: AutoParams) -> tuple[E
     drawing = "steerable" if components.is_noise_free else chosen
     with progress.share(1 - network_time):
         filtered = FILTERS[drawing](components)
-    _conserve(components, *filtered)
+    # A video's codes are no measure of light, and have no sums to keep.
+    if not components.signal.hints.get("is_video_code"):
+        _conserve(components, *filtered)
     if not with_network:
         is_unchanged = components.is_noise_free and components.signal.certainty is None
         return components.estimate(*filtered), {} if is_unchanged else {drawing: 1.0}
-    network = learned.denoise_known(components.signal, components.strength, vouched=params.names_noise())
+    vouched = params.names_noise() or components.is_vouched_for
+    network = learned.denoise_known(components.signal, components.strength, vouched=vouched)
     weights = fitted.PLAIN_BLEND if components.model.is_plain else fitted.BLEND
     values, variance = components.restored(*filtered)
     share = blend(values, variance, network, weights, components.signal.certainty)
@@ -143,7 +147,7 @@ def _harmful_coding(components: Components, params: AutoParams) -> Coding | None
     signal, model = components.signal, components.model
     if params.names_noise() or signal.ndim not in deblock.METHOD.dimensions:
         return None
-    if (coding := find_coding(signal)) is None or coding.quality > _POOR_QUALITY:
+    if (coding := deblock.settled_coding(signal)) is None or coding.quality > _POOR_QUALITY:
         return None
     noise = max(model.basis.channel_sigmas(model.removed)) / (coding.level * coding.depth)
     return coding if coding.quality <= _WORST_QUALITY or noise <= _MOST_SURVIVING_NOISE else None
@@ -157,4 +161,5 @@ METHOD = Method(
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=auto,
     bytes_per_sample=44,
+    halo=Halo(),
 )

@@ -13,9 +13,10 @@ from pellucid.core.repairs.jpeg.detection import coding_at, find_coding
 from pellucid.core.repairs.jpeg.restoration import artefact_noise, constrain, remaining_error
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
-from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method, RestoreParams
 from pellucid.restore.effort import Effort, filter_with_effort
 
+_LARGEST_BLOCK = 16
 _NOT_FOUND = (
     "No sign of JPEG compression was found, so nothing was changed. If the picture was compressed and then "
     "resized or edited, set the parameter quality."
@@ -42,8 +43,15 @@ class DeblockParams(RestoreParams):
 
 def deblock(signal: Signal, params: DeblockParams) -> Estimate:
     """Remove the artefacts as if they were noise, then restore agreement with what the file stored."""
-    found = find_coding(signal) if params.quality is None else coding_at(signal, params.quality)
-    return deblock_coded(signal, found, params.strength, params.effort)
+    return deblock_coded(signal, settled_coding(signal, params.quality), params.strength, params.effort)
+
+
+def settled_coding(signal: Signal, quality: int | None = None) -> Coding | None:
+    """A part shares the survey's if both begin at the same place in a block."""
+    phase = signal.context and [start % _LARGEST_BLOCK for start in signal.context.origin]
+    return signal.settled(
+        f"coding from {phase}", lambda: find_coding(signal) if quality is None else coding_at(signal, quality)
+    )
 
 
 def deblock_coded(signal: Signal, found: Coding | None, strength: float, effort: Effort) -> Estimate:
@@ -94,4 +102,5 @@ METHOD = Method(
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=deblock,
     bytes_per_sample=64,
+    halo=Halo(),
 )

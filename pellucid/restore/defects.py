@@ -13,7 +13,7 @@ from pellucid.core.noise_model.impulses import USUAL_THRESHOLD, Mask, find_impul
 from pellucid.core.runtime import progress
 from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.signal import Estimate, Floats, Signal
-from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, Output, RestoreParams
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method, Output, RestoreParams
 
 _FEWEST_FRAMES = 3
 # The mean frame leaves out this share of each pixel's highest and lowest values: flashes and passing specks.
@@ -126,4 +126,5 @@ METHOD = Method(
     function=defects,
     keeps_noise=True,
     bytes_per_sample=112,
+    halo=Halo(stack=4),
 )

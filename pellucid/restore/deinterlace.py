@@ -1,6 +1,7 @@
 """Rebuilding the lines that each field of an interlaced sequence lacks."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import ndimage
 from pellucid.core.gaps.repair import fill_scenes, repaired
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.errors import InvalidInputError
-from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method, RestoreParams
 
 _ORDERS = ("top_first", "bottom_first")
 # Bottom first is believed when it explains the changes between frames this much better.
@@ -53,7 +54,11 @@ def deinterlace(signal: Signal, params: DeinterlaceParams) -> Estimate:
     if params.field_order != "auto":
         parity = _ORDERS.index(params.field_order)
     else:
-        parity = _parity_by_motion(frames, certainty) if woven else blank or 0
+        parity = (
+            signal.settled_for_all("parity", partial(_parity_by_motion, frames, certainty))
+            if woven
+            else blank or 0
+        )
     if woven:
         frames, certainty = frames.repeat(2, axis=1), certainty.repeat(2, axis=0)
     certainty = certainty * _scanned(certainty.shape, parity)
@@ -127,4 +132,5 @@ METHOD = Method(
     function=deinterlace,
     keeps_noise=True,
     bytes_per_sample=170,
+    halo=Halo(stack=4),
 )

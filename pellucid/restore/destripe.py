@@ -1,6 +1,8 @@
 """Removing fixed-pattern noise along rows and columns, and periodic interference."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -10,12 +12,12 @@ from pydantic import Field
 from pellucid.core.filters.sampling import spread_out
 from pellucid.core.gaps.repair import fill_scenes, repaired
 from pellucid.core.noise_model.tile_sampling import as_planes
-from pellucid.core.repairs.stripes import measure_columns
+from pellucid.core.repairs.stripes import Pattern, measure_columns
 from pellucid.core.repairs.waves import Wave, find_waves
 from pellucid.core.runtime import progress
 from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.signal import Estimate, Floats, Signal
-from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method, RestoreParams
 
 # No sensor's gains differ by more than the exponential of this.
 _LARGEST_LOG_GAIN = 1.0
@@ -43,8 +45,14 @@ def destripe(signal: Signal, params: DestripeParams) -> Estimate:
     def work(task: tuple[int, str]) -> None:
         channel, direction = task
         arrays = (values[channel], variance[channel], signal.weights())
+        lines, errors, weights = (
+            array.swapaxes(-1, -2) if direction == "rows" else array for array in arrays
+        )
         gain, offset = _correct(
-            *(array.swapaxes(-1, -2) if direction == "rows" else array for array in arrays), gain=params.gain
+            lines,
+            errors,
+            weights,
+            partial(_patterns, signal.within(f"channel {channel}"), direction, gain=params.gain),
         )
         found[direction]["gain_sigmas"].append(gain)
         found[direction]["offset_sigmas"].append(offset * signal.units.scale)
@@ -95,13 +103,24 @@ def remove_waves(signal: Signal, values: Floats, variance: Floats) -> list[dict[
     ]
 
 
-def _correct(values: Floats, variance: Floats, certainty: Floats, *, gain: bool) -> tuple[float, float]:
+def _patterns(signal: Signal, direction: str, lines: Floats, weights: Floats, *, gain: bool) -> list[Pattern]:
+    """The gains and the offsets. A part takes its stretch of those of the whole."""
+    measure = partial(measure_columns, lines, weights, gain=gain)
+    if signal.context is None:
+        return list(measure())
+    patterns, start = signal.context.settled_along("Y" if direction == "rows" else "X", direction, measure)
+    return [pattern.stretch(start, lines.shape[1]) for pattern in patterns]
+
+
+def _correct(
+    values: Floats, variance: Floats, certainty: Floats, measure: Callable[[Floats, Floats], list[Pattern]]
+) -> tuple[float, float]:
     """Correct the columns in place and add the error of that. Returns the gains' and the offsets' spread."""
     free = ~_pinned(values, certainty > 0)
     lines, weights = (
         array.reshape(-1, values.shape[-1]) for array in (values, certainty / certainty.max() * free)
     )
-    gains, offsets = measure_columns(lines, weights, gain=gain)
+    gains, offsets = measure(lines, weights)
     if gains.sigma or offsets.sigma:
         factors = np.exp(-np.clip(gains.values, -_LARGEST_LOG_GAIN, _LARGEST_LOG_GAIN)).astype(np.float32)
         variance += (
@@ -133,4 +152,5 @@ METHOD = Method(
     function=destripe,
     keeps_noise=True,
     bytes_per_sample=100,
+    halo=Halo(stack=0),
 )

@@ -31,7 +31,7 @@ def choose_denoiser(components: Components, effort: Effort) -> tuple[str, str]:
         return "steerable", f"patch does not take {signal.ndim}-D data"
     if effort == "best":
         return "patch", "effort is best"
-    if components.values.size <= MOST_SAMPLES_BY_DEFAULT:
+    if (signal.context.samples if signal.context else components.values.size) <= MOST_SAMPLES_BY_DEFAULT:
         return "patch", f"at most {MOST_SAMPLES_BY_DEFAULT:,} samples"
     return "steerable", f"more than {MOST_SAMPLES_BY_DEFAULT:,} samples"
 

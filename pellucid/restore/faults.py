@@ -94,7 +94,7 @@ def _patterns(treatment: Treatment, sample: Sample) -> None:
         treatment.signal = signal = replace(signal, values=values)
         treatment.add_error(variance)
         sample = Sample.of(signal) or sample
-    if directions := diagnosis.striped_directions(sample):
+    if directions := signal.settled("striped", lambda: diagnosis.striped_directions(sample)):
         direction: Any = directions[0] if len(directions) == 1 else "both"
         mended = destripe.destripe(signal, destripe.DestripeParams(direction=direction, waves=False))
         if any(any(sigmas) for found in mended.report["stripes"].values() for sigmas in found.values()):
@@ -104,7 +104,9 @@ def _patterns(treatment: Treatment, sample: Sample) -> None:
 
 def _interlacing(treatment: Treatment, sample: Sample) -> None:
     signal = treatment.signal
-    if signal.axes == "TYX" and diagnosis.is_combed(sample, moving=True):
+    if signal.axes == "TYX" and signal.settled_for_all(
+        "combed", lambda: diagnosis.is_combed(sample, moving=True)
+    ):
         mended = deinterlace.deinterlace(signal, deinterlace.DeinterlaceParams(layout="woven"))
         _take(treatment, mended)
         treatment.note("interlacing", "deinterlace", field_order=mended.report["field_order"])

@@ -11,7 +11,7 @@ from pellucid.core.network.prediction import predict_planes
 from pellucid.core.noise_model.tile_sampling import as_planes
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
-from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method, RestoreParams
 
 # Means over this many samples are kept. The network's guess at a bias is more often wrong than right.
 _KEPT_MEAN = 32
@@ -35,7 +35,7 @@ def draw(components: Components, *, vouched: bool = False) -> Estimate:
     signal = components.signal
     with progress.share(0.95 if signal.certainty is None else 0.5):
         strength = 0 if components.is_noise_free else components.strength
-        values, variance = denoise_known(signal, strength, vouched=vouched)
+        values, variance = denoise_known(signal, strength, vouched=vouched or components.is_vouched_for)
     if signal.certainty is not None:
         filled, doubt = fill_gaps(values, signal.certainty, signal.spacing)
         values, variance = filled, interpolate(variance, signal.certainty, signal.spacing) + doubt
@@ -46,7 +46,9 @@ def denoise_known(signal: Signal, strength: float, *, vouched: bool = False) -> 
     """The channels less this share of their noise, and the squared error. Neither means anything in a gap."""
     channels = signal.values[:1] if is_grey(signal.values) else signal.values
     known = None if signal.certainty is None else as_planes(signal.certainty > 0, signal.ndim)
-    found = predict_planes(as_planes(channels, signal.ndim), known, strength, vouched=vouched)
+    found = predict_planes(
+        as_planes(channels, signal.ndim), known, strength, vouched=vouched, context=signal.context
+    )
     noise, variance = (part.reshape(channels.shape) for part in found)
     remove_coarse(noise, _KEPT_MEAN)
     if len(channels) < signal.channels:
@@ -61,4 +63,5 @@ METHOD = Method(
     params=LearnedParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=learned,
+    halo=Halo(plane=64, stack=0),
 )

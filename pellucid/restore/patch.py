@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from pellucid.core.denoising.components import Components
+from pellucid.core.denoising.following import following_motion
 from pellucid.core.patches.refinement import refine
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
-from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method
 from pellucid.restore import steerable
 from pellucid.restore.denoising import DenoiseParams
+
+# In samples a frame. The search for patches follows slower motion by itself.
+_SEARCHED_SPEED = 1.2
 
 
 class PatchParams(DenoiseParams):
@@ -26,6 +30,10 @@ def patch(signal: Signal, params: PatchParams) -> Estimate:
 
 def filter_components(components: Components) -> tuple[Floats, Floats]:
     """Each component's estimate and its expected squared error, in 2-D or 3-D."""
+    return following_motion(_filter_unmoved, components, _SEARCHED_SPEED)
+
+
+def _filter_unmoved(components: Components) -> tuple[Floats, Floats]:
     with progress.share(0.08):
         values, variance = steerable.filter_components(components)
     signal = components.signal
@@ -47,4 +55,5 @@ METHOD = Method(
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=patch,
     bytes_per_sample=64,
+    halo=Halo(stack=12),
 )

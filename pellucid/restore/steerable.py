@@ -5,11 +5,12 @@ import itertools
 import numpy as np
 
 from pellucid.core.denoising.components import Components
+from pellucid.core.denoising.following import following_motion
 from pellucid.core.gaps.filling import denoise_uncertain
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.core.steerable.multiscale import denoise
-from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method
 from pellucid.restore.denoising import DenoiseParams
 
 
@@ -25,7 +26,12 @@ def steerable(signal: Signal, params: SteerableParams) -> Estimate:
 
 
 def filter_components(components: Components) -> tuple[Floats, Floats]:
-    """Each component's estimate and its expected squared error, scene by scene."""
+    """Each component's estimate and its expected squared error."""
+    return following_motion(_filter_unmoved, components)
+
+
+def _filter_unmoved(components: Components) -> tuple[Floats, Floats]:
+    """Scene by scene, with the frames as they lie."""
     noisy, certainty = components.values, components.signal.certainty
     values, variance = np.empty_like(noisy), np.empty_like(noisy)
 
@@ -48,4 +54,5 @@ METHOD = Method(
     params=SteerableParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=steerable,
+    halo=Halo(),
 )

@@ -20,12 +20,13 @@ from pathlib import Path
 from typing import Any
 
 import httpx
+import numpy as np
 import psutil
 import redis
 
 from tests.e2e.cluster import Api, Cluster, cluster_in
 from tests.e2e.processes import Process, wait_until
-from tests.e2e.stack import noisy_png
+from tests.e2e.stack import encoded, noisy, noisy_png
 
 VICTIMS = ("child", "worker", "api", "redis")
 RESUME_SECONDS = 30
@@ -43,6 +44,8 @@ class Plan:
     down_seconds: float = 2.0
     lease_seconds: float = 10
     store: str | None = None
+    #: 1 makes every job a volume that is split into parts.
+    split: int = 0
 
 
 @dataclass
@@ -53,6 +56,7 @@ class Findings:
     #: The longest that one attempt held a job, dead or alive, and the longest that no job ended.
     longest_hold: float = 0
     longest_standstill: float = 0
+    parts: int = 0
     violations: list[str] = field(default_factory=list)
 
 
@@ -84,6 +88,7 @@ class FaultRun:
         for job, wanted in zip(jobs, expected, strict=True):
             self._judge(job, wanted)
         self._judge_totals()
+        self._judge_parts()
         return self.found
 
     def _ask(self, method: str, path: str, **options: Any) -> httpx.Response:
@@ -100,6 +105,9 @@ class FaultRun:
     def _see_through(self, number: int, seconds: float, key: str) -> dict[str, Any]:
         steps = [{"method": "rigged", "params": {"seconds": seconds}}, {"method": "steerable"}]
         form = {"files": {"image": noisy_png(96, number)}, "data": {"steps": json.dumps(steps)}}
+        if self.plan.split:
+            volume = np.stack([noisy(128, 100 * number + index) for index in range(24)])
+            form = {"files": {"image": encoded(volume, "NPY")}, "data": {"method": "steerable"}}
         path = self._ask("POST", "/v1/jobs", **form, headers={"Idempotency-Key": key}).headers["location"]
 
         def ended() -> dict[str, Any] | None:
@@ -166,8 +174,10 @@ class FaultRun:
             found.longest_standstill = max(found.longest_standstill, time.monotonic() - moved)
             with suppress(redis.RedisError):
                 for job_id in client.zrange("pellucid:leases", 0, -1):
-                    claimed = int(client.hget(f"pellucid:job:{job_id}", "claimed")) / 1000
-                    found.longest_hold = max(found.longest_hold, time.time() - claimed)
+                    if claimed := client.hget(
+                        f"pellucid:job:{job_id}", "claimed"
+                    ):  # A finished task is gone.
+                        found.longest_hold = max(found.longest_hold, time.time() - int(claimed) / 1000)
 
     def _judge(self, first_seen: dict[str, Any], expected: list[bytes]) -> None:
         job = self._ask("GET", f"/v1/jobs/{first_seen['id']}").json()
@@ -180,6 +190,17 @@ class FaultRun:
             self.found.violations.append(f"{job['id']} has other bytes than the undisturbed run")
         elif ending != "succeeded" and (ending, job["attempts"]) != ("worker_lost", 3):
             self.found.violations.append(f"{job['id']} ended as {ending} in attempt {job['attempts']}")
+
+    def _judge_parts(self) -> None:
+        """From the workers' logs: no part was begun after it had been finished."""
+        texts = (line for worker in self.workers for line in worker.output.splitlines() if '"part":' in line)
+        finished = set()
+        for line in sorted(map(json.loads, texts), key=lambda line: line["timestamp"]):
+            if (part := (line["job_id"], line["part"])) in finished and line["event"] == "Job started":
+                self.found.violations.append(f"{part} was computed again")
+            if line["event"] == "Job advanced by a part":
+                finished.add(part)
+        self.found.parts = len(finished)
 
     def _judge_totals(self) -> None:
         found, totals = self.found, self.cluster.valkey.client.hgetall("pellucid:totals")
@@ -194,15 +215,17 @@ class FaultRun:
 
 
 def run_trial(folder: Path, plan: Plan) -> Findings:
-    store = {"store": plan.store} if plan.store else {}
-    with cluster_in(folder, lease_seconds=plan.lease_seconds, **store) as cluster:
+    settings: dict[str, object] = {"store": plan.store} if plan.store else {}
+    if plan.split:
+        settings |= {"worker_memory": "408MB", "log_level": "debug", "log_format": "json"}
+    with cluster_in(folder, lease_seconds=plan.lease_seconds, **settings) as cluster:
         return FaultRun(cluster, plan).run()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Run jobs while the parts of the service are killed.")
     for name, default in vars(Plan()).items():
-        kind = {"jobs": int, "seed": int, "kills": int, "store": str}.get(name, float)
+        kind = {"jobs": int, "seed": int, "kills": int, "split": int, "store": str}.get(name, float)
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind, default=default)
     folder = Path(tempfile.mkdtemp(prefix="pellucid-faults-"))
     found = run_trial(folder, Plan(**vars(parser.parse_args())))

@@ -20,6 +20,13 @@ def test_a_short_run_of_the_harness(tmp_path):
     assert found.attempts[1] < plan.jobs == found.endings.total()
 
 
+def test_a_short_run_of_the_harness_with_split_jobs(tmp_path):
+    plan = Plan(jobs=18, kills=5, job_seconds=0.3, down_seconds=0.5, lease_seconds=2, split=1)
+    found = run_trial(tmp_path, plan)
+    assert found.violations == []
+    assert found.parts > 4 * plan.jobs
+
+
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     with cluster_in(tmp_path_factory.mktemp("faults"), lease_seconds=1, drain_seconds=2) as started:

@@ -11,6 +11,7 @@ from pellucid.jobs.errors import (
     StorageFullError,
     UnavailableError,
 )
+from pellucid.jobs.record import FORMAT_VERSION
 from pellucid.jobs.upkeep import Upkeep
 from tests.jobs.records import LARGE, OWNER, accept, claim, ledger_on, outcome_by, run_out, worker_on
 
@@ -105,7 +106,7 @@ def test_only_a_job_that_has_ended_expires_and_it_leaves_no_key(client):
 def test_a_newer_record_is_neither_misread_nor_run(client):
     ledger = ledger_on(client)
     job = accept(ledger)
-    assert client.hincrby(f"pellucid:job:{job.id}", "version") == 2
+    assert client.hincrby(f"pellucid:job:{job.id}", "version") == FORMAT_VERSION + 1
     with pytest.raises(UnavailableError, match="newer release"):
         ledger.get(job.id, OWNER)
     assert claim(worker_on(client)) is None

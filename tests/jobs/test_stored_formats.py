@@ -1,7 +1,7 @@
 """What a release stored opens in every later one.
 
-Each file in stored_formats/ holds the Redis keys and the blobs of one finished and one queued job, as that
-format version wrote them, both for the same 6x8 input. Never edit one: add a file for each new version.
+Each file in stored_formats/ holds the Redis keys and the blobs of finished and unfinished jobs, as that
+format version wrote them, all for the same 6x8 input. Never edit one: add a file for each new version.
 """
 
 import base64
@@ -16,6 +16,7 @@ import pellucid
 from pellucid.jobs.record import FORMAT_VERSION
 from pellucid.jobs.results import load_array
 from pellucid.jobs.settings import Settings
+from pellucid.jobs.split import open_assembly
 from pellucid.jobs.stores.folder import FolderStore
 from pellucid_worker.attempt import run_next_job
 from pellucid_worker.resources import Resources
@@ -30,9 +31,20 @@ def put_back(stored, client, folder):
         client.hset(key, mapping=fields)
     for key, scores in stored["sorted_sets"].items():
         client.zadd(key, scores)
+    for key, members in stored.get("sets", {}).items():
+        client.sadd(key, *members)
     for name, content in stored["files"].items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(base64.b64decode(content))
+
+
+def input_and_image(store, job):
+    outcome = job.outcome
+    if not outcome.in_parts:
+        arrays = (outcome.input, outcome.outputs["image"])
+        return [load_array(store, job.id, outcome.arrays_blob, array) for array in arrays]
+    with open_assembly(store, job) as assembly:
+        return [assembly.work.source.whole(), assembly.outputs["image"].whole()]
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -41,8 +53,9 @@ def test_finished_jobs_open_whole_and_queued_ones_run(version, tmp_path):
     with valkey_server(tmp_path) as valkey:
         put_back(stored, valkey.client, tmp_path / "blobs")
         store, ledger = FolderStore(tmp_path / "blobs"), ledger_on(valkey.client)
-        run_next_job(Resources(Settings(), worker_on(valkey.client, memory=10**9), store), "task")
-        jobs = [ledger.get(stored[state], OWNER) for state in ("finished", "queued")]
+        while run_next_job(Resources(Settings(), worker_on(valkey.client, memory=10**9), store), "task"):
+            pass
+        jobs = [ledger.get(job_id, OWNER) for job_id in stored.values() if isinstance(job_id, str)]
     for job in jobs:
         assert (job.public().status, list(job.public().outputs)) == (
             "succeeded",
@@ -50,7 +63,6 @@ def test_finished_jobs_open_whole_and_queued_ones_run(version, tmp_path):
         )
         outcome = job.outcome
         assert outcome.report["params"]["sigma"] == 0
-        for array in (outcome.input, outcome.outputs["image"]):
-            np.testing.assert_array_equal(load_array(store, job.id, outcome.arrays_blob, array), INPUT)
+        np.testing.assert_array_equal(input_and_image(store, job), [INPUT, INPUT])
         with store.open(job.id, outcome.main.blob) as file:
             np.testing.assert_array_equal(pellucid.read(io.BytesIO(file.read())).data, INPUT)

@@ -5,7 +5,7 @@ from skimage import data
 
 import pellucid
 from benchmarks.suites.real import bands
-from pellucid.jobs.work import estimate_memory
+from pellucid.parts.budget import estimate_memory
 from pellucid.pipeline.steps import Step
 from tests.noises import add_blurred_noise, compressed, drawing
 from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
@@ -186,3 +186,12 @@ def test_a_drawing_comes_back_bit_for_bit_and_its_gaps_are_filled():
     image = pellucid.enhance(np.where(mask[..., None], 0, clean), mask=mask).image
     np.testing.assert_array_equal(image[~mask], clean[~mask])
     np.testing.assert_allclose(image[mask], clean[mask], atol=0.5)
+
+
+def test_a_few_much_noisier_frames_are_not_outvoted():
+    truth = np.tile(data.camera()[100:164, 150:214], (60, 1, 1))
+    sigmas = np.where(np.arange(60) < 16, 20, 4)[:, None, None]
+    image = pellucid.enhance(
+        truth + sigmas * np.random.default_rng(0).normal(size=truth.shape), axes="TYX"
+    ).image
+    assert rms(image[:16] - truth[:16]) < 6

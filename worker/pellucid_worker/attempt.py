@@ -1,8 +1,9 @@
-"""One attempt at one job: claim, decode, compute, encode, store, record."""
+"""One attempt at one job, or at a task of a split one: claim, decode, compute, encode, store, record."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 
 from structlog.contextvars import bound_contextvars
 
@@ -11,16 +12,19 @@ from pellucid.jobs.errors import InternalError, PassingError, Problem
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Outcome, Record
 from pellucid.jobs.results import attempt_blobs, store_result
+from pellucid.jobs.sizing import Sizing, check_disk, size_job
 from pellucid.jobs.work import (
-    check_memory,
-    estimate_memory,
+    MEMORY_SETTING,
     load_input,
     load_training,
     may_have_gaps,
     output_kinds,
     plan,
 )
-from pellucid.pipeline.steps import run_steps
+from pellucid.parts.budget import check_memory, estimate_memory
+from pellucid.parts.files import header_of
+from pellucid.pipeline.steps import Step, run_steps
+from pellucid_worker import splitting
 from pellucid_worker.heartbeat import Heartbeat
 from pellucid_worker.resources import Resources
 
@@ -41,7 +45,7 @@ def run_next_job(resources: Resources, task: str) -> bool:
         log.warning("Could not claim a job", cause=str(error))
         return False
     if job is not None:
-        with bound_contextvars(job_id=job.id, attempt=job.attempts):
+        with bound_contextvars(job_id=job.id, attempt=job.attempts, **_task_of(job)):
             started = time.monotonic()
             log.debug("Job started")
             ending = _attempt(resources, job)
@@ -49,31 +53,65 @@ def run_next_job(resources: Resources, task: str) -> bool:
     return job is not None
 
 
+def _task_of(job: Record) -> dict[str, int]:
+    return {} if job.part is None else {"part": job.part}
+
+
 def _attempt(resources: Resources, job: Record) -> str:
     try:
         with Heartbeat(resources, job) as heartbeat:
-            outcome, size = _compute(resources, job, heartbeat.advance)
+            ending, record = _work(resources, job, heartbeat)
     except Exception as error:
         _discard_blobs(resources, job)
         return _settle_error(resources, job, error)
-    recorded = _insist(resources, lambda: resources.leases.succeed(job, outcome, size))
+    recorded = _insist(resources, record)
     if recorded is False:
         _discard_blobs(resources, job)
-    return "succeeded" if recorded else "stopped"
+    return ending if recorded else "stopped"
 
 
-def _compute(resources: Resources, job: Record, advance: Callable[[float], None]) -> tuple[Outcome, int]:
-    check_memory(job.memory, resources.leases.worker.memory)
-    steps = plan(job.request)
+def _work(resources: Resources, job: Record, heartbeat: Heartbeat) -> tuple[str, Callable[[], bool]]:
+    """Do what was claimed. Returns a word for how it ended, and the write that records that."""
+    leases, store, steps = resources.leases, resources.store, plan(job.request)
+    if job.part is not None and job.part == job.parts:
+        return "succeeded", partial(leases.succeed, job, *splitting.assemble(store, job, heartbeat))
+    if job.part is not None:
+        size = splitting.store_part(store, job, job.part, heartbeat.advance)
+        return "advanced by a part", partial(leases.finish_part, job, size)
+    fetched, sizing = 0, Sizing(job.memory, job.budget)
+    if job.pending:
+        fetched = splitting.fetch_input(resources, job, heartbeat)
+    if job.pending or job.budget:
+        with store.open_in_place(job.id, "image") as file:
+            header = header_of(file, job.request.axes, job.max_samples, job.max_in_parts)
+        if job.pending:
+            sizing = size_job(job.request, steps, header, job.inputs, job.max_samples, leases.worker.memory)
+        if sizing.budget:
+            check_disk(job.request, steps, header, store, is_worker=True)
+            budget = min(sizing.budget, job.budget or sizing.budget, leases.worker.memory)
+            blob, parts, size = splitting.store_plan(store, job, budget, heartbeat.advance)
+            return "split", partial(leases.split, job, blob, parts, size + fetched)
+    if sizing.memory > job.memory:
+        leases.release(job, "It needs more memory than could be told at first.", memory=sizing.memory)
+        raise CancelledError
+    outcome, size = _compute(resources, job, steps, heartbeat.advance)
+    return "succeeded", partial(leases.succeed, job, outcome, size + fetched)
+
+
+def _compute(
+    resources: Resources, job: Record, steps: Sequence[Step], advance: Callable[[float], None]
+) -> tuple[Outcome, int]:
+    available = resources.leases.worker.memory
+    check_memory(job.memory, available, steps, MEMORY_SETTING)
     with ExitStack() as stack:
         files = {name: stack.enter_context(resources.store.open(job.id, name)) for name in job.inputs}
         image = load_input(job.request, files, job.max_samples)
         training = load_training(files, job.max_samples)
     if may_have_gaps(image):  # The header could not tell of those that the data itself marks.
-        check_memory(estimate_memory(steps, image.data.size, gaps=True), resources.leases.worker.memory)
+        check_memory(estimate_memory(steps, image.data.size, gaps=True), available, steps, MEMORY_SETTING)
     computing_share = 1 - _DECODING_SHARE - _ENCODING_SHARE
     result = run_steps(image, steps, lambda done: advance(_DECODING_SHARE + done * computing_share), training)
-    return store_result(resources.store, job, image, result, output_kinds(steps, result))
+    return store_result(resources.store, job, image, result, output_kinds(steps, result, job.request.outputs))
 
 
 def _settle_error(resources: Resources, job: Record, error: Exception) -> str:

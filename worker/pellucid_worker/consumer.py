@@ -39,13 +39,13 @@ class PromptConsumer(Consumer):  # type: ignore[misc]
                 return conn
 
 
-def watch_step(leases: Leases, upkeep: Upkeep, wake: Callable[[], object]) -> type:
+def watch_step(leases: Leases, upkeep: Upkeep, wake: Callable[[], object], most_idle: float) -> type:
     """Celery starts this step whenever it has connected, and stops it when it loses Redis or shuts down."""
 
     def look(pool: Any) -> None:
         pool.maintain_pool()  # Frees a dead child's slot, which Celery itself does only every 5 s.
         with suppress(PassingError):
-            _answer_for_children(leases)
+            _answer_for_children(leases, most_idle)
             upkeep.reap(wake)
 
     class Watch(bootsteps.StartStopStep):  # type: ignore[misc]
@@ -69,16 +69,19 @@ def watch_step(leases: Leases, upkeep: Upkeep, wake: Callable[[], object]) -> ty
     return Watch
 
 
-def _answer_for_children(leases: Leases) -> None:
+def _answer_for_children(leases: Leases, most_idle: float) -> None:
     """A dead child's job need not wait for its lease to run out.
 
     A live child's lease is renewed from here too, because native code that keeps the GIL starves the child's
-    own heartbeat.
+    own heartbeat. One whose work has stood still for `most_idle` seconds is beyond that, and is killed.
     """
     tasks = {request.id for request in state.active_requests}
     for hold in leases.check_in():
         if not _is_alive(hold.process):
             leases.forfeit(hold)
+        elif hold.task in tasks and hold.idle > most_idle:
+            with suppress(psutil.NoSuchProcess):
+                psutil.Process(hold.process).kill()
         elif hold.task in tasks:
             leases.renew(hold)
 

@@ -42,7 +42,12 @@ class Heartbeat:
         """The progress callback: raises CancelledError once the job is no longer this worker's."""
         if self._lost:
             raise CancelledError("The job is no longer this worker's.")
-        self._progress = fraction
+        self._progress = max(self._progress, fraction)
+
+    def persevere(self, fraction: float) -> None:
+        """As `advance`, for work that grows with the input: the limit on running time counts from here."""
+        self.advance(fraction)
+        self._started = time.monotonic()
 
     def _keep(self) -> None:
         while not self._left.wait(_BEAT_SECONDS):

@@ -4,7 +4,6 @@ import gc
 import logging
 import os
 import sys
-import time
 import warnings
 from contextlib import suppress
 from dataclasses import asdict
@@ -32,8 +31,8 @@ from pellucid_worker.warmup import warm_up
 _FORKS = sys.platform == "linux"
 # Computation gives way to the API and Redis on the same machine, which keeps their answers prompt.
 _NICENESS = 5
-# A task starts no job after this long, so that its time limit can stand for that of a job.
-_CLAIMING_SECONDS = 10
+# A child's own heartbeat has this long to end a job that is over its time.
+_BACKSTOP_SECONDS = 30
 
 _CONFIGURATION = {
     # A message is acknowledged at once, and none is held in reserve: leases make jobs survive, not messages.
@@ -64,14 +63,9 @@ def run_worker(settings: Settings) -> int:
     warm_up()
     client = connect(settings.require_redis())
     warn_unless_durable(client)
-    celery.conf.update(
-        _CONFIGURATION,
-        pellucid_worker=asdict(worker),
-        imports=[__name__],
-        # The backstop for a child that even its own heartbeat cannot end.
-        task_time_limit=settings.max_run_seconds + 3 * _CLAIMING_SECONDS,
-    )
-    celery.steps["consumer"].add(watch_step(resources.leases, Upkeep(client), partial(wake_worker, celery)))
+    celery.conf.update(_CONFIGURATION, pellucid_worker=asdict(worker), imports=[__name__])
+    wake, most_idle = partial(wake_worker, celery), settings.max_run_seconds + _BACKSTOP_SECONDS
+    celery.steps["consumer"].add(watch_step(resources.leases, Upkeep(client), wake, most_idle))
     celery.set_current()
     signals.worker_shutting_down.connect(lambda **_: _give_notice(resources), weak=False)
     warnings.filterwarnings("ignore", category=SecurityWarning)  # Its remedy for root is a flag of Celery's.
@@ -123,11 +117,8 @@ def _child_resources() -> Resources:
 
 def _run_task(task: Any) -> None:
     """Run jobs while there are any, which spares a busy service a message for each."""
-    resources, until = _child_resources(), time.monotonic() + _CLAIMING_SECONDS
-    while run_next_job(resources, task.request.id):
-        if time.monotonic() > until:
-            resources.leases.wake()
-            return
+    while run_next_job(_child_resources(), task.request.id):
+        pass
 
 
 shared_task(name=TASK_NAME, bind=True)(_run_task)

@@ -51,6 +51,7 @@ def enhance(
     recursive: running.Recursive = False,
     overwrite: running.Overwrite = False,
     skip_existing: running.SkipExisting = False,
+    memory: running.Memory = None,
     server: running.Server = None,
     api_key: running.ApiKey = None,
     as_json: running.AsJson = False,

@@ -40,6 +40,7 @@ StripMetadata = Annotated[bool, typer.Option("--strip-metadata", help="Leave out
 Recursive = Annotated[bool, typer.Option("--recursive", "-r", help="Look in the folders' subfolders too.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist, but never an input.")]
 SkipExisting = Annotated[bool, typer.Option("--skip-existing", help="Write only the files that are lacking.")]
+Memory = Annotated[str | None, option("The most to take, as in 4GB. Larger inputs go in parts.", "SIZE")]
 Server = Annotated[str | None, option("Have this Pellucid service do the work.", "URL")]
 ApiKey = Annotated[
     str | None, typer.Option(envvar="PELLUCID_SERVER_KEY", metavar="KEY", help="For --server.")
@@ -65,7 +66,7 @@ def run(kind: str, flags: Mapping[str, Any]) -> "list[Outcome]":
     wishes = Wishes(is_batch(flags["inputs"]), **those_of(Wishes))
     side_inputs = {name: Path(flags[name]) for name in ("mask", "certainty", "training") if flags.get(name)}
     request, manner = _request(flags), Manner(**those_of(Manner))
-    with open_engine(flags["server"], flags["api_key"]) as engine:
+    with open_engine(flags["server"], flags["api_key"], flags["memory"]) as engine:
         outcomes = run_batch(engine, kind, flags["inputs"], request, side_inputs, wishes, manner)
     if any(outcome.error for outcome in outcomes):
         raise typer.Exit(1)

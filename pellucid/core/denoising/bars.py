@@ -21,7 +21,9 @@ def inside_bars(apply: Callable[[Signal], Estimate], signal: Signal) -> Estimate
     if signal.certainty is not None or not np.any(margins):
         return apply(signal)
     content = np.ascontiguousarray(signal.values[..., rows, columns])
-    inner = apply(replace(signal, values=content, hints=_shifted(signal.hints, rows.start, columns.start)))
+    hints = _shifted(signal.hints, rows.start, columns.start)
+    context = signal.context and signal.context.cropped(rows.start, columns.start)
+    inner = apply(replace(signal, values=content, hints=hints, context=context))
 
     def padded(array: NDArray[Any], value: Any) -> NDArray[Any]:
         return np.pad(array, [(0, 0)] * (array.ndim - 2) + margins, constant_values=value)

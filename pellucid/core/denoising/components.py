@@ -16,6 +16,7 @@ from pellucid.core.noise_model import rician
 from pellucid.core.noise_model.blank import blank_positions
 from pellucid.core.noise_model.measure import measure_noise
 from pellucid.core.noise_model.model import NoiseKind, NoiseModel
+from pellucid.core.noise_model.planned import planned_noise
 from pellucid.core.noise_model.readings import survey
 from pellucid.core.noise_model.stabiliser import known_places
 from pellucid.core.noise_model.stabilising import clippings_at
@@ -56,6 +57,12 @@ class Components:
     @property
     def is_noise_free(self) -> bool:
         return not any(noise.variance for noise in self.noise)
+
+    @property
+    def is_vouched_for(self) -> bool:
+        """Whether the noise is beyond doubt from elsewhere, so that a piece of a plane has no vote."""
+        context = self.signal.context
+        return context is not None and context.spans != "YX" and self.model.belief == 1
 
     def channel_sigmas(self) -> list[float]:
         """The noise to remove from each channel, in working units."""
@@ -143,6 +150,16 @@ def split_components(
     `sigma`, in the caller's units, is the noise's RMS; with the kind `auto` it means white noise. The kind
     `white` is the cheapest, needs no weights, and is the only one whose components are always linear.
     """
+    name = f"{kind} noise of sigma {sigma} in {signal.channels} channels"
+    model, values = planned_noise(signal, name, lambda: _measured(signal, sigma, kind, trained))
+    return Components(
+        signal, model, values, tuple(noise.scaled(strength) for noise in model.removed), strength
+    )
+
+
+def _measured(
+    signal: Signal, sigma: float | None, kind: NoiseKind, trained: bool
+) -> tuple[NoiseModel, Floats]:
     size = None if sigma is None else min(sigma / signal.units.scale, _LARGEST_SIGMA)
     if size is None:
         model, values = (
@@ -158,9 +175,7 @@ def split_components(
         model = _resized(model, size)
     if kind == "rician" and model.variance > 0:
         model = replace(model, rician=(size,) * signal.channels if size else _rician_sigmas(model, signal))
-    return Components(
-        signal, model, values, tuple(noise.scaled(strength) for noise in model.removed), strength
-    )
+    return model, values
 
 
 def _rician_sigmas(model: NoiseModel, signal: Signal) -> tuple[float, ...]:

@@ -4,6 +4,7 @@ A filter shrinks whatever is small and rare, since most such things are noise. W
 chance, the local sum of the samples is the better estimate, and has no bias.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from pellucid.core.filters.gaussian import sampled_gaussian, smooth
 from pellucid.core.noise import Noise
 from pellucid.core.runtime import progress
+from pellucid.core.runtime.parallel import parallel_map
+from pellucid.core.runtime.tiling import Tile, map_tiles
 from pellucid.core.signal import Floats
 
 # In samples: the width of a point's image, and those at which the residual is searched.
@@ -29,28 +32,52 @@ _FLASH_DOUBT = 0.3
 _REACH, _RING = 4, [(0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3), (-4, 0), (-3, 3)]
 # A single significant sample gives full support out to about twice the width.
 _GROWTH = 35
+_TILE, _HALO = 512, 24
+
+#: Of the noise behind a blur of each width.
+Sigmas = dict[float, np.float32]
 
 
 @progress.uncounted()
 def conserve(noisy: Floats, noise: Noise, values: Floats, variance: Floats) -> None:
     """Correct one component's estimate and its error variance in place."""
-    before = values.copy()
-    if noisy.ndim > 2 and len(noisy) > 2:
-        support = _give_back(noisy, values, _flashes(noisy, before, noise), _WIDTHS[-1])
-        heights = support * (values - np.roll(values, 1, axis=0))
-        variance += np.square(_FLASH_DOUBT * heights)
+    before, sigmas = values.copy(), {width: _sigma_behind(noise, width) for width in (_POINT, *_WIDTHS)}
+    # Tiles keep the many passes in the cache. They are cut from a few planes each, if those are small.
+    depth = max(_TILE**2 // math.prod(noisy.shape[-2:]), 1)
+    sizes = [depth, *noisy.shape[1:-2]] if noisy.ndim > 2 else []
+    flashes = _flashes(noisy, before, sigmas) if noisy.ndim > 2 and len(noisy) > 2 else None
+
+    def work(tile: Tile) -> None:
+        given, own = noisy[tile.outer], before[tile.outer].copy()
+        added = np.zeros_like(own)
+        if flashes is not None and (evidence := flashes[tile.outer]).any():
+            support = _give_back(given, own, evidence, _WIDTHS[-1])
+            earlier = before[np.arange(len(before))[tile.outer[0]] - 1, *tile.outer[1:]]
+            added += np.square(_FLASH_DOUBT * support * (own - earlier))
+        added += _restore_sums(given, before[tile.outer], own, sigmas)
+        values[tile.core] = own[tile.inner]
+        variance[tile.core] += added[tile.inner]
+
+    map_tiles(work, noisy.shape, [*sizes, _TILE, _TILE], [0] * len(sizes) + [_HALO] * 2)
+
+
+def _restore_sums(noisy: Floats, before: Floats, values: Floats, sigmas: Sigmas) -> Floats:
+    """In place. Returns what that adds to the error's variance."""
+    coarse = _blurred(noisy - values, _WIDTHS[-1])
+    is_changed = False
     for width in _WIDTHS[::-1]:
-        _give_back(noisy, values, _unexplained(noisy, values, noise, width), width)
+        residual = coarse if width == _WIDTHS[-1] else _blurred(noisy - values, width)
+        if (evidence := _unexplained(residual / sigmas[width], width)) is not None:
+            _give_back(noisy, values, evidence, width)
+            is_changed = True
     # What falls short of being given back may still be real.
-    left = (
-        np.square(_blurred(noisy - values, _WIDTHS[-1])) - (_SUSPECT * _sigma_behind(noise, _WIDTHS[-1])) ** 2
-    )
-    variance += _PEAK_OVER_BLURRED**2 * np.maximum(left, 0)
-    _give_back(noisy, values, _spots(before, noise), _WIDTHS[0])
-    before -= values
-    np.square(before, out=before)
-    # The rim of what was given back is as doubtful as its middle.
-    variance += np.maximum(before, _blurred(before, _WIDTHS[0]), out=before)
+    left = np.square(_blurred(noisy - values, _WIDTHS[-1]) if is_changed else coarse)
+    added = _PEAK_OVER_BLURRED**2 * np.maximum(left - (_SUSPECT * sigmas[_WIDTHS[-1]]) ** 2, 0)
+    _give_back(noisy, values, _spots(before, sigmas[_POINT]), _WIDTHS[0])
+    if (change := np.square(before - values)).any():
+        # The rim of what was given back is as doubtful as its middle.
+        added += np.maximum(change, _blurred(change, _WIDTHS[0]))
+    return np.asarray(added)
 
 
 def _blurred(array: Floats, width: float) -> Floats:
@@ -69,40 +96,46 @@ def _ramp(scores: NDArray[Any]) -> Floats:
     return np.asarray(np.clip((scores - _SIGNIFICANT) / (_CLEAR - _SIGNIFICANT), 0, 1))
 
 
-def _unexplained(noisy: Floats, values: Floats, noise: Noise, width: float) -> Floats:
-    """From 0 to 1: whether more was removed round each place than noise could make."""
-    scores = np.abs(_blurred(noisy - values, width)) / _sigma_behind(noise, width)
+def _unexplained(scores: Floats, width: float) -> Floats | None:
+    """From 0 to 1: whether more was removed round each place than noise could make. None if nowhere."""
+    np.abs(scores, out=scores)
     # A mirrored border holds each sample twice, and so more noise.
     for axis in (-2, -1):
         lines = np.moveaxis(scores, axis, 0)
         lines[: round(width)] *= np.float32(0.5**0.5)
         lines[::-1][: round(width)] *= np.float32(0.5**0.5)
-    return _ramp(scores)
+    return _ramp(scores) if scores.max() > _SIGNIFICANT else None
 
 
-def _flashes(noisy: Floats, values: Floats, noise: Noise) -> Floats:
+def _flashes(noisy: Floats, values: Floats, sigmas: Sigmas) -> Floats:
     """From 0 to 1: whether a frame stands out from two neighbours that agree, and was drawn to them."""
-    width, evidence = _WIDTHS[-1], np.zeros_like(values)
-    given, smoothed = (_blurred(array, width) / _sigma_behind(noise, width) for array in (noisy, values))
-    rise = given[1:-1] - (smoothed[:-2] + smoothed[2:]) / 2
-    is_alone = np.abs(smoothed[2:] - smoothed[:-2]) < np.abs(rise) / 2
-    was_shrunk = (given - smoothed)[1:-1] * np.sign(rise) > _SUSPECT
-    evidence[1:-1] = _ramp(np.abs(rise) - 1) * is_alone * was_shrunk
+    width, evidence = _WIDTHS[-1], np.zeros(values.shape, np.float32)
+    smoothed = _blurred(values, width)
+
+    def work(time: int) -> None:
+        taken = _blurred(noisy[time] - values[time], width) / sigmas[width]
+        places = np.nonzero(np.abs(taken) > _SUSPECT)
+        earlier, own, later = (frame[places] / sigmas[width] for frame in smoothed[time - 1 : time + 2])
+        rise = own + taken[places] - (earlier + later) / 2
+        is_flash = (np.abs(later - earlier) < np.abs(rise) / 2) & (taken[places] * rise > 0)
+        evidence[time][places] = _ramp(np.abs(rise) - 1) * is_flash
+
+    parallel_map(work, range(1, len(noisy) - 1))
     return evidence
 
 
-def _spots(values: Floats, noise: Noise) -> Floats:
+def _spots(values: Floats, sigma: np.float32) -> Floats:
     """From 0 to 1: whether the estimate has a small round peak, on a level ground, that noise could not."""
     fine = _blurred(values, _POINT)
     padded = np.pad(fine, [(0, 0)] * (fine.ndim - 2) + [(_REACH, _REACH)] * 2, "edge")
     height, width = fine.shape[-2:]
-    most, least = np.full_like(fine, -np.inf), np.full_like(fine, np.inf)
-    for y, x in _RING:
-        around = padded[..., _REACH + y : _REACH + y + height, _REACH + x : _REACH + x + width]
-        np.maximum(most, around, out=most)
-        np.minimum(least, around, out=least)
-    rise = fine - most
-    return _ramp(rise * (rise > _ROUNDNESS * (fine - least)) / _sigma_behind(noise, _POINT))
+    ring = [padded[..., _REACH + y : _REACH + y + height, _REACH + x : _REACH + x + width] for y, x in _RING]
+    # Two opposite places of the ring rule out nearly all.
+    places = np.nonzero(fine - np.maximum(ring[0], ring[len(ring) // 2]) > _SIGNIFICANT * sigma)
+    around, evidence = np.array([each[places] for each in ring]), np.zeros_like(fine)
+    rise = fine[places] - around.max(axis=0)
+    evidence[places] = _ramp(rise * (rise > _ROUNDNESS * (fine[places] - around.min(axis=0))) / sigma)
+    return evidence
 
 
 def _give_back(noisy: Floats, values: Floats, evidence: Floats, width: float) -> Floats:

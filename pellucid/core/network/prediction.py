@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from pellucid.core.context import Context
 from pellucid.core.filters.sampling import spread_out
 from pellucid.core.network.cells import CELL, as_cells
 from pellucid.core.network.inputs import (
@@ -96,12 +98,12 @@ def plane_overview(plane: Floats, known: Known) -> Overview:
 
 
 def predict_planes(
-    planes: Floats, known: Known, strength: float, *, vouched: bool = False
+    planes: Floats, known: Known, strength: float, *, vouched: bool = False, context: Context | None = None
 ) -> tuple[Floats, Floats]:
     """What to take from (channels, planes, Y, X), and the squared error that is then left.
 
     That is the share `strength` of the noise, in the planes whose cells vote for noise, or in all if it is
-    `vouched` for.
+    `vouched` for. With a `context`, a piece of one plane is told the overview of all of it.
     """
     noise, variance = np.zeros_like(planes), np.zeros_like(planes)
     shown = [index for index in range(planes.shape[1]) if known is None or known[index].any()]
@@ -122,7 +124,11 @@ def predict_planes(
         cells = tuple(slice(part.start // CELL, -(-part.stop // CELL)) for part in tile.inner)
         return np.ravel(found.votes[0][cells])
 
-    overviews = [plane_overview(planes[part], mask(part[1])) for part in parts]
+    def overview_of(part: tuple[slice, int]) -> Overview:
+        own = partial(plane_overview, planes[part], mask(part[1]))
+        return own() if context is None or planes.shape[1] > 1 else context.settled(f"overview {part}", own)
+
+    overviews = [*map(overview_of, parts)]
     votes = parallel_map(
         work, [(*part, tile) for part in zip(parts, overviews, strict=True) for tile in cuts]
     )

@@ -41,4 +41,5 @@ def are_photons(signal: Signal) -> bool:
         return float(np.mean(own * flat[(places + lag) % len(flat)]) / np.mean(own * own))
 
     ties = [abs(correlation(step) - correlation(2 * step)) for step in (1, signal.shape[-1])]
-    return bool(np.isclose(*np.diff(levels[:3]), rtol=0.01)) and max(ties) < _MOST_TIE
+    first, second = np.diff(levels[:3])
+    return bool(np.isclose(first, second, rtol=0.01)) and max(ties) < _MOST_TIE

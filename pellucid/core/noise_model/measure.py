@@ -53,7 +53,8 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> tuple[Noise
     )
     if first is None:
         return untrained()
-    if kind == "auto" and (plain := plain_model(signal, first, pairs, lag)):
+    may_be_even = floors is None or np.ptp(floors) < math.log(MOST_RATIO)
+    if kind == "auto" and may_be_even and (plain := plain_model(signal, first, pairs, lag)):
         return _between_planes(*plain, signal, where, lag)
     residuals, is_paired = _closer_look(signal, tiles, first, lag)
     # Whoever names the noise vouches for it.

@@ -96,10 +96,18 @@ def plane_floors(signal: Signal, least_spread: float) -> Table | None:
 
     It is cheap enough for every plane. The network says, on a few of them, how much noise a floor means.
     """
-    if signal.ndim == 2 or min(signal.shape[-2:]) < CELL:
+    if signal.ndim == 2 or (logs := log_floors(signal, _CELLS_OF_A_PLANE)) is None:
+        return None
+    floors = logs - np.median(logs)
+    return floors if np.abs(floors).max() > least_spread else None
+
+
+def log_floors(signal: Signal, count: int) -> Table | None:
+    """For each plane, from the quieter half of `count` cells. None if no cell shows anything."""
+    if min(signal.shape[-2:]) < CELL:
         return None
     cells = as_cells(as_planes(signal.values, signal.ndim))
-    rows, columns = np.divmod(spread_out(math.prod(cells.shape[2:4]), _CELLS_OF_A_PLANE), cells.shape[3])
+    rows, columns = np.divmod(spread_out(math.prod(cells.shape[2:4]), count), cells.shape[3])
     powers = np.sum(
         [cell_spectra(channel[:, rows, columns])[1][2:].mean(axis=0) for channel in cells], axis=0
     )
@@ -113,5 +121,4 @@ def plane_floors(signal: Signal, least_spread: float) -> Table | None:
     ordered = np.sort(np.where(usable, powers, np.inf)[shown], axis=1)
     quiet = np.arange(ordered.shape[1]) < (counts[shown, None] + 1) // 2
     logs = np.log(ordered.sum(axis=1, where=quiet, dtype=np.float64) / quiet.sum(axis=1) + 1e-30)
-    floors = np.interp(np.arange(len(shown)), np.flatnonzero(shown), logs) - np.median(logs)
-    return floors if np.abs(floors).max() > least_spread else None
+    return np.asarray(np.interp(np.arange(len(shown)), np.flatnonzero(shown), logs))

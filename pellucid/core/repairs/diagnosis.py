@@ -170,7 +170,7 @@ def _steps_by_phase(planes: Floats) -> Floats:
     for lines in (planes, planes.swapaxes(-1, -2)):
         steps = np.abs(np.diff(lines, axis=-1))
         # Strong edges fall anywhere, and would drown the rest.
-        steps = np.minimum(steps, np.quantile(steps, 0.9)).mean(axis=(0, 1))
+        steps = np.minimum(steps, np.quantile(steps[:, ::7], 0.9)).mean(axis=(0, 1))
         phases = np.median(
             steps[: len(steps) // _CODEC_BLOCK * _CODEC_BLOCK].reshape(-1, _CODEC_BLOCK), axis=0
         )

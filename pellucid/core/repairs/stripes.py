@@ -56,6 +56,13 @@ class Pattern:
     def none(cls, count: int) -> "Pattern":
         return cls(np.zeros(count), np.zeros(count))
 
+    def stretch(self, start: int, count: int) -> "Pattern":
+        """For these columns, with 0 for any that it does not reach."""
+        columns = np.arange(start, start + count)
+        inside = (columns >= 0) & (columns < len(self.values))
+        values, variance = (part.take(columns, mode="clip") * inside for part in (self.values, self.variance))
+        return Pattern(values, variance, self.sigma)
+
 
 def measure_columns(lines: Floats, weights: Floats, *, gain: bool) -> tuple[Pattern, Pattern]:
     """The logarithm of each column's gain about the value 0, and the offset that remains without it."""

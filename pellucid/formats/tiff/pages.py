@@ -33,6 +33,9 @@ class Stack:
     axes: str
     decode: Callable[[], Array]
     warnings: list[str]
+    pages: Sequence[Any]
+    #: Where the samples begin, if they lie uncompressed in one piece.
+    offset: int | None = None
 
 
 def choose(tiff: TiffFile, max_samples: int) -> Stack:
@@ -88,7 +91,7 @@ def _of_series(tiff: TiffFile, series: TiffPageSeries) -> Stack:
     if others:
         sizes = ", ".join(describe_shape(other.shape) for other in others[:4])
         warnings.append(f"The TIFF holds {len(others)} more images ({sizes}). Only the first was read.")
-    return Stack(series.keyframe, series.shape, series.axes, series.asarray, warnings)
+    return Stack(series.keyframe, series.shape, series.axes, series.asarray, warnings, series, start)
 
 
 def _of_pages(tiff: TiffFile) -> Stack:
@@ -101,7 +104,7 @@ def _of_pages(tiff: TiffFile) -> Stack:
     first = pages[0]
     warnings = [_OVERVIEWS] if len(pages) < len(every) or first.subifds else []
     if len(pages) == 1:
-        return Stack(first, first.shape, first.axes, lambda: _decoded(tiff, first), warnings)
+        return Stack(first, first.shape, first.axes, lambda: _decoded(tiff, first), warnings, pages)
     if any(page.description not in ("", first.description) for page in pages) and not tiff.is_shaped:
         warnings.append("The TIFF's pages have descriptions of their own. Only the first page's is kept.")
 
@@ -111,7 +114,7 @@ def _of_pages(tiff: TiffFile) -> Stack:
             samples[index] = _decoded(tiff, page)
         return samples
 
-    return Stack(first, (len(pages), *first.shape), "I" + first.axes, decode, warnings)
+    return Stack(first, (len(pages), *first.shape), "I" + first.axes, decode, warnings, pages)
 
 
 def _decoded(tiff: TiffFile, page: TiffPage) -> Array:
@@ -148,10 +151,10 @@ def _check_alike(pages: list[TiffPage]) -> None:
                 )
 
 
-def validity_mask(tiff: TiffFile, stack: Stack) -> Array | None:
-    """GDAL's mask page, true where the samples are valid."""
+def mask_page(tiff: TiffFile, stack: Stack) -> TiffPage | None:
+    """GDAL's mask, which is not 0 where the samples are valid."""
     if set(stack.axes) <= set("YXS"):
         for page in (page.aspage() for page in tiff.pages):
             if page.is_mask and page.shape == (stack.first.imagelength, stack.first.imagewidth):
-                return np.asarray(page.asarray() != 0)
+                return page
     return None

@@ -11,10 +11,12 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
 from pellucid.errors import UnsupportedFormatError
 from pellucid.formats.contents import Array, Contents, File, describe_shape, present
 from pellucid.formats.ifd import Directory, Entry, Structure
+from pellucid.formats.lazy import LazyImage, blank
 from pellucid.formats.pictures import ORIENTATION, TURNS, is_grey, turned, upright
 from pellucid.formats.samples import named_spacing, range_of_depth
 from pellucid.formats.tiff import ome, tags
-from pellucid.formats.tiff.pages import Stack, choose, validity_mask
+from pellucid.formats.tiff.pages import Stack, choose, mask_page
+from pellucid.formats.tiff.regions import region_reader
 from pellucid.image import Image
 
 _COLOURS = {2: "rgb", 3: "rgb", 5: "cmyk", 6: "rgb", 8: "lab", 9: "lab"}
@@ -54,6 +56,7 @@ def inspect(file: File, max_samples: int) -> Contents:
     orientation = 1 if stack.first.is_geotiff else stack.first.tags.valueof(ORIENTATION, 1)
     orientation = int(orientation) if orientation in TURNS else 1
     shape = turned(np.broadcast_to(False, plan.shape), plan.axes, orientation).shape
+    mask = mask_page(tiff, stack)
 
     def load() -> Image:
         samples = stack.decode().reshape(stack.shape)
@@ -62,9 +65,23 @@ def inspect(file: File, max_samples: int) -> Contents:
         image = Image(samples.transpose(plan.order).reshape(plan.shape), plan.axes)
         image = _described(image, tiff, stack, directory)
         image = _as_stored(image, stack.first) if palette is None else _as_expanded(image, palette)
-        return _masked(upright(image, orientation), validity_mask(tiff, stack), orientation)
+        return _masked(upright(image, orientation), mask, orientation)
 
-    return Contents(shape, np.dtype(stack.first.dtype) if palette is None else palette.dtype, plan.axes, load)
+    is_as_stored = palette is None and orientation == 1 and mask is None and _keeps_samples(stack.first)
+    read = region_reader(file, tiff, stack, plan.order, plan.shape) if is_as_stored else None
+
+    def lazily() -> LazyImage:
+        assert read is not None
+        image = _described(Image(blank(shape, dtype), plan.axes), tiff, stack, directory)
+        return LazyImage(_as_stored(image, stack.first), read)
+
+    dtype = np.dtype(stack.first.dtype) if palette is None else palette.dtype
+    return Contents(shape, dtype, plan.axes, load, lazily if read else None)
+
+
+def _keeps_samples(page: TiffPage) -> bool:
+    """Whether `_as_stored` leaves them as they are."""
+    return page.photometric != PHOTOMETRIC.CIELAB and not set(page.extrasamples[:-1]) & set(_ALPHAS)
 
 
 def _check_chain(structure: Structure) -> None:
@@ -214,8 +231,8 @@ def _as_expanded(image: Image, palette: Array) -> Image:
     return replace(image, nodata=None, alpha="straight" if palette.shape[1] in (2, 4) else None)
 
 
-def _masked(image: Image, valid: Array | None, orientation: int) -> Image:
-    if valid is None:
+def _masked(image: Image, mask: TiffPage | None, orientation: int) -> Image:
+    if mask is None:
         return image
-    valid = turned(valid, "YX", orientation)
+    valid = turned(mask.asarray() != 0, "YX", orientation)
     return replace(image, certainty=valid.astype(np.float32), metadata={**image.metadata, "valid": valid})

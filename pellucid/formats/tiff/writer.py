@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -11,6 +11,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC, TiffWriter
 from pellucid.formats import ifd
 from pellucid.formats.contents import Array, File
 from pellucid.formats.ifd import Directory, Entry, Structure
+from pellucid.formats.lazy import LazyImage
 from pellucid.formats.pictures import indexed, outgrown_palette
 from pellucid.formats.samples import colour_of, depth_of, length_of
 from pellucid.formats.tiff.description import describe
@@ -21,11 +22,20 @@ from pellucid.image import Image
 # Any other scheme is lossy or cannot be written, and becomes Deflate.
 _KEPT_COMPRESSIONS = (1, 5, 8, 32773, 32946, 34925, 50000)
 _CLASSIC_BYTES = 2**32 - 2**26
+_LARGEST_PAGE_BYTES, _TILE = 64 << 20, 256
 _BASE_SAMPLES = {2: 3, 5: 4, 8: 3, 9: 3}
 _MAX_SAMPLE_VALUE = 281
 
 
 def write(image: Image, file: File) -> list[str]:
+    return _write(image, file, None)
+
+
+def write_lazily(lazy: LazyImage, file: File) -> list[str]:
+    return _write(lazy.image, file, lazy)
+
+
+def _write(image: Image, file: File, lazy: LazyImage | None) -> list[str]:
     layout = image.metadata.get("tiff", {})
     if layout.get("form", ())[1:] != (image.data.dtype.name, sorted(image.data.shape)):
         layout = {}
@@ -40,13 +50,27 @@ def write(image: Image, file: File) -> list[str]:
     with TiffWriter(
         cast(File, _Unnamed(file)), byteorder=order, bigtiff=is_big, ome=False, shaped=notes is not None
     ) as tiff:
-        tiff.write(data, metadata=notes, software=False, extratags=_extra_tags(tags, order), **options)
+        samples = data if lazy is None else _pieces(lazy, data, axes, options)
+        tiff.write(samples, metadata=notes, software=False, extratags=_extra_tags(tags, order), **options)
         valid = image.metadata.get("valid")
         if valid is not None and layout:
             tiff.write(valid, photometric="mask", subfiletype=4, compression="zlib", metadata=None)
     _link_directories(file, tags)
     was_palette = layout.get("photometric") == PHOTOMETRIC.PALETTE
     return [outgrown_palette("TIFF")] if was_palette and "S" in axes else []
+
+
+def _pieces(lazy: LazyImage, stored: Array, axes: str, options: dict[str, Any]) -> Iterator[Array]:
+    """Pages, or tiles where a page is too large. `options` are completed to match."""
+    order, page = axes.replace("S", "C"), stored.shape[axes.index("Y") - axes.endswith("SYX") :]
+    if math.prod(page) * stored.itemsize > _LARGEST_PAGE_BYTES and not options.get("tile"):
+        options["tile"] = (_TILE, _TILE)
+    options |= {"shape": stored.shape, "dtype": stored.dtype, "buffersize": _LARGEST_PAGE_BYTES}
+    if tile := options.get("tile"):
+        bands = lazy.bands(order, rows=tile[0])
+        return (band[:, left : left + tile[1]] for band in bands for left in range(0, band.shape[1], tile[1]))
+    planes = lazy.bands(order, rows=stored.shape[axes.index("Y")])
+    return map(np.stack, zip(*[planes] * page[0], strict=True)) if axes.endswith("SYX") else planes
 
 
 class _Unnamed(io.RawIOBase):

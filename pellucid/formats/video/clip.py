@@ -7,6 +7,7 @@ from fractions import Fraction
 import av
 from av.container import InputContainer
 
+from pellucid.errors import UnsupportedFormatError
 from pellucid.formats.contents import File
 from pellucid.formats.video.pixels import Pixels
 
@@ -32,8 +33,34 @@ class Clip:
 
 
 def open_clip(file: File, format: str) -> InputContainer:
-    file.seek(0)
-    options = {"protocol_whitelist": "none"}
-    return av.open(
-        file, "r", CONTAINERS.get(format, format), container_options=options, metadata_errors="replace"
-    )
+    options, name = {"protocol_whitelist": "none"}, CONTAINERS.get(format, format)
+    return av.open(_Cursor(file), "r", name, container_options=options, metadata_errors="replace")
+
+
+def picture_stream(container: InputContainer) -> av.VideoStream:
+    cover = av.stream.Disposition.attached_pic
+    stream = next((stream for stream in container.streams.video if not stream.disposition & cover), None)
+    if stream is None or stream.codec_context is None:
+        raise UnsupportedFormatError("The clip has no picture that can be decoded. Convert it to H.264.")
+    return stream
+
+
+class _Cursor:
+    """A place of its own in a file, so that the picture and the sound can be read in turns."""
+
+    def __init__(self, file: File) -> None:
+        self._file, self._place = file, 0
+
+    def read(self, count: int) -> bytes:
+        self._file.seek(self._place)
+        data = self._file.read(count)
+        self._place += len(data)
+        return data
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._file.seek(self._place)
+        self._place = self._file.seek(offset, whence)
+        return self._place
+
+    def tell(self) -> int:
+        return self._place

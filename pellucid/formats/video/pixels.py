@@ -5,6 +5,7 @@ averaged, so that a pixel which was not changed, and which RGB can show, comes b
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import av
@@ -60,38 +61,50 @@ class Pixels:
         """A frame as (Y, X, channels)."""
         if self.steps is None:
             return np.atleast_3d(frame.to_ndarray(format=_PACKED[self.channels, self.bits]))
-        planes = self._planes(frame if frame.format.name == self.name else frame.reformat(format=self.name))
-        rows, columns = self._chroma_rows(frame.height), np.arange(frame.width) // self.steps[1]
-        codes = np.stack([planes[0], *(plane[rows][:, columns] for plane in planes[1:3])], axis=-1)
-        forward, offsets = self._transform()
-        rgb = (codes - offsets) @ np.linalg.inv(forward).T
-        return np.dstack([self._rounded(rgb), *planes[3:]])
+        return self.rgb(self.planes(frame))
 
-    def frame(self, samples: Array) -> av.VideoFrame:
-        height, width, channels = samples.shape
-        if self.steps is None:
-            packed = np.ascontiguousarray(samples[..., 0] if channels == 1 else samples)
-            return av.VideoFrame.from_ndarray(packed, _PACKED[channels, 8 * samples.itemsize]).reformat(
-                format=self.name
-            )
-        frame = av.VideoFrame(width, height, self.name)
-        forward, offsets = self._transform()
-        codes = samples[..., [0, 0, 0] if channels == 1 else slice(3)] @ forward.T + offsets
-        planes, chroma = self._planes(frame), self._rounded(self._averaged(codes[..., 1:]))
-        for plane, values in zip(
-            planes,
-            (self._rounded(codes[..., 0]), chroma[..., 0], chroma[..., 1], samples[..., -1]),
-            strict=False,
-        ):
-            plane[...] = values
-        return frame
-
-    def _planes(self, frame: av.VideoFrame) -> list[Array]:
+    def planes(self, frame: av.VideoFrame) -> list[Array]:
+        """Views of a planar frame."""
+        frame = frame if frame.format.name == self.name else frame.reformat(format=self.name)
         dtype = np.uint8 if self.bits == 8 else np.uint16
         return [
             np.frombuffer(memoryview(plane), dtype).reshape(plane.height, -1)[:, : plane.width]
             for plane in frame.planes
         ]
+
+    def rgb(self, planes: Sequence[Array]) -> Array:
+        forward, offsets = self._transform()
+        rgb = (self.at_full_size(planes[:3]) - offsets) @ np.linalg.inv(forward).T
+        return np.dstack([self._rounded(rgb), *planes[3:]])
+
+    def rgb_errors(self, planes: Sequence[Array]) -> Array:
+        """The RMS errors of red, green and blue, from the planes' own."""
+        gains = np.square(np.linalg.inv(self._transform()[0])).T
+        return np.asarray(np.sqrt(np.square(self.at_full_size(planes)) @ gains))
+
+    def at_full_size(self, planes: Sequence[Array]) -> Array:
+        """Luma and chroma as (Y, X, planes)."""
+        height, width = planes[0].shape
+        rows, columns = self._chroma_rows(height), np.arange(width) // (self.steps or (1, 1))[1]
+        return np.stack([planes[0], *(plane[rows][:, columns] for plane in planes[1:])], axis=-1)
+
+    def frame_of(self, planes: Sequence[Array]) -> av.VideoFrame:
+        frame = av.VideoFrame(planes[0].shape[1], planes[0].shape[0], self.name)
+        for plane, values in zip(self.planes(frame), planes, strict=False):
+            plane[...] = values
+        return frame
+
+    def frame(self, samples: Array) -> av.VideoFrame:
+        channels = samples.shape[-1]
+        if self.steps is None:
+            packed = np.ascontiguousarray(samples[..., 0] if channels == 1 else samples)
+            return av.VideoFrame.from_ndarray(packed, _PACKED[channels, 8 * samples.itemsize]).reformat(
+                format=self.name
+            )
+        forward, offsets = self._transform()
+        codes = samples[..., [0, 0, 0] if channels == 1 else slice(3)] @ forward.T + offsets
+        chroma = np.moveaxis(self._rounded(self._averaged(codes[..., 1:])), -1, 0)
+        return self.frame_of([self._rounded(codes[..., 0]), *chroma, samples[..., -1]])
 
     def _rounded(self, values: Array) -> Array:
         return np.asarray(

@@ -1,6 +1,8 @@
 """Reading clips."""
 
 import itertools
+from collections.abc import Callable
+from contextlib import closing
 from fractions import Fraction
 from typing import Any
 
@@ -8,7 +10,6 @@ import av
 import numpy as np
 from av.container import InputContainer
 
-from pellucid.errors import InvalidInputError, UnsupportedFormatError
 from pellucid.formats.boxes import spans
 from pellucid.formats.contents import (
     Array,
@@ -19,16 +20,21 @@ from pellucid.formats.contents import (
     picture_layout,
     read_all,
 )
+from pellucid.formats.lazy import LazyImage, blank
 from pellucid.formats.pictures import TURNS, picture, resolution, upright_sides
 from pellucid.formats.samples import special_cicp
 from pellucid.formats.sniffing import sniff
-from pellucid.formats.video.clip import Clip, open_clip
+from pellucid.formats.video.clip import Clip, open_clip, picture_stream
+from pellucid.formats.video.frames import Frames, check_frame_size, decode
 from pellucid.formats.video.pixels import Pixels
+from pellucid.formats.video.regions import lazy_clip
 from pellucid.image import Image
 
 _FULL_RANGE, _UNSPECIFIED, _BT709 = 2, 2, 1
 # Players take an unlabelled picture for BT.709 when it is taller than standard definition.
 _STANDARD_ROWS = 576
+# It is decoded to learn its layout.
+_LARGEST_FRAME = 16384 * 8192 * 3
 _FIELDS = {2: "top", 3: "bottom", 4: "top", 5: "bottom"}
 _SEGMENT = b"\x18\x53\x80\x67"
 # What the muxer writes by itself.
@@ -39,26 +45,38 @@ def inspect(file: File, max_samples: int) -> Contents:
     name = sniff(file).name
     _check_complete(file, name)
     with open_clip(file, name) as container:
-        stream = _picture_stream(container)
+        stream = picture_stream(container)
         channels = Pixels(stream.format.name, 0, False).channels if stream.format else 1
-        check_size((stream.height, stream.width, channels), max_samples)
-        first, count = _survey(container, stream, max_samples)
+        check_size((stream.height, stream.width, channels), min(max_samples, _LARGEST_FRAME))
+        first, packets = _survey(container, stream)
         pixels = _pixels(first)
-    orientation = _orientation(first)
-    shape, axes = picture_layout(
-        count, *upright_sides(first.height, first.width, orientation), pixels.channels
-    )
+    orientation, dtype = _orientation(first), np.uint8 if pixels.bits == 8 else np.uint16
+    stored = (first.height, first.width, pixels.channels)
+    shape, axes = picture_layout(len(packets), *upright_sides(*stored[:2], orientation), pixels.channels)
 
-    def load() -> Image:
+    def described(samples: Array, stamps: list[int | None], copy: Callable[[File], File | bytes]) -> Image:
         with open_clip(file, name) as container:
-            samples, times = _decoded(container, pixels, (count, first.height, first.width, pixels.channels))
-            metadata = _metadata(container, first, pixels, times, orientation)
+            metadata = _metadata(container, first, pixels, stamps, orientation)
             has_more = any(stream.type in ("audio", "subtitle") for stream in container.streams)
-        # The other streams are copied from the file itself, which is small beside its decoded frames.
-        sound = (name, read_all(file)) if has_more else None
+        sound = (name, copy(file)) if has_more else None
         return picture(samples, bits=pixels.bits, orientation=orientation, sound=sound, **metadata)
 
-    return Contents(shape, np.uint8 if pixels.bits == 8 else np.uint16, axes, load)
+    def load() -> Image:
+        samples, stamps = np.empty((len(packets), *stored), dtype), []
+        with closing(decode(file, name)) as frames:
+            for index, frame in enumerate(itertools.islice(frames, len(samples))):
+                check_frame_size(frame, first, index)
+                samples[index] = pixels.samples(frame)
+                stamps.append(frame.pts)
+        # The other streams are copied from the file itself, which is small beside its decoded frames.
+        return described(samples[: len(stamps)], stamps, read_all)
+
+    def lazily() -> LazyImage:
+        frames = Frames(file, name, first, packets)
+        image = described(blank((len(frames.stamps), *stored), dtype), frames.stamps, lambda file: file)
+        return lazy_clip(image, frames, pixels, orientation)
+
+    return Contents(shape, dtype, axes, load, lazily if len(packets) > 1 else None)
 
 
 def _check_complete(file: File, name: str) -> None:
@@ -75,28 +93,20 @@ def _check_complete(file: File, name: str) -> None:
         check_length(file, (int.from_bytes(field[:width]) & unknown) % unknown, "Matroska")
 
 
-def _picture_stream(container: InputContainer) -> av.VideoStream:
-    cover = av.stream.Disposition.attached_pic
-    stream = next((stream for stream in container.streams.video if not stream.disposition & cover), None)
-    if stream is None or stream.codec_context is None:
-        raise UnsupportedFormatError("The clip has no picture that can be decoded. Convert it to H.264.")
-    return stream
-
-
-def _survey(container: InputContainer, stream: av.VideoStream, max_samples: int) -> tuple[av.VideoFrame, int]:
-    """The first frame, which alone tells the rotation, and the number of frames, from their packets."""
-    first, count, end = None, 0, 0
+def _survey(container: InputContainer, stream: av.VideoStream) -> tuple[av.VideoFrame, list[int | None]]:
+    """The first frame, which alone tells the rotation, and the time stamp of each frame's packet."""
+    first, stamps, end = None, [], 0
     for packet in container.demux(stream):
-        count += bool(packet.size) and not packet.is_discard
+        if packet.size and not packet.is_discard:
+            stamps.append(packet.pts)
         end = max(end, (packet.pos or 0) + packet.size)
-        check_size((count, stream.height, stream.width), max_samples)
         if first is None:
             first = next(iter(packet.decode()), None)
     if first is None or (
         container.format.name == "yuv4mpegpipe" and (container.size or 0) > end + len("FRAME\n")
     ):
         raise EOFError
-    return first, count
+    return first, stamps
 
 
 def _pixels(frame: av.VideoFrame) -> Pixels:
@@ -113,23 +123,6 @@ def _orientation(frame: av.VideoFrame) -> int:
     a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
     turn = (True, b < 0, c < 0) if abs(b) > abs(a) else (False, d < 0, a < 0)
     return next(orientation for orientation, known in TURNS.items() if known == turn)
-
-
-def _decoded(
-    container: InputContainer, pixels: Pixels, shape: tuple[int, ...]
-) -> tuple[Array, list[int | None]]:
-    stream = _picture_stream(container)
-    stream.thread_type = "AUTO"
-    samples, times = np.empty(shape, np.uint8 if pixels.bits == 8 else np.uint16), []
-    for index, frame in enumerate(itertools.islice(container.decode(stream), len(samples))):
-        if (frame.height, frame.width) != shape[1:3]:
-            raise InvalidInputError(
-                f"The clip's frames have different sizes: the first is {shape[1]} x {shape[2]} and frame "
-                f"{index + 1} is {frame.height} x {frame.width}. Cut it there."
-            )
-        samples[index] = pixels.samples(frame)
-        times.append(frame.pts)
-    return samples[: len(times)], times
 
 
 def _clip(
@@ -160,7 +153,7 @@ def _metadata(
     stamps: list[int | None],
     orientation: int,
 ) -> dict[str, Any]:
-    stream = _picture_stream(container)
+    stream = picture_stream(container)
     clip = _clip(stream, first, pixels, stamps, TURNS[orientation][0])
     steps = [float(1000 * step * clip.time_base) for step in np.diff(clip.times).tolist()]
     others = [

@@ -2,6 +2,7 @@
 
 import heapq
 import io
+import itertools
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -13,10 +14,12 @@ import numpy as np
 from av.container import InputContainer, OutputContainer
 
 from pellucid.formats.contents import Array, File
+from pellucid.formats.lazy import LazyImage
 from pellucid.formats.pictures import durations_of, whole_ticks
-from pellucid.formats.samples import as_frames, depth_of
+from pellucid.formats.samples import as_frames, depth_of, length_of
 from pellucid.formats.video.clip import CONTAINERS, Clip, open_clip
 from pellucid.formats.video.pixels import Pixels
+from pellucid.formats.video.regions import frame_planes
 from pellucid.image import Image
 
 _FINEST_QUANTISER = {"qmin": "1", "qmax": "2", "b": "400M"}
@@ -30,6 +33,8 @@ _ENCODERS: dict[str, tuple[str, dict[str, str]]] = {
     **{name: (name, _FINEST_QUANTISER) for name in ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg")},
     **{name: (name, {}) for name in ("ffv1", "rawvideo", "huffyuv", "utvideo", "png")},
 }
+# Or Matroska would draw its identifiers at random.
+_REPEATABLE = {"fflags": "+bitexact"}
 _DEFAULT_CODECS = {"webm": "vp9", "y4m": "rawvideo", "mpeg": "mpeg2video", "avi": "mpeg4"}
 _SOUND_CODECS = {"webm": "libopus", "mpeg": "mp2", "avi": "pcm_s16le"}
 # These have no time stamps, or no way to hold uneven ones.
@@ -49,15 +54,21 @@ class _Route(NamedTuple):
 
 
 def write(image: Image, file: File) -> list[str]:
+    return write_lazily(LazyImage.of(image), file)
+
+
+def write_lazily(lazy: LazyImage, file: File) -> list[str]:
+    image = lazy.image
     frames, target, warnings = as_frames(image), image.metadata["target"], list[str]()
     clip = _plan(image, frames, target, warnings)
     with ExitStack() as stack:
-        output = stack.enter_context(av.open(file, "w", CONTAINERS.get(target, target)))
+        output = stack.enter_context(av.open(file, "w", CONTAINERS.get(target, target), _REPEATABLE))
         output.metadata.update(image.metadata.get("text", {}))
-        sources = [_coded(_picture_stream(output, clip, frames), clip, frames)]
+        sources = [_coded(_picture_stream(output, clip, frames), clip, _frames(lazy, clip.pixels))]
         if "sound" in image.metadata and target not in ("y4m", "h264"):
-            name, data = image.metadata["sound"]
-            original = stack.enter_context(open_clip(io.BytesIO(data), name))
+            name, source = image.metadata["sound"]
+            source = io.BytesIO(source) if isinstance(source, bytes) else source
+            original = stack.enter_context(open_clip(source, name))
             sources.append(_copied(original, _other_streams(original, output, target, warnings)))
         for packet in heapq.merge(*sources, key=lambda packet: (packet.dts or 0) * packet.time_base):
             output.mux(packet)
@@ -149,7 +160,15 @@ def _picture_stream(output: OutputContainer, clip: Clip, frames: Array) -> Any:
     return stream
 
 
-def _coded(stream: Any, clip: Clip, frames: Array) -> Iterator[Any]:
+def _frames(lazy: LazyImage, pixels: Pixels) -> Iterator[av.VideoFrame]:
+    """Straight from the planes, if they are laid out as the encoder wants them."""
+    given: Clip | None = lazy.image.metadata.get("video")
+    if lazy.planes and given and (given.pixels.steps, given.pixels.bits) == (pixels.steps, pixels.bits):
+        return (pixels.frame_of(frame_planes(lazy.planes, number)) for number in range(lazy.shape[0]))
+    return map(pixels.frame, lazy.bands("TZYXC", rows=length_of(lazy.image, "Y")))
+
+
+def _coded(stream: Any, clip: Clip, frames: Iterator[av.VideoFrame]) -> Iterator[Any]:
     lengths = np.diff(clip.times).tolist()
     shown = dict(
         zip(
@@ -158,11 +177,10 @@ def _coded(stream: Any, clip: Clip, frames: Array) -> Iterator[Any]:
             strict=True,
         )
     )
-    for index in range(len(frames) + 1):
-        frame = None  # Flushes the encoder.
-        if index < len(frames):
-            frame = clip.pixels.frame(frames[index])
-            frame.pts, frame.time_base = clip.times[index], clip.time_base
+    # None flushes the encoder.
+    for time, frame in zip([*clip.times, None], itertools.chain(frames, [None]), strict=True):
+        if frame is not None:
+            frame.pts, frame.time_base = time, clip.time_base
         for packet in stream.encode(frame):
             packet.duration = shown.get(packet.pts, 0)
             yield packet

@@ -5,6 +5,8 @@
 -- A client repeats a call whose answer it did not get, so every operation is safe to repeat.
 --
 --   job:ID                   hash    the record
+--   job:ID.N                 hash    a task: part N of a split job, or after the last part its assembly
+--   tasks:ID                 set     the ids of a split job's tasks that wait or run
 --   queue:small, queue:large zset    queued ids, by order of acceptance
 --   leases                   zset    running ids, by the end of their lease
 --   deadlines, expiries      zset    ids, by when they must fail or be erased
@@ -13,6 +15,8 @@
 --   idempotency:OWNER:KEY    string  an id
 --   workers                  hash    each worker's capacity, and until when it counts as alive
 --   totals                   hash    stored bytes, counters and histograms
+--
+-- A task is queued, claimed and leased as a job is. Its job is running all the while, without a lease.
 
 local operations = {}
 local clock = redis.call('TIME')
@@ -116,10 +120,22 @@ local function unschedule(job)
   for _, schedule in ipairs({'queue:small', 'queue:large', 'leases', 'deadlines'}) do
     call('ZREM', schedule, job.id)
   end
+  for _, id in ipairs(job.parts and call('SMEMBERS', 'tasks:' .. job.id) or {}) do
+    unschedule({id = id})
+    call('DEL', 'job:' .. id)
+  end
+  if job.parts then call('DEL', 'tasks:' .. job.id) end
+end
+
+local function next_sequence()
+  local sequence = math.max(now * 1000, (call('GET', 'sequence') or 0) + 1)
+  call('SET', 'sequence', sequence)
+  return sequence
 end
 
 -- The one place where a job ends.
 local function conclude(job, status, field, value)
+  job = job.parent and find(job.parent) or job
   unschedule(job)
   set(job, 'status', status, 'finished', now, 'expires', now + job.retention, field, value)
   unset(job, 'note')

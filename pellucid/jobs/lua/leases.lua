@@ -8,7 +8,7 @@ local SLOW_MILLISECONDS = 600000
 -- The job, if it is still the caller's. One that is past its deadline ends here, and is not.
 local function held(args)
   local job = find(args.id)
-  if not job or job.status ~= 'running' or tonumber(job.fence) ~= args.fence then return end
+  if not job or job.status ~= 'running' or job.parts or tonumber(job.fence) ~= args.fence then return end
   if tonumber(call('ZSCORE', 'deadlines', job.id) or now) >= now then return job end
   conclude(job, 'failed', 'error', ERRORS.deadline)
 end
@@ -91,7 +91,7 @@ end
 
 function operations.claim(args)
   for _, job in ipairs(jobs_of(args.worker)) do
-    if job.task == args.task then return {job = job} end
+    if job.task == args.task then return {job = as_claimed(job)} end
   end
   local job = next_job(args.worker)
   if not job then return {} end
@@ -100,9 +100,9 @@ function operations.claim(args)
   set(job, 'status', 'running', 'attempts', job.attempts + 1, 'fence', job.fence + 1, 'claimed', now,
     'started', job.started or now, 'worker', args.worker.name, 'task', args.task, 'process', args.process)
   unset(job, 'note')
-  if not job.started then observe('wait', now - job.created) end
+  if job.parent then begin_task(job) elseif not job.started then observe('wait', now - job.created) end
   announce(job)
-  return {job = find(job.id), wake = needs_waking() and has_idle_slot()}
+  return {job = as_claimed(find(job.id)), wake = needs_waking() and has_idle_slot()}
 end
 
 local function renew(job, lease)
@@ -136,8 +136,8 @@ function operations.beat(args)
   if job.lane == 'small' and now - job.claimed > args.short and gives_way(job, args.worker) then return {} end
   renew(job, args.lease)
   if args.progress > tonumber(job.progress or 0) then
-    set(job, 'progress', tostring(args.progress))
-    announce(job)
+    set(job, 'progress', tostring(args.progress), 'advanced', now)
+    if job.parent then advance_parent(find(job.parent), args.progress) else announce(job) end
   end
   return {held = true}
 end
@@ -145,15 +145,43 @@ end
 function operations.finish(args)
   local job = held(args)
   if not job then
-    job = find(args.id)
+    job = find(args.job)
     return {recorded = job ~= nil and job[args.field] == args.value}
   end
   conclude(job, args.status, args.field, args.value)
   if args.status == 'succeeded' then
+    job = find(args.job)
     set(job, 'progress', 1)
     add_bytes(job, args.bytes)
     if now - job.claimed <= args.short and is_known_slow(job) then call('DEL', 'slow:' .. job.kind) end
   end
+  return {recorded = true}
+end
+
+-- Turns a job whose plan is stored into parts.
+function operations.split(args)
+  local job = held(args)
+  if job then
+    call('ZREM', 'leases', job.id)
+    set(job, 'parts', args.parts, 'parts_done', 0, 'plan', args.plan)
+    add_bytes(job, args.bytes)
+    queue_task(job, 0)
+  end
+  return {recorded = call('HGET', 'job:' .. args.id, 'plan') == args.plan}
+end
+
+function operations.finish_part(args)
+  local task = held(args)
+  if not task then return {recorded = false} end
+  unschedule(task)
+  call('DEL', 'job:' .. task.id)
+  call('SREM', 'tasks:' .. task.parent, task.id)
+  call('HINCRBY', 'job:' .. task.parent, 'parts_done', 1)
+  local job = find(task.parent)
+  add_bytes(job, args.bytes)
+  advance_parent(job, 0)
+  count('parts')
+  if job.parts_done == job.parts then queue_task(job, job.parts) end
   return {recorded = true}
 end
 
@@ -162,6 +190,7 @@ function operations.release(args)
   local job = held(args)
   if job then
     hand_back(job, args.note)
+    if args.memory then set(job, 'memory', args.memory) end
     if args.delay then set(job, 'not_before', now + args.delay, 'stalls', job.stalls + 1) end
   end
   return {}
@@ -173,7 +202,8 @@ function operations.check_in(args)
   call('HSET', 'workers', args.worker.name, cjson.encode(args.worker))
   local holds = {}
   for index, job in ipairs(jobs_of(args.worker)) do
-    holds[index] = {id = job.id, fence = tonumber(job.fence), task = job.task, process = tonumber(job.process)}
+    holds[index] = {id = job.id, fence = tonumber(job.fence), task = job.task, process = tonumber(job.process),
+      idle = (now - math.max(job.claimed, job.advanced or 0)) / 1000}
   end
   return {holds = holds}
 end

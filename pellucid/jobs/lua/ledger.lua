@@ -44,15 +44,14 @@ function operations.create(args)
   local refusal = lack_of_room(args)
   if refusal then return {refusal = refusal} end
 
-  local sequence = math.max(now * 1000, (call('GET', 'sequence') or 0) + 1)
+  local sequence = next_sequence()
   set(args, 'version', VERSION, 'status', 'queued', 'created', now, 'sequence', sequence, 'attempts', 0,
     'fence', 0, 'stalls', 0)
   for _, name in ipairs({'id', 'owner', 'request', 'inputs', 'lane', 'kind', 'samples', 'memory', 'retention',
-    'max_samples', 'idempotency', 'fingerprint', 'callback'}) do
+    'max_samples', 'idempotency', 'fingerprint', 'callback', 'max_in_parts', 'budget', 'pending'}) do
     if args[name] then set(args, name, args[name]) end
   end
   add_bytes(args, args.bytes)
-  call('SET', 'sequence', sequence)
   call('ZADD', 'queue:' .. args.lane, sequence, args.id)
   call('ZADD', 'owner:' .. args.owner, sequence, args.id)
   if args.deadline then call('ZADD', 'deadlines', now + args.deadline, args.id) end

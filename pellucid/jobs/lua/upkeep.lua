@@ -32,11 +32,11 @@ function operations.reap()
   each_due('leases', function(job)
     if tonumber(job.attempts) >= MOST_ATTEMPTS then
       conclude(job, 'failed', 'error', ERRORS.worker_lost)
-      lost[#lost + 1] = job.id
+      lost[#lost + 1] = job.parent or job.id
     else
       requeue(job, 'Its worker died.')
       count('retries')
-      retried[#retried + 1] = job.id
+      retried[#retried + 1] = job.parent or job.id
     end
   end)
   each_due('expiries', erase)

@@ -4,15 +4,17 @@ import errno
 import io
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
-from typing import IO, BinaryIO, cast
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import IO, Any, BinaryIO, cast
 
 from pellucid.jobs.errors import LostFileError, StorageFullError, UnavailableError
 from pellucid.jobs.record import JOB_ID, new_job_id
 
 CHUNK_BYTES = 1 << 20
 _IN_MEMORY_BYTES = 16 << 20
+_RANGE_BYTES = 256 << 10
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -29,6 +31,10 @@ class Store(ABC):
     @abstractmethod
     def read(self, job_id: str, name: str, start: int = 0, stop: int | None = None) -> Generator[bytes]:
         """The bytes from `start` up to `stop`, in chunks. Raises LostFileError if there is no such blob."""
+
+    @abstractmethod
+    def size(self, job_id: str, name: str) -> int:
+        """Raises LostFileError if there is no such blob."""
 
     @abstractmethod
     def remove(self, job_id: str, name: str) -> None:
@@ -55,11 +61,43 @@ class Store(ABC):
             file.seek(0)
             yield file
 
+    def open_in_place(self, job_id: str, name: str) -> AbstractContextManager[BinaryIO]:
+        """As `open`, but only what is read is fetched."""
+        ranges = _Ranges(partial(self.read, job_id, name), self.size(job_id, name))
+        return cast(BinaryIO, io.BufferedReader(ranges, _RANGE_BYTES))
+
+    def free_bytes(self) -> int | None:
+        """None for a store that cannot tell."""
+        return None
+
     def check(self) -> None:
         """Raise unless a blob can be stored now."""
         probe = new_job_id()
         self.put(probe, "check", io.BytesIO(b"check"))
         self.erase(probe)
+
+
+class _Ranges(io.RawIOBase):
+    def __init__(self, read: Callable[[int, int], Iterator[bytes]], size: int) -> None:
+        self._read, self._size, self._place = read, size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._place = offset + (0, self._place, self._size)[whence]
+        return self._place
+
+    def readinto(self, buffer: Any) -> int:
+        target, stop, filled = memoryview(buffer).cast("B"), min(self._place + len(buffer), self._size), 0
+        for chunk in self._read(self._place, stop) if self._place < stop else ():
+            target[filled : filled + len(chunk)] = chunk
+            filled += len(chunk)
+        self._place += filled
+        return filled
 
 
 @contextmanager

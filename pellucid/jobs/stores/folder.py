@@ -5,7 +5,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import IO, BinaryIO
 
@@ -54,6 +54,17 @@ class FolderStore(Store):
                 raise lost_file(name) from None
         with file:
             yield file
+
+    def open_in_place(self, job_id: str, name: str) -> AbstractContextManager[BinaryIO]:
+        return self.open(job_id, name)
+
+    def size(self, job_id: str, name: str) -> int:
+        with self.open(job_id, name) as file:
+            return file.seek(0, os.SEEK_END)
+
+    def free_bytes(self) -> int | None:
+        with using_disk("store"):
+            return shutil.disk_usage(self._root).free - RESERVED_BYTES
 
     def remove(self, job_id: str, name: str) -> None:
         with using_disk("store"):

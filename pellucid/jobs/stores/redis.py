@@ -53,6 +53,12 @@ class RedisStore(Store):
                     raise lost_file(name)
                 yield chunk[max(start - offset, 0) : end - offset]
 
+    def size(self, job_id: str, name: str) -> int:
+        with reaching_redis():
+            if not (found := self._find(_PREFIX + job_id, name)):
+                raise lost_file(name)
+        return found[1]
+
     def remove(self, job_id: str, name: str) -> None:
         with reaching_redis():
             if found := self._find(_PREFIX + job_id, name):

@@ -11,6 +11,7 @@ from pellucid.jobs.stores.base import CHUNK_BYTES, Store, folder_of_job, job_of_
 _LINK_SECONDS = 900
 # One request takes 5 GB at most, and a smaller part is cheaper to send again.
 PART_BYTES = 16 << 20
+_MOST_PARTS = 10_000
 _NO_ROOM = {"QuotaExceeded", "XMinioStorageFull", "InsufficientStorage", "507"}
 
 
@@ -50,7 +51,7 @@ def _reaching_s3(name: str | None = None) -> Iterator[None]:
     except Exception as error:
         if (failure := s3_failure(error)) is None:
             raise
-        if failure == "NoSuchKey" and name:
+        if failure in ("NoSuchKey", "404") and name:
             raise lost_file(name) from None
         if failure in _NO_ROOM:
             raise StorageFullError(
@@ -77,14 +78,14 @@ class S3Store(Store):
             if size <= PART_BYTES:
                 self._client.put_object(**self._object(job_id, name), Body=file.read())
             else:
-                self._put_in_parts(self._object(job_id, name), file)
+                self._put_in_parts(self._object(job_id, name), file, max(PART_BYTES, -(-size // _MOST_PARTS)))
         return size
 
-    def _put_in_parts(self, target: dict[str, str], file: IO[bytes]) -> None:
+    def _put_in_parts(self, target: dict[str, str], file: IO[bytes], step: int) -> None:
         upload = {**target, "UploadId": self._client.create_multipart_upload(**target)["UploadId"]}
         parts = []
         try:
-            for number, part in enumerate(iter(lambda: file.read(PART_BYTES), b""), start=1):
+            for number, part in enumerate(iter(lambda: file.read(step), b""), start=1):
                 stored = self._client.upload_part(**upload, PartNumber=number, Body=part)
                 parts.append({"PartNumber": number, "ETag": stored["ETag"]})
             self._client.complete_multipart_upload(**upload, MultipartUpload={"Parts": parts})
@@ -100,6 +101,10 @@ class S3Store(Store):
             closing(self._client.get_object(**self._object(job_id, name), **span)["Body"]) as body,
         ):
             yield from body.iter_chunks(CHUNK_BYTES)
+
+    def size(self, job_id: str, name: str) -> int:
+        with _reaching_s3(name):
+            return int(self._client.head_object(**self._object(job_id, name))["ContentLength"])
 
     def remove(self, job_id: str, name: str) -> None:
         with _reaching_s3():

@@ -10,9 +10,10 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.formparsers import FormParser, MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect
 
-from pellucid.errors import InvalidParameterError, TooLargeError, describe_unknown
+from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.jobs.errors import BadRequestError, UnsupportedBodyError
 from pellucid.jobs.request import JobRequest, decode_text
+from pellucid.jobs.sources import upload_too_large
 from pellucid.jobs.stores.base import using_disk
 from pellucid.jobs.work import INPUT_NAMES
 from pellucid.registry import METHODS
@@ -52,13 +53,6 @@ async def read_form(request: Request, limit: int) -> AsyncIterator[Form]:
         yield form
     finally:
         await parts.close()
-
-
-def upload_too_large(limit: int) -> TooLargeError:
-    return TooLargeError(
-        f"The input is larger than the limit of {limit:,} bytes (PELLUCID_MAX_UPLOAD_BYTES). "
-        "Compress, crop or split it."
-    )
 
 
 async def _parse(request: Request, limit: int) -> FormData:
@@ -104,6 +98,9 @@ async def _add(form: Form, name: str, part: str | UploadFile) -> None:
         return
     if name == "steps" and (text := await _text(name, part)).lstrip().startswith("{"):
         form.steps.append(text)
+        return
+    if name == "outputs" and name in form.texts:  # OpenAPI sends a list as one part for each item.
+        form.texts[name] += f",{await _text(name, part)}"
         return
     if name in form.files or name in form.texts:
         raise InvalidParameterError(f"The field {name!r} is given twice. Send one job for each image.")

@@ -13,7 +13,9 @@ from pellucid.jobs.errors import NoResultError, NotFoundError
 from pellucid.jobs.ledger import no_such_job
 from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
 from pellucid.jobs.results import load_array, store_encoded
+from pellucid.jobs.split import open_assembly
 from pellucid.jobs.stores import Store
+from pellucid.jobs.stores.base import scratch_file
 from pellucid.jobs.work import load_input
 from pellucid.result import Result
 from pellucid_app.api.backend import Backend
@@ -65,7 +67,7 @@ async def find_download(backend: Backend, job: Record, name: str, format: str | 
     target = formats.find_format(format or array.format)
     if name == next(iter(outcome.outputs)) and target.name == outcome.main.format:
         return Download(job, name, outcome.main)
-    if target.name == "npy":
+    if target.name == "npy" and not outcome.in_parts:
         part = StoredFile(
             blob=outcome.arrays_blob,
             size=array.stop - array.start,
@@ -99,11 +101,18 @@ def load_shading(
 
 def _convert(backend: Backend, job: Record, name: str, format: str) -> StoredFile:
     store, outcome, array = backend.store, outcome_of(job), find_output(job, name)
-    values = load_array(store, job.id, outcome.arrays_blob, array)
-    shading = load_shading(store, job, array)
-    arrays = {name: values} if shading is None else {name: values, "certainty": shading}
-    result = Result(arrays, outcome.report, source=read_source(store, job))
-    made = store_encoded(store, job, f"{secrets.token_hex(8)}.converted", result, name, array.kind, format)
+    blob = f"{secrets.token_hex(8)}.converted"
+    if outcome.in_parts:
+        with open_assembly(store, job) as assembly, scratch_file() as file:
+            target, strips = formats.find_format(format), job.request.strip_metadata
+            encoded = assembly.write(name, target, file, strip_metadata=strips)
+            made = StoredFile(blob=blob, size=store.put(job.id, blob, file), **vars(encoded))
+    else:
+        values = load_array(store, job.id, outcome.arrays_blob, array)
+        shading = load_shading(store, job, array)
+        arrays = {name: values} if shading is None else {name: values, "certainty": shading}
+        result = Result(arrays, outcome.report, source=read_source(store, job))
+        made = store_encoded(store, job, blob, result, name, array.kind, format)
     kept = backend.ledger.add_rendition(job.id, f"{name}.{format}", made)
     if kept is None:
         store.erase(job.id)

@@ -1,31 +1,34 @@
 """Accepting a job: check it, store its files, write its record, wake a worker. Only then is it promised."""
 
 import hashlib
-import math
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import BinaryIO
 
-import numpy as np
 from fastapi import Request
 from structlog.contextvars import bind_contextvars
 
 from pellucid import formats
-from pellucid.axes import check_axes, check_spacing, working_axes
+from pellucid.axes import check_spacing, working_axes
 from pellucid.errors import InvalidParameterError, PellucidError
 from pellucid.jobs.addresses import check_allowed
 from pellucid.jobs.errors import PassingError, UnavailableError
 from pellucid.jobs.ledger import Submission, check_repeat
 from pellucid.jobs.record import Record, new_job_id
 from pellucid.jobs.request import JobRequest, StepRequest, parse_request
+from pellucid.jobs.sizing import check_disk, size_job
 from pellucid.jobs.stores.base import CHUNK_BYTES, scratch_file
-from pellucid.jobs.work import check_memory, estimate_memory, plan
+from pellucid.jobs.work import plan
+from pellucid.parts.budget import DEFAULT_BUDGET, samples_of
+from pellucid.parts.files import header_of
 from pellucid.pipeline.steps import Step, check_steps, check_training
 from pellucid_app.api.backend import Backend
 from pellucid_app.api.jobs.form import Form, read_form
 from pellucid_app.api.jobs.sources import fetch_source
 from pellucid_app.filenames import plain_name
+
+_BYTES_TO_DECODE = 16
 
 
 async def submit(backend: Backend, request: Request, owner: str, idempotency_key: str | None) -> Record:
@@ -44,7 +47,7 @@ async def submit(backend: Backend, request: Request, owner: str, idempotency_key
             with ExitStack() as stack:
                 if asked.source:
                     form.files["image"] = file = stack.enter_context(scratch_file())
-                    await fetch_source(backend, owner, asked.source, file)
+                    draft = replace(draft, pending=await fetch_source(backend, owner, asked.source, file))
                 job = await backend.on_store(_accept, backend, draft, steps, form.files, memory)
     bind_contextvars(job_id=job.id)
     return job
@@ -84,17 +87,19 @@ def _accept(
     files: Mapping[str, BinaryIO],
     worker_memory: int | None,
 ) -> Record:
-    samples = _check_headers(draft.request, steps, files, backend.settings.max_samples)
-    gaps = "mask" in files or "certainty" in files or draft.request.nodata is not None
-    memory = estimate_memory(steps, samples, gaps=gaps)
-    check_memory(memory, worker_memory)
+    if draft.pending:
+        files = {name: file for name, file in files.items() if name != "image"}
+        budget = min(DEFAULT_BUDGET, worker_memory or DEFAULT_BUDGET)
+        draft = replace(draft, memory=budget, budget=budget)
+    else:
+        draft = _sized(backend, draft, steps, files, worker_memory)
     maybe_recorded = False
     try:
-        inputs = {name: backend.store.put(draft.id, name, file) for name, file in files.items()}
+        inputs = {"image": 0} | {
+            name: backend.store.put(draft.id, name, file) for name, file in files.items()
+        }
         try:
-            job = backend.ledger.create(
-                replace(draft, inputs=inputs, samples=samples, memory=memory), backend.wake
-            )
+            job = backend.ledger.create(replace(draft, inputs=inputs), backend.wake)
         except UnavailableError:
             maybe_recorded = True  # Redis may have written the record, and died before it answered.
             raise
@@ -106,20 +111,28 @@ def _accept(
     return job
 
 
-def _check_headers(
-    asked: JobRequest, steps: Sequence[Step], files: Mapping[str, BinaryIO], max_samples: int
-) -> int:
-    """Refuse what the files' headers already rule out, and return the number of samples."""
-    headers = {}
-    for name, file in files.items():
+def _sized(
+    backend: Backend,
+    draft: Submission,
+    steps: Sequence[Step],
+    files: Mapping[str, BinaryIO],
+    worker_memory: int | None,
+) -> Submission:
+    """Refuse what the files' headers already rule out, and add what the job will take."""
+    asked, settings = draft.request, backend.settings
+    header = header_of(files["image"], asked.axes, settings.max_samples, settings.most_in_parts)
+    samples = samples_of(header)
+    for name in files.keys() - {"image"}:
         try:
-            headers[name] = formats.probe(file, max_samples=max_samples)
+            samples = max(samples, samples_of(formats.probe(files[name], max_samples=settings.max_samples)))
         except PellucidError as error:
-            raise error if name == "image" else type(error)(f"{name}: {error}") from None
-    shape = headers["image"].shape
-    axes = check_axes(asked.axes or headers["image"].axes, shape)
-    check_steps(steps, working_axes(axes, shape))
+            raise type(error)(f"{name}: {error}") from None
+    check_steps(steps, working_axes(header.axes, header.shape))
     if asked.spacing is not None:
-        check_spacing(asked.spacing, axes)
-    # A complex sample is worked on as two.
-    return max(math.prod(each.shape) * (1 + (np.dtype(each.dtype).kind == "c")) for each in headers.values())
+        check_spacing(asked.spacing, header.axes)
+    sizing = size_job(asked, steps, header, files, settings.max_samples, worker_memory)
+    if sizing.budget:
+        check_disk(asked, steps, header, backend.store, is_worker=False)
+    # A mask is decoded before it is found to be of another size.
+    memory = sizing.memory + _BYTES_TO_DECODE * (samples - samples_of(header))
+    return replace(draft, samples=samples, memory=memory, budget=sizing.budget)

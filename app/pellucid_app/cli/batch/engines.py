@@ -1,19 +1,57 @@
 """Where the work is done: in this process, or on a service. Both give the same result."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
+from pellucid.errors import InvalidParameterError
 from pellucid.jobs.request import JobRequest
 
 if TYPE_CHECKING:
-    from pellucid import Client, Result
+    from pellucid import Result
     from pellucid.core.runtime.progress import ProgressCallback
+    from pellucid.formats import Encoded, Format
+    from pellucid.formats.contents import File
 
 #: By the names of the HTTP form's files.
 Files = Mapping[str, Any]
 #: One entry of /v1/methods.
 Described = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What will be written."""
+
+    #: The outputs that it takes, or None for all.
+    outputs: Sequence[str] | None
+    #: The main output's format, if it is known to be this one, and its folder.
+    format: "Format | None"
+    folder: Path | None
+    #: Whether a picture is drawn from the samples themselves.
+    draws: bool
+
+
+class LargeResult(Protocol):
+    """A result that is not in memory."""
+
+    @property
+    def names(self) -> list[str]: ...
+
+    def own_format(self, name: str) -> "Format":
+        """The one that an output gets if none is named."""
+
+    def write(
+        self, name: str, target: "Format", destination: "Path | File", *, strip_metadata: bool
+    ) -> "Encoded": ...
+
+    def report(self) -> dict[str, Any]:
+        """Once everything is written."""
+
+    def middle(self, size: int) -> "Result":
+        """The middle slice of the outputs and the input, reduced to about this size."""
 
 
 class Engine(Protocol):
@@ -24,24 +62,32 @@ class Engine(Protocol):
         """Refuse now, as far as can be told, what would fail for every input."""
 
     def run(
-        self, request: JobRequest, files: Files, progress: "ProgressCallback", outputs: Sequence[str] | None
-    ) -> "Result":
-        """A result with at least these outputs, or with all."""
+        self, request: JobRequest, files: Files, progress: "ProgressCallback", needs: Needs
+    ) -> "AbstractContextManager[Result | LargeResult]":
+        """A result with at least the outputs that are needed."""
 
 
 @contextmanager
-def open_engine(server: str | None, api_key: str | None) -> Iterator[Engine]:
+def open_engine(server: str | None, api_key: str | None, memory: str | None = None) -> Iterator[Engine]:
     if server is None:
-        yield _Local()
+        yield _Local(memory)
         return
     from pellucid import Client
+    from pellucid_app.cli.batch.remote import Remote
 
+    if memory:
+        raise InvalidParameterError("--memory is for work on this machine. Leave it out with --server.")
     with Client(server, api_key) as client:
-        yield _Remote(client)
+        yield Remote(client)
 
 
 class _Local:
     """It imports what it needs when it is used, so that --server never waits for numba."""
+
+    def __init__(self, memory: str | None) -> None:
+        from pellucid.file_api import parse_memory
+
+        self._memory = parse_memory(memory, "--memory") if memory else None
 
     def methods(self) -> Mapping[str, Described]:
         from pellucid_app.catalogue import list_methods
@@ -55,33 +101,15 @@ class _Local:
         check_training(plan(request), "training" in files)
 
     def run(
-        self, request: JobRequest, files: Files, progress: "ProgressCallback", outputs: Sequence[str] | None
-    ) -> "Result":
+        self, request: JobRequest, files: Files, progress: "ProgressCallback", needs: Needs
+    ) -> "AbstractContextManager[Result | LargeResult]":
         from pellucid.jobs.settings import load_settings
-        from pellucid.jobs.work import load_input, load_training, plan
-        from pellucid.pipeline.steps import run_steps
+        from pellucid.jobs.work import load_description, load_training, plan
+        from pellucid.parts.files import FileRequest, Limits, restore_file
 
-        limit = load_settings().max_samples
-        return run_steps(
-            load_input(request, files, limit), plan(request), progress, load_training(files, limit)
-        )
-
-
-class _Remote:
-    def __init__(self, client: "Client") -> None:
-        self._client = client
-
-    def methods(self) -> Mapping[str, Described]:
-        return self._client.methods()
-
-    def check(self, request: JobRequest, files: Files) -> None:
-        self._client.jobs(limit=1)  # Tries the key. The service checks the rest with each input.
-
-    def run(
-        self, request: JobRequest, files: Files, progress: "ProgressCallback", outputs: Sequence[str] | None
-    ) -> "Result":
-        side_inputs = {name: file for name, file in files.items() if name != "image"}
-        described = request.model_dump(include={"steps", "nodata", "axes", "spacing"})
-        return self._client.run(
-            files["image"], **side_inputs, **described, progress=progress, outputs=outputs
-        )
+        settings = load_settings()
+        most = settings.max_samples
+        described, training = load_description(request, files, most), load_training(files, most)
+        asked = FileRequest(plan(request), needs.format, needs.folder, needs.outputs, described, training)
+        limits = Limits(self._memory, "--memory", most, settings.most_in_parts)
+        return restore_file(files["image"], asked, limits, progress)

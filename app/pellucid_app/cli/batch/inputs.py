@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pellucid import formats
 from pellucid.errors import InvalidInputError, InvalidParameterError, PellucidError
-from pellucid.formats.sniffing import sniff
+from pellucid.formats.sniffing import is_zarr_folder, sniff
 
 #: Stands for standard input, or output.
 STREAM = "-"
@@ -41,7 +41,7 @@ class Input:
 
 def is_batch(words: Sequence[str]) -> bool:
     """Told from the words, so that a folder or a pattern that happens to give one file is no other case."""
-    return len(words) > 1 or Path(words[0]).is_dir() or _is_pattern(words[0])
+    return len(words) > 1 or _is_folder(Path(words[0])) or _is_pattern(words[0])
 
 
 def find_inputs(words: Sequence[str], recursive: bool, output: str | None) -> list[Input]:
@@ -59,13 +59,18 @@ def find_inputs(words: Sequence[str], recursive: bool, output: str | None) -> li
     return list(found.values())
 
 
+def _is_folder(path: Path) -> bool:
+    """An OME-Zarr is one input."""
+    return path.is_dir() and not is_zarr_folder(path)
+
+
 def _is_pattern(word: str) -> bool:
     return bool(_WILDCARD.search(word)) and not os.path.lexists(word)
 
 
 def _expand(word: str, recursive: bool, output: Path | None) -> list[Input]:
     path = Path(word)
-    if path.is_dir():
+    if _is_folder(path):
         root, pattern = path, "**/*" if recursive else "*"
         remedy = "." if recursive else ". To look in its subfolders, pass --recursive."
         fault = f"The folder {word!r} holds no image{remedy}"
@@ -83,7 +88,9 @@ def _matches(root: Path, pattern: str, output: Path | None) -> Iterator[Input]:
     # Unlike Path.glob, this leaves hidden files out.
     for name in sorted(glob.glob(pattern, root_dir=root, recursive=True)):  # noqa: PTH207
         path = root / name
-        if path.is_file() and _is_image(path) and not (output and path.resolve().is_relative_to(output)):
+        is_one = is_zarr_folder(path) or (path.is_file() and _is_image(path))
+        is_within = any(is_zarr_folder(root / folder) for folder in Path(name).parents[:-1])
+        if is_one and not is_within and not (output and path.resolve().is_relative_to(output)):
             yield Input(path, Path(*(part for part in Path(name).parts if part != "..")))
 
 

@@ -11,6 +11,7 @@ from pellucid.errors import InvalidParameterError, find_by_name
 from pellucid.formats.outputs import default_format
 from pellucid.formats.rows import TABULAR, check_tabular
 from pellucid.result import Result
+from pellucid_app.cli.batch.engines import Needs
 from pellucid_app.cli.batch.inputs import STREAM, Input
 from pellucid_app.filenames import split_name
 
@@ -48,6 +49,8 @@ class Wishes:
         """Whether OUT must be a folder, whatever its name."""
         if self.output in (None, STREAM):
             return False
+        if not self.is_batch and Path(str(self.output)).suffix.lower() == ".zarr":
+            return False
         return self.is_batch or str(self.output).endswith(("/", os.sep)) or Path(str(self.output)).is_dir()
 
 
@@ -76,11 +79,15 @@ class Layout:
             if target.name == "json":
                 check_tabular(self._main, kinds[self._main])
 
-    def needed_outputs(self) -> list[str] | None:
-        """The outputs to fetch from a service, if it is sure that no others are drawn or missing."""
-        if self._kinds[self._main] != "image" or self._maps or self.writes_all:
-            return None
-        return [self._main, *["certainty"] * self._wishes.compare]
+    def needs(self, planned: Sequence[Product]) -> Needs:
+        """What it takes to write these. An analysis's pictures may need any of its outputs."""
+        main = planned[-1] if planned else Product(None)
+        named = formats.find_format(main.format) if main.format else None
+        format = named or (main.path and formats.format_for_path(main.path)) or None
+        outputs = [self._main, *(name for name, _ in self._maps), *["certainty"] * self._wishes.compare]
+        is_restored = self._kinds[self._main] == "image" and not self.writes_all
+        folder = main.path.absolute().parent if main.path else None
+        return Needs([*dict.fromkeys(outputs)] if is_restored else None, format, folder, self._wishes.compare)
 
     def planned(self, given: Input) -> list[Product]:
         """The files that are known before the work. The last one side_inputs the input as done."""

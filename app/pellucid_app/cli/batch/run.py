@@ -7,9 +7,10 @@ from pathlib import Path
 from pellucid.errors import InvalidParameterError, PellucidError, TooLargeError, check_kind, find_by_name
 from pellucid.jobs.errors import InternalError, UnauthorizedError, UnavailableError
 from pellucid.jobs.request import JobRequest
-from pellucid_app.cli.batch.engines import Engine
+from pellucid.result import Result
+from pellucid_app.cli.batch.engines import Engine, LargeResult
 from pellucid_app.cli.batch.inputs import STREAM, Input, find_inputs
-from pellucid_app.cli.batch.products import Layout, Wishes
+from pellucid_app.cli.batch.products import Layout, Product, Wishes
 from pellucid_app.cli.batch.reporting import Outcome, Reporter
 from pellucid_app.cli.batch.writing import OutputFiles
 
@@ -102,15 +103,35 @@ class _Batch:
             outcome.status = "skipped"
             return
         files = {"image": source, **self.side_inputs}
-        result = self.engine.run(self.request, files, self.reporter.advance, self.layout.needed_outputs())
-        warnings = list(result.report["warnings"])
-        result = replace(result, report={**result.report, "warnings": warnings})
-        outcome.report = dict(result.report)
-        for product in self.output_files.claim(self.layout.found(given, result), given.name) + products:
-            if product.output and product.output not in result.outputs and product is not products[-1]:
+        needs = self.layout.needs(planned)
+        with self.engine.run(self.request, files, self.reporter.advance, needs) as result:
+            if isinstance(result, Result):
+                # A report that is written as a file tells of the files before it.
+                result = replace(
+                    result, report={**result.report, "warnings": list(result.report["warnings"])}
+                )
+                outcome.report, names = dict(result.report), list(result.outputs)
+                products = self.output_files.claim(self.layout.found(given, result), given.name) + products
+                self._write(result, names, products, outcome, outcome.report["warnings"])
+            else:
+                warnings: list[str] = []
+                self._write(result, result.names, products, outcome, warnings)
+                outcome.report = result.report()
+                outcome.report["warnings"] = [*outcome.report["warnings"], *warnings]
+
+    def _write(
+        self,
+        result: Result | LargeResult,
+        names: Sequence[str],
+        products: Sequence[Product],
+        outcome: Outcome,
+        warnings: list[str],
+    ) -> None:
+        for product in products:
+            if product.output and product.output not in names and product is not products[-1]:
                 warnings.append(f"There is no {product.output} with these parameters, so it was not written.")
                 continue
-            warnings += self.output_files.write(product, result, given.name)
+            warnings += self.output_files.write(product, result, outcome.input)
             outcome.written += [str(product.path)] if product.path else []
 
 

@@ -13,10 +13,13 @@ from tempfile import TemporaryFile
 from pellucid import formats
 from pellucid.errors import InvalidParameterError
 from pellucid.formats.painting import shading_of
-from pellucid.formats.writing import replacing
+from pellucid.formats.writing import replacing, target_of
 from pellucid.result import Result
 from pellucid_app.cli.batch.comparison import comparison_picture
+from pellucid_app.cli.batch.engines import LargeResult
 from pellucid_app.cli.batch.products import Product
+
+_DRAWN_SIDE = 2048
 
 
 @dataclass
@@ -39,7 +42,7 @@ class OutputFiles:
         """Those that are to be written. Refuses now what could otherwise only be refused after the work."""
         return [product for product in products if self._claim(product, owner)]
 
-    def write(self, product: Product, result: Result, owner: str) -> list[str]:
+    def write(self, product: Product, result: Result | LargeResult, owner: str) -> list[str]:
         """Write one file, whole or not at all, and return the warnings."""
         if product.path is None:
             return self._to_stream(product, result)
@@ -50,7 +53,12 @@ class OutputFiles:
                 f"Cannot make the folder {error.filename!r}: {error.strerror}."
             ) from None
         warnings = []
-        if product.form == "output":
+        if product.form == "output" and not isinstance(result, Result):
+            target, strips = target_of(product.path, product.format), self.strip_metadata
+            warnings = list(
+                result.write(product.output, target, product.path, strip_metadata=strips).warnings
+            )
+        elif product.form == "output" and isinstance(result, Result):
             warnings = formats.write(
                 result,
                 product.path,
@@ -60,7 +68,9 @@ class OutputFiles:
             )
         else:
             with replacing(product.path) as file:
-                file.write(_content(product, result))
+                file.write(
+                    _content(product, result if isinstance(result, Result) else result.middle(_DRAWN_SIDE))
+                )
         self._owners[_identity(product.path) or product.path] = owner
         return warnings
 
@@ -94,11 +104,14 @@ class OutputFiles:
             found.require()
         return True
 
-    def _to_stream(self, product: Product, result: Result) -> list[str]:
+    def _to_stream(self, product: Product, result: Result | LargeResult) -> list[str]:
         with TemporaryFile() as file:  # Encoders go back in their file, which a pipe cannot.
-            encoded = formats.encode(
-                result, product.output, file, format=product.format, strip_metadata=self.strip_metadata
-            )
+            name, format, strips = product.output, product.format, self.strip_metadata
+            if isinstance(result, Result):
+                encoded = formats.encode(result, name, file, format=format, strip_metadata=strips)
+            else:
+                target = formats.find_format(format) if format else result.own_format(name)
+                encoded = result.write(name, target, file, strip_metadata=strips)
             file.seek(0)
             shutil.copyfileobj(file, sys.stdout.buffer)
         sys.stdout.buffer.flush()

@@ -1,0 +1,79 @@
+"""One noise model for all parts of a large signal, wherever it holds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from pellucid.core.colour import is_grey
+from pellucid.core.noise import Table
+from pellucid.core.noise_model.model import NoiseModel
+from pellucid.core.noise_model.variation import log_floors
+from pellucid.core.signal import Floats, Signal
+
+Measured = tuple[NoiseModel, Floats]
+
+_CELLS, _FEWEST_CELLS_OF_A_PLANE = 2048, 64
+# As logarithms of a variance: how far a part's typical plane, and any of its planes, may be from the survey.
+# A sigma that is off by the first costs about 0.03 dB.
+_NEAR, _NEAR_FOR_A_PLANE = 0.12, 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedNoise:
+    model: NoiseModel
+    #: The logarithm of the fine power that the survey's quiet places have under it.
+    floor: float | None
+
+
+def planned_noise(signal: Signal, name: str, measure: Callable[[], Measured]) -> Measured:
+    """The survey's model and the components under it; or else the signal's own, as for a scene it missed."""
+    if signal.context is None:
+        return measure()
+    own = cache(measure)
+
+    def plan() -> PlannedNoise:
+        floors = _floors(signal, own()[1])
+        return PlannedNoise(own()[0], None if floors is None else float(np.median(floors)))
+
+    planned = signal.settled(name, plan)
+    model = planned.model
+    is_for_grey = len(model.noise) < signal.channels
+    if (
+        own.cache_info().currsize
+        or model.stabiliser.variation
+        or (is_for_grey and not is_grey(signal.values))
+    ):
+        return own()
+    values = model.basis.components(model.stabiliser.forward(signal))
+    # The survey has seen all places of a plane, but not all times. And one tile of a clean picture may be
+    # all gravel, and pass for noise.
+    is_piece = signal.context.spans != "YX"
+    is_settled = model.source == "given" or signal.ndim == 2 or (model.variance == 0 and is_piece)
+    if not is_settled and not _agrees(_floors(signal, values), planned.floor):
+        del values
+        return own()
+    return replace(model, has_blanks=model.has_blanks or _shows_blanks(signal.values)), values
+
+
+def _floors(signal: Signal, components: Floats) -> Table | None:
+    count = max(_CELLS // math.prod(signal.shape[:-2]), _FEWEST_CELLS_OF_A_PLANE)
+    return log_floors(replace(signal, values=components), count)
+
+
+def _agrees(floors: Table | None, planned: float | None) -> bool:
+    if floors is None or planned is None:
+        return floors is None
+    return bool(
+        abs(np.median(floors) - planned) < _NEAR and np.abs(floors - planned).max() < _NEAR_FOR_A_PLANE
+    )
+
+
+def _shows_blanks(values: Floats) -> bool:
+    """Whether any of some rows has a long run of one value."""
+    rows = values.reshape(len(values), -1, values.shape[-1])[:, ::37]
+    equal = (rows[..., 1:] == rows[..., :-1]).all(axis=0)
+    runs = equal[:, : equal.shape[1] // 16 * 16].reshape(len(equal), -1, 16)
+    return bool(runs.all(axis=-1).any())

@@ -1,0 +1,102 @@
+"""The library's entry point from file to file."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+from pydantic import ByteSize, TypeAdapter, ValidationError
+
+from pellucid import formats
+from pellucid.axes import Spacing
+from pellucid.core.runtime.progress import ProgressCallback
+from pellucid.errors import InvalidParameterError, check_kind
+from pellucid.formats.writing import target_of
+from pellucid.parts.files import FileRequest, Limits, restore_file
+from pellucid.parts.work import wanted_outputs
+from pellucid.pipeline.steps import Step, check_steps
+from pellucid.result import Result
+
+FilePath = str | os.PathLike[str]
+
+
+def enhance_file(
+    source: formats.Source,
+    path: FilePath,
+    method: str = "auto",
+    *,
+    steps: Sequence[Mapping[str, Any]] | None = None,
+    maps: Mapping[str, FilePath] | None = None,
+    memory: int | str | None = None,
+    format: str | None = None,
+    strip_metadata: bool = False,
+    certainty: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    nodata: float | None = None,
+    axes: str | None = None,
+    spacing: Spacing | None = None,
+    max_samples: int | None = None,
+    progress: ProgressCallback | None = None,
+    **params: Any,
+) -> dict[str, Any]:
+    """Restore a file of any size into another, within a budget of memory. Returns the report.
+
+    Parameters
+    ----------
+    source
+        As for `read`.
+    path, format, strip_metadata
+        As for `write`.
+    steps
+        In place of `method` and its parameters: a list of {"method", "params"} to run in order.
+    maps
+        Further outputs to write, as in {"certainty": "certainty.tif"}.
+    memory
+        The most to take, in bytes or as in "4GB". Left out, a file that can be read by regions gets 1.5 GB,
+        and any other what it needs.
+    max_samples
+        A file that declares more is refused. Left out, the limit depends on the file.
+    method, certainty, mask, nodata, axes, spacing, progress, **params
+        As for `enhance`.
+
+    Raises
+    ------
+    InvalidInputError, InvalidParameterError, TooLargeError
+    """
+    if steps is not None and (params or method != "auto"):
+        raise InvalidParameterError("Give either steps, or a method and its parameters, but not both.")
+    listed: Sequence[Mapping[str, Any]] = [{"method": method, "params": params}] if steps is None else steps
+    parsed = [Step.parse(str(step.get("method")), step.get("params") or {}) for step in listed]
+    check_steps(parsed)
+    check_kind(parsed[-1].method.name, parsed[-1].method.kind, "restore", "pellucid.")
+    files = [
+        (wanted_outputs(parsed, [name])[-1].name, Path(file), None) for name, file in (maps or {}).items()
+    ]
+    targets = [
+        (name, file, target_of(file, own)) for name, file, own in (*files, ("image", Path(path), format))
+    ]
+    described = {"certainty": certainty, "mask": mask, "nodata": nodata, "axes": axes, "spacing": spacing}
+    request = FileRequest(parsed, targets[-1][2], Path(path).absolute().parent, list(maps or ()), described)
+    budget = None if memory is None else parse_memory(memory, "memory")
+    limits = Limits(budget) if max_samples is None else Limits(budget, "memory", max_samples, max_samples)
+    warnings: list[str] = []
+    with restore_file(source, request, limits, progress) as made:
+        for name, file, target in targets:
+            if isinstance(made, Result):
+                warnings += formats.write(
+                    made, file, output=name, format=target.name, strip_metadata=strip_metadata
+                )
+            else:
+                warnings += made.write(name, target, file, strip_metadata=strip_metadata).warnings
+        report = dict(made.report) if isinstance(made, Result) else made.report()
+    return report | {"warnings": report["warnings"] + warnings}
+
+
+def parse_memory(size: int | str, name: str) -> int:
+    try:
+        if (found := TypeAdapter(ByteSize).validate_python(size)) > 0:
+            return int(found)
+    except ValidationError:
+        pass
+    raise InvalidParameterError(f"{name} is {str(size)[:40]!r}, but must be a size, as in 4GB.")

@@ -1,0 +1,155 @@
+"""Reading the finest level of an OME-Zarr image."""
+
+import math
+import zipfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.core.buffer import cpu
+from zarr.storage import LocalStore, MemoryStore
+
+from pellucid.errors import UnsupportedFormatError
+from pellucid.formats.contents import MAX_SAMPLES, Contents, File, check_size, present
+from pellucid.formats.lazy import LazyImage, blank
+from pellucid.formats.samples import named_spacing
+from pellucid.formats.sniffing import zarr_root
+from pellucid.image import Image
+
+#: Pellucid's names for OME's units of length.
+UNITS = {"meter": "m", "centimeter": "cm", "millimeter": "mm", "micrometer": "um", "nanometer": "nm"}
+UNITS |= {"angstrom": "Å", "picometer": "pm"}
+_SECONDS = {"hour": 3600, "minute": 60, "millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
+_LETTERS = {"time": "T", "channel": "C"}
+# A file names its own codecs, and among those that exist is one that unpickles.
+_SAFE_CODECS = {"blosc", "zstd", "gzip", "zlib", "lz4", "bz2", "lzma", "shuffle", "delta", "crc32c", "crc32"}
+_SAFE_CODECS |= {"bytes", "transpose", "sharding_indexed", "fletcher32", "adler32"}
+_LARGEST_MEMBER = 2 << 30
+
+
+@dataclass(frozen=True)
+class Pyramid:
+    """What is remembered between reading and writing."""
+
+    zarr_format: int
+    #: The group's attributes, as they are stored.
+    attributes: dict[str, Any]
+    #: The shape, and that of a chunk, of each level.
+    levels: list[tuple[tuple[int, ...], tuple[int, ...]]]
+
+
+def ome_part(attributes: Mapping[str, Any]) -> Any:
+    """Version 0.5 keeps under one key what 0.4 has at the top."""
+    return attributes.get("ome", attributes)
+
+
+class _Members(Mapping[str, Any]):
+    """A zip as the keys of a store. zarr's own store for it needs a path."""
+
+    def __init__(self, file: File) -> None:
+        self._archive = zipfile.ZipFile(file)
+        self._root = zarr_root(self._archive.namelist()) or ""
+
+    def __getitem__(self, key: str) -> Any:
+        member = self._archive.getinfo(self._root + key)
+        if member.file_size > _LARGEST_MEMBER:
+            raise ValueError(f"a chunk declares {member.file_size:,} bytes")
+        return cpu.Buffer.from_bytes(self._archive.read(member))
+
+    def __iter__(self) -> Iterator[str]:
+        return (name.removeprefix(self._root) for name in self._archive.namelist())
+
+    def __len__(self) -> int:
+        return len(self._archive.filelist)
+
+
+def inspect(file: File, max_samples: int) -> Contents:
+    members: Any = _Members(file)
+    return _inspect(MemoryStore(members, read_only=True), max_samples)
+
+
+def inspect_folder(path: Path, max_samples: int) -> Contents:
+    return _inspect(LocalStore(path, read_only=True), max_samples)
+
+
+def _inspect(store: Any, max_samples: int) -> Contents:
+    group, warnings = _image_group(zarr.open(store, mode="r", use_consolidated=False))
+    multiscale = ome_part(group.attrs)["multiscales"][0]
+    arrays = [group[dataset["path"]] for dataset in multiscale["datasets"]]
+    finest = arrays[0]
+    check_size(finest.shape, max_samples)
+    check_size(finest.shards or finest.chunks, max(MAX_SAMPLES, min(max_samples, math.prod(finest.shape))))
+    _check_readable(finest)
+    axes, spacing, unit = _geometry(multiscale, finest.ndim)
+    levels = [(array.shape, array.chunks) for array in arrays]
+    pyramid = Pyramid(group.metadata.zarr_format, group.attrs.asdict(), levels)
+    names = [
+        str(each.get("label", "")) for each in ome_part(group.attrs).get("omero", {}).get("channels", ())
+    ]
+    metadata = present(
+        zarr=pyramid,
+        unit=unit,
+        colour="bands",
+        warnings=warnings,
+        channel_names=names if any(names) else None,
+    )
+    image = Image(blank(finest.shape, finest.dtype), axes, named_spacing(axes, spacing), None, metadata)
+    lazy = LazyImage(image, lambda region: np.asarray(finest[region], image.data.dtype))
+    return Contents(finest.shape, finest.dtype, axes, lambda: replace(image, data=lazy.whole()), lambda: lazy)
+
+
+def _image_group(root: Any) -> tuple[Any, list[str]]:
+    group, warnings = root, []
+    if isinstance(root, zarr.Group) and "bioformats2raw.layout" in ome_part(root.attrs):
+        group = root["0"]
+        warnings += ["The OME-Zarr holds more images. Only the first was read."] * ("1" in root)
+        warnings.append("The OME-Zarr's own OME-XML was not read.")
+    if not isinstance(group, zarr.Group) or not ome_part(group.attrs).get("multiscales"):
+        raise UnsupportedFormatError(
+            "The Zarr is no OME-Zarr image: it has no multiscales. Of a plate, give the folder of one field."
+        )
+    warnings += ["The OME-Zarr's labels were not read."] * ("labels" in group)
+    return group, warnings
+
+
+def _check_readable(array: Any) -> None:
+    described = array.metadata.to_dict()
+    pending = [described.get("compressor"), *(described.get("filters") or ()), *described.get("codecs", ())]
+    for codec in filter(None, pending):
+        name = str(codec.get("id") or codec.get("name")).removeprefix("numcodecs.")
+        if name not in _SAFE_CODECS:
+            raise UnsupportedFormatError(
+                f"The OME-Zarr is coded with {name[:40]!r}. Save it with zstd or blosc."
+            )
+        pending += [
+            each for key in ("codecs", "index_codecs") for each in codec.get("configuration", {}).get(key, ())
+        ]
+    if array.dtype.kind not in "biufc":
+        raise UnsupportedFormatError(f"The OME-Zarr holds dtype {str(array.dtype)[:80]}. Save numbers.")
+
+
+def _geometry(multiscale: Mapping[str, Any], ndim: int) -> tuple[str, dict[str, float], str | None]:
+    """The axes, the spacing with T in seconds, and the unit of length."""
+    stated: list[Any] = [
+        {"name": axis} if isinstance(axis, str) else axis for axis in multiscale.get("axes", "tczyx"[-ndim:])
+    ]
+    letters = [_LETTERS.get(axis.get("type"), axis["name"].upper()) for axis in stated]
+    free = [letter for letter in "XYZCT" if letter not in letters]
+    # An axis with a name of its own gets the first letter that is left, counted from the last axis.
+    for index in reversed(range(len(letters))):
+        if letters[index] not in tuple("TZYXC") or letters[index] in letters[index + 1 :]:
+            letters[index] = free.pop(0)
+    if len(letters) != ndim:
+        raise ValueError(f"it names {len(letters)} axes for an array with {ndim}")
+    scales = np.ones(ndim)
+    for holder in (multiscale, multiscale["datasets"][0]):
+        for transformation in holder.get("coordinateTransformations", ()):
+            scales *= transformation.get("scale", 1)
+    spacing = {
+        letter: float(scale) * _SECONDS.get(axis.get("unit"), 1)
+        for letter, scale, axis in zip(letters, scales, stated, strict=True)
+    }
+    return "".join(letters), spacing, UNITS.get(stated[-1].get("unit", ""))

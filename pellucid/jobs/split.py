@@ -1,0 +1,76 @@
+"""A split job in the store: its input, its plan, and a blob for each finished part."""
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+from pellucid.formats.reading import read_lazily
+from pellucid.jobs.record import Record
+from pellucid.jobs.stores import Store
+from pellucid.jobs.work import kept_outputs, load_description, main_format, plan
+from pellucid.parts.assembly import Assembly
+from pellucid.parts.open_parts import OpenParts
+from pellucid.parts.plan_file import load_grids, load_plan
+from pellucid.parts.work import Work
+
+_KEPT_SECONDS = 20
+
+
+def part_blob(number: int) -> str:
+    """Every attempt makes the same bytes, so they share the name."""
+    return f"part-{number}"
+
+
+@contextmanager
+def open_work(store: Store, job: Record) -> Iterator[Work]:
+    with ExitStack() as stack:
+        files = {name: stack.enter_context(store.open_in_place(job.id, name)) for name in job.inputs}
+        source = stack.enter_context(
+            read_lazily(files["image"], max_samples=job.max_samples, max_in_parts=job.max_in_parts)
+        )
+        outputs = kept_outputs(job.request, math.prod(source.shape))
+        described = load_description(job.request, files, job.max_samples)
+        yield Work.of(source, plan(job.request), main_format(job.request), outputs, **described)
+
+
+@contextmanager
+def open_assembly(store: Store, job: Record) -> Iterator[Assembly]:
+    """Of a job that has been split."""
+    text = b"".join(store.read(job.id, str(job.plan)))
+    parts = OpenParts(lambda number: store.open_in_place(job.id, part_blob(number)))
+    with open_work(store, job) as work, closing(parts):
+        yield Assembly(work, load_grids(text) if job.ended else load_plan(text), parts)
+
+
+class KeptOpen:
+    """The last job's assembly stays open for a while: opening a long clip reads all of its packets."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._stack = ExitStack()
+        self._kept: tuple[str, Assembly] | None = None
+        self._timer: threading.Timer | None = None
+
+    @contextmanager
+    def use(self, store: Store, job: Record) -> Iterator[Assembly]:
+        """One thread at a time."""
+        with self._lock:
+            if self._timer is not None:
+                self._timer.cancel()
+            if self._kept is None or self._kept[0] != job.id:
+                self.close()
+                self._kept = job.id, self._stack.enter_context(open_assembly(store, job))
+            try:
+                yield self._kept[1]
+            except BaseException:
+                self.close()  # A decoder may have been left anywhere.
+                raise
+            self._timer = threading.Timer(_KEPT_SECONDS, self.close)
+            self._timer.daemon = True
+            self._timer.start()
+
+    def close(self) -> None:
+        with self._lock:
+            self._kept = None
+            self._stack.close()

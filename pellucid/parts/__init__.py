@@ -1,0 +1,1 @@
+"""Restoring what does not fit in memory: a plan, parts that follow from it alone, and their assembly."""

@@ -1,0 +1,167 @@
+"""The finished parts as whole outputs, to be read by regions and written to files."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pellucid.axes import position_axes, position_shape
+from pellucid.errors import InvalidParameterError, TooLargeError, describe_unknown
+from pellucid.formats import MAX_SAMPLES, Encoded, Format
+from pellucid.formats.contents import Array, File
+from pellucid.formats.lazy import LazyImage, Region, blank, sides
+from pellucid.formats.outputs import output_image
+from pellucid.formats.samples import colour_of, length_of
+from pellucid.formats.writing import describe_encoded, write_image, write_to_path
+from pellucid.image import Image
+from pellucid.parts.geometry import Grid, overlap, relative, without_channels
+from pellucid.parts.open_parts import OpenParts
+from pellucid.parts.plan import Plan
+from pellucid.parts.reports import merged
+from pellucid.parts.restoring import array_name
+from pellucid.parts.work import Work
+from pellucid.result import Result
+
+
+class Assembly:
+    def __init__(self, work: Work, plan: Plan, parts: OpenParts) -> None:
+        self.work, self.plan, self._parts = work, plan, parts
+        self._failure: BaseException | None = None
+
+    @cached_property
+    def outputs(self) -> dict[str, LazyImage]:
+        """Each has its axes, and no other metadata."""
+        stored = self._parts.file(0).arrays
+        names = [output.name for output in self.work.outputs if array_name(output.name, 0) in stored]
+        return {name: self._output(name, stored) for name in names}
+
+    def outline(self) -> Result:
+        """The result with blank arrays, and a report of only what was asked."""
+        steps, source = [step.account({}) for step in self.work.steps], self.work.source.image
+        arrays = {name: output.image.data for name, output in self.outputs.items()}
+        kinds = {output.name: output.kind for output in self.work.outputs}
+        return Result(arrays, {**steps[-1], "steps": steps, "axes": source.axes}, source=source, kinds=kinds)
+
+    def report(self) -> dict[str, Any]:
+        source, counts = self.work.source.image, self.plan.layers[0].tiles.counts
+        is_apart = self.plan.layers[0].findings is None and math.prod(counts) == counts[0]
+        notes = (self._parts.notes(number)["layers"] for number in range(len(self.plan)))
+        report = self.work.steps[-1].account({}) | merged(notes, are_slices=is_apart)
+        warnings = list(dict.fromkeys([*source.metadata.get("warnings", ()), *report["warnings"]]))
+        return report | {
+            "axes": source.axes,
+            "spacing": source.spacing and [*source.spacing],
+            "warnings": warnings,
+        }
+
+    def write(
+        self,
+        name: str,
+        target: Format,
+        destination: Path | File,
+        *,
+        strip_metadata: bool,
+        on_read: Callable[[Region], object] = lambda _: None,
+    ) -> Encoded:
+        """`on_read` is told each region before it is read."""
+        if name not in self.outputs:
+            raise InvalidParameterError(describe_unknown("output", name, self.outputs))
+        outline, lazy = self.outline(), self._watched(self.outputs[name], on_read)
+        with self._own_failures():
+            if is_whole := needs_all_samples(self.work.source, name, lazy.image.data, target):
+                outline = replace(outline, outputs={name: lazy.whole()})
+            image, warnings = output_image(outline, name, None, target)
+            if isinstance(destination, Path):
+                warnings += write_to_path(
+                    image, destination, target, strip_metadata, None if is_whole else lazy
+                )
+            else:
+                warnings += write_image(
+                    image, destination, target, strip_metadata, None if is_whole else lazy
+                )
+        return describe_encoded(image, target, warnings)
+
+    def _output(self, name: str, stored: Mapping[str, Any]) -> LazyImage:
+        layers = [
+            self._layer(name, index, stored[array_name(name, index)])
+            for index in range(len(self.work.layers))
+        ]
+        if not self.work.is_in_planes:
+            return layers[0]
+        from pellucid.formats.video.regions import from_planes  # PyAV is an extra.
+
+        source = self.work.source.image
+        pixels = source.metadata["video"].pixels
+        if name in ("image", "uncertainty"):
+            image = Image(blank(source.data.shape, layers[0].image.data.dtype), source.axes)
+            read = from_planes(layers, pixels.rgb if name == "image" else pixels.rgb_errors)
+            return LazyImage(image, read, planes=tuple(layers) if name == "image" else ())
+        # A position is as certain as its least certain plane, and a defect if any plane has one.
+        pool = np.min if name == "certainty" else np.max
+        return replace(
+            layers[0], read=from_planes(layers, lambda planes: pool(pixels.at_full_size(planes), -1))
+        )
+
+    def _layer(self, name: str, index: int, stored: Mapping[str, Any]) -> LazyImage:
+        layer, grid, key = self.work.layers[index], self.plan.parts(index), array_name(name, index)
+        axes, shape = layer.axes, layer.shape
+        if len(stored["shape"]) < len(shape):
+            grid = Grid(without_channels(grid.edges, axes))  # type: ignore[arg-type]
+            axes, shape = position_axes(axes), position_shape(axes, shape)
+
+        def read(region: Region) -> Array:
+            found = np.zeros(sides(region), stored["dtype"])
+            for number in grid.touching(region):
+                shared, file = overlap(region, core := grid.core(number)), self._parts.file(number)
+                if key in file.arrays:
+                    found[relative(shared, region)] = file.read(key, relative(shared, core))
+            return found
+
+        return LazyImage(Image(blank(shape, stored["dtype"]), axes), read)
+
+    def _watched(self, lazy: LazyImage, on_read: Callable[[Region], object]) -> LazyImage:
+        def read(region: Region) -> Array:
+            try:
+                on_read(region)
+                return lazy.read(region)
+            except Exception as error:
+                self._failure = error
+                raise
+
+        return replace(lazy, read=read, planes=tuple(self._watched(plane, on_read) for plane in lazy.planes))
+
+    @contextmanager
+    def _own_failures(self) -> Iterator[None]:
+        """A writer would state whatever goes wrong in a part as a fault of its format."""
+        self._failure = None
+        try:
+            yield
+        except Exception:
+            if self._failure is None:
+                raise
+            raise self._failure from self._failure.__cause__
+
+
+def needs_all_samples(source: LazyImage, name: str, array: Array, target: Format) -> bool:
+    """Whether writing this output takes all of it in memory. Raises if that is too much."""
+    image = source.image
+    is_own_clip = "video" in image.metadata and image.metadata["format"] == target.name
+    is_picture = array.dtype == np.uint8 and not image.value_range and colour_of(image) in ("grey", "rgb")
+    is_picture &= not image.alpha and 1 in (length_of(image, "T"), length_of(image, "Z"))
+    holds = not target.is_clip or (
+        name == "image" and array.dtype == image.data.dtype and (is_own_clip or is_picture)
+    )
+    # A file that was decoded at once may have a layout that only the whole can be put back in.
+    if target.in_regions and holds and not any(image.data.strides):
+        return False
+    if array.size > MAX_SAMPLES and not any(image.data.strides):
+        raise TooLargeError(
+            f"{name} has {array.size:,} samples, and to be written as {target.title} it would have to be in "
+            "memory at once. Choose the input's own format, tiff, npy or zarr."
+        )
+    return True

@@ -1,0 +1,97 @@
+"""From a file to its result: whole where that fits, and else in parts."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from pellucid import formats
+from pellucid.axes import check_axes
+from pellucid.core.runtime.progress import ProgressCallback
+from pellucid.errors import TooLargeError
+from pellucid.formats import Format, Header, Source
+from pellucid.formats.contents import MAX_SAMPLES, MAX_SAMPLES_IN_PARTS, check_size
+from pellucid.formats.lazy import blank
+from pellucid.formats.reading import read_lazily
+from pellucid.parts.assembly import needs_all_samples
+from pellucid.parts.budget import DEFAULT_BUDGET, check_memory, choose_budget, estimate_memory, samples_of
+from pellucid.parts.local import LocalRun, run_locally
+from pellucid.parts.work import Work
+from pellucid.pipeline.steps import Step, run_steps
+from pellucid.pipeline.validation import settle
+from pellucid.result import Result
+
+
+@dataclass(frozen=True)
+class Limits:
+    #: The most memory to take. With None, a file that can be read by regions gets the usual budget.
+    memory: int | None = None
+    #: How the caller would allow more.
+    memory_setting: str = "memory"
+    max_samples: int = MAX_SAMPLES
+    max_in_parts: int = MAX_SAMPLES_IN_PARTS
+
+
+@dataclass(frozen=True)
+class FileRequest:
+    steps: Sequence[Step]
+    #: The main output's format, if not the input's, and the folder that it goes to.
+    target: Format | None
+    folder: Path | None
+    #: The outputs that are needed beside the main one. None is all.
+    outputs: Sequence[str] | None
+    #: The arguments of `settle`.
+    description: Mapping[str, Any] = field(default_factory=dict)
+    training: Any = None
+
+
+def header_of(source: Source, axes: str | None, max_samples: int, max_in_parts: int) -> Header:
+    """With the axes that were asked for."""
+    header = formats.probe(source, max_samples=max_samples, max_in_parts=max_in_parts)
+    return replace(header, axes=check_axes(axes or header.axes, header.shape))
+
+
+def check_target(work: Work, target: Format | None) -> None:
+    """Refuse before the work a format that the result is too large for."""
+    image = work.source.image
+    dtype = "float32" if any(step.params.dtype for step in work.steps) else image.data.dtype
+    if target:
+        needs_all_samples(work.source, "image", blank(work.source.shape, dtype), target)
+
+
+@contextmanager
+def restore_file(
+    source: Source, request: FileRequest, limits: Limits, on_progress: ProgressCallback | None
+) -> Iterator[Result | LocalRun]:
+    """A run in parts does its work while its outputs are written, which must be before the exit."""
+    steps, described = request.steps, request.description
+    header = header_of(source, described.get("axes"), limits.max_samples, limits.max_in_parts)
+    gaps = any(described.get(name) is not None for name in ("mask", "certainty", "nodata"))
+    usual = limits.memory or DEFAULT_BUDGET
+    if (
+        budget := choose_budget(header, steps, request.target, limits.memory, gaps=gaps, usual=usual)
+    ) is None:
+        needed = estimate_memory(steps, samples_of(header), gaps=gaps)
+        check_memory(needed, limits.memory, steps, limits.memory_setting)
+        check_whole_size(header, steps, limits.max_samples)
+        image = settle(formats.read(source, max_samples=limits.max_samples), **described)
+        yield run_steps(image, steps, on_progress, request.training)
+        return
+    with read_lazily(source, max_samples=limits.max_samples, max_in_parts=limits.max_in_parts) as lazy:
+        work = Work.of(lazy, steps, request.target, request.outputs, **described)
+        check_target(work, request.target)
+        target = request.target or formats.find_format(header.format)
+        with run_locally(
+            work, header, budget, target, request.folder, on_progress or (lambda _: None)
+        ) as run:
+            yield run
+
+
+def check_whole_size(header: Header, steps: Sequence[Step], max_samples: int) -> None:
+    try:
+        check_size(header.shape, max_samples)
+    except TooLargeError as error:
+        whole = [step.method.name for step in steps if step.method.halo is None]
+        reason = f"The method {whole[0]} needs all of the data at once. " if whole else ""
+        raise TooLargeError(f"{reason}{error}") from None

@@ -1,0 +1,118 @@
+"""Running the parts in this process, each when a writer first asks for it."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pellucid.core.runtime.progress import ProgressCallback
+from pellucid.errors import InvalidParameterError, TooLargeError
+from pellucid.formats import Encoded, Format, Header
+from pellucid.formats.contents import File
+from pellucid.formats.lazy import Region
+from pellucid.formats.outputs import default_format
+from pellucid.parts.assembly import Assembly
+from pellucid.parts.disk import describe_lack, disk_needed
+from pellucid.parts.open_parts import OpenParts
+from pellucid.parts.plan import make_plan
+from pellucid.parts.restoring import restore_part
+from pellucid.parts.views import one_slice
+from pellucid.parts.work import Work
+from pellucid.result import Result
+
+
+class LocalRun:
+    """Finished parts wait in a folder. Those that the last output has passed are erased."""
+
+    def __init__(self, work: Work, budget: int, folder: Path, on_progress: ProgressCallback) -> None:
+        self._work, self._folder, self._on_progress = work, folder, on_progress
+        self._plan = make_plan(work, budget, on_progress)
+        self._open = OpenParts(lambda number: self._made(number).open("rb"))
+        self._assembly = Assembly(work, self._plan, self._open)
+        self._finished: set[int] = set()
+        self._unwritten = {output.name for output in work.outputs}
+        self._erased = 0
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._assembly.outputs)
+
+    def own_format(self, name: str) -> Format:
+        return default_format(self._assembly.outline(), name, None)
+
+    def write(self, name: str, target: Format, destination: Path | File, *, strip_metadata: bool) -> Encoded:
+        self._unwritten.discard(name)
+        is_last = not self._unwritten & set(self.names) and goes_in_order(self._work)
+        on_read = self._erase_before if is_last else lambda _: None
+        return self._assembly.write(name, target, destination, strip_metadata=strip_metadata, on_read=on_read)
+
+    def report(self) -> dict[str, Any]:
+        return self._assembly.report()
+
+    def middle(self, size: int) -> Result:
+        """The middle slice of every output and of the input, as a result."""
+        outline, source = self._assembly.outline(), self._work.source
+        outputs = {name: one_slice(output, {}, size) for name, output in self._assembly.outputs.items()}
+        self._unwritten &= {self.names[0]}
+        return replace(
+            outline, outputs=outputs, source=replace(source.image, data=one_slice(source, {}, size))
+        )
+
+    def close(self) -> None:
+        self._open.close()
+
+    def _made(self, number: int) -> Path:
+        path, done = self._folder / str(number), len(self._finished)
+        if not path.exists():
+            with path.open("wb") as file:
+                restore_part(
+                    self._work,
+                    self._plan,
+                    number,
+                    file,
+                    lambda own: self._on_progress(min((done + own) / len(self._plan), 1)),
+                )
+            self._finished.add(number)
+        return path
+
+    def _erase_before(self, region: Region) -> None:
+        parts = self._plan.parts()
+        while parts.core(self._erased)[0].stop <= region[0].start:
+            self._open.release(self._erased)
+            (self._folder / str(self._erased)).unlink(missing_ok=True)
+            self._erased += 1
+
+
+def goes_in_order(work: Work) -> bool:
+    """Whether every format is written in the order of the first axis. Some put channels before it."""
+    return (
+        work.source.is_clip or "TZYX".endswith(str(work.source.image.axes)) or work.source.image.axes == "TYX"
+    )
+
+
+@contextmanager
+def run_locally(
+    work: Work, header: Header, budget: int, target: Format, near: Path | None, on_progress: ProgressCallback
+) -> Iterator[LocalRun]:
+    """The parts wait in the folder `near`, where the output goes: the temporary one may be in memory."""
+    near = (
+        next(each for each in (near, *near.parents) if each.is_dir()) if near else Path(tempfile.gettempdir())
+    )
+    maps = len(work.outputs) - 1
+    main, parts = disk_needed(header, maps, stays_clip=target.is_clip)
+    needed = main + parts * (2 if maps else not goes_in_order(work))
+    if needed > (free := shutil.disk_usage(near).free):
+        raise TooLargeError(f"{describe_lack(needed, free, repr(str(near)))} Make room, or write elsewhere.")
+    try:
+        folder = tempfile.TemporaryDirectory(".partial", ".pellucid-", near)
+    except OSError as error:
+        raise InvalidParameterError(f"Cannot write in {str(near)[:300]!r}: {error.strerror}.") from error
+    with folder as name:
+        run = LocalRun(work, budget, Path(name), on_progress)
+        try:
+            yield run
+        finally:
+            run.close()

@@ -1,0 +1,101 @@
+"""Restoring one part, from the plan alone."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pellucid.axes import position_shape
+from pellucid.core.runtime.progress import ProgressCallback
+from pellucid.core.runtime.tiling import Tile
+from pellucid.formats.contents import Array, File
+from pellucid.formats.lazy import sides
+from pellucid.image import Image
+from pellucid.parts.geometry import relative, without_channels
+from pellucid.parts.part_file import PartWriter
+from pellucid.parts.plan import Plan, context_of
+from pellucid.parts.reports import summary_of
+from pellucid.parts.work import Work
+from pellucid.pipeline.intake import is_anything_known
+from pellucid.pipeline.steps import run_steps
+from pellucid.result import Result
+
+_NOTHING_KNOWN = "Nothing is known in or near some parts, so they were left as they came, with certainty 0."
+
+
+def array_name(output: str, layer: int) -> str:
+    return f"{output} {layer}"
+
+
+def restore_part(work: Work, plan: Plan, number: int, file: File, on_progress: ProgressCallback) -> None:
+    """Write the part's outputs, with what its tiles reported, to an empty file."""
+    writer, done = PartWriter(file), 0
+    reports: list[list[dict[str, Any]]] = []
+    findings = dict(plan.layers[0].findings or {})
+    total = sum(math.prod(sides(plan.parts(layer).core(number))) for layer in range(len(plan.layers)))
+    for index, (layer, own) in enumerate(zip(work.layers, plan.layers, strict=True)):
+        core, arrays = plan.parts(index).core(number), dict[str, Array]()
+        reports.append([])
+        for tile in (own.tiles.tile(each, own.halos) for each in own.tiles.touching(core)):
+            samples = math.prod(sides(tile.core))
+
+            def tell(fraction: float, start: int = done, samples: int = samples) -> None:
+                on_progress((start + fraction * samples) / total)
+
+            result = _restore_tile(work, plan, index, tile, findings, tell)
+            cores = _cores(result.outputs, tile, layer.axes)
+            for name in (output.name for output in work.outputs if output.name in cores):
+                place, shape = relative(tile.core, core), sides(core)
+                if cores[name].ndim < len(shape):
+                    place, shape = without_channels(place, layer.axes), position_shape(layer.axes, shape)
+                if name not in arrays:
+                    arrays[name] = np.zeros(shape, cores[name].dtype)
+                arrays[name][place] = cores[name]
+            reports[-1].append(summary_of(result.report, cores, in_full=not reports[-1]))
+            done += samples
+            del result, cores
+        for name, array in arrays.items():
+            axes = layer.axes if array.ndim == len(layer.axes) else layer.axes.replace("C", "")
+            writer.add(array_name(name, index), array, axes.index("Y"))
+    writer.finish({"layers": reports})
+
+
+def _restore_tile(
+    work: Work, plan: Plan, index: int, tile: Tile, findings: dict[str, Any], on_progress: ProgressCallback
+) -> Result:
+    layer, own = work.layers[index], plan.layers[index]
+    image = layer.read(tile.outer)
+    if layer.may_have_gaps and not is_anything_known(image):
+        return _left_alone(work, image, own.units.scale if own.units else 1.0)
+    outer, lengths = (
+        dict(zip(layer.axes, tile.outer, strict=True)),
+        dict(zip(layer.axes, layer.shape, strict=True)),
+    )
+    context = replace(
+        context_of(work, index, findings),
+        spans="".join(letter for letter in "YX" if outer[letter] == slice(0, lengths[letter])),
+        origin=(outer["Y"].start, outer["X"].start),
+    )
+    return run_steps(
+        image, work.steps, on_progress, whole=(own.units, None if own.findings is None else context)
+    )
+
+
+def _left_alone(work: Work, image: Image, scale: float) -> Result:
+    is_float = any(step.params.dtype == "float32" for step in work.steps)
+    outputs = {
+        "image": image.data.astype(np.float32 if is_float else image.data.dtype, copy=False),
+        "certainty": np.zeros(position_shape(str(image.axes), image.data.shape), np.float32),
+        "uncertainty": np.full(image.data.shape, min(scale, float(np.finfo(np.float32).max)), np.float32),
+        "mask": np.zeros(position_shape(str(image.axes), image.data.shape), bool),
+    }
+    return Result(outputs, {"warnings": [_NOTHING_KNOWN]})
+
+
+def _cores(outputs: Mapping[str, Array], tile: Tile, axes: str) -> dict[str, Array]:
+    return {
+        name: array[tile.inner if array.ndim == len(axes) else without_channels(tile.inner, axes)]
+        for name, array in outputs.items()
+    }

@@ -1,0 +1,48 @@
+"""Looking at a large output without reading all of it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pellucid import formats
+from pellucid.errors import InvalidParameterError
+from pellucid.formats.contents import Array
+from pellucid.formats.lazy import BAND_ROWS, LazyImage
+from pellucid.image import Image
+
+_WINDOW_PLANES, _WINDOW_SIDE = 5, 1024
+# A plane is thinned out only to this size, and averaged down from there.
+_LEAST_THINNED_SIDE = 2048
+
+
+def one_slice(lazy: LazyImage, index: Mapping[str, int], size: int) -> Array:
+    """With length 1 along T and Z, by default in the middle, and thinned out if it is far over `size`."""
+    axes = str(lazy.image.axes)
+    lengths = dict(zip(axes, lazy.shape, strict=True))
+    spans = {letter: slice(0, length) for letter, length in lengths.items()}
+    for letter in "TZ":
+        if (at := index.get(letter, lengths.get(letter, 1) // 2)) >= (length := lengths.get(letter, 1)):
+            raise InvalidParameterError(
+                f"There is no slice {letter} = {at}. {letter} runs from 0 to {length - 1}."
+            )
+        spans[letter] = slice(at, at + 1)
+    step = max(max(lengths["Y"], lengths["X"]) // max(size, _LEAST_THINNED_SIDE), 1)
+    rows = lengths["Y"] if step == 1 else -(-BAND_ROWS // step) * step
+    thinned, bands = tuple(slice(None, None, step if letter in "YX" else 1) for letter in axes), []
+    for top in range(0, lengths["Y"], rows):
+        spans["Y"] = slice(top, min(top + rows, lengths["Y"]))
+        bands.append(lazy.read(tuple(spans[letter] for letter in axes))[thinned].copy())
+    return np.concatenate(bands, axes.index("Y"))
+
+
+def window_of(lazy: LazyImage, kind: str, source: Image) -> tuple[float, float]:
+    """The values to show as black and white, from pieces along the diagonal."""
+    axes, pieces = str(lazy.image.axes), []
+    for piece in range(_WINDOW_PLANES):
+        region = []
+        for letter, length in zip(axes, lazy.shape, strict=True):
+            side = {"T": 1, "Z": 1, "C": length}.get(letter, min(length, _WINDOW_SIDE))
+            start = int((piece + 0.5) / _WINDOW_PLANES * (length - side))
+            region.append(slice(start, start + side))
+        pieces.append(lazy.read(tuple(region)))
+    return formats.display_window(np.concatenate(pieces, axes.index("Y")), kind, source=source)

@@ -1,0 +1,103 @@
+"""What is to be restored in parts, and how."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pellucid.axes import Spacing, working_axes
+from pellucid.core.signal import Floats
+from pellucid.errors import find_by_name
+from pellucid.formats import Format, find_format
+from pellucid.formats.lazy import LazyImage, Region
+from pellucid.image import Image
+from pellucid.method import Output
+from pellucid.parts.geometry import without_channels
+from pellucid.pipeline.steps import Step, check_steps
+from pellucid.pipeline.validation import certainty_factors, settle
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """What is filtered as one signal: all of the input, or a clip's luma or chroma."""
+
+    samples: LazyImage
+    #: Their product is the certainty.
+    factors: Sequence[Floats] = ()
+
+    @property
+    def axes(self) -> str:
+        return str(self.samples.image.axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.samples.shape
+
+    @property
+    def may_have_gaps(self) -> bool:
+        image = self.samples.image
+        return bool(self.factors or image.nodata is not None or image.alpha or image.data.dtype.kind == "f")
+
+    def read(self, region: Region) -> Image:
+        """As a settled image."""
+        factors = [factor[without_channels(region, self.axes)] for factor in self.factors]
+        certainty = np.prod(factors, axis=0) if factors else None
+        return replace(self.samples.image, data=self.samples.read(region), certainty=certainty)
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    #: Settled.
+    source: LazyImage
+    steps: Sequence[Step]
+    layers: Sequence[Layer]
+    #: Those that are wanted, with the main one first.
+    outputs: Sequence[Output]
+
+    @property
+    def is_in_planes(self) -> bool:
+        return len(self.layers) > 1
+
+    @classmethod
+    def of(
+        cls,
+        source: LazyImage,
+        steps: Sequence[Step],
+        target: Format | None,
+        outputs: Sequence[str] | None,
+        *,
+        certainty: ArrayLike | None = None,
+        mask: ArrayLike | None = None,
+        nodata: float | None = None,
+        axes: str | None = None,
+        spacing: Spacing | None = None,
+    ) -> "Work":
+        """`target` is the main output's format, if not the input's."""
+        given = source.image
+        image = settle(replace(given, certainty=None), nodata=nodata, axes=axes, spacing=spacing)
+        factors = certainty_factors(replace(image, certainty=given.certainty), source.shape, certainty, mask)
+        check_steps(steps, working_axes(str(image.axes), source.shape))
+        source = replace(source, image=image, is_clip=source.is_clip and image.axes == given.axes)
+        layers = [Layer(source, factors)]
+        stays_clip = (target or find_format(given.metadata["format"])).is_clip
+        is_plain = not factors and nodata is None and all(map(_suits_planes, steps))
+        if source.planes and source.is_clip and stays_clip and is_plain:
+            layers = [Layer(replace(plane, image=settle(plane.image))) for plane in source.planes]
+        return cls(source, steps, layers, wanted_outputs(steps, outputs))
+
+
+def wanted_outputs(steps: Sequence[Step], names: Sequence[str] | None) -> list[Output]:
+    """The main output, and those named, or with None all."""
+    declared: dict[str, Output] = {}
+    for step in reversed(steps):
+        for output in step.method.outputs:
+            declared.setdefault(output.name, output)
+    named = declared.values() if names is None else [find_by_name("output", name, declared) for name in names]
+    return [output for index, output in enumerate(declared.values()) if not index or output in named]
+
+
+def _suits_planes(step: Step) -> bool:
+    params: Any = step.params
+    return step.method.halo is not None and params.dtype is None and params.mosaic in ("auto", "none")
