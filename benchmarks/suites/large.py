@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import av
 import numpy as np
 import tifffile
 
@@ -17,7 +18,7 @@ from benchmarks.harness import Array, Check, Data, Figure, psnr, timed
 from tests.e2e.cluster import cluster_in
 from tests.e2e.stack import look, submit
 
-_SIDE = 1024
+_SIDE, _CYCLE = 1024, 78
 _PROGRAM = """
 import json, pathlib, sys, time, pellucid
 started = time.perf_counter()
@@ -29,25 +30,42 @@ print(json.dumps([1024 * int(peak), time.perf_counter() - started]))
 
 def _planes(count: int) -> Iterator[Array]:
     """They drift through a picture, and back."""
-    frames = [planes[0] for planes in scene("pan", 40, _SIDE, _SIDE)]
+    frames = [planes[0] for planes in scene("pan", _CYCLE // 2 + 1, _SIDE, _SIDE)]
     return itertools.islice(itertools.cycle(frames + frames[-2:0:-1]), count)
 
 
 def _write_stack(path: Path, count: int) -> None:
+    """The noise repeats with the planes, far beyond a filter's reach."""
     random = np.random.default_rng(0)
-    noisy = (
+    noisy = [
         (100 * (plane + 10 * random.standard_normal(plane.shape, np.float32)).clip(0)).astype("u2")
-        for plane in _planes(count)
-    )
+        for plane in _planes(_CYCLE)
+    ]
+    planes = itertools.islice(itertools.cycle(noisy), count)
     tifffile.imwrite(
-        path, noisy, shape=(count, _SIDE, _SIDE), dtype="u2", bigtiff=True, metadata={"axes": "ZYX"}
+        path, planes, shape=(count, _SIDE, _SIDE), dtype="u2", bigtiff=True, metadata={"axes": "ZYX"}
     )
 
 
 def _write_clip(path: Path, count: int) -> None:
-    frames = list(scene("pan", 40, 1080, 1920))
-    cycle = itertools.islice(itertools.cycle(frames + frames[-2:0:-1]), count)
-    write_clip(path, cycle, 6, "libx264", crf="18", preset="ultrafast")
+    """One scene of two seconds, again and again."""
+    write_clip(
+        once := path.with_stem("scene"),
+        scene("pan", 60, 1080, 1920),
+        6,
+        "libx264",
+        crf="18",
+        preset="ultrafast",
+    )
+    with av.open(str(path), "w") as output:
+        for turn in range(count // 60):
+            with av.open(str(once)) as given:
+                own = given.streams.video[0]
+                stream = output.streams[0] if turn else output.add_stream_from_template(own)
+                for packet in filter(lambda packet: packet.size, given.demux(own)):
+                    packet.pts = packet.dts = (packet.pts or 0) + turn * (own.duration or 0)
+                    packet.stream = stream
+                    output.mux(packet)
 
 
 def run(data: Data) -> Iterator[Figure]:

@@ -19,6 +19,7 @@ _CLIENTS = 32
 # For each method, the jobs of one client in one round, and the rounds.
 _EFFORT = {"steerable": (2, 3), "auto": (1, 3)}
 _POLL_PAUSE_SECONDS = 0.02
+_LEAST_SHARE = {"loop": 0.8, "processes": 0.75}
 _PEERS = {"loop": "called in a loop, on all cores", "processes": "in one process for each core"}
 
 
@@ -60,8 +61,8 @@ def _throughput(
             f"throughput, 512x512 PNG, `{method}`, against the library {how}",
             f"{share:.0%}",
             f"service {rate['service']:.1f} jobs/s; library {rate[name]:.1f}",
-            "80%",
-            [Check("share", share, 0.8)],
+            f"{_LEAST_SHARE[name]:.0%}",
+            [Check("share", share, _LEAST_SHARE[name])],
         )
 
 

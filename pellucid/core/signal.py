@@ -70,6 +70,10 @@ class Signal:
         """The certainty as an array, also where all are 1."""
         return np.ones(self.shape, np.float32) if self.certainty is None else self.certainty
 
+    def lasting_hints(self) -> dict[str, Any]:
+        """Those that still hold once samples have been changed."""
+        return {name: hint for name, hint in self.hints.items() if name != "jpeg"}
+
     def settled(self, name: str, find: Callable[[], T]) -> T:
         """A finding that must hold for all parts of the whole."""
         return find() if self.context is None else self.context.settled(name, find)

@@ -47,8 +47,12 @@ class Handover:
             weights *= np.where(kept > _AS_GOOD, 1, np.maximum(kept, np.float32(_LEAST_WEIGHT)))
         elif estimate.untouched is not None and np.all(estimate.untouched):
             weights = self.signal.weights()
+        hints = self.signal.lasting_hints() if keeps_noise else {}
         signal = replace(
-            self.signal, values=estimate.values, certainty=None if weights.min() == 1 else weights, hints={}
+            self.signal,
+            values=estimate.values,
+            certainty=None if weights.min() == 1 else weights,
+            hints=hints,
         )
         errors = [part for part in (own, self.error) if part is not None]
         return Handover(signal, np.sum(errors, axis=0) if errors else None)

@@ -61,6 +61,7 @@ def _restore(signal: Signal, params: AutoParams) -> Estimate:
 def _denoise_treated(treatment: faults.Treatment, params: AutoParams) -> Estimate:
     signal = treatment.signal
     components = params.components(signal)
+    is_sparse = signal.settled("lone counts", lambda: has_lone_counts(signal))
     if not params.names_noise() and components.model.variance < treatment.least_sigma**2:
         components = split_components(
             signal, treatment.least_sigma * signal.units.scale, "white", params.strength
@@ -68,7 +69,8 @@ def _denoise_treated(treatment: faults.Treatment, params: AutoParams) -> Estimat
     elif (
         components.is_noise_free
         and not params.names_noise()
-        and signal.settled("lone photons", lambda: has_lone_counts(signal) and are_photons(signal))
+        and is_sparse
+        and signal.settled("photons", lambda: are_photons(signal))
     ):
         components = split_components(signal, None, "poisson", params.strength, params.trained)
     if (coding := _harmful_coding(components, params)) is not None:
@@ -77,12 +79,7 @@ def _denoise_treated(treatment: faults.Treatment, params: AutoParams) -> Estimat
             deblock.deblock_coded(signal, coding, params.strength, params.effort),
             {chosen: 1.0},
         )
-    elif (
-        _network_may(components, params)
-        and params.strength == 1
-        and not components.is_noise_free
-        and signal.settled("lone counts", lambda: has_lone_counts(signal))
-    ):
+    elif is_sparse and _network_can_obey(params) and params.strength == 1 and not components.is_noise_free:
         chosen, reason = "learned", "the counts are too few for a filter"
         estimate, shares = few_counts.draw(components)
     else:
@@ -92,16 +89,15 @@ def _denoise_treated(treatment: faults.Treatment, params: AutoParams) -> Estimat
     return replace(estimate, report=report if "noise" in report else report | components.report())
 
 
-def _network_may(components: Components, params: AutoParams) -> bool:
+def _network_can_obey(params: AutoParams) -> bool:
     """It cannot be told a size or a floor, and cannot remove more than it finds."""
-    can_obey = params.sigma is None and params.noise != "rician" and params.strength <= 1
-    return components.model.trained and can_obey
+    return params.trained and params.sigma is None and params.noise != "rician" and params.strength <= 1
 
 
 def _network_helps(components: Components, chosen: str, params: AutoParams) -> bool:
     """It sees one plane at a time."""
     model = components.model
-    if not _network_may(components, params) or components.signal.ndim > 2:
+    if not (model.trained and _network_can_obey(params)) or components.signal.ndim > 2:
         return False
     # On plain white noise it would add nothing to `steerable` but time.
     return chosen == "patch" or (params.effort is None and not model.is_plain)

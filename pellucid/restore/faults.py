@@ -28,9 +28,14 @@ _RICIAN = (
     "The background has the noise of a magnitude image, as in MRI, which makes dark parts read too high. To "
     "remove that floor, set noise to rician."
 )
-# In units of the steps between a codec's blocks: the sigma of the white noise that stands for its artefacts,
-# and the RMS of the error that is left.
-_BLOCK_SIGMA, _BLOCK_ERROR = 1.6, 2.0
+#: The RMS error that a video codec leaves: as a factor and a power of its quantiser's step, in 8-bit levels,
+#: and as a factor on the steps that show between its blocks. `python -m training.fit` fits both.
+CODEC_ERROR = (0.421, 0.752)
+BLOCK_ERROR = 1.41
+# From this step on, which is H.264's QP 28 for a key frame, the loss is plain to see.
+_COARSE_STEP = 16
+# The sigma of the white noise that stands for the artefacts, as a share of that error.
+_ARTEFACT_SHARE = 0.8
 
 
 @dataclass(eq=False)
@@ -120,15 +125,18 @@ def _interlacing(treatment: Treatment, sample: Sample) -> None:
 
 def _blocking(treatment: Treatment, sample: Sample) -> None:
     """A still picture's blocks are a JPEG's, which `deblock` knows far more about."""
-    if (
-        treatment.signal.axes == "TYX"
-        and treatment.signal.certainty is None
-        and (steps := diagnosis.block_steps(treatment.signal))
-    ):
-        treatment.least_sigma = _BLOCK_SIGMA * steps
-        treatment.add_error(np.asarray((_BLOCK_ERROR * steps) ** 2, np.float32))
-        treatment.warnings.append(_BLOCKY)
-        treatment.note("blocking", "smoothed", steps=steps * treatment.signal.units.scale)
+    signal = treatment.signal
+    if signal.axes != "TYX" or signal.certainty is not None:
+        return
+    step, level = signal.hints.get("quantiser", (0, 0))
+    if step >= _COARSE_STEP:
+        error = CODEC_ERROR[0] * step ** CODEC_ERROR[1] * level / signal.units.scale
+    elif not (error := BLOCK_ERROR * diagnosis.block_steps(signal)):
+        return
+    treatment.least_sigma = _ARTEFACT_SHARE * error
+    treatment.add_error(np.asarray(error**2, np.float32))
+    treatment.warnings.append(_BLOCKY)
+    treatment.note("blocking", "smoothed", error=error * signal.units.scale)
 
 
 def note_rician_floor(treatment: Treatment, means: Floats) -> None:
@@ -144,5 +152,7 @@ def _take(treatment: Treatment, mended: Estimate) -> None:
     """What was missing stays so, for the denoiser to fill."""
     assert mended.uncertainty is not None
     known = treatment.signal.weights() > 0
-    treatment.signal = replace(treatment.signal, values=mended.values * known, hints={})
+    treatment.signal = replace(
+        treatment.signal, values=mended.values * known, hints=treatment.signal.lasting_hints()
+    )
     treatment.add_error(np.square(mended.uncertainty) * known)

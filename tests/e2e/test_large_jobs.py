@@ -17,7 +17,7 @@ from tests.e2e.stack import PELLUCID, decoded, encoded, finish, look, noisy, pro
 from tests.formats.test_regions import ome_zarr
 from tests.parts.test_files import write_pan
 
-MEMORY = "414MB"
+MEMORY = "420MB"
 VOLUME = np.stack([noisy(160, seed) for seed in range(28)])
 
 

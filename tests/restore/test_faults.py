@@ -1,5 +1,8 @@
 """What `auto` finds and mends by itself, and what it must leave alone."""
 
+import io
+
+import av
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -152,3 +155,20 @@ def test_what_belongs_to_the_scene_raises_no_alarm(scene):
 
 def test_a_progressive_clip_raises_no_alarm():
     assert faults(auto(add_noise(panned(), 5), axes="TYX")) == []
+
+
+@pytest.mark.parametrize(("quality", "is_poor"), [("38", True), ("16", False)])
+def test_a_coarse_quantiser_is_read_from_the_file(quality, is_poor):
+    truth = panned().astype(np.uint8)
+    with av.open(file := io.BytesIO(), "w", "matroska") as container:
+        stream = container.add_stream("libx264", 25, {"crf": quality})
+        stream.height, stream.width = truth.shape[1:]
+        for frame in (*(av.VideoFrame.from_ndarray(frame, "gray") for frame in truth), None):
+            container.mux(stream.encode(frame))
+    given = pellucid.read(file.getvalue())
+    result = auto(given)
+    assert faults(result) == [("blocking", "smoothed")] * is_poor
+    if is_poor:
+        errors = result.image[..., 1] - truth.astype(float)
+        assert rms(errors) < rms(given.data[..., 1] - truth.astype(float))
+        assert np.mean(np.abs(errors) < 1.645 * result.uncertainty[..., 1]) > 0.82

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from training.fit.codecs import fit_codec_errors
 from training.fit.errors import fit_error_models
 from training.fit.material import Material
 from training.fit.network import fit_around_network
@@ -14,7 +15,7 @@ from training.simulation.operations import as_floats
 from training.simulation.scenes import SIDE, Scenes, picture_files
 
 # Each builds on those before it.
-_PARTS = ("schedules", "errors", "network")
+_PARTS = ("schedules", "errors", "codecs", "network")
 
 
 def main() -> None:
@@ -38,6 +39,8 @@ def main() -> None:
         fit_schedules(np.random.default_rng(2), material, scenes)
     if "errors" in parts:
         fit_error_models(np.random.default_rng(3), material)
+    if "codecs" in parts:
+        fit_codec_errors(np.random.default_rng(5), material)
     if "network" in parts:
         fit_around_network(pictures[2::6], scenes)
 

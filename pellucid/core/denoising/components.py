@@ -31,6 +31,8 @@ _LARGEST_SIGMA = 1e9
 # Measured noise below this is the rounding of float32, and below this share of a step that of integers.
 _LEAST_SIGMA, _LEAST_STEPS = 2e-6, 0.45
 _SURVEYED_SAMPLES = 1 << 14
+# With fewer values, the steps between them are the data's own, as of counts.
+_FEWEST_LEVELS = 32
 # The measured curve may read this much too low.
 _NEAR_CURVE = 1.1
 
@@ -212,10 +214,20 @@ def _given(signal: Signal, sigma: float, *, clipped: bool) -> tuple[NoiseModel, 
 
 def _without_rounding(model: NoiseModel, signal: Signal) -> NoiseModel:
     """No noise at all, if there is no more than storing the samples makes. Rounding would bring it back."""
-    least = max(_LEAST_SIGMA, _LEAST_STEPS * signal.units.step * (not model.stabiliser.changes_values))
+    step = 0 if model.stabiliser.changes_values else signal.units.step or _step_of_floats(signal)
+    least = max(_LEAST_SIGMA, _LEAST_STEPS * step)
     if max(model.basis.channel_sigmas(model.removed)) > least:
         return model
     return model.with_noise([Noise.white(0, signal.ndim)] * len(model.noise))
+
+
+def _step_of_floats(signal: Signal) -> float:
+    """Floats that were made from integers still lie on their grid. 0 if these do not."""
+    levels = np.unique(signal.values[0].reshape(-1)[known_places(signal, _SURVEYED_SAMPLES)])
+    if not _FEWEST_LEVELS <= len(levels) <= min(_SURVEYED_SAMPLES, signal.values[0].size) // 8:
+        return 0.0
+    steps = np.diff(levels) / np.diff(levels).min()
+    return float(np.diff(levels).min()) if np.abs(steps - np.rint(steps)).mean() < 0.02 else 0.0
 
 
 def _resized(model: NoiseModel, sigma: float) -> NoiseModel:

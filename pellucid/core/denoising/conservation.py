@@ -109,16 +109,20 @@ def _unexplained(scores: Floats, width: float) -> Floats | None:
 
 def _flashes(noisy: Floats, values: Floats, sigmas: Sigmas) -> Floats:
     """From 0 to 1: whether a frame stands out from two neighbours that agree, and was drawn to them."""
-    width, evidence = _WIDTHS[-1], np.zeros(values.shape, np.float32)
-    smoothed = _blurred(values, width)
+    evidence = np.zeros(values.shape, np.float32)
 
     def work(time: int) -> None:
-        taken = _blurred(noisy[time] - values[time], width) / sigmas[width]
-        places = np.nonzero(np.abs(taken) > _SUSPECT)
-        earlier, own, later = (frame[places] / sigmas[width] for frame in smoothed[time - 1 : time + 2])
-        rise = own + taken[places] - (earlier + later) / 2
-        is_flash = (np.abs(later - earlier) < np.abs(rise) / 2) & (taken[places] * rise > 0)
-        evidence[time][places] = _ramp(np.abs(rise) - 1) * is_flash
+        residual, change = noisy[time] - values[time], values[time + 1] - values[time - 1]
+        excess = noisy[time] - (values[time - 1] + values[time + 1]) / 2
+        for width in _WIDTHS:
+            rise = _blurred(excess, width) / sigmas[width]
+            if len((places := np.nonzero(np.abs(rise) > _SIGNIFICANT + 1))[0]):
+                taken, drift = (_blurred(part, width)[places] / sigmas[width] for part in (residual, change))
+                rise = rise[places]
+                is_flash = (np.abs(drift) < np.abs(rise) / 2) & (taken * np.sign(rise) > _SUSPECT)
+                evidence[time][places] = np.maximum(
+                    evidence[time][places], _ramp(np.abs(rise) - 1) * is_flash
+                )
 
     parallel_map(work, range(1, len(noisy) - 1))
     return evidence

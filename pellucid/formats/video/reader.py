@@ -18,6 +18,7 @@ from pellucid.formats.contents import (
     check_length,
     check_size,
     picture_layout,
+    present,
     read_all,
 )
 from pellucid.formats.lazy import LazyImage, blank
@@ -36,6 +37,8 @@ _STANDARD_ROWS = 576
 # It is decoded to learn its layout.
 _LARGEST_FRAME = 16384 * 8192 * 3
 _FIELDS = {2: "top", 3: "bottom", 4: "top", 5: "bottom"}
+# The kinds of FFmpeg's encoding parameters. MPEG-4 has the second.
+_H264, _MPEG2 = 1, 2
 _SEGMENT = b"\x18\x53\x80\x67"
 # What the muxer writes by itself.
 _MUXER_TAGS = ("encoder", "major_brand", "minor_version", "compatible_brands", "duration", "vendor_id")
@@ -142,6 +145,18 @@ def _clip(
     )
 
 
+def _quantiser(container: InputContainer, pixels: Pixels) -> tuple[float, float] | None:
+    """The step that the first frame's coefficients were rounded to, in 8-bit levels, and one such level."""
+    stream = picture_stream(container)
+    stream.codec_context.options = {"export_side_data": "venc_params"}
+    frame = next(container.decode(stream), None)
+    told: Any = frame and frame.side_data.get("VIDEO_ENC_PARAMS")
+    if not told or told.codec_type not in (_H264, _MPEG2) or not told.nb_blocks:
+        return None
+    scale, level = float(told.qp_map().mean()), 2.0 ** (pixels.bits - 8)
+    return (2 ** ((scale - 4) / 6) / level if told.codec_type == _H264 else scale), level
+
+
 def _tags(tags: dict[str, str]) -> dict[str, str]:
     return {key: value for key, value in tags.items() if key.lower() not in _MUXER_TAGS}
 
@@ -168,7 +183,7 @@ def _metadata(
         "resolution": resolution(aspect.numerator, aspect.denominator, None),
         "cicp": special_cicp(*clip.colour) if clip.colour[0] > 7 or clip.colour[1] > 15 else None,
         "text": _tags(container.metadata),
-        "hints": {"first_field": _FIELDS[clip.field_order]} if clip.field_order else None,
+        "hints": present(first_field=_FIELDS.get(clip.field_order), quantiser=_quantiser(container, pixels)),
         "warnings": [f"The clip's {len(others)} other picture or data streams were left out."]
         if others
         else None,

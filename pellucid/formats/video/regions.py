@@ -35,9 +35,15 @@ def lazy_clip(image: Image, frames: Frames, pixels: Pixels, orientation: int) ->
         "TYX": (count, height, width),
         "TCYX": (count, 2, -(-height // steps[0]), -(-width // steps[1])),
     }
-    hints = {"hints": {"is_video_code": True}}
+    # Chroma has too little contrast to lose as much to the quantiser.
+    hints = {"TYX": image.metadata.get("hints", {}), "TCYX": {}}
     outlines = (
-        Image(blank(shape, image.data.dtype), axes, metadata=hints, value_range=image.value_range)
+        Image(
+            blank(shape, image.data.dtype),
+            axes,
+            metadata={"hints": hints[axes] | {"is_video_code": True}},
+            value_range=image.value_range,
+        )
         for axes, shape in shapes.items()
     )
     own = (LazyImage(outline, reader(planes, index)) for index, outline in enumerate(outlines))
