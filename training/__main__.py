@@ -15,7 +15,7 @@ from training.loop import Run
 from training.simulation.scenes import Scenes, picture_files
 from training.validation import table, validation_sets
 
-_STEPS = 16_000
+_STEPS = 24_000
 _TABLES = 8
 # One picture in this many is kept back for the table.
 _KEPT_BACK = 25

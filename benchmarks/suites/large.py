@@ -61,7 +61,7 @@ def _write_clip(path: Path, count: int) -> None:
         for turn in range(count // 60):
             with av.open(str(once)) as given:
                 own = given.streams.video[0]
-                stream = output.streams[0] if turn else output.add_stream_from_template(own)
+                stream = output.streams.video[0] if turn else output.add_stream_from_template(own)
                 for packet in filter(lambda packet: packet.size, given.demux(own)):
                     packet.pts = packet.dts = (packet.pts or 0) + turn * (own.duration or 0)
                     packet.stream = stream

@@ -74,9 +74,10 @@ def _stored_dtype(block: bytes) -> np.dtype[Any]:
     if mode == 0 and stamp == _IMOD_STAMP and not flags & 1:
         return np.dtype(np.uint8)
     try:
-        return np.dtype(order + str(utils.dtype_from_mode(mode).str[1:]))
+        native: np.dtype[Any] = utils.dtype_from_mode(mode)
     except ValueError:
         raise UnsupportedFormatError(f"The MRC file has mode {mode}. Convert it to mode 1, 2 or 6.") from None
+    return native.newbyteorder(order)
 
 
 def write(image: Image, file: File) -> list[str]:

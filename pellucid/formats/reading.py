@@ -31,8 +31,8 @@ from pellucid.image import Image
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | File
 
-# A file that declares more than this for its size is empty or hostile. An hour of 1080p has about 1,000.
-_MOST_SAMPLES_A_BYTE = 20_000
+# A file that declares more than this for its size is empty or hostile. A clip of slides may be nearly empty.
+_MOST_SAMPLES_A_BYTE, _MOST_SAMPLES_A_BYTE_OF_A_CLIP = 20_000, 500_000
 # How the decoding libraries say that the data ran out.
 _RAN_OUT = re.compile(r"truncat|premature|end of (file|data|stream)|not enough|requires a buffer", re.I)
 
@@ -112,7 +112,8 @@ def _inspected(source: Source, max_samples: int, max_in_parts: int = 0) -> Itera
         else:
             file = stack.enter_context(opened(source))
             found = sniff(file)
-            plausible = min(max_in_parts, _MOST_SAMPLES_A_BYTE * file_size(file))
+            density = _MOST_SAMPLES_A_BYTE_OF_A_CLIP if found.is_clip else _MOST_SAMPLES_A_BYTE
+            plausible = min(max_in_parts, density * file_size(file))
             most, inspect = (
                 max(max_samples, plausible * found.in_regions),
                 partial(found.codec().inspect, file),

@@ -117,9 +117,10 @@ def test_uploads_are_capped_exactly_and_while_they_stream(alice):
 
 def test_samples_and_memory_are_judged_from_the_header(alice):
     assert "10,000,000" in problem(post(alice, encoded(np.zeros((4000, 4000), np.uint8))), 413, "too_large")
-    detail = problem(post(alice, encoded(np.zeros((3000, 3000), np.uint8))), 413, "too_large")
+    form = {"files": {"image": encoded(np.zeros((3000, 3000), np.uint8))}, "data": {"method": "adaptive"}}
+    detail = problem(alice.post("/v1/jobs", **form), 413, "too_large")
     assert "needs about" in detail
-    assert "has 450 MB" in detail
+    assert "there are 450 MB" in detail
 
 
 def test_a_full_queue_and_a_full_store_say_when_to_return(alice, cluster):

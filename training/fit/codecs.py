@@ -39,7 +39,7 @@ def fit_codec_errors(random: Random, material: Material) -> None:
     """A straight line through the logarithms, and for files that tell no quantiser the median ratio."""
     steps, errors, ratios = [], [], []
     for index in range(_CLIPS):
-        frames = _pan(random, grey(material.pictures[random.integers(len(material.pictures))]))
+        frames = _pan(random, grey(material.pictures[int(random.integers(len(material.pictures)))]))
         scale, quality = str(random.integers(8, 28)), str(random.integers(26, 42))
         codec = _CODECS[index % len(_CODECS)]
         image = _coded(

@@ -52,7 +52,7 @@ def conserve(noisy: Floats, noise: Noise, values: Floats, variance: Floats) -> N
         added = np.zeros_like(own)
         if flashes is not None and (evidence := flashes[tile.outer]).any():
             support = _give_back(given, own, evidence, _WIDTHS[-1])
-            earlier = before[np.arange(len(before))[tile.outer[0]] - 1, *tile.outer[1:]]
+            earlier = before[:, *tile.outer[1:]][np.arange(len(before))[tile.outer[0]] - 1]
             added += np.square(_FLASH_DOUBT * support * (own - earlier))
         added += _restore_sums(given, before[tile.outer], own, sigmas)
         values[tile.core] = own[tile.inner]
