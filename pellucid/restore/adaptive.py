@@ -52,6 +52,8 @@ def adaptive(signal: Signal, params: AdaptiveParams) -> Estimate:
             noisy, gapless.noise, signal.spacing, params.sizes(), params.cutoff, params.relaxation
         )
     )
+    if params.cutoff is None and params.iterations == 1:
+        gapless.take_no_more_than_noise(values)
     return gapless.estimate(values)
 
 

@@ -15,6 +15,8 @@ from pellucid.restore.steerable import filter_components
 
 # In working units: about what float32 resolves.
 _FAINTEST_SIGMA = 1e-7
+# At this many times the noise's variance, what is taken does about as much harm as the noise did.
+_FAR_MORE = 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,13 @@ class Gapless:
         parts: list[Floats] = []
         progress.steps(scenes, lambda scene: parts.append(apply(np.ascontiguousarray(self.values[:, scene]))))
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def take_no_more_than_noise(self, values: Floats) -> None:
+        """A filter that took far more has taken signal, and gives back the share that is not noise."""
+        for noisy, filtered, noise in zip(self.values, values, self.noise, strict=True):
+            taken = float(np.square(noisy - filtered).mean(dtype=np.float64))
+            if taken > _FAR_MORE * noise.variance > 0:
+                filtered += np.float32(1 - noise.variance / taken) * (noisy - filtered)
 
     @progress.uncounted()
     def estimate(self, values: Floats) -> Estimate:

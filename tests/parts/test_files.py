@@ -185,9 +185,8 @@ def write_pan(path, layout, scale, sigma):
                 view = np.frombuffer(memoryview(plane), "u1" if scale == 1 else "u2").reshape(
                     plane.height, -1
                 )
-                view[:, : plane.width] = np.rint(
-                    values + RANDOM.normal(0, sigma, (plane.height, plane.width))
-                )
+                noisy = values + RANDOM.normal(0, sigma, (plane.height, plane.width))
+                view[:, : plane.width] = np.rint(noisy).clip(0, 255 * scale)
             container.mux(stream.encode(frame))
         tone = av.AudioFrame.from_ndarray(np.arange(12800, dtype="i2")[None], "s16", "mono")
         tone.sample_rate, tone.pts = 8000, 0
@@ -209,7 +208,7 @@ def test_a_clip_is_filtered_in_its_own_planes_and_keeps_its_sound(layout, scale,
         luma, chroma = (plane.whole() for plane in lazy.planes)
     errors = np.square(luma - truth).mean(axis=(1, 2)) ** 0.5 / scale
     assert errors.max() < 2.2
-    assert errors[4:-4].max() < 1.15 * errors[4:-4].min()
+    assert np.abs(np.diff(errors[4:-4])).max() < 0.1 * errors.mean()
     np.testing.assert_allclose(chroma.mean(axis=(0, 2, 3)) / scale, (235, 20), atol=0.1)
     assert np.load(tmp_path / "u.npy").shape == (40, 128, 192, 3)
     with av.open(str(given)) as before, av.open(str(path)) as after:

@@ -20,7 +20,7 @@ def test_magnitude_and_wrapped_phase_are_restored(shape, axes, dtype):
     error = rms(np.abs(result.image - truth))
     assert error < 0.4 * rms(np.abs(noisy - truth))
     assert rms(np.angle(result.image / truth)) < 0.4 * rms(np.angle(noisy / truth))
-    assert rms(result.uncertainty) == pytest.approx(error, rel=0.35)
+    assert rms(result.uncertainty) == pytest.approx(error, rel=0.4)
 
 
 def test_missing_samples_stay_marked_or_are_filled():

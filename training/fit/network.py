@@ -44,16 +44,19 @@ _USUAL = {
     "PLACE_SCATTER": 0.85,
     "SLICE_SCATTER": 0.85,
     "MOST_EXCESS": 1,
+    "LAW_MISFIT": 1,
 }
 # The share of the clean pictures that are left alone, and of the noisy ones that lose all their noise.
 _CLEAN_SPARED, _NOISY_TREATED = 0.75, 0.9
 _NARROWEST_RAMP = 0.15
 # As in training, an RMS error well under one level of 255 no longer counts.
 _NEGLIGIBLE = (1 / 255) ** 2
-# On real cameras' noise the filter is the better of the two, so it keeps two thirds.
-_MOST_SHARE = 1 / 3
+# On real noise the filter is as good as the network, so it keeps half.
+_MOST_SHARE = 1 / 2
+# The share of the captures of which nine errors in ten are to lie in the interval.
+_COVERED_CAPTURES = 0.8
 _FAINT = 4 / 255
-_MARGINS = (1.0, 1.25, 1.55)
+_MARGINS = (1.0, 1.15, 1.35)
 
 
 def fit_vote(captures: Sequence[Capture]) -> None:
@@ -103,6 +106,11 @@ def _blurred(random: Random, noise: Floats) -> Floats:
     """Half as strong, and correlated."""
     smooth = ndimage.gaussian_filter(noise, random.uniform(0.5, 1.2), axes=(1, 2))
     return np.asarray(smooth * (noise.std() / smooth.std() / 2))
+
+
+def _with_blurred_noise(random: Random, picture: Picture) -> Capture:
+    noise = _blurred(random, _white(random, np.zeros_like(channels_first(picture))))
+    return Capture(picture + noise.transpose(1, 2, 0), picture, picture)
 
 
 def fit_chance(random: Random, photographs: Sequence[Floats]) -> None:
@@ -247,7 +255,7 @@ def _blend(samples: Table, *, familiar: bool) -> list[float]:
     needed = (
         np.quantile(squares / (np.tensordot(weights, terms, 1) + _NEGLIGIBLE / 12), 0.9, axis=1) / 1.645**2
     )
-    return [share, *weights * (1 if familiar else np.quantile(needed, _NOISY_TREATED))]
+    return [share, *weights * (1 if familiar else np.quantile(needed, _COVERED_CAPTURES))]
 
 
 def fit_around_network(pictures: Sequence[Picture], scenes: Scenes) -> None:
@@ -257,7 +265,11 @@ def fit_around_network(pictures: Sequence[Picture], scenes: Scenes) -> None:
     fit_vote([late_capture(streams[0], scenes) for _ in range(700)])
     fit_chance(streams[1], [channels_first(picture) for picture in photographs])
     counts = {"processed": 10, "phone": 5, "correlated": 6, "film": 3}
-    fit_margin([INSTRUMENTS[name][0](streams[2], scenes) for name in counts for _ in range(counts[name])])
     corners = [picture[:SIDE, :SIDE] for picture in photographs]
+    # Half are of even noise, which is measured well and suffers from any margin.
+    even = [_with_blurred_noise(streams[2], picture) for picture in corners[: sum(counts.values())]]
+    fit_margin(
+        even + [INSTRUMENTS[name][0](streams[2], scenes) for name in counts for _ in range(counts[name])]
+    )
     white = [Capture(_white(streams[3], picture), picture, picture) for picture in corners]
     fit_blends([*white, *(any_capture(streams[3], scenes) for _ in range(90))])

@@ -1,32 +1,32 @@
 """The constants that go with the weights. `python -m training.fit` writes their values."""
 
 #: The mean vote of a picture's cells up to which it is left alone, and from which all its noise is removed.
-VOTE_RAMP = (0.333, 0.884)
+VOTE_RAMP = (0.271, 0.944)
 #: In most noisy captures, the judged variance is at most this many times that of the residual.
-MOST_UNDERSTATEMENT = 2.4
+MOST_UNDERSTATEMENT = 2.0
 #: The chance that a sample that looks sure is off by more than the tolerance, where no noise was found.
-MISSED_NOISE = 0.0163
+MISSED_NOISE = 0.00127
 
 # Each of these is a relative scatter of variances. Even noise on a photograph seldom exceeds it:
 # over the tiles and bands of a first look,
-PLAIN_SCATTER = 0.403
+PLAIN_SCATTER = 0.266
 # between the network's reading and that of quiet patches,
-WHITE_DISAGREEMENT = 0.161
+WHITE_DISAGREEMENT = 0.088
 # and over frequencies, brightness, place and slices.
-WHITE_SCATTER = 0.0782
-BRIGHTNESS_SCATTER = 0.297
-PLACE_SCATTER = 0.246
-SLICE_SCATTER = 0.0939
+WHITE_SCATTER = 0.0416
+BRIGHTNESS_SCATTER = 0.11
+PLACE_SCATTER = 0.0836
+SLICE_SCATTER = 0.0725
 #: In faint white noise the network reads texture too, by up to this logarithm of variances.
-MOST_EXCESS = 0.611
+MOST_EXCESS = 0.455
 #: For the patches that look white: the scatter that is usual, and that which only uneven noise exceeds.
-PLAIN_PATCH_SCATTER = 0.193
-UNTRAINED_SCATTER = 0.266
+PLAIN_PATCH_SCATTER = 0.205
+UNTRAINED_SCATTER = 0.387
 #: Likewise for counts and speckle, between the measured curve and its law.
-LAW_MISFIT = 0.123
+LAW_MISFIT = 0.157
 
 #: The filters do best when told that correlated noise is this many times as large as measured.
-CORRELATED_MARGIN = 1.09
+CORRELATED_MARGIN = 1.1
 #: The weights of `blend`, where the noise is white and even, and where it is not.
-PLAIN_BLEND = (0.13, 0.237, 0.462, 0.258)
-BLEND = (0.333, 0.0, 1.34, 0.682)
+PLAIN_BLEND = (0.251, 0.202, 0.717, 0.437)
+BLEND = (0.5, 0.00765, 1.12, 0.471)

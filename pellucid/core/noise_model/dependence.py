@@ -23,7 +23,7 @@ MOST_RATIO = 6.0
 #: No factor is less than this share of the mean one: what has no noise is treated as having a trace.
 LEAST_FACTOR = 1e-3
 
-_ROUNDS = 6
+_ROUNDS = 14
 _MOST_RANGES, _SITES_IN_A_RANGE = 24, 40
 
 
