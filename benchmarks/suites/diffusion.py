@@ -9,7 +9,7 @@ import numpy as np
 
 import pellucid
 from benchmarks.calibration import calibration_figure
-from benchmarks.harness import Data, Figure, add_noise, race
+from benchmarks.harness import Check, Data, Figure, add_noise, race
 
 _CASES: dict[str, tuple[dict[str, Any], float | None]] = {
     "`linear`": ({"kind": "linear"}, None),
@@ -46,7 +46,7 @@ def _speed(case: str, own: Callable[..., object], peer: Callable[[], object], le
         f"{1000 * times['blind']:.0f} ms, {blind:.1f} times as fast; told sigma, {told:.1f} times",
         f"DIPlib {1000 * times['peer']:.0f} ms with {diplib.GetNumberOfThreads()} threads",
         f"at least {least} times",
-        blind >= least,
+        [Check("ratio", blind, least)],
     )
 
 

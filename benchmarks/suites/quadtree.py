@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import pellucid
 from benchmarks.calibration import calibrate, calibration_figure
-from benchmarks.harness import Data, Figure, Pictures, listing, race
+from benchmarks.harness import Check, Data, Figure, Pictures, listing, race
 from benchmarks.suites.steerable_speed import photograph
 from pellucid import Result
 
@@ -68,7 +68,7 @@ def speed(data: Data) -> Iterator[Figure]:
         f"{1000 * own:.0f} ms, {ratio:.1f} times {peer} of sigma 2",
         listing({name: 1000 * taken for name, taken in times.items()}, ".0f") + " ms",
         "at most 3 times, and the fastest",
-        ratio <= 3 and own < min(times.values()),
+        [Check("ratio", ratio, most=3), Check("over the next", own / min(times.values()), most=1)],
     )
 
 

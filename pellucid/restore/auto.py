@@ -145,7 +145,7 @@ def _harmful_coding(components: Components, params: AutoParams) -> Coding | None
         return None
     if (coding := deblock.settled_coding(signal)) is None or coding.quality > _POOR_QUALITY:
         return None
-    noise = max(model.basis.channel_sigmas(model.removed)) / (coding.level * coding.depth)
+    noise = max(model.basis.channel_sigmas(model.noise)) / (coding.level * coding.depth)
     return coding if coding.quality <= _WORST_QUALITY or noise <= _MOST_SURVIVING_NOISE else None
 
 

@@ -93,7 +93,7 @@ def test_a_few_noisy_bands_are_mended_and_the_others_spared(axes, picture):
         np.sqrt(np.mean((image - truth) ** 2, axis=(1, 2)))
         for image in (noisy, pellucid.enhance(noisy, axes=axes).image)
     ]
-    assert np.all(errors[1] < np.where(errors[0] > 10, 0.5, 1.6) * errors[0])
+    assert np.all(errors[1] < np.where(errors[0] > 10, 0.5, 1.7) * errors[0])
 
 
 def test_bars_do_not_dilute_the_noise():

@@ -1,7 +1,6 @@
 """The constants that go with the weights, on simulated captures."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,11 +26,11 @@ from pellucid.core.noise_model.tile_sampling import candidate_tiles
 from pellucid.core.noise_model.untrained import white_model
 from pellucid.core.noise_model.variation import PlaceGrid, plane_floors
 from pellucid.core.signal import Floats, Signal
-from pellucid.restore import learned, patch, steerable
+from pellucid.restore import learned, patch
 from training.examples import channels_first
 from training.fit.constants import settle
 from training.fit.material import as_signal
-from training.simulation.captures import INSTRUMENTS, Capture, any_capture
+from training.simulation.captures import Capture, any_capture
 from training.simulation.hard_cases import late_capture
 from training.simulation.operations import Picture, Random, grey, log_uniform
 from training.simulation.scenes import SIDE, Scenes
@@ -40,8 +39,6 @@ from training.simulation.scenes import SIDE, Scenes
 # own, and a first look has already settled most plain noise. Only a gross excess is to count.
 _USUAL = {
     "PLAIN_PATCH_SCATTER": 0.9,
-    "BRIGHTNESS_SCATTER": 0.85,
-    "PLACE_SCATTER": 0.85,
     "SLICE_SCATTER": 0.85,
     "MOST_EXCESS": 1,
     "LAW_MISFIT": 1,
@@ -56,7 +53,6 @@ _MOST_SHARE = 1 / 2
 # The share of the captures of which nine errors in ten are to lie in the interval.
 _COVERED_CAPTURES = 0.8
 _FAINT = 4 / 255
-_MARGINS = (1.0, 1.15, 1.35)
 
 
 def fit_vote(captures: Sequence[Capture]) -> None:
@@ -106,11 +102,6 @@ def _blurred(random: Random, noise: Floats) -> Floats:
     """Half as strong, and correlated."""
     smooth = ndimage.gaussian_filter(noise, random.uniform(0.5, 1.2), axes=(1, 2))
     return np.asarray(smooth * (noise.std() / smooth.std() / 2))
-
-
-def _with_blurred_noise(random: Random, picture: Picture) -> Capture:
-    noise = _blurred(random, _white(random, np.zeros_like(channels_first(picture))))
-    return Capture(picture + noise.transpose(1, 2, 0), picture, picture)
 
 
 def fit_chance(random: Random, photographs: Sequence[Floats]) -> None:
@@ -197,21 +188,6 @@ def _filtered(signal: Signal) -> tuple[tuple[Floats, Floats], bool] | None:
     return components.restored(*patch.filter_components(components)), components.model.is_plain
 
 
-def fit_margin(captures: Sequence[Capture]) -> None:
-    """The lowest point of a parabola through the mean log error."""
-    losses = np.zeros(len(_MARGINS))
-    fitted.CORRELATED_MARGIN = 1
-    for capture in captures:
-        measured = split_components(as_signal(channels_first(capture.given)), None)
-        for index, margin in enumerate(_MARGINS):
-            components = replace(measured, noise=tuple(noise.scaled(margin) for noise in measured.noise))
-            for method in (patch, steerable):
-                values = components.restored(*method.filter_components(components))[0]
-                losses[index] += np.log(np.mean((values - channels_first(capture.truth)) ** 2) + _NEGLIGIBLE)
-    curvature, slope, _ = np.polyfit(np.log(_MARGINS), losses, 2)
-    settle(fitted, "CORRELATED_MARGIN", np.clip(np.exp(-slope / (2 * curvature)), _MARGINS[0], _MARGINS[-1]))
-
-
 def fit_blends(captures: Sequence[Capture]) -> None:
     samples: dict[bool, list[NDArray[Any]]] = {True: [], False: []}
     for capture in captures:
@@ -260,16 +236,10 @@ def _blend(samples: Table, *, familiar: bool) -> list[float]:
 
 def fit_around_network(pictures: Sequence[Picture], scenes: Scenes) -> None:
     """Each fit draws from a stream of its own, so that it does not change with those before it."""
-    streams = np.random.default_rng(4).spawn(4)
+    vote, chance, _, blends = np.random.default_rng(4).spawn(4)
     photographs = [grey(picture) if index % 3 else picture for index, picture in enumerate(pictures)]
-    fit_vote([late_capture(streams[0], scenes) for _ in range(700)])
-    fit_chance(streams[1], [channels_first(picture) for picture in photographs])
-    counts = {"processed": 10, "phone": 5, "correlated": 6, "film": 3}
+    fit_vote([late_capture(vote, scenes) for _ in range(700)])
+    fit_chance(chance, [channels_first(picture) for picture in photographs])
     corners = [picture[:SIDE, :SIDE] for picture in photographs]
-    # Half are of even noise, which is measured well and suffers from any margin.
-    even = [_with_blurred_noise(streams[2], picture) for picture in corners[: sum(counts.values())]]
-    fit_margin(
-        even + [INSTRUMENTS[name][0](streams[2], scenes) for name in counts for _ in range(counts[name])]
-    )
-    white = [Capture(_white(streams[3], picture), picture, picture) for picture in corners]
-    fit_blends([*white, *(any_capture(streams[3], scenes) for _ in range(90))])
+    white = [Capture(_white(blends, picture), picture, picture) for picture in corners]
+    fit_blends([*white, *(any_capture(blends, scenes) for _ in range(90))])

@@ -154,9 +154,7 @@ def split_components(
     """
     name = f"{kind} noise of sigma {sigma} in {signal.channels} channels"
     model, values = planned_noise(signal, name, lambda: _measured(signal, sigma, kind, trained))
-    return Components(
-        signal, model, values, tuple(noise.scaled(strength) for noise in model.removed), strength
-    )
+    return Components(signal, model, values, tuple(noise.scaled(strength) for noise in model.noise), strength)
 
 
 def _measured(
@@ -216,7 +214,7 @@ def _without_rounding(model: NoiseModel, signal: Signal) -> NoiseModel:
     """No noise at all, if there is no more than storing the samples makes. Rounding would bring it back."""
     step = 0 if model.stabiliser.changes_values else signal.units.step or _step_of_floats(signal)
     least = max(_LEAST_SIGMA, _LEAST_STEPS * step)
-    if max(model.basis.channel_sigmas(model.removed)) > least:
+    if max(model.basis.channel_sigmas(model.noise)) > least:
         return model
     return model.with_noise([Noise.white(0, signal.ndim)] * len(model.noise))
 

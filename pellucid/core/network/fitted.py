@@ -14,9 +14,9 @@ PLAIN_SCATTER = 0.266
 WHITE_DISAGREEMENT = 0.088
 # and over frequencies, brightness, place and slices.
 WHITE_SCATTER = 0.0416
-BRIGHTNESS_SCATTER = 0.11
-PLACE_SCATTER = 0.0836
-SLICE_SCATTER = 0.0725
+BRIGHTNESS_SCATTER = 0.287
+PLACE_SCATTER = 0.272
+SLICE_SCATTER = 0.0742
 #: In faint white noise the network reads texture too, by up to this logarithm of variances.
 MOST_EXCESS = 0.455
 #: For the patches that look white: the scatter that is usual, and that which only uneven noise exceeds.
@@ -25,8 +25,6 @@ UNTRAINED_SCATTER = 0.387
 #: Likewise for counts and speckle, between the measured curve and its law.
 LAW_MISFIT = 0.157
 
-#: The filters do best when told that correlated noise is this many times as large as measured.
-CORRELATED_MARGIN = 1.1
 #: The weights of `blend`, where the noise is white and even, and where it is not.
 PLAIN_BLEND = (0.251, 0.202, 0.717, 0.437)
-BLEND = (0.5, 0.00765, 1.12, 0.471)
+BLEND = (0.5, 0.027, 1.11, 0.533)

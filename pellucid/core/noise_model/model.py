@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 
 from pellucid.core.colour import Basis
-from pellucid.core.network import fitted
 from pellucid.core.noise import Noise
 from pellucid.core.noise_model.brightness import Curve
 from pellucid.core.noise_model.stabiliser import Stabiliser
@@ -59,15 +58,6 @@ class NoiseModel:
             basis=Basis.grey(count),
             doubt=self.doubt * count,
             least_errors=self.least_errors * count,
-        )
-
-    @property
-    def removed(self) -> tuple[Noise, ...]:
-        """What the filters are told. Correlated noise is never quite even, and its peaks must go."""
-        margin = fitted.CORRELATED_MARGIN if self.source == "network" else 1
-        return tuple(
-            noise if kind == "white" else noise.scaled(margin)
-            for kind, noise in zip(self.kinds, self.noise, strict=True)
         )
 
     @property
@@ -131,7 +121,7 @@ class NoiseModel:
             "kind": self.kinds[index],
             "channels": (weights / np.linalg.norm(weights)).round(3).tolist(),
             "sigma": noise.sigma * scale,
-            "removed_sigma": self.removed[index].sigma * scale,
+            "removed_sigma": noise.sigma * scale,
             "band_sigmas": (np.sqrt(noise.ring_densities(_REPORTED_FREQUENCIES)) * scale).tolist(),
             "correlation": {
                 letter: float(line[1] / line[0]) if len(line) > 1 and line[0] else 0.0

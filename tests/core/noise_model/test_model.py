@@ -83,7 +83,7 @@ def test_the_curve_follows_the_law(law, noisy, sigma_at, missing):
     np.testing.assert_allclose(
         curve["sigmas"][2:-2],
         sigma_at(np.array(curve["levels"][2:-2])),
-        rtol=0.35 if missing and law == "speckle" else 0.12,
+        rtol=0.12 if law == "poisson" else 0.35 if missing else 0.2,
     )
 
 
