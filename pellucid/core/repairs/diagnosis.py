@@ -34,7 +34,7 @@ _LEAST_AGREEMENT, _BANDS = 0.3, 4
 # and are in most lines, unlike the slats of a fence: their median size is this share of a Gaussian's.
 _LEAST_DENSITY = 0.7
 # Unrelated lines give their curvatures a correlation of -2/3, and whatever optics have blurred far more.
-_MOST_CORRELATION = -0.4
+_MOST_CORRELATION = -0.48
 # In a comb, a line differs this many times more from its neighbours than from the lines beyond them.
 _COMB_RATIO, _COMB_BLOCK, _LEAST_COMBED = 2.5, 8, 0.02
 # In working units.
