@@ -224,8 +224,9 @@ def _step_of_floats(signal: Signal) -> float:
     levels = np.unique(signal.values[0].reshape(-1)[known_places(signal, _SURVEYED_SAMPLES)])
     if not _FEWEST_LEVELS <= len(levels) <= min(_SURVEYED_SAMPLES, signal.values[0].size) // 8:
         return 0.0
-    steps = np.diff(levels) / np.diff(levels).min()
-    return float(np.diff(levels).min()) if np.abs(steps - np.rint(steps)).mean() < 0.02 else 0.0
+    step = max(float(np.diff(levels).min()), _LEAST_SIGMA)
+    steps = np.diff(levels.astype(np.float64)) / step
+    return step if np.abs(steps - np.rint(steps)).mean() < 0.02 else 0.0
 
 
 def _resized(model: NoiseModel, sigma: float) -> NoiseModel:
