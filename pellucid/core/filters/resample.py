@@ -90,18 +90,18 @@ def _combine(
 def _add_weighted(
     source: Floats, indices: NDArray[np.int64], weights: Floats, first: int, target: Floats
 ) -> None:
+    """The taps come in fours, and each four take one pass."""
     count, taps = indices.shape
-    inner = source.shape[2]
+    inner, at = source.shape[2], indices.astype(np.uint64)
     for slab in range(len(source)):
+        lines, out = source[slab], target[slab, first:]
         for place in range(count):
-            if inner == 1:
-                total = np.float32(0)
-                for tap in range(taps):
-                    total += weights[place, tap] * source[slab, np.uint64(indices[place, tap]), 0]
-                target[slab, first + place, 0] += total
-            else:
-                out = target[slab, first + place]
-                for tap in range(taps):
-                    line, weight = source[slab, indices[place, tap]], weights[place, tap]
+            for tap in range(0, taps, 4):
+                i, j, k, m = at[place, tap], at[place, tap + 1], at[place, tap + 2], at[place, tap + 3]
+                a, b = weights[place, tap], weights[place, tap + 1]
+                c, d = weights[place, tap + 2], weights[place, tap + 3]
+                if inner == 1:
+                    out[place, 0] += a * lines[i, 0] + b * lines[j, 0] + c * lines[k, 0] + d * lines[m, 0]
+                else:
                     for x in range(inner):
-                        out[x] += weight * line[x]
+                        out[place, x] += a * lines[i, x] + b * lines[j, x] + c * lines[k, x] + d * lines[m, x]

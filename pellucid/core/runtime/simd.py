@@ -33,6 +33,10 @@ def store(array: Floats, index: int, value: Floats) -> None:
     array[index : index + LANES] = value
 
 
+def prefetch(array: Floats, index: int) -> None:
+    """Ask the cache for what will soon be used. Any index is harmless."""
+
+
 def splat(value: Any) -> Floats:
     """One number in every lane."""
     return np.full(LANES, value, np.float32)
@@ -119,6 +123,18 @@ def _type_store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, types.intp, _lanes), generate) if _is_flat_float32(array) else None
 
 
+def _type_prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        number, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        place = builder.bitcast(_address(context, builder, signature, args), pointer)
+        builder.call(call, [place, number(0), number(3), number(1)])  # To read, into every level, as data.
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp), generate) if _is_flat_float32(array) else None
+
+
 def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return emit(
@@ -166,6 +182,8 @@ overload(load, strict=False)(lambda array, index: lambda array, index: _lowered_
 overload(store, strict=False)(
     lambda array, index, value: lambda array, index, value: _lowered_store(array, index, value)
 )
+_lowered_prefetch = intrinsic(_type_prefetch)
+overload(prefetch, strict=False)(lambda array, index: lambda array, index: _lowered_prefetch(array, index))
 _define_unary(splat, lambda builder, value: value)
 _define_unary(sqrt, _square_root)
 _define_binary(minimum, _choice("<"))

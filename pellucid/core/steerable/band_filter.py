@@ -15,11 +15,11 @@ from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.runtime.simd import LANES
 from pellucid.core.runtime.tiling import Tile, tiles
 from pellucid.core.signal import Floats
-from pellucid.core.steerable.band_kernels import HOP, NoiseTables, filter_tile
+from pellucid.core.steerable.band_kernels import HOP, Covers, NoiseTables, filter_tile
 from pellucid.core.steerable.gabor import BLOCK, Bank, Indices, block_shape, gabor_bank, windowed_axes
 
 #: By the number of dimensions: large enough that the halo is cheap, small enough to stay in cache.
-TILE_SIZES = {2: (128, 504), 3: (48, 48, 312), 4: (24, 24, 32, 120)}
+TILE_SIZES = {2: (128, 504), 3: (48, 160, 120), 4: (24, 24, 32, 120)}
 
 _NOTHING = np.empty(0, np.float32)
 # The least share of the noise that the low-pass is taken to hold, so that no block's weight is infinite.
@@ -63,7 +63,8 @@ def filter_bands(noisy: Floats, noise: Noise, values: Floats, error: Floats) -> 
 def _sweep(sweep: Sweep, noise: Noise, noisy: Floats, pilot: Floats, values: Floats, error: Floats) -> None:
     shape = noisy.shape
     bank = gabor_bank(block_shape(shape))
-    bank_tables = (bank.sizes, bank.matrices, bank.butterflies, bank.bands, bank.taper)
+    taper = bank.axes[-1].taper.astype(np.float32)
+    bank_tables = (bank.sizes, bank.matrices, bank.butterflies, bank.bands, taper)
     noise_tables, shifts = _noise_tables(bank, noise, sweep.threshold), sweep.shifts(shape)
     sources, targets = (noisy.reshape(-1), pilot.reshape(-1)), (values.reshape(-1), error.reshape(-1))
 
@@ -72,12 +73,25 @@ def _sweep(sweep: Sweep, noise: Noise, noisy: Floats, pilot: Floats, values: Flo
         *across, along = tile.core
         *rows, columns = map(_mirrored, tile.core, plan.halos, plan.extent, shape)
         halo, width = plan.halos[-1], along.stop - along.start
-        reading = (_row_starts(rows, shape), columns, halo, halo + width)
+        unmirrored = (max(halo - along.start, 0), min(len(columns), halo + shape[-1] - along.start))
+        reading = (_row_starts(rows, shape), columns, *unmirrored)
         target_rows = _row_starts((np.arange(part.start, part.stop) for part in across), shape)
         writing = (plan.core_rows, target_rows + along.start, width)
-        filter_tile(*sources, reading, plan.origins, plan.grids, bank_tables, noise_tables, writing, *targets)
+        tables = (reading, plan.origins, plan.grids, bank_tables, noise_tables, plan.covers, writing)
+        filter_tile(*sources, *tables, *targets)
 
-    parallel_map(work, tiles(shape, TILE_SIZES[len(shape)], align=HOP))
+    parallel_map(work, _tiles(shape))
+
+
+def _tiles(shape: tuple[int, ...]) -> list[Tile]:
+    """One vector wider than usual, where fewer lanes then lie idle."""
+    *across, usual = TILE_SIZES[len(shape)]
+
+    def vectors(width: int) -> int:
+        spans = (tile.core[0] for tile in tiles(shape[-1:], width, align=HOP))
+        return sum(math.ceil((span.stop - span.start + BLOCK) / (HOP * LANES)) for span in spans)
+
+    return tiles(shape, (*across, min(usual, usual + HOP * LANES, key=vectors)), align=HOP)
 
 
 @lru_cache(maxsize=64)
@@ -91,7 +105,7 @@ def _noise_tables(bank: Bank, noise: Noise, threshold: float) -> NoiseTables:
     correlation = np.asarray(noise.autocovariance / noise.variance, np.float64)
     variances = noise.variance * _band_gains(bank, correlation.shape, correlation.tobytes())
     coefficients = np.where(bank.bands[:, 0] == bank.bands[:, 1], 1, 2)
-    shares = variances * coefficients / (noise.variance * len(bank.taper))
+    shares = variances * coefficients / (noise.variance * math.prod(bank.sizes))
     shares[0] = max(shares[0], _LEAST_LOW_PASS_SHARE)
     return (2 * threshold * variances).astype(np.float32), shares.astype(np.float32)
 
@@ -106,6 +120,7 @@ class _Plan:
     origins: Indices
     grids: Indices
     core_rows: Indices
+    covers: Covers
 
 
 @lru_cache(maxsize=64)
@@ -118,14 +133,20 @@ def _plan(core: tuple[int, ...], bank: Bank, shifts: tuple[int, ...]) -> _Plan:
         HOP * phase_length,
     )
     block_rows = _row_starts((np.arange(size) for size in bank.sizes[:-1]), extent)
-    origins, grids = [], []
+    origins, grids, covering, tapers, count = [], [], [], [], 0
     for grid, shift in enumerate(shifts):
         *across, along = (
             np.arange(shift, length + halo, HOP) if halo else np.zeros(1, np.int64)
             for length, halo in zip(core, halos, strict=True)
         )
-        starts = np.add.outer(_row_starts(across, extent), np.arange(0, len(along), LANES)).ravel()
-        origins.append(np.column_stack([np.full_like(starts, grid), starts]))
+        rows, vectors = _row_starts(across, extent), np.arange(0, len(along), LANES)
+        starts = np.add.outer(rows, vectors).ravel()
+        places = np.add.outer((count + np.arange(len(rows))) * extent[-1], vectors).ravel()
+        origins.append(np.column_stack([np.full_like(starts, grid), starts, places]))
+        numbers, taper = _cover(core[:-1], across, bank)
+        covering.append((count + numbers) * extent[-1] + halos[-1] // HOP)
+        tapers.append(taper)
+        count += len(rows)
         x = along[0] + np.arange(bank.sizes[-1])
         grids.append(np.add.outer(block_rows, x % HOP * phase_length + x // HOP).ravel())
     in_order = np.concatenate(origins)
@@ -133,7 +154,22 @@ def _plan(core: tuple[int, ...], bank: Bank, shifts: tuple[int, ...]) -> _Plan:
         np.argsort(in_order[:, 1], kind="stable")
     ]  # All grids visit rows while they are cached.
     inner = (np.arange(length) + halo for length, halo in zip(core[:-1], halos, strict=False))
-    return _Plan(extent, halos, in_order, np.array(grids), _row_starts(inner, extent) + halos[-1] // HOP)
+    core_rows = _row_starts(inner, extent) + halos[-1] // HOP
+    covers = (np.hstack(covering), np.hstack(tapers).astype(np.float32), count)
+    return _Plan(extent, halos, in_order, np.array(grids), core_rows, covers)
+
+
+def _cover(core: tuple[int, ...], starts: list[Indices], bank: Bank) -> tuple[Indices, NDArray[np.float64]]:
+    """For each row of the core, the numbers of one grid's rows of blocks that cover it, and their tapers."""
+    numbers, tapers = np.zeros((1, 1), np.int64), np.ones((1, 1))
+    for length, own, axis in zip(core, starts, bank.axes, strict=False):
+        place, blocks = np.arange(length)[:, None], np.zeros((length, 1), np.int64)
+        if len(axis.taper) == BLOCK:
+            place = place + BLOCK
+            blocks = (place - own[0]) // HOP - np.arange(BLOCK // HOP)
+        numbers = np.kron(numbers, np.full_like(blocks, len(own))) + np.kron(np.ones_like(numbers), blocks)
+        tapers = np.kron(tapers, axis.taper[place - own[blocks]])
+    return numbers, tapers
 
 
 def _mirrored(core: slice, halo: int, extent: int, length: int) -> Indices:

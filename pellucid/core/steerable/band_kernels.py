@@ -8,7 +8,18 @@ kernel where things are, so it does not know how many dimensions there are.
 import numpy as np
 
 from pellucid.core.runtime.jit import inline, kernel
-from pellucid.core.runtime.simd import LANES, evens, load, minimum, odds, splat, store, weave_high, weave_low
+from pellucid.core.runtime.simd import (
+    LANES,
+    evens,
+    load,
+    minimum,
+    odds,
+    prefetch,
+    splat,
+    store,
+    weave_high,
+    weave_low,
+)
 from pellucid.core.signal import Floats
 from pellucid.core.steerable.gabor import BLOCK, Indices
 
@@ -16,12 +27,14 @@ from pellucid.core.steerable.gabor import BLOCK, Indices
 HOP = 4
 
 _ROOT_HALF = 0.5**0.5
+# A tile's rows are too short for the processor to see them coming.
+_ROWS_AHEAD = 3
 # Keeps 0 / 0, overflow and slow denormal numbers out of the gains.
 _LEAST_ENERGY = 1e-32
 _LEAST_GAIN = 1e-7
 
 
-# The bank: sizes, matrices, butterflies, bands and taper, as in `Bank`.
+# The bank: sizes, matrices, butterflies and bands, as in `Bank`, and the taper along X.
 BankTables = tuple[Indices, Floats, Indices, Indices, Floats]
 # For each band the energy at which its gain is 1/2, and the noise variance that it adds to a sample.
 NoiseTables = tuple[Floats, Floats]
@@ -29,6 +42,8 @@ NoiseTables = tuple[Floats, Floats]
 Reading = tuple[Indices, Indices, int, int]
 # Where to write: the tile's rows, the target's rows, and their width.
 Writing = tuple[Indices, Indices, int]
+# For each of those rows, the rows of blocks that cover it, and their tapers there. Then the number of all.
+Covers = tuple[Indices, Floats, int]
 
 
 @inline
@@ -113,9 +128,55 @@ def _gather(tile: Floats, origin: int, offsets: Indices, block: Floats) -> None:
 
 @inline
 def _spread(sums: Floats, origin: int, offsets: Indices, taper: Floats, value: Floats) -> None:
-    for index in range(len(offsets)):
+    """Along X only. The other axes' tapers are applied once for each row, in `_covering`."""
+    for index in range(len(taper)):
         at = origin + offsets[index]
         store(sums, at, load(sums, at) + value * taper[index])
+
+
+@inline
+def _add_blocks(sums: Floats, origin: int, offsets: Indices, block: Floats, weight: Floats) -> None:
+    for index in range(len(offsets)):
+        at = origin + offsets[index]
+        store(sums, at, load(sums, at) + load(block, index * LANES) * weight)
+
+
+@inline
+def _add_overlapping(sums: Floats, origin: int, offsets: Indices, block: Floats, weights: Floats) -> None:
+    """A row's second half lies on the first half of the next lane's. `weights` are 0, then each lane's."""
+    weight, earlier, last = load(weights, 1), load(weights, 0), weights[LANES]
+    for row in range(0, len(offsets), BLOCK):
+        for index in range(row, row + HOP):
+            at, second = origin + offsets[index], (index + HOP) * LANES
+            both = load(block, index * LANES) * weight + load(block, second - 1) * earlier
+            store(sums, at, load(sums, at) + both)
+            sums[np.uint64(at + LANES)] += block[np.uint64(second + LANES - 1)] * last
+
+
+@inline
+def _covering(sums: Floats, covers: Covers, row: int, at: int) -> Floats:
+    total, (blocks, tapers, _) = splat(0), covers
+    for index in range(blocks.shape[1]):
+        total += load(sums, blocks[row, index] + at) * tapers[row, index]
+    return total
+
+
+@inline
+def _fetch_ahead(array: Floats, rows: Indices, index: int, start: int, count: int) -> None:
+    first = rows[min(index + _ROWS_AHEAD, len(rows) - 1)] + start
+    for at in range(first, first + count + LANES, LANES):
+        prefetch(array, at)
+
+
+@inline
+def _copy(source: Floats, start: int, target: Floats, to: int, count: int) -> None:
+    if count < LANES:
+        for x in range(count):
+            target[to + x] = source[start + x]
+    else:
+        for stride in range(0, count, LANES):
+            x = min(stride, count - LANES)
+            store(target, to + x, load(source, start + x))
 
 
 @inline
@@ -125,14 +186,13 @@ def _split_phases(source: Floats, reading: Reading, tile: Floats) -> None:
     length = width // HOP
     line = np.empty(width, np.float32)
     for index in range(len(rows)):
-        row = source[rows[index] :]
+        row = rows[index]
+        _fetch_ahead(source, rows, index, columns[start], stop - start)
         for x in range(start):
-            line[x] = row[columns[x]]
+            line[x] = source[row + columns[x]]
         for x in range(stop, width):
-            line[x] = row[columns[x]]
-        run, middle = row[columns[start] :], line[start:stop]
-        for x in range(len(middle)):
-            middle[x] = run[x]
+            line[x] = source[row + columns[x]]
+        _copy(source, row + columns[start], line, start, stop - start)
         for stride in range(0, length, LANES):
             x = min(stride, length - LANES)
             a, b = load(line, HOP * x), load(line, HOP * x + LANES)
@@ -146,24 +206,42 @@ def _split_phases(source: Floats, reading: Reading, tile: Floats) -> None:
 
 
 @inline
-def _merge_phases(sums: Floats, weights: Floats, length: int, writing: Writing, target: Floats) -> None:
-    tile_rows, rows, width = writing
-    line = np.empty(width + HOP * LANES, np.float32)
+def _write_row(phases: Floats, line: Floats, writing: Writing, index: int, target: Floats) -> None:
+    length, (_, rows, width) = len(phases) // HOP, writing
+    _fetch_ahead(target, rows, index, 0, width)
+    for x in range(0, length, LANES):
+        a, b, c, d = _load_four(phases, x, length)
+        a, b, c, d = weave_low(a, c), weave_low(b, d), weave_high(a, c), weave_high(b, d)
+        store(line, HOP * x, weave_low(a, b))
+        store(line, HOP * x + LANES, weave_high(a, b))
+        store(line, HOP * x + 2 * LANES, weave_low(c, d))
+        store(line, HOP * x + 3 * LANES, weave_high(c, d))
+    _copy(line, 0, target, rows[index], width)
+
+
+@inline
+def _write_means(
+    sums: tuple[Floats, Floats, Floats],
+    pitch: int,
+    covers: Covers,
+    writing: Writing,
+    values: Floats,
+    errors: Floats,
+) -> None:
+    (value_sums, weight_sums, error_sums), (tile_rows, rows, width) = sums, writing
+    length = -(-width // (HOP * LANES)) * LANES
+    own_values, own_errors, line = _aligned(HOP * length), _aligned(HOP * length), _aligned(HOP * length)
     for index in range(len(rows)):
-        for x in range(0, width, HOP * LANES):
-            at = tile_rows[index] + x // HOP
-            a = load(sums, at) / load(weights, at)
-            b = load(sums, at + length) / load(weights, at + length)
-            c = load(sums, at + 2 * length) / load(weights, at + 2 * length)
-            d = load(sums, at + 3 * length) / load(weights, at + 3 * length)
-            a, b, c, d = weave_low(a, c), weave_low(b, d), weave_high(a, c), weave_high(b, d)
-            store(line, x, weave_low(a, b))
-            store(line, x + LANES, weave_high(a, b))
-            store(line, x + 2 * LANES, weave_low(c, d))
-            store(line, x + 3 * LANES, weave_high(c, d))
-        out = target[rows[index] :]
-        for x in range(width):
-            out[x] = line[x]
+        for phase in range(HOP):
+            for x in range(0, length, LANES):
+                at, to = phase * (pitch // HOP) + x, phase * length + x
+                share = 1 / _covering(weight_sums, covers, index, at)
+                store(own_values, to, load(value_sums, tile_rows[index] + at) * share)
+                if len(errors):
+                    store(own_errors, to, _covering(error_sums, covers, index, at) * share)
+        _write_row(own_values, line, writing, index, values)
+        if len(errors):
+            _write_row(own_errors, line, writing, index, errors)
 
 
 @inline
@@ -193,7 +271,7 @@ def _weigh_bands(
 @kernel(
     "void(f4[::1], f4[::1], Tuple((i8[::1], i8[::1], i8, i8)), i8[:, ::1], i8[:, ::1],"
     " Tuple((i8[::1], f4[:, :, :, ::1], i8[:, ::1], i8[:, ::1], f4[::1])), UniTuple(f4[::1], 2),"
-    " Tuple((i8[::1], i8[::1], i8)), f4[::1], f4[::1])"
+    " Tuple((i8[:, ::1], f4[:, ::1], i8)), Tuple((i8[::1], i8[::1], i8)), f4[::1], f4[::1])"
 )
 def filter_tile(
     noisy: Floats,
@@ -203,29 +281,31 @@ def filter_tile(
     grids: Indices,
     bank: BankTables,
     noise: NoiseTables,
+    covers: Covers,
     writing: Writing,
     values: Floats,
     errors: Floats,
 ) -> None:
     """Filter one tile of `noisy` into `values`.
 
-    Each row of `origins` names a grid and where a vector of its blocks starts; the grid's row in `grids`
-    says where a block's samples lie from there. With r a band's threshold over its energy, the gain is
-    1 / (1 + r^4). If `pilot` is not empty the gain is Wiener's, 1 / (1 + r), on the pilot's energy, and
-    `errors` is written too.
+    Each row of `origins` names a grid, and where a vector of its blocks starts: in the tile, and among the
+    rows of blocks. The grid's row in `grids` says where a block's samples lie from there. With r a band's
+    threshold over its energy, the gain is 1 / (1 + r^4). If `pilot` is not empty the gain is Wiener's,
+    1 / (1 + r), on the pilot's energy, and `errors` is written too.
     """
     sizes, matrices, butterflies, bands, taper = bank
     guided = len(pilot) > 0
-    extent, sources = len(reading[0]) * len(reading[1]), 2 if guided else 1
-    tiles, sums = np.empty((sources, extent), np.float32), np.zeros((1 + sources, extent), np.float32)
+    pitch, sources = len(reading[1]), 2 if guided else 1
+    tiles = np.empty((sources, len(reading[0]) * pitch), np.float32)
     for source in range(sources):
         _split_phases(pilot if source else noisy, reading, tiles[source])
-    block, line = _aligned(len(taper) * LANES), _aligned(BLOCK * LANES)
+    value_sums, block_sums = np.zeros_like(tiles[0]), np.zeros((2, covers[2] * pitch), np.float32)
+    weight_sums, error_sums, weights = block_sums[0], block_sums[1], np.zeros(LANES + 1, np.float32)
+    block, line = _aligned(grids.shape[1] * LANES), _aligned(BLOCK * LANES)
     guide = _aligned(len(block)) if guided else block
-    weight_sums, value_sums, error_sums = sums[0], sums[1], sums[sources]
     for vector in range(len(origins)):
-        offsets, origin = grids[origins[vector, 0]], origins[vector, 1]
-        for source in range(sources):
+        offsets, origin, place = grids[origins[vector, 0]], origins[vector, 1], origins[vector, 2]
+        for source in range(sources - 1, -1, -1):
             target = guide if source else block
             _gather(tiles[source], origin, offsets, target)
             _transform(target, sizes, matrices[0], True, line)
@@ -234,13 +314,12 @@ def filter_tile(
         _butterflies(block, butterflies, False)
         _transform(block, sizes, matrices[1], False, line)
         weight = 1 / passed  # Blocks that let less noise through count for more.
-        for index in range(len(offsets)):
-            at = origin + offsets[index]
-            store(value_sums, at, load(value_sums, at) + load(block, index * LANES) * weight)
-        _spread(weight_sums, origin, offsets, taper, weight)
+        if len(taper) == BLOCK:
+            store(weights, 1, weight)
+            _add_overlapping(value_sums, origin, offsets, block, weights)
+        else:
+            _add_blocks(value_sums, origin, offsets, block, weight)
+        _spread(weight_sums, place, offsets, taper, weight)
         if guided:
-            _spread(error_sums, origin, offsets, taper, error * weight)
-    for source in range(sources):
-        _merge_phases(
-            sums[1 + source], weight_sums, len(reading[1]) // HOP, writing, errors if source else values
-        )
+            _spread(error_sums, place, offsets, taper, error * weight)
+    _write_means((value_sums, weight_sums, error_sums), pitch, covers, writing, values, errors)

@@ -10,7 +10,7 @@ An axis too short for a block is split as a whole, by a cosine transform.
 
 import itertools
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -83,8 +83,6 @@ class Bank:
     bands: Indices
     #: Each band's place in the product of the axes' `complex_filters`.
     labels: Indices
-    #: The weight of each of a block's samples where blocks overlap.
-    taper: Floats
 
 
 def block_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -119,7 +117,6 @@ def gabor_bank(block: tuple[int, ...]) -> Bank:
         np.array(butterflies, np.int64).reshape(-1, 2),
         table[:, :2].copy(),
         table[:, 2].copy(),
-        reduce(np.multiply.outer, (axis.taper for axis in axes)).astype(np.float32).ravel(),
     )
 
 
