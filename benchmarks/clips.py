@@ -1,5 +1,6 @@
 """Clips with known truth: a photograph that pans, and things that move over one."""
 
+import itertools
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -69,12 +70,18 @@ def write_clip(path: Path, frames: Iterator[Planes], sigma: float, codec: str, *
         container.mux(stream.encode(None))
 
 
+def _errors(path: Path, truth: Iterator[Planes]) -> Iterator[Array]:
+    with av.open(str(path)) as container:
+        for frame, planes in zip(container.decode(video=0), truth, strict=True):
+            yield frame.to_ndarray().ravel() - np.concatenate([*map(np.ravel, planes)])
+
+
 def frame_errors(path: Path, truth: Iterator[Planes]) -> Array:
     """Each frame's mean squared error over all its planes' samples."""
-    with av.open(str(path)) as container:
-        return np.array(
-            [
-                np.mean(np.square(frame.to_ndarray().ravel() - np.concatenate([*map(np.ravel, planes)])))
-                for frame, planes in zip(container.decode(video=0), truth, strict=True)
-            ]
-        )
+    return np.array([np.mean(np.square(error)) for error in _errors(path, truth)])
+
+
+def flicker(path: Path, truth: Iterator[Planes]) -> float:
+    """The greatest RMS change of the error from one frame to the next."""
+    pairs = itertools.pairwise(_errors(path, truth))
+    return max(float(np.sqrt(np.mean(np.square(after - before)))) for before, after in pairs)

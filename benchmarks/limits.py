@@ -43,7 +43,6 @@ LIMITS: dict[tuple[str, str], dict[str, tuple[float, float]]] = {
     ("steerable_speed", "1 megapixel, grey"): {"ratio": (5, inf)},
     ("learned", "12 megapixels of camera-cc15, held out, time"): {"ratio": (1.2, inf)},
     ("service_load", _THROUGHPUT): {"share": (0.55, inf)},
-    ("video", "pan, most that a frame loses to the cuts"): {"dB": (0, 0.9)},
 }
 
 

@@ -7,9 +7,11 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
+import redis
 import tifffile
 
 import pellucid
@@ -71,7 +73,7 @@ def _write_clip(path: Path, count: int) -> None:
 def run(data: Data) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         yield from _quality(Path(name))
-        yield _two_workers(Path(name))
+        yield from _two_workers(Path(name))
         yield _growth("a 4 GB stack", Path(name, "stack.tif"), 1910)
         yield _growth("60 s of 1080p", Path(name, "clip.mp4"), 1800)
 
@@ -110,7 +112,7 @@ def _quality(folder: Path) -> Iterator[Figure]:
         )
 
 
-def _two_workers(folder: Path) -> Figure:
+def _two_workers(folder: Path) -> Iterator[Figure]:
     _write_stack(folder / "given.tif", 256)
     stack, seconds, results = (folder / "given.tif").read_bytes(), [], set()
     with cluster_in(folder, threads=1, concurrency=1) as cluster:
@@ -118,18 +120,31 @@ def _two_workers(folder: Path) -> Figure:
         for count in (1, 2):
             cluster.worker()
             client = api.ready(workers=count)
-            job = submit(client, stack, outputs="[]")
+            job, before = submit(client, stack, outputs="[]"), _load_of_redis(cluster.valkey.url)
             ended, taken = timed(lambda: next(filter(_has_ended, (look(client, job, 60) for _ in range(60)))))  # noqa: B023
+            busy, writes = _load_of_redis(cluster.valkey.url) - before
             seconds.append(taken)
             results.add(hash(client.get(ended["outputs"]["image"]["href"]).content))
-    ratio = seconds[0] / seconds[1]
-    return Figure(
-        f"one job in {ended['report']['parts']['count']} parts, two single-threaded workers",
+    ratio, parts = seconds[0] / seconds[1], ended["report"]["parts"]["count"]
+    yield Figure(
+        "what a part costs Redis, the workers' own upkeep included",
+        f"{1000 * busy / parts:.0f} ms of CPU, {writes / parts:.0f} scripts",
+        f"it takes a worker {2 * seconds[1] / parts:.1f} s",
+    )
+    yield Figure(
+        f"one job in {parts} parts, two single-threaded workers",
         f"{seconds[1]:.1f} s, {ratio:.2f} times as fast, {'same' if len(results) == 1 else 'other'} bytes",
         f"one worker {seconds[0]:.1f} s",
         "at least 1.7 times",
         [Check("ratio", ratio, 1.7), Check("results", len(results), most=1)],
     )
+
+
+def _load_of_redis(url: str) -> Array:
+    """Seconds of CPU, and scripts run."""
+    with redis.Redis.from_url(url) as client:
+        told: Any = client.info("all")
+    return np.array([told["used_cpu_sys"] + told["used_cpu_user"], told["cmdstat_evalsha"]["calls"]])
 
 
 def _has_ended(job: dict[str, object]) -> bool:

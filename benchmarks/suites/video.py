@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import pellucid
-from benchmarks.clips import frame_errors, scene, write_clip
-from benchmarks.harness import Array, Check, Data, Figure, listing, race, speed_figure
+from benchmarks.clips import flicker, frame_errors, scene, write_clip
+from benchmarks.harness import Array, Check, Data, Figure, listing, speed_figure, timed
 
 _FRAMES, _SIZE, _SIGMA = 96, (720, 1280), 10
 # The peers' strengths are searched on the first frames, in steps of a third, until a step gains nothing.
@@ -65,25 +65,23 @@ def _clip(kind: str, lead: float, folder: Path) -> Iterator[Figure]:
     write_clip(given, iter(truth), _SIGMA, "rawvideo")
     write_clip(short, iter(truth[:_SEARCHED_FRAMES]), _SIGMA, "rawvideo")
     strengths = {peer: _best_strength(peer, short, path, truth[:_SEARCHED_FRAMES]) for peer in _PEERS}
-    scores = {}
+    scores, seconds = {}, {}
     for peer, strength in strengths.items():
-        _ffmpeg(peer, strength, given, path)
+        seconds[peer] = timed(partial(_ffmpeg, peer, strength, given, path))[1]
         scores[peer] = _decibels(frame_errors(path, iter(truth)))
-    report = pellucid.enhance_file(given, path)
-    own = _decibels(errors := frame_errors(path, iter(truth)))
+    pellucid.enhance_file(given, path, memory="16GB")
+    whole, steadiest = _decibels(frame_errors(path, iter(truth))), flicker(path, iter(truth))
+    report, taken = timed(partial(pellucid.enhance_file, given, path))
+    own = _decibels(frame_errors(path, iter(truth)))
     ahead = own - max(scores.values())
     beside = f"input {_decibels(frame_errors(given, iter(truth))):.2f}; {listing(scores)}"
     yield Figure(kind, f"{own:.2f} dB", beside, f"{lead} dB ahead of all", [Check("lead", ahead, lead)])
-    pellucid.enhance_file(given, path, memory="16GB")
-    worst = float((10 * np.log10(errors / frame_errors(path, iter(truth)))).max())
-    measured = f"{worst:.2f} dB, in {report['parts']['count']} parts"
+    ratio = flicker(path, iter(truth)) / steadiest
     yield Figure(
-        f"{kind}, most that a frame loses to the cuts",
-        measured,
-        "",
-        "under 0.3",
-        [Check("dB", worst, most=0.3)],
+        f"{kind}, flicker in {report['parts']['count']} parts",
+        f"{ratio:.2f} times that of the whole",
+        f"the whole has {whole:.2f} dB",
+        "1.1 times; within 0.05 dB",
+        [Check("flicker", ratio, most=1.1), Check("loss", whole - own, most=0.05)],
     )
-    runners = {"own": partial(pellucid.enhance_file, given, path)}
-    seconds = race({**runners, "nlmeans": partial(_ffmpeg, "nlmeans", strengths["nlmeans"], given, path)}, 1)
-    yield speed_figure(f"{kind}, time", seconds["own"], "nlmeans", seconds["nlmeans"], 6)
+    yield speed_figure(f"{kind}, time", taken, "nlmeans", seconds["nlmeans"], 6)
