@@ -13,7 +13,8 @@ from pellucid.axes import Spacing
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, check_kind
 from pellucid.formats.writing import target_of
-from pellucid.parts.files import FileRequest, Limits, restore_file
+from pellucid.parts.budget import Limits
+from pellucid.parts.files import FileRequest, restore_file
 from pellucid.parts.work import wanted_outputs
 from pellucid.pipeline.steps import Step, check_steps
 from pellucid.result import Result

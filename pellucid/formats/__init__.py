@@ -7,7 +7,7 @@ from pellucid.formats.contents import MAX_SAMPLES
 from pellucid.formats.display import display_window, preview
 from pellucid.formats.masks import read_certainty, read_mask
 from pellucid.formats.reading import Header, Source, probe, read
-from pellucid.formats.table import FORMATS, Format, find_format, format_for_path
+from pellucid.formats.table import FORMATS, Format, find_format, format_for_path, remains_clip
 from pellucid.formats.writing import Encoded, encode, write
 
 __all__ = [
@@ -26,5 +26,6 @@ __all__ = [
     "read",
     "read_certainty",
     "read_mask",
+    "remains_clip",
     "write",
 ]

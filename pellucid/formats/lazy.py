@@ -40,8 +40,19 @@ class LazyImage:
     def shape(self) -> tuple[int, ...]:
         return self.image.data.shape
 
+    @property
+    def is_decoded(self) -> bool:
+        """Whether its image holds the samples after all."""
+        return any(self.image.data.strides)
+
     def whole(self) -> NDArray[Any]:
         return self.read(everything(self.shape))
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self.whole(), dtype)
+
+    def __getitem__(self, region: Region) -> NDArray[Any]:
+        return self.read(region)
 
     def bands(self, order: str, axes: str | None = None, rows: int | None = None) -> Iterator[NDArray[Any]]:
         """All samples in the order of these letters, as bands of rows, with the axes from Y onwards.

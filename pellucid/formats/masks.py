@@ -1,14 +1,24 @@
 """Masks and certainty maps, from files of any depth and with any channels."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.axes import guess_axes
 from pellucid.errors import InvalidInputError
 from pellucid.formats.contents import MAX_SAMPLES, Array
-from pellucid.formats.reading import Source, read
+from pellucid.formats.lazy import LazyImage
+from pellucid.formats.reading import Source, probe, read, read_lazily
 from pellucid.formats.samples import arranged, white_of
+from pellucid.formats.table import FORMATS
 from pellucid.image import Image
+
+_MOST_READ_AT_ONCE = 1 << 24
 
 
 def read_mask(source: Source, *, max_samples: int = MAX_SAMPLES) -> NDArray[np.bool_]:
@@ -36,10 +46,7 @@ def read_certainty(source: Source, *, max_samples: int = MAX_SAMPLES) -> NDArray
     colour, alpha = _planes(image)
     white = white_of(image)
     weights: Array = np.nan_to_num(colour.mean(axis=-1, dtype=np.float32), posinf=np.inf, neginf=-np.inf)
-    if colour.dtype.kind in "iu" and colour.max() > 1:
-        # A signed or wide integer is mostly NumPy's default dtype around 8-bit values.
-        as_bytes = colour.dtype != np.uint16 and white > 255 and colour.max() <= 255
-        weights /= np.float32(255 if as_bytes else white)
+    weights /= np.float32(_full_trust(colour.dtype, white, colour.max()))
     if alpha is not None:
         opacity = alpha.astype(np.float32) / np.float32(white)
         shape_in_alpha = not weights[alpha > 0].any() or image.alpha == "premultiplied"
@@ -50,6 +57,38 @@ def read_certainty(source: Source, *, max_samples: int = MAX_SAMPLES) -> NDArray
             "or an 8-bit or 16-bit image in which white is trusted."
         )
     return weights
+
+
+@contextmanager
+def open_weights(
+    source: Source, kind: str, max_samples: int, max_in_parts: int
+) -> Iterator[Array | LazyImage]:
+    """A `mask` or a `certainty`. A large one in plain grey is left in its file, to be read by regions."""
+    header = probe(source, max_samples=max_samples, max_in_parts=max_in_parts)
+    is_plain = header.in_regions and "C" not in header.axes and not FORMATS[header.format].is_clip
+    if is_plain and math.prod(header.shape) > _MOST_READ_AT_ONCE:
+        with read_lazily(source, max_samples=max_samples, max_in_parts=max_in_parts) as lazy:
+            if not {"inverted", "lossy"} & lazy.image.metadata.keys():
+                yield lazy if kind == "mask" else _as_certainty(lazy)
+                return
+    yield (read_mask if kind == "mask" else read_certainty)(source, max_samples=max_samples)
+
+
+def _as_certainty(lazy: LazyImage) -> LazyImage:
+    dtype, white, most = lazy.image.data.dtype, white_of(lazy.image), 0
+    axes = guess_axes(lazy.shape)
+    for band in lazy.bands(axes, axes) if dtype.kind in "iu" else ():
+        if _full_trust(dtype, white, most := max(most, band.max())) == white:
+            break
+    full = np.float32(_full_trust(dtype, white, most))
+    return replace(lazy, read=lambda region: np.nan_to_num(lazy.read(region).astype(np.float32)) / full)
+
+
+def _full_trust(dtype: np.dtype[Any], white: float, most: float) -> float:
+    if dtype.kind not in "iu" or most <= 1:
+        return 1
+    # A signed or wide integer is mostly NumPy's default dtype around 8-bit values.
+    return 255 if dtype != np.uint16 and most <= 255 < white else white
 
 
 def _planes(image: Image) -> tuple[Array, Array | None]:

@@ -158,3 +158,8 @@ def format_for_path(path: str | os.PathLike[str]) -> Format | None:
     """The format that a file name's suffix asks for, if any."""
     name = os.fspath(path).lower()
     return next((entry for suffix, entry in _BY_SUFFIX.items() if name.endswith(suffix)), None)
+
+
+def remains_clip(given: str, target: Format | None) -> bool:
+    """Whether a file of the `given` format is a clip, and is written as one. None is its own format."""
+    return FORMATS[given].is_clip and (target is None or target.is_clip)

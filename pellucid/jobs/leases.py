@@ -76,12 +76,12 @@ class Leases:
     def finish_part(self, job: Record, size: int) -> bool:
         return bool(self._run("finish_part", job, bytes=size)["recorded"])
 
-    def release(self, job: Record, note: str, delay: float | None = None, memory: int | None = None) -> None:
+    def release(self, job: Record, note: str, delay: float | None = None, memory: int | None = None) -> bool:
         """Put the job back in its old place in the queue, without counting the attempt.
 
         `memory` is a new estimate of what it needs.
         """
-        self._run("release", job, note=note, delay=delay and milliseconds(delay), memory=memory)
+        return bool(self._run("release", job, note=note, delay=delay and milliseconds(delay), memory=memory))
 
     def check_in(self) -> list[Hold]:
         """Count this worker as ready, and return the jobs in its name."""

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pellucid.formats.reading import read_lazily
 from pellucid.jobs.record import Record
 from pellucid.jobs.stores import Store
-from pellucid.jobs.work import kept_outputs, load_description, main_format, plan
+from pellucid.jobs.work import kept_outputs, main_format, open_description, plan
 from pellucid.parts.assembly import Assembly
 from pellucid.parts.open_parts import OpenParts
 from pellucid.parts.plan_file import load_grids, load_plan
@@ -30,7 +30,9 @@ def open_work(store: Store, job: Record) -> Iterator[Work]:
             read_lazily(files["image"], max_samples=job.max_samples, max_in_parts=job.max_in_parts)
         )
         outputs = kept_outputs(job.request, math.prod(source.shape))
-        described = load_description(job.request, files, job.max_samples)
+        described = stack.enter_context(
+            open_description(job.request, files, job.max_samples, job.max_in_parts)
+        )
         yield Work.of(source, plan(job.request), main_format(job.request), outputs, **described)
 
 

@@ -1,12 +1,14 @@
 """From a request and its files to what the library runs, for the API, the worker and the command line."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 
 from pellucid import formats
 from pellucid.errors import InvalidParameterError, PellucidError
+from pellucid.formats.masks import open_weights
 from pellucid.formats.painting import SHADED, shading_of
 from pellucid.formats.rows import check_tabular
 from pellucid.image import Image
@@ -52,20 +54,26 @@ def load_training(files: Mapping[str, formats.Source], max_samples: int) -> Imag
 def load_input(request: JobRequest, files: Mapping[str, formats.Source], max_samples: int) -> Image:
     """Decode the files, and merge them with what the request says about them."""
     image = formats.read(files["image"], max_samples=max_samples)
-    return settle(image, **load_description(request, files, max_samples))
+    with open_description(request, files, max_samples) as described:
+        return settle(image, **described)
 
 
-def load_description(
-    request: JobRequest, files: Mapping[str, formats.Source], max_samples: int
-) -> dict[str, Any]:
+@contextmanager
+def open_description(
+    request: JobRequest, files: Mapping[str, formats.Source], max_samples: int, max_in_parts: int = 0
+) -> Iterator[dict[str, Any]]:
     """What the request and its other files say about the image, as the arguments of `settle`."""
-    masks: dict[str, Any] = {}
-    for name, read in (("certainty", formats.read_certainty), ("mask", formats.read_mask)):
-        try:
-            masks[name] = read(files[name], max_samples=max_samples) if name in files else None
-        except PellucidError as error:
-            raise type(error)(f"{name}: {error}") from error
-    return masks | {"nodata": request.nodata, "axes": request.axes, "spacing": request.spacing}
+    described: dict[str, Any] = {"nodata": request.nodata, "axes": request.axes, "spacing": request.spacing}
+    with ExitStack() as stack:
+        for name in ("certainty", "mask"):
+            try:
+                opening = (
+                    open_weights(files[name], name, max_samples, max_in_parts) if name in files else None
+                )
+                described[name] = opening and stack.enter_context(opening)
+            except PellucidError as error:
+                raise type(error)(f"{name}: {error}") from error
+        yield described
 
 
 def output_kinds(

@@ -157,9 +157,9 @@ def needs_all_samples(source: LazyImage, name: str, array: Array, target: Format
         name == "image" and array.dtype == image.data.dtype and (is_own_clip or is_picture)
     )
     # A file that was decoded at once may have a layout that only the whole can be put back in.
-    if target.in_regions and holds and not any(image.data.strides):
+    if target.in_regions and holds and not source.is_decoded:
         return False
-    if array.size > MAX_SAMPLES and not any(image.data.strides):
+    if array.size > MAX_SAMPLES and not source.is_decoded:
         raise TooLargeError(
             f"{name} has {array.size:,} samples, and to be written as {target.title} it would have to be in "
             "memory at once. Choose the input's own format, tiff, npy or zarr."

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from pellucid.axes import working_axes
 from pellucid.errors import TooLargeError
-from pellucid.formats import Format, Header, find_format
+from pellucid.formats import Format, Header
+from pellucid.formats.contents import MAX_SAMPLES, MAX_SAMPLES_IN_PARTS, check_size
+from pellucid.formats.table import remains_clip
 from pellucid.parts.geometry import Cutting, halos_of, part_size
 from pellucid.pipeline.steps import Step
 
@@ -14,6 +17,24 @@ DEFAULT_BUDGET = 1_500_000_000
 BASE_MEMORY = 400_000_000
 # What filling adds to a method's own need, measured with nine tenths of the samples missing.
 _GAP_BYTES_PER_SAMPLE = 60
+
+
+@dataclass(frozen=True)
+class Limits:
+    #: The most memory to take. With None, a file that can be read by regions gets the usual budget.
+    memory: int | None = None
+    #: How the caller would allow more.
+    memory_setting: str = "memory"
+    max_samples: int = MAX_SAMPLES
+    max_in_parts: int = MAX_SAMPLES_IN_PARTS
+
+
+@dataclass(frozen=True)
+class Sizing:
+    #: What must be set aside, for the whole or for each part.
+    memory: int
+    #: None if it is not done in parts.
+    budget: int | None
 
 
 def bytes_per_sample(steps: Sequence[Step], *, gaps: bool) -> int:
@@ -32,23 +53,31 @@ def samples_of(header: Header) -> int:
     return math.prod(header.shape) * (1 + (header.dtype.kind == "c"))
 
 
-def choose_budget(
-    header: Header,
-    steps: Sequence[Step],
-    target: Format | None,
-    limit: int | None,
-    *,
-    gaps: bool,
-    usual: int = DEFAULT_BUDGET,
+def size_work(
+    header: Header, steps: Sequence[Step], target: Format | None, limits: Limits, usual: int, *, gaps: bool
+) -> Sizing:
+    """Raises if it fits neither whole nor in parts. The header has the axes that were asked for."""
+    needed = estimate_memory(steps, samples_of(header), gaps=gaps)
+    budget = _choose_budget(header, steps, target, limits.memory, usual, gaps=gaps)
+    if budget is None:
+        try:
+            check_size(header.shape, limits.max_samples)
+        except TooLargeError as error:
+            raise TooLargeError(f"{_why_whole(steps)} {error}".strip()) from None
+        check_memory(needed, limits.memory, steps, limits.memory_setting)
+    return Sizing(min(needed, budget or needed), budget)
+
+
+def _choose_budget(
+    header: Header, steps: Sequence[Step], target: Format | None, limit: int | None, usual: int, *, gaps: bool
 ) -> int | None:
     """The memory for work in parts, or None for work on the whole. It may never take more than `limit`.
 
-    The header has the axes that were asked for. A file that can be read by regions goes in parts from the
-    `usual` budget on, and any other only if it must. A clip that stays one always does, for its planes' sake.
+    A file that can be read by regions goes in parts from the `usual` budget on, and any other only if it
+    must. A clip that stays one always does, for its planes' sake.
     """
     needed, budget = estimate_memory(steps, samples_of(header), gaps=gaps), min(usual, limit or usual)
-    is_clip = find_format(header.format).is_clip
-    stays_clip = is_clip and header.in_regions and (target is None or target.is_clip)
+    stays_clip = header.in_regions and remains_clip(header.format, target)
     if needed <= (budget if header.in_regions else limit or math.inf) and not stays_clip:
         return None
     if any(step.method.kind == "analysis" for step in steps) or header.dtype.kind == "c":
@@ -65,13 +94,14 @@ def check_memory(needed: int, available: int | None, steps: Sequence[Step], sett
     """Refuse work on the whole that would not fit. `setting` is how the caller would allow more."""
     if available is None or needed <= available:
         return
-    whole = [step.method.name for step in steps if step.method.halo is None]
-    reason = (
-        f"The method {whole[0]} needs all of the data at once, unless its slices are `independent`."
-        if whole
-        else "It cannot be cut into parts that small."
-    )
+    reason = _why_whole(steps) or "It cannot be cut into parts that small."
     raise TooLargeError(
         f"This job needs about {needed / 1e6:,.0f} MB of memory, but there are {available / 1e6:,.0f} MB. "
         f"{reason} Raise {setting}, or crop the input."
     )
+
+
+def _why_whole(steps: Sequence[Step]) -> str:
+    whole = next((step.method.name for step in steps if step.method.halo is None), None)
+    reason = f"The method {whole} needs all of the data at once, unless its slices are `independent`."
+    return reason if whole else ""

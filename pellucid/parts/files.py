@@ -9,28 +9,16 @@ from typing import Any
 from pellucid import formats
 from pellucid.axes import check_axes
 from pellucid.core.runtime.progress import ProgressCallback
-from pellucid.errors import TooLargeError
 from pellucid.formats import Format, Header, Source
-from pellucid.formats.contents import MAX_SAMPLES, MAX_SAMPLES_IN_PARTS, check_size
 from pellucid.formats.lazy import blank
 from pellucid.formats.reading import read_lazily
 from pellucid.parts.assembly import needs_all_samples
-from pellucid.parts.budget import DEFAULT_BUDGET, check_memory, choose_budget, estimate_memory, samples_of
+from pellucid.parts.budget import DEFAULT_BUDGET, Limits, size_work
 from pellucid.parts.local import LocalRun, run_locally
 from pellucid.parts.work import Work
-from pellucid.pipeline.steps import Step, run_steps
+from pellucid.pipeline.steps import Step, asks_for_floats, run_steps
 from pellucid.pipeline.validation import settle
 from pellucid.result import Result
-
-
-@dataclass(frozen=True)
-class Limits:
-    #: The most memory to take. With None, a file that can be read by regions gets the usual budget.
-    memory: int | None = None
-    #: How the caller would allow more.
-    memory_setting: str = "memory"
-    max_samples: int = MAX_SAMPLES
-    max_in_parts: int = MAX_SAMPLES_IN_PARTS
 
 
 @dataclass(frozen=True)
@@ -55,7 +43,7 @@ def header_of(source: Source, axes: str | None, max_samples: int, max_in_parts: 
 def check_target(work: Work, target: Format | None) -> None:
     """Refuse before the work a format that the result is too large for."""
     image = work.source.image
-    dtype = "float32" if any(step.params.dtype for step in work.steps) else image.data.dtype
+    dtype = "float32" if asks_for_floats(work.steps) else image.data.dtype
     if target:
         needs_all_samples(work.source, "image", blank(work.source.shape, dtype), target)
 
@@ -69,29 +57,14 @@ def restore_file(
     header = header_of(source, described.get("axes"), limits.max_samples, limits.max_in_parts)
     gaps = any(described.get(name) is not None for name in ("mask", "certainty", "nodata"))
     usual = limits.memory or DEFAULT_BUDGET
-    if (
-        budget := choose_budget(header, steps, request.target, limits.memory, gaps=gaps, usual=usual)
-    ) is None:
-        needed = estimate_memory(steps, samples_of(header), gaps=gaps)
-        check_memory(needed, limits.memory, steps, limits.memory_setting)
-        check_whole_size(header, steps, limits.max_samples)
+    if (budget := size_work(header, steps, request.target, limits, usual, gaps=gaps).budget) is None:
         image = settle(formats.read(source, max_samples=limits.max_samples), **described)
         yield run_steps(image, steps, on_progress, request.training)
         return
     with read_lazily(source, max_samples=limits.max_samples, max_in_parts=limits.max_in_parts) as lazy:
         work = Work.of(lazy, steps, request.target, request.outputs, **described)
         check_target(work, request.target)
-        target = request.target or formats.find_format(header.format)
         with run_locally(
-            work, header, budget, target, request.folder, on_progress or (lambda _: None)
+            work, header, budget, request.target, request.folder, on_progress or (lambda _: None)
         ) as run:
             yield run
-
-
-def check_whole_size(header: Header, steps: Sequence[Step], max_samples: int) -> None:
-    try:
-        check_size(header.shape, max_samples)
-    except TooLargeError as error:
-        whole = [step.method.name for step in steps if step.method.halo is None]
-        reason = f"The method {whole[0]} needs all of the data at once. " if whole else ""
-        raise TooLargeError(f"{reason}{error}") from None

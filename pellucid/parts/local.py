@@ -95,14 +95,19 @@ def goes_in_order(work: Work) -> bool:
 
 @contextmanager
 def run_locally(
-    work: Work, header: Header, budget: int, target: Format, near: Path | None, on_progress: ProgressCallback
+    work: Work,
+    header: Header,
+    budget: int,
+    target: Format | None,
+    near: Path | None,
+    on_progress: ProgressCallback,
 ) -> Iterator[LocalRun]:
     """The parts wait in the folder `near`, where the output goes: the temporary one may be in memory."""
     near = (
         next(each for each in (near, *near.parents) if each.is_dir()) if near else Path(tempfile.gettempdir())
     )
     maps = len(work.outputs) - 1
-    main, parts = disk_needed(header, maps, stays_clip=target.is_clip)
+    main, parts = disk_needed(header, maps, target)
     needed = main + parts * (2 if maps else not goes_in_order(work))
     if needed > (free := shutil.disk_usage(near).free):
         raise TooLargeError(f"{describe_lack(needed, free, repr(str(near)))} Make room, or write elsewhere.")

@@ -59,20 +59,21 @@ def make_plan(work: Work, budget: int, on_progress: ProgressCallback) -> Plan:
     most = min(_MOST_SURVEYED, _FEWEST_SURVEYED + (budget - BASE_MEMORY) // _SURVEY_BYTES_PER_SAMPLE)
     apart = set("TZ").intersection(*(step.params.independent.upper() for step in work.steps))
     is_whole = all(len(grid) == 1 for grid in grids)
+    if is_whole and not work.is_in_planes:
+        return Plan((LayerPlan(grids[0], _halos(work, work.layers[0]), None, None),), work.source.is_clip)
     findings: dict[str, Any] = {}
     units: list[Units | None] = []
     for number, layer in enumerate(work.layers):
-        if is_whole and not work.is_in_planes:
-            return Plan((LayerPlan(grids[0], _halos(work, layer), None, None),), work.source.is_clip)
         samples = min(max(int(_SURVEYED_SHARE * math.prod(layer.shape)), _FEWEST_SURVEYED), most)
         survey = survey_blocks(layer, samples, is_clip=work.source.is_clip)
         units.append(_units(survey, units[0] if number else None))
         if units[-1] and not is_whole and not apart & set(layer.axes):
             context = context_of(work, number, findings)
-            need = max(need, _record(work, layer, survey, units[-1], context, most, on_progress))
+            if (more := _record(work, layer, survey, units[-1], context, most, on_progress)) > need:
+                need, grids = more, _grids(work, budget, more)
     layers = (
         LayerPlan(grid, _halos(work, layer), own, None if apart & set(layer.axes) else findings)
-        for layer, grid, own in zip(work.layers, _grids(work, budget, need), units, strict=True)
+        for layer, grid, own in zip(work.layers, grids, units, strict=True)
     )
     return Plan(tuple(layers), work.source.is_clip)
 

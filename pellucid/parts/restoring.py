@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pellucid.axes import position_shape
+from pellucid.axes import position_axes, position_shape
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.core.runtime.tiling import Tile
 from pellucid.formats.contents import Array, File
@@ -19,7 +19,7 @@ from pellucid.parts.plan import Plan, context_of
 from pellucid.parts.reports import summary_of
 from pellucid.parts.work import Work
 from pellucid.pipeline.intake import is_anything_known
-from pellucid.pipeline.steps import run_steps
+from pellucid.pipeline.steps import asks_for_floats, run_steps
 from pellucid.result import Result
 
 _NOTHING_KNOWN = "Nothing is known in or near some parts, so they were left as they came, with certainty 0."
@@ -57,7 +57,7 @@ def restore_part(work: Work, plan: Plan, number: int, file: File, on_progress: P
             done += samples
             del result, cores
         for name, array in arrays.items():
-            axes = layer.axes if array.ndim == len(layer.axes) else layer.axes.replace("C", "")
+            axes = layer.axes if array.ndim == len(layer.axes) else position_axes(layer.axes)
             writer.add(array_name(name, index), array, axes.index("Y"))
     writer.finish({"layers": reports})
 
@@ -84,7 +84,7 @@ def _restore_tile(
 
 
 def _left_alone(work: Work, image: Image, scale: float) -> Result:
-    is_float = any(step.params.dtype == "float32" for step in work.steps)
+    is_float = asks_for_floats(work.steps)
     outputs = {
         "image": image.data.astype(np.float32 if is_float else image.data.dtype, copy=False),
         "certainty": np.zeros(position_shape(str(image.axes), image.data.shape), np.float32),

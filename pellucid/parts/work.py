@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pellucid.axes import Spacing, working_axes
-from pellucid.core.signal import Floats
+from pellucid.axes import Spacing, position_axes, position_shape, working_axes
 from pellucid.errors import find_by_name
-from pellucid.formats import Format, find_format
-from pellucid.formats.lazy import LazyImage, Region
+from pellucid.formats import Format, remains_clip
+from pellucid.formats.lazy import LazyImage, Read, Region, sides
 from pellucid.image import Image
 from pellucid.method import Output
 from pellucid.parts.geometry import without_channels
@@ -24,8 +23,8 @@ class Layer:
     """What is filtered as one signal: all of the input, or a clip's luma or chroma."""
 
     samples: LazyImage
-    #: Their product is the certainty.
-    factors: Sequence[Floats] = ()
+    #: Each gives weights for a region of positions. Their product is the certainty.
+    factors: Sequence[Read] = ()
 
     @property
     def axes(self) -> str:
@@ -42,7 +41,7 @@ class Layer:
 
     def read(self, region: Region) -> Image:
         """As a settled image."""
-        factors = [factor[without_channels(region, self.axes)] for factor in self.factors]
+        factors = [factor(without_channels(region, self.axes)) for factor in self.factors]
         certainty = np.prod(factors, axis=0) if factors else None
         return replace(self.samples.image, data=self.samples.read(region), certainty=certainty)
 
@@ -77,15 +76,27 @@ class Work:
         """`target` is the main output's format, if not the input's."""
         given = source.image
         image = settle(replace(given, certainty=None), nodata=nodata, axes=axes, spacing=spacing)
-        factors = certainty_factors(replace(image, certainty=given.certainty), source.shape, certainty, mask)
+        own = certainty_factors(replace(image, certainty=given.certainty), source.shape)
+        factors: list[Read] = [weights.__getitem__ for weights in own]
+        for name, weights in (("certainty", certainty), ("mask", mask)):
+            if weights is not None:
+                factors.append(_factor(image, name, weights))
         check_steps(steps, working_axes(str(image.axes), source.shape))
         source = replace(source, image=image, is_clip=source.is_clip and image.axes == given.axes)
         layers = [Layer(source, factors)]
-        stays_clip = (target or find_format(given.metadata["format"])).is_clip
         is_plain = not factors and nodata is None and all(map(_suits_planes, steps))
-        if source.planes and source.is_clip and stays_clip and is_plain:
+        if source.planes and source.is_clip and remains_clip(given.metadata["format"], target) and is_plain:
             layers = [Layer(replace(plane, image=settle(plane.image))) for plane in source.planes]
         return cls(source, steps, layers, wanted_outputs(steps, outputs))
+
+
+def _factor(image: Image, name: str, given: Any) -> Read:
+    """One with a value for every position is converted region by region, since it may be vast."""
+    axes, shape = str(image.axes), image.data.shape
+    if getattr(given, "shape", None) != position_shape(axes, shape):
+        return certainty_factors(image, shape, **{name: given})[0].__getitem__
+    outline = Image(np.empty(0), position_axes(axes))
+    return lambda region: certainty_factors(outline, sides(region), **{name: given[region]})[0]
 
 
 def wanted_outputs(steps: Sequence[Step], names: Sequence[str] | None) -> list[Output]:

@@ -69,6 +69,10 @@ def check_training(steps: Sequence[Step], given: bool) -> None:
         raise InvalidParameterError(f"{method.name} takes no `training`. Leave it out, or choose texture.")
 
 
+def asks_for_floats(steps: Sequence[Step]) -> bool:
+    return any(step.params.dtype == "float32" for step in steps)
+
+
 def check_steps(steps: Sequence[Step], working_axes: str | None = None) -> None:
     """Refuse steps that cannot run, on data with these working axes where they are known."""
     if not steps:
@@ -188,7 +192,7 @@ def _form(intake: Intake, steps: Sequence[Step], estimate: Estimate) -> Form:
     """The last step that sets `fill_missing` decides what is filled, and else the methods' defaults."""
     chosen = [step.params.fill_missing for step in steps if step.params.fill_missing is not None]
     fill_marked = chosen[-1] if chosen else any(step.method.fills_missing for step in steps)
-    as_float32 = any(step.params.dtype == "float32" for step in steps)
+    as_float32 = asks_for_floats(steps)
     copied = all(step.params.copies_samples() for step in steps)
     is_rounded = intake.image.data.dtype.kind in "iu" and not as_float32 and not copied
     # A repair leaves the sums to the samples that it keeps.

@@ -45,7 +45,7 @@ def settle(
 
 
 def certainty_factors(
-    image: Image, shape: tuple[int, ...], certainty: ArrayLike | None, mask: ArrayLike | None
+    image: Image, shape: tuple[int, ...], certainty: ArrayLike | None = None, mask: ArrayLike | None = None
 ) -> list[Floats]:
     """Each with a value for every position. One that is the same in all frames takes no more memory."""
     found = _certainties(image, certainty, mask)

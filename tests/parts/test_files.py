@@ -11,6 +11,7 @@ from scipy import ndimage
 from skimage import data as samples
 
 import pellucid
+from pellucid.formats import masks
 from pellucid.formats.reading import read_lazily
 from pellucid.parts import local
 from pellucid.parts.plan import make_plan
@@ -213,3 +214,28 @@ def test_a_clip_is_filtered_in_its_own_planes_and_keeps_its_sound(layout, scale,
     assert np.load(tmp_path / "u.npy").shape == (40, 128, 192, 3)
     with av.open(str(given)) as before, av.open(str(path)) as after:
         assert [*map(bytes, before.demux(audio=0))] == [*map(bytes, after.demux(audio=0))]
+
+
+@pytest.mark.parametrize(
+    ("kind", "dtype", "top"),
+    [
+        ("mask", "u1", 9),
+        ("certainty", "u1", 1),
+        ("certainty", "u2", 9999),
+        ("certainty", "i4", 255),
+        ("certainty", "f4", 1),
+    ],
+)
+def test_large_weights_stay_in_their_file_and_mean_the_same(tmp_path, monkeypatch, kind, dtype, top):
+    monkeypatch.setattr(masks, "_MOST_READ_AT_ONCE", 100)
+    weights = (top * (np.random.default_rng(0).random(VOLUME.shape) > 0.02) ^ top * (kind == "mask")).astype(
+        dtype
+    )
+    np.save(path := tmp_path / "weights.npy", weights)
+    whole = getattr(masks, f"read_{kind}")(path)
+    with masks.open_weights(path, kind, 100, 10**9) as lazy:
+        assert not lazy.is_decoded
+        found = in_parts(tmp_path, white(VOLUME), 100, "steerable", **{kind: lazy})[0]
+    assert np.array_equal(
+        found, in_parts(tmp_path, white(VOLUME), 100, "steerable", **{kind: whole.tolist()})[0]
+    )

@@ -12,7 +12,7 @@ from pellucid.jobs.errors import InternalError, PassingError, Problem
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Outcome, Record
 from pellucid.jobs.results import attempt_blobs, store_result
-from pellucid.jobs.sizing import Sizing, check_disk, size_job
+from pellucid.jobs.sizing import check_disk, size_job
 from pellucid.jobs.work import (
     MEMORY_SETTING,
     load_input,
@@ -21,7 +21,7 @@ from pellucid.jobs.work import (
     output_kinds,
     plan,
 )
-from pellucid.parts.budget import check_memory, estimate_memory
+from pellucid.parts.budget import Sizing, check_memory, estimate_memory
 from pellucid.parts.files import header_of
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid_worker import splitting
@@ -78,24 +78,31 @@ def _work(resources: Resources, job: Record, heartbeat: Heartbeat) -> tuple[str,
     if job.part is not None:
         size = splitting.store_part(store, job, job.part, heartbeat.advance)
         return "advanced by a part", partial(leases.finish_part, job, size)
-    fetched, sizing = 0, Sizing(job.memory, job.budget)
-    if job.pending:
-        fetched = splitting.fetch_input(resources, job, heartbeat)
-    if job.pending or job.budget:
-        with store.open_in_place(job.id, "image") as file:
-            header = header_of(file, job.request.axes, job.max_samples, job.max_in_parts)
-        if job.pending:
-            sizing = size_job(job.request, steps, header, job.inputs, job.max_samples, leases.worker.memory)
-        if sizing.budget:
-            check_disk(job.request, steps, header, store, is_worker=True)
-            budget = min(sizing.budget, job.budget or sizing.budget, leases.worker.memory)
-            blob, parts, size = splitting.store_plan(store, job, budget, heartbeat.advance)
-            return "split", partial(leases.split, job, blob, parts, size + fetched)
+    fetched = splitting.fetch_input(resources, job, heartbeat) if job.pending else 0
+    sizing = _sizing(resources, job, steps)
+    if sizing.budget:
+        budget = min(sizing.budget, job.budget or sizing.budget, leases.worker.memory)
+        blob, parts, size = splitting.store_plan(store, job, budget, heartbeat.advance)
+        return "split", partial(leases.split, job, blob, parts, size + fetched)
     if sizing.memory > job.memory:
-        leases.release(job, "It needs more memory than could be told at first.", memory=sizing.memory)
-        raise CancelledError
+        note = "It needs more memory than could be told at first."
+        return "queued again", partial(leases.release, job, note, memory=sizing.memory)
     outcome, size = _compute(resources, job, steps, heartbeat.advance)
     return "succeeded", partial(leases.succeed, job, outcome, size + fetched)
+
+
+def _sizing(resources: Resources, job: Record, steps: Sequence[Step]) -> Sizing:
+    """The API's, unless it has not seen the input. A job to be split is refused if a disk lacks room."""
+    sizing = Sizing(job.memory, job.budget)
+    if job.pending or job.budget:
+        with resources.store.open_in_place(job.id, "image") as file:
+            header = header_of(file, job.request.axes, job.max_samples, job.max_in_parts)
+        if job.pending:
+            memory = resources.leases.worker.memory
+            sizing = size_job(job.request, steps, header, job.inputs, job.max_samples, memory)
+        if sizing.budget:
+            check_disk(job.request, steps, header, resources.store, is_worker=True)
+    return sizing
 
 
 def _compute(
@@ -144,7 +151,7 @@ def _stated(error: Exception) -> PellucidError:
     )
 
 
-def _insist(resources: Resources, write: Callable[[], bool | None]) -> bool | None:
+def _insist(resources: Resources, write: Callable[[], bool]) -> bool | None:
     """Repeat a write until Redis takes it. None means that it is unknown whether Redis did."""
     give_up = time.monotonic() + _REDIS_PATIENCE_SECONDS
     while True:

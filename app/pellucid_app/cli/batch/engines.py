@@ -100,16 +100,19 @@ class _Local:
 
         check_training(plan(request), "training" in files)
 
+    @contextmanager
     def run(
         self, request: JobRequest, files: Files, progress: "ProgressCallback", needs: Needs
-    ) -> "AbstractContextManager[Result | LargeResult]":
+    ) -> "Iterator[Result | LargeResult]":
         from pellucid.jobs.settings import load_settings
-        from pellucid.jobs.work import load_description, load_training, plan
-        from pellucid.parts.files import FileRequest, Limits, restore_file
+        from pellucid.jobs.work import load_training, open_description, plan
+        from pellucid.parts.budget import Limits
+        from pellucid.parts.files import FileRequest, restore_file
 
         settings = load_settings()
-        most = settings.max_samples
-        described, training = load_description(request, files, most), load_training(files, most)
-        asked = FileRequest(plan(request), needs.format, needs.folder, needs.outputs, described, training)
-        limits = Limits(self._memory, "--memory", most, settings.most_in_parts)
-        return restore_file(files["image"], asked, limits, progress)
+        limits = Limits(self._memory, "--memory", settings.max_samples, settings.most_in_parts)
+        training = load_training(files, limits.max_samples)
+        with open_description(request, files, limits.max_samples, limits.max_in_parts) as described:
+            asked = FileRequest(plan(request), needs.format, needs.folder, needs.outputs, described, training)
+            with restore_file(files["image"], asked, limits, progress) as made:
+                yield made

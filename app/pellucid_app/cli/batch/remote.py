@@ -99,7 +99,7 @@ def _is_written_there(source: Any, needs: Needs) -> bool:
         header = formats.probe(source, max_in_parts=MAX_SAMPLES_IN_PARTS)
     except PellucidError:
         return False
-    stays_clip = formats.find_format(header.format).is_clip and (needs.format is None or needs.format.is_clip)
+    stays_clip = formats.remains_clip(header.format, needs.format)
     return stays_clip or math.prod(header.shape) >= _LARGE_SAMPLES
 
 
