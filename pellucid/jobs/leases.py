@@ -81,7 +81,8 @@ class Leases:
 
         `memory` is a new estimate of what it needs.
         """
-        return bool(self._run("release", job, note=note, delay=delay and milliseconds(delay), memory=memory))
+        answer = self._run("release", job, note=note, delay=delay and milliseconds(delay), memory=memory)
+        return bool(answer["recorded"])
 
     def check_in(self) -> list[Hold]:
         """Count this worker as ready, and return the jobs in its name."""

@@ -78,7 +78,7 @@ def _sweep(sweep: Sweep, noise: Noise, noisy: Floats, pilot: Floats, values: Flo
         target_rows = _row_starts((np.arange(part.start, part.stop) for part in across), shape)
         writing = (plan.core_rows, target_rows + along.start, width)
         tables = (reading, plan.origins, plan.grids, bank_tables, noise_tables, plan.covers, writing)
-        filter_tile(*sources, *tables, *targets)
+        filter_tile(*(sources + tables + targets))
 
     parallel_map(work, _tiles(shape))
 

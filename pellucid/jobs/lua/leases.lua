@@ -193,7 +193,7 @@ function operations.release(args)
     if args.memory then set(job, 'memory', args.memory) end
     if args.delay then set(job, 'not_before', now + args.delay, 'stalls', job.stalls + 1) end
   end
-  return {}
+  return {recorded = job ~= nil}
 end
 
 -- A worker's main process says that it is alive, and learns which jobs are in its name.
