@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.core.filters.delays import DELAY, delay
-from pellucid.core.filters.registration import find_steps
+from pellucid.core.filters.registration import find_steps, refine_step
 from pellucid.core.filters.resample import shrink
 from pellucid.core.runtime import progress
 from pellucid.core.runtime.parallel import parallel_map
@@ -20,6 +20,8 @@ Steps = NDArray[np.float64]
 SLOWEST = 0.2
 _TILE, _LEAST_SIDE, _FEWEST_FRAMES = 384, 64, 3
 _JUDGED_PAIRS, _JUDGED_BLOCK = 6, 8
+# In frames: the length of a filter's block.
+_BASELINE = 8
 # A track is worth the trouble if it lowers the cost by this much.
 _LEAST_GAIN = 0.02
 
@@ -53,7 +55,19 @@ def find_tracks(frames: Floats, variance: float, slowest: float) -> tuple[Steps,
 
     chosen = parallel_map(choose, range(len(cores)))
     main = max(chosen, key=lambda steps: sum(steps is other for other in chosen))
-    return main, [(core, steps) for core, steps in zip(cores, chosen, strict=True) if steps is not main]
+    others = [(core, steps) for core, steps in zip(cores, chosen, strict=True) if steps is not main]
+    return _refined(frames, main), [(core, _refined(frames[:, *core], steps)) for core, steps in others]
+
+
+def _refined(frames: Floats, steps: Steps) -> Steps:
+    """Over several frames at a time, among which the measurement's own bias is then shared."""
+
+    def refine(start: int) -> Steps:
+        run = steps[start : start + _BASELINE]
+        total = refine_step(frames[start], frames[start + len(run)], run.sum(axis=0))
+        return np.asarray(run + (total - run.sum(axis=0)) / len(run))
+
+    return np.concatenate(parallel_map(refine, range(0, len(steps), _BASELINE))) if steps.any() else steps
 
 
 def _speed(steps: Steps) -> float:

@@ -1,9 +1,10 @@
-"""The translation from each frame to the next, by phase correlation."""
+"""The translation from each frame to the next, by phase correlation and then by the gradient."""
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage
 
+from pellucid.core.filters.delays import DELAY, delay
 from pellucid.core.signal import Floats
 
 # In cycles per sample. Finer detail is mostly noise, and without it a peak is smooth enough to be located.
@@ -12,6 +13,10 @@ _BAND = 0.17
 _SIGNIFICANT = 6.0
 # What the steps before and after add to a peak's claim, so that two motions do not take turns.
 _PERSISTENCE = 0.45
+# A step is refined on this many blocks along each side. Their rims are spoilt by shifting and smoothing.
+_BLOCKS, _BLOCK, _RIM = 4, 72, 8
+# A greater correction, in samples, is no refinement.
+_LARGEST_CORRECTION = 0.6
 
 
 def find_steps(frames: Floats) -> NDArray[np.float64]:
@@ -29,6 +34,43 @@ def find_steps(frames: Floats) -> NDArray[np.float64]:
             fractions = _vertex(around[y - 1 : y + 2, x]), _vertex(around[y, x - 1 : x + 2])
             step[:] = (peak + (y - 2, x - 2) + sides // 2) % sides - sides // 2 + fractions
     return steps
+
+
+def refine_step(before: Floats, after: Floats, step: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A peak lies a few hundredths of a sample off, which adds up over frames (Lucas and Kanade 1981)."""
+    whole = np.rint(step).astype(np.int64) - DELAY
+    room = np.subtract(before.shape, _BLOCK + np.abs(whole))
+    if room.min() < 0:
+        return step
+    corners = np.maximum(-whole, 0) + np.linspace(0, room, _BLOCKS).astype(np.int64)
+    places = [(y, x) for y in corners[:, 0] for x in corners[:, 1]]
+    first, second = (
+        np.concatenate(
+            [frame[y + down : y + down + _BLOCK, x + across : x + across + _BLOCK] for y, x in places]
+        )
+        for frame, (down, across) in ((before, (0, 0)), (after, whole))
+    )
+    delay(first, *(step - whole - DELAY))
+    mean, change = (
+        _smoothed(part).reshape(-1, _BLOCK, _BLOCK) for part in ((first + second) / 2, first - second)
+    )
+    inner = np.s_[..., _RIM:-_RIM, _RIM:-_RIM]
+    slopes = np.stack(np.gradient(mean, axis=(1, 2)), 1)[inner].reshape(len(mean), 2, -1)
+    misfit = change[inner].reshape(len(mean), -1, 1)
+    # A block in which something else moves has little say.
+    energy = np.square(misfit).mean(axis=(1, 2), keepdims=True) + np.float32(1e-30)
+    weighted = slopes * np.minimum(np.median(energy) / energy, 1) ** 2
+    normal, right = (
+        (weighted @ part).sum(axis=0, dtype=np.float64) for part in (slopes.swapaxes(1, 2), misfit)
+    )
+    correction = np.linalg.lstsq(normal, right[:, 0], 1e-3)[0]
+    return step + correction if np.abs(correction).max() < _LARGEST_CORRECTION else step
+
+
+def _smoothed(plane: Floats) -> Floats:
+    for axis in (0, 1):
+        plane = ndimage.correlate1d(plane, np.array([1, 4, 6, 4, 1]) / 16, axis)
+    return plane
 
 
 def _correlations(frames: Floats) -> Floats:

@@ -5,7 +5,7 @@ from skimage import data as samples
 
 import pellucid
 from pellucid.core.filters.delays import DELAY, delay
-from pellucid.core.filters.registration import find_steps
+from pellucid.core.filters.registration import find_steps, refine_step
 
 PICTURE = samples.camera().astype(np.float32)
 RANDOM = np.random.default_rng(0)
@@ -44,3 +44,12 @@ def test_a_moving_camera_costs_little(steps):
 
     still = moving([(0, 0)] * 15)
     assert error(moving(steps)) < 1.25 * error(still)
+
+
+@pytest.mark.parametrize("step", [(0.3, -1.7), (-4.45, 0.5), (0, 0)])
+def test_a_step_that_is_a_little_off_is_refined(step):
+    spectrum = np.fft.fft2(ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(256, 256)), 1.5))
+    before, after = (
+        np.fft.ifft2(ndimage.fourier_shift(spectrum, each)).real.astype("f4") for each in (0, step)
+    )
+    assert np.abs(refine_step(before, after, np.add(step, (0.06, -0.05))) - step).max() < 0.02
