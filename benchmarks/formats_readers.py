@@ -1,11 +1,14 @@
 """Readers that share no code with Pellucid's, for the sweep in `formats`.
 
 Each is another library than the one that Pellucid decodes with, where one exists. HEIC, AVIF,
-12-bit JPEG and DICOM's float samples have no second reader.
+12-bit JPEG, DICOM's float samples and the microscope makers' files have no second reader.
 """
 
+import json
 import os
 import re
+import shutil
+import subprocess
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,19 +18,29 @@ from typing import Any
 import av
 import cv2
 import imagecodecs
+import nibabel
 import numpy as np
 import pillow_heif
 import png
 import pydicom
 import rasterio
+import rawpy
 import SimpleITK
+import tifffile
+from astropy.io import fits
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageOps, ImageSequence, UnidentifiedImageError
+
+import pellucid
 
 Array = NDArray[Any]
 
 # Where things lie in the file, and which way up: these may change while the picture shows the same.
 _LAYOUT_TAGS = {256, 257, 258, 259, 262, 266, 273, 274, 277, 278, 279, 284, 34665, 34853, 40962, 40963, 40965}
+_WRITABLE = ("LZW", "DEFLATE", "ZSTD", "PACKBITS", "LERC", "LERC_DEFLATE", "LERC_ZSTD")
+_FITS_LAYOUT = re.compile(r"BITPIX|BSCALE|BZERO|BLANK|HISTORY|CHECKSUM|DATA(SUM|MIN|MAX)|EXTEND|[PG]COUNT|$")
+_PROBED = "stream=codec_type,codec_name,color_range,color_transfer,closed_captions:stream_tags=title,language"
+_PROBED += ":stream_side_data=side_data_type:frame_side_data=side_data_type:chapter_tags:format_tags"
 _DICOM_TAGS = re.compile(
     r"0010\||0018\||0008\|00(16|20|60)|0020\|00(0d|13|32|37|52)|0028\|(0030|010[013]|0120|105)"
 )
@@ -105,7 +118,7 @@ def _with_opencv(path: Path) -> View:
     if head[:2] == b"BM" and head[28] == 16:  # OpenCV pads 5 and 6 bits with zeros, so white is not white.
         bits = np.array([5, 6 if head[30] else 5, 5])
         samples = ((samples >> 8 - bits) * 255 // (2**bits - 1)).astype(np.uint8)
-    return View(_upright(samples, path), _photo_metadata(path))
+    return View(samples) if head[:2] == b"#?" else View(_upright(samples, path), _photo_metadata(path))
 
 
 def _gif(path: Path) -> View:
@@ -127,7 +140,100 @@ def _heic(path: Path) -> View:
     pillow_heif.register_heif_opener()
     opened = pillow_heif.open_heif(path, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     metadata = {**_photo_metadata(path), "bits": opened.info["bit_depth"], "timing": None}
-    return View(_frames([opened]), metadata)
+    is_stack = len({each.size for each in opened}) == 1 and b"grpl" not in path.read_bytes()[:65536]
+    return View(
+        _frames(opened if is_stack else [opened]),
+        metadata | _clip_in(path),
+    )
+
+
+def _clip_in(path: Path) -> dict[str, Any]:
+    """A motion photo's clip, or the number of frames in a burst's track."""
+    if b"moov" not in (data := path.read_bytes()) or b"mpvd" in data:
+        return {"clip": data.partition(b"mpvd")[2]}
+    with av.open(path) as container:
+        track = max(container.streams.video, key=lambda stream: stream.frames)
+        return {"burst": sum(1 for _ in container.decode(track))}
+
+
+def _tiff(path: Path) -> View:
+    """GDAL takes every page for a frame, so tifffile's own idea of the images judges a microscope's file."""
+    with tifffile.TiffFile(path) as tiff:
+        if not (tiff.is_ome or tiff.is_lsm or tiff.is_qpi or tiff.is_tvips or tiff.pages.first.subifds):
+            return _with_gdal(path)
+        if link := re.search(r'<BinaryOnly [^>]*MetadataFile="([^"]*)"', tiff.ome_metadata or ""):
+            return _tiff(path.with_name(link[1]))
+        own = [each for each in tiff.series if any(page and page.parent is tiff for page in each)]
+        series = own[0] if tiff.is_ome else max(own, key=lambda each: each.size)
+        samples = series.asarray()
+        samples = samples.take(0, series.axes.index("R")) if "R" in series.axes else samples
+        samples = np.moveaxis(samples, -3, -1) if series.axes.endswith("SYX") else samples
+        shape = (-1, series.sizes["height"], series.sizes["width"], series.sizes.get("sample", 1))
+        samples = samples.reshape(shape)[
+            [page is not None for page in series] if None in list(series) else ...
+        ]
+        image = re.search(r"<(\w+:)?Image .*?</(\w+:)?Image>", tiff.ome_metadata or "", re.DOTALL)
+        names = re.findall(
+            r'(?:PhysicalSize\w+|TimeIncrement|Name)="[^"]*"',
+            image[0].partition("<Pixels")[2] if image else "",
+        )
+        return View(samples, {"OME": sorted(name for name in names if "ome.tif" not in name)})
+
+
+def _fits(path: Path) -> View:
+    """GDAL's wheels lack FITS, so this is astropy again, but with its own scaling."""
+    with fits.open(path) as units:
+        images = [unit for unit in units if unit.is_image and len(unit.shape) > 1 and min(unit.shape)]
+        unit = next((each for each in images if each.name == "SCI"), images[0])
+        cards = {key: repr(value) for key, value in unit.header.items() if not _FITS_LAYOUT.match(key)}
+        return View(np.array(unit.data).reshape(-1, *unit.shape[-2:], 1), {**cards, "units": len(units)})
+
+
+def _by_ffmpeg(path: Path) -> View:
+    """For EXR and DPX, which FFmpeg decodes by itself."""
+    with av.open(path) as container:
+        frame = next(container.decode(video=0))
+    count, bits = len(frame.format.components), frame.format.components[0].bits
+    order, kind = "<>"[frame.format.is_big_endian], "uf"["f" in frame.format.name]
+    dtype = f"{order}{kind}{-(-bits // 8)}"
+    planes = [np.frombuffer(memoryview(each), dtype).reshape(frame.height, -1) for each in frame.planes]
+    if len(planes) == 1:
+        return View(planes[0][:, : frame.width * count].reshape(1, frame.height, frame.width, count))
+    return View(np.dstack([planes[index][:, : frame.width] for index in (2, 0, 1, 3)[:count]])[None])
+
+
+def _raw(path: Path) -> View:
+    try:
+        raw: Any = rawpy.imread(str(path))
+        told = {
+            "filters": [raw.color_desc[index] for index in raw.raw_pattern.ravel()],
+            "white": raw.white_level,
+        }
+        return View(
+            raw.raw_image_visible[None, ..., None].copy(), told | {"black": raw.black_level_per_channel}
+        )
+    except rawpy.LibRawFileUnsupportedError:
+        return _tiff(path)
+
+
+def _with_nibabel(path: Path) -> View:
+    image: Any = nibabel.load(path)
+    return View(
+        np.asarray(image.dataobj).T.reshape(-1, *image.shape[1::-1], 1), {"affine": image.affine.tolist()}
+    )
+
+
+def _itself(path: Path) -> View:
+    return View(planes_of(pellucid.read(path)))
+
+
+def planes_of(image: pellucid.Image) -> Array:
+    """As (frames, Y, X, channels). A channel that comes before Y is a frame."""
+    return image.data.reshape(
+        -1,
+        *image.data.shape[str(image.axes or "YX").index("Y") - len(image.axes or "YX") :][:2],
+        image.data.shape[-1] if str(image.axes).endswith("C") else 1,
+    )
 
 
 def _with_gdal(path: Path) -> View:
@@ -136,14 +242,22 @@ def _with_gdal(path: Path) -> View:
         tags = {key.removeprefix("TIFFTAG_"): value for key, value in first.tags().items()}
         description = tags.get("IMAGEDESCRIPTION", "")
         has_resolution = tags.get("RESOLUTIONUNIT", "1")[0] != "1" and tags.get("XRESOLUTION") != "0"
+        structure = first.tags(ns="IMAGE_STRUCTURE")
         is_packed = first.colorinterp[0].name != "palette"
         metadata = {
-            "georeferencing": (first.crs, first.transform, repr(first.nodata)),
+            "georeferencing": (first.crs, first.transform),
+            "GDAL_NODATA": first.nodata is not None and repr(first.nodata),
             "ICC": first.tags(ns="COLOR_PROFILE").get("SOURCE_ICC_PROFILE"),
             "bits": is_packed and first.tags(1, ns="IMAGE_STRUCTURE").get("NBITS"),
             "white": first.tags(ns="IMAGE_STRUCTURE").get("MINISWHITE"),
             "alpha": [kind.name for kind in first.colorinterp].count("alpha"),
             "description": _gist(description),
+            "layout": structure.get("LAYOUT"),
+            "tiles": first.profile.get("tiled") and first.block_shapes,
+            "overviews": first.overviews(1),
+            "compression": structure.get("COMPRESSION")
+            if structure.get("COMPRESSION") in _WRITABLE
+            else None,
             "resolution": has_resolution and tags.get("XRESOLUTION"),
             **{key: tags.get(key) for key in ("ARTIST", "DATETIME", "COPYRIGHT", "DOCUMENTNAME")},
         }
@@ -169,15 +283,37 @@ def _gdal_page(name: str | Path, is_imagej: bool) -> Array:
         if structure.get("SOURCE_COLOR_SPACE") == "CMYK":
             return np.asarray(Image.open(name))
         if is_coloured and not is_imagej:
-            return np.asarray(Image.open(name).convert("RGB"))
+            colours = np.asarray(Image.open(name).convert("RGB"))
+            return colours if page.nodata is None else np.dstack([colours, page.read_masks(1)])
         return np.asarray(page.read()).transpose(1, 2, 0)
+
+
+def _dicom(path: Path) -> View:
+    """ITK knows one rescale for all frames, and gives a palette only to the first."""
+    dataset = pydicom.dcmread(path, force=True)
+    groups, is_palette = (
+        dataset.get("PerFrameFunctionalGroupsSequence"),
+        "PALETTE" in dataset.get("PhotometricInterpretation", ""),
+    )
+    if dataset.get("NumberOfFrames", 1) in (1, None) or not (
+        is_palette or (groups and "PixelValueTransformationSequence" in groups[0])
+    ):
+        return _with_itk(path)
+    if is_palette:
+        return View(pydicom.pixels.processing.apply_color_lut(dataset.pixel_array, dataset))
+    frames = zip(
+        dataset.pixel_array, (group.PixelValueTransformationSequence[0] for group in groups), strict=True
+    )
+    return View(
+        _frames(frame * float(own.RescaleSlope) + float(own.RescaleIntercept) for frame, own in frames)
+    )
 
 
 def _with_itk(path: Path) -> View:
     if b"\xe0\x7f\x08\0OF" in path.read_bytes():  # DICOM's float samples, which ITK refuses.
         dataset = pydicom.dcmread(path)
         return View(_frames([dataset.pixel_array]), {"groups": dataset.get("SharedFunctionalGroupsSequence")})
-    image = SimpleITK.ReadImage(path)
+    image = SimpleITK.ReadImage(path, imageIO="MRCImageIO" * (path.suffix == ".map"))
     samples = SimpleITK.GetArrayFromImage(image).reshape(
         -1, *image.GetSize()[1::-1], image.GetNumberOfComponentsPerPixel()
     )
@@ -197,30 +333,93 @@ def _with_itk(path: Path) -> View:
 
 
 def _video(path: Path) -> View:
-    capture, frames = cv2.VideoCapture(str(path)), []
+    capture, frames = cv2.VideoCapture(str(path)), list[Array]()
     while (grabbed := capture.read())[0]:
         frames.append(grabbed[1][..., ::-1])
-    names = ("FPS", "SAR_NUM", "SAR_DEN", "FOURCC", "CODEC_PIXEL_FORMAT")
+    names = ("SAR_NUM", "SAR_DEN", "FOURCC", "CODEC_PIXEL_FORMAT")
     metadata: dict[str, Any] = {
         name: round(capture.get(getattr(cv2, f"CAP_PROP_{name}")), 2) for name in names
     }
     with av.open(path, metadata_errors="replace") as container:
         metadata["sound"] = [stream.codec_context.name for stream in container.streams.audio]
-        metadata["interlaced"] = next(container.decode(video=0)).interlaced_frame
-    return View(_frames(frames), metadata)
+        decoded = list(container.decode(video=0))
+        metadata["interlaced"] = decoded[0].interlaced_frame
+        metadata["times"] = [round((frame.time or 0) - (decoded[0].time or 0), 2) for frame in decoded]
+        if decoded[0].color_trc > 15 and shutil.which(
+            "ffmpeg"
+        ):  # OpenCV would convert HDR's colours for the screen.
+            plain = [
+                "ffmpeg",
+                "-v",
+                "quiet",
+                "-i",
+                str(path),
+                "-vsync",
+                "0",
+                "-f",
+                "rawvideo",
+                "-pix_fmt",
+                "rgb24",
+            ]
+            frames = [
+                *np.frombuffer(subprocess.check_output([*plain, "-"]), "u1").reshape(-1, *frames[0].shape)
+            ]
+    return View(_frames(frames), metadata | probed(path))
+
+
+def probed(path: Path) -> dict[str, Any]:
+    """What the command ffprobe finds, if it is installed."""
+    if not shutil.which("ffprobe"):
+        return {}
+    command = ["ffprobe", "-v", "quiet", "-of", "json", "-read_intervals", "%+1", "-show_entries", _PROBED]
+    found = json.loads(subprocess.check_output([*command, path]))
+    streams = [stream for stream in found["streams"] if stream["codec_type"] != "data"]
+    holders = [*streams, *found.get("frames", ())]
+    kinds = {
+        each.get("side_data_type", "") for holder in holders for each in holder.get("side_data_list", ())
+    }
+    told: dict[str, Any] = {
+        kind: True for kind in kinds if re.search("DOVI|Dolby|Mastering|light level|Captions", kind)
+    }
+    told |= {
+        key.lower(): text
+        for key, text in found["format"].get("tags", {}).items()
+        if not re.search("brand|version|encoder|software", key, re.I)
+    }
+    for number, stream in enumerate(sorted(streams, key=lambda stream: stream["codec_type"])):
+        told |= {
+            f"{key} {number}": value
+            for key, value in (stream | stream.get("tags", {})).items()
+            if isinstance(value, str | int) and value != "und"
+        }
+    return told | {"chapters": found.get("chapters")}
+
+
+def dicom_errors(path: Path) -> set[str]:
+    """What the command dciodvfy objects to, if it is installed."""
+    if not shutil.which("dciodvfy"):
+        return set()
+    told = subprocess.run(["dciodvfy", path], capture_output=True, check=False).stderr.decode("latin-1")
+    return {line for line in told.splitlines() if line.startswith("Error")}
 
 
 _READERS: dict[str, Callable[[Path], View]] = {
     "png": _with_pypng,
     "jpeg": _with_pillow,
     "jpeg2000": _with_pillow,
-    "tiff": _with_gdal,
+    "tiff": _tiff,
+    "fits": _fits,
+    "dicom": _dicom,
+    "mgz": _with_nibabel,
+    **dict.fromkeys(("exr", "dpx"), _by_ffmpeg),
+    **dict.fromkeys(("raw", "dng"), _raw),
+    **dict.fromkeys(("czi", "nd2", "lif", "zip", "jxl"), _itself),
     "gif": _gif,
     "avif": _avif,
     "heic": _heic,
     "npy": lambda path: View(np.load(path)),
-    **dict.fromkeys(("webp", "bmp", "pnm", "pfm"), _with_opencv),
-    **dict.fromkeys(("nifti", "nifti-gz", "dicom"), _with_itk),
+    **dict.fromkeys(("webp", "bmp", "pnm", "pfm", "hdr"), _with_opencv),
+    **dict.fromkeys(("nifti", "nifti-gz", "nrrd", "mrc"), _with_itk),
 }
 
 

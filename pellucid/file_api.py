@@ -12,7 +12,7 @@ from pellucid import formats
 from pellucid.axes import Spacing
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, check_kind
-from pellucid.formats.writing import target_of
+from pellucid.formats.writing import target_of, write_output
 from pellucid.parts.budget import Limits
 from pellucid.parts.files import FileRequest, restore_file
 from pellucid.parts.work import wanted_outputs
@@ -32,6 +32,8 @@ def enhance_file(
     memory: int | str | None = None,
     format: str | None = None,
     strip_metadata: bool = False,
+    quality: int | None = None,
+    series: int | None = None,
     certainty: ArrayLike | None = None,
     mask: ArrayLike | None = None,
     nodata: float | None = None,
@@ -45,9 +47,9 @@ def enhance_file(
 
     Parameters
     ----------
-    source
+    source, series
         As for `read`.
-    path, format, strip_metadata
+    path, format, strip_metadata, quality
         As for `write`.
     steps
         In place of `method` and its parameters: a list of {"method", "params"} to run in order.
@@ -78,18 +80,20 @@ def enhance_file(
         (name, file, target_of(file, own)) for name, file, own in (*files, ("image", Path(path), format))
     ]
     described = {"certainty": certainty, "mask": mask, "nodata": nodata, "axes": axes, "spacing": spacing}
-    request = FileRequest(parsed, targets[-1][2], Path(path).absolute().parent, list(maps or ()), described)
+    request = FileRequest(
+        parsed, targets[-1][2], Path(path).absolute().parent, list(maps or ()), described, series=series
+    )
+    encoding = formats.Encoding(strip_metadata, quality).for_named(format)
     budget = None if memory is None else parse_memory(memory, "memory")
     limits = Limits(budget) if max_samples is None else Limits(budget, "memory", max_samples, max_samples)
     warnings: list[str] = []
     with restore_file(source, request, limits, progress) as made:
         for name, file, target in targets:
+            own = encoding if name == "image" else formats.Encoding(strip_metadata)
             if isinstance(made, Result):
-                warnings += formats.write(
-                    made, file, output=name, format=target.name, strip_metadata=strip_metadata
-                )
+                warnings += write_output(made, name, file, target, own)
             else:
-                warnings += made.write(name, target, file, strip_metadata=strip_metadata).warnings
+                warnings += made.write(name, target, file, own).warnings
         report = dict(made.report) if isinstance(made, Result) else made.report()
     return report | {"warnings": report["warnings"] + warnings}
 

@@ -46,7 +46,7 @@ class RestoreParams(Params):
     mosaic: Literal["auto", "none", "RGGB", "BGGR", "GRBG", "GBRG"] = Field(
         "auto",
         description="The colour filters over each 2 by 2 samples of a raw frame, whose four planes are then "
-        "restored as channels. `auto` tells a mosaic from the data.",
+        "restored as channels. `auto` tells a mosaic from the file, or else from the data.",
     )
     dtype: Literal["float32"] | None = Field(
         None,

@@ -98,9 +98,10 @@ class Calls:
         training: Data | None = None,
         progress: ProgressCallback | None = None,
         outputs: Iterable[str] | None = None,
+        series: int | None = None,
     ) -> Flow[Result]:
         """As `enhance`, with a list of {"method", "params"} to run in order. `outputs` fetches only some."""
-        inputs = Inputs(data, certainty, mask, training, nodata, axes, spacing)
+        inputs = Inputs(data, certainty, mask, training, nodata, axes, spacing, series)
         return (yield from self._run(inputs, steps, progress, outputs))
 
     def submit(
@@ -120,6 +121,8 @@ class Calls:
         format: str | None = None,
         outputs: Sequence[str] | None = None,
         strip_metadata: bool = False,
+        quality: int | None = None,
+        series: int | None = None,
         deadline: float | None = None,
         callback_url: str | None = None,
         idempotency_key: str | None = None,
@@ -129,10 +132,10 @@ class Calls:
         Retries never make a second job. To have that across runs of your program too, give an
         `idempotency_key` of your own.
         """
-        inputs = Inputs(data, certainty, mask, training, nodata, axes, spacing)
+        inputs = Inputs(data, certainty, mask, training, nodata, axes, spacing, series)
         fields = {"method": method, "params": params, "steps": steps, "source": source, "format": format}
         options = {"strip_metadata": strip_metadata, "deadline": deadline, "callback_url": callback_url}
-        kept = {"outputs": None if outputs is None else list(outputs)}
+        kept = {"outputs": None if outputs is None else list(outputs), "quality": quality}
         with ExitStack() as stack:
             upload = yield from work(lambda: prepare(inputs, stack))
             return (yield from self._post(upload, {**fields, **options, **kept}, idempotency_key))
@@ -200,6 +203,7 @@ class Calls:
         *,
         output: str | None = None,
         format: str | None = None,
+        quality: int | None = None,
     ) -> Flow[list[str]]:
         """Wait for the job, and save one output, by default the main one. Returns the warnings.
 
@@ -209,10 +213,16 @@ class Calls:
         if isinstance(job, str) or job.status != "succeeded":
             job = yield from self.wait(job)
         if format is None and (named := formats.format_for_path(path)):
-            format = named.name
+            # Only a TIFF that is asked for by name need be exact.
+            is_own = job.outputs.get(output or next(iter(job.outputs)))
+            format = (
+                None
+                if named.name == "tiff" and is_own and is_own.media_type == named.media_type
+                else named.name
+            )
         with replacing(Path(path)) as file:
             response = yield from self._fetch(
-                job, output or next(iter(job.outputs)), format, cast(BinaryIO, file)
+                job, output or next(iter(job.outputs)), format, cast(BinaryIO, file), quality
             )
         told = (answer.headers.get("pellucid-warnings", "[]") for answer in (*response.history, response))
         warnings = [
@@ -290,8 +300,10 @@ class Calls:
         except (ValueError, KeyError, TypeError):
             raise ServiceError(self._link.foreign(response)) from None
 
-    def _fetch(self, job: Job, name: str, format: str | None, file: BinaryIO) -> Flow[httpx.Response]:
-        download = Download(f"{_path(job)}/outputs/{quote(name, safe='')}", format, file)
+    def _fetch(
+        self, job: Job, name: str, format: str | None, file: BinaryIO, quality: int | None = None
+    ) -> Flow[httpx.Response]:
+        download = Download(f"{_path(job)}/outputs/{quote(name, safe='')}", format, file, quality)
         return (yield from self._link.ask(download.request))
 
     def _array(self, job: Job, name: str) -> Flow[NDArray[Any]]:

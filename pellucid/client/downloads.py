@@ -15,6 +15,7 @@ class Download:
     path: str
     format: str | None
     file: BinaryIO
+    quality: int | None = None
     _etag: str | None = None
 
     def request(self) -> Send:
@@ -23,7 +24,11 @@ class Download:
         headers = {"Accept-Encoding": "identity"}
         if self._etag and self.file.tell():
             headers |= {"Range": f"bytes={self.file.tell()}-", "If-Range": self._etag}
-        query = {"format": self.format} if self.format else {}
+        query = {
+            name: value
+            for name, value in (("format", self.format), ("quality", self.quality))
+            if value is not None
+        }
         # A redirect leads into an S3 store. httpx does not send the API key on to another origin.
         return Send(
             "GET", self.path, {"params": query, "headers": headers, "follow_redirects": True}, self._begin

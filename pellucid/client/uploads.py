@@ -42,6 +42,7 @@ class Inputs:
     nodata: float | None = None
     axes: str | None = None
     spacing: Spacing | None = None
+    series: int | None = None
 
 
 @dataclass
@@ -72,7 +73,14 @@ def prepare(inputs: Inputs, stack: ExitStack) -> Upload:
         "mask": inputs.mask,
         "training": inputs.training,
     }
-    upload = Upload(fields={"nodata": inputs.nodata, "axes": inputs.axes, "spacing": inputs.spacing})
+    upload = Upload(
+        fields={
+            "nodata": inputs.nodata,
+            "axes": inputs.axes,
+            "spacing": inputs.spacing,
+            "series": inputs.series,
+        }
+    )
     upload.files = {name: _open(name, value, stack) for name, value in given.items() if is_file(value)}
     arrays = {name: value for name, value in given.items() if value is not None and not is_file(value)}
     if "training" in arrays:
@@ -127,7 +135,11 @@ def _settled(inputs: Inputs, upload: Upload) -> Image:
     for name in masks.keys() & files.keys():
         masks[name] = _MASK_READERS[name](files[name])
     # The service has its own limit on size, which may be higher than the default.
-    data: Any = formats.read(files["image"], max_samples=2**63) if "image" in files else inputs.data
+    data: Any = (
+        formats.read(files["image"], max_samples=2**63, series=inputs.series)
+        if "image" in files
+        else inputs.data
+    )
     return settle(data, **masks, nodata=inputs.nodata, axes=inputs.axes, spacing=inputs.spacing)
 
 

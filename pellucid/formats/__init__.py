@@ -8,12 +8,13 @@ from pellucid.formats.display import display_window, preview
 from pellucid.formats.masks import read_certainty, read_mask
 from pellucid.formats.reading import Header, Source, probe, read
 from pellucid.formats.table import FORMATS, Format, find_format, format_for_path, remains_clip
-from pellucid.formats.writing import Encoded, encode, write
+from pellucid.formats.writing import Encoded, Encoding, encode, write
 
 __all__ = [
     "FORMATS",
     "MAX_SAMPLES",
     "Encoded",
+    "Encoding",
     "Format",
     "Header",
     "Source",

@@ -11,7 +11,8 @@ from PIL.Image import fromarray
 
 from pellucid.formats.avif_items import with_metadata
 from pellucid.formats.boxes import Box, split
-from pellucid.formats.contents import Array, Contents, File, check_size, picture_layout, read_all
+from pellucid.formats.contents import Array, Contents, File, Reading, check_size, picture_layout, read_all
+from pellucid.formats.heif_boxes import inventory, meta_of
 from pellucid.formats.pictures import (
     as_colour,
     durations_of,
@@ -20,10 +21,11 @@ from pellucid.formats.pictures import (
     upright_sides,
     whole_ticks,
 )
+from pellucid.formats.quality import choose_quality
 from pellucid.formats.samples import as_frames, colour_of, depth_of, plain, special_cicp
 from pellucid.image import Image
 
-# Without chroma subsampling, this adds about as much error as the JPEG writer does. 100 is lossless.
+# For what is no result. Without chroma subsampling, this adds about as much error as JPEG does.
 _QUALITY, _LOSSLESS = 97, 100
 _SPEED = 8
 _SRGB, _BT601, _IDENTITY = (1, 13), 6, 0
@@ -32,7 +34,7 @@ _ALPHA_URN = b"urn:mpeg:mpegB:cicp:systems:auxiliary:alpha"
 
 def _properties(data: bytes) -> tuple[list[Box], list[Box]]:
     """The properties of the primary item, and those of all items."""
-    meta = dict(split(dict(split(data)).get(b"meta", b"")[4:]))
+    meta = meta_of(data)
     if b"iprp" not in meta:
         return [], []
     parts = dict(split(meta[b"iprp"]))
@@ -57,12 +59,12 @@ def _depth(data: bytes, own: list[Box]) -> int:
     return 12 if flags & 0x20 else 10 if flags & 0x40 else 8
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     data = read_all(file)
     own, every = _properties(data)
     for kind, body in every:
         if kind == b"ispe":
-            check_size(struct.unpack(">4xII", body)[::-1], max_samples)
+            check_size(struct.unpack(">4xII", body)[::-1], reading.max_samples)
     opened, bits = AvifImageFile(io.BytesIO(data)), _depth(data, own)
     sides = upright_sides(opened.height, opened.width, orientation_in(opened.info.get("exif")))
     shape, axes = picture_layout(opened.n_frames, *sides, len(opened.mode))
@@ -79,7 +81,9 @@ def inspect(file: File, max_samples: int) -> Contents:
             samples = as_colour(deep) if len(opened.mode) > 2 else deep
         return picture(samples, bits=bits, durations=durations, **_metadata(opened, own, every, data))
 
-    return Contents(shape, np.uint8 if bits == 8 else np.uint16, axes, load)
+    return Contents(
+        shape, np.uint8 if bits == 8 else np.uint16, axes, load, inventory=lambda: inventory(data)
+    )
 
 
 def _metadata(opened: AvifImageFile, own: list[Box], every: list[Box], data: bytes) -> dict[str, Any]:
@@ -102,23 +106,21 @@ def _metadata(opened: AvifImageFile, own: list[Box], every: list[Box], data: byt
 
 def write(image: Image, file: File) -> list[str]:
     frames, metadata = as_frames(image), image.metadata
-    if len(frames) > 1 and depth_of(image) == 8:
-        file.write(_sequence(image, frames))
-        return []
-    is_lossless = metadata.get("format") == "avif" and not metadata.get("lossy")
-    primaries, transfer = metadata.get("cicp", (2, 2) if "icc" in metadata else _SRGB)
-    encoded = imagecodecs.avif_encode(
-        plain(frames if len(frames) > 1 else frames[0]),
-        _LOSSLESS if is_lossless or image.alpha else _QUALITY,  # Lossy coding would move alpha too.
-        speed=_SPEED,
-        bitspersample=depth_of(image),
-        pixelformat="yuv400" if colour_of(image) == "grey" else "yuv444",
-        primaries=primaries,
-        transfer=transfer,
-        matrix=_IDENTITY if (is_lossless or image.alpha) and colour_of(image) != "grey" else _BT601,
+    # Lossy coding would move alpha too.
+    is_lossless = image.alpha or (metadata.get("format") == "avif" and not metadata.get("lossy"))
+
+    def recoded(samples: Array, quality: int) -> Array:
+        return imagecodecs.avif_decode(_encoded(image, samples, quality))
+
+    quality = metadata.get("quality") or (
+        _LOSSLESS if is_lossless else choose_quality(image, recoded, _QUALITY, _LOSSLESS - 1)
     )
+    if len(frames) > 1 and depth_of(image) == 8:
+        file.write(_sequence(image, frames, quality))
+        return []
+    encoded = _encoded(image, frames if len(frames) > 1 else frames[0], quality)
     if len(frames) == 1:
-        file.write(with_metadata(bytes(encoded), metadata))
+        file.write(with_metadata(encoded, metadata))
         return []
     file.write(encoded)
     return [
@@ -126,7 +128,22 @@ def write(image: Image, file: File) -> list[str]:
     ]
 
 
-def _sequence(image: Image, frames: Array) -> bytes:
+def _encoded(image: Image, samples: Array, quality: int) -> bytes:
+    primaries, transfer = image.metadata.get("cicp", (2, 2) if "icc" in image.metadata else _SRGB)
+    encoded = imagecodecs.avif_encode(
+        plain(samples),
+        quality,
+        speed=_SPEED,
+        bitspersample=depth_of(image),
+        pixelformat="yuv400" if colour_of(image) == "grey" else "yuv444",
+        primaries=primaries,
+        transfer=transfer,
+        matrix=_IDENTITY if quality == _LOSSLESS and colour_of(image) != "grey" else _BT601,
+    )
+    return bytes(encoded)
+
+
+def _sequence(image: Image, frames: Array, quality: int) -> bytes:
     first, *rest = (fromarray(frame[..., 0] if frame.shape[-1] == 1 else frame) for frame in frames)
     file, metadata = io.BytesIO(), image.metadata
     first.save(
@@ -135,7 +152,7 @@ def _sequence(image: Image, frames: Array) -> bytes:
         save_all=True,
         append_images=rest,
         duration=[max(1, ticks) for ticks in whole_ticks(durations_of(image), 1)],
-        quality=_LOSSLESS if image.alpha else _QUALITY,
+        quality=quality,
         speed=_SPEED,
         subsampling="4:0:0" if first.mode == "L" else "4:4:4",
         icc_profile=metadata.get("icc"),

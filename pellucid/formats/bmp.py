@@ -9,6 +9,7 @@ from pellucid.formats.contents import (
     Array,
     Contents,
     File,
+    Reading,
     check_length,
     check_size,
     picture_layout,
@@ -35,13 +36,13 @@ _BGRA_MASKS = (0xFF0000, 0xFF00, 0xFF, 0xFF000000)
 _EMBEDDED, _SRGB, _PERCEPTUAL = b"DEBM", b"BGRs", 4
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     head = file.read(_FILE_HEADER.size + _INFO_HEADER.size + _VERSION_5.size).ljust(138, b"\0")
     start = _FILE_HEADER.unpack_from(head)[2]
     size, width, height, _, depth, compression, length, x, y, *_ = _INFO_HEADER.unpack_from(head, 14)
     if size < _INFO_HEADER.size:  # OS/2's header.
         (width, height, depth), compression, x, y = struct.unpack_from("<HH2xH", head, 18), _PLAIN, 0, 0
-    check_size((abs(height), width), max_samples)
+    check_size((abs(height), width), reading.max_samples)
     is_plain = compression in (_PLAIN, _BIT_FIELDS)
     check_length(
         file, start + (abs(height) * ((width * depth + 31) // 32 * 4) if is_plain else length), "BMP"

@@ -1,7 +1,7 @@
 """The boxes that AVIF, HEIC, MP4 and JPEG 2000 files are made of."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from pellucid.formats.contents import File, file_size, read_exactly
 
@@ -36,3 +36,17 @@ def box(kind: bytes, *parts: bytes) -> bytes:
 
 def joined(boxes: list[Box]) -> bytes:
     return b"".join(box(kind, body) for kind, body in boxes)
+
+
+def children(data: bytes, wanted: bytes) -> list[Box]:
+    """The boxes of one kind, without a copy of the others."""
+    return [(kind, data[start:end]) for kind, start, end in spans(io.BytesIO(data)) if kind == wanted]
+
+
+def edited(data: bytes, path: Sequence[bytes], change: Callable[[list[Box]], list[Box]]) -> bytes:
+    """These boxes, with a change to those that lie within each box at the end of this path."""
+    if not path:
+        return joined(change(split(data)))
+    return joined(
+        [(kind, edited(body, path[1:], change) if kind == path[0] else body) for kind, body in split(data)]
+    )

@@ -8,7 +8,7 @@ from typing import IO, Any
 
 from numpy.typing import DTypeLike, NDArray
 
-from pellucid.errors import TooLargeError, TruncatedFileError
+from pellucid.errors import InvalidParameterError, TooLargeError, TruncatedFileError
 from pellucid.formats.lazy import LazyImage
 from pellucid.image import Image
 
@@ -21,6 +21,37 @@ File = IO[bytes]
 Array = NDArray[Any]
 
 
+#: All that a file holds beside its samples, whether or not it is understood: each thing in the user's words,
+#: with the key of `Image.metadata` that carries it to other formats, if any does.
+Inventory = dict[str, str]
+
+_LISTED_SERIES = 6
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What is asked of a format's module."""
+
+    max_samples: int
+    #: Which of several images, counted from 0. None is the main one.
+    series: int | None = None
+    #: For a file that came by its path: its name, and how to open another in the same folder.
+    name: str | None = None
+    sibling: Callable[[str], File | None] = lambda _: None
+
+    def pick(self, title: str, images: Sequence[str], main: int = 0) -> tuple[int, list[str]]:
+        """The one to read of the images so described, and a warning unless that was plain."""
+        listed = "; ".join(f"{index}: {text[:60]}" for index, text in enumerate(images[:_LISTED_SERIES]))
+        listed += "; ..." * (len(images) > _LISTED_SERIES)
+        if self.series is None:
+            told = f"The {title} file holds {len(images)} images ({listed}). Only number {main} was read."
+            return main, [f"{told} Choose another with `series`."] * (len(images) > 1)
+        if self.series >= len(images):
+            held = f"{len(images)} images, counted from 0 ({listed})" if len(images) > 1 else "one image"
+            raise InvalidParameterError(f"series is {self.series}, but the {title} file holds {held}.")
+        return self.series, []
+
+
 @dataclass(frozen=True)
 class Contents:
     """What a file declares, and how to decode it once its size has been accepted."""
@@ -31,6 +62,7 @@ class Contents:
     load: Callable[[], Image]
     #: How to read it by regions, where the file allows that.
     lazily: Callable[[], LazyImage] | None = None
+    inventory: Callable[[], Inventory] = dict
 
 
 def picture_layout(frames: int, height: int, width: int, channels: int) -> tuple[tuple[int, ...], str]:
@@ -92,3 +124,8 @@ def present(**entries: Any) -> dict[str, Any]:
         for key, value in entries.items()
         if value is not None and not (isinstance(value, bytes | str | list | tuple | dict) and not value)
     }
+
+
+def quoted(code: bytes | str) -> str:
+    """A file's own word for a thing, safe to show."""
+    return ascii((code.decode("latin-1") if isinstance(code, bytes) else code)[:40].strip())

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pellucid.errors import InvalidParameterError
+from pellucid.formats.attachments import announcing
 from pellucid.formats.colours import fit_channels, profile_fits
 from pellucid.formats.contents import Array
 from pellucid.formats.samples import (
@@ -19,7 +20,7 @@ from pellucid.formats.samples import (
     spacing_of,
     white_of,
 )
-from pellucid.formats.table import Format
+from pellucid.formats.table import Format, format_written_for
 from pellucid.image import Image
 
 #: Metadata whose loss is reported, in the user's words.
@@ -45,7 +46,18 @@ _DESCRIPTIONS = {
     "geotiff": "georeferencing",
     "imagej": "ImageJ metadata",
     "ome": "OME metadata",
-    "nifti": "the NIfTI header and affine",
+    "nifti": "the NIfTI header",
+    "affine": "the affine",
+    "fits": "the FITS header and extensions",
+    "nrrd": "the NRRD header",
+    "mgh": "the MGH header",
+    "exr": "OpenEXR's attributes and other channels",
+    "radiance": "the Radiance header",
+    "dpx": "the DPX header",
+    "dng": "the camera's levels and colour data",
+    "instrument": "the instrument's settings",
+    "motion": "the motion photo's clip",
+    "heic_clip": "the HEIC's clip",
     "mrc": "the MRC header",
     "zarr": "OME-Zarr's attributes and pyramid",
     "channel_names": "the channels' names",
@@ -55,7 +67,7 @@ _DESCRIPTIONS = {
 # What can say who, when and where. The rest is needed to show or to measure the samples rightly.
 _PRIVATE = (
     *("exif", "xmp", "iptc", "photoshop", "text", "comment", "chunks", "notes", "tiff_tags"),
-    *("ome", "geotiff", "gdal", "jpeg2000"),
+    *("ome", "geotiff", "gdal", "jpeg2000", "instrument", "motion", "heic_clip"),
 )
 # 16-bit data below this is a measurement that uses a sliver of its range, and would come out black.
 _SLIVER = 1 / 16
@@ -79,12 +91,12 @@ def fit(image: Image, target: Format) -> tuple[Image, list[str]]:
         warnings.append(f"{target.title} cannot hold complex samples: their magnitude was written.")
         image = replace(image, data=np.abs(image.data))
     # A file's own format has room for more than is worth converting to, such as 12 bits in JPEG.
-    native = image.metadata.get("format") == target.name
-    image = _fit_stack(image, target, warnings)
-    is_own_clip = native and target.is_clip
-    if not target.bands and not is_own_clip:
-        image = fit_channels(image, target, warnings)
+    native = format_written_for(image.metadata.get("format", "npy")) is target and "format" in image.metadata
     is_rescaled = target.holds("dicom") and "dicom" in image.metadata  # The attributes say how to store it.
+    is_arranged = is_rescaled and image.metadata.get("dicom_shape") == image.data.shape
+    image = image if is_arranged else _fit_stack(image, target, warnings)
+    if not target.bands and not (native and target.is_clip) and not is_arranged:
+        image = fit_channels(image, target, warnings)
     if (
         target.depths
         and not is_rescaled
@@ -94,6 +106,11 @@ def fit(image: Image, target: Format) -> tuple[Image, list[str]]:
     lost = _losses(image, target, native)
     if lost:
         warnings.append(f"{target.title} cannot hold {', '.join(lost)}: left out.")
+    if "xmp" in image.metadata:
+        has_clip = any(key in image.metadata and target.holds(key) for key in ("motion", "heic_clip"))
+        image = replace(
+            image, metadata={**image.metadata, "xmp": announcing(image.metadata["xmp"], has_clip)}
+        )
     return _with_fitting_profile(image, warnings), warnings
 
 

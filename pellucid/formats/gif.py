@@ -12,8 +12,11 @@ from pellucid.formats.contents import (
     Array,
     Contents,
     File,
+    Inventory,
+    Reading,
     check_size,
     picture_layout,
+    quoted,
     read_all,
     read_exactly,
 )
@@ -41,6 +44,7 @@ class _Blocks:
     comment: bytes = b""
     #: How often it is played, as in PNG and WebP: 0 is for ever.
     loop: int = 1
+    inventory: Inventory = field(default_factory=dict)
 
 
 def _table(file: File, flags: int) -> Array:
@@ -71,9 +75,12 @@ def _walk(file: File, max_samples: int) -> _Blocks:
                 control = body
             elif label == _COMMENT:
                 found.comment += body
+                found.inventory["the comment"] = "comment"
             elif label == _APPLICATION and body.startswith(_LOOPING):
                 repeats = int.from_bytes(body[-2:], "little")
                 found.loop = repeats and repeats + 1
+            else:
+                found.inventory[f"the extension {quoted(body[:11])}"] = ""
         elif kind == b",":
             left, top, width, height, flags = struct.unpack("<HHHHB", read_exactly(file, 9))
             found.width, found.height = max(found.width, left + width), max(found.height, top + height)
@@ -87,9 +94,9 @@ def _walk(file: File, max_samples: int) -> _Blocks:
     return found
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     data = read_all(file)
-    found = _walk(io.BytesIO(data), max_samples)
+    found = _walk(io.BytesIO(data), reading.max_samples)
     channels = ([0] if found.is_grey else [0, 1, 2]) + [3] * found.has_alpha
     sizes = (len(found.durations), found.height, found.width, len(channels))
     shape, axes = picture_layout(*sizes)
@@ -112,7 +119,7 @@ def inspect(file: File, max_samples: int) -> Contents:
             warnings=found.warnings,
         )
 
-    return Contents(shape, np.uint8, axes, load)
+    return Contents(shape, np.uint8, axes, load, inventory=lambda: found.inventory)
 
 
 def write(image: Image, file: File) -> list[str]:

@@ -1,5 +1,6 @@
 """HEIC, through pillow-heif. libheif applies the file's rotation while it decodes."""
 
+import io
 from dataclasses import replace
 from typing import Any
 
@@ -7,43 +8,67 @@ import numpy as np
 import pillow_heif
 
 from pellucid.formats.boxes import spans
-from pellucid.formats.contents import Array, Contents, File, check_size, picture_layout, read_all
+from pellucid.formats.contents import (
+    Array,
+    Contents,
+    File,
+    Reading,
+    check_size,
+    describe_shape,
+    picture_layout,
+    read_all,
+)
+from pellucid.formats.heif_boxes import clip_of, inventory, meta_of, with_clip
 from pellucid.formats.pictures import picture
+from pellucid.formats.quality import choose_quality
 from pellucid.formats.samples import as_frames, depth_of, special_cicp
 from pellucid.image import Image
 
-# libheif maps this to a quantiser whose error is about that of the JPEG writer. -1 is lossless.
+# For what is no result: its error is about that of the JPEG writer. -1 is lossless.
 _QUALITY, _LOSSLESS = 90, -1
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 _HDR_KEYS = ("content_light_level", "mastering_display_colour_volume", "ambient_viewing_environment")
 
 
-def inspect(file: File, max_samples: int) -> Contents:
-    if b"mdat" not in [kind for kind, _, _ in spans(file)] and b"idat" not in read_all(file):
+def inspect(file: File, reading: Reading) -> Contents:
+    data = read_all(file)
+    if b"mdat" not in [kind for kind, _, _ in spans(file)] and b"idat" not in data:
         raise EOFError
-    opened: Any = pillow_heif.open_heif(read_all(file), convert_hdr_to_8bit=False, hdr_to_16bit=False)
-    primary = opened[opened.primary_index]
-    is_stack = all((frame.size, frame.mode) == (primary.size, primary.mode) for frame in opened)
-    frames = list(opened) if is_stack else [primary]
+    opened = _opened(data)
+    # Images in a group are views or alternatives. Others that are alike are the frames of a stack.
+    is_stack = len({(frame.size, frame.mode) for frame in opened}) == 1 and b"grpl" not in meta_of(data)
+    stacks = [list(opened)] if is_stack else [[frame] for frame in opened]
+    titles = [describe_shape(frames[0].size[::-1]) for frames in stacks]
+    index, warnings = reading.pick("HEIC", titles, 0 if is_stack else opened.primary_index)
+    frames = stacks[index]
+    primary = opened[opened.primary_index] if is_stack else frames[0]
     (width, height), bits = primary.size, primary.info["bit_depth"]
     channels = 1 if primary.mode.startswith("I") else len(primary.mode.partition(";")[0])
     shape, axes = picture_layout(len(frames), height, width, channels)
-    check_size(shape, max_samples)
+    check_size(shape, reading.max_samples)
 
     def load() -> Image:
         samples = np.stack([np.atleast_3d(np.asarray(frame))[:, :width] for frame in frames])
-        image = picture(samples, bits=bits, orientation=1, **_metadata(primary.info, is_stack))
+        image = picture(
+            samples, bits=bits, orientation=1, heic_clip=clip_of(data), **_metadata(primary.info, warnings)
+        )
         return replace(image, alpha="premultiplied") if primary.premultiplied_alpha else image
 
-    return Contents(shape, np.uint8 if bits == 8 else np.uint16, axes, load)
-
-
-def _metadata(info: dict[str, Any], is_stack: bool) -> dict[str, Any]:
-    warnings = (
-        [] if is_stack else ["The HEIC holds images of different sizes. Only the primary one was read."]
+    return Contents(
+        shape, np.uint8 if bits == 8 else np.uint16, axes, load, inventory=lambda: inventory(data)
     )
+
+
+def _opened(data: bytes) -> Any:
+    return pillow_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+
+
+def _metadata(info: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
     if info.get("aux") or info.get("depth_images"):
-        warnings.append("The HEIC has a gain map, a depth map or a matte. Only its main picture was read.")
+        warnings = [
+            *warnings,
+            "The HEIC has a gain map, a depth map or a matte. Only its main picture was read.",
+        ]
     nclx = info.get("nclx_profile")
     return {
         "icc": info.get("icc_profile"),
@@ -57,7 +82,23 @@ def _metadata(info: dict[str, Any], is_stack: bool) -> dict[str, Any]:
 
 
 def write(image: Image, file: File) -> list[str]:
-    frames, metadata, bits = as_frames(image), image.metadata, depth_of(image)
+    def recoded(samples: Array, quality: int) -> Array:
+        return np.atleast_3d(np.asarray(_opened(_encoded(image, samples[None], quality))))[
+            :, : samples.shape[1]
+        ]
+
+    # Lossy coding would move alpha too.
+    is_lossless = image.alpha and "quality" not in image.metadata
+    still = _encoded(
+        image, as_frames(image), _LOSSLESS if is_lossless else choose_quality(image, recoded, _QUALITY)
+    )
+    clip = image.metadata.get("heic_clip")
+    file.write(with_clip(still, *clip) if clip else still)
+    return []
+
+
+def _encoded(image: Image, frames: Array, quality: int) -> bytes:
+    file, metadata, bits = io.BytesIO(), image.metadata, depth_of(image)
     container = pillow_heif.HeifFile()  # type: ignore[no-untyped-call]
     for frame in frames:
         added = container.add_frombytes(_mode(image, frame), frame.shape[1::-1], _bytes(frame, bits))
@@ -65,7 +106,7 @@ def write(image: Image, file: File) -> list[str]:
     primaries, transfer = metadata.get("cicp", (1, 13))
     container.save(
         file,
-        quality=_LOSSLESS if image.alpha else _QUALITY,  # Lossy coding would move alpha too.
+        quality=quality,
         enc_params={"preset": "ultrafast"},
         exif=b"Exif\0\0" + metadata["exif"] if "exif" in metadata else None,
         xmp=metadata.get("xmp"),
@@ -76,7 +117,7 @@ def write(image: Image, file: File) -> list[str]:
         **metadata.get("heic", {})
         | ({"chroma": 444} if image.alpha else {}),  # Hidden colour must not bleed.
     )
-    return []
+    return file.getvalue()
 
 
 def _mode(image: Image, frame: Array) -> str:

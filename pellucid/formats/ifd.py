@@ -1,4 +1,7 @@
-"""TIFF's tag directories, which EXIF shares. Values stay bytes, so that text in any encoding survives."""
+"""TIFF's tag directories, which EXIF shares.
+
+tifffile decodes values, and cannot write EXIF's linked directories. Here they stay bytes.
+"""
 
 import io
 import struct
@@ -10,12 +13,14 @@ import numpy as np
 
 from pellucid.formats.contents import MAX_METADATA_BYTES, File, read_exactly
 
-BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED = 1, 2, 3, 4, 5, 7
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, DOUBLE = 1, 2, 3, 4, 5, 7, 12
 EXIF_POINTER, GPS_POINTER, _INTEROPERABILITY_POINTER = 34665, 34853, 40965
 # For each of TIFF's types, the dtype of its numbers. A rational is two of them.
 _DTYPES = dict(enumerate(["u1", "u1", "u2", "u4", "u4", "i1", "u1", "i2", "i4", "i4", "f4", "f8", "u4"], 1))
 _DTYPES |= {16: "u8", 17: "i8", 18: "u8"}
-_RATIONALS = (5, 10)
+RATIONALS = (5, 10)
+# As in tifffile.
+_MOST_ENTRIES = 4096
 
 
 class Entry(NamedTuple):
@@ -42,8 +47,12 @@ class Entry(NamedTuple):
 Directory: TypeAlias = Mapping[int, "Entry | Directory"]
 
 
+def doubles(*numbers: float) -> Entry:
+    return Entry(DOUBLE, np.array(numbers, "<f8").tobytes())
+
+
 def _item_size(kind: int) -> int:
-    return np.dtype(_DTYPES[kind]).itemsize * (2 if kind in _RATIONALS else 1)
+    return np.dtype(_DTYPES[kind]).itemsize * (2 if kind in RATIONALS else 1)
 
 
 @dataclass(frozen=True)
@@ -85,16 +94,25 @@ class Structure:
     def places(self, offset: int) -> range:
         """Where each entry of a directory starts. The link to the next directory is at `stop`."""
         start, step = (8, 20) if self.is_big else (2, 12)
-        return range(offset + start, offset + start + step * self.number(offset, start), step)
+        if (count := self.number(offset, start)) > _MOST_ENTRIES:
+            raise ValueError(f"a directory declares {count} tags")
+        return range(offset + start, offset + start + step * count, step)
 
     def codes(self, offset: int) -> dict[int, int]:
         """The place of each entry, by its tag's code."""
         return {self.number(place, 2): place for place in self.places(offset)}
 
+    def numbers(self, offset: int, code: int) -> list[float]:
+        """Those of one tag in a directory, if it has that."""
+        place = self.codes(offset).get(code)
+        return [] if place is None else self._entry(place, MAX_METADATA_BYTES).numbers
+
     def chain(self) -> Iterator[int]:
-        """The offset of each page's directory. Raises EOFError where the file ends first."""
-        offset, seen = self.first, {0}
-        while offset not in seen:
+        """The offset of each page's directory. tifffile would stop quietly at a cut, and may miss a loop."""
+        offset, seen = self.first, set()
+        while offset:
+            if offset in seen or offset < 2 * self.word:
+                raise ValueError("its list of pages leads back into itself")
             yield offset
             seen.add(offset)
             offset = self.number(self.places(offset).stop, self.word)
@@ -111,7 +129,7 @@ class Structure:
                     found[code] = entry
                 elif depth < 2:
                     found[code] = self.directory(int(entry.numbers[0]), depth + 1)
-            except (EOFError, LookupError):
+            except (EOFError, LookupError, ValueError):
                 continue  # One bad tag is no reason to lose the rest.
         return found
 

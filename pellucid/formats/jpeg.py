@@ -1,30 +1,48 @@
 """JPEG: baseline, progressive and lossless; grey, colour and CMYK; 8 bits and more."""
 
+import io
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import imagecodecs
 import numpy as np
+from PIL.Image import fromarray
 
-from pellucid.formats.contents import Contents, File, check_size, picture_layout, read_all
+from pellucid.formats.attachments import clip_in
+from pellucid.formats.contents import (
+    Array,
+    Contents,
+    File,
+    Inventory,
+    Reading,
+    check_size,
+    picture_layout,
+    read_all,
+)
 from pellucid.formats.jpeg_segments import Segments, with_metadata
 from pellucid.formats.pictures import TURNS, orientation_in, picture, upright_sides
-from pellucid.formats.samples import as_frames, colour_of, depth_of, plain
+from pellucid.formats.quality import BEST, Patchwork, allowed_error, lowest_quality
+from pellucid.formats.samples import as_frames, colour_of, depth_of, plain, white_of
 from pellucid.image import Image
 
-# Without chroma subsampling this adds about one grey level of error, well below any noise worth removing.
+# For what is no result. Without chroma subsampling this adds about one grey level of error.
 _QUALITY = 98
 # The mean luminance step at that quality. An input that was finer gets the finest.
 _MEAN_STEP = 2.3
 _FIRST_ARITHMETIC_PROCESS = 0xC9
+_SAMPLINGS = {
+    (luma, (1, 1), (1, 1)): name for luma, name in {(2, 2): "420", (1, 2): "422", (2, 1): "440"}.items()
+}
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     data = read_all(file)
     header = Segments.parse(data)
     metadata, channels = header.metadata(), len(header.components)
     orientation = orientation_in(metadata["exif"])
     shape, axes = picture_layout(1, *upright_sides(header.height, header.width, orientation), channels)
-    check_size(shape, max_samples)
+    check_size(shape, reading.max_samples)
     _check_complete(data, header)
 
     def load() -> Image:
@@ -37,10 +55,19 @@ def inspect(file: File, max_samples: int) -> Contents:
             colour="cmyk" if channels == 4 else None,
             lossy=not header.is_lossless,
             hints=_hints(header, orientation),
+            motion=clip_in(header.trailer(data)),
             **metadata,
         )
 
-    return Contents(shape, np.uint8 if header.bits <= 8 else np.uint16, axes, load)
+    def inventory() -> Inventory:
+        found, trailer = header.inventory(), header.trailer(data)
+        if clip_in(trailer):
+            found["the motion photo's clip"] = "motion"
+        elif trailer.strip(b"\0\xff\r\n") and not metadata.get("warnings"):
+            found["a maker's data after the picture"] = ""
+        return found
+
+    return Contents(shape, np.uint8 if header.bits <= 8 else np.uint16, axes, load, inventory=inventory)
 
 
 def _check_complete(data: bytes, header: Segments) -> None:
@@ -68,20 +95,63 @@ def _hints(header: Segments, orientation: int) -> dict[str, Any]:
 
 
 def write(image: Image, file: File) -> list[str]:
-    samples, bits, metadata = as_frames(image)[0], depth_of(image), image.metadata
-    space = {"grey": "GRAYSCALE", "cmyk": "CMYK"}.get(colour_of(image), "RGB")
-    is_lossless = metadata.get("format") == "jpeg" and not metadata.get("lossy")
-    tables = metadata.get("hints", {}).get("jpeg", {}).get("tables")
+    warnings: list[str] = []
+    file.writelines(with_metadata(_coder(image)(as_frames(image)[0]), image.metadata, warnings))
+    return warnings
+
+
+def _coder(image: Image) -> Callable[[Array], bytes]:
+    """For a result, the one that makes the smallest file and keeps what was gained."""
+    metadata, allowed = image.metadata, allowed_error(image)
+    coding = metadata.get("hints", {}).get("jpeg", {})
+    sampling = _SAMPLINGS.get(tuple(coding.get("subsampling", ())), "444")
+    if "quality" in metadata:
+        return partial(_coded, image, metadata["quality"], sampling if metadata["quality"] < BEST else "444")
+    if metadata.get("format") == "jpeg" and not metadata.get("lossy"):
+        return partial(_coded, image, None, "444")
+    if allowed is None:
+        is_finer = coding and coding["tables"][0].mean() < _MEAN_STEP
+        return partial(_coded, image, BEST if is_finer else _QUALITY, "444")
+    tiles = Patchwork.of(image)
+
+    def error(coder: Callable[[Array], bytes]) -> float:
+        decoded = imagecodecs.jpeg8_decode(coder(tiles.samples))
+        return tiles.error(white_of(image) - decoded if colour_of(image) == "cmyk" else decoded)
+
+    def lowest(sampling: str) -> Callable[[Array], bytes]:
+        quality = lowest_quality(lambda quality: error(partial(_coded, image, quality, sampling)), allowed)
+        return partial(_coded, image, quality, sampling)
+
+    coders = [lowest("444"), *([lowest(sampling)] if sampling != "444" else [])]
+    if coding and depth_of(image) == 8 and colour_of(image) != "cmyk" and sampling != "440":
+        coders.append(partial(_with_tables, coding["tables"], sampling))
+    limit = max(allowed, error(coders[0]))
+    return min(
+        (coder for coder in coders if error(coder) <= limit), key=lambda coder: len(coder(tiles.samples))
+    )
+
+
+def _coded(image: Image, quality: int | None, sampling: str, samples: Array) -> bytes:
+    """With no quality it is lossless."""
+    space, bits = {"grey": "GRAYSCALE", "cmyk": "CMYK"}.get(colour_of(image), "RGB"), depth_of(image)
     encoded = imagecodecs.jpeg8_encode(
         plain(2**bits - 1 - samples if space == "CMYK" else samples),
-        100 if tables and tables[0].mean() < _MEAN_STEP else _QUALITY,
+        quality or BEST,
         colorspace=space,
-        outcolorspace="YCBCR" if space == "RGB" and not is_lossless else space,
-        subsampling="444",
+        outcolorspace="YCBCR" if space == "RGB" and quality else space,
+        subsampling=sampling if space == "RGB" else "444",
         optimize=True,
-        lossless=is_lossless,
+        lossless=quality is None,
         bitspersample=bits,
     )
-    warnings: list[str] = []
-    file.writelines(with_metadata(bytes(encoded), metadata, warnings))
-    return warnings
+    return bytes(encoded)
+
+
+def _with_tables(tables: list[Array], sampling: str, samples: Array) -> bytes:
+    """The input's own, which give a sample that has not changed its old code. Only Pillow takes tables."""
+    file, steps = io.BytesIO(), [table.ravel().clip(1, 255).tolist() for table in tables[: samples.shape[-1]]]
+    options = {"subsampling": ":".join(sampling)} if samples.shape[-1] > 1 else {}
+    fromarray(samples if options else samples[..., 0]).save(
+        file, "JPEG", qtables=steps, optimize=True, **options
+    )
+    return file.getvalue()

@@ -12,7 +12,17 @@ import numpy as np
 from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
 
 from pellucid.formats.boxes import Box, box, joined, split
-from pellucid.formats.contents import Array, Contents, File, check_size, picture_layout, read_all
+from pellucid.formats.contents import (
+    Array,
+    Contents,
+    File,
+    Inventory,
+    Reading,
+    check_size,
+    picture_layout,
+    quoted,
+    read_all,
+)
 from pellucid.formats.pictures import (
     Resolution,
     orientation_in,
@@ -26,6 +36,8 @@ from pellucid.image import Image
 
 _START, _END = b"\xff\x4f\xff\x51", b"\xff\xd9"
 _UUIDS = {"xmp": bytes.fromhex("be7acfcb97a942e89c71999491e3afac"), "exif": b"JpgTiffExif->JP2"}
+# Georeferencing is among these.
+_COPIED = (b"uuid", b"xml ", b"asoc", b"uinf", b"jp2i")
 _SPACES = {"cmyk": 12, "rgb": 16, "grey": 17, "bands": 17}
 _ENUMERATED, _PROFILE = b"\x01\0\0", b"\x02\0\0"
 
@@ -51,7 +63,7 @@ class Size:
         return cls(bottom - top, right - left, channels, bits, components[0] > 127, is_subsampled)
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     data = read_all(file)
     boxes = [(b"jp2c", data)] if data.startswith(_START) else split(data)
     stream = dict(boxes).get(b"jp2c", b"")
@@ -63,7 +75,7 @@ def inspect(file: File, max_samples: int) -> Contents:
     metadata = _metadata(boxes, header)
     sides = upright_sides(size.height, size.width, orientation_in(metadata.get("exif")))
     shape, axes = picture_layout(1, *sides, size.channels)
-    check_size(shape, max_samples)
+    check_size(shape, reading.max_samples)
     if _END not in stream[-64:]:
         raise EOFError
     dtype = np.dtype(
@@ -78,7 +90,16 @@ def inspect(file: File, max_samples: int) -> Contents:
         limits = None if size.bits == 8 * dtype.itemsize else (low, low + 2**size.bits - 1)
         return replace(image, value_range=limits, alpha=_alpha(header, image))
 
-    return Contents(shape, dtype, axes, load)
+    return Contents(shape, dtype, axes, load, inventory=lambda: _inventory(boxes))
+
+
+def _inventory(boxes: list[Box]) -> Inventory:
+    found = {}
+    for kind, body in boxes:
+        key = next((key for key, name in _UUIDS.items() if body.startswith(name)), None)
+        if kind not in (b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c", b"free"):
+            found[key.upper() if key else f"the box {quoted(kind)}"] = key or "jpeg2000" * (kind in _COPIED)
+    return found
 
 
 def _decoded(data: bytes, size: Size) -> Array:
@@ -110,7 +131,7 @@ def _metadata(boxes: list[Box], header: Mapping[bytes, bytes]) -> dict[str, Any]
         key = next((key for key, name in _UUIDS.items() if body.startswith(name)), None)
         if kind == b"uuid" and key:
             found[key] = body[16:]
-        elif kind in (b"uuid", b"xml ", b"asoc", b"uinf", b"jp2i"):  # Georeferencing is among these.
+        elif kind in _COPIED:
             found["jpeg2000"].append((kind, body))
     for _, body in split(header.get(b"res ", b""))[:1]:
         y, y_below, x, x_below, y_power, x_power = struct.unpack(">4H2b", body)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pellucid.formats.contents import Array
+from pellucid.formats.contents import Array, Inventory, quoted
 from pellucid.formats.ifd import Entry, exif_directory
 from pellucid.formats.pictures import Resolution, resolution
 
@@ -16,6 +16,7 @@ _APP0, _APP1, _APP2, _APP13, _APP14, _COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0x
 _TABLES, _SCAN = 0xDB, 0xDA
 _FRAME_MARKERS = {*range(0xC0, 0xD0), 0xF7} - {0xC4, 0xC8, 0xCC}
 _MARKER = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])")
+_MARKER_OR_END = re.compile(rb"\xff[\xc0-\xcf\xd9-\xfe]")
 _SEGMENT_BYTES = 65533
 _ICC, _JFIF = b"ICC_PROFILE\0", b"JFIF\0"
 # Metadata that fills one segment, after a prefix.
@@ -25,12 +26,13 @@ _SIMPLE = {
     "photoshop": (_APP13, b"Photoshop 3.0\0"),
     "comment": (_COMMENT, b""),
 }
-# XMP that points to pictures after the first, which are not written.
-_ATTACHMENTS = re.compile(
-    rb"<(\w*Container:Directory)\b.*?(</\1>|\Z)"
-    rb"|\s(hdrgm:\w+|\w*Camera:(MotionPhoto|MicroVideo)\w*|xmpNote:HasExtendedXMP)=\"[^\"]*\"",
-    re.DOTALL,
-)
+_TITLES = {
+    "icc": "the ICC profile",
+    "exif": "EXIF",
+    "xmp": "XMP",
+    "photoshop": "IPTC",
+    "comment": "the comment",
+}
 # The place in an 8 x 8 block of each coefficient, in the order in which they are stored.
 _ZIGZAG = sorted(range(64), key=lambda at: (at // 8 + at % 8, at // 8 if (at // 8 + at % 8) % 2 else at % 8))
 
@@ -108,33 +110,33 @@ class Segments:
         found: dict[str, Any] = {key: next(iter(self.find(*where)), None) for key, where in _SIMPLE.items()}
         found["icc"] = b"".join(part[2:] for part in sorted(self.find(_APP2, _ICC)))
         found["resolution"] = self._resolution(found["exif"])
-        xmp = found["xmp"] or b""
-        found["xmp"] = _ATTACHMENTS.sub(b"", xmp)
-        found["warnings"] = []
-        if self.find(_APP2, b"MPF\0") or found["xmp"] != xmp:
-            found["warnings"].append(
-                "The JPEG has attachments (a gain map, a depth map, a second view, a preview or a clip). "
+        if self.find(_APP2, b"MPF\0"):
+            found["warnings"] = [
+                "The JPEG has attachments (a gain map, a depth map, a second view or a preview). "
                 "Only its main picture was read."
-            )
-        elif others := self._unknown_segments():
-            found["warnings"].append(
-                f"The JPEG's segments {others} hold a maker's own data, which is not kept."
-            )
+            ]
         return found
 
-    def _unknown_segments(self) -> str:
-        known = (
-            _ICC,
-            _JFIF,
-            b"JFXX",
-            b"Adobe",
-            b"Ducky",
-            *(prefix for _, prefix in _SIMPLE.values() if prefix),
-        )
-        markers = {
-            marker for marker, body in self.bodies if marker >> 4 == 0xE and not body.startswith(known)
-        }
-        return ", ".join(f"APP{marker - _APP0}" for marker in sorted(markers))
+    def inventory(self) -> Inventory:
+        known = {"icc": (_APP2, _ICC), **_SIMPLE}
+        found = {}
+        for marker, body in self.bodies:
+            if (marker >> 4 == 0xE or marker == _COMMENT) and not body.startswith(
+                (_JFIF, b"Adobe", b"MPF\0")
+            ):
+                key = next(
+                    (key for key, at in known.items() if marker == at[0] and body.startswith(at[1])), ""
+                )
+                label = quoted(re.split(rb"[^ -~]", body[:40])[0])
+                found[_TITLES.get(key, f"the segment APP{marker - _APP0} {label}")] = key
+        return found
+
+    def trailer(self, data: bytes) -> bytes:
+        """What follows the picture."""
+        position = self.end
+        while (found := _MARKER_OR_END.search(data, position)) and found[0] != b"\xff\xd9":
+            position = found.end() + int.from_bytes(data[found.end() : found.end() + 2])
+        return data[found.end() :] if found else b""
 
     def _resolution(self, exif: bytes | None) -> Resolution | None:
         jfif = next(iter(self.find(_APP0, _JFIF)), b"").ljust(7, b"\0")
@@ -174,6 +176,7 @@ def with_metadata(encoded: bytes, metadata: Mapping[str, Any], warnings: list[st
     for number, start in enumerate(starts, 1):
         yield _segment(_APP2, _ICC + bytes([number, len(starts)]) + profile[start : start + part_size])
     yield encoded[4 + int.from_bytes(encoded[4:6]) if has_jfif else 2 :]
+    yield metadata.get("motion", b"")
 
 
 def _segment(marker: int, body: bytes) -> bytes:

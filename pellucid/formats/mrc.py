@@ -11,29 +11,30 @@ from pellucid.formats.contents import (
     MAX_METADATA_BYTES,
     Contents,
     File,
+    Reading,
     check_length,
     check_size,
     read_exactly,
 )
 from pellucid.formats.lazy import LazyImage, as_bytes, blank, everything, read_raw
 from pellucid.formats.samples import length_of, named_spacing, spacing_of
+from pellucid.formats.units import length_in
 from pellucid.image import Image
 
 _HEADER_BYTES = 1024
 # IMOD's mark, and after it flags, of which the lowest says that bytes have a sign.
 _IMOD_PLACE, _IMOD_STAMP = 152, 1146047817
-_ANGSTROMS = {"m": 1e10, "mm": 1e7, "um": 1e4, "micron": 1e4, "nm": 10}
 _STORED_AS = {"bool": "int8", "uint8": "uint16"}
 _HELD = ("int8", "int16", "uint16", "float16", "float32", "complex64")
 _STACK, _VOLUME, _VOLUME_STACK = 0, 1, 401
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     block = read_exactly(file, _HEADER_BYTES)
     header = _parsed(block)
     dtype, shape = _stored_dtype(block), tuple(map(int, utils.data_shape_from_header(header)))
     axes, offset = "TZYX"[-len(shape) :], _HEADER_BYTES + int(header.nsymbt)
-    check_size(shape, max_samples)
+    check_size(shape, reading.max_samples)
     if offset > MAX_METADATA_BYTES:
         raise TooLargeError(f"The MRC file declares {offset:,} bytes of header. Strip its extension.")
     check_length(file, offset + math.prod(shape) * dtype.itemsize, "MRC")
@@ -121,7 +122,7 @@ def _new_header(image: Image) -> bytes:
     header.nx, header.ny, header.nz = width, height, times * depth
     header.mx, header.my, header.mz = width, height, depth
     header.ispg = _STACK if depth == 1 else _VOLUME if times == 1 else _VOLUME_STACK
-    spacing, unit = spacing_of(image), _ANGSTROMS.get(image.metadata.get("unit", ""), 1)
+    spacing, unit = spacing_of(image), length_in(image.metadata.get("unit"), "Å")
     for letter, length in zip("xyz", (width, height, depth), strict=True):
         header.cella[letter] = length * spacing.get(letter.upper(), 0) * unit
     header.cellb, header.mapc, header.mapr, header.maps = (90, 90, 90), 1, 2, 3

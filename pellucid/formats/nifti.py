@@ -3,13 +3,9 @@
 import gzip
 import io
 import math
-import os
-import tempfile
-import weakref
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache, partial
-from pathlib import Path
 from typing import Any, cast
 
 import nibabel
@@ -21,6 +17,7 @@ from pellucid.formats.contents import (
     Array,
     Contents,
     File,
+    Reading,
     check_length,
     check_size,
     present,
@@ -29,6 +26,8 @@ from pellucid.formats.contents import (
 from pellucid.formats.lazy import LazyImage, Region, as_bytes, blank, read_raw
 from pellucid.formats.samples import arranged, colour_of, length_of, named_spacing, picture_alpha, spacing_of
 from pellucid.formats.scaling import Scaling
+from pellucid.formats.streams import read_up_to, scratch
+from pellucid.formats.units import length_in, seconds_in
 from pellucid.image import Image
 
 _FILE_AXES = "XYZTC"
@@ -37,11 +36,10 @@ _LONGEST_IN_VERSION_1 = 32767
 # Higher levels take several times as long and gain little on measurements.
 _GZIP_LEVEL = 1
 _UNITS = {"meter": "m", "mm": "mm", "micron": "um"}
-_SECONDS = {"msec": 1e-3, "usec": 1e-6}
 _FREE_TEXT = ("descrip", "aux_file", "db_name")
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     is_zipped = file.read(2) == b"\x1f\x8b"
     file.seek(0)
     stream = cast(File, gzip.GzipFile(fileobj=file, mode="rb")) if is_zipped else file
@@ -57,7 +55,7 @@ def inspect(file: File, max_samples: int) -> Contents:
     lengths |= {"C": colours} if colours else {}
     axes = "".join(letter for letter in "TZYXC" if letter in lengths)
     shape = tuple(int(lengths[letter]) for letter in axes)
-    check_size(shape, max_samples)
+    check_size(shape, reading.max_samples)
     scaling, length = _scaling(header), math.prod(sizes) * stored.itemsize
     if not is_zipped:
         check_length(file, stream.tell() + length, "NIfTI")
@@ -66,7 +64,7 @@ def inspect(file: File, max_samples: int) -> Contents:
     stored_shape = [lengths[letter] for letter in order]
 
     def load() -> Image:
-        samples = np.frombuffer(_samples(stream, length), scaling.dtype).reshape(stored_shape)
+        samples = np.frombuffer(read_up_to(stream, length), scaling.dtype).reshape(stored_shape)
         return _described(scaling.physical(arranged(samples, order, axes)), axes, header, scaling)
 
     def lazily() -> LazyImage:
@@ -83,15 +81,12 @@ def inspect(file: File, max_samples: int) -> Contents:
 
 
 def _unpacked(stream: File, length: int) -> File:
-    """A temporary copy, since gzip cannot seek. It goes when its last reader does."""
-    descriptor, name = tempfile.mkstemp()
-    Path(name).unlink()
+    """A temporary copy, since gzip cannot seek."""
+    copy = scratch()
     stream.seek(0)
-    copy = io.FileIO(descriptor, "r+", closefd=False)
-    weakref.finalize(copy, os.close, descriptor)
     for start in range(0, length, _PIECE_BYTES):
-        copy.write(_samples(stream, min(_PIECE_BYTES, length - start)))
-    return cast(File, copy)
+        copy.write(read_up_to(stream, min(_PIECE_BYTES, length - start)))
+    return copy
 
 
 def _header(stream: File) -> Any:
@@ -102,21 +97,11 @@ def _header(stream: File) -> Any:
     start = max(int(kind(block, check=False)["vox_offset"]), len(block) + 4)
     if start > MAX_METADATA_BYTES:
         raise TooLargeError(f"The NIfTI header declares {start:,} bytes of extensions. Strip them.")
-    return kind.from_fileobj(io.BytesIO(block + _samples(stream, start - len(block))))
-
-
-def _samples(stream: File, length: int) -> bytearray:
-    """Memory grows only as data arrives, and what follows the declared length is never unpacked."""
-    data = bytearray()
-    while len(data) < length:
-        piece = stream.read(min(_PIECE_BYTES, length - len(data)))
-        if not piece:
-            raise EOFError
-        data += piece
-    return data
+    return kind.from_fileobj(io.BytesIO(block + read_up_to(stream, start - len(block))))
 
 
 def _scaling(header: Any) -> Scaling:
+    """nibabel would give doubles, and choose a new slope when it writes."""
     stored = header.get_data_dtype()
     if stored.names:
         return Scaling(np.dtype(np.uint8))
@@ -130,9 +115,14 @@ def _described(data: Array, axes: str, header: Any, scaling: Scaling) -> Image:
         str(nibabel.nifti1.unit_codes.label.get(int(header["xyzt_units"]) & bits)) for bits in (7, 56)
     )
     if "T" in zooms:
-        zooms["T"] *= _SECONDS.get(time, 1)
+        zooms["T"] *= seconds_in(time)
     colours = header.get_data_dtype().names
-    metadata = present(nifti=header, unit=_UNITS.get(space), colour="rgb" if colours else "bands")
+    metadata = present(
+        nifti=header,
+        affine=header.get_best_affine(),
+        unit=_UNITS.get(space),
+        colour="rgb" if colours else "bands",
+    )
     alpha = picture_alpha(len(colours)) if colours else None
     return Image(
         data, axes, named_spacing(axes, zooms), None, metadata, alpha=alpha, value_range=scaling.value_range
@@ -200,12 +190,16 @@ def _new_header(image: Image) -> Any:
     kind: Any = (
         nibabel.Nifti1Header if max(image.data.shape) <= _LONGEST_IN_VERSION_1 else nibabel.Nifti2Header
     )
-    header, spacing = kind(), spacing_of(image)
+    header, unit = kind(), image.metadata.get("unit")
+    factor = 1 if unit in _UNITS.values() else length_in(unit, "um")
+    spacing = {letter: step * (1 if letter == "T" else factor) for letter, step in spacing_of(image).items()}
     affine = image.metadata.get("affine", np.diag([*(spacing.get(letter, 1.0) for letter in "XYZ"), 1]))
     header.set_data_shape([length_of(image, letter) for letter in "XYZT"])
     header.set_sform(affine, "scanner" if "affine" in image.metadata else "aligned")
     header.set_qform(affine, "scanner" if "affine" in image.metadata else "unknown")
     header["pixdim"][4] = spacing.get("T", 1.0)
-    units = {short: name for name, short in _UNITS.items()} | {"micron": "micron"}
-    header.set_xyzt_units(units.get(image.metadata.get("unit", "")), "sec" if "T" in spacing else None)
+    units = {short: name for name, short in _UNITS.items()}
+    header.set_xyzt_units(
+        units.get(unit or "") if factor == 1 else "micron", "sec" if "T" in spacing else None
+    )
     return header

@@ -7,12 +7,12 @@ from numpy.lib import format as npy_format
 
 from pellucid.axes import guess_axes
 from pellucid.errors import UnsupportedFormatError
-from pellucid.formats.contents import Array, Contents, File, check_length, check_size, read_exactly
+from pellucid.formats.contents import Array, Contents, File, Reading, check_length, check_size, read_exactly
 from pellucid.formats.lazy import LazyImage, Region, as_bytes, blank, read_raw
 from pellucid.image import Image
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     is_first_version = npy_format.read_magic(file) == (1, 0)
     start = file.tell()
     read_exactly(file, int.from_bytes(read_exactly(file, 2 if is_first_version else 4), "little"))
@@ -24,7 +24,7 @@ def inspect(file: File, max_samples: int) -> Contents:
         what = "pickled objects, which are never loaded" if dtype.hasobject else f"dtype {str(dtype)[:80]}"
         raise UnsupportedFormatError(f"The .npy file holds {what}. Save an array of numbers.")
     guess_axes(shape)
-    check_size(shape, max_samples)
+    check_size(shape, reading.max_samples)
     check_length(file, offset + math.prod(shape) * dtype.itemsize, "NumPy")
 
     def load() -> Image:

@@ -1,5 +1,6 @@
 """Turning what is to be written into an `Image` with named axes and the metadata that applies to it."""
 
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -8,18 +9,19 @@ from numpy.typing import ArrayLike
 
 from pellucid.axes import position_axes, position_shape
 from pellucid.errors import InvalidParameterError, describe_unknown
-from pellucid.formats.contents import Array
+from pellucid.formats.contents import Array, present
 from pellucid.formats.display import display_window
 from pellucid.formats.painting import PAINTED, chart, paint, shading_of
 from pellucid.formats.rows import TABULAR, check_tabular
 from pellucid.formats.samples import length_of, picture_alpha, quantised
-from pellucid.formats.table import FORMATS, JSON, Format
+from pellucid.formats.table import FORMATS, JSON, Format, format_written_for
 from pellucid.image import Image
 from pellucid.pipeline.validation import settle
 from pellucid.result import Result
 
+_HEADERS = ("fits", "nrrd", "mgh")
 # What places a map in space and time, and so is as true of it as of the image.
-_GEOMETRY = ("geotiff", "nifti", "resolution", "durations", "loop", "unit", "affine")
+_GEOMETRY = ("geotiff", "nifti", "resolution", "durations", "loop", "unit", "affine", *_HEADERS)
 
 
 def as_image(given: Image | ArrayLike, target: Format) -> Image:
@@ -45,14 +47,14 @@ def kind_of(result: Result, name: str, kind: str | None) -> str:
 
 def default_format(result: Result, name: str, kind: str | None) -> Format:
     metadata = result.source.metadata if result.source else {}
-    own = FORMATS[metadata.get("format", "tiff")]
+    own = format_written_for(metadata.get("format", "tiff"))
     if kind_of(result, name, kind) in TABULAR:
         return JSON
     if kind_of(result, name, kind) == "picture" and len(result.report.get("axes", "").replace("C", "")) == 2:
         return FORMATS["png"]
     is_as_given = result.source is None or result.outputs[name].dtype == result.source.data.dtype
     fits = kind_of(result, name, kind) == "image" and (is_as_given or own.name == "npy")
-    return own if fits or own.holds("nifti") else FORMATS["tiff"]
+    return own if fits or own.holds("maps") else FORMATS["tiff"]
 
 
 def output_image(result: Result, name: str, kind: str | None, target: Format) -> tuple[Image, list[str]]:
@@ -104,7 +106,10 @@ def _table_image(result: Result, name: str, kind: str, target: Format) -> tuple[
 def _restored(source: Image, result: Result) -> dict[str, Any]:
     """The source's metadata, with what was done to the samples."""
     steps = result.report.get("steps", [result.report])
-    return {**source.metadata, "methods": [step["method"] for step in steps if "method" in step]}
+    named = [step for step in steps if "method" in step]
+    settings = json.dumps([[step["method"], step.get("params")] for step in named], sort_keys=True)
+    done = {"methods": [step["method"] for step in named], "settings": settings}
+    return {**source.metadata, **done, **present(rms=result.report.get("rms"))}
 
 
 def _map_image(array: Array, source: Image, name: str, target: Format) -> Image:
@@ -112,7 +117,7 @@ def _map_image(array: Array, source: Image, name: str, target: Format) -> Image:
     axes, shape = str(source.axes), source.data.shape
     positions = position_shape(axes, shape)
     metadata = {key: source.metadata[key] for key in _GEOMETRY if key in source.metadata}
-    for key in ("geotiff", "nifti", "resolution", "durations"):
+    for key in ("geotiff", "nifti", "resolution", "durations", "affine", *_HEADERS):
         if not target.holds(key):  # The image's own warnings tell of these.
             metadata.pop(key, None)
     metadata |= {"map": name, "colour": "bands"}

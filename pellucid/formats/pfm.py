@@ -5,7 +5,15 @@ import re
 
 import numpy as np
 
-from pellucid.formats.contents import Contents, File, check_length, check_size, picture_layout, read_exactly
+from pellucid.formats.contents import (
+    Contents,
+    File,
+    Reading,
+    check_length,
+    check_size,
+    picture_layout,
+    read_exactly,
+)
 from pellucid.formats.pictures import picture
 from pellucid.formats.samples import as_frames
 from pellucid.image import Image
@@ -13,14 +21,14 @@ from pellucid.image import Image
 _HEADER = re.compile(rb"P([Ff])\s+(\d+)\s+(\d+)\s+(\S+)\s")
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     header = _HEADER.match(file.read(256))
     if header is None:
         raise EOFError
     sizes = (1, int(header[3]), int(header[2]), 3 if header[1] == b"F" else 1)
     scale = float(header[4])  # Its sign is the byte order.
     shape, axes = picture_layout(*sizes)
-    check_size(shape, max_samples)
+    check_size(shape, reading.max_samples)
     check_length(file, header.end() + 4 * math.prod(shape), "PFM")
 
     def load() -> Image:

@@ -184,3 +184,12 @@ def packed_rows(values: Array, bits: int) -> Array:
 
 def outgrown_palette(title: str) -> str:
     return f"The result has more colours than a palette holds, so the {title} is in true colour."
+
+
+def indices_in(palette: Array, samples: Array) -> Array | None:
+    """Where the colours of samples with channels last are in a palette, if it has them all."""
+    weights = np.uint64(1) << np.arange(0, 16 * palette.shape[-1], 16, dtype=np.uint64)
+    known, wanted = palette.astype(np.uint64) @ weights, samples.astype(np.uint64) @ weights
+    order = np.argsort(known, kind="stable")
+    found = order[np.searchsorted(known, wanted, sorter=order).clip(0, len(order) - 1)]
+    return found if (known[found] == wanted).all() else None

@@ -10,6 +10,7 @@ from pellucid.formats.contents import (
     Array,
     Contents,
     File,
+    Reading,
     check_length,
     check_size,
     picture_layout,
@@ -25,13 +26,13 @@ _FIELD = re.compile(rb"(?:\s|#[^\r\n]*+)*+(\d+)(?=[\s#])")
 _SUFFIXES = (".ppm", ".pbm", ".pgm")
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     head = file.read(_HEADER_BYTES)
     kind = int(head[1:2])
     is_plain, is_bitmap, channels = kind <= 3, kind % 3 == 1, 3 if kind % 3 == 0 else 1
     (width, height, white), start = _fields(head, 2 if is_bitmap else 3)
     shape, axes = picture_layout(1, height, width, channels)
-    check_size(shape, max_samples)
+    check_size(shape, reading.max_samples)
     if not 0 < white < 2**16:
         raise ValueError(f"its greatest value is {white}")
     dtype = np.dtype(bool if is_bitmap else "u1" if white < 256 else ">u2")

@@ -3,30 +3,41 @@
 import io
 import os
 import re
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
+from numbers import Integral
+from pathlib import Path, PureWindowsPath
 from typing import Any, cast
 
 import numpy as np
 
 from pellucid.axes import guess_axes
-from pellucid.errors import DamagedFileError, InvalidInputError, PellucidError, TooLargeError
+from pellucid.errors import (
+    DamagedFileError,
+    InvalidInputError,
+    InvalidParameterError,
+    PellucidError,
+    TooLargeError,
+)
 from pellucid.formats.contents import (
     MAX_SAMPLES,
     MAX_SAMPLES_IN_PARTS,
     Contents,
     File,
+    Reading,
     check_size,
     cut_off,
     describe_shape,
     file_size,
+    present,
 )
+from pellucid.formats.failures import plain_words
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.sniffing import is_zarr_folder, sniff
 from pellucid.formats.table import FORMATS, Format
+from pellucid.formats.world_file import with_world_file
 from pellucid.image import Image
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | File
@@ -34,7 +45,11 @@ Source = str | os.PathLike[str] | bytes | bytearray | memoryview | File
 # A file that declares more than this for its size is empty or hostile. A clip of slides may be nearly empty.
 _MOST_SAMPLES_A_BYTE, _MOST_SAMPLES_A_BYTE_OF_A_CLIP = 20_000, 500_000
 # How the decoding libraries say that the data ran out.
-_RAN_OUT = re.compile(r"truncat|premature|end of (file|data|stream)|not enough|requires a buffer", re.I)
+_RAN_OUT = re.compile(
+    r"truncat|premature|end of (file|data|stream)|not enough|requires a buffer|READ_ERROR|ChunkMap signature"
+    r"|b'Input/output error'",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -51,16 +66,19 @@ class Header:
     in_regions: bool = False
 
 
-def read(source: Source, *, max_samples: int = MAX_SAMPLES) -> Image:
+def read(source: Source, *, max_samples: int = MAX_SAMPLES, series: int | None = None) -> Image:
     """Read an image, stack, volume or clip. The format is told from the content, never from the name.
 
     Parameters
     ----------
     source
         A path, the file's bytes, or a binary file, which is read from its start and left open. The path of
-        an OME-Zarr may be a folder's.
+        an OME-Zarr may be a folder's. Only a path leads to the files that belong with one: the others of an
+        OME-TIFF set, a world file, or the samples of a NRRD header.
     max_samples
         A file that declares more samples than this is refused before it is decoded.
+    series
+        Which of several images in the file to read, counted from 0. By default the main one, with a warning.
 
     Raises
     ------
@@ -68,64 +86,87 @@ def read(source: Source, *, max_samples: int = MAX_SAMPLES) -> Image:
         The file is absent, empty, cut off, damaged or no image; the message says which.
     TooLargeError
     """
-    with _inspected(source, max_samples) as (found, contents), _explained(found):
-        return _labelled(_native(contents.load()), found)
+    with _inspected(source, max_samples, 0, series) as (found, contents, label), _explained(found):
+        return label(_native(contents.load()))
 
 
-def probe(source: Source, *, max_samples: int = MAX_SAMPLES, max_in_parts: int = 0) -> Header:
+def probe(
+    source: Source, *, max_samples: int = MAX_SAMPLES, max_in_parts: int = 0, series: int | None = None
+) -> Header:
     """Check a file and tell its size without decoding samples. Raises as `read` does.
 
     A file that can be read by regions may have `max_in_parts` samples, if that is more.
     """
-    with _inspected(source, max_samples, max_in_parts) as (found, contents):
+    with _inspected(source, max_samples, max_in_parts, series) as (found, contents, _):
         dtype, axes = np.dtype(contents.dtype).newbyteorder("="), contents.axes or guess_axes(contents.shape)
         return Header(found.name, contents.shape, dtype, axes, contents.lazily is not None)
 
 
 @contextmanager
 def read_lazily(
-    source: Source, *, max_samples: int = MAX_SAMPLES, max_in_parts: int = MAX_SAMPLES_IN_PARTS
+    source: Source,
+    *,
+    max_samples: int = MAX_SAMPLES,
+    max_in_parts: int = MAX_SAMPLES_IN_PARTS,
+    series: int | None = None,
 ) -> Iterator[LazyImage]:
     """The image, to be read by regions until the exit. A file that does not allow that is decoded at once."""
-    with _inspected(source, max_samples, max_in_parts) as (found, contents):
+    with _inspected(source, max_samples, max_in_parts, series) as (found, contents, label):
         with _explained(found):
             lazy = contents.lazily() if contents.lazily else LazyImage.of(_native(contents.load()))
+            image = label(lazy.image)
         planes = tuple(replace(plane, read=_explained(found)(plane.read)) for plane in lazy.planes)
-        image, read = _labelled(lazy.image, found), _explained(found)(lazy.read)
-        yield replace(lazy, image=image, read=read, planes=planes)
+        yield replace(lazy, image=image, read=_explained(found)(lazy.read), planes=planes)
 
 
 def _native(image: Image) -> Image:
     return replace(image, data=np.require(image.data, image.data.dtype.newbyteorder("="), ["C", "W"]))
 
 
-def _labelled(image: Image, found: Format) -> Image:
-    return replace(image, metadata={**image.metadata, "format": found.name, "dtype": image.data.dtype.name})
+def _labelled(found: Format, contents: Contents, reading: Reading, image: Image) -> Image:
+    labels = present(format=found.name, dtype=image.data.dtype.name, inventory=contents.inventory())
+    return with_world_file(replace(image, metadata={**image.metadata, **labels}), reading)
+
+
+def _open_sibling(stack: ExitStack, path: Path, name: str) -> File | None:
+    """Whatever folders a file names, it is looked for in this one alone."""
+    with suppress(OSError, ValueError):
+        if (other := path.parent / PureWindowsPath(name).name).is_file():
+            return stack.enter_context(other.open("rb"))
+    return None
 
 
 @contextmanager
-def _inspected(source: Source, max_samples: int, max_in_parts: int = 0) -> Iterator[tuple[Format, Contents]]:
+def _inspected(
+    source: Source, max_samples: int, max_in_parts: int, series: int | None
+) -> Iterator[tuple[Format, Contents, Callable[[Image], Image]]]:
+    """The last of the three adds to an image what is known of its file."""
+    if series is not None and (isinstance(series, bool) or not isinstance(series, Integral) or series < 0):
+        raise InvalidParameterError(f"series is {str(series)[:40]!r}, but must be a whole number from 0 up.")
     with ExitStack() as stack:
-        if isinstance(source, str | os.PathLike) and is_zarr_folder(folder := Path(source)):
+        path = Path(source) if isinstance(source, str | os.PathLike) else None
+        if path and is_zarr_folder(path):
             found, most = FORMATS["zarr"], max(max_samples, max_in_parts)
-            inspect = partial(cast(Any, found.codec()).inspect_folder, folder)
+            inspect = partial(cast(Any, found.codec()).inspect_folder, path)
         else:
             file = stack.enter_context(opened(source))
             found = sniff(file)
             density = _MOST_SAMPLES_A_BYTE_OF_A_CLIP if found.is_clip else _MOST_SAMPLES_A_BYTE
-            plausible = min(max_in_parts, density * file_size(file))
-            most, inspect = (
-                max(max_samples, plausible * found.in_regions),
-                partial(found.codec().inspect, file),
-            )
+            most = max(max_samples, min(max_in_parts, density * file_size(file)) * found.reads_regions)
+            inspect = partial(found.codec().inspect, file)
+        reading = Reading(most, series)
+        if path:
+            reading = replace(reading, name=path.name, sibling=partial(_open_sibling, stack, path))
+        if not found.holds("series"):
+            reading.pick(found.title, [""])
         with _explained(found):
-            contents = inspect(most)
+            contents = inspect(reading)
         if min(contents.shape) < 1:
             raise DamagedFileError(
                 f"The {found.title} file holds no samples: its size is {describe_shape(contents.shape)}."
             )
         check_size(contents.shape, most if contents.lazily else max_samples)
-        yield found, contents
+        yield found, contents, partial(_labelled, found, contents, reading)
 
 
 @contextmanager
@@ -168,8 +209,7 @@ def _explained(found: Format) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, EOFError) or _RAN_OUT.search(str(error)):
             raise cut_off(found.title) from error
-        # Some messages quote the file object, and with it a path on the server.
-        detail = re.sub(r"<.*>|'/[^']*'", "", " ".join(str(error).split()))[:200] or type(error).__name__
         raise DamagedFileError(
-            f"The {found.title} file is damaged and cannot be decoded ({detail}). Export it again."
+            f"The {found.title} file is damaged and cannot be decoded ({plain_words(error)}). "
+            "Export it again."
         ) from error

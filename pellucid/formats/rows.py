@@ -3,7 +3,7 @@
 import json
 
 from pellucid.errors import InvalidParameterError, UnsupportedFormatError
-from pellucid.formats.contents import Contents, File
+from pellucid.formats.contents import Contents, File, Reading
 from pellucid.image import Image
 
 #: The kinds of `Output` that have no positions.
@@ -17,7 +17,7 @@ def check_tabular(name: str, kind: str) -> None:
         )
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     raise UnsupportedFormatError("JSON is not read as an image. Save the array as .npy or TIFF.")
 
 

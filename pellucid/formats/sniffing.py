@@ -10,11 +10,20 @@ from pathlib import Path
 
 from pellucid.errors import EmptyFileError, UnsupportedFormatError
 from pellucid.formats.contents import File, cut_off
+from pellucid.formats.ifd import Structure
 from pellucid.formats.table import FORMATS, Format
 
 _HEAD_BYTES = 4096
 _PNG = b"\x89PNG\r\n\x1a\n"
 _NIFTI = rb".{344}n\+1\0|.{4}n\+2\0"
+_FITS = rb"SIMPLE  ="
+_MGH = rb"\0\0\0\x01(\0...){4}\0\0\0[\0\x01\x03\x04\x0a]"
+_GZIPPED = {"nifti-gz": _NIFTI, "fits": _FITS, "mgz": _MGH}
+# These may look like TIFF or MP4 otherwise.
+_RAW = (
+    rb"II\*\0....CR\x02|....ftypcrx |FUJIFILMCCD|IIR[OS]|MMOR|IIU\0|II\x1a\0\0\0HEAPCCDR|\0MRM|II\*\0....IIII"
+)
+_PHOTOMETRIC, _SUB_DIRECTORIES, _DNG_VERSION, _MOSAIC = 262, 330, 50706, 32803
 
 # DICOM comes first, because its preamble may be a TIFF header.
 _SIGNATURES = {
@@ -31,6 +40,20 @@ _SIGNATURES = {
     "npy": rb"\x93NUMPY",
     "nifti": _NIFTI,
     "mrc": rb".{208}MAP[ \0]",
+    "fits": _FITS,
+    "nrrd": rb"NRRD000\d",
+    "mgh": _MGH,
+    "exr": rb"v/1\x01",
+    "jxl": rb"\xff\x0a|\0\0\0\x0cJXL ",
+    "hdr": rb"#\?(RADIANCE|RGBE)",
+    "dpx": rb"SDPX|XPDS",
+    "czi": rb"ZISRAWFILE",
+    "nd2": rb"\xda\xce\xbe\x0a",
+    "lif": rb"p\0\0\0....\*....<\0L\0M\0S\0",
+    "mxf": rb"\x06\x0e\x2b\x34\x02\x05\x01\x01\x0d\x01\x02",
+    "dv": rb"\x1f\x07\0[\x3f\xbf]",
+    "wmv": rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11",
+    "flv": rb"FLV\x01",
     "zip": rb"PK\x03\x04|PK\x05\x06",
     "webm": rb"\x1a\x45\xdf\xa3.{0,48}webm",
     "mkv": rb"\x1a\x45\xdf\xa3",
@@ -50,13 +73,9 @@ _STRANGERS = {
     rb"(?i)\s*(<\?xml.*)?<svg": "an SVG drawing",
     rb"(?i)\s*<(!doctype html|html)": "an HTML page",
     rb"8BPS": "a Photoshop document",
-    rb"\xff\x0a|\0\0\0\x0cJXL ": "a JPEG XL image",
-    rb"v/1\x01": "an OpenEXR image",
-    rb"SIMPLE  =": "a FITS file",
     rb"\x89HDF": "an HDF5 file",
     rb".{344}ni1\0": "the header of a NIfTI pair, without its samples",
-    rb"\x1f\x8b": "gzipped, and not NIfTI inside",
-    rb"II\*\0....CR|....ftypcrx |FUJIFILMCCD|IIRO|IIU\0": "a camera's raw file",
+    rb"\x1f\x8b": "gzipped, and not NIfTI, FITS or MGH inside",
     rb"[\t\n\r\x20-\x7e\x80-\xf4]+\Z": "text, not an image",
 }
 
@@ -69,6 +88,8 @@ def sniff(file: File) -> Format:
     if not head:
         raise EmptyFileError("The file is empty: it has 0 bytes. Check its path, or send it again.")
     name = _name(head)
+    if name == "tiff":
+        return FORMATS[_kind_of_tiff(file)]
     if name is not None:
         return FORMATS["zarr" if name == "zip" and _holds_zarr(file) else name]
     if _PNG.startswith(head):
@@ -88,6 +109,21 @@ def is_zarr_folder(path: Path) -> bool:
     return any(os.path.isfile(path / name) for name in ("zarr.json", ".zgroup", ".zarray"))  # noqa: PTH113
 
 
+def _kind_of_tiff(file: File) -> str:
+    """A camera's raw file shows a small picture first, and has its mosaic in another directory."""
+    try:
+        structure = Structure.of(file)
+        if _DNG_VERSION in structure.codes(structure.first):
+            return "dng"
+        offsets = [structure.first, *structure.numbers(structure.first, _SUB_DIRECTORIES)[:8]]
+        is_raw = any(structure.numbers(int(offset), _PHOTOMETRIC) == [_MOSAIC] for offset in offsets)
+    except (EOFError, LookupError, ValueError, OverflowError):  # Its reader says why.
+        is_raw = False
+    finally:
+        file.seek(0)
+    return "raw" if is_raw else "tiff"
+
+
 def _holds_zarr(file: File) -> bool:
     try:
         with zipfile.ZipFile(file) as archive:
@@ -103,8 +139,8 @@ def _starts(pattern: bytes, head: bytes) -> bool:
 
 
 def _name(head: bytes) -> str | None:
-    if _starts(rb"II\*\0....CR\x02|....ftypcrx ", head):
-        return None
+    if _starts(_RAW, head):
+        return "raw"
     if head[4:8] == b"ftyp":
         brands = head[8 : int.from_bytes(head[:4])]
         if re.search(rb"avi[fs]", brands):
@@ -112,7 +148,8 @@ def _name(head: bytes) -> str | None:
         if re.search(rb"he[iv][cxms]|m[is]f1", brands):
             return "heic"
     if head.startswith(b"\x1f\x8b"):
-        return "nifti-gz" if _starts(_NIFTI, _unzipped(head)) else None
+        inside = _unzipped(head)
+        return next((name for name, mark in _GZIPPED.items() if _starts(mark, inside)), None)
     found = next((name for name, mark in _SIGNATURES.items() if _starts(mark, head)), None)
     return found or ("dicom" if _starts(_BARE_DICOM, head) else None)
 

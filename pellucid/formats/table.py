@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Protocol, cast
 
 from pellucid.errors import InvalidParameterError, MissingExtraError, describe_unknown
-from pellucid.formats.contents import Contents, File
+from pellucid.formats.contents import Contents, File, Reading
 from pellucid.formats.lazy import LazyImage
 from pellucid.image import Image
 
@@ -16,7 +16,7 @@ from pellucid.image import Image
 class Codec(Protocol):
     """A format's module."""
 
-    def inspect(self, file: File, max_samples: int) -> Contents:
+    def inspect(self, file: File, reading: Reading) -> Contents:
         """Read the header, decoding no samples."""
 
     def write(self, image: Image, file: File) -> list[str]:
@@ -48,6 +48,8 @@ class Format:
     features: str = ""
     #: The greatest width or height.
     longest_side: int = 2**31 - 1
+    #: For one that is only read: the name of the format that its results get, and their suffix.
+    written_as: tuple[str, str] | None = None
 
     @property
     def suffix(self) -> str:
@@ -66,6 +68,10 @@ class Format:
         """Whether it can be written without holding all samples."""
         return self.module in ("tiff", "npy", "nifti", "mrc", "ome_zarr", "video")
 
+    @property
+    def reads_regions(self) -> bool:
+        return self.in_regions or self.module.startswith("microscopes")
+
     def holds(self, feature: str) -> bool:
         return feature in self.features.split()
 
@@ -77,35 +83,50 @@ class Format:
                 f"{self.title} files need the {extra!r} extra: pip install 'pellucid[{extra}]'."
             )
 
+    def require_writable(self) -> None:
+        self.require()
+        if self.written_as:
+            raise InvalidParameterError(
+                f"{self.title} files are only read. Write {self.written_as[0]}, under a name that ends in "
+                f"{self.written_as[1]}."
+            )
+
     def codec(self) -> Codec:
         self.require()
         return cast(Codec, import_module(f"pellucid.formats.{self.module}"))
 
 
 def _video(name: str, title: str, media_type: str, *suffixes: str, features: str = "sound text") -> Format:
-    features += " durations cicp resolution"
+    features += " durations cicp resolution quality"
     return Format(
         name, title, media_type, suffixes, "video", ("video", "av"), (8,), 1, False, features, 16384
     )
 
 
+def _microscope(name: str, title: str, package: str) -> Format:
+    own = Format(name, title, "application/octet-stream", (f".{name}",), f"microscopes.{name}")
+    return replace(own, needs=("microscopy", package), features="series", written_as=("tiff", ".ome.tif"))
+
+
+_RAW_SUFFIXES = ".nef .nrw .cr2 .cr3 .crw .arw .sr2 .raf .orf .rw2 .pef .srw .3fr .iiq .mrw .erf .kdc"
 _PHOTO = "icc exif xmp"
 # fmt: off
 _DECLARED = (
     Format("png", "PNG", "image/png", (".png", ".apng"), "png", depths=(1, 8, 16), stack_axes=1,
            features=f"{_PHOTO} alpha resolution durations text cicp png chunks"),
     Format("jpeg", "JPEG", "image/jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), "jpeg", depths=(8,),
-           features=f"{_PHOTO} cmyk resolution photoshop comment", longest_side=65500),
+           features=f"{_PHOTO} cmyk resolution photoshop comment motion quality", longest_side=65500),
     Format("tiff", "TIFF", "image/tiff", (".tif", ".tiff", ".btf"), "tiff", stack_axes=2, bands=True,
            features=f"{_PHOTO} alpha premultiplied cmyk lab inverted resolution iptc photoshop spacing "
-           "nodata valid geotiff gdal imagej ome lut notes tiff_tags complex"),
+           "nodata valid geotiff gdal imagej ome lut notes tiff_tags complex "
+           "channel_names instrument series quality"),
     Format("webp", "WebP", "image/webp", (".webp",), "webp", depths=(8,), stack_axes=1,
-           features=f"{_PHOTO} alpha durations only_colour", longest_side=16383),
+           features=f"{_PHOTO} alpha durations only_colour quality", longest_side=16383),
     Format("gif", "GIF", "image/gif", (".gif",), "gif", depths=(8,), stack_axes=1,
            features="alpha durations comment", longest_side=65535),
     Format("bmp", "BMP", "image/bmp", (".bmp",), "bmp", depths=(1, 8), features="alpha resolution icc"),
     Format("avif", "AVIF", "image/avif", (".avif", ".avifs"), "avif", depths=(8, 10), stack_axes=1,
-           features=f"{_PHOTO} alpha durations cicp", longest_side=32768),
+           features=f"{_PHOTO} alpha durations cicp quality", longest_side=32768),
     Format("jpeg2000", "JPEG 2000", "image/jp2", (".jp2", ".j2k", ".j2c", ".jpx", ".jpf"), "jpeg2000",
            depths=(8, 12, 16), features=f"{_PHOTO} alpha signed cmyk resolution jpeg2000"),
     Format("pnm", "PNM", "image/x-portable-anymap", (".pnm", ".pgm", ".ppm", ".pbm"), "pnm",
@@ -114,19 +135,44 @@ _DECLARED = (
     Format("npy", "NumPy", "application/x-npy", (".npy",), "npy", stack_axes=2, bands=True,
            features="complex"),
     Format("heic", "HEIC", "image/heic", (".heic", ".heif", ".hif"), "heic", ("heif", "pillow_heif"),
-           depths=(8, 10), stack_axes=1, features=f"{_PHOTO} alpha premultiplied cicp", longest_side=16384),
+           depths=(8, 10), stack_axes=1, longest_side=16384,
+           features=f"{_PHOTO} alpha premultiplied cicp heic_clip series quality"),
     Format("nifti", "NIfTI", "application/x-nifti", (".nii",), "nifti", ("medical", "nibabel"),
-           stack_axes=2, bands=True, features="spacing nifti"),
+           stack_axes=2, bands=True, features="spacing affine nifti maps"),
     Format("nifti-gz", "NIfTI", "application/gzip", (".nii.gz",), "nifti", ("medical", "nibabel"),
-           stack_axes=2, bands=True, features="spacing nifti"),
+           stack_axes=2, bands=True, features="spacing affine nifti maps"),
     Format("dicom", "DICOM", "application/dicom", (".dcm", ".dicom"), "dicom", ("medical", "pydicom"),
-           depths=(8, 16), stack_axes=1, features="spacing durations icc inverted signed dicom",
-           longest_side=65535),
+           depths=(8, 16), stack_axes=1, longest_side=65535,
+           features="spacing affine durations icc inverted signed dicom series quality"),
     Format("mrc", "MRC", "application/x-mrc", (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali"), "mrc",
            ("mrc", "mrcfile"), stack_axes=2, bands=True, features="spacing mrc complex"),
     Format("zarr", "OME-Zarr", "application/zip", (".ome.zarr.zip", ".zarr.zip", ".ozx", ".zarr"), "ome_zarr",
-           ("zarr", "zarr"), stack_axes=2, bands=True, features="spacing zarr channel_names complex"),
-    Format("zip", "zip", "application/zip", (".zip",), "archive", stack_axes=2, bands=True),
+           ("zarr", "zarr"), stack_axes=2, bands=True, features="spacing zarr channel_names complex series"),
+    Format("zip", "zip", "application/zip", (".zip",), "archive", stack_axes=2, bands=True,
+           features="series quality"),
+    Format("fits", "FITS", "application/fits", (".fits", ".fit", ".fts", ".fits.fz", ".fits.gz", ".fz"),
+           "fits", ("fits", "astropy"), stack_axes=2, bands=True, features="nodata fits series maps"),
+    Format("nrrd", "NRRD", "application/x-nrrd", (".nrrd",), "nrrd", ("medical", "nrrd"),
+           stack_axes=2, bands=True, features="spacing affine nrrd maps"),
+    Format("mgh", "MGH", "application/x-mgh", (".mgh",), "mgh", ("medical", "nibabel"),
+           stack_axes=2, bands=True, features="spacing affine mgh maps"),
+    Format("mgz", "MGZ", "application/x-mgz", (".mgz",), "mgh", ("medical", "nibabel"),
+           stack_axes=2, bands=True, features="spacing affine mgh maps"),
+    Format("exr", "OpenEXR", "image/x-exr", (".exr",), "exr", ("exr", "OpenEXR"), bands=True,
+           features="alpha premultiplied exr channel_names series"),
+    Format("jxl", "JPEG XL", "image/jxl", (".jxl",), "jpegxl", depths=(8, 10, 12, 16), stack_axes=1,
+           features="exif xmp alpha quality"),
+    Format("hdr", "Radiance HDR", "image/vnd.radiance", (".hdr", ".pic"), "radiance",
+           features="radiance only_colour"),
+    Format("dpx", "DPX", "image/x-dpx", (".dpx",), "dpx", ("video", "av"), depths=(8, 10, 12, 16),
+           features="alpha dpx"),
+    Format("dng", "DNG", "image/x-adobe-dng", (".dng",), "raw.dng", depths=(16,),
+           features="exif xmp dng"),
+    Format("raw", "camera raw", "application/octet-stream", (*_RAW_SUFFIXES.split(),), "raw.cameras",
+           ("raw", "rawpy"), written_as=("dng", ".dng")),
+    _microscope("czi", "CZI", "czifile"),
+    _microscope("nd2", "ND2", "nd2"),
+    _microscope("lif", "LIF", "liffile"),
     _video("mp4", "MP4", "video/mp4", ".mp4", ".m4v"),
     _video("mov", "QuickTime", "video/quicktime", ".mov"),
     _video("mkv", "Matroska", "video/x-matroska", ".mkv"),
@@ -134,6 +180,10 @@ _DECLARED = (
     _video("avi", "AVI", "video/x-msvideo", ".avi"),
     _video("mpegts", "MPEG-TS", "video/mp2t", ".ts", ".mts", ".m2ts"),
     _video("mpeg", "MPEG", "video/mpeg", ".mpg", ".mpeg", ".vob"),
+    _video("mxf", "MXF", "application/mxf", ".mxf"),
+    _video("dv", "DV", "video/dv", ".dv", ".dif", features="sound"),
+    _video("wmv", "WMV", "video/x-ms-wmv", ".wmv", ".asf"),
+    _video("flv", "FLV", "video/x-flv", ".flv"),
     _video("y4m", "Y4M", "video/x-yuv4mpeg", ".y4m", features=""),
     _video("h264", "H.264", "video/h264", ".h264", ".264", features=""),
 )
@@ -163,3 +213,9 @@ def format_for_path(path: str | os.PathLike[str]) -> Format | None:
 def remains_clip(given: str, target: Format | None) -> bool:
     """Whether a file of the `given` format is a clip, and is written as one. None is its own format."""
     return FORMATS[given].is_clip and (target is None or target.is_clip)
+
+
+def format_written_for(given: str) -> Format:
+    """The format that the results of a file in the `given` one get."""
+    own = FORMATS[given]
+    return FORMATS[own.written_as[0]] if own.written_as else own

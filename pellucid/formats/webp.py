@@ -8,18 +8,31 @@ import numpy as np
 from PIL.Image import fromarray
 from PIL.WebPImagePlugin import WebPImageFile
 
-from pellucid.formats.contents import Array, Contents, File, check_size, picture_layout, read_all
+from pellucid.formats.contents import (
+    Array,
+    Contents,
+    File,
+    Inventory,
+    Reading,
+    check_size,
+    picture_layout,
+    quoted,
+    read_all,
+)
 from pellucid.formats.pictures import durations_of, orientation_in, picture, upright_sides, whole_ticks
+from pellucid.formats.quality import choose_quality
 from pellucid.formats.samples import as_frames
 from pellucid.image import Image
 
-# Lossy WebP always halves the chroma, so the finest quantiser is the least that keeps the work.
+# For what is no result. Lossy WebP always halves the chroma, which is loss enough.
 _QUALITY = 100
 # Beyond this effort, lossless files shrink by a per cent or two and take several times as long.
 _LOSSLESS_EFFORT = {"quality": 25, "method": 2}
 _FLAGS = {"icc": 0x20, "alpha": 0x10, "exif": 0x08, "xmp": 0x04, "animation": 0x02}
 _FRAME_HEADER_BYTES = 16
 _REPLACE_CANVAS = b"\x02"
+# A canvas may be this many times what its frames reach, or have this many pixels in all its frames.
+_EMPTIEST_CANVAS, _SMALL_ANIMATION = 16, 1 << 24
 
 
 def _split(data: bytes, position: int) -> Iterator[tuple[bytes, bytes]]:
@@ -47,7 +60,7 @@ def _canvas(named: dict[bytes, bytes]) -> tuple[int, int, bool]:
     return _number(named[b"VP8 "][8:10]) & 0x3FFF, _number(named[b"VP8 "][6:8]) & 0x3FFF, False
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     data = read_all(file)
     end = 8 + _number(data[4:8])
     if len(data) < end:
@@ -57,7 +70,8 @@ def inspect(file: File, max_samples: int) -> Contents:
     height, width, has_alpha = _canvas(named)
     sides = upright_sides(height, width, orientation_in(named.get(b"EXIF")))
     shape, axes = picture_layout(len(frames) or 1, *sides, 3 + has_alpha)
-    check_size(shape, max_samples)
+    check_size(shape, reading.max_samples)
+    _check_canvas(named, frames, height, width)
     coded = [*named, *(kind for frame in frames for kind, _ in _split(frame, _FRAME_HEADER_BYTES))]
 
     def load() -> Image:
@@ -76,7 +90,27 @@ def inspect(file: File, max_samples: int) -> Contents:
             lossy=b"VP8 " in coded,
         )
 
-    return Contents(shape, np.uint8, axes, load)
+    return Contents(shape, np.uint8, axes, load, inventory=lambda: _inventory(named))
+
+
+def _check_canvas(named: dict[bytes, bytes], frames: list[bytes], height: int, width: int) -> None:
+    """The decoder fills whatever canvas is declared before it looks at a frame."""
+    if not frames:
+        if _canvas({kind: body for kind, body in named.items() if kind != b"VP8X"})[:2] != (height, width):
+            raise ValueError("its picture is not of the size that it declares")
+        return
+    bottom, right = (
+        max(2 * _number(each[at : at + 3]) + _number(each[at + 6 : at + 9]) + 1 for each in frames)
+        for at in (3, 0)
+    )
+    if len(frames) * height * width > max(_EMPTIEST_CANVAS * len(frames) * bottom * right, _SMALL_ANIMATION):
+        raise ValueError(f"its frames reach {bottom} x {right} on a canvas of {height} x {width}")
+
+
+def _inventory(named: dict[bytes, bytes]) -> Inventory:
+    keys = {b"ICCP": "icc", b"EXIF": "exif", b"XMP ": "xmp"}
+    others = named.keys() - {b"VP8X", b"VP8 ", b"VP8L", b"ALPH", b"ANIM", b"ANMF"}
+    return {f"the chunk {quoted(kind)}": keys.get(kind, "") for kind in sorted(others)}
 
 
 def write(image: Image, file: File) -> list[str]:
@@ -90,8 +124,11 @@ def write(image: Image, file: File) -> list[str]:
         parts.append(_chunk(b"ICCP", metadata["icc"]))
     if count > 1:
         parts.append(_chunk(b"ANIM", struct.pack("<IH", 0, min(metadata.get("loop", 0), 65535))))
+    quality = (
+        choose_quality(image, _recoded, _QUALITY) if metadata.get("lossy") or "quality" in metadata else None
+    )
     for frame, duration in zip(frames, whole_ticks(durations_of(image), 1), strict=True):
-        coded = _coded(frame, bool(metadata.get("lossy")))
+        coded = _coded(frame, quality)
         header = bytes(6) + size + min(duration, 2**24 - 1).to_bytes(3, "little") + _REPLACE_CANVAS
         parts.append(_chunk(b"ANMF", header + coded) if count > 1 else coded)
     parts += [
@@ -101,9 +138,21 @@ def write(image: Image, file: File) -> list[str]:
     return []
 
 
-def _coded(frame: Array, is_lossy: bool) -> bytes:
+def _still(frame: Array, quality: int | None) -> bytes:
     still = io.BytesIO()
-    options = {"quality": _QUALITY} if is_lossy else {"lossless": True, **_LOSSLESS_EFFORT}
+    options = {"quality": quality} if quality else {"lossless": True, **_LOSSLESS_EFFORT}
     # Lossy coding would smear hidden colour into its neighbours, so there it may be replaced.
-    fromarray(frame).save(still, "WEBP", exact=not is_lossy, **options)
-    return b"".join(_chunk(kind, body) for kind, body in _split(still.getvalue(), 12) if kind != b"VP8X")
+    fromarray(frame).save(still, "WEBP", exact=not quality, **options)
+    return still.getvalue()
+
+
+def _coded(frame: Array, quality: int | None) -> bytes:
+    return b"".join(
+        _chunk(kind, body) for kind, body in _split(_still(frame, quality), 12) if kind != b"VP8X"
+    )
+
+
+def _recoded(samples: Array, quality: int) -> Array:
+    """Alpha is never lossy."""
+    colour = np.asarray(WebPImageFile(io.BytesIO(_still(samples[..., :3], quality))))
+    return np.dstack([colour, samples[..., 3:]])

@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -12,14 +13,33 @@ from typing import Any, cast
 from numpy.typing import ArrayLike
 
 from pellucid.errors import InvalidInputError, InvalidParameterError, PellucidError
-from pellucid.formats.contents import File
+from pellucid.formats.audit import audit
+from pellucid.formats.contents import File, present
+from pellucid.formats.failures import plain_words
 from pellucid.formats.fitting import fit, stripped
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.outputs import as_image, default_format, output_image
+from pellucid.formats.quality import BEST, check_quality
 from pellucid.formats.sniffing import is_zarr_folder
-from pellucid.formats.table import FORMATS, Format, find_format, format_for_path
+from pellucid.formats.table import FORMATS, Format, find_format, format_for_path, format_written_for
 from pellucid.image import Image
 from pellucid.result import Result
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """How to write, whatever the format."""
+
+    strip_metadata: bool = False
+    quality: int | None = None
+
+    def __post_init__(self) -> None:
+        check_quality(self.quality)
+
+    def for_named(self, format: str | None) -> "Encoding":
+        """A TIFF that is asked for by that name is exact, even if the input was JPEG-coded."""
+        is_tiff = bool(format) and find_format(str(format)).name == "tiff"
+        return replace(self, quality=self.quality or BEST) if is_tiff else self
 
 
 @dataclass(frozen=True)
@@ -33,6 +53,8 @@ class Encoded:
     suffix: str
     #: What the format could not hold.
     warnings: tuple[str, ...]
+    #: Whether the input was coded with loss, which a file of its format then may be too.
+    from_lossy: bool = False
 
 
 def write(
@@ -42,6 +64,7 @@ def write(
     output: str | None = None,
     format: str | None = None,
     strip_metadata: bool = False,
+    quality: int | None = None,
 ) -> list[str]:
     """Write a file, carrying over the metadata. It appears whole or not at all.
 
@@ -58,27 +81,41 @@ def write(
     strip_metadata
         Leave out what can say who, when and where: EXIF, XMP, text fields and georeferencing.
         The colour profile, spacing and timing stay.
+    quality
+        From 1 to 100, for a format that codes with loss. By default a result gets the lowest that costs
+        under 0.2 dB of what was gained.
 
     Returns
     -------
     Warnings that name whatever the format could not hold.
     """
-    target = target_of(path, format)
+    encoding = Encoding(strip_metadata, quality).for_named(format)
+    return write_output(image_or_result, output, Path(path), target_of(path, format), encoding)
+
+
+def write_output(
+    image_or_result: Image | Result | ArrayLike,
+    output: str | None,
+    path: Path,
+    target: Format,
+    encoding: Encoding,
+) -> list[str]:
     if isinstance(image_or_result, Result):
         name = output or next(iter(image_or_result.outputs), "image")
         image, warnings = output_image(image_or_result, name, None, target)
     else:
         image, warnings = as_image(image_or_result, target), []
-    return warnings + write_to_path(image, Path(path), target, strip_metadata)
+    return warnings + write_to_path(image, path, target, encoding)
 
 
 def target_of(path: str | os.PathLike[str], format: str | None) -> Format:
     target = find_format(format) if format else format_for_path(path)
     if target is None:
-        suffixes = ", ".join(entry.suffix for entry in FORMATS.values())
+        suffixes = ", ".join(entry.suffix for entry in FORMATS.values() if not entry.written_as)
         raise InvalidParameterError(
             f"The name {Path(path).name[:80]!r} tells no format. Give format, or end it in one of {suffixes}."
         )
+    target.require_writable()
     return target
 
 
@@ -87,18 +124,18 @@ def is_folder_name(path: Path, target: Format | None) -> bool:
 
 
 def write_to_path(
-    image: Image, path: Path, target: Format, strip_metadata: bool, lazy: LazyImage | None = None
+    image: Image, path: Path, target: Format, encoding: Encoding, lazy: LazyImage | None = None
 ) -> list[str]:
     """As `write_image`, whole or not at all."""
     # The name tells some layouts apart: a bare JPEG 2000 codestream, and OME-TIFF.
     image = replace(image, metadata={**image.metadata, "suffix": "".join(path.suffixes[-2:]).lower()})
     if is_folder_name(path, target):
-        image, warnings = fit(stripped(image) if strip_metadata else image, target)
+        image, warnings = fit(stripped(image) if encoding.strip_metadata else image, target)
         with replacing_folder(path) as folder:
             samples = replace(lazy, image=image) if lazy else LazyImage.of(image)
             return warnings + list(cast(Any, target.codec()).write_folder(samples, folder))
     with replacing(path) as file:
-        return write_image(image, file, target, strip_metadata, lazy)
+        return write_image(image, file, target, encoding, lazy)
 
 
 def encode(
@@ -108,47 +145,74 @@ def encode(
     *,
     format: str | None = None,
     strip_metadata: bool = False,
+    quality: int | None = None,
     kind: str | None = None,
 ) -> Encoded:
     """Write one of a result's outputs to an empty, seekable binary file.
 
     By default `image` gets the input's format, and a map float32 TIFF, or NIfTI where the input was.
-    `npy` and `tiff` are always exact. `kind` is the output's `Output.kind`; left out, it is told from
-    the name and dtype.
+    The formats `npy` and `tiff` are exact, unless `quality` is given. `kind` is the output's `Output.kind`;
+    left out, it is told from the name and dtype.
     """
     target = find_format(format) if format else default_format(result, name, kind)
     image, warnings = output_image(result, name, kind, target)
-    warnings += write_image(image, file, target, strip_metadata)
+    warnings += write_image(image, file, target, Encoding(strip_metadata, quality).for_named(format))
     return describe_encoded(image, target, warnings)
 
 
 def describe_encoded(image: Image, target: Format, warnings: list[str]) -> Encoded:
-    suffix = image.metadata.get("suffix") if image.metadata.get("format") == target.name else None
-    return Encoded(target.name, target.media_type, suffix or target.suffix, tuple(warnings))
+    metadata = image.metadata
+    suffix = metadata.get("suffix") if format_written_for(metadata.get("format", "npy")) is target else None
+    return Encoded(
+        target.name, target.media_type, suffix or target.suffix, tuple(warnings), bool(metadata.get("lossy"))
+    )
 
 
 def write_image(
-    image: Image, file: File, target: Format, strip_metadata: bool = False, lazy: LazyImage | None = None
+    image: Image, file: File, target: Format, encoding: Encoding | None = None, lazy: LazyImage | None = None
 ) -> list[str]:
     """Fit an image whose axes are named to `target`, write it, and return the warnings.
 
     With `lazy`, the samples come from there, and the target must hold them as they are.
     """
-    codec = target.codec()
-    image, warnings = fit(stripped(image) if strip_metadata else image, target)
-    image = replace(image, metadata={**image.metadata, "target": target.name})
-    try:
-        return warnings + (
-            codec.write_lazily(replace(lazy, image=image), file) if lazy else codec.write(image, file)
+    target.require_writable()
+    codec, encoding = target.codec(), encoding or Encoding()
+    fitted, warnings = fit(stripped(image) if encoding.strip_metadata else image, target)
+    fitted = replace(
+        fitted, metadata={**fitted.metadata, **present(target=target.name, quality=encoding.quality)}
+    )
+    if (encoding.quality or BEST) < BEST and not target.holds("quality"):
+        warnings.append(
+            f"{target.title} has no quality to choose, so the one that was given changed nothing."
         )
+    try:
+        with _readable(file) as written:
+            warnings += (
+                codec.write_lazily(replace(lazy, image=fitted), written)
+                if lazy
+                else codec.write(fitted, written)
+            )
+            return warnings + audit(image, fitted, written, target)
     except (PellucidError, MemoryError):
         raise
     except Exception as error:
         if isinstance(error, OSError) and error.errno is not None:  # The disk's fault, not the encoder's.
             raise
         raise InvalidInputError(
-            f"The data cannot be written as {target.title} ({str(error)[:200]}). Choose tiff or npy."
+            f"The data cannot be written as {target.title} ({plain_words(error)}). Choose tiff or npy."
         ) from error
+
+
+@contextmanager
+def _readable(file: File) -> Iterator[File]:
+    """What was written is looked at again."""
+    if file.readable():
+        yield file
+        return
+    with tempfile.TemporaryFile() as copy:
+        yield copy
+        copy.seek(0)
+        shutil.copyfileobj(copy, file)
 
 
 @contextmanager

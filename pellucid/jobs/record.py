@@ -32,6 +32,7 @@ class StoredFile(BaseModel):
     suffix: str
     format: str
     warnings: list[str] = []
+    from_lossy: bool = False
 
 
 class StoredArray(BaseModel):
@@ -117,7 +118,7 @@ class Record(BaseModel):
     expires: datetime | None = None
     outcome: Json[Outcome] | None = None
     error: Json[Problem] | None = None
-    #: Conversions made so far, by "output.format".
+    #: Conversions made so far, by "output.format", and ".quality" if one was named.
     renditions: dict[str, Json[StoredFile]] = {}
     callback: Literal["pending", "delivered", "failed"] | None = None
     callback_attempts: int = 0

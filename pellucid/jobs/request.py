@@ -38,6 +38,18 @@ class JobRequest(BaseModel):
     format: str | None = Field(
         None, description="The format of the main output. By default the input's.", examples=["png"]
     )
+    quality: int | None = Field(
+        None,
+        ge=1,
+        le=100,
+        description="For a format that codes with loss. By default the lowest that costs under 0.2 dB.",
+    )
+    series: int | None = Field(
+        None,
+        ge=0,
+        lt=2**31,
+        description="Which of several images in the file, from 0. By default the main one.",
+    )
     outputs: list[str] | None = Field(
         None,
         description="The maps to keep beside the main output. Left out, all are kept, unless the input has "

@@ -28,7 +28,9 @@ def store_result(
     """Store a result under names that only this attempt uses. Returns its description and its bytes."""
     first = next(iter(kinds))
     main_blob, arrays_blob = attempt_blobs(job)
-    main = store_encoded(store, job, main_blob, result, first, kinds[first], job.request.format)
+    main = store_encoded(
+        store, job, main_blob, result, first, kinds[first], job.request.format, job.request.quality
+    )
     with scratch_file() as file:
         outputs = {}
         for name, kind in kinds.items():
@@ -53,12 +55,25 @@ def attempt_blobs(job: Record) -> tuple[str, str]:
 
 
 def store_encoded(
-    store: Store, job: Record, blob: str, result: Result, name: str, kind: str, format: str | None
+    store: Store,
+    job: Record,
+    blob: str,
+    result: Result,
+    name: str,
+    kind: str,
+    format: str | None,
+    quality: int | None,
 ) -> StoredFile:
     """Encode one output and store it as a blob."""
     with scratch_file() as file:
         encoded = formats.encode(
-            result, name, file, format=format, strip_metadata=job.request.strip_metadata, kind=kind
+            result,
+            name,
+            file,
+            format=format,
+            strip_metadata=job.request.strip_metadata,
+            quality=quality,
+            kind=kind,
         )
         return StoredFile(blob=blob, size=store.put(job.id, blob, file), **vars(encoded))
 

@@ -27,7 +27,12 @@ def open_work(store: Store, job: Record) -> Iterator[Work]:
     with ExitStack() as stack:
         files = {name: stack.enter_context(store.open_in_place(job.id, name)) for name in job.inputs}
         source = stack.enter_context(
-            read_lazily(files["image"], max_samples=job.max_samples, max_in_parts=job.max_in_parts)
+            read_lazily(
+                files["image"],
+                max_samples=job.max_samples,
+                max_in_parts=job.max_in_parts,
+                series=job.request.series,
+            )
         )
         outputs = kept_outputs(job.request, math.prod(source.shape))
         described = stack.enter_context(

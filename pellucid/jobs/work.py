@@ -30,7 +30,7 @@ def plan(request: JobRequest) -> list[Step]:
     check_steps(steps)
     wanted_outputs(steps, request.outputs)
     if request.format:
-        formats.find_format(request.format).require()
+        formats.find_format(request.format).require_writable()
         check_format(steps[-1].method.outputs[0], formats.find_format(request.format))
     return steps
 
@@ -53,7 +53,7 @@ def load_training(files: Mapping[str, formats.Source], max_samples: int) -> Imag
 
 def load_input(request: JobRequest, files: Mapping[str, formats.Source], max_samples: int) -> Image:
     """Decode the files, and merge them with what the request says about them."""
-    image = formats.read(files["image"], max_samples=max_samples)
+    image = formats.read(files["image"], max_samples=max_samples, series=request.series)
     with open_description(request, files, max_samples) as described:
         return settle(image, **described)
 
@@ -107,3 +107,8 @@ def kept_outputs(request: JobRequest, samples: int) -> list[str] | None:
 
 def main_format(request: JobRequest) -> formats.Format | None:
     return formats.find_format(request.format) if request.format else None
+
+
+def encoding_of(request: JobRequest) -> formats.Encoding:
+    """For the main output."""
+    return formats.Encoding(request.strip_metadata, request.quality).for_named(request.format)

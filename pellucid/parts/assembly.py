@@ -1,5 +1,6 @@
 """The finished parts as whole outputs, to be read by regions and written to files."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ import numpy as np
 
 from pellucid.axes import position_axes, position_shape
 from pellucid.errors import InvalidParameterError, TooLargeError, describe_unknown
-from pellucid.formats import MAX_SAMPLES, Encoded, Format
+from pellucid.formats import MAX_SAMPLES, Encoded, Encoding, Format
 from pellucid.formats.contents import Array, File
 from pellucid.formats.lazy import LazyImage, Region, blank, sides
 from pellucid.formats.outputs import output_image
@@ -22,7 +23,7 @@ from pellucid.image import Image
 from pellucid.parts.geometry import Grid, overlap, relative, without_channels
 from pellucid.parts.open_parts import OpenParts
 from pellucid.parts.plan import Plan
-from pellucid.parts.reports import merged
+from pellucid.parts.reports import merged, pooled_rms
 from pellucid.parts.restoring import array_name
 from pellucid.parts.work import Work
 from pellucid.result import Result
@@ -41,11 +42,14 @@ class Assembly:
         return {name: self._output(name, stored) for name in names}
 
     def outline(self) -> Result:
-        """The result with blank arrays, and a report of only what was asked."""
+        """The result with blank arrays, and a report of what was asked and of the first part's `rms`."""
         steps, source = [step.account({}) for step in self.work.steps], self.work.source.image
         arrays = {name: output.image.data for name, output in self.outputs.items()}
         kinds = {output.name: output.kind for output in self.work.outputs}
-        return Result(arrays, {**steps[-1], "steps": steps, "axes": source.axes}, source=source, kinds=kinds)
+        rms = pooled_rms(itertools.chain(*self._parts.notes(0)["layers"]))
+        return Result(
+            arrays, {**steps[-1], **rms, "steps": steps, "axes": source.axes}, source=source, kinds=kinds
+        )
 
     def report(self) -> dict[str, Any]:
         source, counts = self.work.source.image, self.plan.layers[0].tiles.counts
@@ -64,8 +68,7 @@ class Assembly:
         name: str,
         target: Format,
         destination: Path | File,
-        *,
-        strip_metadata: bool,
+        encoding: Encoding,
         on_read: Callable[[Region], object] = lambda _: None,
     ) -> Encoded:
         """`on_read` is told each region before it is read."""
@@ -77,13 +80,9 @@ class Assembly:
                 outline = replace(outline, outputs={name: lazy.whole()})
             image, warnings = output_image(outline, name, None, target)
             if isinstance(destination, Path):
-                warnings += write_to_path(
-                    image, destination, target, strip_metadata, None if is_whole else lazy
-                )
+                warnings += write_to_path(image, destination, target, encoding, None if is_whole else lazy)
             else:
-                warnings += write_image(
-                    image, destination, target, strip_metadata, None if is_whole else lazy
-                )
+                warnings += write_image(image, destination, target, encoding, None if is_whole else lazy)
         return describe_encoded(image, target, warnings)
 
     def _output(self, name: str, stored: Mapping[str, Any]) -> LazyImage:

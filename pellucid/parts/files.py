@@ -32,11 +32,14 @@ class FileRequest:
     #: The arguments of `settle`.
     description: Mapping[str, Any] = field(default_factory=dict)
     training: Any = None
+    series: int | None = None
 
 
-def header_of(source: Source, axes: str | None, max_samples: int, max_in_parts: int) -> Header:
+def header_of(
+    source: Source, axes: str | None, series: int | None, max_samples: int, max_in_parts: int
+) -> Header:
     """With the axes that were asked for."""
-    header = formats.probe(source, max_samples=max_samples, max_in_parts=max_in_parts)
+    header = formats.probe(source, max_samples=max_samples, max_in_parts=max_in_parts, series=series)
     return replace(header, axes=check_axes(axes or header.axes, header.shape))
 
 
@@ -54,14 +57,17 @@ def restore_file(
 ) -> Iterator[Result | LocalRun]:
     """A run in parts does its work while its outputs are written, which must be before the exit."""
     steps, described = request.steps, request.description
-    header = header_of(source, described.get("axes"), limits.max_samples, limits.max_in_parts)
+    header = header_of(source, described.get("axes"), request.series, limits.max_samples, limits.max_in_parts)
     gaps = any(described.get(name) is not None for name in ("mask", "certainty", "nodata"))
     usual = limits.memory or DEFAULT_BUDGET
     if (budget := size_work(header, steps, request.target, limits, usual, gaps=gaps).budget) is None:
-        image = settle(formats.read(source, max_samples=limits.max_samples), **described)
+        image = settle(
+            formats.read(source, max_samples=limits.max_samples, series=request.series), **described
+        )
         yield run_steps(image, steps, on_progress, request.training)
         return
-    with read_lazily(source, max_samples=limits.max_samples, max_in_parts=limits.max_in_parts) as lazy:
+    most = {"max_samples": limits.max_samples, "max_in_parts": limits.max_in_parts}
+    with read_lazily(source, **most, series=request.series) as lazy:
         work = Work.of(lazy, steps, request.target, request.outputs, **described)
         check_target(work, request.target)
         with run_locally(

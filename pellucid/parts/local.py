@@ -10,7 +10,7 @@ from typing import Any
 
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, TooLargeError
-from pellucid.formats import Encoded, Format, Header
+from pellucid.formats import Encoded, Encoding, Format, Header
 from pellucid.formats.contents import File
 from pellucid.formats.lazy import Region
 from pellucid.formats.outputs import default_format
@@ -43,11 +43,11 @@ class LocalRun:
     def own_format(self, name: str) -> Format:
         return default_format(self._assembly.outline(), name, None)
 
-    def write(self, name: str, target: Format, destination: Path | File, *, strip_metadata: bool) -> Encoded:
+    def write(self, name: str, target: Format, destination: Path | File, encoding: Encoding) -> Encoded:
         self._unwritten.discard(name)
         is_last = not self._unwritten & set(self.names) and goes_in_order(self._work)
         on_read = self._erase_before if is_last else lambda _: None
-        return self._assembly.write(name, target, destination, strip_metadata=strip_metadata, on_read=on_read)
+        return self._assembly.write(name, target, destination, encoding, on_read)
 
     def report(self) -> dict[str, Any]:
         return self._assembly.report()

@@ -21,7 +21,23 @@ def summary_of(report: Mapping[str, Any], cores: Mapping[str, Array], *, in_full
         "faults": [step.get("faults", []) for step in steps],
         "defects": int(np.count_nonzero(cores["mask"])) if "mask" in cores else 0,
         "slices": report.get("slices"),
+        "rms": report.get("rms") and {**report["rms"], "samples": cores["image"].size},
     }
+
+
+def pooled_rms(tiles: Iterable[Report]) -> Report:
+    """The report's `rms` for these tiles together, if they have any."""
+    found = [tile["rms"] for tile in tiles if tile.get("rms")]
+
+    def pooled(name: str) -> float | None:
+        pairs = [(each[name] ** 2, each["samples"]) for each in found if each[name] is not None]
+        return (
+            float(np.sqrt(np.average([pair[0] for pair in pairs], weights=[pair[1] for pair in pairs])))
+            if pairs
+            else None
+        )
+
+    return {"rms": {name: pooled(name) for name in ("change", "error")}} if found else {}
 
 
 def merged(parts: Iterable[Sequence[Sequence[Report]]], *, are_slices: bool) -> Report:
@@ -55,6 +71,7 @@ def merged(parts: Iterable[Sequence[Sequence[Report]]], *, are_slices: bool) -> 
         report["slices"] = [each for tile in tiles if not tile["layer"] for each in tile["slices"] or [{}]]
     return report | {
         **({"chroma": firsts[1]} if 1 in firsts else {}),
+        **pooled_rms(tiles),
         "parts": {"count": len(sigmas), "sigmas": sigmas},
         "warnings": list(dict.fromkeys(warning for tile in tiles for warning in tile["warnings"])),
         "seconds": sum(tile["seconds"] for tile in tiles),

@@ -1,5 +1,6 @@
-"""Restoring a raw frame as the four planes of its colour filter array."""
+"""Restoring a raw frame as the planes of its colour filter array."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,12 @@ from pellucid.errors import InvalidInputError
 
 def find_mosaic(signal: Signal, named: str) -> dict[str, Any] | None:
     """Its account for the report, or None if the signal is no mosaic."""
+    if (
+        named == "auto"
+        and "mosaic" in signal.hints
+        and min(signal.shape[-2:]) >= period_of(signal.hints["mosaic"])
+    ):
+        return {"pattern": signal.hints["mosaic"], "source": "file"}
     if named == "auto":
         return (
             {"pattern": None, "source": "data"}
@@ -28,10 +35,17 @@ def find_mosaic(signal: Signal, named: str) -> dict[str, Any] | None:
     return None if named == "none" else {"pattern": named, "source": "given"}
 
 
-def plane_by_plane(apply: Callable[[Signal], Estimate], signal: Signal) -> Estimate:
+def period_of(pattern: str | None) -> int:
+    """A pattern names the filters of one square, row by row."""
+    return math.isqrt(len(pattern)) if pattern else 2
+
+
+def plane_by_plane(apply: Callable[[Signal], Estimate], signal: Signal, period: int) -> Estimate:
     """The planes are channels of one signal, unless they differ in their certainty."""
-    values = np.concatenate(_planes(signal.values))
-    signal = replace(signal, context=signal.context and signal.context.at_half_size())
+    values = np.concatenate(_planes(signal.values, period))
+    signal = replace(
+        signal, context=signal.context.at_half_size() if signal.context and period == 2 else None
+    )
     if signal.certainty is None:
         whole = apply(replace(signal, values=values, hints={}))
         parts = [_channel(whole, index) for index in range(len(values))]
@@ -42,7 +56,7 @@ def plane_by_plane(apply: Callable[[Signal], Estimate], signal: Signal) -> Estim
             replace(signal, values=values[index, None], certainty=certainty, hints={}).within(
                 f"plane {index}"
             )
-            for index, certainty in enumerate(_planes(signal.certainty))
+            for index, certainty in enumerate(_planes(signal.certainty, period))
         ]
         if not all(plane.weights().any() for plane in planes):
             raise InvalidInputError("Nothing is known of one of the mosaic's planes. Set mosaic to none.")
@@ -66,12 +80,18 @@ def plane_by_plane(apply: Callable[[Signal], Estimate], signal: Signal) -> Estim
     )
 
 
-def _planes(array: NDArray[Any]) -> list[NDArray[Any]]:
-    """A side of odd length gets the last line but one again, which has the right filters."""
-    even = np.pad(
-        array, [(0, 0)] * (array.ndim - 2) + [(0, side % 2) for side in array.shape[-2:]], "reflect"
-    )
-    return [np.ascontiguousarray(even[..., row::2, column::2]) for row, column in np.ndindex(2, 2)]
+def _planes(array: NDArray[Any], period: int) -> list[NDArray[Any]]:
+    """A plane that is a line short gets its last one again."""
+    sides = [-(-side // period) for side in array.shape[-2:]]
+    planes = (array[..., row::period, column::period] for row, column in np.ndindex(period, period))
+    return [
+        np.pad(
+            plane,
+            [(0, 0)] * (plane.ndim - 2) + [(0, lack) for lack in np.subtract(sides, plane.shape[-2:])],
+            "edge",
+        )
+        for plane in planes
+    ]
 
 
 def _channel(whole: Estimate, index: int) -> Estimate:
@@ -88,7 +108,8 @@ def _channel(whole: Estimate, index: int) -> Estimate:
 
 def _woven(planes: Sequence[NDArray[Any]], shape: tuple[int, ...]) -> NDArray[Any]:
     whole = np.empty((*planes[0].shape[:-2], *shape[-2:]), planes[0].dtype)
-    for (row, column), plane in zip(np.ndindex(2, 2), planes, strict=True):
-        target = whole[..., row::2, column::2]
+    period = math.isqrt(len(planes))
+    for (row, column), plane in zip(np.ndindex(period, period), planes, strict=True):
+        target = whole[..., row::period, column::period]
         target[...] = plane[..., : target.shape[-2], : target.shape[-1]]
     return whole

@@ -22,8 +22,9 @@ from pellucid.pipeline.complex_data import as_complex, as_real
 from pellucid.pipeline.delivery import Form, deliver, deliver_measurement
 from pellucid.pipeline.handover import Handover
 from pellucid.pipeline.intake import Intake, take_in
-from pellucid.pipeline.mosaic import find_mosaic, plane_by_plane
+from pellucid.pipeline.mosaic import find_mosaic, period_of, plane_by_plane
 from pellucid.pipeline.slices import measure_slices, slice_by_slice
+from pellucid.pipeline.summary import root_mean_squares
 from pellucid.pipeline.training import Training, settle_training
 from pellucid.registry import find_method
 from pellucid.result import Result
@@ -48,7 +49,9 @@ class Step:
         if (mosaic := find_mosaic(signal, self.params.mosaic)) is None:
             return self.method.function(signal, self.params)
         params = self.params.at_half_size()
-        estimate = plane_by_plane(lambda planes: self.method.function(planes, params), signal)
+        estimate = plane_by_plane(
+            lambda planes: self.method.function(planes, params), signal, period_of(mosaic["pattern"])
+        )
         return replace(estimate, report={**estimate.report, "mosaic": mosaic})
 
     def account(self, findings: Mapping[str, Any]) -> dict[str, Any]:
@@ -121,6 +124,7 @@ def run_steps(
         "axes": image.axes,
         "spacing": None if image.spacing is None else list(image.spacing),
         **({"tolerance": TOLERANCE * intake.signal.units.scale} if restoring else {}),
+        **({"rms": root_mean_squares(intake.image, work.outputs)} if restoring else {}),
         "warnings": work.warnings,
         "seconds": time.perf_counter() - started,
     }

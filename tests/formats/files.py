@@ -13,6 +13,8 @@ from PIL import Image, ImageCms
 import pellucid
 from pellucid import formats
 
+# DV has only its own sizes.
+WRITTEN = [name for name, format in formats.FORMATS.items() if not format.written_as and name != "dv"]
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
 

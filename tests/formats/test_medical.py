@@ -156,7 +156,10 @@ def test_compressed_signed_frames(syntax, encode):
     dataset.file_meta.TransferSyntaxUID = syntax
     data = by_pydicom(dataset)
     assert (read(data).axes, read(data).data.tolist()) == ("ZYX", stored.tolist())
-    assert np.array_equal(dicom_of(rewritten(data)).pixel_array, stored)
+    assert np.array_equal(read(output := rewritten(data)).data, stored)
+    assert dicom_of(output).file_meta.TransferSyntaxUID == syntax
+    if syntax not in (*uid.JPEGTransferSyntaxes, *uid.JPEGLSTransferSyntaxes):  # pydicom lacks their plugins.
+        assert np.array_equal(dicom_of(output).pixel_array, stored)
 
 
 def test_each_frame_of_an_enhanced_file_has_its_own_rescale():
@@ -177,7 +180,12 @@ def test_a_palette_becomes_colour():
             f"{colour}PaletteColorLookupTableData", "OW", (np.arange(256, dtype="<u2") * gain).tobytes()
         )
     output = dicom_of(rewritten(by_pydicom(dataset)))
-    assert np.array_equal(output.pixel_array, ramp(8, 8)[..., None] * [1, 2, 3])
+    assert np.array_equal(read(by_pydicom(dataset)).data, ramp(8, 8)[..., None] * [1, 2, 3])
+    assert (output.PhotometricInterpretation, output.PixelData) == ("PALETTE COLOR", dataset.PixelData)
+    image = read(by_pydicom(dataset))
+    data, warnings = encoded(replace(image, data=image.data * 80 + 1))
+    assert distance(dicom_of(data).pixel_array, image.data * 80 / 257) <= 0.51
+    assert "8 bits" in warnings
 
 
 def test_dicom_without_a_preamble_is_read():
@@ -228,11 +236,6 @@ def test_a_zipped_series_is_a_volume_in_slice_order():
 def test_repeated_positions_are_times_and_gaps_are_told():
     assert read(zipped(slices([1, 3, 1, 3, 1, 3]))).data.shape == (3, 2, 6, 6)
     assert "unevenly" in read(zipped(slices([1, 2, 3, 5]))).metadata["warnings"][0]
-
-
-def test_two_series_are_refused():
-    with pytest.raises(pellucid.InvalidInputError, match="2 DICOM series"):
-        read(zipped({**slices([1, 2]), **slices([3], SeriesInstanceUID="1.2.4")}))
 
 
 def test_samples_that_the_attributes_do_not_describe_become_a_secondary_capture():

@@ -1,6 +1,5 @@
 """Bad input, and the limits."""
 
-import contextlib
 import subprocess
 import sys
 import tempfile
@@ -15,25 +14,24 @@ from pellucid import errors, formats
 from pellucid.formats import table
 from tests.formats.bombs import bombs
 from tests.formats.files import (
+    WRITTEN,
     by_numpy,
     encoded,
-    noisy,
     ramp,
     read,
 )
+from tests.formats.mutations import sample_files
 
 
 @pytest.fixture(scope="module")
 def samples():
-    stack = pellucid.Image(noisy(ramp(3, 32, 32, 3)), "TYXC")
-    return {name: encoded(stack, format=name)[0] for name in formats.FORMATS}
+    return sample_files()
 
 
-# A raw stream has no end to miss: cut, it is a shorter clip.
-BOUNDED = [name for name in formats.FORMATS if name not in ("h264", "mpegts", "mpeg")]
+STREAMS = ("h264", "mpegts", "mpeg", "dv", "flv", "mxf")
 
 
-@pytest.mark.parametrize("format", formats.FORMATS)
+@pytest.mark.parametrize("format", WRITTEN)
 def test_the_format_is_told_from_the_content(format, samples, tmp_path):
     path = tmp_path / "misnamed.png"
     path.write_bytes(samples[format])
@@ -44,22 +42,26 @@ def test_the_format_is_told_from_the_content(format, samples, tmp_path):
 
 
 @pytest.mark.parametrize("share", [0.4, 0.7, 0.95])
-@pytest.mark.parametrize("format", BOUNDED)
-def test_a_cut_off_file_is_told_so(format, share, samples):
-    with pytest.raises(errors.TruncatedFileError, match="cut off"):
-        pellucid.read(samples[format][: int(share * len(samples[format]))])
-
-
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("format", formats.FORMATS)
-def test_damage_gives_an_image_or_a_clear_error(format, samples):
-    rng, outcomes = np.random.default_rng(0), []
-    for _ in range(12):
-        data = np.frombuffer(samples[format], np.uint8).copy()
-        data[rng.integers(min(400, len(data)), size=3)] = rng.integers(256, size=3)
-        with contextlib.suppress(pellucid.InvalidInputError, pellucid.TooLargeError):
-            outcomes.append(pellucid.read(data.tobytes(), max_samples=10**6).data.size)
-    assert all(0 < size <= 10**6 for size in outcomes)
+def test_a_cut_off_file_is_told_so(format, share, samples):
+    # What follows the samples in these is no loss.
+    data = samples[format][
+        : {"fits": 2880 + 3 * 32 * 32 * 3, "mxf": len(samples[format]) * 9 // 10}.get(format)
+    ]
+    try:
+        told = pellucid.read(data[: int(share * len(data))]).metadata["warnings"]
+    except errors.TruncatedFileError as error:
+        told = [str(error)]
+    else:
+        assert format in STREAMS
+    assert "cut off" in told[0]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces a cap on memory.")
+def test_damage_gives_an_image_or_a_clear_error_within_bounds():
+    command = [sys.executable, "-m", "tests.formats.mutations", "40"]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
+    assert ended.returncode == 0, ended.stderr[-3000:]
 
 
 @pytest.mark.parametrize(
@@ -105,7 +107,7 @@ def test_an_absent_extra_is_named(format, extra, samples, monkeypatch):
 
 def test_importing_loads_neither_numba_nor_the_extras():
     code = "import sys, pellucid.formats\n"
-    code += "print({'numba', 'av', 'nibabel', 'pydicom', 'pillow_heif'} & set(sys.modules))"
+    code += "print({'numba', 'av', 'nibabel', 'pydicom', 'pillow_heif', 'astropy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 

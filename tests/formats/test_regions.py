@@ -148,7 +148,7 @@ def test_writing_by_regions_gives_what_writing_the_whole_does(file, suffix, tmp_
     warnings = pellucid.write(pellucid.read(path), whole)
     with read_lazily(path) as lazy:
         image = pellucid.formats.outputs.as_image(lazy.image, target := formats.format_for_path(lazily))
-        assert write_to_path(image, lazily, target, False, lazy) == warnings
+        assert write_to_path(image, lazily, target, formats.Encoding(), lazy) == warnings
     expected, found = pellucid.read(whole), pellucid.read(lazily)
     np.testing.assert_array_equal(found.data, expected.data, strict=True)
     assert (found.axes, found.spacing) == (expected.axes, expected.spacing)
@@ -193,7 +193,8 @@ def test_ome_zarr_keeps_axes_spacing_and_names_and_gets_a_new_pyramid(version, t
     assert coarse["coordinateTransformations"][0]["scale"] == [250, 1, 2, 1, 1]
     means = image.data.reshape(3, 2, 5, 35, 2, 45, 2).mean(axis=(4, 6))
     np.testing.assert_allclose(group[coarse["path"]][:], means, atol=0.5)
-    assert "the channels' names" in pellucid.write(image, tmp_path / "out.tif")[0]
+    pellucid.write(image, tmp_path / "out.tif")
+    assert pellucid.read(tmp_path / "out.tif").metadata["channel_names"] == image.metadata["channel_names"]
 
 
 def test_a_zarr_cannot_have_itself_unpickled(tmp_path):

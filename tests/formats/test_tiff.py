@@ -151,12 +151,6 @@ def test_ome_channels_in_colour_come_back():
     assert np.array_equal(tiff_of(rewritten(data)).asarray(), samples)
 
 
-def test_one_of_a_set_of_ome_files_is_refused():
-    data = by_tifffile(ramp(2, 8, 8), ome=True, metadata={"axes": "ZYX"}).replace(b'SizeZ="2"', b'SizeZ="4"')
-    with pytest.raises(pellucid.InvalidInputError, match="lacks some of the planes"):
-        read(data)
-
-
 def test_geotiff_overviews_are_no_frames_and_maps_are_georeferenced():
     samples = noisy(np.full((32, 32), 0, np.int16), 2) * 2 + 1
     samples[:5] = 0
@@ -193,12 +187,6 @@ def test_a_mask_page_marks_samples_and_comes_back():
 def test_a_thumbnail_is_no_frame_even_when_it_comes_first():
     assert read(pages((ramp(4, 4), {"subfiletype": 1}), (ramp(16, 16), {}))).data.shape == (16, 16)
     assert read(pages((ramp(400, 400), {}), (ramp(100, 100), {}))).data.shape == (400, 400)
-
-
-@pytest.mark.parametrize("side", [8, 9, 32])
-def test_pages_of_different_sizes_are_told_so(side):
-    with pytest.raises(pellucid.InvalidInputError, match=f"different sizes.*16 x 16.*{side} x {side}"):
-        read(pages((ramp(16, 16), {}), (ramp(side, side), {})))
 
 
 def test_pages_appended_one_by_one_are_a_stack():

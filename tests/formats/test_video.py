@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from pellucid import formats
 from pellucid.formats.video.pixels import Pixels
 from tests.formats.files import (
+    WRITTEN,
     distance,
     encoded,
     ramp,
@@ -103,9 +104,7 @@ def test_sound_is_recoded_or_its_loss_is_told():
     assert b"Somewhere" not in encoded(image, strip_metadata=True)[0]
 
 
-@pytest.mark.parametrize(
-    "format", [name for name, entry in formats.FORMATS.items() if entry.module == "video"]
-)
+@pytest.mark.parametrize("format", [name for name in WRITTEN if formats.FORMATS[name].is_clip])
 def test_an_odd_sized_stack_becomes_any_clip(format):
     samples = FRAMES[:, :31, :45]
     output = read(encoded(samples, format=format)[0])

@@ -8,6 +8,7 @@ from pellucid import formats
 from pellucid.formats import npy
 from tests.formats.files import (
     SRGB,
+    WRITTEN,
     by_numpy,
     by_pillow,
     by_pydicom,
@@ -59,7 +60,7 @@ def test_every_loss_is_named():
         assert loss in warnings
 
 
-@pytest.mark.parametrize("format", formats.FORMATS)
+@pytest.mark.parametrize("format", WRITTEN)
 def test_anything_converts_to_anything(format):
     sources = [
         pellucid.Image(scattered(2, 2, 16, 16, dtype=np.float64), "TZYX", (1, 3, 1, 1), nodata=0),

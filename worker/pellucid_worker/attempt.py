@@ -96,7 +96,7 @@ def _sizing(resources: Resources, job: Record, steps: Sequence[Step]) -> Sizing:
     sizing = Sizing(job.memory, job.budget)
     if job.pending or job.budget:
         with resources.store.open_in_place(job.id, "image") as file:
-            header = header_of(file, job.request.axes, job.max_samples, job.max_in_parts)
+            header = header_of(file, job.request.axes, job.request.series, job.max_samples, job.max_in_parts)
         if job.pending:
             memory = resources.leases.worker.memory
             sizing = size_job(job.request, steps, header, job.inputs, job.max_samples, memory)

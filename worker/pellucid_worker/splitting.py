@@ -13,7 +13,7 @@ from pellucid.jobs.sources import open_source
 from pellucid.jobs.split import KeptOpen, open_assembly, open_work, part_blob
 from pellucid.jobs.stores import Store
 from pellucid.jobs.stores.base import scratch_file
-from pellucid.jobs.work import main_format
+from pellucid.jobs.work import encoding_of, main_format
 from pellucid.parts.assembly import Assembly
 from pellucid.parts.files import check_target
 from pellucid.parts.plan import make_plan
@@ -69,9 +69,7 @@ def assemble(store: Store, job: Record, heartbeat: Heartbeat) -> tuple[Outcome, 
             done += math.prod(sides(region))
 
         target = main_format(job.request) or default_format(assembly.outline(), "image", None)
-        encoded = assembly.write(
-            "image", target, file, strip_metadata=job.request.strip_metadata, on_read=count
-        )
+        encoded = assembly.write("image", target, file, encoding_of(job.request), count)
         blob = attempt_blobs(job)[0]
         main = StoredFile(blob=blob, size=store.put(job.id, blob, file), **vars(encoded))
         return _outcome(job, assembly, main), main.size

@@ -91,7 +91,7 @@ def file_response(description: str, *more_headers: str) -> Schema:
     names = ("Content-Disposition", "ETag", "Pellucid-Job-Id", "Pellucid-Warnings", *more_headers)
     return {
         "description": description,
-        **binary(*(entry.media_type for entry in FORMATS.values())),
+        **binary(*(entry.media_type for entry in FORMATS.values() if not entry.written_as)),
         **headers(*names),
     }
 

@@ -36,6 +36,8 @@ def analyze(
     nodata: running.Nodata = None,
     axes: running.Axes = None,
     spacing: running.Spacing = None,
+    series: running.Series = None,
+    volume: running.Volume = False,
     format: running.Format = None,
     strip_metadata: running.StripMetadata = False,
     recursive: running.Recursive = False,
@@ -56,7 +58,7 @@ def analyze(
     if not method and not steps:
         raise typer.BadParameter("Name an analysis: `pellucid methods` lists them.", param_hint="--method")
     # Without OUT, the reports are all that a batch gives.
-    as_json = as_json or (is_batch(inputs) and output is None)
+    as_json = as_json or (is_batch(inputs, volume) and output is None)
     report = running.run("analysis", context.params | {"as_json": as_json})[0].report
-    if report and not (as_json or is_batch(inputs) or output == STREAM or (quiet and output)):
+    if report and not (as_json or is_batch(inputs, volume) or output == STREAM or (quiet and output)):
         typer.echo(json.dumps(report, indent=2))

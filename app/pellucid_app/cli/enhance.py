@@ -32,6 +32,8 @@ def enhance(
     nodata: running.Nodata = None,
     axes: running.Axes = None,
     spacing: running.Spacing = None,
+    series: running.Series = None,
+    volume: running.Volume = False,
     maps: Annotated[
         list[str] | None,
         option(
@@ -46,6 +48,10 @@ def enhance(
         bool, typer.Option("--compare", help="Also write OUT-comparison.png: before, after and certainty.")
     ] = False,
     format: running.Format = None,
+    quality: Annotated[
+        str | None,
+        option("1 to 100, for a lossy format. By default the lowest that keeps the gain.", "NUMBER"),
+    ] = None,
     dtype: Annotated[str | None, option("float32 leaves the result unrounded.", "NAME")] = None,
     strip_metadata: running.StripMetadata = False,
     recursive: running.Recursive = False,

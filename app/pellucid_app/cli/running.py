@@ -37,6 +37,10 @@ Axes = Annotated[str | None, option("One of T, Z, Y, X, C for each axis.", "LETT
 Spacing = Annotated[str | None, option("The sample distances, as in 2.5,1,1.", "NUMBERS")]
 Format = Annotated[str | None, option("The format to write, whatever the suffix.", "NAME")]
 StripMetadata = Annotated[bool, typer.Option("--strip-metadata", help="Leave out who, when and where.")]
+Series = Annotated[str | None, option("Which of several images in a file, from 0.", "NUMBER")]
+Volume = Annotated[
+    bool, typer.Option("--volume", help="Take each folder as one stack, such as a DICOM series.")
+]
 Recursive = Annotated[bool, typer.Option("--recursive", "-r", help="Look in the folders' subfolders too.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist, but never an input.")]
 SkipExisting = Annotated[bool, typer.Option("--skip-existing", help="Write only the files that are lacking.")]
@@ -63,7 +67,7 @@ def run(kind: str, flags: Mapping[str, Any]) -> "list[Outcome]":
 
     if "" in (*flags["inputs"], flags["output"]):  # As from a shell variable that is not set.
         raise InvalidParameterError("A file's name is empty. For this folder, write a dot.")
-    wishes = Wishes(is_batch(flags["inputs"]), **those_of(Wishes))
+    wishes = Wishes(is_batch(flags["inputs"], flags["volume"]), **those_of(Wishes))
     side_inputs = {name: Path(flags[name]) for name in ("mask", "certainty", "training") if flags.get(name)}
     request, manner = _request(flags), Manner(**those_of(Manner))
     with open_engine(flags["server"], flags["api_key"], flags["memory"]) as engine:
@@ -77,9 +81,9 @@ def _request(flags: Mapping[str, Any]) -> "JobRequest":
     from pellucid.jobs.request import parse_request
 
     texts = {
-        **{name: flags[name] for name in ("method", "nodata", "axes", "spacing")},
+        **{name: flags[name] for name in ("method", "nodata", "axes", "spacing", "series")},
         "params": _merged(_inline(flags["params"], "params"), flags["param"] or []),
-        "dtype": flags.get("dtype"),
+        **{name: flags.get(name) for name in ("dtype", "quality")},
         "steps": _inline(flags["steps"], "steps"),
         "strip_metadata": str(flags["strip_metadata"]),
     }

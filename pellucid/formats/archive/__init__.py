@@ -1,4 +1,4 @@
-"""A zip of equal-sized frames, or of one DICOM series, as a stack."""
+"""A zip of equal-sized frames, of volumes, or of DICOM series, as a stack."""
 
 from pellucid.formats.archive.reader import inspect
 from pellucid.formats.archive.writer import write

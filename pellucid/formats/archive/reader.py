@@ -1,6 +1,7 @@
 """Reading a zip, within bounds."""
 
 import io
+import math
 import re
 import zipfile
 from collections.abc import Iterator
@@ -17,10 +18,11 @@ from pellucid.errors import (
     UnsupportedFormatError,
 )
 from pellucid.formats.archive.stack import Member, Order
-from pellucid.formats.contents import Array, Contents, File, check_size, describe_shape, present
+from pellucid.formats.contents import Array, Contents, File, Reading, check_size, describe_shape, present
 from pellucid.formats.reading import Header, probe, read
 from pellucid.formats.samples import named_spacing, spacing_of
 from pellucid.formats.sniffing import sniff
+from pellucid.formats.streams import unpacked
 from pellucid.formats.table import format_for_path
 from pellucid.image import Image
 
@@ -32,6 +34,7 @@ _MOST_MEMBERS = 100_000
 _SPARE_BYTES, _BYTES_PER_SAMPLE = 1 << 20, 32
 # Before its header is known, a large member must not unpack to more than this many times its size.
 _LARGE_BYTES, _GREATEST_RATIO = 64 << 20, 100
+_IN_MEMORY_BYTES = 4 << 20
 # What all frames have in common, and a format other than zip can use.
 _SHARED = (
     "icc",
@@ -48,23 +51,26 @@ _SHARED = (
 )
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     try:
         archive = zipfile.ZipFile(file)
     except zipfile.BadZipFile:
         raise EOFError from None  # The list of members is at the very end.
     entries, skipped = _images(archive)
-    headers = _headers(archive, entries, max_samples)
-    first = headers[0]
-    dtype = np.result_type(*{header.dtype for header in headers})
-    order = _order(archive, entries, first)
+    headers = _headers(archive, entries, reading.max_samples)
+    chosen, order = _arranged(archive, entries, headers, reading)
+    entries, headers = [entries[index] for index in chosen], [headers[index] for index in chosen]
+    for entry, header in zip(entries, headers, strict=True):
+        with _naming(entry):
+            _check_alike(header, headers[0], order)
+    first, dtype = headers[0], np.result_type(*{header.dtype for header in headers})
     axes, shape = "".join(order.lengths) + first.axes, (*order.lengths.values(), *first.shape)
 
     def load() -> Image:
         samples, members = np.empty((len(entries), *first.shape), dtype), []
         for index, entry in enumerate(entries[index] for index in order.indices):
             with _naming(entry):
-                frame = read(archive.read(entry), max_samples=max_samples)
+                frame = read(archive.read(entry), max_samples=reading.max_samples)
             samples[index] = frame.data
             members.append(Member(entry.filename, replace(frame, data=np.empty(0), axes=first.axes)))
         return _stacked(samples, members, order, skipped)
@@ -132,17 +138,30 @@ def _headers(archive: zipfile.ZipFile, entries: list[zipfile.ZipInfo], max_sampl
                 raise TooLargeError(
                     f"It unpacks to {entry.file_size:,} bytes, too many to accept from a zip."
                 )
-            headers.append(probe(archive.read(entry), max_samples=max_samples))
-            _check_alike(headers[-1], headers[0], len(entries))
-        check_size((len(entries), *headers[0].shape), max_samples)
-        bytes_left += min(
-            0, _SPARE_BYTES + _BYTES_PER_SAMPLE * int(np.prod(headers[0].shape)) - entry.file_size
+            with _opened(archive, entry) as member:
+                headers.append(probe(member, max_samples=max_samples))
+        samples = math.prod(headers[-1].shape)
+        check_size(
+            (len(headers), *headers[-1].shape) if headers[0].shape == headers[-1].shape else [samples],
+            max_samples,
         )
+        bytes_left += min(0, _SPARE_BYTES + _BYTES_PER_SAMPLE * samples - entry.file_size)
     return headers
 
 
-def _check_alike(header: Header, first: Header, count: int) -> None:
-    if count > 1 and set(header.axes) - set("YXC"):
+@contextmanager
+def _opened(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Iterator[File]:
+    """To seek back in a member is to unpack it again, so it is copied, and to the disk if it is large."""
+    with archive.open(entry) as member:
+        yield (
+            io.BytesIO(member.read())
+            if entry.file_size <= _IN_MEMORY_BYTES
+            else unpacked(member, entry.file_size)
+        )
+
+
+def _check_alike(header: Header, first: Header, order: Order) -> None:
+    if set(header.axes) & {*order.lengths, *"T" * bool(order.lengths)}:
         raise InvalidInputError(f"It is a stack itself ({header.axes}). Send it alone.")
     if header.shape != first.shape:
         raise InvalidInputError(
@@ -157,12 +176,22 @@ def _check_alike(header: Header, first: Header, count: int) -> None:
         )
 
 
-def _order(archive: zipfile.ZipFile, entries: list[zipfile.ZipInfo], first: Header) -> Order:
-    if first.format != "dicom" or len(entries) == 1:
-        return Order(list(range(len(entries))), {"Z": len(entries)} if len(entries) > 1 else {})
-    from pellucid.formats.dicom.series import slice_order
+def _arranged(
+    archive: zipfile.ZipFile, entries: list[zipfile.ZipInfo], headers: list[Header], reading: Reading
+) -> tuple[list[int], Order]:
+    """The members that make one image, and their order."""
+    if all(header.format == "dicom" for header in headers) and len(entries) > 1:
+        from pellucid.formats.dicom.files import arrange_files
+        from pellucid.formats.dicom.reader import read_header
 
-    return slice_order(io.BytesIO(archive.read(entry)) for entry in entries)
+        datasets = []
+        for entry in entries:
+            with _opened(archive, entry) as member:
+                datasets.append(read_header(member))
+        return arrange_files(datasets, headers, reading)
+    reading.pick("zip", [""])
+    every, letter = [*range(len(entries))], "T" if "Z" in headers[0].axes else "Z"
+    return every, Order(every, {letter: len(every)} if len(every) > 1 else {})
 
 
 def _stacked(samples: Array, members: list[Member], order: Order, skipped: list[str]) -> Image:
@@ -173,7 +202,11 @@ def _stacked(samples: Array, members: list[Member], order: Order, skipped: list[
         names = ", ".join(repr(name[-40:]) for name in skipped[:3])
         warnings.append(f"The zip's {len(skipped)} files that are not images were left out, such as {names}.")
     metadata = {key: value for key, value in first.metadata.items() if key in _SHARED or not order.lengths}
-    metadata |= present(members=members, affine=order.affine, warnings=list(dict.fromkeys(warnings)))
+    metadata |= present(colour="bands" if "C" in order.lengths else None)
+    affine = (
+        first.metadata.get("affine") if order.affine is None and "Z" not in order.lengths else order.affine
+    )
+    metadata |= present(members=members, affine=affine, warnings=list(dict.fromkeys(warnings)))
     ends = [end for image in images for end in image.value_range or ()]
     return Image(
         samples.reshape(*order.lengths.values(), *samples.shape[1:]),

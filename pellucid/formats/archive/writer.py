@@ -11,8 +11,8 @@ import numpy as np
 from pellucid.formats.archive.stack import Member
 from pellucid.formats.contents import File
 from pellucid.formats.samples import arranged, colour_of
-from pellucid.formats.table import FORMATS
-from pellucid.formats.writing import write_image
+from pellucid.formats.table import FORMATS, format_written_for
+from pellucid.formats.writing import Encoding, write_image
 from pellucid.image import Image
 
 
@@ -20,9 +20,16 @@ def write(image: Image, file: File) -> list[str]:
     warnings: list[str] = []
     with zipfile.ZipFile(file, "w") as archive:
         for name, frame in _frames(image):
-            target, member = FORMATS[frame.metadata["format"]], io.BytesIO()
-            warnings += write_image(frame, member, target, bool(image.metadata.get("stripped")))
+            target, member = format_written_for(frame.metadata["format"]), io.BytesIO()
+            warnings += write_image(
+                frame,
+                member,
+                target,
+                Encoding(bool(image.metadata.get("stripped")), image.metadata.get("quality")),
+            )
             is_raw = target.name in ("tiff", "dicom", "bmp", "pnm", "pfm", "npy", "nifti")
+            if written_as := FORMATS[frame.metadata["format"]].written_as:
+                name += written_as[1]
             archive.writestr(
                 name, member.getvalue(), zipfile.ZIP_DEFLATED if is_raw else zipfile.ZIP_STORED, 1
             )
@@ -32,7 +39,7 @@ def write(image: Image, file: File) -> list[str]:
 def _frames(image: Image) -> Iterator[tuple[str, Image]]:
     """Each file's name and image: as the input's were, or else numbered PNG or TIFF."""
     members: list[Member] = image.metadata.get("members", [])
-    done = {"methods": image.metadata.get("methods", ())}
+    done = {key: image.metadata[key] for key in ("methods", "settings", "rms") if key in image.metadata}
     axes = str(members[0].image.axes) if members else "YXC" if "C" in str(image.axes) else "YX"
     data = image.data if members else arranged(image.data, image.axes, "TZ" + axes)
     frames = data.reshape(-1, *data.shape[-len(axes) :])

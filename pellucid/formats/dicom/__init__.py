@@ -1,4 +1,8 @@
-"""DICOM, single and multi-frame. pydicom handles the attributes, and imagecodecs the compressed frames."""
+"""DICOM, single and multi-frame.
+
+pydicom handles the attributes. imagecodecs codes the frames, since pydicom's plugins are further packages,
+of which the one for lossless JPEG is under the GPL.
+"""
 
 from pellucid.formats.dicom.reader import inspect
 from pellucid.formats.dicom.writer import write

@@ -3,12 +3,17 @@
 from typing import Any
 
 import numpy as np
-from pydicom import Dataset
+from pydicom import Dataset, uid
 
 from pellucid.formats.contents import Array
 from pellucid.formats.scaling import Scaling
 
 FLOAT_ELEMENTS = {32: "FloatPixelData", 64: "DoubleFloatPixelData"}
+LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit)
+PALETTE_TAGS = range(0x00281101, 0x00281224)
+#: These describe the old samples, or where they lay.
+STALE = (0x00280106, 0x00280107, 0x00280108, 0x00280109, 0x00880200, 0x7FE00001, 0x7FE00002)
+OF_THE_SAMPLES = {*PALETTE_TAGS, *STALE}
 _PADDING = {
     "i": "PixelPadding",
     "u": "PixelPadding",
@@ -93,9 +98,9 @@ def position_of(dataset: Dataset, frame: int = 0) -> Array | None:
     return np.array(position, float) if position and len(position) == 3 else None
 
 
-def directions_of(dataset: Dataset) -> Array | None:
+def directions_of(dataset: Dataset, frame: int = 0) -> Array | None:
     """Unit vectors along X, Y and the slice's normal."""
-    cosines = stated(dataset, "ImageOrientationPatient", "PlaneOrientationSequence")
+    cosines = stated(dataset, "ImageOrientationPatient", "PlaneOrientationSequence", frame)
     if not cosines or len(cosines) != 6:
         return None
     across, down = np.array(cosines, float).reshape(2, 3)
@@ -129,9 +134,9 @@ def slice_step(dataset: Dataset) -> float:
     )
 
 
-def affine_of(dataset: Dataset, step: Array | None = None) -> Array | None:
+def affine_of(dataset: Dataset, step: Array | None = None, frame: int = 0) -> Array | None:
     """From X, Y, Z indices to NIfTI's right, anterior, superior. `step` leads to the next slice."""
-    origin, directions, spacing = position_of(dataset), directions_of(dataset), spacing_of(dataset)
+    origin, directions, spacing = position_of(dataset, frame), directions_of(dataset), spacing_of(dataset)
     if origin is None or directions is None or "X" not in spacing or not directions[2].any():
         return None
     affine = np.eye(4)

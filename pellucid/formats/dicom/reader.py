@@ -1,31 +1,39 @@
 """Reading DICOM."""
 
+import copy
 import io
 import itertools
 import math
 import zlib
+from dataclasses import replace
+from functools import partial
 from typing import Any, BinaryIO, cast
 
 import imagecodecs
 import numpy as np
 import pydicom
 from pydicom import Dataset, uid
+from pydicom.datadict import keyword_for_tag
 from pydicom.encaps import generate_frames
 from pydicom.filereader import read_dataset
 from pydicom.pixels.processing import apply_color_lut, convert_color_space
 
 from pellucid.errors import UnsupportedFormatError
+from pellucid.formats.archive.stack import Order
 from pellucid.formats.contents import (
     MAX_METADATA_BYTES,
     Array,
     Contents,
     File,
+    Inventory,
+    Reading,
     check_length,
     check_size,
     picture_layout,
     present,
 )
 from pellucid.formats.dicom import attributes
+from pellucid.formats.dicom.series import Slice, slice_order, stacks
 from pellucid.formats.jpeg2000 import Size
 from pellucid.formats.jpeg_segments import Segments
 from pellucid.formats.samples import named_spacing
@@ -33,12 +41,12 @@ from pellucid.formats.scaling import Scaling
 from pellucid.image import Image
 
 PIXEL_ELEMENTS = ("PixelData", *attributes.FLOAT_ELEMENTS.values())
-_PREAMBLE_BYTES = 132
+_PREAMBLE_BYTES, _PADDING_GROUP = 132, 0xFFFC
 _END_OF_FRAMES = b"\xfe\xff\xdd\xe0"
 _JPEG = (*uid.JPEGTransferSyntaxes, *uid.JPEGLSTransferSyntaxes)
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     header, rest = _dataset(file, None)
     if "Rows" not in header or not rest:
         is_image = "Rows" in header or "Image" in uid.UID(header.get("SOPClassUID", "Image")).name
@@ -47,9 +55,11 @@ def inspect(file: File, max_samples: int) -> Contents:
         raise UnsupportedFormatError("The DICOM file holds no image: it is a report, a plan or a directory.")
     scaling, syntax = attributes.scaling_of(header), header.file_meta.TransferSyntaxUID
     sizes = (attributes.frame_count(header), header.Rows, header.Columns, header.get("SamplesPerPixel", 1))
-    shape, axes = picture_layout(*sizes[:3], 3 if attributes.is_palette(header) else sizes[3])
-    axes = axes if attributes.is_cine(header) else axes.replace("T", "Z")
-    check_size(shape, max_samples)
+    check_size(sizes, reading.max_samples)
+    frames, own, order = _chosen(header, reading)
+    shape, axes = picture_layout(1, *sizes[1:3], 3 if attributes.is_palette(header) else sizes[3])
+    shape, axes = (*order.lengths.values(), *shape), "".join(order.lengths) + axes
+    check_size(shape, reading.max_samples)
     length = math.prod(sizes) * header.BitsAllocated // 8
     _check_readable(file, header, length)
 
@@ -57,12 +67,47 @@ def inspect(file: File, max_samples: int) -> Contents:
         dataset, _ = _dataset(file, length)
         is_coded = syntax.is_compressed and syntax != uid.RLELossless
         samples = _decoded(dataset, sizes, scaling) if is_coded else dataset.pixel_array.reshape(sizes)
+        samples = samples if len(frames) == len(samples) else samples[frames]
         if attributes.is_palette(dataset):
             samples = apply_color_lut(samples[..., 0], dataset)[..., :3]
-        return _described(samples, shape, axes, header, scaling)
+        return _described(samples, shape, axes, own, order)
 
     is_deep_palette = attributes.is_palette(header) and header.RedPaletteColorLookupTableDescriptor[2] > 8
-    return Contents(shape, np.uint16 if is_deep_palette else scaling.physical_dtype, axes, load)
+    dtype = np.uint16 if is_deep_palette else attributes.scaling_of(own).physical_dtype
+    return Contents(shape, dtype, axes, load, inventory=partial(_inventory, header))
+
+
+def _chosen(header: Dataset, reading: Reading) -> tuple[list[int], Dataset, Order]:
+    """The frames of one stack, a header for them alone, and their order."""
+    count, groups = attributes.frame_count(header), header.get("PerFrameFunctionalGroupsSequence") or ()
+    if len(groups) != count or count == 1 or attributes.is_cine(header):
+        reading.pick("DICOM", [""])
+        lengths = {"T" if attributes.is_cine(header) else "Z": count} if count > 1 else {}
+        return (
+            [*range(count)],
+            header,
+            Order([*range(count)], lengths, attributes.spacing_of(header), attributes.affine_of(header)),
+        )
+    found = stacks([Slice(header, frame) for frame in range(count)])
+    index, warnings = reading.pick(
+        "DICOM", [f"{len(frames)} slices" for frames in found], found.index(max(found, key=len))
+    )
+    if len(found) > 1:
+        header = copy.deepcopy(header)
+        header.PerFrameFunctionalGroupsSequence = [groups[frame] for frame in found[index]]
+        header.NumberOfFrames = len(found[index])
+    order = slice_order([Slice(header, frame) for frame in range(len(found[index]))], keeps_direction=True)
+    return found[index], header, replace(order, warnings=warnings + order.warnings)
+
+
+def _inventory(header: Dataset) -> Inventory:
+    changes = header.get("OriginalAttributesSequence") or ()
+    holders = [header, *(item for change in changes for item in change.get("ModifiedAttributesSequence", ()))]
+    every = (
+        tag for holder in holders for tag in [*holder.keys()] if tag.element and tag.group != _PADDING_GROUP
+    )
+    tags = (tag for tag in every if tag not in attributes.OF_THE_SAMPLES)
+    return {f"the attribute {keyword_for_tag(tag) or tag}": "dicom" for tag in tags}
 
 
 def read_header(file: File) -> Dataset:
@@ -143,13 +188,19 @@ def _decoded_frame(coded: bytes, dataset: Dataset, sizes: tuple[int, ...]) -> Ar
     return convert_color_space(frame, "YBR_FULL", "RGB") if photometric.startswith("YBR_FULL") else frame
 
 
-def _described(stored: Array, shape: tuple[int, ...], axes: str, header: Dataset, scaling: Scaling) -> Image:
+def _described(stored: Array, shape: tuple[int, ...], axes: str, header: Dataset, order: Order) -> Image:
+    scaling = attributes.scaling_of(header)
     values = scaling.physical(stored)
     padding, nodata = attributes.padding_of(header, scaling.dtype), None
     metadata: dict[str, Any] = present(
         dicom=header,
         unit="mm",
-        affine=attributes.affine_of(header),
+        dicom_order=order.indices,
+        dicom_shape=shape,
+        colour="bands" if "C" in order.lengths else None,
+        warnings=order.warnings,
+        lossy=header.file_meta.TransferSyntaxUID in attributes.LOSSY or None,
+        affine=order.affine,
         durations=attributes.durations_of(header) if "T" in axes else None,
         inverted=header.get("PhotometricInterpretation") == "MONOCHROME1" or None,
         icc=header.get("ICCProfile"),
@@ -162,5 +213,6 @@ def _described(stored: Array, shape: tuple[int, ...], axes: str, header: Dataset
             metadata["padding"] = stored.copy() if padding[0] != padding[1] else None
             values = np.where(padded, values.dtype.type(nodata), values)
     limits = None if attributes.is_palette(header) else scaling.value_range
-    spacing = named_spacing(axes, attributes.spacing_of(header))
+    spacing = named_spacing(axes, order.spacing)
+    values = values if order.indices == sorted(order.indices) else values[order.indices]
     return Image(values.reshape(shape), axes, spacing, None, metadata, nodata=nodata, value_range=limits)

@@ -1,52 +1,106 @@
-"""Putting the files of one series in slice order."""
+"""Putting slices in order, whether they are the frames of one file or the files of a series."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from pydicom import Dataset
 
-from pellucid.errors import InvalidInputError
 from pellucid.formats.archive.stack import Order
-from pellucid.formats.contents import File
+from pellucid.formats.contents import Array
 from pellucid.formats.dicom import attributes
-from pellucid.formats.dicom.reader import read_header
+from pellucid.formats.dicom.attributes import stated
 
 # Positions are decimal text: slices closer than this many millimetres are at one place.
 _SAME_PLACE = 0.01
 _UNEVEN_SHARE = 0.1
+# The cosines of slices in one stack differ by less than this.
+_SAME_DIRECTION = 0.02
+_TYPES = ("MRImageFrameTypeSequence", "CTImageFrameTypeSequence", "PETFrameTypeSequence")
 
 
-def slice_order(files: Iterable[File]) -> Order:
-    """By position along the normal; those at one position are times, in the order of their numbers."""
-    datasets = [read_header(file) for file in files]
-    series = {dataset.get("SeriesInstanceUID") for dataset in datasets}
-    if len(series) > 1:
-        raise InvalidInputError(f"The zip holds {len(series)} DICOM series. Put each in a zip of its own.")
-    numbered = sorted(range(len(datasets)), key=lambda index: int(datasets[index].get("InstanceNumber") or 0))
-    spacing, directions = attributes.spacing_of(datasets[0]), attributes.directions_of(datasets[0])
+@dataclass(frozen=True)
+class Slice:
+    dataset: Dataset
+    frame: int = 0
+
+    @property
+    def contrast(self) -> str:
+        """What makes it another channel at the same place: an echo, a phase image, a filter."""
+        names = [("EffectiveEchoTime", "MREchoSequence"), ("EchoTime", ""), ("ImageType", "")]
+        names += [("OpticalPathIdentifier", "OpticalPathIdentificationSequence")]
+        names += [(name, group) for group in _TYPES for name in ("FrameType", "ComplexImageComponent")]
+        return repr([stated(self.dataset, name, group, self.frame) for name, group in names])
+
+    @property
+    def moment(self) -> tuple[int, int, int]:
+        index = stated(self.dataset, "TemporalPositionIndex", "FrameContentSequence", self.frame)
+        return (
+            int(index or self.dataset.get("TemporalPositionIdentifier") or 0),
+            int(self.dataset.get("InstanceNumber") or 0),
+            self.frame,
+        )
+
+
+def stacks(slices: Sequence[Slice]) -> list[list[int]]:
+    """The numbers of the slices that face one way. Views that each face their own way are one stack."""
+    found: list[tuple[Array | None, list[int]]] = []
+    for number, each in enumerate(slices):
+        own = attributes.directions_of(each.dataset, each.frame)
+        alike = (
+            numbers
+            for other, numbers in found
+            if other is own
+            or (other is not None and own is not None and np.abs(other - own).max() < _SAME_DIRECTION)
+        )
+        if (numbers := next(alike, None)) is None:
+            found.append((own, numbers := []))
+        numbers.append(number)
+    return [numbers for _, numbers in found] if 2 * len(found) <= len(slices) else [[*range(len(slices))]]
+
+
+def slice_order(slices: Sequence[Slice], *, keeps_direction: bool) -> Order:
+    """By position along the normal. Those at one place are times, or channels if their contrast differs."""
+    numbered = sorted(range(len(slices)), key=lambda index: slices[index].moment)
+    first = slices[0].dataset
+    spacing, directions = attributes.spacing_of(first), attributes.directions_of(first)
     positions = [
-        place for index in numbered if (place := attributes.position_of(datasets[index])) is not None
+        place
+        for index in numbered
+        if (place := attributes.position_of(slices[index].dataset, slices[index].frame)) is not None
     ]
-    if directions is None or len(positions) < len(datasets):
-        return Order(numbered, {"Z": len(datasets)}, spacing)
+    if directions is None or len(positions) < len(slices):
+        return Order(numbered, {"Z": len(slices)}, spacing, attributes.affine_of(first))
     heights = np.array(positions) @ directions[2]
+    others = heights[np.abs(heights - heights[0]) > _SAME_PLACE]
+    heights *= -1 if keeps_direction and len(others) and heights[0] > others.max() else 1
     ascending = np.sort(heights)
     levels = ascending[np.diff(ascending, prepend=-np.inf) > _SAME_PLACE]
-    if len(levels) == 1:
-        return Order(numbered, {"T": len(datasets)}, spacing, attributes.affine_of(datasets[0]))
     level_of = np.searchsorted(levels, heights, side="right") - 1
-    by_level = np.argsort(level_of, kind="stable")
-    steps, counts = np.diff(levels), np.bincount(level_of)
-    lengths = {"Z": len(datasets)}
-    if counts.min() == counts.max() > 1:
-        lengths = {"T": int(counts[0]), "Z": len(levels)}
-        by_level = by_level.reshape(len(levels), -1).T.ravel()
-    is_even = np.ptp(steps) <= _UNEVEN_SHARE * np.median(steps) and counts.min() == counts.max()
-    indices = [numbered[index] for index in by_level]
-    step = (positions[by_level[-1]] - positions[by_level[0]]) / (len(levels) - 1)
-    return Order(
-        indices,
-        lengths,
-        spacing | {"Z": float(np.median(steps))},
-        attributes.affine_of(datasets[indices[0]], step),
-        [] if is_even else ["The slices are unevenly spaced: some may be missing or repeated."],
+    contrasts = [slices[index].contrast if first.get("SamplesPerPixel", 1) == 1 else "" for index in numbered]
+    places, lengths = _grid(level_of, np.array([*map([*dict.fromkeys(contrasts)].index, contrasts)]))
+    order = Order([numbered[place] for place in places], lengths, spacing, attributes.affine_of(first))
+    if len(levels) == 1:
+        return order
+    steps, lowest = np.diff(levels), slices[order.indices[0]]
+    is_even = np.ptp(steps) <= _UNEVEN_SHARE * np.median(steps) and lengths["Z"] == len(levels)
+    step = (positions[places[-1]] - positions[places[0]]) / (len(levels) - 1)
+    return replace(
+        order,
+        spacing=spacing | {"Z": float(np.median(steps))},
+        affine=attributes.affine_of(lowest.dataset, step, lowest.frame),
+        warnings=[] if is_even else ["The slices are unevenly spaced: some may be missing or repeated."],
     )
+
+
+def _grid(levels: Array, contrasts: Array) -> tuple[list[int], dict[str, int]]:
+    """The slices in the order of T, C and Z, and those lengths. Without a full grid they are one stack."""
+    depth = int(levels.max()) + 1
+    for kinds in (contrasts, np.zeros_like(contrasts)):
+        cells, channels = kinds * depth + levels, int(kinds.max()) + 1
+        counts = np.bincount(cells, minlength=channels * depth)
+        if counts.min() == counts.max():
+            lengths = {"T": int(counts[0]), "C": channels, "Z": depth}
+            places = np.argsort(cells, kind="stable").reshape(channels * depth, -1).T.ravel()
+            return places.tolist(), {letter: length for letter, length in lengths.items() if length > 1}
+    return np.argsort(levels, kind="stable").tolist(), {"Z": len(levels)}

@@ -1,4 +1,4 @@
-"""Writing DICOM: a derived instance of the input, or else a secondary capture. Never compressed."""
+"""Writing DICOM: a derived instance of the input, or else a secondary capture."""
 
 import copy
 from dataclasses import replace
@@ -6,25 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pydicom
 from pydicom import Dataset, uid
+from pydicom.pixels.processing import apply_color_lut
 from pydicom.valuerep import format_number_as_ds
 
 from pellucid.formats.contents import Array, File
 from pellucid.formats.dicom import attributes
+from pellucid.formats.dicom.compression import set_samples
+from pellucid.formats.dicom.derivation import mark_as_derived, renamed
 from pellucid.formats.fitting import fit
-from pellucid.formats.pictures import durations_of
+from pellucid.formats.pictures import durations_of, indices_in, outgrown_palette
 from pellucid.formats.samples import as_frames, known_samples, length_of, spacing_of
 from pellucid.formats.table import FORMATS
+from pellucid.formats.units import length_in
 from pellucid.image import Image
 
-# These describe the old samples.
-_STALE = (
-    "SmallestImagePixelValue",
-    "LargestImagePixelValue",
-    "SmallestPixelValueInSeries",
-    "LargestPixelValueInSeries",
-    "IconImageSequence",
-)
-_PALETTE_TAGS = slice(0x00281101, 0x00281224)
 # What stripping keeps: how the samples are stored and shown, and where they lie.
 _TECHNICAL_GROUPS = (0x0028,)
 _TECHNICAL = (
@@ -42,25 +37,59 @@ _FRAME_TIME_VECTOR, _PAGE_NUMBER_VECTOR = 0x00181065, 0x00182001
 
 
 def write(image: Image, file: File) -> list[str]:
-    frames, original, warnings = as_frames(image), image.metadata.get("dicom"), list[str]()
+    metadata, warnings = image.metadata, list[str]()
+    original, frames, syntax = metadata.get("dicom"), _frames(image), uid.ExplicitVRLittleEndian
     if original is None:
         dataset, stored = _secondary_capture(image, frames), frames
     elif _describes(original, frames):
-        dataset, stored = _derived(original, image), _stored(frames, original, image)
+        dataset, syntax = _derived(original, image), original.file_meta.TransferSyntaxUID
+        stored = (
+            _with_palette(frames, dataset, warnings)
+            if attributes.is_palette(original)
+            else _stored(frames, original, image)
+        )
+        syntax = uid.DeflatedExplicitVRLittleEndian if hasattr(original, "was_deflated") else syntax
     else:
-        metadata = {key: value for key, value in image.metadata.items() if key not in ("dicom", "dtype")}
+        metadata = {
+            key: value for key, value in metadata.items() if key not in ("dicom", "dicom_shape", "dtype")
+        }
         image, warnings = fit(replace(image, metadata=metadata), FORMATS["dicom"])
         return [
             *warnings,
             "The DICOM attributes do not describe these samples: left out.",
             *write(image, file),
         ]
-    if original is not None and image.metadata.get("stripped"):
+    if original is not None and metadata.get("stripped"):
         warnings.append("Identifying DICOM attributes were removed, but text burnt into the image was not.")
-    _set_samples(dataset, stored)
+    dataset.file_meta = pydicom.FileMetaDataset()
+    set_samples(dataset, stored, syntax, image)
     dataset.SOPInstanceUID = uid.generate_uid()
     pydicom.dcmwrite(file, dataset, enforce_file_format=True)
     return warnings
+
+
+def _frames(image: Image) -> Array:
+    """In the order in which the input stored them."""
+    original, order = image.metadata.get("dicom"), image.metadata.get("dicom_order")
+    if original is None or order is None or image.metadata.get("dicom_shape") != image.data.shape:
+        return as_frames(image)
+    frames = image.data.reshape(len(order), original.Rows, original.Columns, -1)
+    return frames if order == sorted(order) else frames[np.argsort(order)]
+
+
+def _with_palette(frames: Array, dataset: Dataset, warnings: list[str]) -> Array:
+    """Indices if the palette has all the colours. Else true colour, which the standard limits to 8 bits."""
+    indices = np.arange(2**dataset.BitsStored, dtype=f"u{dataset.BitsAllocated // 8}")
+    if (found := indices_in(apply_color_lut(indices, dataset)[..., :3], frames)) is not None:
+        return np.asarray(indices[found][..., None])
+    del dataset[attributes.PALETTE_TAGS.start : attributes.PALETTE_TAGS.stop]
+    is_deep = frames.itemsize > 1
+    frames = (
+        np.rint(frames / 257).astype(np.uint8) if is_deep and frames.max() > 255 else frames.astype(np.uint8)
+    )
+    _set_depth(dataset, frames)
+    warnings.append(outgrown_palette("DICOM file") + " It has 8 bits, not the palette's 16." * is_deep)
+    return frames
 
 
 def _describes(dataset: Dataset, frames: Array) -> bool:
@@ -72,8 +101,6 @@ def _describes(dataset: Dataset, frames: Array) -> bool:
 
 
 def _stored(frames: Array, dataset: Dataset, image: Image) -> Array:
-    if attributes.is_palette(dataset):
-        return frames
     scaling = attributes.scaling_of(dataset)
     padding = attributes.padding_of(dataset, scaling.dtype)
     stored = scaling.stored(frames, padding)
@@ -85,39 +112,20 @@ def _stored(frames: Array, dataset: Dataset, image: Image) -> Array:
 
 
 def _derived(original: Dataset, image: Image) -> Dataset:
-    is_stripped = image.metadata.get("stripped")
-    dataset = _technical_part(original) if is_stripped else copy.deepcopy(original)
-    if not is_stripped:
-        source = Dataset()
-        source.ReferencedSOPClassUID = original.get("SOPClassUID")
-        source.ReferencedSOPInstanceUID = original.get("SOPInstanceUID")
-        dataset.SourceImageSequence = [source]
-    syntax = original.file_meta.TransferSyntaxUID
+    metadata = image.metadata
+    dataset = _technical_part(original) if metadata.get("stripped") else copy.deepcopy(original)
     dataset.preamble = None  # It may be a TIFF header that points into the old file.
-    _set_syntax(dataset, uid.ExplicitVRLittleEndian if syntax.is_compressed else syntax)
-    if syntax in (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit):
+    if metadata.get("lossy"):
         dataset.LossyImageCompression = "01"
-    for name in _STALE:
-        dataset.pop(name, None)
-    if attributes.is_palette(dataset):
-        del dataset[_PALETTE_TAGS]
-        _set_depth(dataset, image.data)
-    kinds = np.atleast_1d(original.get("ImageType") or []).tolist()
-    dataset.ImageType = [
-        "DERIVED",
-        "SECONDARY" if "SharedFunctionalGroupsSequence" not in dataset else "PRIMARY",
-        *kinds[2:],
-    ]
-    methods = ", ".join(image.metadata.get("methods", ()))
-    dataset.DerivationDescription = f"Restored by Pellucid ({methods})" if methods else "Written by Pellucid"
+    for tag in attributes.STALE:
+        dataset.pop(tag, None)
     dataset.SOPClassUID = original.get("SOPClassUID") or uid.SecondaryCaptureImageStorage
-    dataset.SeriesInstanceUID = _renamed(original.get("SeriesInstanceUID"), methods)
+    methods = ", ".join(metadata.get("methods", ()))
+    description = f"Restored by Pellucid ({methods})" if methods else "Written by Pellucid"
+    mark_as_derived(dataset, None if metadata.get("stripped") else original, description)
+    settings = repr([metadata.get(key) for key in ("settings", "stripped", "quality")])
+    dataset.SeriesInstanceUID = renamed(original.get("SeriesInstanceUID"), settings)
     return dataset
-
-
-def _renamed(old: str | None, methods: str = "") -> str:
-    """A new UID, the same for every slice that had `old`, so that a series stays one."""
-    return uid.generate_uid(entropy_srcs=["pellucid", old, methods] if old else None)
 
 
 def _technical_part(original: Dataset) -> Dataset:
@@ -127,8 +135,8 @@ def _technical_part(original: Dataset) -> Dataset:
             dataset.add(copy.deepcopy(element))
     dataset.remove_private_tags()
     dataset.walk(_drop_dates_and_references)
-    dataset.StudyInstanceUID = _renamed(original.get("StudyInstanceUID"))
-    dataset.FrameOfReferenceUID = _renamed(original.get("FrameOfReferenceUID"))
+    dataset.StudyInstanceUID = renamed(original.get("StudyInstanceUID"))
+    dataset.FrameOfReferenceUID = renamed(original.get("FrameOfReferenceUID"))
     return dataset
 
 
@@ -146,13 +154,12 @@ def _blank() -> Dataset:
 
 def _secondary_capture(image: Image, frames: Array) -> Dataset:
     dataset, spacing = _blank(), spacing_of(image)
-    _set_syntax(dataset, uid.ExplicitVRLittleEndian)
     _set_depth(dataset, frames)
     dataset.SOPClassUID = uid.SecondaryCaptureImageStorage
     dataset.StudyInstanceUID, dataset.SeriesInstanceUID = uid.generate_uid(), uid.generate_uid()
     dataset.Modality, dataset.ConversionType, dataset.ImageType = "OT", "WSD", ["DERIVED", "SECONDARY"]
     dataset.PhotometricInterpretation = "MONOCHROME1" if image.metadata.get("inverted") else "MONOCHROME2"
-    millimetres = {"m": 1e3, "um": 1e-3, "micron": 1e-3, "nm": 1e-6}.get(image.metadata.get("unit", ""), 1)
+    millimetres = length_in(image.metadata.get("unit"), "mm")
     sides = {letter: format_number_as_ds(float(side * millimetres)) for letter, side in spacing.items()}
     if sides:
         dataset.PixelSpacing = [sides["Y"], sides["X"]]
@@ -183,25 +190,7 @@ def _set_frames(dataset: Dataset, image: Image, frames: Array) -> None:
         dataset.PageNumberVector = list(range(1, len(frames) + 1))
 
 
-def _set_syntax(dataset: Dataset, syntax: uid.UID) -> None:
-    dataset.file_meta = pydicom.FileMetaDataset()
-    dataset.file_meta.TransferSyntaxUID = syntax
-
-
 def _set_depth(dataset: Dataset, samples: Array) -> None:
     dataset.BitsAllocated = dataset.BitsStored = 8 * samples.itemsize
     dataset.HighBit = 8 * samples.itemsize - 1
     dataset.PixelRepresentation = int(samples.dtype.kind == "i")
-
-
-def _set_samples(dataset: Dataset, stored: Array) -> None:
-    _, dataset.Rows, dataset.Columns, dataset.SamplesPerPixel = stored.shape
-    if stored.shape[-1] == 3:
-        dataset.PhotometricInterpretation, dataset.PlanarConfiguration = "RGB", 0
-    if dataset.BitsAllocated == 1:
-        stored = np.packbits(stored, axis=None, bitorder="little")
-    data = (stored if dataset.file_meta.TransferSyntaxUID.is_little_endian else stored.byteswap()).tobytes()
-    if stored.dtype.kind == "f":
-        setattr(dataset, attributes.FLOAT_ELEMENTS[8 * stored.itemsize], data)
-    else:
-        dataset.add_new("PixelData", "OW" if stored.itemsize > 1 else "OB", data + bytes(len(data) % 2))

@@ -1,5 +1,6 @@
 """Reading the finest level of an OME-Zarr image."""
 
+import itertools
 import math
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -13,16 +14,16 @@ from zarr.core.buffer import cpu
 from zarr.storage import LocalStore, MemoryStore
 
 from pellucid.errors import UnsupportedFormatError
-from pellucid.formats.contents import MAX_SAMPLES, Contents, File, check_size, present
+from pellucid.formats.contents import MAX_SAMPLES, Contents, File, Reading, check_size, present
 from pellucid.formats.lazy import LazyImage, blank
 from pellucid.formats.samples import named_spacing
 from pellucid.formats.sniffing import zarr_root
+from pellucid.formats.units import seconds_in
 from pellucid.image import Image
 
 #: Pellucid's names for OME's units of length.
 UNITS = {"meter": "m", "centimeter": "cm", "millimeter": "mm", "micrometer": "um", "nanometer": "nm"}
 UNITS |= {"angstrom": "Å", "picometer": "pm"}
-_SECONDS = {"hour": 3600, "minute": 60, "millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
 _LETTERS = {"time": "T", "channel": "C"}
 # A file names its own codecs, and among those that exist is one that unpickles.
 _SAFE_CODECS = {"blosc", "zstd", "gzip", "zlib", "lz4", "bz2", "lzma", "shuffle", "delta", "crc32c", "crc32"}
@@ -66,17 +67,18 @@ class _Members(Mapping[str, Any]):
         return len(self._archive.filelist)
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     members: Any = _Members(file)
-    return _inspect(MemoryStore(members, read_only=True), max_samples)
+    return _inspect(MemoryStore(members, read_only=True), reading)
 
 
-def inspect_folder(path: Path, max_samples: int) -> Contents:
-    return _inspect(LocalStore(path, read_only=True), max_samples)
+def inspect_folder(path: Path, reading: Reading) -> Contents:
+    return _inspect(LocalStore(path, read_only=True), reading)
 
 
-def _inspect(store: Any, max_samples: int) -> Contents:
-    group, warnings = _image_group(zarr.open(store, mode="r", use_consolidated=False))
+def _inspect(store: Any, reading: Reading) -> Contents:
+    max_samples = reading.max_samples
+    group, warnings = _image_group(zarr.open(store, mode="r", use_consolidated=False), reading)
     multiscale = ome_part(group.attrs)["multiscales"][0]
     arrays = [group[dataset["path"]] for dataset in multiscale["datasets"]]
     finest = arrays[0]
@@ -101,12 +103,12 @@ def _inspect(store: Any, max_samples: int) -> Contents:
     return Contents(finest.shape, finest.dtype, axes, lambda: replace(image, data=lazy.whole()), lambda: lazy)
 
 
-def _image_group(root: Any) -> tuple[Any, list[str]]:
-    group, warnings = root, []
-    if isinstance(root, zarr.Group) and "bioformats2raw.layout" in ome_part(root.attrs):
-        group = root["0"]
-        warnings += ["The OME-Zarr holds more images. Only the first was read."] * ("1" in root)
-        warnings.append("The OME-Zarr's own OME-XML was not read.")
+def _image_group(root: Any, reading: Reading) -> tuple[Any, list[str]]:
+    has_several = isinstance(root, zarr.Group) and "bioformats2raw.layout" in ome_part(root.attrs)
+    names = list(itertools.takewhile(root.__contains__, map(str, itertools.count()))) if has_several else []
+    index, warnings = reading.pick("OME-Zarr", [f"group {name}" for name in names] or [""])
+    group = root[str(index)] if has_several else root
+    warnings += ["The OME-Zarr's own OME-XML was not read."] * has_several
     if not isinstance(group, zarr.Group) or not ome_part(group.attrs).get("multiscales"):
         raise UnsupportedFormatError(
             "The Zarr is no OME-Zarr image: it has no multiscales. Of a plate, give the folder of one field."
@@ -149,7 +151,7 @@ def _geometry(multiscale: Mapping[str, Any], ndim: int) -> tuple[str, dict[str, 
         for transformation in holder.get("coordinateTransformations", ()):
             scales *= transformation.get("scale", 1)
     spacing = {
-        letter: float(scale) * _SECONDS.get(axis.get("unit"), 1)
+        letter: float(scale) * seconds_in(axis.get("unit"))
         for letter, scale, axis in zip(letters, scales, stated, strict=True)
     }
     return "".join(letters), spacing, UNITS.get(stated[-1].get("unit", ""))

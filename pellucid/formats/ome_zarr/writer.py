@@ -9,19 +9,19 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import zarr
 
-from pellucid.formats.contents import Array, File
-from pellucid.formats.lazy import LazyImage, Read, Region, sides
+from pellucid.formats.contents import File
+from pellucid.formats.lazy import LazyImage, Read, Region
 from pellucid.formats.ome_zarr.reader import UNITS, Pyramid, ome_part
-from pellucid.formats.samples import arranged, known_samples, length_of, spacing_of
+from pellucid.formats.pyramids import shrunk
+from pellucid.formats.samples import arranged, length_of, spacing_of, white_of
 from pellucid.image import Image
 
 _CHUNK_SIDE = 512
 _BLOCK_SAMPLES = 1 << 22
 _TYPES = {"T": "time", "C": "channel"}
-_UNIT_NAMES = {short: name for name, short in UNITS.items()} | {"micron": "micrometer"}
+_UNIT_NAMES = {short: name for name, short in UNITS.items()}
 
 
 def write(image: Image, file: File) -> list[str]:
@@ -69,7 +69,7 @@ def write_folder(lazy: LazyImage, folder: Path) -> list[str]:
             chunk_key_encoding={"name": "v2" if version == 2 else "default", "separator": "/"},
             dimension_names=None if version == 2 else names,
         )
-        source = read if not number else _shrunk(group[str(number - 1)], shape, image.nodata)
+        source = read if not number else shrunk(group[str(number - 1)], shape, image.nodata)
         for block in _blocks(shape, chunks):
             array[block] = source(block)
     return []
@@ -98,7 +98,10 @@ def _new_pyramid(image: Image, order: str) -> Pyramid:
         shift = [spacing.get(letter, 1.0) * (factors[letter] - 1) / 2 for letter in order]
         moves = [{"type": "scale", "scale": scale}, {"type": "translation", "translation": shift}]
         datasets.append({"coordinateTransformations": moves})
-    ome = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": datasets}]}
+    ome: dict[str, Any] = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": datasets}]}
+    if names := image.metadata.get("channel_names"):
+        window = dict.fromkeys(("min", "start"), 0) | dict.fromkeys(("max", "end"), white_of(image))
+        ome["omero"] = {"channels": [{"label": name, "color": "FFFFFF", "window": window} for name in names]}
     return Pyramid(3, {"ome": ome}, levels)
 
 
@@ -112,22 +115,3 @@ def _blocks(shape: Sequence[int], chunks: Sequence[int]) -> Iterator[Region]:
         *(range(0, length, step) for length, step in zip(shape, size, strict=True))
     ):
         yield tuple(slice(at, min(at + step, end)) for at, step, end in zip(corner, size, shape, strict=True))
-
-
-def _shrunk(finer: Any, shape: Sequence[int], nodata: float | None) -> Read:
-    """The means of the known samples of the level before."""
-    factors = [max(round(fine / coarse), 1) for fine, coarse in zip(finer.shape, shape, strict=True)]
-
-    def read(region: Region) -> Array:
-        spans = zip(region, factors, finer.shape, strict=True)
-        fine = finer[tuple(slice(min(part.start * by, end - 1), part.stop * by) for part, by, end in spans)]
-        pairs = list(zip(sides(region), factors, strict=True))
-        lacking = [(0, side * by - there) for (side, by), there in zip(pairs, fine.shape, strict=True)]
-        cells = np.pad(fine, lacking, "edge").reshape([length for pair in pairs for length in pair])
-        known, within = known_samples(cells, nodata), tuple(range(1, cells.ndim, 2))
-        counts = known.sum(axis=within, dtype=np.int32)
-        means = cells.sum(within, np.result_type(fine, np.float32), where=known) / np.maximum(counts, 1)
-        means = np.rint(means) if fine.dtype.kind in "biu" else means
-        return np.where(counts, means, cells[(slice(None), 0) * len(pairs)]).astype(fine.dtype)
-
-    return read

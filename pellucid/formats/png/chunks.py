@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pellucid.errors import TooLargeError
-from pellucid.formats.contents import MAX_METADATA_BYTES
+from pellucid.formats.contents import MAX_METADATA_BYTES, Inventory, quoted
 from pellucid.formats.pictures import resolution
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -16,6 +16,8 @@ FRAME_CONTROL = struct.Struct(">IIIIIHHBB")
 
 _XMP_KEYWORD, _EXIF_KEYWORD = "XML:com.adobe.xmp", "Raw profile type exif"
 _COPIED = (b"gAMA", b"cHRM", b"sRGB", b"mDCV", b"cLLI", b"oFFs", b"pCAL", b"sCAL")
+_OF_THE_SAMPLES = (b"IHDR", b"PLTE", b"IDAT", b"tRNS", b"acTL", b"fcTL", b"fdAT")
+_KEYS = {b"iCCP": "icc", b"cICP": "cicp", b"pHYs": "resolution"}
 _SRGB_GAMMA = (b"gAMA", (45455).to_bytes(4))
 
 Chunk = tuple[bytes, bytes | memoryview]
@@ -101,6 +103,21 @@ def _add_text(found: dict[str, Any], keyword: bytes, text: str) -> None:
         found.setdefault("exif", bytes.fromhex("".join(text.split()[2:])))
     else:
         found["text"][name] = f"{found['text'][name]}\n{text}" if name in found["text"] else text
+
+
+def inventory(chunks: list[Chunk]) -> Inventory:
+    found = {}
+    for kind, body in chunks:
+        if kind in (b"tEXt", b"zTXt", b"iTXt"):
+            name = bytes(body[:80]).partition(b"\0")[0].decode("latin-1")
+            key = {_XMP_KEYWORD: "xmp", _EXIF_KEYWORD: "exif"}.get(name, "text")
+            found[f"the text {quoted(name)}" if key == "text" else key.upper()] = key
+        elif kind == b"eXIf":
+            found["EXIF"] = "exif"
+        elif kind not in _OF_THE_SAMPLES and (kind != b"pHYs" or body[8:9] != b"\0"):
+            own = "png" if kind in _COPIED else "chunks" if kind[1:2].islower() and kind[3:].islower() else ""
+            found[f"the chunk {quoted(kind)}"] = _KEYS.get(kind, own)
+    return found
 
 
 def metadata_chunks(metadata: Mapping[str, Any]) -> Iterator[Chunk]:

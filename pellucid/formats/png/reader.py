@@ -1,4 +1,7 @@
-"""Reading PNG and APNG."""
+"""Reading PNG and APNG.
+
+Frames are composed here, because Pillow narrows 16-bit colour, and imagecodecs tells no timing.
+"""
 
 import logging
 from dataclasses import dataclass, field
@@ -7,7 +10,7 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
-from pellucid.formats.contents import Array, Contents, File, check_size, picture_layout, read_all
+from pellucid.formats.contents import Array, Contents, File, Reading, check_size, picture_layout, read_all
 from pellucid.formats.pictures import is_grey, orientation_in, picture, upright_sides
 from pellucid.formats.png import chunks
 from pellucid.formats.png.chunks import FRAME_CONTROL, GREY, HEADER, PALETTE, Chunk, chunk
@@ -37,12 +40,12 @@ class _Frame:
         return 1000 * self.numerator / (self.denominator or 100)
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     data = read_all(file)
     if len(data) < 16 + HEADER.size:
         raise EOFError
     width, height, depth, colour_type, *_ = HEADER.unpack_from(data, 16)
-    check_size((height, width), max_samples)
+    check_size((height, width), reading.max_samples)
     found = list(chunks.split(data))
     named = dict(found)
     frames, channels = _frames(found, width, height), _channels(named, colour_type)
@@ -63,7 +66,7 @@ def inspect(file: File, max_samples: int) -> Contents:
             **metadata,
         )
 
-    return Contents(shape, dtype, axes, load)
+    return Contents(shape, dtype, axes, load, inventory=lambda: chunks.inventory(found))
 
 
 def _layout(named: dict[bytes, Any], colour_type: int, depth: int) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,13 @@ def describe(
     elif is_unchanged and "ome" in metadata and set(layout["stored_axes"]) <= set("TZCYXS"):
         tags[DESCRIPTION] = Entry(ifd.ASCII, ome.rewritten(metadata["ome"], axes, shape) + b"\0")
         return None
-    elif metadata.get("suffix", "").startswith(".ome.") and re.fullmatch("[TZC]*S?YXS?", axes):
+    elif _wants_ome(image) and ome.can_describe(image, axes):
+        if isinstance(own := tags.get(DESCRIPTION), Entry):
+            settings = {
+                **metadata.get("instrument", {}),
+                "Description": own.data.rstrip(b"\0").decode(errors="replace"),
+            }
+            image = replace(image, metadata={**metadata, "instrument": settings})
         tags[DESCRIPTION] = text_entry(ome.created(image, axes, shape))
     elif is_unchanged and "imagej" in metadata:
         tags |= _without_notes(metadata["imagej"]) if metadata.get("stripped") else metadata["imagej"]
@@ -56,6 +63,12 @@ def describe(
     if is_calibrated and not (is_unchanged and "resolution" in metadata):
         options |= {"resolution": (1 / spacing["X"], 1 / spacing["Y"]), "resolutionunit": 1}
     return None
+
+
+def _wants_ome(image: Image) -> bool:
+    return ".ome." in image.metadata.get("suffix", "") or bool(
+        {"wants_ome", "channel_names"} & image.metadata.keys()
+    )
 
 
 def _has_notes(image: Image) -> bool:
@@ -85,7 +98,7 @@ def _imagej_description(image: Image, shape: tuple[int, ...], axes: str) -> Entr
     spacing = spacing_of(image)
     stated = {"spacing": spacing.get("Z"), "finterval": spacing.get("T")}
     if spacing:
-        stated["unit"] = image.metadata.get("unit", "pixel")
+        stated["unit"] = image.metadata.get("unit", "pixel").replace("Å", "\\u00C5")
     entries: dict[str, Any] = {key: value for key, value in stated.items() if value is not None}
     return text_entry(imagej_description(shape, axes=axes, rgb="S" in axes, **entries))
 

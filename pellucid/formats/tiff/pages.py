@@ -1,154 +1,127 @@
-"""Which of a TIFF's pages are the image, and along which axes they lie."""
+"""Which images a TIFF holds, and which of them is the main one."""
 
 import math
-import struct
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
 
-import imagecodecs
 import numpy as np
-from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
+from tifffile import TiffFile, TiffPage, TiffPageSeries
 
-from pellucid.errors import InvalidInputError, UnsupportedFormatError
-from pellucid.formats.contents import Array, check_size, describe_shape
-from pellucid.formats.jpeg2000 import Size
-from pellucid.formats.jpeg_segments import Segments
+from pellucid.errors import UnsupportedFormatError
+from pellucid.formats.contents import Reading, check_size
+from pellucid.formats.tiff import ome_planes
+from pellucid.formats.tiff.stack import Candidate, Stack, check_present, sides_of, title_of, within
 
-# An unflagged page is taken for a thumbnail when it is this small and the image is four times as wide.
-_THUMBNAIL_SIDES = range(64, 321)
-_THUMBNAIL_RATIO = 4
-_JPEG_2000 = (33003, 33004, 33005, 34712)
-_CODED_HEADER_BYTES = 4096
-_OVERVIEWS = "The TIFF's overviews or thumbnail are not part of the image, and are not written."
+# tifffile's letters for positions, tiles and regions, each of which is an image of its own.
+_APART = "PMR"
+# An overview has its image's proportions, within this many of its own pixels.
+_ROUNDING = 2
 
 
-@dataclass(frozen=True)
-class Stack:
-    """The pages that make up the image, with tifffile's axis letters."""
-
-    first: TiffPage
-    shape: tuple[int, ...]
-    axes: str
-    decode: Callable[[], Array]
-    warnings: list[str]
-    pages: Sequence[Any]
-    #: Where the samples begin, if they lie uncompressed in one piece.
-    offset: int | None = None
-
-
-def choose(tiff: TiffFile, max_samples: int) -> Stack:
-    check_size(tiff.pages.first.shape, max_samples)
-    every = tiff.series
-    series = every[0]
-    is_plain = series.kind in ("generic", "uniform") or (series.kind == "shaped" and len(every) > 1)
-    stack = _of_pages(tiff) if is_plain else _of_series(tiff, series)
-    check_size(stack.first.chunks, max_samples)
+def choose(tiff: TiffFile, reading: Reading) -> Stack:
+    check_size(tiff.pages.first.shape, reading.max_samples)
+    candidates, main, warnings = ome_planes.images(tiff, reading)
+    if not candidates:
+        candidates, main = _plain_images(tiff) if _is_plain(tiff) else (_named_images(tiff), 0)
+    index, told = reading.pick("TIFF", [candidate.title for candidate in candidates], main)
+    stack = candidates[index].open()
+    check_size(stack.first.chunks, reading.max_samples)
     if stack.first.dtype is None or stack.first.dtype.kind not in "biufc":
         raise UnsupportedFormatError(f"The TIFF holds samples of type {stack.first.dtype}. Export numbers.")
-    pages = math.prod(stack.shape) // max(stack.first.size, 1)
-    if is_plain and (tiff.imagej_metadata or {}).get("images", 1) > pages == 1:
+    overviews = [sides for sides in stack.overviews if _is_overview(sides, sides_of(stack.first))]
+    return replace(
+        stack, warnings=[*warnings, *told, *stack.warnings], overviews=sorted(set(overviews), reverse=True)
+    )
+
+
+def _is_plain(tiff: TiffFile) -> bool:
+    """Whether nothing but the pages themselves tells how they belong together."""
+    every = tiff.series
+    if every[0].kind == "shaped" and len(every) > 1:
+        return all(len(series) == 1 and series.shape == series.keyframe.shape for series in every)
+    return every[0].kind in ("generic", "uniform")
+
+
+def _plain_images(tiff: TiffFile) -> tuple[list[Candidate], int]:
+    """Pages that are alike are a stack. Of those near the largest in size, the deepest is the main one."""
+    every = [page.aspage() for page in tiff.pages]
+    if len(every) == 1 and (tiff.imagej_metadata or {}).get("images", 1) > 1:
         raise EOFError  # ImageJ promises more images than the file has room for.
-    return stack
+    every = [page for page in (*every, *within(every[0])) if not page.is_mask] or every[:1]
+    groups: dict[object, list[TiffPage]] = defaultdict(list)
+    for page in [page for page in every if not page.is_reduced] or every[:1]:
+        groups[page.shape, page.dtype, page.photometric, page.bitspersample].append(page)
+    reduced = [sides_of(page) for page in every[1:] if page.is_reduced]
+    stacks = list(groups.values())
+    sizes = [len(pages) * math.prod(sides_of(pages[0])) for pages in stacks]
+    depths = [
+        np.max(pages[0].bitspersample) * (2 * size >= max(sizes))
+        for pages, size in zip(stacks, sizes, strict=True)
+    ]
+    candidates = [
+        Candidate(
+            title_of("", (len(pages), *pages[0].shape)[len(pages) == 1 :], pages[0].dtype),
+            partial(_of_pages, pages, reduced),
+        )
+        for pages in stacks
+    ]
+    return candidates, max(range(len(stacks)), key=lambda index: (depths[index], sizes[index]))
 
 
-def _check_present(tiff: TiffFile, pages: Sequence[Any]) -> None:
-    for page in pages:
-        if page is None:
-            raise InvalidInputError(
-                "The TIFF lacks some of the planes that it declares: it is cut off, or one of a set of "
-                "files. Export the whole series as one file."
+def _of_pages(pages: list[TiffPage], reduced: list[tuple[int, int]]) -> Stack:
+    differ = any(page.description not in ("", pages[0].description) for page in pages)
+    warning = "The TIFF's pages have descriptions of their own. Only the first page's is kept."
+    warnings = [warning] * (differ and not pages[0].parent.is_shaped)
+    return replace(Stack.of(pages, {"I": len(pages)}), warnings=warnings, overviews=reduced)
+
+
+def _named_images(tiff: TiffFile) -> list[Candidate]:
+    candidates = []
+    for series in [
+        tiff.series[0],
+        *(other for other in tiff.series[1:] if not other.keyframe.subfiletype & 5),
+    ]:
+        leading = series.shape[: max(series.ndim - series.keyframe.ndim, 0)]
+        apart = [
+            axis for axis in range(len(leading)) if series.axes[axis] in _APART and series.kind != "shaped"
+        ]
+        if not apart or math.prod(leading) != len(series):
+            candidates.append(
+                Candidate(title_of(series.name, series.shape, series.dtype), partial(_of_series, series))
             )
-        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
-        if max(ends, default=math.inf) > tiff.filehandle.size:
-            raise EOFError
-        _check_coded_sizes(tiff, page)
+            continue
+        numbers = np.moveaxis(np.arange(len(series)).reshape(leading), apart, range(len(apart)))
+        lengths = {series.axes[axis]: length for axis, length in enumerate(leading) if axis not in apart}
+        title = title_of(series.name, (*lengths.values(), *series.keyframe.shape), series.dtype)
+        for own in numbers.reshape(-1, math.prod(lengths.values())).tolist():
+            candidates.append(Candidate(title, partial(_of_some, series, own, lengths)))
+    return candidates
 
 
-def _check_coded_sizes(tiff: TiffFile, page: Any) -> None:
-    """These codecs allocate what each strip or tile says of itself, whatever the page says."""
-    key = page.keyframe
-    if key.compression != COMPRESSION.JPEG and key.compression not in _JPEG_2000:
-        return
-    for offset, count in zip(page.dataoffsets, page.databytecounts, strict=False):
-        tiff.filehandle.seek(offset)
-        head = tiff.filehandle.read(min(count, _CODED_HEADER_BYTES))
-        with suppress(EOFError, struct.error):  # An empty tile, or a header that is elsewhere.
-            size = Size.parse(head) if key.compression in _JPEG_2000 and head else Segments.parse(head)
-            if size.height * size.width > 2 * max(key.size, math.prod(key.chunks), 256):
-                raise ValueError(f"a strip or tile declares {size.height} x {size.width} pixels")
+def _of_some(series: TiffPageSeries, numbers: list[int], lengths: dict[str, int]) -> Stack:
+    stack = Stack.of([series[number] for number in numbers], lengths)
+    return replace(stack, axes="".join(lengths) + series.axes[-series.keyframe.ndim :])
 
 
-def _of_series(tiff: TiffFile, series: TiffPageSeries) -> Stack:
+def _of_series(series: TiffPageSeries) -> Stack:
     start = series.dataoffset
     if start is None:
-        _check_present(tiff, list(series))
-    elif start + series.nbytes > tiff.filehandle.size:
+        check_present(list(series))
+    elif start + series.nbytes > series.keyframe.parent.filehandle.size:
         raise EOFError
-    warnings = [_OVERVIEWS] if series.is_pyramidal else []
-    others = [other for other in tiff.series[1:] if not other.keyframe.subfiletype & 5]
-    if others:
-        sizes = ", ".join(describe_shape(other.shape) for other in others[:4])
-        warnings.append(f"The TIFF holds {len(others)} more images ({sizes}). Only the first was read.")
-    return Stack(series.keyframe, series.shape, series.axes, series.asarray, warnings, series, start)
+    overviews = [sides_of(level.keyframe) for level in series.levels[1:]]
+    return Stack(series.keyframe, series.shape, series.axes, series.asarray, series, start, (), overviews)
 
 
-def _of_pages(tiff: TiffFile) -> Stack:
-    every = [page.aspage() for page in tiff.pages if not page.aspage().is_mask] or [tiff.pages.first]
-    pages = [page for page in every if not page.is_reduced] or every[:1]
-    widest = max(map(_longest_side, pages))
-    pages = [page for page in pages if not _is_thumbnail(page, widest)]
-    _check_alike(pages)
-    _check_present(tiff, pages)
-    first = pages[0]
-    warnings = [_OVERVIEWS] if len(pages) < len(every) or first.subifds else []
-    if len(pages) == 1:
-        return Stack(first, first.shape, first.axes, lambda: _decoded(tiff, first), warnings, pages)
-    if any(page.description not in ("", first.description) for page in pages) and not tiff.is_shaped:
-        warnings.append("The TIFF's pages have descriptions of their own. Only the first page's is kept.")
-
-    def decode() -> Array:
-        samples = np.empty((len(pages), *first.shape), first.dtype)
-        for index, page in enumerate(pages):
-            samples[index] = _decoded(tiff, page)
-        return samples
-
-    return Stack(first, (len(pages), *first.shape), "I" + first.axes, decode, warnings, pages)
-
-
-def _decoded(tiff: TiffFile, page: TiffPage) -> Array:
-    if page.photometric != PHOTOMETRIC.YCBCR or (page.compression == COMPRESSION.JPEG and page.axes == "YXS"):
-        return page.asarray()
-    # tifffile leaves these in YCbCr; libtiff converts them.
-    tiff.filehandle.seek(0)
-    rgb = imagecodecs.tiff_decode(tiff.filehandle.read(), page.index, asrgb=True)[..., :3]
-    return rgb if page.axes == "YXS" else np.moveaxis(rgb, -1, 0)
-
-
-def _longest_side(page: TiffPage) -> int:
-    return max(page.imagelength, page.imagewidth)
-
-
-def _is_thumbnail(page: TiffPage, widest: int) -> bool:
-    return _longest_side(page) in _THUMBNAIL_SIDES and _longest_side(page) * _THUMBNAIL_RATIO <= widest
-
-
-def _check_alike(pages: list[TiffPage]) -> None:
-    aspects: dict[str, Callable[[TiffPage], str]] = {
-        "sizes": lambda page: f"{page.imagelength} x {page.imagewidth}",
-        "colour types": lambda page: (
-            f"{getattr(page.photometric, 'name', 'unknown').lower()} {page.axes} with "
-            f"{page.samplesperpixel} x {page.bitspersample} bits ({page.dtype})"
-        ),
-    }
-    for what, describe in aspects.items():
-        for number, page in enumerate(pages, 1):
-            if describe(page) != describe(pages[0]):
-                raise InvalidInputError(
-                    f"The TIFF's pages have different {what}: page 1 is {describe(pages[0])} and page "
-                    f"{number} is {describe(page)}. They cannot be one stack: save them as separate files."
-                )
+def _is_overview(sides: tuple[int, int], whole: tuple[int, int]) -> bool:
+    """Not a thumbnail, which is of any size, but a whole number of times smaller."""
+    factor = round(max(whole) / max(*sides, 1))
+    return (
+        factor > 1
+        and min(sides) > 0
+        and all(abs(own - side / factor) < _ROUNDING for own, side in zip(sides, whole, strict=True))
+    )
 
 
 def mask_page(tiff: TiffFile, stack: Stack) -> TiffPage | None:

@@ -3,20 +3,26 @@
 import logging
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
 
 from pellucid.errors import UnsupportedFormatError
-from pellucid.formats.contents import Array, Contents, File, describe_shape, present
-from pellucid.formats.ifd import Directory, Entry, Structure
+from pellucid.formats.contents import Array, Contents, File, Inventory, Reading, describe_shape, present
+from pellucid.formats.ifd import Directory, Structure
 from pellucid.formats.lazy import LazyImage, blank
 from pellucid.formats.pictures import ORIENTATION, TURNS, is_grey, turned, upright
-from pellucid.formats.samples import named_spacing, range_of_depth
-from pellucid.formats.tiff import ome, tags
-from pellucid.formats.tiff.pages import Stack, choose, mask_page
+from pellucid.formats.samples import range_of_depth
+from pellucid.formats.streams import lent
+from pellucid.formats.tiff import tags
+from pellucid.formats.tiff.cloud import is_cloud_optimised
+from pellucid.formats.tiff.dialects import read_calibration
+from pellucid.formats.tiff.ome_planes import open_tiff
+from pellucid.formats.tiff.pages import choose, mask_page
 from pellucid.formats.tiff.regions import region_reader
+from pellucid.formats.tiff.stack import Stack, within
 from pellucid.image import Image
 
 _COLOURS = {2: "rgb", 3: "rgb", 5: "cmyk", 6: "rgb", 8: "lab", 9: "lab"}
@@ -24,7 +30,6 @@ _ALPHAS: dict[int, Literal["straight", "premultiplied"]] = {
     EXTRASAMPLE.ASSOCALPHA: "premultiplied",
     EXTRASAMPLE.UNASSALPHA: "straight",
 }
-_DNG_VERSION = 50706
 
 # tifffile objects to nodata values that GDAL writes every day. The tag is parsed in `tags` instead.
 logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in record.getMessage())
@@ -39,19 +44,12 @@ class _Arrangement:
     axes: str
 
 
-def inspect(file: File, max_samples: int) -> Contents:
-    structure = Structure.of(file)
-    _check_chain(structure)
-    file.seek(0)
-    # The flags keep tifffile from opening other files that this one names.
-    tiff = TiffFile(file, name="image.tif", _multifile=False, is_mmstack=False, is_ndtiff=False)
-    if tiff.is_ome:
-        ome.check_declared(tiff.pages.first.description, max_samples)
-    stack = choose(tiff, max_samples)
-    directory = structure.directory(stack.first.offset)
-    if _DNG_VERSION in tiff.pages.first.tags or stack.first.photometric == PHOTOMETRIC.CFA:
-        raise UnsupportedFormatError("The file is a camera's raw file. Develop it into a 16-bit TIFF first.")
-    palette = _palette(tiff, stack, tags.read_nodata(directory))
+def inspect(file: File, reading: Reading) -> Contents:
+    tiff = open_tiff(file)
+    stack = choose(tiff, reading)
+    directory = Structure.of(lent(stack.first.parent.filehandle)).directory(stack.first.offset)  # type: ignore[arg-type]
+    palette = _palette(tiff, stack, nodata := tags.read_nodata(directory))
+    _fill_absent_tiles(stack, nodata)
     plan = _arrange(stack, palette)
     orientation = 1 if stack.first.is_geotiff else stack.first.tags.valueof(ORIENTATION, 1)
     orientation = int(orientation) if orientation in TURNS else 1
@@ -64,7 +62,9 @@ def inspect(file: File, max_samples: int) -> Contents:
             samples = palette[samples.view(np.uint8) if samples.dtype == bool else samples]
         image = Image(samples.transpose(plan.order).reshape(plan.shape), plan.axes)
         image = _described(image, tiff, stack, directory)
-        image = _as_stored(image, stack.first) if palette is None else _as_expanded(image, palette)
+        image = (
+            _as_stored(image, stack.first) if palette is None else _as_expanded(image, palette, stack.first)
+        )
         return _masked(upright(image, orientation), mask, orientation)
 
     is_as_stored = palette is None and orientation == 1 and mask is None and _keeps_samples(stack.first)
@@ -76,7 +76,8 @@ def inspect(file: File, max_samples: int) -> Contents:
         return LazyImage(_as_stored(image, stack.first), read)
 
     dtype = np.dtype(stack.first.dtype) if palette is None else palette.dtype
-    return Contents(shape, dtype, plan.axes, load, lazily if read else None)
+    inventory = partial(_inventory, tiff, stack, directory)
+    return Contents(shape, dtype, plan.axes, load, lazily if read else None, inventory)
 
 
 def _keeps_samples(page: TiffPage) -> bool:
@@ -84,10 +85,13 @@ def _keeps_samples(page: TiffPage) -> bool:
     return page.photometric != PHOTOMETRIC.CIELAB and not set(page.extrasamples[:-1]) & set(_ALPHAS)
 
 
-def _check_chain(structure: Structure) -> None:
-    """tifffile would quietly give the pages that come before a cut."""
-    if not list(structure.chain()):
-        raise EOFError
+def _fill_absent_tiles(stack: Stack, nodata: float | None) -> None:
+    """tifffile takes 0 for a value that it finds inexact, such as the least float as GDAL prints it."""
+    dtype = np.dtype(stack.first.dtype)
+    if nodata is not None and dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            for key in {page.keyframe for page in stack.pages} if stack.offset is None else ():
+                key.nodata = dtype.type(nodata)
 
 
 def _palette(tiff: TiffFile, stack: Stack, nodata: float | None) -> Array | None:
@@ -95,7 +99,7 @@ def _palette(tiff: TiffFile, stack: Stack, nodata: float | None) -> Array | None
     table = stack.first.colormap
     if stack.first.photometric != PHOTOMETRIC.PALETTE or table is None:
         return None
-    if tiff.is_imagej or tiff.is_ome or tiff.is_lsm or "S" in stack.axes:
+    if tiff.is_imagej or stack.ome or tiff.is_lsm or "S" in stack.axes:
         return None
     colours = (table.T >> 8 if table.max() > 255 else table.T).astype(np.uint8)
     colours = colours[:, :1] if is_grey(colours) else colours
@@ -139,24 +143,44 @@ def _named(found: list[tuple[str, int]]) -> str:
 
 def _described(image: Image, tiff: TiffFile, stack: Stack, directory: Directory) -> Image:
     page = stack.first
-    metadata = tags.read_metadata(directory, describes_layout=tiff.is_imagej or tiff.is_ome or tiff.is_shaped)
+    metadata = tags.read_metadata(directory, describes_layout=_describes_layout(tiff))
     notes = dict((tiff.shaped_metadata or [{}])[0]) if tiff.is_shaped else {}
-    spacing, unit = _spacing(tiff, metadata, notes)
-    metadata |= present(
-        warnings=[*stack.warnings, *metadata.get("warnings", ())],
-        colour=_COLOURS.get(page.photometric, "bands"),
-        inverted=(page.photometric == PHOTOMETRIC.MINISWHITE and 262 in directory) or None,
-        lossy=page.compression in (6, 7) or None,
-        unit=unit,
-        tiff=_layout(tiff, stack, image),
-        notes={key: value for key, value in notes.items() if key not in ("shape", "axes", "truncated")},
-        ome=page.description if tiff.is_ome else None,
-        suffix=".ome.tif" if tiff.is_ome else None,
-    )
-    if tiff.is_imagej and not tiff.is_ome:
+    metadata["notes"] = {
+        key: value for key, value in notes.items() if key not in ("shape", "axes", "truncated")
+    }
+    calibration = read_calibration(tiff, stack, metadata)
+    metadata |= {
+        "warnings": [*stack.warnings, *metadata.get("warnings", ())],
+        "colour": _COLOURS.get(page.photometric, "bands"),
+        "inverted": (page.photometric == PHOTOMETRIC.MINISWHITE and 262 in directory) or None,
+        "lossy": page.compression in (6, 7) or None,
+        "tiff": _layout(tiff, stack, image),
+        "ome": stack.ome,
+        "suffix": ".ome.tif" if stack.ome else None,
+    }
+    if tiff.is_imagej and not tiff.pages.first.is_ome and tags.DESCRIPTION in directory:
         metadata["imagej"] = {tags.DESCRIPTION: directory[tags.DESCRIPTION], **tags.imagej_tags(directory)}
-    spacing_in_order = named_spacing(str(image.axes), spacing)
-    return replace(image, spacing=spacing_in_order, metadata=metadata, nodata=tags.read_nodata(directory))
+    return calibration.describe(
+        replace(image, metadata=present(**metadata), nodata=tags.read_nodata(directory))
+    )
+
+
+def _describes_layout(tiff: TiffFile) -> bool:
+    return bool(tiff.is_imagej or tiff.pages.first.is_ome or tiff.is_shaped or tiff.is_qpi)
+
+
+def _inventory(tiff: TiffFile, stack: Stack, directory: Directory) -> Inventory:
+    found = tags.inventory(directory)
+    second: list[Any] = [tiff.pages.get(1, aspage=True)] if tiff.pages.is_multipage else []
+    if stack.overviews:
+        found["the overviews"] = ""
+    elif any(
+        page.is_reduced
+        for page in (tiff.pages.first, *second, *within(stack.first))
+        if page is not stack.first
+    ):
+        found["the thumbnail"] = ""
+    return found
 
 
 def _layout(tiff: TiffFile, stack: Stack, image: Image) -> dict[str, Any]:
@@ -174,28 +198,11 @@ def _layout(tiff: TiffFile, stack: Stack, image: Image) -> dict[str, Any]:
         "byteorder": tiff.byteorder,
         "bigtiff": tiff.is_bigtiff,
         "shaped": tiff.is_shaped,
+        "subsampling": page.subsampling,
+        "lerc_packing": page.tags.valueof("LercParameters", (0, 0))[1],
+        "overviews": stack.overviews,
+        "is_cloud_optimised": is_cloud_optimised(tiff),
     }
-
-
-def _spacing(
-    tiff: TiffFile, metadata: dict[str, Any], notes: dict[str, Any]
-) -> tuple[dict[str, Any], str | None]:
-    if tiff.is_ome:
-        return ome.read_spacing(tiff.pages.first.description), "um"
-    if isinstance(notes.get("sample_spacing"), dict):
-        return notes.pop("sample_spacing"), notes.pop("unit", None)
-    if tiff.is_imagej:
-        stated = tiff.imagej_metadata or {}
-        x, y = tiff.pages.first.resolution
-        sides = (
-            {"Y": 1 / y, "X": 1 / x} if min(x, y) > 0 and ("unit" in stated or "spacing" in stated) else {}
-        )
-        return {"T": stated.get("finterval"), "Z": stated.get("spacing"), **sides}, stated.get("unit")
-    geotiff: dict[int, Entry] = metadata.get("geotiff", {})
-    if 33550 in geotiff:
-        return dict(zip("XY", map(abs, geotiff[33550].numbers), strict=False)), None
-    density = metadata.get("resolution")
-    return {"Y": density.x / density.y, "X": 1.0} if density and density.x != density.y else {}, None
 
 
 def _as_stored(image: Image, page: TiffPage) -> Image:
@@ -227,7 +234,8 @@ def with_chroma_sign_flipped(data: Array) -> Array:
     return flipped
 
 
-def _as_expanded(image: Image, palette: Array) -> Image:
+def _as_expanded(image: Image, palette: Array, page: TiffPage) -> Image:
+    image.metadata["tiff"]["palette"] = (palette, page.colormap, image.nodata)
     return replace(image, nodata=None, alpha="straight" if palette.shape[1] in (2, 4) else None)
 
 

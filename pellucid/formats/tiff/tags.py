@@ -4,8 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from tifffile import TIFF
+
 from pellucid.formats import ifd
-from pellucid.formats.contents import present
+from pellucid.formats.contents import Inventory, present
 from pellucid.formats.ifd import Directory, Entry
 from pellucid.formats.jpeg_segments import tagged_resolution
 from pellucid.image import Image
@@ -18,10 +20,40 @@ _IMAGEJ = (50838, 50839)
 # Who, when and with what: the tags that EXIF has in its first directory.
 _DESCRIPTIVE = (269, 270, 271, 272, 285, 305, 306, 315, 316, 33432, ifd.EXIF_POINTER, ifd.GPS_POINTER)
 _COLORIMETRY_AND_POSITION = (286, 287, 301, 318, 319)
+# It makes readers look for an index that only Micro-Manager writes.
+_MICRO_MANAGER = 51123
 _FIRST_PRIVATE = 32768
 # Private tags that describe the old file's layout, hold offsets into it, or hold the old picture.
-_STALE = (32995, 32996, 32997, 32998, 33628, 33629, 33630, 33631, 34361, 34362, 34412, 50674, 65420, 37724)
-_KNOWN = (*_BLOBS.values(), *_GEOTIFF, *_IMAGEJ, *_DESCRIPTIVE, *_STALE, _GDAL_METADATA, _GDAL_NODATA)
+_STALE = (32995, 32996, 32997, 32998, 50674, 65420, _PHOTOSHOP_LAYERS)
+# Makers' headers, which hold offsets too. What they say is kept as the instrument's settings.
+_MAKERS = (33471, 33560, 33628, 33629, 33630, 33631, 34118, 34361, 34362, 34412, 37706, 37707, 37708, 43314)
+# How the samples are stored, which the writer states anew.
+_STORAGE: tuple[int, ...] = (
+    *range(254, 269),
+    273,
+    274,
+    *range(277, 285),
+    292,
+    293,
+    296,
+    297,
+    317,
+    320,
+    *range(322, 329),
+    330,
+)
+_STORAGE += (332, 334, *range(338, 342), 347, *range(512, 533), *_STALE)
+_KNOWN = (
+    *_BLOBS.values(),
+    *_GEOTIFF,
+    *_IMAGEJ,
+    *_DESCRIPTIVE,
+    *_STALE,
+    *_MAKERS,
+    _MICRO_MANAGER,
+    _GDAL_METADATA,
+    _GDAL_NODATA,
+)
 _STATISTICS = re.compile(rb"\s*<Item name=\"STATISTICS_[^<]*</Item>")
 
 
@@ -33,11 +65,7 @@ def read_metadata(tags: Directory, *, describes_layout: bool) -> dict[str, Any]:
         descriptive.pop(DESCRIPTION, None)
     if descriptive.get(SOFTWARE) == text_entry("tifffile.py"):
         del descriptive[SOFTWARE]
-    others = {
-        code: entry
-        for code, entry in entries.items()
-        if code in _COLORIMETRY_AND_POSITION or (code >= _FIRST_PRIVATE and code not in _KNOWN)
-    }
+    others = {code: entry for code, entry in entries.items() if _is_copied(code)}
     gdal = entries.get(_GDAL_METADATA)
     return present(
         **{key: entries[code].data for key, code in _BLOBS.items() if code in entries},
@@ -48,6 +76,25 @@ def read_metadata(tags: Directory, *, describes_layout: bool) -> dict[str, Any]:
         tiff_tags=others,
         warnings=["The TIFF's Photoshop layers were not read."] if _PHOTOSHOP_LAYERS in tags else None,
     )
+
+
+def inventory(tags: Directory) -> Inventory:
+    """The description is always kept, in one place or another."""
+    keys = {code: key for key, code in _BLOBS.items()} | {_GDAL_METADATA: "gdal", _GDAL_NODATA: "nodata"}
+    for key, codes in (("exif", _DESCRIPTIVE), ("geotiff", _GEOTIFF), ("imagej", _IMAGEJ)):
+        keys |= dict.fromkeys(codes, key)
+    unsaid = {*_STORAGE, *_MAKERS, DESCRIPTION}
+    return {
+        f"the tag {TIFF.TAGS.get(code, str(code))}": keys.get(code, "tiff_tags" * _is_copied(code))
+        for code, entry in tags.items()
+        if code not in unsaid
+        and entry != text_entry("tifffile.py")
+        and (any(entry.data) if isinstance(entry, Entry) else entry)
+    }
+
+
+def _is_copied(code: int) -> bool:
+    return code in _COLORIMETRY_AND_POSITION or (code >= _FIRST_PRIVATE and code not in _KNOWN)
 
 
 def imagej_tags(tags: Directory) -> Directory:
@@ -76,6 +123,8 @@ def tags_for(image: Image) -> dict[int, Entry | Directory]:
             tags[code] = Entry(ifd.UNDEFINED if key in ("icc", "iptc") else ifd.BYTE, metadata[key])
     if "gdal" in metadata:
         tags[_GDAL_METADATA] = Entry(ifd.ASCII, metadata["gdal"])
-    if image.nodata is not None:
-        tags[_GDAL_NODATA] = text_entry(f"{image.nodata:.17g}")
-    return tags
+    return tags | nodata_tag(image)
+
+
+def nodata_tag(image: Image) -> dict[int, Entry | Directory]:
+    return {} if image.nodata is None else {_GDAL_NODATA: text_entry(f"{image.nodata:.17g}")}

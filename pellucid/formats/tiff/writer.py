@@ -1,30 +1,34 @@
-"""Writing TIFF: always exact, and laid out as the input was."""
+"""Writing TIFF: laid out and compressed as the input was."""
 
 import io
 import math
+import tempfile
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
-from tifffile import COMPRESSION, PHOTOMETRIC, TiffWriter
+from tifffile import PHOTOMETRIC, TiffWriter
 
 from pellucid.formats import ifd
 from pellucid.formats.contents import Array, File
 from pellucid.formats.ifd import Directory, Entry, Structure
-from pellucid.formats.lazy import LazyImage
-from pellucid.formats.pictures import indexed, outgrown_palette
-from pellucid.formats.samples import colour_of, depth_of, length_of
+from pellucid.formats.lazy import LazyImage, blank, everything
+from pellucid.formats.pictures import indexed, indices_in, outgrown_palette
+from pellucid.formats.pyramids import shrunk
+from pellucid.formats.samples import colour_of, length_of
+from pellucid.formats.streams import lent
+from pellucid.formats.tiff.cloud import copy_in_order
+from pellucid.formats.tiff.coding import choose_coding
 from pellucid.formats.tiff.description import describe
+from pellucid.formats.tiff.overviews import levels
 from pellucid.formats.tiff.reader import with_chroma_sign_flipped
-from pellucid.formats.tiff.tags import DESCRIPTION, tags_for
+from pellucid.formats.tiff.tags import DESCRIPTION, nodata_tag, tags_for
 from pellucid.image import Image
 
-# Any other scheme is lossy or cannot be written, and becomes Deflate.
-_KEPT_COMPRESSIONS = (1, 5, 8, 32773, 32946, 34925, 50000)
 _CLASSIC_BYTES = 2**32 - 2**26
 _LARGEST_PAGE_BYTES, _TILE = 64 << 20, 256
 _BASE_SAMPLES = {2: 3, 5: 4, 8: 3, 9: 3}
-_MAX_SAMPLE_VALUE = 281
 
 
 def write(image: Image, file: File) -> list[str]:
@@ -36,28 +40,57 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
 
 
 def _write(image: Image, file: File, lazy: LazyImage | None) -> list[str]:
-    layout = image.metadata.get("tiff", {})
-    if layout.get("form", ())[1:] != (image.data.dtype.name, sorted(image.data.shape)):
-        layout = {}
+    if not image.metadata.get("tiff", {}).get("is_cloud_optimised") or set(str(image.axes)) - set("YXC"):
+        return _write_pages(image, file, lazy)
+    with tempfile.TemporaryFile() as plain:
+        warnings = _write_pages(image, plain, lazy)
+        copy_in_order(plain, file)
+    return warnings
+
+
+def _write_pages(image: Image, file: File, lazy: LazyImage | None) -> list[str]:
+    given = image.metadata.get("tiff", {})
+    is_sized = given.get("form", [0] * 3)[2] == sorted(image.data.shape)
+    layout = given if is_sized and given["form"][1] == image.data.dtype.name else {}
     data, axes, options = _stored(image, layout)
-    tags = tags_for(image)
+    if "colormap" in options and "palette" in layout:
+        image = replace(image, nodata=layout["palette"][2])
+    was_palette, tags = layout.get("photometric") == PHOTOMETRIC.PALETTE, tags_for(image)
+    warnings = [outgrown_palette("TIFF")] * (was_palette and "S" in axes)
     notes = describe(image, layout, data.shape, axes, tags, options)
-    options |= _coding(image, layout, tags)
-    order = layout.get("byteorder", "<")
-    is_big = layout.get("bigtiff") or data.nbytes > _CLASSIC_BYTES
+    options |= choose_coding(image, layout, options, tags, warnings)
+    order, is_big = layout.get("byteorder", "<"), layout.get("bigtiff") or data.nbytes > _CLASSIC_BYTES
+    first: dict[str, Any] = {"metadata": notes}
     if notes is not None and DESCRIPTION in tags:  # tifffile puts its notes in a second description.
-        options["description"] = cast(Entry, tags.pop(DESCRIPTION)).data.rstrip(b"\0")
-    with TiffWriter(
-        cast(File, _Unnamed(file)), byteorder=order, bigtiff=is_big, ome=False, shaped=notes is not None
-    ) as tiff:
-        samples = data if lazy is None else _pieces(lazy, data, axes, options)
-        tiff.write(samples, metadata=notes, software=False, extratags=_extra_tags(tags, order), **options)
-        valid = image.metadata.get("valid")
-        if valid is not None and layout:
-            tiff.write(valid, photometric="mask", subfiletype=4, compression="zlib", metadata=None)
-    _link_directories(file, tags)
-    was_palette = layout.get("photometric") == PHOTOMETRIC.PALETTE
-    return [outgrown_palette("TIFF")] if was_palette and "S" in axes else []
+        first["description"] = cast(Entry, tags.pop(DESCRIPTION)).data.rstrip(b"\0")
+    sizes = given["overviews"] if is_sized else []
+    # A stack's and an OME-TIFF's overviews hang from each page, and a map's follow it.
+    if sizes and (
+        set(axes) - set("YXS") or cast(Entry, tags.get(DESCRIPTION, Entry(0, b""))).data.endswith(b"OME>\0")
+    ):
+        first["subifds"] = len(sizes)
+    first["extratags"] = extra_tags(tags, order)
+    later = {"subfiletype": 1, "metadata": None, "extratags": extra_tags(nodata_tag(image), order)}
+    stored = lazy or LazyImage.of(Image(data, axes, nodata=image.nodata))
+    valid = image.metadata.get("valid") if is_sized else None
+    with TiffWriter(lent(file), byteorder=order, bigtiff=is_big, ome=False, shaped=notes is not None) as tiff:
+        for number, level in enumerate(levels(stored, sizes, picks="colormap" in options)):
+            own, sides = dict(options), [level.shape[str(level.image.axes).index(letter)] for letter in "YX"]
+            shape = [
+                dict(zip("YX", sides, strict=True)).get(*each) for each in zip(axes, data.shape, strict=True)
+            ]
+            samples = level.whole() if lazy is None else _pieces(level, blank(shape, data.dtype), axes, own)
+            tiff.write(samples, software=False, **own, **(later if number else first))
+            if valid is not None and not (number and "subifds" in first):
+                mask = shrunk(valid, sides, None, picks=True)(everything(sides))
+                kind: dict[str, Any] = {
+                    "subfiletype": 5 if number else 4,
+                    "tile": own.get("tile"),
+                    "metadata": None,
+                }
+                tiff.write(mask, photometric="mask", compression="zlib", **kind)
+    link_directories(file, tags)
+    return warnings
 
 
 def _pieces(lazy: LazyImage, stored: Array, axes: str, options: dict[str, Any]) -> Iterator[Array]:
@@ -73,19 +106,6 @@ def _pieces(lazy: LazyImage, stored: Array, axes: str, options: dict[str, Any]) 
     return map(np.stack, zip(*[planes] * page[0], strict=True)) if axes.endswith("SYX") else planes
 
 
-class _Unnamed(io.RawIOBase):
-    """Keeps tifffile from a file's name and descriptor, which spooled and temporary files lack."""
-
-    def __init__(self, file: File) -> None:
-        self._file = file
-
-    def write(self, data: Any) -> int:
-        return self._file.write(data)
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        return self._file.seek(offset, whence)
-
-
 def _stored(image: Image, layout: Mapping[str, Any]) -> tuple[Array, str, dict[str, Any]]:
     """The samples in stored order, their axes in tifffile's letters, and what a pixel's samples are."""
     data, axes = image.data, str(image.axes)
@@ -96,6 +116,15 @@ def _stored(image: Image, layout: Mapping[str, Any]) -> tuple[Array, str, dict[s
     if not axes.endswith("YXC"):
         data, axes = data.transpose([axes.index(letter) for letter in wanted]), "".join(wanted)
     was_palette = layout.get("photometric") == PHOTOMETRIC.PALETTE
+    # In a map the indices are classes, so each colour gets its own again where it can.
+    colours, table, _ = layout.get("palette", (None,) * 3)
+    if (
+        colours is not None
+        and is_pixel
+        and len(colours) == 256
+        and (own := indices_in(colours, data)) is not None
+    ):
+        return own.astype(np.uint8), axes[:-1], {"photometric": PHOTOMETRIC.PALETTE, "colormap": table}
     if was_palette and colour_of(image) == "rgb" and not image.alpha and (found := indexed(data)):
         table = np.pad(found[1].T * np.uint16(257), ((0, 0), (0, 256 - len(found[1]))))
         return found[0], axes[:-1], {"photometric": PHOTOMETRIC.PALETTE, "colormap": table}
@@ -134,26 +163,16 @@ def _photometric(image: Image, layout: Mapping[str, Any], is_pixel: bool) -> int
     return {"rgb": PHOTOMETRIC.RGB, "cmyk": PHOTOMETRIC.SEPARATED, "lab": PHOTOMETRIC.ICCLAB}[colour]
 
 
-def _coding(image: Image, layout: Mapping[str, Any], tags: dict[int, Any]) -> dict[str, Any]:
-    if image.value_range and image.data.dtype.kind == "u":
-        if image.value_range[1] == 2 ** depth_of(image) - 1 and (layout or depth_of(image) in (2, 4)):
-            return {"bitspersample": depth_of(image)}
-        if image.value_range[1] < 2**16:
-            tags[_MAX_SAMPLE_VALUE] = Entry(ifd.SHORT, int(image.value_range[1]).to_bytes(2, "little"))
-    compression = layout.get("compression", 1)
-    has_predictor = layout.get("predictor") and compression != 1 and image.data.dtype.itemsize < 8
-    tile = layout.get("tile")
-    return {
-        "compression": compression if compression in _KEPT_COMPRESSIONS else COMPRESSION.ADOBE_DEFLATE,
-        "predictor": bool(has_predictor and compression != COMPRESSION.PACKBITS),
-        "tile": tile if tile and math.gcd(*tile) % 16 == 0 and image.data.dtype != bool else None,
-    }
-
-
-def _extra_tags(tags: Directory, order: str) -> list[Any]:
+def extra_tags(tags: Directory, order: str) -> list[Any]:
     """tifffile writes no links to directories, so the code before each link's holds its place."""
     return [
-        (code, entry.type, entry.length, entry.in_order(order), True)
+        (
+            code,
+            entry.type,
+            entry.length,
+            entry.numbers if entry.type in ifd.RATIONALS else entry.in_order(order),
+            True,
+        )
         if isinstance(entry, Entry)
         else (code - 1, ifd.LONG, 1, 0, True)
         for code, entry in tags.items()
@@ -161,7 +180,7 @@ def _extra_tags(tags: Directory, order: str) -> list[Any]:
     ]
 
 
-def _link_directories(file: File, tags: Directory) -> None:
+def link_directories(file: File, tags: Directory) -> None:
     for code, directory in tags.items():
         if not isinstance(directory, Entry):
             structure = Structure.of(file)

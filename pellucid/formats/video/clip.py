@@ -1,18 +1,20 @@
 """What is remembered of a clip between reading and writing it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 import av
 from av.container import InputContainer
 
 from pellucid.errors import UnsupportedFormatError
 from pellucid.formats.contents import File
+from pellucid.formats.streams import lent
 from pellucid.formats.video.pixels import Pixels
 
 # The container is always named: left to guess, FFmpeg would follow a playlist to other files and hosts.
-CONTAINERS = {"mkv": "matroska", "webm": "webm", "y4m": "yuv4mpegpipe"}
+CONTAINERS = {"mkv": "matroska", "webm": "webm", "y4m": "yuv4mpegpipe", "wmv": "asf"}
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,18 @@ class Clip:
     #: FFmpeg's code; 2 and above are interlaced.
     field_order: int
     stream_tags: Mapping[str, str]
+    #: The container's four letters for the codec, and the codec's name for its profile.
+    tag: str = ""
+    profile: str = ""
+    is_lossless: bool = False
+    #: FFmpeg's side data that tells of HDR10's display and light levels.
+    light: Mapping[str, bytes] = field(default_factory=dict)
 
 
 def open_clip(file: File, format: str) -> InputContainer:
     options, name = {"protocol_whitelist": "none"}, CONTAINERS.get(format, format)
-    return av.open(_Cursor(file), "r", name, container_options=options, metadata_errors="replace")
+    own: File = lent(file)
+    return av.open(own, "r", name, container_options=options, metadata_errors="replace")
 
 
 def picture_stream(container: InputContainer) -> av.VideoStream:
@@ -45,22 +54,8 @@ def picture_stream(container: InputContainer) -> av.VideoStream:
     return stream
 
 
-class _Cursor:
-    """A place of its own in a file, so that the picture and the sound can be read in turns."""
-
-    def __init__(self, file: File) -> None:
-        self._file, self._place = file, 0
-
-    def read(self, count: int) -> bytes:
-        self._file.seek(self._place)
-        data = self._file.read(count)
-        self._place += len(data)
-        return data
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self._file.seek(self._place)
-        self._place = self._file.seek(offset, whence)
-        return self._place
-
-    def tell(self) -> int:
-        return self._place
+def decoder_of(stream: av.VideoStream) -> Any:
+    """Only libvpx decodes the alpha that WebM keeps beside VP8 and VP9."""
+    name = {"vp8": "libvpx", "vp9": "libvpx-vp9"}.get(stream.codec_context.codec.canonical_name)
+    has_alpha = any(key.lower() == "alpha_mode" and value == "1" for key, value in stream.metadata.items())
+    return av.CodecContext.create(name, "r") if name and has_alpha else stream.codec_context

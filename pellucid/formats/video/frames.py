@@ -9,9 +9,9 @@ import av
 
 from pellucid.errors import InvalidInputError
 from pellucid.formats.contents import Array, File
-from pellucid.formats.video.clip import open_clip, picture_stream
+from pellucid.formats.video.clip import decoder_of, open_clip, picture_stream
 
-_SEEKABLE = ("mp4", "mov", "mkv", "webm", "mpegts", "y4m")
+_SEEKABLE = ("mp4", "mov", "mkv", "webm", "mpegts", "y4m", "mxf", "dv")
 _CHECKED_FRAMES = 12
 # Up to this many frames ahead, decoding on is about as quick as seeking.
 _NEAR = 48
@@ -26,7 +26,14 @@ def decode(file: File, format: str, since: int | None = None) -> Generator[av.Vi
         stream.thread_type = "AUTO"
         if since is not None:
             container.seek(since, stream=stream)
-        yield from container.decode(stream)
+        decoder = decoder_of(stream)
+        for packet in container.demux(stream):
+            try:
+                yield from decoder.decode(packet)
+            except av.InvalidDataError:
+                # A last frame that is cut short is told of elsewhere.
+                if packet.size and (packet.pos or 0) + packet.size < (container.size or 0):
+                    raise
 
 
 def check_frame_size(frame: av.VideoFrame, first: av.VideoFrame, index: int) -> None:

@@ -95,12 +95,11 @@ class Pixels:
         return frame
 
     def frame(self, samples: Array) -> av.VideoFrame:
+        """In this layout if it is planar, and else packed, for FFmpeg to convert."""
         channels = samples.shape[-1]
         if self.steps is None:
             packed = np.ascontiguousarray(samples[..., 0] if channels == 1 else samples)
-            return av.VideoFrame.from_ndarray(packed, _PACKED[channels, 8 * samples.itemsize]).reformat(
-                format=self.name
-            )
+            return av.VideoFrame.from_ndarray(packed, _PACKED[channels, 8 * samples.itemsize])
         forward, offsets = self._transform()
         codes = samples[..., [0, 0, 0] if channels == 1 else slice(3)] @ forward.T + offsets
         chroma = np.moveaxis(self._rounded(self._averaged(codes[..., 1:])), -1, 0)

@@ -4,18 +4,18 @@ import itertools
 from collections.abc import Callable
 from contextlib import closing
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import av
 import numpy as np
 from av.container import InputContainer
 
-from pellucid.formats.boxes import spans
 from pellucid.formats.contents import (
     Array,
     Contents,
     File,
-    check_length,
+    Reading,
     check_size,
     picture_layout,
     present,
@@ -25,8 +25,12 @@ from pellucid.formats.lazy import LazyImage, blank
 from pellucid.formats.pictures import TURNS, picture, resolution, upright_sides
 from pellucid.formats.samples import special_cicp
 from pellucid.formats.sniffing import sniff
-from pellucid.formats.video.clip import Clip, open_clip, picture_stream
+from pellucid.formats.video.clip import Clip, decoder_of, open_clip, picture_stream
+from pellucid.formats.video.completeness import check_complete, told_as_cut, warn_if_cut
+from pellucid.formats.video.encoders import LIGHT
 from pellucid.formats.video.frames import Frames, check_frame_size, decode
+from pellucid.formats.video.inventory import inventory, own_tags, side_data
+from pellucid.formats.video.passengers import CODECS
 from pellucid.formats.video.pixels import Pixels
 from pellucid.formats.video.regions import lazy_clip
 from pellucid.image import Image
@@ -37,20 +41,17 @@ _STANDARD_ROWS = 576
 # It is decoded to learn its layout.
 _LARGEST_FRAME = 16384 * 8192 * 3
 _FIELDS = {2: "top", 3: "bottom", 4: "top", 5: "bottom"}
-# The kinds of FFmpeg's encoding parameters. MPEG-4 has the second.
-_H264, _MPEG2 = 1, 2
-_SEGMENT = b"\x18\x53\x80\x67"
-# What the muxer writes by itself.
-_MUXER_TAGS = ("encoder", "major_brand", "minor_version", "compatible_brands", "duration", "vendor_id")
+# The kinds of FFmpeg's encoding parameters. MPEG-4 has the last.
+_VP9, _H264, _MPEG2 = 0, 1, 2
 
 
-def inspect(file: File, max_samples: int) -> Contents:
+def inspect(file: File, reading: Reading) -> Contents:
     name = sniff(file).name
-    _check_complete(file, name)
-    with open_clip(file, name) as container:
+    check_complete(file, name)
+    with told_as_cut(file, name), open_clip(file, name) as container:
         stream = picture_stream(container)
         channels = Pixels(stream.format.name, 0, False).channels if stream.format else 1
-        check_size((stream.height, stream.width, channels), min(max_samples, _LARGEST_FRAME))
+        check_size((stream.height, stream.width, channels), min(reading.max_samples, _LARGEST_FRAME))
         first, packets = _survey(container, stream)
         pixels = _pixels(first)
     orientation, dtype = _orientation(first), np.uint8 if pixels.bits == 8 else np.uint16
@@ -60,9 +61,11 @@ def inspect(file: File, max_samples: int) -> Contents:
     def described(samples: Array, stamps: list[int | None], copy: Callable[[File], File | bytes]) -> Image:
         with open_clip(file, name) as container:
             metadata = _metadata(container, first, pixels, stamps, orientation)
-            has_more = any(stream.type in ("audio", "subtitle") for stream in container.streams)
-        sound = (name, copy(file)) if has_more else None
-        return picture(samples, bits=pixels.bits, orientation=orientation, sound=sound, **metadata)
+            has_more = len(container.streams) > 1 or container.chapters() or metadata["video"].codec in CODECS
+            sound = bool(container.streams.audio) or None
+        original = (name, copy(file)) if has_more or name in ("mp4", "mov") else None
+        told = {"original": original, "sound": sound, "warnings": warn_if_cut(file, name)}
+        return picture(samples, bits=pixels.bits, orientation=orientation, **told, **metadata)
 
     def load() -> Image:
         samples, stamps = np.empty((len(packets), *stored), dtype), []
@@ -79,32 +82,21 @@ def inspect(file: File, max_samples: int) -> Contents:
         image = described(blank((len(frames.stamps), *stored), dtype), frames.stamps, lambda file: file)
         return lazy_clip(image, frames, pixels, orientation)
 
-    return Contents(shape, dtype, axes, load, lazily if len(packets) > 1 else None)
-
-
-def _check_complete(file: File, name: str) -> None:
-    """FFmpeg would quietly give the frames that come before a cut."""
-    head = file.read(4096)
-    if name in ("mp4", "mov") and b"moov" not in [kind for kind, _, _ in spans(file)]:
-        raise EOFError
-    if name == "avi":
-        check_length(file, int.from_bytes(head[4:8], "little") % (2**32 - 1), "AVI")
-    if name in ("mkv", "webm") and _SEGMENT in head:
-        field = head.partition(_SEGMENT)[2]
-        width = 9 - field[0].bit_length()
-        unknown = (1 << 7 * width) - 1
-        check_length(file, (int.from_bytes(field[:width]) & unknown) % unknown, "Matroska")
+    return Contents(
+        shape, dtype, axes, load, lazily if len(packets) > 1 else None, partial(inventory, file, name, first)
+    )
 
 
 def _survey(container: InputContainer, stream: av.VideoStream) -> tuple[av.VideoFrame, list[int | None]]:
     """The first frame, which alone tells the rotation, and the time stamp of each frame's packet."""
-    first, stamps, end = None, [], 0
+    first, stamps, end, decoder = None, [], 0, decoder_of(stream)
+    decoder.options = {"export_side_data": "venc_params"}
     for packet in container.demux(stream):
         if packet.size and not packet.is_discard:
             stamps.append(packet.pts)
         end = max(end, (packet.pos or 0) + packet.size)
         if first is None:
-            first = next(iter(packet.decode()), None)
+            first = next(iter(decoder.decode(packet)), None)
     if first is None or (
         container.format.name == "yuv4mpegpipe" and (container.size or 0) > end + len("FRAME\n")
     ):
@@ -139,26 +131,44 @@ def _clip(
     stated = int(stream.codec_context.field_order)
     field_order = 0 if transposes or not pixels.is_interlaced else stated if stated in _FIELDS else 2
     colour = (int(first.color_primaries), int(first.color_trc))
-    codec, tags = stream.codec_context.codec.canonical_name, _tags(stream.metadata)
+    context, light = (
+        stream.codec_context,
+        {kind: data for kind, data in side_data(first).items() if kind in LIGHT},
+    )
     return Clip(
-        codec, pixels, colour, rate, time_base, times, 1 / aspect if transposes else aspect, field_order, tags
+        context.codec.canonical_name,
+        pixels,
+        colour,
+        rate,
+        time_base,
+        times,
+        1 / aspect if transposes else aspect,
+        field_order,
+        own_tags(stream.metadata),
+        context.codec_tag if context.codec.canonical_name == "hevc" else "",
+        stream.profile or "",
+        _is_lossless(stream, first),
+        light,
     )
 
 
-def _quantiser(container: InputContainer, pixels: Pixels) -> tuple[float, float] | None:
+def _quantiser(first: av.VideoFrame, pixels: Pixels) -> tuple[float, float] | None:
     """The step that the first frame's coefficients were rounded to, in 8-bit levels, and one such level."""
-    stream = picture_stream(container)
-    stream.codec_context.options = {"export_side_data": "venc_params"}
-    frame = next(container.decode(stream), None)
-    told: Any = frame and frame.side_data.get("VIDEO_ENC_PARAMS")
+    told: Any = first.side_data.get("VIDEO_ENC_PARAMS")
     if not told or told.codec_type not in (_H264, _MPEG2) or not told.nb_blocks:
         return None
     scale, level = float(told.qp_map().mean()), 2.0 ** (pixels.bits - 8)
     return (2 ** ((scale - 4) / 6) / level if told.codec_type == _H264 else scale), level
 
 
-def _tags(tags: dict[str, str]) -> dict[str, str]:
-    return {key: value for key, value in tags.items() if key.lower() not in _MUXER_TAGS}
+def _is_lossless(stream: av.VideoStream, first: av.VideoFrame) -> bool:
+    """H.264 and VP9 tell by their quantiser. HEVC does not, but x265 notes its settings."""
+    told: Any = first.side_data.get("VIDEO_ENC_PARAMS")
+    if told and told.codec_type in (_VP9, _H264):
+        is_possible = told.codec_type == _VP9 or "4:4:4" in (stream.profile or "")
+        return is_possible and not (told.qp_map().any() if told.nb_blocks else told.qp)
+    notes = side_data(first).get("SEI_UNREGISTERED", b"") + (stream.codec_context.extradata or b"")
+    return b" lossless " in notes
 
 
 def _metadata(
@@ -171,20 +181,12 @@ def _metadata(
     stream = picture_stream(container)
     clip = _clip(stream, first, pixels, stamps, TURNS[orientation][0])
     steps = [float(1000 * step * clip.time_base) for step in np.diff(clip.times).tolist()]
-    others = [
-        other
-        for other in container.streams
-        if other.type not in ("audio", "subtitle") and other is not stream
-    ]
     aspect = Fraction(stream.sample_aspect_ratio or 1)
     return {
         "video": clip,
         "durations": [*steps, steps[-1] if steps else float(1000 / clip.rate)],
         "resolution": resolution(aspect.numerator, aspect.denominator, None),
         "cicp": special_cicp(*clip.colour) if clip.colour[0] > 7 or clip.colour[1] > 15 else None,
-        "text": _tags(container.metadata),
-        "hints": present(first_field=_FIELDS.get(clip.field_order), quantiser=_quantiser(container, pixels)),
-        "warnings": [f"The clip's {len(others)} other picture or data streams were left out."]
-        if others
-        else None,
+        "text": own_tags(container.metadata),
+        "hints": present(first_field=_FIELDS.get(clip.field_order), quantiser=_quantiser(first, pixels)),
     }

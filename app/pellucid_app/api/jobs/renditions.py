@@ -8,6 +8,7 @@ from pellucid import formats
 from pellucid.errors import describe_unknown
 from pellucid.formats.contents import Array
 from pellucid.formats.painting import SHADED, shading_of
+from pellucid.formats.quality import BEST
 from pellucid.image import Image
 from pellucid.jobs.errors import NoResultError, NotFoundError
 from pellucid.jobs.ledger import no_such_job
@@ -16,7 +17,7 @@ from pellucid.jobs.results import load_array, store_encoded
 from pellucid.jobs.split import open_assembly
 from pellucid.jobs.stores import Store
 from pellucid.jobs.stores.base import scratch_file
-from pellucid.jobs.work import load_input
+from pellucid.jobs.work import encoding_of, load_input
 from pellucid.result import Result
 from pellucid_app.api.backend import Backend
 from pellucid_app.filenames import download_name
@@ -46,6 +47,17 @@ class Download:
         return store.read(self.job.id, self.file.blob, offset + start, offset + stop)
 
 
+@dataclass(frozen=True)
+class Rendition:
+    output: str
+    format: str
+    quality: int | None
+
+    @property
+    def key(self) -> str:
+        return f"{self.output}.{self.format}" + (f".{self.quality}" if self.quality else "")
+
+
 def outcome_of(job: Record) -> Outcome:
     """What the job has left, or why there is nothing."""
     if job.outcome is None:
@@ -61,11 +73,17 @@ def find_output(job: Record, name: str) -> StoredArray:
     return outputs[name]
 
 
-async def find_download(backend: Backend, job: Record, name: str, format: str | None = None) -> Download:
+async def find_download(
+    backend: Backend, job: Record, name: str, format: str | None = None, quality: int | None = None
+) -> Download:
     """The output as a file, converting it if nobody has yet."""
     outcome, array = outcome_of(job), find_output(job, name)
     target = formats.find_format(format or array.format)
-    if name == next(iter(outcome.outputs)) and target.name == outcome.main.format:
+    is_main = name == next(iter(outcome.outputs))
+    if format and target.name == "tiff" and is_main and outcome.main.from_lossy:
+        quality = quality or BEST
+    quality = quality if target.holds("quality") else None
+    if is_main and target.name == outcome.main.format and quality in (None, encoding_of(job.request).quality):
         return Download(job, name, outcome.main)
     if target.name == "npy" and not outcome.in_parts:
         part = StoredFile(
@@ -76,9 +94,13 @@ async def find_download(backend: Backend, job: Record, name: str, format: str | 
             format=target.name,
         )
         return Download(job, name, part, array.start)
-    target.require()
-    file = job.renditions.get(f"{name}.{target.name}")
-    return Download(job, name, file or await backend.on_pixels(_convert, backend, job, name, target.name))
+    target.require_writable()
+    if is_main and target.holds("quality") and target.name != "tiff":
+        quality = quality or job.request.quality
+    wanted = Rendition(name, target.name, quality)
+    return Download(
+        job, name, job.renditions.get(wanted.key) or await backend.on_pixels(_convert, backend, job, wanted)
+    )
 
 
 def read_source(store: Store, job: Record) -> Image:
@@ -99,21 +121,22 @@ def load_shading(
     return load_array(store, job.id, outcome.arrays_blob, shading, leading)
 
 
-def _convert(backend: Backend, job: Record, name: str, format: str) -> StoredFile:
+def _convert(backend: Backend, job: Record, wanted: Rendition) -> StoredFile:
+    name, format = wanted.output, wanted.format
     store, outcome, array = backend.store, outcome_of(job), find_output(job, name)
     blob = f"{secrets.token_hex(8)}.converted"
     if outcome.in_parts:
         with open_assembly(store, job) as assembly, scratch_file() as file:
-            target, strips = formats.find_format(format), job.request.strip_metadata
-            encoded = assembly.write(name, target, file, strip_metadata=strips)
+            encoding = formats.Encoding(job.request.strip_metadata, wanted.quality).for_named(format)
+            encoded = assembly.write(name, formats.find_format(format), file, encoding)
             made = StoredFile(blob=blob, size=store.put(job.id, blob, file), **vars(encoded))
     else:
         values = load_array(store, job.id, outcome.arrays_blob, array)
         shading = load_shading(store, job, array)
         arrays = {name: values} if shading is None else {name: values, "certainty": shading}
         result = Result(arrays, outcome.report, source=read_source(store, job))
-        made = store_encoded(store, job, blob, result, name, array.kind, format)
-    kept = backend.ledger.add_rendition(job.id, f"{name}.{format}", made)
+        made = store_encoded(store, job, blob, result, name, array.kind, format, wanted.quality)
+    kept = backend.ledger.add_rendition(job.id, wanted.key, made)
     if kept is None:
         store.erase(job.id)
         raise no_such_job()

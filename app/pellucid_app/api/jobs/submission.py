@@ -120,7 +120,7 @@ def _sized(
 ) -> Submission:
     """Refuse what the files' headers already rule out, and add what the job will take."""
     asked, settings = draft.request, backend.settings
-    header = header_of(files["image"], asked.axes, settings.max_samples, settings.most_in_parts)
+    header = header_of(files["image"], asked.axes, asked.series, settings.max_samples, settings.most_in_parts)
     samples = samples_of(header)
     for name in files.keys() - {"image"}:
         try:

@@ -22,7 +22,10 @@ router = APIRouter(
 Name = Annotated[str, Path(description="A key of the job's `outputs`.", examples=["image", "certainty"])]
 Format = Annotated[
     str | None,
-    Query(description="A format's name or suffix. `npy` and `tiff` are always exact.", examples=["png"]),
+    Query(description="A format's name or suffix. `npy` and `tiff` are exact.", examples=["png"]),
+]
+Quality = Annotated[
+    int | None, Query(ge=1, le=100, description="For a format that codes with loss. By default the job's.")
 ]
 Redirect = Annotated[bool, Query(description="False gets the file from the service itself, never a 307.")]
 _FILE: Responses = {
@@ -65,10 +68,12 @@ async def download_output(
     job: OwnJob,
     name: Name,
     format: Format = None,
+    quality: Quality = None,
     redirect: Redirect = True,
 ) -> Response:
     """An output as a file. Range, If-Range and If-None-Match work."""
-    return await serve_download(backend, request, await find_download(backend, job, name, format), redirect)
+    download = await find_download(backend, job, name, format, quality)
+    return await serve_download(backend, request, download, redirect)
 
 
 @router.get(

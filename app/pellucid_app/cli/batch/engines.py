@@ -12,7 +12,7 @@ from pellucid.jobs.request import JobRequest
 if TYPE_CHECKING:
     from pellucid import Result
     from pellucid.core.runtime.progress import ProgressCallback
-    from pellucid.formats import Encoded, Format
+    from pellucid.formats import Encoded, Encoding, Format
     from pellucid.formats.contents import File
 
 #: By the names of the HTTP form's files.
@@ -44,7 +44,7 @@ class LargeResult(Protocol):
         """The one that an output gets if none is named."""
 
     def write(
-        self, name: str, target: "Format", destination: "Path | File", *, strip_metadata: bool
+        self, name: str, target: "Format", destination: "Path | File", encoding: "Encoding"
     ) -> "Encoded": ...
 
     def report(self) -> dict[str, Any]:
@@ -113,6 +113,8 @@ class _Local:
         limits = Limits(self._memory, "--memory", settings.max_samples, settings.most_in_parts)
         training = load_training(files, limits.max_samples)
         with open_description(request, files, limits.max_samples, limits.max_in_parts) as described:
-            asked = FileRequest(plan(request), needs.format, needs.folder, needs.outputs, described, training)
+            asked = FileRequest(
+                plan(request), needs.format, needs.folder, needs.outputs, described, training, request.series
+            )
             with restore_file(files["image"], asked, limits, progress) as made:
                 yield made

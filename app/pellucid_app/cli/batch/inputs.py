@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -12,6 +13,7 @@ from pathlib import Path
 from pellucid import formats
 from pellucid.errors import InvalidInputError, InvalidParameterError, PellucidError
 from pellucid.formats.sniffing import is_zarr_folder, sniff
+from pellucid_app.cli.batch.folders import zipped
 
 #: Stands for standard input, or output.
 STREAM = "-"
@@ -33,18 +35,29 @@ class Input:
     def name(self) -> str:
         return STREAM if self.path is None else str(self.path)
 
-    def source(self) -> Path | bytes:
+    @property
+    def is_volume(self) -> bool:
+        """Whether it is a folder whose files are one stack."""
+        return self.path is not None and not self.fault and _is_folder(self.path)
+
+    def source(self) -> AbstractContextManager[Path | bytes]:
         if self.fault:
             raise InvalidInputError(self.fault)
-        return self.path or sys.stdin.buffer.read()
+        return (
+            zipped(self.path)
+            if self.path and self.is_volume
+            else nullcontext(self.path or sys.stdin.buffer.read())
+        )
 
 
-def is_batch(words: Sequence[str]) -> bool:
+def is_batch(words: Sequence[str], volume: bool) -> bool:
     """Told from the words, so that a folder or a pattern that happens to give one file is no other case."""
-    return len(words) > 1 or _is_folder(Path(words[0])) or _is_pattern(words[0])
+    return len(words) > 1 or (_is_folder(Path(words[0])) and not volume) or _is_pattern(words[0])
 
 
-def find_inputs(words: Sequence[str], recursive: bool, output: str | None) -> list[Input]:
+def find_inputs(
+    words: Sequence[str], recursive: bool, output: str | None, volume: bool = False
+) -> list[Input]:
     """Each file once, in order. Earlier results in an output folder under an input folder are left out."""
     if STREAM in words:
         if len(words) > 1:
@@ -54,7 +67,10 @@ def find_inputs(words: Sequence[str], recursive: bool, output: str | None) -> li
         return [Input(None, Path("stdin"))]
     found: dict[str, Input] = {}
     for word in words:
-        for each in _expand(word, recursive, Path(output).resolve() if output else None):
+        whole = (
+            [Input(Path(word), Path(Path(word).resolve().name))] if volume and _is_folder(Path(word)) else []
+        )
+        for each in whole or _expand(word, recursive, Path(output).resolve() if output else None):
             found.setdefault(os.path.realpath(each.name), each)
     return list(found.values())
 

@@ -10,6 +10,7 @@ from pellucid import formats
 from pellucid.errors import InvalidParameterError, find_by_name
 from pellucid.formats.outputs import default_format
 from pellucid.formats.rows import TABULAR, check_tabular
+from pellucid.formats.table import format_written_for
 from pellucid.result import Result
 from pellucid_app.cli.batch.engines import Needs
 from pellucid_app.cli.batch.inputs import STREAM, Input
@@ -28,7 +29,7 @@ class Product:
     output: str = ""
     #: By default the one that the path's suffix tells.
     format: str | None = None
-    form: Literal["output", "preview", "comparison", "report"] = "output"
+    form: Literal["output", "preview", "comparison", "report", "members"] = "output"
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class Layout:
         return Needs([*dict.fromkeys(outputs)] if is_restored else None, format, folder, self._wishes.compare)
 
     def planned(self, given: Input) -> list[Product]:
-        """The files that are known before the work. The last one side_inputs the input as done."""
+        """The files that are known before the work. The last one marks the input as done."""
         if self._wishes.output is None:
             return []
         if self.writes_all:
@@ -120,7 +121,7 @@ class Layout:
     def _check(self) -> None:
         wishes, out = self._wishes, self._out
         for format in filter(None, (self._format, self._map_format)):
-            format.require()
+            format.require_writable()
         if wishes.output == STREAM and (wishes.compare or not all(file for _, file in self._maps)):
             raise InvalidParameterError("With -o -, give each map as NAME=FILE, and leave out --compare.")
         if wishes.is_batch and wishes.output == STREAM:
@@ -139,6 +140,13 @@ class Layout:
 
     def _main_product(self, given: Input) -> Product:
         format = self._format.name if self._format else None
+        if given.is_volume and self._out and not format and (self.makes_folders or not self._out.suffix):
+            return Product(
+                self._out / given.relative if self._wishes.is_batch else self._out,
+                self._main,
+                "zip",
+                "members",
+            )
         if self._out is None or not self.makes_folders:
             return Product(self._out, self._main, format)
         if given.path is None:
@@ -147,15 +155,20 @@ class Layout:
         stem, suffix = split_name(path.name)
         if self._format and suffix.lower() not in self._format.suffixes:
             path = path.with_name(stem + self._format.suffix)
-        elif not suffix:
-            format = formats.probe(given.source(), max_samples=2**63).format
+        elif not (named := formats.format_for_path(path)) or named.written_as:
+            with given.source() as source:
+                own = formats.FORMATS[formats.probe(source, max_samples=2**63).format]
+            format = format_written_for(own.name).name
+            # A maker's own suffix would promise what the file no longer is.
+            if own.written_as or (own.name == "tiff" and path.suffix):
+                path = path.with_suffix(own.written_as[1] if own.written_as else ".ome.tif")
         return Product(path, self._main, format)
 
     def _map_product(self, main: Path | None, name: str, file: str) -> Product:
         if file or main is None:
             return Product(Path(file), name, self._wishes.map_format)
         own = formats.format_for_path(main)
-        format = self._map_format or (own if own and own.holds("nifti") else formats.FORMATS["tiff"])
+        format = self._map_format or (own if own and own.holds("maps") else formats.FORMATS["tiff"])
         return Product(_beside(main, name, format.suffix), name)
 
 

@@ -17,6 +17,7 @@ from pellucid.formats.sniffing import is_zarr_folder
 from pellucid.formats.writing import is_folder_name, replacing_folder
 from pellucid.jobs.request import JobRequest
 from pellucid_app.cli.batch.engines import Described, Files, LargeResult, Needs
+from pellucid_app.cli.batch.folders import zipped
 
 # From this many samples on, the service writes the files, and no array is held here.
 _LARGE_SAMPLES = 50_000_000
@@ -37,15 +38,22 @@ class Remote:
         self, request: JobRequest, files: Files, progress: ProgressCallback, needs: Needs
     ) -> Iterator[Result | LargeResult]:
         asked = {name: file for name, file in files.items() if name != "image"}
-        asked |= request.model_dump(include={"steps", "nodata", "axes", "spacing"})
+        asked |= request.model_dump(include={"steps", "nodata", "axes", "spacing", "series"})
         with ExitStack() as stack:
-            source = _as_one_file(files["image"], stack)
-            if needs.draws or needs.outputs is None or not _is_written_there(source, needs):
+            source = files["image"]
+            if isinstance(source, Path) and is_zarr_folder(source):
+                source = stack.enter_context(zipped(source))
+            if needs.draws or needs.outputs is None or not _is_written_there(source, request.series, needs):
                 yield self._client.run(source, **asked, progress=progress, outputs=needs.outputs)
                 return
             format = needs.format.name if needs.format else None
             job = self._client.submit(
-                source, **asked, format=format, outputs=needs.outputs, strip_metadata=request.strip_metadata
+                source,
+                **asked,
+                format=format,
+                outputs=needs.outputs,
+                strip_metadata=request.strip_metadata,
+                quality=request.quality,
             )
             try:
                 yield _Stored(self._client, self._client.wait(job, progress=progress))
@@ -69,7 +77,7 @@ class _Stored:
         return next(format for format in formats.FORMATS.values() if format.media_type == kind)
 
     def write(
-        self, name: str, target: formats.Format, destination: Path | File, *, strip_metadata: bool
+        self, name: str, target: formats.Format, destination: Path | File, encoding: formats.Encoding
     ) -> formats.Encoded:
         with ExitStack() as stack:
             is_direct = isinstance(destination, Path) and not is_folder_name(destination, target)
@@ -93,22 +101,11 @@ class _Stored:
         raise InvalidParameterError("The service holds these samples, so no picture can be drawn here.")
 
 
-def _is_written_there(source: Any, needs: Needs) -> bool:
+def _is_written_there(source: Any, series: int | None, needs: Needs) -> bool:
     """A clip is filtered in its own planes only if it stays one."""
     try:
-        header = formats.probe(source, max_in_parts=MAX_SAMPLES_IN_PARTS)
+        header = formats.probe(source, max_in_parts=MAX_SAMPLES_IN_PARTS, series=series)
     except PellucidError:
         return False
     stays_clip = formats.remains_clip(header.format, needs.format)
     return stays_clip or math.prod(header.shape) >= _LARGE_SAMPLES
-
-
-def _as_one_file(source: Any, stack: ExitStack) -> Any:
-    """An OME-Zarr's folder is sent as a zip."""
-    if not isinstance(source, Path) or not is_zarr_folder(source):
-        return source
-    packed = Path(stack.enter_context(tempfile.TemporaryDirectory()), f"{source.name}.zip")
-    with zipfile.ZipFile(packed, "w", strict_timestamps=False) as archive:
-        for path in sorted(source.rglob("*")):
-            archive.write(path, path.relative_to(source))
-    return packed

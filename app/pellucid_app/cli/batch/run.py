@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pellucid.errors import InvalidParameterError, PellucidError, TooLargeError, check_kind, find_by_name
+from pellucid.formats import Encoding
 from pellucid.jobs.errors import InternalError, UnauthorizedError, UnavailableError
 from pellucid.jobs.request import JobRequest
 from pellucid.result import Result
@@ -23,6 +24,7 @@ class Manner:
     """The flags that say how to go about it."""
 
     recursive: bool
+    volume: bool
     overwrite: bool
     skip_existing: bool
     quiet: bool
@@ -45,9 +47,12 @@ def run_batch(
         raise InvalidParameterError("--json and -o - both need standard output. Give only one.")
     layout = Layout(wishes, _output_kinds(engine, request, kind), kind == "analysis")
     engine.check(request, side_inputs)
-    inputs = find_inputs(words, manner.recursive, wishes.output)
+    inputs = find_inputs(words, manner.recursive, wishes.output, manner.volume)
     output_files = OutputFiles(
-        manner.overwrite, manner.skip_existing, layout.makes_folders, request.strip_metadata
+        manner.overwrite,
+        manner.skip_existing,
+        layout.makes_folders,
+        Encoding(request.strip_metadata, request.quality),
     )
     output_files.protect([*(given.path for given in inputs), *side_inputs.values()])
     with Reporter(len(inputs), wishes.is_batch, manner.quiet, manner.as_json) as reporter:
@@ -78,7 +83,8 @@ class _Batch:
         outcome = Outcome(given.name)
         self.reporter.begin(given.name)
         try:
-            self._work(given, outcome)
+            with given.source() as source:
+                self._work(given, source, outcome)
         except BrokenPipeError:
             raise
         except Exception as error:
@@ -95,8 +101,7 @@ class _Batch:
             self.reporter.end(outcome)
         return outcome
 
-    def _work(self, given: Input, outcome: Outcome) -> None:
-        source = given.source()
+    def _work(self, given: Input, source: Path | bytes, outcome: Outcome) -> None:
         planned = self.layout.planned(given)
         products = self.output_files.claim(planned, given.name)
         if planned and not products:

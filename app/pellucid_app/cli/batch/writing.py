@@ -6,17 +6,19 @@ import shutil
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryFile
 
 from pellucid import formats
 from pellucid.errors import InvalidParameterError
+from pellucid.formats.contents import File
 from pellucid.formats.painting import shading_of
-from pellucid.formats.writing import replacing, target_of
+from pellucid.formats.writing import replacing, target_of, write_output
 from pellucid.result import Result
 from pellucid_app.cli.batch.comparison import comparison_picture
 from pellucid_app.cli.batch.engines import LargeResult
+from pellucid_app.cli.batch.folders import unpack
 from pellucid_app.cli.batch.products import Product
 
 _DRAWN_SIDE = 2048
@@ -29,7 +31,7 @@ class OutputFiles:
     overwrite: bool
     skip_existing: bool
     makes_folders: bool
-    strip_metadata: bool
+    encoding: formats.Encoding
     _inputs: set[tuple[int, int] | None] = field(default_factory=set)
     #: Who has each place, by its real path and, once written, by its identity: letter case may not count.
     _owners: dict[object, str] = field(default_factory=dict)
@@ -53,19 +55,16 @@ class OutputFiles:
                 f"Cannot make the folder {error.filename!r}: {error.strerror}."
             ) from None
         warnings = []
-        if product.form == "output" and not isinstance(result, Result):
-            target, strips = target_of(product.path, product.format), self.strip_metadata
-            warnings = list(
-                result.write(product.output, target, product.path, strip_metadata=strips).warnings
-            )
-        elif product.form == "output" and isinstance(result, Result):
-            warnings = formats.write(
-                result,
-                product.path,
-                output=product.output,
-                format=product.format,
-                strip_metadata=self.strip_metadata,
-            )
+        if product.form == "members":
+            with TemporaryFile() as packed:
+                warnings = self._encode(product, result, packed)
+                unpack(packed, product.path)
+        elif product.form == "output":
+            target, encoding = target_of(product.path, product.format), self._encoding(product)
+            if isinstance(result, Result):
+                warnings = write_output(result, product.output, product.path, target, encoding)
+            else:
+                warnings = list(result.write(product.output, target, product.path, encoding).warnings)
         else:
             with replacing(product.path) as file:
                 file.write(
@@ -90,6 +89,8 @@ class OutputFiles:
                 f"{shown} is taken by a result of {earlier!r}. Write this one elsewhere."
             )
         self._owners[place] = owner
+        if product.form == "members" and path.is_dir() and not any(path.iterdir()):
+            return True
         if identity and self.skip_existing:
             return False
         if identity and not self.overwrite:
@@ -101,21 +102,28 @@ class OutputFiles:
                 raise InvalidParameterError(
                     f"{shown} tells no format. End it in .png or .tif, or pass --format."
                 )
-            found.require()
+            found.require_writable()
         return True
 
     def _to_stream(self, product: Product, result: Result | LargeResult) -> list[str]:
         with TemporaryFile() as file:  # Encoders go back in their file, which a pipe cannot.
-            name, format, strips = product.output, product.format, self.strip_metadata
-            if isinstance(result, Result):
-                encoded = formats.encode(result, name, file, format=format, strip_metadata=strips)
-            else:
-                target = formats.find_format(format) if format else result.own_format(name)
-                encoded = result.write(name, target, file, strip_metadata=strips)
+            warnings = self._encode(product, result, file)
             file.seek(0)
             shutil.copyfileobj(file, sys.stdout.buffer)
         sys.stdout.buffer.flush()
-        return list(encoded.warnings)
+        return warnings
+
+    def _encode(self, product: Product, result: Result | LargeResult, file: File) -> list[str]:
+        name, format, encoding = product.output, product.format, self._encoding(product)
+        if isinstance(result, Result):
+            return list(formats.encode(result, name, file, format=format, **vars(encoding)).warnings)
+        target = formats.find_format(format) if format else result.own_format(name)
+        return list(result.write(name, target, file, encoding).warnings)
+
+    def _encoding(self, product: Product) -> formats.Encoding:
+        """The quality is the image's alone."""
+        own = self.encoding if product.output == "image" else replace(self.encoding, quality=None)
+        return own.for_named(product.format)
 
 
 def _identity(path: Path | None) -> tuple[int, int] | None:

@@ -1,0 +1,1 @@
+"""The microscope makers' own formats. They are only read, and their results are OME-TIFF."""

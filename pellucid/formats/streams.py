@@ -1,0 +1,90 @@
+"""Files as other libraries should see them."""
+
+import io
+import os
+import tempfile
+import weakref
+from pathlib import Path
+from typing import Any, cast
+
+from pellucid.errors import TooLargeError
+from pellucid.formats.contents import File
+
+_PIECE_BYTES = 1 << 24
+
+
+class _Lent(io.RawIOBase):
+    def __init__(self, file: File) -> None:
+        self._file, self._place = file, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def writable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def read(self, count: int | None = -1) -> bytes:
+        end = self._file.seek(0, io.SEEK_END) if count is None or not 0 <= count < _PIECE_BYTES else None
+        self._file.seek(self._place)
+        # A wild count must allocate nothing.
+        most = cast(int, count) if end is None else max(end - self._place, 0)
+        data = self._file.read(most if count is None or count < 0 else min(count, most))
+        self._place += len(data)
+        return data
+
+    def readinto(self, buffer: Any) -> int:
+        self._file.seek(self._place)
+        count = int(cast(Any, self._file).readinto(buffer))
+        self._place += count
+        return count
+
+    def write(self, data: Any) -> int:
+        self._file.seek(self._place)
+        count = self._file.write(data)
+        self._place += count
+        return count
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        start = self._file.seek(0, io.SEEK_END) if whence == io.SEEK_END else self._place * whence
+        if start + offset < 0:
+            raise ValueError("it points before its own start")
+        self._place = start + offset
+        return self._place
+
+
+def lent(file: File) -> Any:
+    """With a place of its own, and no name or descriptor to find other files by. Closing it does nothing."""
+    return _Lent(file)
+
+
+def scratch() -> File:
+    """A temporary file that goes when its last user does."""
+    descriptor, name = tempfile.mkstemp()
+    Path(name).unlink()
+    file = io.FileIO(descriptor, "r+", closefd=False)
+    weakref.finalize(file, os.close, descriptor)
+    return cast(File, file)
+
+
+def unpacked(stream: Any, most: int) -> File:
+    """A temporary copy of a stream that cannot seek, or only slowly."""
+    copy = scratch()
+    while piece := stream.read(_PIECE_BYTES):
+        if copy.write(piece) and copy.tell() > most:
+            raise TooLargeError(f"The file unpacks to more than {most:,} bytes. Unpack it first.")
+    copy.seek(0)
+    return copy
+
+
+def read_up_to(stream: Any, length: int) -> bytearray:
+    """Memory grows only as data arrives, and what follows this length is never unpacked."""
+    data = bytearray()
+    while len(data) < length:
+        piece = stream.read(min(_PIECE_BYTES, length - len(data)))
+        if not piece:
+            raise EOFError
+        data += piece
+    return data

@@ -1,0 +1,166 @@
+"""Each codec's encoder, and its settings for a quality."""
+
+import io
+import struct
+from collections.abc import Sequence
+from typing import Any
+
+import av
+import numpy as np
+
+from pellucid.formats.quality import BEST, Patchwork, lowest_quality
+from pellucid.formats.video.clip import CONTAINERS, Clip
+
+#: Its error is near one grey level. It is for what is no result.
+USUAL_QUALITY = 84
+LIGHT = ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL")
+_BY_QUANTISER = ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "wmv1", "wmv2")
+_FIXED = ("ffv1", "rawvideo", "huffyuv", "ffvhuff", "utvideo", "png", "qtrle", "v210", "dvvideo", "dnxhd")
+_ENCODERS = {
+    "h264": "libx264",
+    "hevc": "libx265",
+    "vp9": "libvpx-vp9",
+    "vp8": "libvpx",
+    "prores": "prores_ks",
+}
+_ENCODERS |= {"flv1": "flv", "msmpeg4v3": "msmpeg4", **{name: name for name in (*_BY_QUANTISER, *_FIXED)}}
+_DEFAULTS = {"webm": "vp9", "y4m": "rawvideo", "mpeg": "mpeg2video", "avi": "mpeg4"}
+_DEFAULTS |= {"mxf": "mpeg2video", "dv": "dvvideo", "wmv": "wmv2"}
+# FFmpeg keeps no list of what these take.
+_TAKEN = {"y4m": (), "h264": (), "mpeg": (), "dv": (), "mpegts": ("h264", "hevc", "mpeg2video", "mpeg4")}
+_TAKEN |= {"mxf": ("h264", "dnxhd", "dvvideo", "prores", "ffv1")}
+# With its usual blocks and B-frames, x265 is not exact on small frames.
+_X265_LOSSLESS = "lossless=1:ctu=32:bframes=0"
+_PRORES = {"Proxy": "proxy", "LT": "lt", "Standard": "standard", "HQ": "hq", "4444": "4444", "XQ": "4444xq"}
+# At 100, H.264 is of a profile that few players show.
+_BEST_CHOSEN = 98
+
+
+def codec_for(wanted: str, target: str, width: int) -> str:
+    if target == "wmv" and width % 2:
+        return "msmpeg4v3"
+    if target in _TAKEN:
+        is_taken = wanted in _TAKEN[target]
+    else:
+        with av.open(io.BytesIO(), "w", CONTAINERS.get(target, target)) as container:
+            is_taken = bool({wanted, _ENCODERS.get(wanted)} & container.supported_codecs)
+    return wanted if is_taken and wanted in _ENCODERS else _DEFAULTS.get(target, "h264")
+
+
+def encoder_of(clip: Clip) -> str:
+    is_rgb = av.VideoFormat(clip.pixels.name).is_rgb
+    return "libx264rgb" if clip.codec == "h264" and is_rgb else _ENCODERS[clip.codec]
+
+
+def has_quality(clip: Clip) -> bool:
+    return clip.codec not in (*_FIXED, "prores")
+
+
+def options_of(clip: Clip, quality: int) -> dict[str, str]:
+    loss = BEST - quality
+    options = (
+        {"flags": "+ildct+ilme"} if clip.field_order and clip.codec in ("h264", "mpeg2video", "mpeg4") else {}
+    )
+    if clip.codec == "h264":
+        return options | {
+            "crf" if loss else "qp": f"{loss / 2:g}",
+            "preset": "veryfast",
+            "x264-params": _light(clip, "mastering-display", "cll"),
+        }
+    if clip.codec == "hevc":
+        own = ["log-level=none", _light(clip, "master-display", "max-cll"), "" if loss else _X265_LOSSLESS]
+        return {"crf": f"{loss / 2:g}", "preset": "veryfast", "x265-params": ":".join(filter(None, own))}
+    if clip.codec == "vp9":
+        return {
+            "crf": str(round(loss * loss * 0.0063 + loss * 0.15) if loss < 85 else 63),
+            "b": "0",
+            "cpu-used": "5",
+            "row-mt": "1",
+            "lossless": str(int(not loss)),
+        }
+    if clip.codec == "vp8":
+        return {
+            "crf": "4",
+            "qmax": str(max(round(loss * 0.63), 4)),
+            "qmin": str(round(loss * 0.25)),
+            "b": "400M",
+            "cpu-used": "5",
+            "auto-alt-ref": "0",
+        }
+    if clip.codec == "prores":
+        return {"profile": _PRORES.get(clip.profile, "auto")}
+    if clip.codec == "dnxhd":
+        return {
+            "profile": "dnxhr_hq"
+            if clip.pixels.bits == 8
+            else "dnxhr_hqx"
+            if clip.pixels.steps == (1, 2)
+            else "dnxhr_444"
+        }
+    step = str(max(round(loss * loss * 0.0031), 1))
+    return options | {"qmin": step, "qmax": step, "b": "400M"} if has_quality(clip) else {}
+
+
+def _light(clip: Clip, display: str, levels: str) -> str:
+    """HDR10's description, in the words of x264 or x265."""
+    stated = []
+    if data := clip.light.get(LIGHT[0]):
+        values = [above / (below or 1) for above, below in struct.iter_unpack("2i", data[:80])]
+        red, green, blue, white = (
+            "({},{})".format(*(round(50000 * each) for each in values[at : at + 2])) for at in range(0, 8, 2)
+        )
+        stated.append(
+            f"{display}=G{green}B{blue}R{red}WP{white}L({round(1e4 * values[9])},{round(1e4 * values[8])})"
+        )
+    if data := clip.light.get(LIGHT[1]):
+        stated.append("{}={},{}".format(levels, *struct.unpack_from("2I", data)))
+    return ":".join(stated)
+
+
+def configure(context: Any, clip: Clip, layout: str, height: int, width: int) -> None:
+    context.height, context.width, context.pix_fmt = height, width, layout
+    context.time_base, context.sample_aspect_ratio = clip.time_base, clip.aspect
+    context.color_primaries, context.color_trc = clip.colour
+    if clip.pixels.steps:
+        context.colorspace = clip.pixels.matrix
+    if clip.pixels.steps or clip.pixels.is_full_range:
+        context.color_range = 1 + clip.pixels.is_full_range
+    if clip.field_order:
+        context.field_order = clip.field_order
+
+
+def lowest_for(clip: Clip, frames: Sequence[av.VideoFrame], allowed: float) -> int:
+    """By trials on a patchwork of these planar frames."""
+    pixels = clip.pixels
+    steps = [(1, 1), *[pixels.steps or (1, 1)] * 2, (1, 1)]
+    tiles = [[*map(Patchwork, pixels.planes(frame), steps)] for frame in frames]
+    sides = tiles[0][0].samples.shape
+
+    def error(quality: int) -> float:
+        encoder: Any = av.CodecContext.create(encoder_of(clip), "w")
+        decoder: Any = av.CodecContext.create(
+            clip.codec.removesuffix("1") if clip.codec == "flv1" else clip.codec.removesuffix("v3"), "r"
+        )
+        configure(encoder, clip, pixels.name, *sides)
+        encoder.time_base, encoder.framerate, encoder.options = (
+            1 / clip.rate,
+            clip.rate,
+            options_of(clip, quality),
+        )
+        packets = []
+        for number, planes in enumerate(tiles):
+            frame = pixels.frame_of([plane.samples for plane in planes])
+            frame.pts = number
+            packets += encoder.encode(frame)
+        packets += encoder.encode(None)
+        decoder.height, decoder.width, decoder.extradata = *sides, encoder.extradata
+        decoded = (frame for packet in (*packets, None) for frame in decoder.decode(packet))
+        errors = [
+            [tile.error(plane) for tile, plane in zip(own[:3], pixels.planes(frame), strict=False)]
+            for own, frame in zip(tiles, decoded, strict=False)
+        ]
+        return float(
+            np.average(np.mean(errors, axis=0), weights=[tile.samples.size for tile in tiles[0][:3]])
+        )
+
+    return lowest_quality(error, allowed, _BEST_CHOSEN)

@@ -1,0 +1,139 @@
+"""Small files of the formats that are only read."""
+
+import io
+import struct
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from pylibCZIrw import czi
+
+
+def by_zeiss(planes, compression="uncompressed:", tiles=((0, 0),)):
+    """`planes` are by scene, Z and channel. Zeiss's own library writes the file."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "made.czi")
+        with czi.create_czi(str(path), compression_options=compression) as file:
+            for scene, depth, channel in np.ndindex(planes.shape[:3]):
+                for x, y in tiles:
+                    plane = np.atleast_3d(planes[scene, depth, channel])
+                    file.write(plane, (x + 1000 * scene, y), {"Z": depth, "C": channel, "T": 0}, scene=scene)
+            file.write_metadata(channel_names={0: "DAPI", 1: "GFP"}, scale_x=2e-7, scale_y=2e-7, scale_z=1e-6)
+        return path.read_bytes()
+
+
+def as_lif(*stacks):
+    """Each is 16-bit, by Z, channel, Y and X, with voxels of 2 by 0.5 micrometres."""
+    elements, blocks = "", b""
+    for number, stack in enumerate(stacks):
+        channels = "".join(
+            f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="16" NameOfMeasuredQuantity="" '
+            f'Min="0" Max="65535" Unit="" LUTName="{name}" IsLUTInverted="0" BitInc="0" '
+            f'BytesInc="{index * stack.strides[1]}"/>'
+            for index, name in enumerate(("Blue", "Green"))
+        )
+        axes = "".join(
+            f'<DimensionDescription DimID="{code}" NumberOfElements="{stack.shape[axis]}" Origin="0" '
+            f'Length="{step * (stack.shape[axis] - 1)}" BytesInc="{stack.strides[axis]}" BitInc="0" '
+            'Unit="m"/>'
+            for code, axis, step in ((1, 3, 5e-7), (2, 2, 5e-7), (3, 0, 2e-6))
+        )
+        described = f"<Channels>{channels}</Channels><Dimensions>{axes}</Dimensions>"
+        elements += f'<Element Name="Series{number}"><Data><Image><ImageDescription>{described}'
+        elements += (
+            f'</ImageDescription></Image></Data><Memory Size="{stack.nbytes}" MemoryBlockID="M{number}"/>'
+        )
+        elements += "<Children/></Element>"
+        blocks += struct.pack("<IIBQBI", 0x70, 18, 0x2A, stack.nbytes, 0x2A, 2)
+        blocks += f"M{number}".encode("utf-16-le") + stack.tobytes()
+    project = f'<Element Name="Project"><Data><Experiment/></Data><Children>{elements}</Children></Element>'
+    xml = f'<LMSDataContainerHeader Version="2">{project}</LMSDataContainerHeader>'.encode("utf-16-le")
+    return struct.pack("<IIBI", 0x70, len(xml) + 5, 0x2A, len(xml) // 2) + xml + blocks
+
+
+def _variant(values):
+    """Nikon's nested values."""
+    data = b""
+    for name, value in values.items():
+        label = (name + "\0").encode("utf-16-le")
+        if isinstance(value, dict):
+            inner = _variant(value)
+            kind, body = (
+                11,
+                struct.pack("<IQ", len(value), 14 + len(label) + len(inner)) + inner + bytes(8 * len(value)),
+            )
+        elif isinstance(value, str):
+            kind, body = 8, (value + "\0").encode("utf-16-le")
+        else:
+            kind, layout = {bool: (1, "?"), int: (3, "<I"), float: (6, "<d")}[type(value)]
+            body = struct.pack(layout, value)
+        data += bytes([kind, len(label) // 2]) + label + body
+    return data
+
+
+def as_nd2(frames):
+    """16-bit frames by position, Y, X and two channels, with pixels of 0.25 micrometres."""
+    count, height, width, channels = frames.shape
+    sizes = {"uiWidth": width, "uiWidthBytes": frames.strides[1], "uiHeight": height, "uiComp": channels}
+    sizes |= {"uiBpcInMemory": 16, "uiBpcSignificant": 16, "uiSequenceCount": count, "ePixelType": 1}
+    sizes |= {
+        "eCompression": 2,
+        "uiVirtualComponents": channels,
+        "uiTileWidth": width,
+        "uiTileHeight": height,
+    }
+    planes = {
+        f"a{index}": {
+            "uiCompCount": 1,
+            "uiSampleIndex": 0,
+            "uiModalityMask": 1,
+            "uiColor": 255,
+            "pFluorescentProbe": {"m_sName": name},
+            "sDescription": name,
+        }
+        for index, name in enumerate(("DAPI", "GFP"))
+    }
+    picture = {
+        "dCalibration": 0.25,
+        "dAspect": 1.0,
+        "bCalibrated": True,
+        "dXPos": 0.0,
+        "dYPos": 0.0,
+        "dZPos": 0.0,
+    }
+    picture["sPicturePlanes"] = {"uiCount": 2, "uiCompCount": 2, "sPlaneNew": planes, "sSampleSetting": {}}
+    points = {
+        f"i{index}": {"dPosX": 9.0 * index, "dPosY": 0.0, "dPosZ": 0.0, "dPFSOffset": 0.0}
+        for index in range(count)
+    }
+    loop = {"eType": 2, "uLoopPars": {"uiCount": count, "bUseZ": False, "Points": points}}
+    chunks = {
+        b"ImageAttributesLV!": _variant({"SLxImageAttributes": sizes}),
+        b"ImageMetadataLV!": _variant({"SLxExperiment": loop}),
+        b"ImageMetadataSeqLV|0!": _variant({"SLxPictureMetadata": picture}),
+        **{b"ImageDataSeq|%d!" % index: bytes(8) + frame.tobytes() for index, frame in enumerate(frames)},
+    }
+
+    def chunk(name, body):
+        name = name.ljust(4072, b"\0") if name.startswith(b"ImageData") else name
+        return struct.pack("<IIQ", 0x0ABECEDA, len(name), len(body)) + name + body
+
+    data, table = chunk(b"ND2 FILE SIGNATURE CHUNK NAME01!", b"Ver3.0".ljust(64, b"\0")), b""
+    for name, body in chunks.items():
+        table += name + struct.pack("<QQ", len(data), len(body))
+        data += chunk(name, body)
+    end = b"ND2 CHUNK MAP SIGNATURE 0000001!" + struct.pack("<Q", len(data))
+    return data + chunk(b"ND2 FILEMAP SIGNATURE NAME 0001!", table + end)
+
+
+def as_nef(mosaic, model="NIKON D700", pattern=(1, 0, 2, 1), tags=()):
+    """A small picture, and the frame in a directory of its own."""
+    file = io.BytesIO()
+    side = int(len(pattern) ** 0.5)
+    with tifffile.TiffWriter(file, shaped=False) as tiff:
+        camera = [(271, "s", 0, "NIKON CORPORATION"), (272, "s", 0, model), (274, "H", 1, 6), *tags]
+        tiff.write(np.zeros((12, 16, 3), "u1"), subfiletype=1, subifds=1, extratags=camera)
+        filters = [(33421, "H", 2, (side, side)), (33422, "B", len(pattern), pattern)]
+        tiff.write(mosaic, photometric="cfa", subfiletype=0, extratags=filters)
+    return file.getvalue()
