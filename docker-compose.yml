@@ -9,9 +9,11 @@ x-service: &service
 x-environment: &environment
   PELLUCID_REDIS_URL: redis://redis:6379/0
   PELLUCID_STORE: ${PELLUCID_STORE:-/data/blobs}
-  PELLUCID_S3_ENDPOINT_URL: ${PELLUCID_S3_ENDPOINT_URL-http://s3:8333}
-  AWS_ACCESS_KEY_ID: ${AWS_ACCESS_KEY_ID:-pellucid}
-  AWS_SECRET_ACCESS_KEY: ${AWS_SECRET_ACCESS_KEY:-known-only-inside-this-network}
+  # The keys of the service s3 are in its address, so that with another endpoint an instance role is used.
+  PELLUCID_S3_ENDPOINT_URL: ${PELLUCID_S3_ENDPOINT_URL-http://pellucid:known-only-inside-this-network@s3:8333}
+  AWS_ACCESS_KEY_ID: ${AWS_ACCESS_KEY_ID:-}
+  AWS_SECRET_ACCESS_KEY: ${AWS_SECRET_ACCESS_KEY:-}
+  AWS_REGION: ${AWS_REGION:-}
   AWS_DEFAULT_REGION: ${AWS_DEFAULT_REGION:-us-east-1}
 
 x-pellucid: &pellucid
@@ -81,7 +83,9 @@ services:
     entrypoint: [weed]
     command: [server, -s3, -dir=/data, -master.telemetry=false, -ip=127.0.0.1, -ip.bind=127.0.0.1,
               -s3.ip.bind=0.0.0.0, -master.volumeSizeLimitMB=1024, -volume.max=0]
-    environment: *environment
+    environment:
+      AWS_ACCESS_KEY_ID: ${AWS_ACCESS_KEY_ID:-pellucid}
+      AWS_SECRET_ACCESS_KEY: ${AWS_SECRET_ACCESS_KEY:-known-only-inside-this-network}
     volumes: ["s3:/data"]
     healthcheck:
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8333/healthz"]

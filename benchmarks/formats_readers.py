@@ -323,6 +323,13 @@ def _with_itk(path: Path) -> View:
         for key in image.GetMetaDataKeys()
         if not is_dicom or _DICOM_TAGS.match(key)
     }
+    if is_dicom:  # What a derived image may not have is kept where the standard puts removed attributes.
+        for change in pydicom.dcmread(path, stop_before_pixels=True, force=True).get(
+            "OriginalAttributesSequence", ()
+        ):
+            for element in change.ModifiedAttributesSequence[0]:
+                if _DICOM_TAGS.match(key := f"{element.tag.group:04x}|{element.tag.element:04x}"):
+                    stated.setdefault(key, str(element.value))
     if is_dicom and "MONOCHROME1" in path.read_bytes().decode("latin-1"):  # ITK turns it into MONOCHROME2.
         samples = 2 ** int(stated["0028|0101"]) - 1 - samples
     if image.HasMetaDataKey("3004|000e"):  # A dose grid's scale, which ITK leaves to the caller.

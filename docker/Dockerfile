@@ -1,7 +1,7 @@
 # One image for the API and the workers. Build it from the project's root:
 #   docker build -f docker/Dockerfile -t pellucid .
 FROM python:3.11-slim AS build
-# Add video and heif for those formats. Their packages bundle GPL codecs.
+# docs/formats.md lists the extras. The packages of video and heif bundle GPL codecs.
 ARG EXTRAS=s3,medical
 WORKDIR /source
 COPY . .

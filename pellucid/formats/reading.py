@@ -34,6 +34,7 @@ from pellucid.formats.contents import (
     present,
 )
 from pellucid.formats.failures import plain_words
+from pellucid.formats.frugal import metered
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.sniffing import is_zarr_folder, sniff
 from pellucid.formats.table import FORMATS, Format
@@ -149,7 +150,7 @@ def _inspected(
             found, most = FORMATS["zarr"], max(max_samples, max_in_parts)
             inspect = partial(cast(Any, found.codec()).inspect_folder, path)
         else:
-            file = stack.enter_context(opened(source))
+            file = stack.enter_context(metered(stack.enter_context(opened(source))))
             found = sniff(file)
             density = _MOST_SAMPLES_A_BYTE_OF_A_CLIP if found.is_clip else _MOST_SAMPLES_A_BYTE
             most = max(max_samples, min(max_in_parts, density * file_size(file)) * found.reads_regions)

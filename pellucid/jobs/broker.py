@@ -4,17 +4,32 @@ A message says only that there may be work. The worker that wakes claims the nex
 lost or repeated message does no harm.
 """
 
-from urllib.parse import parse_qs, urlsplit, urlunsplit
+from typing import Any
 
 from celery import Celery
 from kombu.exceptions import KombuError
+from kombu.transport import redis as transport
 from redis import RedisError
 
-from pellucid.jobs.connection import KEY_PREFIX
+from pellucid.jobs.connection import KEY_PREFIX, pool_options
 from pellucid.jobs.logs import log
 
 TASK_NAME = "pellucid.run_jobs"
 _QUEUE = "wake"
+# Only a name for Celery's logs: the address is among the transport's options.
+_BROKER = "redis://ledger"
+
+
+class _Channel(transport.Channel):  # type: ignore[misc]
+    def _connparams(self, asynchronous: bool = False) -> dict[str, Any]:
+        """Celery reads addresses in its own way, and knows nothing of a demoted primary."""
+        options = {"db": 0, **pool_options(self.connection.client.transport_options["address"])}
+        self.connection_class = options["connection_class"]
+        return options | {"connection_class": super()._connparams(asynchronous)["connection_class"]}
+
+
+class Transport(transport.Transport):  # type: ignore[misc]
+    Channel = _Channel
 
 
 def create_celery(redis_url: str) -> Celery:
@@ -22,13 +37,13 @@ def create_celery(redis_url: str) -> Celery:
     celery = Celery("pellucid", fixups=[], set_as_current=False)
     celery.conf.update(
         # These two, unlike `broker_url`, are not overridden by another program's CELERY_BROKER_URL.
-        broker_read_url=_broker_url(redis_url),
-        broker_write_url=_broker_url(redis_url),
+        broker_read_url=_BROKER,
+        broker_write_url=_BROKER,
+        broker_transport=f"{__name__}:Transport",
         broker_transport_options={
             "global_keyprefix": f"{KEY_PREFIX}celery:",
             "priority_steps": [0],
-            "socket_timeout": 5,
-            "socket_connect_timeout": 5,
+            "address": redis_url,
             "max_retries": 0,
         },
         task_default_queue=_QUEUE,
@@ -44,16 +59,3 @@ def wake_worker(celery: Celery) -> None:
         celery.send_task(TASK_NAME, ignore_result=True)
     except (KombuError, RedisError, OSError) as error:
         log.warning("Could not wake a worker", cause=str(error))
-
-
-def _broker_url(redis_url: str) -> str:
-    """The same server, as Celery spells it."""
-    parts = urlsplit(redis_url)
-    query = parse_qs(parts.query)
-    if parts.scheme == "unix":
-        return f"redis+socket://{parts.netloc}{parts.path}?virtual_host={query.get('db', ['0'])[0]}"
-    options = [option for option in parts.query.split("&") if option.startswith("ssl_")]
-    if parts.scheme == "rediss" and "ssl_cert_reqs" not in query:
-        options.append("ssl_cert_reqs=required")
-    path = f"/{query['db'][0]}" if "db" in query else parts.path
-    return urlunsplit((parts.scheme, parts.netloc, path, "&".join(options), ""))

@@ -56,6 +56,12 @@ class MethodNotAllowedError(ServiceError):
     code, status = "method_not_allowed", 405
 
 
+class StalledError(ServiceError):
+    """The request's body stopped coming."""
+
+    code, status = "request_timeout", 408
+
+
 class NoResultError(ServiceError):
     """The job has not succeeded, so it has no outputs."""
 

@@ -45,7 +45,7 @@ class Job(BaseModel):
     status: Status
     progress: float = Field(ge=0, le=1)
     queue_position: int | None = Field(description="While queued: 1 is next among the jobs of its size.")
-    note: str | None = Field(description="Why the job is queued again, if it is.")
+    note: str | None = Field(description="Why the job is queued again, or what it waits for.")
     attempts: int = Field(description="How often a worker has started it.")
     created_at: datetime
     started_at: datetime | None

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import redis
-
+from pellucid.jobs.connection import Client
 from pellucid.jobs.errors import Problem
 from pellucid.jobs.record import Outcome, Record
 from pellucid.jobs.script import Script, milliseconds
@@ -24,6 +23,8 @@ class Worker:
     name: str
     slots: int
     memory: int
+    #: What its threads add to the estimate of each job.
+    thread_memory: int = 0
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,7 @@ class Hold:
 class Leases:
     """One worker's dealings with the ledger. `wake` is called when jobs wait and no message is under way."""
 
-    def __init__(
-        self, client: redis.Redis, worker: Worker, seconds: float, wake: Callable[[], object]
-    ) -> None:
+    def __init__(self, client: Client, worker: Worker, seconds: float, wake: Callable[[], object]) -> None:
         self._script = Script(client)
         self.wake = wake
         self._terms = {"worker": asdict(worker), "lease": milliseconds(seconds)}
@@ -69,20 +68,21 @@ class Leases:
         answer = self._run("finish", job, status="failed", field="error", value=problem.model_dump_json())
         return bool(answer["recorded"])
 
-    def split(self, job: Record, plan: str, parts: int, size: int) -> bool:
+    def split(self, job: Record, plan: str, parts: int, size: int, memory: int | None = None) -> bool:
         """Hand a job whose plan is stored as this blob to all workers, in parts."""
-        return bool(self._run("split", job, plan=plan, parts=parts, bytes=size)["recorded"])
+        return bool(self._run("split", job, plan=plan, parts=parts, bytes=size, memory=memory)["recorded"])
 
     def finish_part(self, job: Record, size: int) -> bool:
         return bool(self._run("finish_part", job, bytes=size)["recorded"])
 
-    def release(self, job: Record, note: str, delay: float | None = None, memory: int | None = None) -> bool:
-        """Put the job back in its old place in the queue, without counting the attempt.
-
-        `memory` is a new estimate of what it needs.
-        """
-        answer = self._run("release", job, note=note, delay=delay and milliseconds(delay), memory=memory)
+    def release(self, job: Record, note: str, delay: float | None = None) -> bool:
+        """Put the job back in its old place in the queue, without counting the attempt."""
+        answer = self._run("release", job, note=note, delay=delay and milliseconds(delay))
         return bool(answer["recorded"])
+
+    def grow(self, job: Record, memory: int, *, gaps: bool = False) -> bool:
+        """Put a new estimate in place of the job's. False means that it must wait for room, in the queue."""
+        return "held" in self._run("grow", job, memory=memory, gaps=gaps)
 
     def check_in(self) -> list[Hold]:
         """Count this worker as ready, and return the jobs in its name."""

@@ -4,12 +4,11 @@ import hashlib
 import json
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-import redis
-
 from pellucid.errors import TooLargeError
+from pellucid.jobs.connection import Client
 from pellucid.jobs.errors import (
     IdempotencyError,
     NotFoundError,
@@ -18,7 +17,7 @@ from pellucid.jobs.errors import (
     StorageFullError,
 )
 from pellucid.jobs.job import Status
-from pellucid.jobs.record import PendingSource, Record, StoredFile
+from pellucid.jobs.record import Digest, PendingSource, Record, StoredFile
 from pellucid.jobs.request import JobRequest
 from pellucid.jobs.script import Script, milliseconds
 from pellucid.jobs.settings import Settings
@@ -46,6 +45,8 @@ class Submission:
     #: As in `Record`.
     budget: int | None = None
     pending: PendingSource | None = None
+    unsized: bool = False
+    digests: dict[str, Digest] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,14 +55,14 @@ class Admission:
 
     #: The job that already has this Idempotency-Key.
     earlier: Record | None
-    #: The memory of the largest worker, if any is alive.
+    #: The memory of the largest worker that is alive, or was a moment ago.
     worker_memory: int | None
 
 
 class Ledger:
     """The records of jobs. Another owner's job is, to every method here, one that does not exist."""
 
-    def __init__(self, client: redis.Redis, settings: Settings) -> None:
+    def __init__(self, client: Client, settings: Settings) -> None:
         self._run = Script(client)
         self._settings = settings
         self._limits = {"max_queued": settings.max_queued_jobs, "max_stored": settings.max_stored_bytes}
@@ -87,13 +88,15 @@ class Ledger:
             raise TooLargeError(
                 "The upload is larger than all the room there is (PELLUCID_MAX_STORED_BYTES)."
             )
-        is_small = submission.samples * len(request.steps) <= _SMALL_SAMPLES and not submission.pending
+        is_small = submission.samples * len(request.steps) <= _SMALL_SAMPLES and not submission.unsized
         answer = self._run(
             "create",
             id=submission.id,
             owner=submission.owner,
             request=request.model_dump_json(),
             inputs=json.dumps(list(submission.inputs)),
+            digests=json.dumps({name: dict(digest) for name, digest in submission.digests.items()}),
+            unsized=1 if submission.unsized else None,
             bytes=size,
             samples=submission.samples,
             memory=submission.memory,

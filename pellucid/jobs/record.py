@@ -23,6 +23,14 @@ def new_job_id() -> str:
     return secrets.token_hex(16)
 
 
+class Digest(BaseModel):
+    """A blob's length, and the CRC-32 of each block of it."""
+
+    size: int
+    block: int
+    sums: list[int]
+
+
 class StoredFile(BaseModel):
     """An output in some file format, as a blob of its own."""
 
@@ -33,6 +41,8 @@ class StoredFile(BaseModel):
     format: str
     warnings: list[str] = []
     from_lossy: bool = False
+    #: Of the whole blob.
+    digest: Digest | None = None
 
 
 class StoredArray(BaseModel):
@@ -64,6 +74,7 @@ class Outcome(BaseModel):
     #: The first output, encoded.
     main: StoredFile
     arrays_blob: str
+    arrays_digest: Digest | None = None
     outputs: dict[str, StoredArray]
     input: StoredArray
     #: Whether the arrays are in the blobs of the job's parts. `arrays_blob` is then the plan.
@@ -78,6 +89,7 @@ class PendingSource(BaseModel):
     max_bytes: int
     #: For an earlier job's output: that job's id, the blob, and the bytes of it.
     stored: tuple[str, str, int, int] | None = None
+    digest: Digest | None = None
 
 
 class Record(BaseModel):
@@ -89,6 +101,7 @@ class Record(BaseModel):
     request: Json[JobRequest]
     #: The names of the blobs that came with the request: image, and maybe certainty, mask and training.
     inputs: Json[list[str]]
+    digests: Json[dict[str, Digest]] = {}
     #: The estimate of its peak memory, in bytes.
     memory: int
     #: The limit under which it was accepted.
@@ -96,6 +109,10 @@ class Record(BaseModel):
     max_in_parts: int = 0
     #: The memory for each part, if it may be split.
     budget: int | None = None
+    #: Whether `memory` and `budget` only stand in, because the API has not read the input's header.
+    unsized: bool = False
+    #: Whether decoding found gaps of which the header could not tell.
+    gaps: bool = False
     pending: Json[PendingSource] | None = None
     #: Once it is split: the plan's blob, and the number of parts.
     plan: str | None = None
@@ -106,8 +123,12 @@ class Record(BaseModel):
     queue_position: int | None = None
     note: str | None = None
     attempts: int = 0
-    #: Counts the claims. A worker's writes count only while this is the number that it was given.
+    #: Rises with each claim. A worker's writes count only while this is the number that it was given.
     fence: int = 0
+    #: Whether more small jobs were waiting when this small one was claimed.
+    crowded: bool = False
+    #: The memory of the largest worker that could be waited for when it was claimed.
+    largest: int = 0
     #: How often it went back to the queue because the store failed.
     stalls: int = 0
     #: A digest of the request, kept when it came with an Idempotency-Key.
@@ -143,8 +164,9 @@ class Record(BaseModel):
     def path(self) -> str:
         return f"/v1/jobs/{self.id}"
 
-    def public(self) -> Job:
-        """The job as its owner sees it."""
+    def public(self, root: str = "") -> Job:
+        """The job as its owner sees it, with links under the path `root`."""
+        path = root + self.path
         return Job(
             id=self.id,
             status=self.status,
@@ -159,8 +181,8 @@ class Record(BaseModel):
             request=self.request,
             report=self.outcome.report if self.outcome else None,
             error=self.error.model_copy(update={"job_id": self.id}) if self.error else None,
-            outputs=self._links(self.outcome) if self.outcome else {},
-            input=self.outcome.input.link(f"{self.path}/input") if self.outcome else None,
+            outputs=_links(self.outcome, path) if self.outcome else {},
+            input=self.outcome.input.link(f"{path}/input") if self.outcome else None,
             callback=Callback(
                 status=self.callback, attempts=self.callback_attempts, last_error=self.callback_error
             )
@@ -168,15 +190,16 @@ class Record(BaseModel):
             else None,
         )
 
-    def _links(self, outcome: Outcome) -> dict[str, OutputLink]:
-        return {
-            name: OutputLink(
-                **dict(array.link(f"{self.path}/outputs/{name}")),
-                href=f"{self.path}/outputs/{name}",
-                media_type=array.media_type,
-                size=None if index else outcome.main.size,
-                kind=array.kind,
-                window=list(array.window),
-            )
-            for index, (name, array) in enumerate(outcome.outputs.items())
-        }
+
+def _links(outcome: Outcome, path: str) -> dict[str, OutputLink]:
+    return {
+        name: OutputLink(
+            **dict(array.link(f"{path}/outputs/{name}")),
+            href=f"{path}/outputs/{name}",
+            media_type=array.media_type,
+            size=None if index else outcome.main.size,
+            kind=array.kind,
+            window=list(array.window),
+        )
+        for index, (name, array) in enumerate(outcome.outputs.items())
+    }

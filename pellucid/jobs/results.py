@@ -16,10 +16,13 @@ from pellucid.axes import position_axes, position_shape
 from pellucid.formats.outputs import default_format
 from pellucid.formats.rows import TABULAR
 from pellucid.image import Image
+from pellucid.jobs.digests import put_with_digest, read_checked
 from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
 from pellucid.jobs.stores import Store
 from pellucid.jobs.stores.base import CHUNK_BYTES, scratch_file
 from pellucid.result import Result
+
+_SLAB_BYTES = 4 << 20
 
 
 def store_result(
@@ -42,10 +45,12 @@ def store_result(
         restored = next((array for array in outputs.values() if array.kind == "image"), None)
         window = restored.window if restored else formats.display_window(source.data, source=source)
         before = _append(file, source.data, source, "image", window, formats.FORMATS["npy"])
-        size = store.put(job.id, arrays_blob, file)
+        digest = put_with_digest(store, job.id, arrays_blob, file)
     report = {**result.report, "warnings": [*result.report.get("warnings", ()), *main.warnings]}
-    outcome = Outcome(report=report, main=main, arrays_blob=arrays_blob, outputs=outputs, input=before)
-    return outcome, size + main.size
+    outcome = Outcome(
+        report=report, main=main, arrays_blob=arrays_blob, arrays_digest=digest, outputs=outputs, input=before
+    )
+    return outcome, digest.size + main.size
 
 
 def attempt_blobs(job: Record) -> tuple[str, str]:
@@ -75,22 +80,40 @@ def store_encoded(
             quality=quality,
             kind=kind,
         )
-        return StoredFile(blob=blob, size=store.put(job.id, blob, file), **vars(encoded))
+        return store_file(store, job.id, blob, file, encoded)
+
+
+def store_file(store: Store, job_id: str, blob: str, file: BinaryIO, encoded: formats.Encoded) -> StoredFile:
+    digest = put_with_digest(store, job_id, blob, file)
+    return StoredFile(blob=blob, size=digest.size, digest=digest, **vars(encoded))
 
 
 def load_array(
-    store: Store, job_id: str, blob: str, array: StoredArray, leading: tuple[int, ...] = ()
+    store: Store, job_id: str, outcome: Outcome, array: StoredArray, region: tuple[slice, ...] = ()
 ) -> NDArray[Any]:
-    """Read a stored array, or just its part at these indices of its leading axes, which keep length 1."""
-    found = np.empty((1,) * len(leading) + tuple(array.shape[len(leading) :]), array.dtype)
-    start = array.stop - math.prod(array.shape) * found.itemsize
-    if leading:
-        start += int(np.ravel_multi_index(leading, array.shape[: len(leading)])) * found.nbytes
-    buffer, filled = found.reshape(-1).view(np.uint8), 0
-    for chunk in store.read(job_id, blob, start, start + found.nbytes) if found.size else ():
-        buffer[filled : filled + len(chunk)] = np.frombuffer(chunk, np.uint8)
-        filled += len(chunk)
-    return found
+    """Read a stored array, or a region of its leading axes, with little memory beyond what is returned."""
+    dtype, shape = np.dtype(array.dtype), array.shape or [1]
+    spans = [*region, *[slice(None)] * (len(shape) - len(region))]
+    picks = [range(length)[span] for length, span in zip(shape, spans, strict=True)]
+
+    def gather(target: NDArray[Any], start: int, axis: int) -> None:
+        inner, step = shape[axis + 1 :], picks[axis].step
+        stride = math.prod(inner) * dtype.itemsize
+        count = max(_SLAB_BYTES // (stride * step), 1)
+        for index in range(0, len(target), count):
+            some = picks[axis][index : index + count]
+            first, stop = start + some[0] * stride, start + (some[-1] + 1) * stride
+            if stride > _SLAB_BYTES:
+                gather(target[index], first, axis + 1)
+                continue
+            chunks = read_checked(store, job_id, outcome.arrays_blob, outcome.arrays_digest, first, stop)
+            slab = np.frombuffer(b"".join(chunks), dtype).reshape(-1, *inner)
+            target[index : index + count] = slab[(slice(None, None, step), *spans[axis + 1 :])]
+
+    found = np.empty([len(pick) for pick in picks], dtype)
+    if found.size:
+        gather(found, array.stop - math.prod(shape) * dtype.itemsize, 0)
+    return found if array.shape else found.reshape(())
 
 
 def _append(

@@ -5,11 +5,9 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-import redis
-
 from pellucid.errors import CancelledError
-from pellucid.jobs.connection import KEY_PREFIX, reaching_redis
-from pellucid.jobs.errors import DeadlineError, Problem, WorkerLostError
+from pellucid.jobs.connection import KEY_PREFIX, Client, leave_primary, reaching_redis
+from pellucid.jobs.errors import DeadlineError, Problem, UnavailableError, WorkerLostError
 from pellucid.jobs.record import FORMAT_VERSION
 
 MOST_ATTEMPTS = 3
@@ -17,6 +15,9 @@ MOST_ATTEMPTS = 3
 BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600)
 #: "ID changed" or "ID ended" is published here at every change of a job.
 CHANGES = f"{KEY_PREFIX}changes"
+# What a failover must not undo. `admit` can answer with a job that an earlier request left unconfirmed.
+_CONFIRMED = {"admit", "create", "cancel", "delete", "claim", "finish", "split", "finish_part"}
+_REPLICA_MILLISECONDS = 2000
 
 _ERRORS = {
     "cancelled": CancelledError("The job was cancelled. Submit it again to get a result."),
@@ -52,14 +53,28 @@ def _source() -> str:
 class Script:
     """Runs the operations in lua/."""
 
-    def __init__(self, client: redis.Redis) -> None:
+    def __init__(self, client: Client) -> None:
+        self._client = client
         self._script = client.register_script(_source())
 
     def __call__(self, operation: str, **args: Any) -> dict[str, Any]:
         """Arguments that are None are left out. An empty list comes back as an empty dict."""
         given = json.dumps({name: value for name, value in args.items() if value is not None})
+        run = self._confirmed if self._client.replicas and operation in _CONFIRMED else self._script
         with reaching_redis():
-            answer: dict[str, Any] = json.loads(self._script(args=[operation, given]))
+            answer: dict[str, Any] = json.loads(run(args=[operation, given]))
+        return answer
+
+    def _confirmed(self, args: list[str]) -> Any:
+        """WAIT covers the connection's last write, and a repeated operation makes none of its own."""
+        with self._client.pipeline(transaction=False) as batch:
+            self._script(args=args, client=batch)
+            batch.publish(CHANGES, "")  # Replicas are sent it, and a full Redis still allows it.
+            batch.wait(self._client.replicas, _REPLICA_MILLISECONDS)
+            answer, _, confirmed = batch.execute()
+        if confirmed < self._client.replicas:
+            leave_primary()
+            raise UnavailableError("Redis's replicas did not confirm the change. Try again shortly.")
         return answer
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import os
+import re
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -18,15 +19,15 @@ from pydantic import (
     model_validator,
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
-from redis.connection import parse_url
 
 from pellucid.formats.contents import MAX_SAMPLES, MAX_SAMPLES_IN_PARTS
 from pellucid.jobs.addresses import Address
 from pellucid.jobs.errors import SettingsError
+from pellucid.jobs.redis_address import REDIS_SCHEMES, RedisAddress
 from pellucid.jobs.request import TEN_YEARS
 
 PREFIX = "PELLUCID_"
-REDIS_SCHEMES = ("redis://", "rediss://", "unix://")
+_OWN_PATHS = ("v1", "docs", "playground", "healthz", "readyz", "metrics")
 # The least that the Standard Webhooks convention allows.
 _SHORTEST_SECRET = 24
 
@@ -54,9 +55,11 @@ class Settings(BaseSettings):
     data_dir: Path = Field(default_factory=lambda: user_data_path("pellucid"))
     redis_url: SecretStr | None = None
     store: SecretStr | None = None
+    adopt_store: str | None = None
     s3_endpoint_url: str | None = None
     s3_redirect: bool = False
 
+    root_path: str = ""
     api_keys: Secrets = ()
     allow_anonymous: bool = False
     cors_origins: Words = ()
@@ -72,6 +75,8 @@ class Settings(BaseSettings):
     max_stored_bytes: Size | None = None
     jobs_per_minute: PositiveInt | None = None
     max_wait_seconds: Seconds = 300
+    stall_seconds: Seconds = 60
+    api_memory: Size = ByteSize(512 << 20)
     max_run_seconds: Seconds = 3600
     retention_seconds: Seconds = 86400
 
@@ -93,11 +98,14 @@ class Settings(BaseSettings):
     @classmethod
     def _redis_address(cls, url: SecretStr | None) -> SecretStr | None:
         if url and not url.get_secret_value().startswith(REDIS_SCHEMES):
-            raise ValueError("must begin with redis://, rediss:// or unix://")
+            raise ValueError("must begin with redis://, rediss://, unix:// or redis+sentinel://")
         try:
-            parse_url(url.get_secret_value() if url else REDIS_SCHEMES[0])  # type: ignore[no-untyped-call]
+            RedisAddress.parse(url.get_secret_value() if url else REDIS_SCHEMES[0])
         except ValueError:
-            raise ValueError("is malformed; write it as redis://:PASSWORD@HOST:PORT/0") from None
+            raise ValueError(
+                "is malformed; write it as redis://:PASSWORD@HOST:PORT/0 or as "
+                "redis+sentinel://:PASSWORD@HOST:PORT,HOST:PORT/NAME/0"
+            ) from None
         return url
 
     @field_validator("store")
@@ -113,9 +121,19 @@ class Settings(BaseSettings):
     @field_validator("s3_endpoint_url")
     @classmethod
     def _endpoint(cls, url: str | None) -> str | None:
-        if url and Address.parse(url).scheme == "s3":
+        if url and Address.parse(re.sub("//[^/]*@", "//", url, count=1)).scheme == "s3":
             raise ValueError("must begin with https:// or http://")
         return url
+
+    @field_validator("root_path")
+    @classmethod
+    def _path_prefix(cls, path: str) -> str:
+        names = [name for name in path.split("/") if name]
+        if not all(re.fullmatch(r"[\w~-][\w.~-]*", name, re.ASCII) for name in names):
+            raise ValueError("must be a path of letters, digits and . _ ~ -, as in /tools/pellucid")
+        if names and names[0] in _OWN_PATHS and names[1:2] in ([], ["jobs"], ["enhance"], ["methods"]):
+            raise ValueError("is a path of the service itself; choose another")
+        return "".join(f"/{name}" for name in names)
 
     @field_validator("source_prefixes", "callback_prefixes")
     @classmethod

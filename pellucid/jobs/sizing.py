@@ -22,9 +22,10 @@ def size_job(
     inputs: Collection[str],
     max_samples: int,
     worker_memory: int | None,
+    gaps: bool = False,
 ) -> Sizing:
     """Raises if it fits a worker neither whole nor in parts."""
-    gaps = "mask" in inputs or "certainty" in inputs or request.nodata is not None
+    gaps = gaps or "mask" in inputs or "certainty" in inputs or request.nodata is not None
     limits = Limits(worker_memory, MEMORY_SETTING, max_samples)
     return size_work(header, steps, main_format(request), limits, DEFAULT_BUDGET, gaps=gaps)
 

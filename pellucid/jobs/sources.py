@@ -10,8 +10,9 @@ import httpx
 
 from pellucid.errors import TooLargeError
 from pellucid.jobs.addresses import Address, check_allowed
+from pellucid.jobs.digests import read_checked
 from pellucid.jobs.errors import LostFileError, SourceError
-from pellucid.jobs.record import PendingSource
+from pellucid.jobs.record import Digest, PendingSource
 from pellucid.jobs.stores import Store
 from pellucid.jobs.stores.base import CHUNK_BYTES
 from pellucid.jobs.stores.s3 import s3_client, s3_failure
@@ -46,7 +47,7 @@ def upload_too_large(limit: int, size: int | None = None) -> TooLargeError:
 def open_source(source: str, terms: PendingSource, store: Store, endpoint: str | None) -> Iterator[Fetching]:
     """`endpoint` is that of S3."""
     if terms.stored:
-        opening = _from_store(store, *terms.stored)
+        opening = _from_store(store, terms.digest, *terms.stored)
     elif (address := check_allowed(source, terms.prefixes, SETTING)).scheme == "s3":
         opening = _from_s3(address, endpoint)
     else:
@@ -76,13 +77,15 @@ def _of_chunks(size: int | None, chunks: Iterator[bytes]) -> Fetching:
 
 
 @contextmanager
-def _from_store(store: Store, job_id: str, blob: str, start: int, stop: int) -> Iterator[Fetching]:
+def _from_store(
+    store: Store, digest: Digest | None, job_id: str, blob: str, start: int, stop: int
+) -> Iterator[Fetching]:
     def chunks() -> Generator[bytes]:
         try:
-            yield from store.read(job_id, blob, start, stop)
+            yield from read_checked(store, job_id, blob, digest, start, stop)
         except LostFileError:
             raise SourceError(
-                "The job that is the source was deleted or has expired. Run it again."
+                "The job that is the source was deleted, has expired or has a damaged file. Run it again."
             ) from None
 
     with closing(chunks()) as running:

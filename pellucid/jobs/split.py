@@ -1,11 +1,13 @@
-"""A split job in the store: its input, its plan, and a blob for each finished part."""
+"""A split job in the store: its input, its plan as zlib's stream, and a blob for each finished part."""
 
 import math
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from pellucid.formats.reading import read_lazily
+from pellucid.jobs.digests import damaged_file
 from pellucid.jobs.record import Record
 from pellucid.jobs.stores import Store
 from pellucid.jobs.work import kept_outputs, main_format, open_description, plan
@@ -44,8 +46,14 @@ def open_work(store: Store, job: Record) -> Iterator[Work]:
 @contextmanager
 def open_assembly(store: Store, job: Record) -> Iterator[Assembly]:
     """Of a job that has been split."""
-    text = b"".join(store.read(job.id, str(job.plan)))
-    parts = OpenParts(lambda number: store.open_in_place(job.id, part_blob(number)))
+    try:
+        text = zlib.decompress(b"".join(store.read(job.id, str(job.plan))))
+    except zlib.error:
+        raise damaged_file(str(job.plan)) from None
+    parts = OpenParts(
+        lambda number: store.open_in_place(job.id, part_blob(number)),
+        lambda number: damaged_file(part_blob(number)),
+    )
     with open_work(store, job) as work, closing(parts):
         yield Assembly(work, load_grids(text) if job.ended else load_plan(text), parts)
 

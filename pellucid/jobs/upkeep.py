@@ -6,7 +6,8 @@ from contextlib import suppress
 
 import redis
 
-from pellucid.jobs.connection import KEY_PREFIX, reaching_redis
+from pellucid.jobs.connection import KEY_PREFIX, Client, reaching_redis
+from pellucid.jobs.deployment import ForeignStoreError, claim_store
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Record
 from pellucid.jobs.script import Script, milliseconds
@@ -22,7 +23,10 @@ _MOST_COMPACTED_BYTES = 256 << 20
 class Upkeep:
     """The tasks that keep records and blobs in order."""
 
-    def __init__(self, client: redis.Redis) -> None:
+    def __init__(self, client: Client, adopt_store: str | None = None) -> None:
+        self._adopt_store = adopt_store
+        #: Why the last sweep would not erase anything, if it would not.
+        self.mismatch: str | None = None
         self._client = client
         self._run = Script(client)
 
@@ -44,10 +48,19 @@ class Upkeep:
 
     def sweep_orphans(self, store: Store, older_than: float = _ORPHAN_SECONDS) -> None:
         """Erase blobs that have no record, as a crash between the two leaves them."""
+        try:
+            claim_store(self._client, store, self._adopt_store)
+        except ForeignStoreError as error:
+            self.mismatch = str(error)
+            raise
+        self.mismatch = None
         for job_id, modified in store.jobs():
             with reaching_redis():
                 if modified > time.time() - older_than or self._client.exists(f"{KEY_PREFIX}job:{job_id}"):
                     continue
+            claim_store(
+                self._client, store
+            )  # Redis may have been emptied, or replaced, since the sweep began.
             store.erase(job_id)
             log.info("Erased blobs that had no record", job_id=job_id)
 

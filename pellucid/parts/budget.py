@@ -15,6 +15,8 @@ from pellucid.pipeline.steps import Step
 DEFAULT_BUDGET = 1_500_000_000
 # The interpreter, the kernels and the tiles in work, whatever the input.
 BASE_MEMORY = 400_000_000
+#: The estimates allow for this many threads, and each further one needs this much for its tile.
+BASE_THREADS, THREAD_MEMORY = 2, 40_000_000
 # What filling adds to a method's own need, measured with nine tenths of the samples missing.
 _GAP_BYTES_PER_SAMPLE = 60
 

@@ -2,17 +2,29 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack
+from functools import partial
 from typing import Any
 
+from pellucid.errors import DamagedFileError
 from pellucid.formats.contents import File
 from pellucid.parts.part_file import PartFile
 
 _MOST_OPEN = 128
 
 
+def _damaged(number: int) -> Exception:
+    return DamagedFileError(
+        f"The temporary file of part {number} is damaged. Check the disk, and run it again."
+    )
+
+
 class OpenParts:
-    def __init__(self, opener: Callable[[int], AbstractContextManager[File]]) -> None:
-        self._opener = opener
+    def __init__(
+        self,
+        opener: Callable[[int], AbstractContextManager[File]],
+        damaged: Callable[[int], Exception] = _damaged,
+    ) -> None:
+        self._opener, self._damaged = opener, damaged
         self._open: dict[int, tuple[PartFile, ExitStack]] = {}
         self._notes: dict[int, Mapping[str, Any]] = {}
 
@@ -22,7 +34,7 @@ class OpenParts:
             if len(self._open) >= _MOST_OPEN:
                 self.release(next(iter(self._open)))
             with ExitStack() as stack:
-                found = PartFile(stack.enter_context(self._opener(number)))
+                found = PartFile(stack.enter_context(self._opener(number)), partial(self._damaged, number))
                 self._open[number], self._notes[number] = (found, stack.pop_all()), found.notes
         return self._open[number][0]
 

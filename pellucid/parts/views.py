@@ -11,14 +11,12 @@ from pellucid.formats.lazy import BAND_ROWS, LazyImage
 from pellucid.image import Image
 
 _WINDOW_PLANES, _WINDOW_SIDE = 5, 1024
-# A plane is thinned out only to this size, and averaged down from there.
-_LEAST_THINNED_SIDE = 2048
+# A plane is thinned out only to so many times the size wanted, within these sides, and averaged from there.
+_AVERAGED, _LEAST_THINNED_SIDE, _MOST_THINNED_SIDE = 4, 1024, 2048
 
 
-def one_slice(lazy: LazyImage, index: Mapping[str, int], size: int) -> Array:
+def slice_spans(lengths: Mapping[str, int], index: Mapping[str, int], size: int) -> dict[str, slice]:
     """With length 1 along T and Z, by default in the middle, and thinned out if it is far over `size`."""
-    axes = str(lazy.image.axes)
-    lengths = dict(zip(axes, lazy.shape, strict=True))
     spans = {letter: slice(0, length) for letter, length in lengths.items()}
     for letter in "TZ":
         if (at := index.get(letter, lengths.get(letter, 1) // 2)) >= (length := lengths.get(letter, 1)):
@@ -26,7 +24,17 @@ def one_slice(lazy: LazyImage, index: Mapping[str, int], size: int) -> Array:
                 f"There is no slice {letter} = {at}. {letter} runs from 0 to {length - 1}."
             )
         spans[letter] = slice(at, at + 1)
-    step = max(max(lengths["Y"], lengths["X"]) // max(size, _LEAST_THINNED_SIDE), 1)
+    side = max(size, min(max(_AVERAGED * size, _LEAST_THINNED_SIDE), _MOST_THINNED_SIDE))
+    step = max(max(lengths["Y"], lengths["X"]) // side, 1)
+    return spans | {letter: slice(0, lengths[letter], step) for letter in "YX"}
+
+
+def one_slice(lazy: LazyImage, index: Mapping[str, int], size: int) -> Array:
+    """The samples at `slice_spans`."""
+    axes = str(lazy.image.axes)
+    lengths = dict(zip(axes, lazy.shape, strict=True))
+    spans = slice_spans(lengths, index, size)
+    step, spans["X"] = spans["X"].step, slice(0, lengths["X"])
     rows = lengths["Y"] if step == 1 else -(-BAND_ROWS // step) * step
     thinned, bands = tuple(slice(None, None, step if letter in "YX" else 1) for letter in axes), []
     for top in range(0, lengths["Y"], rows):

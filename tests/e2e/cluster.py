@@ -12,6 +12,7 @@ from typing import Any
 import httpx
 
 from tests.e2e.processes import Process, environment, free_port
+from tests.e2e.redis_group import RedisGroup
 from tests.e2e.servers import valkey_server
 from tests.e2e.stack import client_for
 
@@ -38,9 +39,11 @@ class Api:
 class Cluster:
     """Its APIs and workers know the method `rigged`."""
 
-    def __init__(self, stack: ExitStack, folder: Path, settings: dict[str, object]) -> None:
+    def __init__(self, stack: ExitStack, folder: Path, settings: dict[str, object], replicated: bool) -> None:
         self.folder = folder
-        self.valkey = stack.enter_context(valkey_server(folder))
+        self.valkey: Any = (
+            RedisGroup(stack, folder) if replicated else stack.enter_context(valkey_server(folder))
+        )
         self.store = folder / "blobs"
         self._stack = stack
         self._settings = {"redis_url": self.valkey.url, "store": self.store, "TMPDIR": folder, **settings}
@@ -64,9 +67,9 @@ class Cluster:
 
 
 @contextmanager
-def cluster_in(folder: Path, **settings: object) -> Iterator[Cluster]:
+def cluster_in(folder: Path, *, replicated: bool = False, **settings: object) -> Iterator[Cluster]:
     with ExitStack() as stack:
-        yield Cluster(stack, folder, settings)
+        yield Cluster(stack, folder, settings, replicated)
 
 
 def rig(**params: Any) -> dict[str, Any]:

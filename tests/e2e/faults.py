@@ -1,6 +1,8 @@
-"""The fault harness: jobs run while worker children, workers, APIs and Redis are killed at random.
+"""The fault harness: jobs run while worker children, workers, APIs and Redis are killed at random,
+or while an operator fails Redis over, stops groups of processes and restarts unequal workers in turn.
 
     python -m tests.e2e.faults --jobs 500 --seed 1
+    python -m tests.e2e.faults --jobs 10000 --operations 1 --job-seconds 0 --kills 12
 
 Everything is on loopback, only processes started here are killed, and the run ends by itself.
 """
@@ -29,7 +31,11 @@ from tests.e2e.processes import Process, wait_until
 from tests.e2e.stack import encoded, noisy, noisy_png
 
 VICTIMS = ("child", "worker", "api", "redis")
+OPERATIONS = ("switchover", "failover", "group stop", "rolling restart")
 RESUME_SECONDS = 30
+_MOST_INPUTS = 100
+# With operations, every tenth picture is larger, and the second worker has the memory only for the others.
+_SIDES, _MEMORIES = (96, 384), ("4GB", "404MB")
 _CLIENTS = 12
 _PATIENCE_SECONDS = 120
 
@@ -46,6 +52,8 @@ class Plan:
     store: str | None = None
     #: 1 makes every job a volume that is split into parts.
     split: int = 0
+    #: 1 puts OPERATIONS in the place of kills. No job may then run twice.
+    operations: int = 0
 
 
 @dataclass
@@ -57,6 +65,8 @@ class Findings:
     longest_hold: float = 0
     longest_standstill: float = 0
     parts: int = 0
+    #: Jobs that a worker began more than once.
+    repeated: int = 0
     violations: list[str] = field(default_factory=list)
 
 
@@ -66,7 +76,8 @@ class FaultRun:
     def __init__(self, cluster: Cluster, plan: Plan) -> None:
         self.cluster, self.plan, self.found = cluster, plan, Findings()
         self.apis: list[Api] = [cluster.api(), cluster.api()]
-        self.workers: list[Process] = [cluster.worker(), cluster.worker()]
+        sizes = [{"worker_memory": memory} if plan.operations else {} for memory in _MEMORIES]
+        self.workers: list[Process] = [cluster.worker(**size) for size in sizes]
         self.chance = random.Random(plan.seed)
         self.over = threading.Event()
         self.ended = self.killed = 0
@@ -76,7 +87,7 @@ class FaultRun:
             api.ready(workers=2)
         numbers = range(self.plan.jobs)
         with ThreadPoolExecutor(_CLIENTS) as clients, ThreadPoolExecutor(1) as background:
-            expected = [self._download(job) for job in clients.map(self._undisturbed, numbers)]
+            expected = [self._download(job) for job in clients.map(self._undisturbed, numbers[:_MOST_INPUTS])]
             watch, results = background.submit(self._watch), clients.map(self._disturbed, numbers)
             try:
                 self._kill_at_random()
@@ -85,9 +96,10 @@ class FaultRun:
                 self.over.set()
                 clients.shutdown(wait=False, cancel_futures=True)
             watch.result()
-        for job, wanted in zip(jobs, expected, strict=True):
-            self._judge(job, wanted)
-        self._judge_totals()
+        for number, job in enumerate(jobs):
+            self._judge(job, expected[number % _MOST_INPUTS])
+        self._judge_totals(len(expected) + len(jobs))
+        self._judge_repeats()
         self._judge_parts()
         return self.found
 
@@ -104,7 +116,9 @@ class FaultRun:
 
     def _see_through(self, number: int, seconds: float, key: str) -> dict[str, Any]:
         steps = [{"method": "rigged", "params": {"seconds": seconds}}, {"method": "steerable"}]
-        form = {"files": {"image": noisy_png(96, number)}, "data": {"steps": json.dumps(steps)}}
+        number %= _MOST_INPUTS
+        side = _SIDES[bool(self.plan.operations) and number % 10 == 0]
+        form = {"files": {"image": noisy_png(side, number)}, "data": {"steps": json.dumps(steps)}}
         if self.plan.split:
             volume = np.stack([noisy(128, 100 * number + index) for index in range(24)])
             form = {"files": {"image": encoded(volume, "NPY")}, "data": {"method": "steerable"}}
@@ -139,12 +153,35 @@ class FaultRun:
         victims = [VICTIMS[index % len(VICTIMS)] for index in range(self.plan.kills - 1)]
         self.chance.shuffle(victims)
         victims.insert(len(victims) // 2, "everything")
+        if self.plan.operations:
+            victims = [OPERATIONS[index % len(OPERATIONS)] for index in range(self.plan.kills)]
         for victim in victims:
             wait_until(lambda: self.ended >= self._due(self.killed), _PATIENCE_SECONDS)
             time.sleep(self.chance.uniform(0, self.plan.job_seconds))
-            self._kill(victim)
+            (self._operate if self.plan.operations else self._kill)(victim)
             self.found.kills[victim] += 1
             self.killed += 1
+
+    def _operate(self, operation: str) -> None:
+        if operation in ("switchover", "failover"):
+            self.cluster.valkey.fail_over(by_death=operation == "failover")
+            return
+        if operation == "group stop":
+            processes = [*self.workers, *(api.process for api in self.apis)]
+            with ThreadPoolExecutor(len(processes)) as together:
+                statuses = list(together.map(Process.stop_all, processes))
+            for process in processes:
+                process.start()
+        else:
+            statuses = []
+            for worker in self.workers:
+                statuses.append(worker.stop())
+                worker.start()
+                self.apis[0].ready(workers=2)
+        for api in self.apis:
+            api.ready(workers=2)
+        if any(statuses):
+            self.found.violations.append(f"a {operation} ended with the statuses {statuses}")
 
     def _kill(self, victim: str) -> None:
         if victim == "child":
@@ -184,11 +221,15 @@ class FaultRun:
         ending = job["error"]["code"] if job["error"] else job["status"]
         self.found.endings[ending] += 1
         self.found.attempts[job["attempts"]] += 1
+        if self.plan.operations:  # An end that was seen before the replicas had it is recorded once more.
+            first_seen |= {name: job[name] for name in ("finished_at", "expires_at")}
         if job != first_seen:
             self.found.violations.append(f"{job['id']} changed after it had ended")
         elif ending == "succeeded" and self._download(job) != expected:
             self.found.violations.append(f"{job['id']} has other bytes than the undisturbed run")
-        elif ending != "succeeded" and (ending, job["attempts"]) != ("worker_lost", 3):
+        elif ending != "succeeded" and (
+            self.plan.operations or (ending, job["attempts"]) != ("worker_lost", 3)
+        ):
             self.found.violations.append(f"{job['id']} ended as {ending} in attempt {job['attempts']}")
 
     def _judge_parts(self) -> None:
@@ -202,30 +243,43 @@ class FaultRun:
                 finished.add(part)
         self.found.parts = len(finished)
 
-    def _judge_totals(self) -> None:
+    def _judge_repeats(self) -> None:
+        lines = (
+            line for worker in self.workers for line in worker.output.splitlines() if '"Job started"' in line
+        )
+        starts = Counter((line["job_id"], line.get("part")) for line in map(json.loads, lines))
+        self.found.repeated = sum(count > 1 for count in starts.values())
+        if len(starts) < self.plan.jobs or (self.plan.operations and self.found.repeated):
+            self.found.violations.append(
+                f"{len(starts)} jobs were begun, {self.found.repeated} more than once"
+            )
+
+    def _judge_totals(self, sent: int) -> None:
         found, totals = self.found, self.cluster.valkey.client.hgetall("pellucid:totals")
         ended = sum(int(value) for name, value in totals.items() if name.startswith("ended:"))
-        if not int(totals["accepted"]) == ended == 2 * self.plan.jobs:
-            found.violations.append(
-                f"{2 * self.plan.jobs} sent, {totals['accepted']} accepted, {ended} endings"
-            )
+        if not int(totals["accepted"]) == ended == sent:
+            found.violations.append(f"{sent} sent, {totals['accepted']} accepted, {ended} endings")
         for process in (*self.workers, *(api.process for api in self.apis)):
             if process.popen.poll() is not None:
                 found.violations.append(f"{process.command} died by itself:\n{process.output[-2000:]}")
 
 
 def run_trial(folder: Path, plan: Plan) -> Findings:
-    settings: dict[str, object] = {"store": plan.store} if plan.store else {}
+    settings: dict[str, object] = {"log_level": "debug", "log_format": "json"}
+    if plan.store:
+        settings["store"] = plan.store
     if plan.split:
-        settings |= {"worker_memory": "408MB", "log_level": "debug", "log_format": "json"}
-    with cluster_in(folder, lease_seconds=plan.lease_seconds, **settings) as cluster:
+        settings["worker_memory"] = "408MB"
+    with cluster_in(
+        folder, replicated=bool(plan.operations), lease_seconds=plan.lease_seconds, **settings
+    ) as cluster:
         return FaultRun(cluster, plan).run()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Run jobs while the parts of the service are killed.")
     for name, default in vars(Plan()).items():
-        kind = {"jobs": int, "seed": int, "kills": int, "split": int, "store": str}.get(name, float)
+        kind = float if name.endswith("seconds") else str if name == "store" else int
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind, default=default)
     folder = Path(tempfile.mkdtemp(prefix="pellucid-faults-"))
     found = run_trial(folder, Plan(**vars(parser.parse_args())))

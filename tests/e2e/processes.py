@@ -11,6 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self, TypeVar
 
+import psutil
+
 T = TypeVar("T")
 
 ROOT = Path(__file__).parents[2]
@@ -105,6 +107,13 @@ class Process:
     def stop(self, number: int = signal.SIGTERM) -> int:
         """Send a signal, and return the exit status."""
         self.popen.send_signal(number)
+        return self.popen.wait(60)
+
+    def stop_all(self) -> int:
+        """SIGTERM to it and to all that descend from it, as systemd sends by default."""
+        for process in [*psutil.Process(self.pid).children(recursive=True), psutil.Process(self.pid)]:
+            with suppress(psutil.NoSuchProcess):
+                process.terminate()
         return self.popen.wait(60)
 
     def kill(self) -> None:

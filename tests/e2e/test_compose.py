@@ -20,7 +20,7 @@ from pellucid.jobs.connection import connect
 from pellucid_app.serving.valkey import valkey_command
 from tests.e2e.processes import ROOT, Process, environment, free_port, wait_until
 from tests.e2e.servers import BUCKET, S3_VARIABLES, s3_server
-from tests.e2e.stack import client_for, decoded, finish, noisy, noisy_png, problem, submit
+from tests.e2e.stack import client_for, decoded, encoded, finish, noisy, noisy_png, problem, submit
 
 COMPOSE = ROOT / "docker-compose.yml"
 SERVICES = yaml.safe_load(COMPOSE.read_text())["services"]
@@ -45,6 +45,17 @@ def test_only_the_api_is_published_and_nothing_runs_as_root():
         )
         assert user not in ("root", "0")
         assert service["healthcheck"]["test"]
+
+
+@pytest.mark.parametrize("name", ["api", "worker"])
+def test_no_made_up_keys_stand_in_the_way_of_a_role(name):
+    given = Native(None, None, {"PELLUCID_S3_ENDPOINT_URL": ""}, {"/data": "/data"}).variables(name)
+    assert (
+        given["AWS_ACCESS_KEY_ID"]
+        == given["AWS_SECRET_ACCESS_KEY"]
+        == given["PELLUCID_S3_ENDPOINT_URL"]
+        == ""
+    )
 
 
 class Native:
@@ -87,7 +98,7 @@ def deployment(tmp_path_factory):
         places = {
             "redis:6379": f"127.0.0.1:{port}",
             "6379": port,
-            "http://s3:8333": s3.url,
+            "s3:8333": s3.url.removeprefix("http://"),
             "/data": folder,
             "0.0.0.0": "127.0.0.1",
             "valkey-server": valkey_command(folder, folder)[0],
@@ -157,3 +168,13 @@ def test_a_source_in_s3(deployment):
     )
     problem(enhance("private/a.png"), 403, "address_not_allowed")
     assert "NoSuchKey" in problem(enhance("inbox/none.png"), 422, "source_failed")
+
+
+def test_a_redirect_tells_the_job_and_its_warnings(deployment):
+    client = deployment[2][1]
+    job = finish(client, submit(client, encoded(noisy().astype("f4") / 7, "NPY"), format="png"))
+    href = job["outputs"]["image"]["href"]
+    redirect, direct = client.get(href), client.get(href, params={"redirect": False})
+    assert redirect.status_code == 307
+    for name in ("Pellucid-Job-Id", "Pellucid-Warnings"):
+        assert redirect.headers[name] == direct.headers[name]

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from tests.e2e.cluster import cluster_in, rig
-from tests.e2e.faults import VICTIMS, Plan, run_trial
+from tests.e2e.faults import OPERATIONS, VICTIMS, Plan, run_trial
 from tests.e2e.processes import wait_until
 from tests.e2e.stack import finish, look, noisy_png, problem, submit
 
@@ -25,6 +25,13 @@ def test_a_short_run_of_the_harness_with_split_jobs(tmp_path):
     found = run_trial(tmp_path, plan)
     assert found.violations == []
     assert found.parts > 4 * plan.jobs
+
+
+def test_a_short_run_of_the_harness_with_an_operator(tmp_path):
+    plan = Plan(jobs=60, kills=4, job_seconds=0.2, operations=1)
+    found = run_trial(tmp_path, plan)
+    assert found.violations == []
+    assert (set(found.kills), found.endings) == (set(OPERATIONS), {"succeeded": plan.jobs})
 
 
 @pytest.fixture(scope="module")
@@ -109,6 +116,14 @@ def test_a_stopping_worker_finishes_what_it_can_and_hands_back_the_rest(worker, 
     assert (endless["status"], endless["attempts"]) == ("queued", 0)
     assert "No worker" in problem(client.get("/readyz"), 503, "unavailable")
     client.delete(f"/v1/jobs/{endless['id']}")
+
+
+def test_sigterm_to_every_process_costs_no_attempt(worker, client):
+    short, long = running(client, seconds=1), running(client, seconds=600)
+    assert worker.stop_all() == 0
+    assert (look(client, short)["status"], look(client, short)["attempts"]) == ("succeeded", 1)
+    assert (look(client, long)["status"], look(client, long)["attempts"]) == ("queued", 0)
+    client.delete(f"/v1/jobs/{long['id']}")
 
 
 def test_a_job_that_kills_whole_workers_costs_its_neighbour_one_attempt(worker, client):

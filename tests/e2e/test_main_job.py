@@ -13,6 +13,7 @@ from PIL import Image
 import pellucid
 from pellucid.registry import METHODS
 from tests.e2e.stack import decoded, encoded, finish, noisy, noisy_png, problem, scene, serving, submit
+from tests.formats.test_series import pages
 
 PNG = noisy_png()
 
@@ -258,3 +259,14 @@ def test_logs_tie_requests_to_jobs(stack):
     logged = stack.process.await_true(lines)
     assert response.headers["x-request-id"] == logged["api"]["request_id"] == "mine-1"
     assert (logged["worker"]["event"], logged["worker"]["job_id"]) == ("Job succeeded", job_id)
+
+
+def test_series_and_quality_in_the_form_and_in_downloads(client):
+    job = finish(client, submit(client, pages(noisy(96), noisy(64)), series=1, format="jpeg", quality=10))
+    href = job["outputs"]["image"]["href"]
+    coarse, same, fine = (client.get(href + query).content for query in ("", "?quality=10", "?quality=95"))
+    assert (decoded(coarse).shape, same) == ((64, 64), coarse)
+    exact = decoded(client.get(f"{href}?format=npy").content).astype(float)
+    assert np.std(decoded(fine) - exact) < np.std(decoded(coarse) - exact) / 2
+    problem(client.get(f"{href}?quality=0"), 422, "invalid_parameter")
+    problem(enhance(client, series=1), 422, "invalid_parameter")

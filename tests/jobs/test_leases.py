@@ -52,7 +52,7 @@ def test_a_worker_that_lost_its_lease_can_write_nothing(client, ledger):
     assert not slow.succeed(stale, outcome_by(stale), 1)
     assert not slow.fail(stale, Problem.of(InvalidInputError("no")))
     slow.release(stale, "no")
-    assert ledger.get(fresh.id, OWNER) == fresh
+    assert ledger.get(fresh.id, OWNER) == fresh.model_copy(update={"largest": 0})
     assert fast.succeed(fresh, outcome_by(fresh), 1)
     assert not slow.succeed(stale, outcome_by(stale), 1)
     assert ledger.get(fresh.id, OWNER).outcome == outcome_by(fresh)
@@ -154,4 +154,5 @@ def test_a_job_waits_for_the_worker_that_it_fits(client, ledger):
     job = accept(ledger, memory=50)
     assert (ledger.admit(OWNER).worker_memory, claim(small)) == (100, None)
     big.check_out()
+    client.delete("pellucid:capacities")  # As a day does.
     assert claim(small).id == job.id  # To be refused, rather than left waiting for ever.

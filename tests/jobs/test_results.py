@@ -39,13 +39,11 @@ def test_each_array_is_a_whole_npy_file(stored):
         part = outcome.outputs[name]
         data = b"".join(store.read(job_id, outcome.arrays_blob, part.start, part.stop))
         np.testing.assert_array_equal(np.load(io.BytesIO(data)), array, strict=True)
-        np.testing.assert_array_equal(
-            load_array(store, job_id, outcome.arrays_blob, part), array, strict=True
-        )
+        np.testing.assert_array_equal(load_array(store, job_id, outcome, part), array, strict=True)
         assert part.axes == axes
 
 
 def test_one_slice_is_read_alone(stored):
     store, job_id, outcome = stored
-    found = load_array(store, job_id, outcome.arrays_blob, outcome.input, (1, 2))
+    found = load_array(store, job_id, outcome, outcome.input, np.s_[1:2, 2:3])
     np.testing.assert_array_equal(found, SOURCE.data[1:2, 2:3], strict=True)

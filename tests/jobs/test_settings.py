@@ -3,7 +3,6 @@ import re
 
 import pytest
 
-from pellucid.jobs.broker import create_celery
 from pellucid.jobs.errors import SettingsError, stated_errors
 from pellucid.jobs.settings import Settings, load_settings, unknown_settings
 from tests.e2e.processes import ROOT
@@ -62,17 +61,30 @@ def test_a_misspelt_setting_is_pointed_out(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("url", "broker"),
+    "url",
     [
-        ("redis://:pw@localhost:1/2", "redis://:pw@localhost:1/2"),
-        ("redis://localhost?db=3&socket_timeout=1", "redis://localhost/3"),
-        ("rediss://localhost/0", "rediss://localhost/0?ssl_cert_reqs=required"),
-        ("unix:///run/r.sock?db=4", "redis+socket:///run/r.sock?virtual_host=4"),
+        "redis+sentinel://localhost",
+        "redis+sentinel:///name",
+        "redis+sentinel://localhost:port/name",
+        "redis://localhost?replicas=some",
     ],
 )
-def test_celery_gets_the_same_server(monkeypatch, url, broker):
-    monkeypatch.setenv("CELERY_BROKER_URL", "memory://")
-    assert create_celery(url).conf.broker_write_url == broker
+def test_a_malformed_address_of_redis_is_refused(url):
+    with pytest.raises(SettingsError, match="PELLUCID_REDIS_URL: is malformed"):
+        load_settings(redis_url=url)
+
+
+@pytest.mark.parametrize(
+    ("given", "path"), [("/", ""), ("tools/pellucid/", "/tools/pellucid"), ("/v1/denoise", "/v1/denoise")]
+)
+def test_a_root_path_is_spelt_one_way(given, path):
+    assert load_settings(root_path=given).root_path == path
+
+
+@pytest.mark.parametrize("given", ["/a b", "/a/../b", "https://example.org/a", '/"><', "/v1", "/docs"])
+def test_a_root_path_that_cannot_work_is_refused(given):
+    with pytest.raises(SettingsError, match="PELLUCID_ROOT_PATH"):
+        load_settings(root_path=given)
 
 
 def test_the_manual_has_every_setting_and_error_code():

@@ -42,7 +42,7 @@ def input_and_image(store, job):
     outcome = job.outcome
     if not outcome.in_parts:
         arrays = (outcome.input, outcome.outputs["image"])
-        return [load_array(store, job.id, outcome.arrays_blob, array) for array in arrays]
+        return [load_array(store, job.id, outcome, array) for array in arrays]
     with open_assembly(store, job) as assembly:
         return [assembly.work.source.whole(), assembly.outputs["image"].whole()]
 

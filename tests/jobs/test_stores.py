@@ -10,7 +10,9 @@ import httpx
 import numpy as np
 import pytest
 
+from pellucid.jobs import digests
 from pellucid.jobs.connection import connect
+from pellucid.jobs.deployment import ForeignStoreError, claim_store
 from pellucid.jobs.errors import LostFileError, StorageFullError, UnavailableError
 from pellucid.jobs.record import new_job_id
 from pellucid.jobs.stores import folder
@@ -118,6 +120,10 @@ def test_only_old_orphans_and_trash_are_swept(store, client, job):
         store.put(owner, "image", io.BytesIO(b"x"))
     ledger.delete(deleted, OWNER)
     upkeep.empty_trash(store)
+    store.write_mark("another")
+    with pytest.raises(ForeignStoreError):
+        upkeep.sweep_orphans(store)
+    store.write_mark(client.get("pellucid:deployment").split()[0])
     upkeep.sweep_orphans(store)
     assert set(dict(store.jobs())) == {kept, job}
     upkeep.sweep_orphans(store, older_than=-5)
@@ -171,3 +177,76 @@ def test_s3_links_need_no_credentials(s3, job):
     response = httpx.get(store.link(job, "a", "image/png", "attachment"), trust_env=False)
     assert (response.content, response.headers["content-type"]) == (b"picture", "image/png")
     assert S3Store(s3.client, BUCKET).link(job, "a", "image/png", "attachment") is None
+
+
+def held(store):
+    return {job_id for job_id, _ in store.jobs()}
+
+
+@pytest.mark.parametrize("is_marked", [True, False])
+def test_the_wrong_database_erases_nothing_until_the_operator_says_so(store, client, valkey, is_marked):
+    job = accept(ledger_on(client)).id
+    store.put(job, "image", io.BytesIO(b"a"))
+    if is_marked:
+        claim_store(client, store)
+    wrong = connect(f"{valkey.url}?db=5")
+    for _ in range(2):  # The second time, it has accepted more jobs than the right one.
+        with pytest.raises(ForeignStoreError, match="PELLUCID_REDIS_URL") as refusal:
+            Upkeep(wrong, "yes").sweep_orphans(store, older_than=-60)
+        assert job in held(store)
+        time.sleep(0.01)
+        for _ in range(2):
+            store.put(accept(ledger_on(wrong)).id, "image", io.BytesIO(b"a"))
+    Upkeep(wrong, str(refusal.value).rpartition("=")[2].rstrip(".")).sweep_orphans(store, older_than=-60)
+    assert (len(held(store)), job in held(store)) == (4, False)
+
+
+def test_a_deployment_of_an_earlier_release_adopts_its_store(store, client, job):
+    known = {accept(ledger_on(client)).id for _ in range(2)}
+    for job_id in (*known, job):
+        store.put(job_id, "image", io.BytesIO(b"a"))
+    Upkeep(client).sweep_orphans(store, older_than=-60)
+    assert held(store) == known
+    assert store.read_mark() == client.get("pellucid:deployment").split()[0]
+
+
+@pytest.mark.parametrize("blocks", [512, 2])
+def test_a_cut_or_changed_blob_is_never_read_as_sound(store, job, monkeypatch, blocks):
+    monkeypatch.setattr(digests, "_MOST_BLOCKS", blocks)
+    data = DATA[: 3 * CHUNK_BYTES + 9]
+    found = digests.put_with_digest(store, job, "a", io.BytesIO(data))
+    spans = [
+        (0, len(data)),
+        (CHUNK_BYTES - 3, 2 * CHUNK_BYTES + 7),
+        (2 * CHUNK_BYTES + 5, 2 * CHUNK_BYTES + 6),
+    ]
+    for start, stop in spans:
+        assert digest(digests.read_checked(store, job, "a", found, start, stop)) == digest([data[start:stop]])
+    changed = bytearray(data)
+    changed[2 * CHUNK_BYTES + 5] ^= 1
+    for damaged, known in (
+        (changed, found),
+        (data[:99], found),
+        (data[: 2 * CHUNK_BYTES + 5], None),
+        (b"", None),
+    ):
+        store.put(job, "a", io.BytesIO(damaged))
+        for start, stop in spans:
+            sent = []
+            with pytest.raises(LostFileError):
+                sent.extend(digests.read_checked(store, job, "a", known, start, stop))
+            assert sum(map(len, sent)) < stop - start
+
+
+def test_the_region_and_the_keys_of_s3(s3, monkeypatch, job):
+    for name, value in (S3_VARIABLES | {"AWS_REGION": "eu-west-3", "AWS_ACCESS_KEY_ID": ""}).items():
+        monkeypatch.setenv(name, value)
+    keys = f"{S3_VARIABLES['AWS_ACCESS_KEY_ID']}:{S3_VARIABLES['AWS_SECRET_ACCESS_KEY']}"
+    store = S3Store(s3_client(s3.url.replace("//", f"//{keys}@")), BUCKET, redirect=True)
+    store.put(job, "a", io.BytesIO(b"a"))
+    link = store.link(job, "a", "text/plain", "inline")
+    assert (link.startswith(s3.url), "eu-west-3" in link, httpx.get(link, trust_env=False).content) == (
+        True,
+        True,
+        b"a",
+    )

@@ -8,6 +8,7 @@ from functools import partial
 from structlog.contextvars import bound_contextvars
 
 from pellucid.errors import CancelledError, PellucidError, TooLargeError
+from pellucid.jobs.digests import check_whole
 from pellucid.jobs.errors import InternalError, PassingError, Problem
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Outcome, Record
@@ -79,44 +80,49 @@ def _work(resources: Resources, job: Record, heartbeat: Heartbeat) -> tuple[str,
         size = splitting.store_part(store, job, job.part, heartbeat.advance)
         return "advanced by a part", partial(leases.finish_part, job, size)
     fetched = splitting.fetch_input(resources, job, heartbeat) if job.pending else 0
+    for name, digest in job.digests.items():
+        check_whole(store, job.id, name, digest, partial(heartbeat.persevere, 0))
     sizing = _sizing(resources, job, steps)
     if sizing.budget:
         budget = min(sizing.budget, job.budget or sizing.budget, leases.worker.memory)
         blob, parts, size = splitting.store_plan(store, job, budget, heartbeat.advance)
-        return "split", partial(leases.split, job, blob, parts, size + fetched)
-    if sizing.memory > job.memory:
-        note = "It needs more memory than could be told at first."
-        return "queued again", partial(leases.release, job, note, memory=sizing.memory)
-    outcome, size = _compute(resources, job, steps, heartbeat.advance)
+        return "split", partial(leases.split, job, blob, parts, size + fetched, min(sizing.memory, budget))
+    outcome, size = _compute(resources, job, steps, heartbeat, sizing.memory)
     return "succeeded", partial(leases.succeed, job, outcome, size + fetched)
 
 
 def _sizing(resources: Resources, job: Record, steps: Sequence[Step]) -> Sizing:
-    """The API's, unless it has not seen the input. A job to be split is refused if a disk lacks room."""
-    sizing = Sizing(job.memory, job.budget)
-    if job.pending or job.budget:
+    """The API's, unless it has not seen the input or counted on a larger worker.
+
+    A job to be split is refused if a disk lacks room.
+    """
+    sizing, is_void = Sizing(job.memory, job.budget), job.unsized or job.memory > job.largest
+    if is_void or job.budget:
         with resources.store.open_in_place(job.id, "image") as file:
             header = header_of(file, job.request.axes, job.request.series, job.max_samples, job.max_in_parts)
-        if job.pending:
-            memory = resources.leases.worker.memory
-            sizing = size_job(job.request, steps, header, job.inputs, job.max_samples, memory)
+        if is_void:
+            sizing = size_job(job.request, steps, header, job.inputs, job.max_samples, job.largest, job.gaps)
         if sizing.budget:
             check_disk(job.request, steps, header, resources.store, is_worker=True)
     return sizing
 
 
 def _compute(
-    resources: Resources, job: Record, steps: Sequence[Step], advance: Callable[[float], None]
+    resources: Resources, job: Record, steps: Sequence[Step], heartbeat: Heartbeat, memory: int
 ) -> tuple[Outcome, int]:
-    available = resources.leases.worker.memory
-    check_memory(job.memory, available, steps, MEMORY_SETTING)
+    memory = memory if job.unsized else job.memory
+    check_memory(memory, job.largest, steps, MEMORY_SETTING)
+    if job.unsized:
+        heartbeat.grow(memory)
     with ExitStack() as stack:
         files = {name: stack.enter_context(resources.store.open(job.id, name)) for name in job.inputs}
         image = load_input(job.request, files, job.max_samples)
         training = load_training(files, job.max_samples)
-    if may_have_gaps(image):  # The header could not tell of those that the data itself marks.
-        check_memory(estimate_memory(steps, image.data.size, gaps=True), available, steps, MEMORY_SETTING)
-    computing_share = 1 - _DECODING_SHARE - _ENCODING_SHARE
+    # The header could not tell of gaps that the data itself marks.
+    with_gaps = estimate_memory(steps, image.data.size, gaps=True)
+    if with_gaps > memory and may_have_gaps(image):
+        heartbeat.grow(with_gaps, gaps=True)
+    advance, computing_share = heartbeat.advance, 1 - _DECODING_SHARE - _ENCODING_SHARE
     result = run_steps(image, steps, lambda done: advance(_DECODING_SHARE + done * computing_share), training)
     return store_result(resources.store, job, image, result, output_kinds(steps, result, job.request.outputs))
 

@@ -2,16 +2,16 @@
 
 import secrets
 import socket
-from contextlib import suppress
-from pathlib import Path
 
 import psutil
 
+from pellucid.core.runtime.cgroups import memory_limit
 from pellucid.core.runtime.parallel import thread_count
 from pellucid.jobs.leases import Worker
+from pellucid.jobs.record import Record
 from pellucid.jobs.settings import Settings
+from pellucid.parts.budget import BASE_THREADS, THREAD_MEMORY
 
-_CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 # Every job computes on all cores, but decodes and encodes on one, so a few at once keep the cores busy.
 _FEWEST_SLOTS, _MOST_SLOTS = 3, 16
 
@@ -22,12 +22,20 @@ def describe_worker(settings: Settings) -> Worker:
         name=f"{socket.gethostname()}:{secrets.token_hex(4)}",
         slots=settings.concurrency or min(max(thread_count() // 2, _FEWEST_SLOTS), _MOST_SLOTS),
         memory=int(settings.worker_memory or _memory()),
+        thread_memory=max(thread_count() - BASE_THREADS, 0) * THREAD_MEMORY,
     )
 
 
+def threads_for(job: Record, worker: Worker) -> int:
+    """As many as the memory beside the job's estimate allows."""
+    return BASE_THREADS + max(worker.memory - job.memory, 0) // THREAD_MEMORY
+
+
+def share_of_threads(worker: Worker) -> int:
+    """When every slot has work, more threads than this only get in each other's way."""
+    return -(-thread_count() // worker.slots)
+
+
 def _memory() -> int:
-    limits = [psutil.virtual_memory().total]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(path.read_text()))
-    return min(limits)
+    total = psutil.virtual_memory().total
+    return min(total, memory_limit() or total)

@@ -7,10 +7,13 @@ from contextlib import suppress
 from types import TracebackType
 from typing import Self
 
+from pellucid.core.runtime.parallel import limit_threads
 from pellucid.errors import CancelledError
 from pellucid.jobs.errors import DeadlineError, PassingError, Problem
+from pellucid.jobs.leases import SHORT_SECONDS
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Record
+from pellucid_worker.capacity import share_of_threads, threads_for
 from pellucid_worker.resources import Resources
 
 _BEAT_SECONDS = 0.2
@@ -27,16 +30,19 @@ class Heartbeat:
         self._progress = 0.0
         self._started = time.monotonic()
         self._lost = False
+        self._share = share_of_threads(resources.leases.worker)
         self._left = threading.Event()
         self._thread = threading.Thread(target=self._keep, name="pellucid-heartbeat", daemon=True)
 
     def __enter__(self) -> Self:
+        self._allot_threads()
         self._thread.start()
         return self
 
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
         self._left.set()
         self._thread.join()
+        limit_threads(None)
 
     def advance(self, fraction: float) -> None:
         """The progress callback: raises CancelledError once the job is no longer this worker's."""
@@ -49,8 +55,21 @@ class Heartbeat:
         self.advance(fraction)
         self._started = time.monotonic()
 
+    def grow(self, memory: int, *, gaps: bool = False) -> None:
+        """Raise the job's estimate. Raises CancelledError if it must wait for room, in the queue."""
+        if not self._resources.leases.grow(self._job, memory, gaps=gaps):
+            raise CancelledError("The job waits for more memory.")
+        self._job = self._job.model_copy(update={"memory": memory})
+        self._allot_threads()
+
+    def _allot_threads(self) -> None:
+        most = threads_for(self._job, self._resources.leases.worker)
+        shares = self._job.crowded and time.monotonic() - self._started < SHORT_SECONDS
+        limit_threads(min(most, self._share) if shares else most)
+
     def _keep(self) -> None:
         while not self._left.wait(_BEAT_SECONDS):
+            self._allot_threads()
             if not self._still_held():
                 self._lost = True
                 if not self._left.wait(_PATIENCE_SECONDS):

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import signal
 import sys
 import warnings
 from contextlib import suppress
@@ -14,9 +15,10 @@ from celery import current_app, shared_task, signals
 from celery.exceptions import SecurityWarning
 
 from pellucid.jobs.broker import TASK_NAME, create_celery, wake_worker
-from pellucid.jobs.connection import connect, warn_unless_durable
+from pellucid.jobs.connection import connect
 from pellucid.jobs.leases import Worker
 from pellucid.jobs.logs import configure_logs, log
+from pellucid.jobs.requirements import check_at_start
 from pellucid.jobs.settings import Settings, load_settings
 from pellucid.jobs.upkeep import Upkeep
 from pellucid_worker.allocator import keep_freed_memory
@@ -59,10 +61,10 @@ def run_worker(settings: Settings) -> int:
     worker = describe_worker(settings)
     celery = create_celery(settings.require_redis())
     resources = Resources.open(settings, worker, celery)
+    client = connect(settings.require_redis())
+    check_at_start(client)
     log.info("Loading kernels; the first start on a machine compiles them, which can take minutes")
     warm_up()
-    client = connect(settings.require_redis())
-    warn_unless_durable(client)
     celery.conf.update(_CONFIGURATION, pellucid_worker=asdict(worker), imports=[__name__])
     wake, most_idle = partial(wake_worker, celery), settings.max_run_seconds + _BACKSTOP_SECONDS
     celery.steps["consumer"].add(watch_step(resources.leases, Upkeep(client), wake, most_idle))
@@ -117,8 +119,13 @@ def _child_resources() -> Resources:
 
 def _run_task(task: Any) -> None:
     """Run jobs while there are any, which spares a busy service a message for each."""
-    while run_next_job(_child_resources(), task.request.id):
-        pass
+    # systemd sends SIGTERM to every process. The main one gets it too, and says when to stop.
+    usual = signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    try:
+        while run_next_job(_child_resources(), task.request.id):
+            pass
+    finally:
+        signal.signal(signal.SIGTERM, usual)
 
 
 shared_task(name=TASK_NAME, bind=True)(_run_task)

@@ -2,13 +2,14 @@
 
 import io
 import math
+import zlib
 from collections.abc import Callable
 
 from pellucid import formats
 from pellucid.formats.lazy import LazyImage, Region, sides
 from pellucid.formats.outputs import default_format
 from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
-from pellucid.jobs.results import attempt_blobs
+from pellucid.jobs.results import attempt_blobs, store_file
 from pellucid.jobs.sources import open_source
 from pellucid.jobs.split import KeptOpen, open_assembly, open_work, part_blob
 from pellucid.jobs.stores import Store
@@ -49,7 +50,7 @@ def store_plan(
         check_target(work, main_format(job.request))
         plan = make_plan(work, budget, advance)
     name = f"{job.fence}.plan"
-    return name, len(plan), store.put(job.id, name, io.BytesIO(dump_plan(plan)))
+    return name, len(plan), store.put(job.id, name, io.BytesIO(zlib.compress(dump_plan(plan))))
 
 
 def store_part(store: Store, job: Record, number: int, advance: Callable[[float], None]) -> int:
@@ -71,7 +72,7 @@ def assemble(store: Store, job: Record, heartbeat: Heartbeat) -> tuple[Outcome, 
         target = main_format(job.request) or default_format(assembly.outline(), "image", None)
         encoded = assembly.write("image", target, file, encoding_of(job.request), count)
         blob = attempt_blobs(job)[0]
-        main = StoredFile(blob=blob, size=store.put(job.id, blob, file), **vars(encoded))
+        main = store_file(store, job.id, blob, file, encoded)
         return _outcome(job, assembly, main), main.size
 
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from functools import cache, partial
 
 from fastapi import FastAPI
@@ -16,6 +16,7 @@ from pellucid_app.api.background import background_tasks
 from pellucid_app.api.metrics import create_metrics
 from pellucid_app.api.middleware import RequestContext
 from pellucid_app.api.openapi import DESCRIPTION, build_document
+from pellucid_app.api.prefix import UnderPrefix
 from pellucid_app.api.problems import handle_errors
 from pellucid_app.api.routes import health, jobs, methods, outputs, submit
 
@@ -27,8 +28,8 @@ _EXPOSED_HEADERS = (
 )
 
 
-def create_app(backend: Backend) -> FastAPI:
-    """The API, on this backend."""
+def create_app(backend: Backend, most_open: int | None = None) -> FastAPI:
+    """The API, on this backend. It refuses a request, other than a probe, while `most_open` are under way."""
     app = FastAPIOffline(
         title="Pellucid",
         version=__version__,
@@ -39,13 +40,13 @@ def create_app(backend: Backend) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.backend = backend
-    app.state.store_check = health.StoreCheck(backend)
+    app.state.checks = health.Checks(backend)
     app.state.metrics, requests = create_metrics(backend.ledger)
     for router in _ROUTERS:
         app.include_router(router)
     app.openapi = cache(partial(build_document, app, keyed=bool(backend.settings.api_keys)))  # type: ignore[method-assign]
     handle_errors(app, _ROUTERS)
-    app.add_middleware(RequestContext, requests=requests)
+    app.add_middleware(RequestContext, requests=requests, most_open=most_open)
     if backend.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -54,15 +55,15 @@ def create_app(backend: Backend) -> FastAPI:
             allow_headers=[*_REQUEST_HEADERS.split(), "Last-Event-ID", "Cache-Control"],
             expose_headers=_EXPOSED_HEADERS.split(),
         )
+    if backend.settings.root_path:
+        app.add_middleware(UnderPrefix, prefix=backend.settings.root_path)
     return app
 
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     backend: Backend = app.state.backend
-    listener = asyncio.create_task(backend.changes.listen())
+    backend.changes.listen(asyncio.get_running_loop())
     with background_tasks(backend):
         yield
-    listener.cancel()
-    with suppress(asyncio.CancelledError):
-        await listener
+    backend.changes.close()

@@ -15,8 +15,10 @@ from pellucid.jobs.errors import (
     NotFoundError,
     PassingError,
     Problem,
+    StalledError,
     UnauthorizedError,
 )
+from pellucid_app.api.prefix import route_path
 
 PROBLEM_JSON = "application/problem+json"
 
@@ -32,6 +34,8 @@ def error_response(error: PellucidError, headers: dict[str, str] | None = None) 
     if isinstance(error, PassingError):
         headers["Retry-After"] = str(error.retry_after)
         bind_contextvars(cause=str(error.__cause__ or error))
+    if isinstance(error, StalledError):
+        headers["Connection"] = "close"
     if isinstance(error, UnauthorizedError):
         headers["WWW-Authenticate"] = "Bearer"
     return problem_response(Problem.of(error), headers)
@@ -56,6 +60,6 @@ def handle_errors(app: FastAPI, routers: Iterable[APIRouter]) -> None:
             return error_response(NotFoundError("There is no such route. /docs lists them all."))
         if error.status_code != MethodNotAllowedError.status:
             return error_response(BadRequestError(error.detail))
-        matching = [route for route in routes if route.path_regex.match(request.scope["path"])]
+        matching = [route for route in routes if route.path_regex.match(route_path(request.scope))]
         allowed = ", ".join(sorted({name for route in matching for name in route.methods or ()})) or "GET"
         return error_response(MethodNotAllowedError(f"This route takes {allowed}."), {"Allow": allowed})

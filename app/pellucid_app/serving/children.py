@@ -9,6 +9,7 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 from pellucid.jobs.logs import log
 
@@ -32,6 +33,8 @@ class Child:
     environment: Mapping[str, str]
     #: The file descriptors that it inherits.
     inherited: Sequence[int] = ()
+    #: Whether it must outlast the others. It is then deaf to a SIGTERM for all, and is stopped with SIGINT.
+    stops_last: bool = False
     _process: subprocess.Popen[bytes] | None = None
     _started: float = 0
     _pause: float = 0
@@ -46,7 +49,7 @@ class Child:
             stdout=subprocess.DEVNULL,
             pass_fds=self.inherited,
             process_group=0,
-            preexec_fn=_prepare_child,
+            preexec_fn=partial(_prepare_child, self.stops_last),
         )
         self._started, self._restart_at = time.monotonic(), None
 
@@ -70,7 +73,7 @@ class Child:
 
     def ask_to_stop(self) -> None:
         if self._process is not None:
-            self._process.terminate()
+            self._process.send_signal(signal.SIGINT if self.stops_last else signal.SIGTERM)
 
     def kill(self) -> None:
         """End it, with any processes of its own."""
@@ -80,7 +83,9 @@ class Child:
             self._process.wait()
 
 
-def _prepare_child() -> None:
+def _prepare_child(stops_last: bool) -> None:
+    if stops_last:
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])  # Unlike a handler, this outlives exec.
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # It logs to a terminal whose foreground it is not in.
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)  # No child outlives a killed supervisor.

@@ -96,7 +96,7 @@ def _start_valkey(stack: ExitStack, data_dir: Path, environment: dict[str, str],
     folder.mkdir(mode=0o700, exist_ok=True)
     path = stack.enter_context(socket_path(data_dir))
     url = environment[f"{PREFIX}REDIS_URL"] = f"unix://{path}"
-    valkey = Child("embedded Valkey", valkey_command(folder, path), environment, [lock])
+    valkey = Child("embedded Valkey", valkey_command(folder, path), environment, [lock], stops_last=True)
     valkey.start()
     stack.callback(_stop, [valkey], _STOPPING_SECONDS, lambda: False)
     with closing(connect(url)) as client:

@@ -52,7 +52,8 @@ def refine_step(before: Floats, after: Floats, step: NDArray[np.float64]) -> NDA
     )
     delay(first, *(step - whole - DELAY))
     mean, change = (
-        _smoothed(part).reshape(-1, _BLOCK, _BLOCK) for part in ((first + second) / 2, first - second)
+        _smoothed(part).reshape(-1, _BLOCK, _BLOCK)
+        for part in (np.float32(0.5) * (first + second), first - second)
     )
     inner = np.s_[..., _RIM:-_RIM, _RIM:-_RIM]
     slopes = np.stack(np.gradient(mean, axis=(1, 2)), 1)[inner].reshape(len(mean), 2, -1)

@@ -3,13 +3,15 @@
 A kernel has one fixed signature. It is compiled on first use and cached on disk, and `compile_kernels`
 readies all of them at once, so that no later input can make a request wait for the compiler.
 
-numba notices a change only in a kernel's own file, so keep its `inline` helpers in that file.
+numba itself notices a change only in a kernel's own file, so the cache is keyed on all that the file imports.
 """
 
 import threading
 from collections.abc import Callable
 from functools import update_wrapper
 from typing import Any, Generic, ParamSpec, TypeVar, cast
+
+from pellucid.core.runtime.code_digest import code_digest
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -32,15 +34,29 @@ class Kernel(Generic[P, R]):
         update_wrapper(self, function)
 
     def compile(self) -> Callable[P, R]:
-        import numba
-
         with _compiling:
             if self._compiled is None:
                 try:
-                    self._compiled = numba.njit(self._signature, cache=True, **_OPTIONS)(self._function)
+                    self._compiled = self._build(cached=True)
                 except (RuntimeError, OSError):  # No folder for the cache can be written.
-                    self._compiled = numba.njit(self._signature, **_OPTIONS)(self._function)
+                    self._compiled = self._build(cached=False)
             return self._compiled
+
+    def _build(self, *, cached: bool) -> Callable[P, R]:
+        import numba
+        from numba.core.caching import IndexDataCacheFile
+
+        function = self._function
+        built = numba.njit(cache=cached, **_OPTIONS)(function)
+        if cached:
+            # With the digest in their names, the files of two releases can share a folder.
+            digest, cache = code_digest(function.__module__, function.__code__.co_filename), built._cache
+            cache._cache_file = IndexDataCacheFile(
+                cache.cache_path, f"{cache._impl.filename_base}.{digest}", digest
+            )
+        built.compile(self._signature)
+        built.disable_compile()
+        return cast(Callable[P, R], built)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         return (self._compiled or self.compile())(*args, **kwargs)

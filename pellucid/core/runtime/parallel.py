@@ -10,13 +10,21 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import TypeVar
 
-from pellucid.core.runtime import progress
+from pellucid.core.runtime import cgroups, progress
 from pellucid.errors import InvalidParameterError
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _POOL_THREAD = "pellucid-compute"
+_most_threads: int | None = None
+_core_limit = cache(cgroups.core_limit)
+
+
+def limit_threads(most: int | None) -> None:
+    """For this whole process, until the next call."""
+    global _most_threads
+    _most_threads = most
 
 
 def thread_count() -> int:
@@ -24,8 +32,9 @@ def thread_count() -> int:
     if setting := os.environ.get("PELLUCID_THREADS", "").strip():
         if not setting.isdecimal() or int(setting) < 1:
             raise InvalidParameterError(f"PELLUCID_THREADS is {setting!r}, but must be 1 or more.")
-        return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return min(int(setting), _most_threads or int(setting))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _core_limit() or cores, _most_threads or cores)
 
 
 @cache

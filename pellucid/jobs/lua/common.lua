@@ -14,9 +14,13 @@
 --   owner:OWNER              zset    ids, by order of acceptance
 --   idempotency:OWNER:KEY    string  an id
 --   workers                  hash    each worker's capacity, and until when it counts as alive
+--   capacities               zset    the memory of workers, by when one with it last checked in
 --   totals                   hash    stored bytes, counters and histograms
 --
 -- A task is queued, claimed and leased as a job is. Its job is running all the while, without a lease.
+
+-- For this many milliseconds after a worker has gone, jobs that need its memory wait for it.
+local ABSENCE = 86400000
 
 local operations = {}
 local clock = redis.call('TIME')
@@ -45,21 +49,13 @@ local function unset(job, ...)
   call('HDEL', 'job:' .. job.id, ...)
 end
 
+-- A refusal must not end the script, whose writes would stay. Those who wait also look now and then.
 local function announce(job, what)
-  call('PUBLISH', 'changes', job.id .. ' ' .. (what or 'changed'))
+  redis.pcall('PUBLISH', PREFIX .. 'changes', job.id .. ' ' .. (what or 'changed'))
 end
 
 local function is_open(job)
   return job.status == 'queued' or job.status == 'running'
-end
-
--- The record as it now stands, for the caller.
-local function show(id)
-  local job = find(id)
-  if job and job.status == 'queued' then
-    job.queue_position = (call('ZRANK', 'queue:' .. job.lane, id) or 0) + 1
-  end
-  return job
 end
 
 local function due(schedule, most)
@@ -110,10 +106,31 @@ local function has_idle_slot()
   return idle > 0
 end
 
-local function largest_memory()
+-- Among the workers that are alive, or were within so many milliseconds.
+local function largest_memory(within)
   local largest = 0
   for _, worker in pairs(live_workers()) do largest = math.max(largest, worker.memory) end
+  for _, memory in ipairs(within == 0 and {} or call('ZRANGEBYSCORE', 'capacities', now - within, '+inf')) do
+    largest = math.max(largest, tonumber(memory))
+  end
   return largest
+end
+
+local function note_lack_of_worker(job)
+  local memory, largest = tonumber(job.memory), largest_memory(0)
+  if 0 < largest and largest < memory then
+    job.note = string.format('It is waiting for a worker with %d MB of memory.', math.ceil(memory / 1e6))
+  end
+end
+
+-- The record as it now stands, for the caller.
+local function show(id)
+  local job = find(id)
+  if job and job.status == 'queued' then
+    job.queue_position = (call('ZRANK', 'queue:' .. job.lane, id) or 0) + 1
+  end
+  if job and (job.status == 'queued' or job.parts and is_open(job)) then note_lack_of_worker(job) end
+  return job
 end
 
 local function unschedule(job)

@@ -25,7 +25,7 @@ local function load_of(worker)
   local load = {jobs = 0, large = 0, memory = 0, retries = 0}
   for _, job in ipairs(jobs_of(worker)) do
     load.jobs = load.jobs + 1
-    load.memory = load.memory + job.memory
+    load.memory = load.memory + job.memory + worker.thread_memory
     if job.lane == 'large' then load.large = load.large + 1 end
     if tonumber(job.attempts) > 1 then load.retries = load.retries + 1 end
   end
@@ -43,24 +43,38 @@ local function is_known_slow(job)
 end
 
 -- A worker runs one repeated attempt at a time, so a job that kills it cannot use up another's attempts.
-local function may_run(job, worker, load)
+local function may_run(job, load)
   return tonumber(job.version) <= VERSION
     and tonumber(job.not_before or 0) <= now
     and (tonumber(job.attempts) == 0 or load.retries == 0)
-    and (tonumber(job.memory) <= worker.memory or largest_memory() < tonumber(job.memory))
 end
 
+-- A job that no worker could hold is anyone's, to split or to refuse.
+local function is_for_a_larger(id, worker)
+  local memory = tonumber(call('HGET', 'job:' .. id, 'memory') or 0)
+  if memory <= worker.memory then return false end
+  worker.largest = worker.largest or largest_memory(ABSENCE)
+  return memory <= worker.largest
+end
+
+-- Jobs for a larger worker do not count towards the look ahead, or enough of them would block the lane.
 local function first_in_lane(lane, worker, load)
-  for rank = 0, LOOK_AHEAD do
+  local rank, seen = 0, 0
+  while seen <= LOOK_AHEAD do
     local id = call('ZRANGE', 'queue:' .. lane, rank, rank)[1]
     if not id then return end
-    local job = find(id)
-    if job and may_run(job, worker, load) then return job end
+    rank = rank + 1
+    if not is_for_a_larger(id, worker) then
+      local job = find(id)
+      if job and may_run(job, load) then return job end
+      seen = seen + 1
+    end
   end
 end
 
+-- A job that runs alone takes fewer threads if it must.
 local function fits(job, worker, load)
-  return load.jobs == 0 or load.memory + job.memory <= worker.memory
+  return load.jobs == 0 or load.memory + job.memory + worker.thread_memory <= worker.memory
 end
 
 -- Jobs whose like has proved slow are moved to the other lane on the way.
@@ -89,20 +103,29 @@ local function next_job(worker)
   return small or large or nil
 end
 
+local function with_terms(job, worker)
+  job = as_claimed(job)
+  job.crowded = job.lane == 'small' and call('ZCARD', 'queue:small') > 0
+  job.largest = math.max(largest_memory(ABSENCE), worker.memory)
+  return job
+end
+
 function operations.claim(args)
   for _, job in ipairs(jobs_of(args.worker)) do
-    if job.task == args.task then return {job = as_claimed(job)} end
+    if job.task == args.task then return {job = with_terms(job, args.worker)} end
   end
   local job = next_job(args.worker)
   if not job then return {} end
   call('ZREM', 'queue:' .. job.lane, job.id)
   call('ZADD', 'leases', now + args.lease, job.id)
-  set(job, 'status', 'running', 'attempts', job.attempts + 1, 'fence', job.fence + 1, 'claimed', now,
+  -- By the clock, so that a claim which a failover has undone shares its fence with no later one.
+  local fence = math.max(job.fence + 1, now)
+  set(job, 'status', 'running', 'attempts', job.attempts + 1, 'fence', fence, 'claimed', now,
     'started', job.started or now, 'worker', args.worker.name, 'task', args.task, 'process', args.process)
   unset(job, 'note')
   if job.parent then begin_task(job) elseif not job.started then observe('wait', now - job.created) end
   announce(job)
-  return {job = as_claimed(find(job.id)), wake = needs_waking() and has_idle_slot()}
+  return {job = with_terms(find(job.id), args.worker), wake = needs_waking() and has_idle_slot()}
 end
 
 local function renew(job, lease)
@@ -164,6 +187,8 @@ function operations.split(args)
   if job then
     call('ZREM', 'leases', job.id)
     set(job, 'parts', args.parts, 'parts_done', 0, 'plan', args.plan)
+    job.memory = args.memory or job.memory
+    set(job, 'memory', job.memory)
     add_bytes(job, args.bytes)
     queue_task(job, 0)
   end
@@ -190,16 +215,29 @@ function operations.release(args)
   local job = held(args)
   if job then
     hand_back(job, args.note)
-    if args.memory then set(job, 'memory', args.memory) end
     if args.delay then set(job, 'not_before', now + args.delay, 'stalls', job.stalls + 1) end
   end
   return {recorded = job ~= nil}
+end
+
+-- The job keeps running if its new estimate fits beside the worker's other jobs.
+function operations.grow(args)
+  local job, worker = held(args), args.worker
+  if not job then return {} end
+  set(job, 'memory', args.memory)
+  if args.gaps then set(job, 'gaps', 1) end
+  local load = load_of(worker)
+  if (load.jobs == 1 and args.memory or load.memory) <= worker.memory then return {held = true} end
+  hand_back(job, 'It needs more memory than could be told at first.')
+  return {}
 end
 
 -- A worker's main process says that it is alive, and learns which jobs are in its name.
 function operations.check_in(args)
   args.worker.alive_until = now + args.alive_for
   call('HSET', 'workers', args.worker.name, cjson.encode(args.worker))
+  call('ZADD', 'capacities', now, args.worker.memory)
+  call('ZREMRANGEBYSCORE', 'capacities', '-inf', now - ABSENCE)
   local holds = {}
   for index, job in ipairs(jobs_of(args.worker)) do
     holds[index] = {id = job.id, fence = tonumber(job.fence), task = job.task, process = tonumber(job.process),

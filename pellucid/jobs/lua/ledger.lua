@@ -1,6 +1,8 @@
 -- What callers do to jobs.
 
 local MOST_SCANNED = 1000
+-- For this many milliseconds after a worker has gone, jobs of its size are still accepted.
+local RESTART = 600000
 
 local function owned(args)
   local job = find(args.id)
@@ -35,7 +37,7 @@ function operations.admit(args)
   local earlier = earlier_job(args)
   local refusal = not earlier and lack_of_room(args) or nil
   local wait = not earlier and not refusal and args.per_minute and spend_allowance(args) or nil
-  return {earlier = earlier, refusal = wait and 'rate' or refusal, wait = wait, memory = largest_memory()}
+  return {earlier = earlier, refusal = wait and 'rate' or refusal, wait = wait, memory = largest_memory(RESTART)}
 end
 
 function operations.create(args)
@@ -48,7 +50,8 @@ function operations.create(args)
   set(args, 'version', VERSION, 'status', 'queued', 'created', now, 'sequence', sequence, 'attempts', 0,
     'fence', 0, 'stalls', 0)
   for _, name in ipairs({'id', 'owner', 'request', 'inputs', 'lane', 'kind', 'samples', 'memory', 'retention',
-    'max_samples', 'idempotency', 'fingerprint', 'callback', 'max_in_parts', 'budget', 'pending'}) do
+    'max_samples', 'idempotency', 'fingerprint', 'callback', 'max_in_parts', 'budget', 'pending', 'unsized',
+    'digests'}) do
     if args[name] then set(args, name, args[name]) end
   end
   add_bytes(args, args.bytes)

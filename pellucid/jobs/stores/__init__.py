@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from pellucid.jobs.connection import connect
-from pellucid.jobs.settings import REDIS_SCHEMES, Settings
+from pellucid.jobs.redis_address import REDIS_SCHEMES
+from pellucid.jobs.settings import Settings
 from pellucid.jobs.stores.base import Store
 from pellucid.jobs.stores.folder import FolderStore
 from pellucid.jobs.stores.redis import RedisStore

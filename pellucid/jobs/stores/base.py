@@ -13,6 +13,7 @@ from pellucid.jobs.errors import LostFileError, StorageFullError, UnavailableErr
 from pellucid.jobs.record import JOB_ID, new_job_id
 
 CHUNK_BYTES = 1 << 20
+MARK_NAME = ".pellucid-deployment"
 _IN_MEMORY_BYTES = 16 << 20
 _RANGE_BYTES = 256 << 10
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -47,6 +48,13 @@ class Store(ABC):
     @abstractmethod
     def jobs(self) -> Iterator[tuple[str, float]]:
         """Each job that has blobs or unfinished writes, with the Unix time of its last write."""
+
+    @abstractmethod
+    def read_mark(self) -> str | None:
+        """The id of the deployment whose store this is, if it has been told."""
+
+    @abstractmethod
+    def write_mark(self, deployment: str) -> None: ...
 
     def link(self, job_id: str, name: str, media_type: str, disposition: str) -> str | None:
         """An address at which a client should fetch the blob itself, if this store hands them out."""

@@ -1,6 +1,7 @@
 """Blobs as files: one folder for each job."""
 
 import errno
+import io
 import os
 import secrets
 import shutil
@@ -9,7 +10,15 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import IO, BinaryIO
 
-from pellucid.jobs.stores.base import CHUNK_BYTES, Store, folder_of_job, job_of_folder, lost_file, using_disk
+from pellucid.jobs.stores.base import (
+    CHUNK_BYTES,
+    MARK_NAME,
+    Store,
+    folder_of_job,
+    job_of_folder,
+    lost_file,
+    using_disk,
+)
 
 # Left free because the embedded Valkey shares the disk: it stops when it cannot write, and then no job
 # could be deleted to make room.
@@ -84,6 +93,15 @@ class FolderStore(Store):
                 with suppress(FileNotFoundError):
                     if (job_id := job_of_folder(entry.name)) and entry.is_dir(follow_symlinks=False):
                         yield job_id, entry.stat().st_mtime
+
+    def read_mark(self) -> str | None:
+        with using_disk("store"), suppress(FileNotFoundError):
+            return (self._root / MARK_NAME).read_text(errors="replace").strip()
+        return None
+
+    def write_mark(self, deployment: str) -> None:
+        with using_disk("store"):
+            _write_whole(self._root / MARK_NAME, io.BytesIO(deployment.encode()))
 
     def _folder(self, job_id: str) -> Path:
         return self._root / folder_of_job(job_id)

@@ -12,6 +12,7 @@ from pellucid.jobs.connection import KEY_PREFIX, reaching_redis
 from pellucid.jobs.stores.base import CHUNK_BYTES, Store, lost_file
 
 _PREFIX = f"{KEY_PREFIX}blobs:"
+_MARK = f"{KEY_PREFIX}store-deployment"
 _MODIFIED = ":modified"
 
 
@@ -72,6 +73,15 @@ class RedisStore(Store):
         with reaching_redis():
             for key in self._client.scan_iter(f"{_PREFIX}*", count=1000):
                 yield key.decode().removeprefix(_PREFIX), float(self._client.hget(key, _MODIFIED) or 0)
+
+    def read_mark(self) -> str | None:
+        with reaching_redis():
+            mark = self._client.get(_MARK)
+        return str(mark.decode()) if mark else None
+
+    def write_mark(self, deployment: str) -> None:
+        with reaching_redis():
+            self._client.set(_MARK, deployment)
 
     def _find(self, key: str, name: str) -> tuple[str, int] | None:
         if (entry := self._client.hget(key, name)) is None:

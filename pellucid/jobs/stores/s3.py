@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import IO, Any
+from urllib.parse import unquote, urlsplit
 
-from pellucid.jobs.errors import SettingsError, StorageFullError, UnavailableError
-from pellucid.jobs.stores.base import CHUNK_BYTES, Store, folder_of_job, job_of_folder, lost_file
+from pellucid.jobs.errors import LostFileError, SettingsError, StorageFullError, UnavailableError
+from pellucid.jobs.stores.base import CHUNK_BYTES, MARK_NAME, Store, folder_of_job, job_of_folder, lost_file
 
 _LINK_SECONDS = 900
 # One request takes 5 GB at most, and a smaller part is cheaper to send again.
@@ -16,7 +17,10 @@ _NO_ROOM = {"QuotaExceeded", "XMinioStorageFull", "InsufficientStorage", "507"}
 
 
 def s3_client(endpoint_url: str | None) -> Any:
-    """A boto3 client, with credentials from the usual AWS_* variables, files or role."""
+    """A boto3 client, with credentials from the usual AWS_* variables, files or role.
+
+    Keys in the endpoint's address count where those variables give none.
+    """
     try:
         import boto3
         from botocore.config import Config
@@ -32,7 +36,15 @@ def s3_client(endpoint_url: str | None) -> Any:
         retries={"mode": "standard", "total_max_attempts": 2},
         max_pool_connections=50,
     )
-    return boto3.session.Session().client("s3", endpoint_url=endpoint_url, config=config)
+    keys, endpoint = {}, urlsplit(endpoint_url or "")
+    if endpoint.username:
+        endpoint_url = endpoint._replace(netloc=endpoint.netloc.rpartition("@")[2]).geturl()
+        if not os.environ.get("AWS_ACCESS_KEY_ID"):
+            keys["aws_access_key_id"] = unquote(endpoint.username)
+            keys["aws_secret_access_key"] = unquote(endpoint.password or "")
+    # Amazon's other tools, and its platforms, use AWS_REGION. boto3 reads only AWS_DEFAULT_REGION.
+    session = boto3.session.Session(region_name=os.environ.get("AWS_REGION") or None, **keys)
+    return session.client("s3", endpoint_url=endpoint_url, config=config)
 
 
 def s3_failure(error: Exception) -> str | None:
@@ -51,7 +63,7 @@ def _reaching_s3(name: str | None = None) -> Iterator[None]:
     except Exception as error:
         if (failure := s3_failure(error)) is None:
             raise
-        if failure in ("NoSuchKey", "404") and name:
+        if failure in ("NoSuchKey", "404", "InvalidRange") and name:
             raise lost_file(name) from None
         if failure in _NO_ROOM:
             raise StorageFullError(
@@ -132,6 +144,18 @@ class S3Store(Store):
                     if job_id and moment in found:
                         latest[job_id] = max(latest.get(job_id, 0), found[moment].timestamp())
         yield from latest.items()
+
+    def read_mark(self) -> str | None:
+        with suppress(LostFileError), _reaching_s3(MARK_NAME):
+            found = self._client.get_object(Bucket=self._bucket, Key=self._prefix + MARK_NAME)
+            return str(found["Body"].read().decode(errors="replace").strip())
+        return None
+
+    def write_mark(self, deployment: str) -> None:
+        with _reaching_s3():
+            self._client.put_object(
+                Bucket=self._bucket, Key=self._prefix + MARK_NAME, Body=deployment.encode()
+            )
 
     def link(self, job_id: str, name: str, media_type: str, disposition: str) -> str | None:
         if not self._redirect:

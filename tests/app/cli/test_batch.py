@@ -16,6 +16,7 @@ import pellucid
 from pellucid_app.cli import main
 from pellucid_app.cli.batch import engines
 from tests.e2e.stack import PELLUCID, decoded, encoded, noisy, noisy_png
+from tests.formats.test_series import pages, slice_at
 
 
 @pytest.fixture
@@ -178,3 +179,22 @@ def test_a_terminal_gets_a_bar(run):
     os.close(theirs)
     assert b"2/2 in/b [1].PNG" in text
     assert b"100%" in text
+
+
+def test_a_folder_of_one_series_is_a_volume_on_request(run):
+    Path("series").mkdir()
+    for height in (3, 1, 2):
+        Path("series", f"IM{4 - height}").write_bytes(slice_at(height))
+    assert run("enhance series --volume -o volume.npy").status == 0
+    assert np.load("volume.npy")[:, 0, 0].round().tolist() == [1, 2, 3]
+    assert run("enhance series --volume -o out").status == 0
+    assert files("out") == ["IM1", "IM2", "IM3"]
+
+
+def test_series_and_quality(run):
+    Path("two.tif").write_bytes(pages(noisy(64), noisy(32)))
+    for quality in (10, 95):
+        assert run(f"enhance two.tif --series 1 --quality {quality} -o {quality}.jpg").status == 0
+    assert pellucid.read("10.jpg").data.shape == (32, 32)
+    assert Path("10.jpg").stat().st_size < Path("95.jpg").stat().st_size
+    assert run("enhance two.tif --series 2 -o none.png").status != 0

@@ -1,21 +1,26 @@
 """Waking the requests that wait for a job, through one subscription for the whole process."""
 
 import asyncio
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
-import redis.asyncio
+import redis
 
+from pellucid.jobs.connection import Client
 from pellucid.jobs.script import CHANGES
 
 _RECONNECT_SECONDS = 0.5
+_QUIET_SECONDS = 5
 
 
 class Changes:
     """Word of a change can be lost, so those who wait must also look now and then."""
 
-    def __init__(self, redis_url: str) -> None:
-        self._url = redis_url
+    def __init__(self, client: Client) -> None:
+        self._client: Any = client
         self._watchers: dict[str, dict[asyncio.Event, bool]] = {}
         #: Set when the server is stopping, and no request should wait any longer.
         self.closing = False
@@ -37,26 +42,35 @@ class Changes:
         self.closing = True
         self._wake_all()
 
-    async def listen(self) -> None:
-        """Pass word on until cancelled."""
-        while True:
-            with suppress(redis.RedisError, OSError):
-                await self._listen_once()
-            await asyncio.sleep(_RECONNECT_SECONDS)
+    def listen(self, loop: asyncio.AbstractEventLoop) -> None:
+        """Pass word on until closed, from a thread."""
+        threading.Thread(target=self._listen, args=(loop,), name="pellucid-changes", daemon=True).start()
 
-    async def _listen_once(self) -> None:
-        client = redis.asyncio.Redis.from_url(
-            self._url, decode_responses=True, protocol=2, health_check_interval=15
-        )
-        async with client, client.pubsub(ignore_subscribe_messages=True) as subscription:
-            await subscription.subscribe(CHANGES)
-            self._wake_all()
-            while True:
-                if message := await subscription.get_message(timeout=3):
-                    job_id, _, what = message["data"].partition(" ")
-                    for event, only_end in self._watchers.get(job_id, {}).items():
-                        if what == "ended" or not only_end:
-                            event.set()
+    def _listen(self, loop: asyncio.AbstractEventLoop) -> None:
+        while not self.closing:
+            # RuntimeError comes from a loop that has closed.
+            with suppress(redis.RedisError, OSError, RuntimeError), self._client.pubsub() as subscription:
+                subscription.subscribe(CHANGES)
+                while not self.closing:
+                    self._pass_on(subscription, loop)
+            time.sleep(_RECONNECT_SECONDS)
+
+    def _pass_on(self, subscription: Any, loop: asyncio.AbstractEventLoop) -> None:
+        if (message := subscription.get_message(timeout=_QUIET_SECONDS)) is None:
+            subscription.ping()
+            if (message := subscription.get_message(timeout=_QUIET_SECONDS)) is None:
+                raise redis.TimeoutError("The primary may have gone without a word.")
+        if message["type"] == "subscribe":
+            loop.call_soon_threadsafe(self._wake_all)
+        elif message["type"] == "message":
+            job_id, _, what = message["data"].partition(" ")
+            if job_id in self._watchers:
+                loop.call_soon_threadsafe(self._wake, job_id, what == "ended")
+
+    def _wake(self, job_id: str, ended: bool) -> None:
+        for event, only_end in self._watchers.get(job_id, {}).items():
+            if ended or not only_end:
+                event.set()
 
     def _wake_all(self) -> None:
         for events in self._watchers.values():

@@ -7,7 +7,9 @@ from collections.abc import AsyncIterator, Generator
 from fastapi import Request, Response
 from fastapi.responses import RedirectResponse, StreamingResponse
 
+from pellucid.jobs.digests import check_length
 from pellucid.jobs.errors import RangeError
+from pellucid.jobs.stores.base import CHUNK_BYTES
 from pellucid_app.api.backend import Backend
 from pellucid_app.api.jobs.renditions import Download
 from pellucid_app.api.problems import error_response
@@ -30,7 +32,9 @@ async def serve_download(backend: Backend, request: Request, download: Download,
     if download.offset is None and backend.settings.s3_redirect and redirect:
         names = (download.job.id, file.blob, file.media_type, headers["Content-Disposition"])
         if link := await backend.on_store(backend.store.link, *names):
-            return RedirectResponse(link, headers={"Cache-Control": "no-store"})
+            await backend.on_store(check_length, backend.store, download.job.id, file.blob, file.size)
+            told = {name: value for name, value in headers.items() if name.startswith("Pellucid-")}
+            return RedirectResponse(link, headers={"Cache-Control": "no-store", **told})
     span = _requested_span(request, download)
     if span is not None and not span:
         error = RangeError(f"The range lies outside the file, which has {file.size} bytes.")
@@ -45,6 +49,9 @@ async def stream_download(backend: Backend, download: Download, span: range | No
     if span:
         headers["Content-Length"] = str(stop - start)
         headers["Content-Range"] = f"bytes {start}-{stop - 1}/{file.size}"
+    if stop - start > CHUNK_BYTES:
+        end = (download.offset or 0) + stop
+        await backend.on_store(check_length, backend.store, download.job.id, file.blob, end)
     chunks = download.read(backend.store, start, stop)
     # Read before the status is sent, so that a failing store can still be stated.
     first = await backend.on_store(next, chunks, b"")

@@ -1,5 +1,6 @@
 """Reading the form that submits a job, with its size capped while it streams."""
 
+import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
@@ -11,8 +12,9 @@ from starlette.formparsers import FormParser, MultiPartException, MultiPartParse
 from starlette.requests import ClientDisconnect
 
 from pellucid.errors import InvalidParameterError, describe_unknown
-from pellucid.jobs.errors import BadRequestError, UnsupportedBodyError
+from pellucid.jobs.errors import BadRequestError, StalledError, UnsupportedBodyError
 from pellucid.jobs.request import JobRequest, decode_text
+from pellucid.jobs.settings import Settings
 from pellucid.jobs.sources import upload_too_large
 from pellucid.jobs.stores.base import using_disk
 from pellucid.jobs.work import INPUT_NAMES
@@ -36,10 +38,19 @@ class Form:
     steps: list[str] = field(default_factory=list)
 
 
+class _Parser(MultiPartParser):
+    def on_part_end(self) -> None:
+        """Each file may keep half as much in memory as the one before, so that many cannot add up."""
+        super().on_part_end()
+        if self._current_part.file is not None:
+            self.spool_max_size = max(self.spool_max_size // 2, 1)
+
+
 @asynccontextmanager
-async def read_form(request: Request, limit: int) -> AsyncIterator[Form]:
-    """Read the body. Its files, `limit` bytes in all at most, wait in the temporary folder until the exit."""
-    parts = await _parse(request, limit)
+async def read_form(request: Request, settings: Settings) -> AsyncIterator[Form]:
+    """Read the body. Its files wait in the temporary folder until the exit."""
+    limit = settings.max_upload_bytes
+    parts = await _parse(request, limit, settings.stall_seconds)
     try:
         if sum(part.size or 0 for _, part in parts.multi_items() if isinstance(part, UploadFile)) > limit:
             raise upload_too_large(limit)
@@ -55,21 +66,21 @@ async def read_form(request: Request, limit: int) -> AsyncIterator[Form]:
         await parts.close()
 
 
-async def _parse(request: Request, limit: int) -> FormData:
+async def _parse(request: Request, limit: int, patience: float) -> FormData:
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     try:
         if media_type == "multipart/form-data":
-            body = _capped(request, limit + _FRAMING_BYTES, upload_too_large(limit))
-            parser = MultiPartParser(
-                request.headers, body, max_files=64, max_fields=64, max_part_size=_LONGEST_TEXT
-            )
+            body = _capped(request, limit + _FRAMING_BYTES, upload_too_large(limit), patience)
+            parser = _Parser(request.headers, body, max_files=64, max_fields=64, max_part_size=_LONGEST_TEXT)
             with using_disk("temporary folder"):
                 return await parser.parse()
         wrong_body = UnsupportedBodyError(f"The body must be multipart/form-data, {_EXAMPLE}")
         if media_type != "application/x-www-form-urlencoded":
             raise wrong_body
         # What many clients send when a form has `source` and no file.
-        parts = await FormParser(request.headers, _capped(request, _LONGEST_TEXT, wrong_body)).parse()
+        parts = await FormParser(
+            request.headers, _capped(request, _LONGEST_TEXT, wrong_body, patience)
+        ).parse()
         if "source" not in parts:
             raise wrong_body
     except (MultiPartException, ValueError) as error:
@@ -80,11 +91,20 @@ async def _parse(request: Request, limit: int) -> FormData:
     return parts
 
 
-async def _capped(request: Request, limit: int, refusal: Exception) -> AsyncGenerator[bytes]:
+async def _capped(request: Request, limit: int, refusal: Exception, patience: float) -> AsyncGenerator[bytes]:
     if int(request.headers.get("content-length", 0)) > limit:
         raise refusal
-    received = 0
-    async for chunk in request.stream():
+    received, chunks = 0, request.stream()
+    while True:
+        try:
+            async with asyncio.timeout(patience):
+                chunk = await anext(chunks)
+        except StopAsyncIteration:
+            return
+        except TimeoutError:
+            raise StalledError(
+                f"Nothing of the upload came for {patience:g} s (PELLUCID_STALL_SECONDS). Send it again."
+            ) from None
         received += len(chunk)
         if received > limit:
             raise refusal

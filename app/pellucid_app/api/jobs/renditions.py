@@ -1,8 +1,12 @@
 """An output in the format that a caller asks for. Each conversion is made once, and kept with the job."""
 
+import math
 import secrets
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
 
 from pellucid import formats
 from pellucid.errors import describe_unknown
@@ -10,10 +14,11 @@ from pellucid.formats.contents import Array
 from pellucid.formats.painting import SHADED, shading_of
 from pellucid.formats.quality import BEST
 from pellucid.image import Image
+from pellucid.jobs.digests import check_whole, read_checked
 from pellucid.jobs.errors import NoResultError, NotFoundError
 from pellucid.jobs.ledger import no_such_job
 from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
-from pellucid.jobs.results import load_array, store_encoded
+from pellucid.jobs.results import load_array, store_encoded, store_file
 from pellucid.jobs.split import open_assembly
 from pellucid.jobs.stores import Store
 from pellucid.jobs.stores.base import scratch_file
@@ -21,6 +26,10 @@ from pellucid.jobs.work import encoding_of, load_input
 from pellucid.result import Result
 from pellucid_app.api.backend import Backend
 from pellucid_app.filenames import download_name
+
+_SOURCE_COPIES = 3
+# For each sample, and in all for a job that is read by regions.
+_BYTES_TO_ENCODE, _BYTES_IN_PARTS = 32, 400 << 20
 
 
 @dataclass(frozen=True)
@@ -44,7 +53,9 @@ class Download:
 
     def read(self, store: Store, start: int, stop: int) -> Generator[bytes]:
         offset = self.offset or 0
-        return store.read(self.job.id, self.file.blob, offset + start, offset + stop)
+        return read_checked(
+            store, self.job.id, self.file.blob, self.file.digest, offset + start, offset + stop
+        )
 
 
 @dataclass(frozen=True)
@@ -92,25 +103,42 @@ async def find_download(
             media_type=target.media_type,
             suffix=target.suffix,
             format=target.name,
+            digest=outcome.arrays_digest,
         )
         return Download(job, name, part, array.start)
     target.require_writable()
     if is_main and target.holds("quality") and target.name != "tiff":
         quality = quality or job.request.quality
     wanted = Rendition(name, target.name, quality)
-    return Download(
-        job, name, job.renditions.get(wanted.key) or await backend.on_pixels(_convert, backend, job, wanted)
+    if wanted.key in job.renditions:
+        return Download(job, name, job.renditions[wanted.key])
+    work = partial(_convert, backend, job, wanted)
+    return Download(job, name, await backend.heavy(job.owner, (job.id, wanted), _cost(job, array), work))
+
+
+def source_cost(job: Record) -> int:
+    """The memory that `read_source` takes at most."""
+    given, digest = outcome_of(job).input, job.digests.get("image")
+    return _SOURCE_COPIES * math.prod(given.shape) * np.dtype(given.dtype).itemsize + (
+        digest.size if digest else 0
     )
+
+
+def _cost(job: Record, array: StoredArray) -> int:
+    whole = source_cost(job) + _BYTES_TO_ENCODE * math.prod(array.shape)
+    return min(whole, _BYTES_IN_PARTS) if outcome_of(job).in_parts else whole
 
 
 def read_source(store: Store, job: Record) -> Image:
     """The job's input, decoded again for its metadata, which has no stored form of its own."""
+    if digest := job.digests.get("image"):
+        check_whole(store, job.id, "image", digest, lambda: None)
     with store.open(job.id, "image") as file:
         return load_input(job.request, {"image": file}, job.max_samples)
 
 
 def load_shading(
-    store: Store, job: Record, array: StoredArray, leading: tuple[int, ...] = ()
+    store: Store, job: Record, array: StoredArray, region: tuple[slice, ...] = ()
 ) -> Array | None:
     """The certainty that is the brightness in this array's picture, if any is."""
     if array.kind not in SHADED:
@@ -118,10 +146,12 @@ def load_shading(
     outcome = outcome_of(job)
     name = next(name for name, output in outcome.outputs.items() if output == array)
     shading = outcome.outputs[shading_of(name, outcome.outputs)]
-    return load_array(store, job.id, outcome.arrays_blob, shading, leading)
+    return load_array(store, job.id, outcome, shading, region)
 
 
 def _convert(backend: Backend, job: Record, wanted: Rendition) -> StoredFile:
+    if made := backend.ledger.get(job.id, job.owner).renditions.get(wanted.key):  # While this waited.
+        return made
     name, format = wanted.output, wanted.format
     store, outcome, array = backend.store, outcome_of(job), find_output(job, name)
     blob = f"{secrets.token_hex(8)}.converted"
@@ -129,9 +159,9 @@ def _convert(backend: Backend, job: Record, wanted: Rendition) -> StoredFile:
         with open_assembly(store, job) as assembly, scratch_file() as file:
             encoding = formats.Encoding(job.request.strip_metadata, wanted.quality).for_named(format)
             encoded = assembly.write(name, formats.find_format(format), file, encoding)
-            made = StoredFile(blob=blob, size=store.put(job.id, blob, file), **vars(encoded))
+            made = store_file(store, job.id, blob, file, encoded)
     else:
-        values = load_array(store, job.id, outcome.arrays_blob, array)
+        values = load_array(store, job.id, outcome, array)
         shading = load_shading(store, job, array)
         arrays = {name: values} if shading is None else {name: values, "certainty": shading}
         result = Result(arrays, outcome.report, source=read_source(store, job))

@@ -22,12 +22,12 @@ class _TooLargeForNowError(Exception):
 
 async def fetch_source(backend: Backend, owner: str, source: str, file: BinaryIO) -> PendingSource | None:
     """Copy the source into `file`, so that the job no longer depends on it, or say how a worker is to."""
-    settings, stored = backend.settings, None
-    if match := _OUTPUT.fullmatch(source):
+    settings, stored, digest = backend.settings, None, None
+    if match := _OUTPUT.fullmatch(source) or _OUTPUT.fullmatch(source.removeprefix(settings.root_path)):
         job = await backend.on_redis(backend.ledger.get, match[1], owner)
         format = parse_qs(match[3] or "").get("format", [""])[0]
         download = await find_download(backend, job, match[2], format or None)
-        start = download.offset or 0
+        start, digest = download.offset or 0, download.file.digest
         stored = (job.id, download.file.blob, start, start + download.file.size)
     elif "://" not in source:
         raise SourceError(
@@ -35,7 +35,10 @@ async def fetch_source(backend: Backend, owner: str, source: str, file: BinaryIO
             "address. To send a file of your own, upload it as 'image'."
         )
     terms = PendingSource(
-        prefixes=[*settings.source_prefixes], max_bytes=settings.max_upload_bytes, stored=stored
+        prefixes=[*settings.source_prefixes],
+        max_bytes=settings.max_upload_bytes,
+        stored=stored,
+        digest=digest,
     )
     return None if await backend.on_sources(_copied, backend, source, terms, file) else terms
 

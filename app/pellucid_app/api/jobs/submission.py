@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from typing import BinaryIO
 
 from fastapi import Request
@@ -12,7 +13,9 @@ from structlog.contextvars import bind_contextvars
 from pellucid import formats
 from pellucid.axes import check_spacing, working_axes
 from pellucid.errors import InvalidParameterError, PellucidError
+from pellucid.formats.frugal import BulkyHeaderError, reading_at_most
 from pellucid.jobs.addresses import check_allowed
+from pellucid.jobs.digests import put_with_digest
 from pellucid.jobs.errors import PassingError, UnavailableError
 from pellucid.jobs.ledger import Submission, check_repeat
 from pellucid.jobs.record import Record, new_job_id
@@ -29,6 +32,9 @@ from pellucid_app.api.jobs.sources import fetch_source
 from pellucid_app.filenames import plain_name
 
 _BYTES_TO_DECODE = 16
+# So much of a file may be in memory for its header's sake: in any thread, and when it has waited its turn.
+_SLIGHT_BYTES, _BULKY_BYTES = 4 << 20, 64 << 20
+_COPIES_IN_A_CHECK = 4
 
 
 async def submit(backend: Backend, request: Request, owner: str, idempotency_key: str | None) -> Record:
@@ -36,7 +42,7 @@ async def submit(backend: Backend, request: Request, owner: str, idempotency_key
     for name in request.query_params.keys() - {"wait"}:
         raise InvalidParameterError(f"{name[:80]!r} is in the address, but fields belong in the form.")
     admission = await backend.on_redis(backend.ledger.admit, owner, idempotency_key)
-    async with read_form(request, backend.settings.max_upload_bytes) as form:
+    async with backend.uploads, read_form(request, backend.settings) as form:
         asked, steps = _understand(backend, form)
         fingerprint = await backend.on_store(_fingerprint, asked, form.files) if idempotency_key else None
         if admission.earlier:
@@ -48,7 +54,7 @@ async def submit(backend: Backend, request: Request, owner: str, idempotency_key
                 if asked.source:
                     form.files["image"] = file = stack.enter_context(scratch_file())
                     draft = replace(draft, pending=await fetch_source(backend, owner, asked.source, file))
-                job = await backend.on_store(_accept, backend, draft, steps, form.files, memory)
+                job = await _accept(backend, draft, steps, form.files, memory)
     bind_contextvars(job_id=job.id)
     return job
 
@@ -80,26 +86,41 @@ def _fingerprint(asked: JobRequest, files: Mapping[str, BinaryIO]) -> str:
     return digest.hexdigest()
 
 
-def _accept(
+async def _accept(
     backend: Backend,
     draft: Submission,
     steps: Sequence[Step],
     files: Mapping[str, BinaryIO],
     worker_memory: int | None,
 ) -> Record:
+    """A worker sizes the job if its input is not here yet, or if the check would take too much memory."""
+
+    def sized(most_bytes: int) -> Submission:
+        with reading_at_most(most_bytes):
+            return _sized(backend, draft, steps, files, worker_memory)
+
     if draft.pending:
         files = {name: file for name, file in files.items() if name != "image"}
-        budget = min(DEFAULT_BUDGET, worker_memory or DEFAULT_BUDGET)
-        draft = replace(draft, memory=budget, budget=budget)
     else:
-        draft = _sized(backend, draft, steps, files, worker_memory)
+        with suppress(BulkyHeaderError):
+            return await backend.on_store(lambda: _record(backend, sized(_SLIGHT_BYTES), files))
+        with suppress(BulkyHeaderError):
+            cost = _COPIES_IN_A_CHECK * _BULKY_BYTES
+            checked = await backend.heavy(draft.owner, draft.id, cost, partial(sized, _BULKY_BYTES))
+            return await backend.on_store(_record, backend, checked, files)
+    budget = min(DEFAULT_BUDGET, worker_memory or DEFAULT_BUDGET)
+    return await backend.on_store(
+        _record, backend, replace(draft, memory=budget, budget=budget, unsized=True), files
+    )
+
+
+def _record(backend: Backend, draft: Submission, files: Mapping[str, BinaryIO]) -> Record:
     maybe_recorded = False
     try:
-        inputs = {"image": 0} | {
-            name: backend.store.put(draft.id, name, file) for name, file in files.items()
-        }
+        digests = {name: put_with_digest(backend.store, draft.id, name, file) for name, file in files.items()}
+        inputs = {"image": 0} | {name: digest.size for name, digest in digests.items()}
         try:
-            job = backend.ledger.create(replace(draft, inputs=inputs), backend.wake)
+            job = backend.ledger.create(replace(draft, inputs=inputs, digests=digests), backend.wake)
         except UnavailableError:
             maybe_recorded = True  # Redis may have written the record, and died before it answered.
             raise

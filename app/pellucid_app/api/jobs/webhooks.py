@@ -1,5 +1,6 @@
 """Telling callers that their jobs have ended, as the Standard Webhooks convention describes."""
 
+import asyncio
 import base64
 import hmac
 import json
@@ -20,7 +21,8 @@ from pellucid.jobs.upkeep import Upkeep
 #: The pauses between attempts: about 16 hours in all, which fits in the default retention.
 BACK_OFF_SECONDS = (1, 5, 30, 120, 600, 1800, 3600, 4 * 3600, 10 * 3600)
 _SENDERS = 16
-_TIMEOUT_SECONDS = 10
+#: For the whole of an attempt.
+TIMEOUT_SECONDS = 10
 # A webhook whose sender has not reported by now is sent again.
 _LEASE_SECONDS = 30
 
@@ -57,7 +59,7 @@ class Webhooks:
     def _post(self, job: Record) -> int:
         url = str(job.request.callback_url)
         check_allowed(url, self._settings.callback_prefixes, "PELLUCID_CALLBACK_PREFIXES")
-        data = job.public().model_dump(mode="json", exclude={"callback"})
+        data = job.public(self._settings.root_path).model_dump(mode="json", exclude={"callback"})
         body = json.dumps({"type": f"job.{job.status}", "timestamp": data["finished_at"], "data": data})
         message_id, moment = f"msg_{job.id}", str(int(time.time()))
         signature = hmac.digest(
@@ -70,6 +72,14 @@ class Webhooks:
             "webhook-timestamp": moment,
             "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
         }
-        # No redirect is followed, and the answer's body is never read.
-        with httpx.stream("POST", url, content=body, headers=headers, timeout=_TIMEOUT_SECONDS) as response:
-            return response.status_code
+        return asyncio.run(_status_of(url, body, headers))
+
+
+async def _status_of(url: str, body: str, headers: dict[str, str]) -> int:
+    """No redirect is followed, and the answer's body is never read. httpx would time each read alone."""
+    async with (
+        httpx.AsyncClient(timeout=None) as client,
+        asyncio.timeout(TIMEOUT_SECONDS),
+        client.stream("POST", url, content=body, headers=headers) as response,
+    ):
+        return response.status_code

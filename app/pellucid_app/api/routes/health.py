@@ -11,13 +11,14 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from pydantic import BaseModel, Field
 
 from pellucid.jobs.errors import PassingError, UnavailableError
+from pellucid.jobs.requirements import find_fault
 from pellucid_app.api.access import Owner
 from pellucid_app.api.backend import Backend, Service
 from pellucid_app.api.openapi import errors
 
 router = APIRouter(tags=["operations"])
 
-_STORE_CHECK_SECONDS = 1.0
+_REUSE_SECONDS = 1.0
 
 
 class Health(BaseModel):
@@ -27,10 +28,13 @@ class Health(BaseModel):
 class Readiness(BaseModel):
     status: Literal["ready"]
     workers: int = Field(description="How many have their kernels loaded and are taking jobs.")
+    warnings: list[str] = Field(
+        [], description="What the operator should mend. Left out if there is nothing."
+    )
 
 
-class StoreCheck:
-    """The check writes to the store, and anyone may ask for it, so its answer is reused for a moment."""
+class Checks:
+    """They write to the store, and anyone may ask for them, so their answer is reused for a moment."""
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
@@ -40,10 +44,10 @@ class StoreCheck:
 
     async def fault(self) -> str | None:
         async with self._lock:
-            if time.monotonic() - self._checked > _STORE_CHECK_SECONDS:
+            if time.monotonic() - self._checked > _REUSE_SECONDS:
                 try:
                     await self._backend.on_store(self._backend.store.check)
-                    self._fault = None
+                    self._fault = await self._backend.on_redis(find_fault, self._backend.redis)
                 except PassingError as error:
                     self._fault = str(error)
                 self._checked = time.monotonic()
@@ -58,16 +62,17 @@ async def health() -> Health:
 
 
 @router.head("/readyz", include_in_schema=False)
-@router.get("/readyz", operation_id="getReadiness", responses=errors(503))
+@router.get(
+    "/readyz", operation_id="getReadiness", responses=errors(503), response_model_exclude_defaults=True
+)
 async def readiness(request: Request, backend: Service) -> Readiness:
-    """Whether a job could run now: Redis answers, the store takes a file, and a worker is ready."""
-    workers = len((await backend.on_redis(backend.ledger.totals))["workers"])
-    faults = [await request.app.state.store_check.fault()]
-    if not workers:
-        faults.append("No worker is ready: none is running, or it is still loading its kernels.")
-    if any(faults):
-        raise UnavailableError(" ".join(filter(None, faults)), retry_after=1)
-    return Readiness(status="ready", workers=workers)
+    """Whether a job could run now: Redis takes writes, the store takes a file, and a worker is ready."""
+    if fault := await request.app.state.checks.fault():
+        raise UnavailableError(fault, retry_after=1)
+    if not (workers := len((await backend.on_redis(backend.ledger.totals))["workers"])):
+        message = "No worker is ready: none is running, or it is still loading its kernels."
+        raise UnavailableError(message, retry_after=1)
+    return Readiness(status="ready", workers=workers, warnings=[*filter(None, [backend.upkeep.mismatch])])
 
 
 @router.get(

@@ -39,7 +39,9 @@ async def list_jobs(
 ) -> JobPage:
     """Your jobs, the newest first. With `status`, a page can be short although more follow."""
     records, next_cursor = await backend.on_redis(backend.ledger.page, owner, limit, cursor, status)
-    return JobPage(jobs=[record.public() for record in records], next_cursor=next_cursor)
+    return JobPage(
+        jobs=[record.public(backend.settings.root_path) for record in records], next_cursor=next_cursor
+    )
 
 
 @router.get("/{job_id}", operation_id="getJob", responses=_NOT_FOUND)
@@ -50,7 +52,9 @@ async def get_job(
     wait: Annotated[float, Query(ge=0, allow_inf_nan=False, description="Seconds to wait for its end.")] = 0,
 ) -> Job:
     """The job: at once, or with `wait` as soon as it ends."""
-    return (await wait_for_end(backend, request, job, wait) if wait else job).public()
+    return (await wait_for_end(backend, request, job, wait) if wait else job).public(
+        backend.settings.root_path
+    )
 
 
 @router.get(
@@ -72,7 +76,7 @@ async def follow_job(backend: Service, job: OwnJob) -> EventStream:
 @router.post("/{job_id}/cancel", operation_id="cancelJob", responses=_NOT_FOUND)
 async def cancel_job(backend: Service, owner: Owner, job_id: JobId) -> Job:
     """Stop the job. One that has already ended stays as it is."""
-    return (await backend.on_redis(backend.ledger.cancel, job_id, owner)).public()
+    return (await backend.on_redis(backend.ledger.cancel, job_id, owner)).public(backend.settings.root_path)
 
 
 @router.delete("/{job_id}", operation_id="deleteJob", status_code=204, responses=_NOT_FOUND)
@@ -84,12 +88,13 @@ async def delete_job(backend: Service, owner: Owner, job_id: JobId) -> None:
 
 
 async def _events(backend: Backend, job: Record) -> AsyncIterator[str]:
-    last, sent = _event(job), time.monotonic()
+    root = backend.settings.root_path
+    last, sent = _event(job, root), time.monotonic()
     yield last
     try:
         async with aclosing(follow(backend, job, math.inf)) as states:
             async for state in states:
-                event = _event(state)
+                event = _event(state, root)
                 if event != last or time.monotonic() - sent > _KEEP_ALIVE_SECONDS:
                     yield event if event != last else ": still here\n\n"
                     last, sent = event, time.monotonic()
@@ -97,5 +102,5 @@ async def _events(backend: Backend, job: Record) -> AsyncIterator[str]:
         yield f"event: problem\ndata: {Problem.of(error).model_dump_json(exclude_none=True)}\n\n"
 
 
-def _event(job: Record) -> str:
-    return f"event: {'done' if job.ended else 'progress'}\ndata: {job.public().model_dump_json()}\n\n"
+def _event(job: Record, root: str) -> str:
+    return f"event: {'done' if job.ended else 'progress'}\ndata: {job.public(root).model_dump_json()}\n\n"

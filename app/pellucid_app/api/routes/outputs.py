@@ -1,6 +1,7 @@
 """Downloading outputs, and looking at them."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
@@ -9,7 +10,7 @@ from pellucid.jobs.record import Record, StoredArray
 from pellucid_app.api.access import OwnJob
 from pellucid_app.api.backend import Backend, Service
 from pellucid_app.api.jobs.downloads import CACHE_CONTROL, is_unchanged, serve_download
-from pellucid_app.api.jobs.previews import render_preview
+from pellucid_app.api.jobs.previews import preview_cost, render_preview
 from pellucid_app.api.jobs.renditions import find_download, find_output, outcome_of
 from pellucid_app.api.openapi import COMMON_ERRORS, Responses, binary, errors, file_response, headers
 
@@ -31,7 +32,10 @@ Redirect = Annotated[bool, Query(description="False gets the file from the servi
 _FILE: Responses = {
     200: file_response("The output."),
     206: file_response("The range that was asked for.", "Content-Range"),
-    307: {"description": "With PELLUCID_S3_REDIRECT: a link into the store.", **headers("Location")},
+    307: {
+        "description": "With PELLUCID_S3_REDIRECT: a link into the store.",
+        **headers("Location", "Pellucid-Job-Id"),
+    },
     **errors(416),
 }
 _PICTURE: Responses = {200: {"description": "The slice.", **binary("image/png"), **headers("ETag")}}
@@ -98,6 +102,5 @@ async def _preview(
     names = {"ETag": etag, "Cache-Control": CACHE_CONTROL}
     if is_unchanged(request, etag):
         return Response(status_code=304, headers=names)
-    return Png(
-        await backend.on_pixels(render_preview, backend.store, job, array, view.index, view.size), 200, names
-    )
+    work = partial(render_preview, backend.store, job, array, view.index, view.size)
+    return Png(await backend.heavy(job.owner, etag, preview_cost(job, array, view.size), work), 200, names)

@@ -16,7 +16,7 @@ from pellucid_app.api.openapi import COMMON_ERRORS, FORM_BODY, errors, file_resp
 from pellucid_app.api.problems import problem_response
 
 router = APIRouter(
-    prefix="/v1", tags=["submit"], responses=COMMON_ERRORS | errors(400, 404, 409, 410, 413, 415, 429)
+    prefix="/v1", tags=["submit"], responses=COMMON_ERRORS | errors(400, 404, 408, 409, 410, 413, 415, 429)
 )
 
 IdempotencyKey = Annotated[
@@ -52,10 +52,10 @@ async def enhance(
     if job.error:
         return problem_response(job.error.model_copy(update={"job_id": job.id}), {"Pellucid-Job-Id": job.id})
     if job.outcome is None:
-        return _accepted(job)
+        return _accepted(job, backend.settings.root_path)
     name = next(iter(job.outcome.outputs))
     response = await stream_download(backend, await find_download(backend, job, name))
-    response.headers["Content-Location"] = f"{job.path}/outputs/{name}"
+    response.headers["Content-Location"] = f"{backend.settings.root_path}{job.path}/outputs/{name}"
     return response
 
 
@@ -66,9 +66,9 @@ async def create_job(
     request: Request, backend: Service, owner: Owner, key: IdempotencyKey = None
 ) -> Response:
     """Submit a job. Once this answers 202, the job will end, whatever crashes."""
-    return _accepted(await submit(backend, request, owner, key))
+    return _accepted(await submit(backend, request, owner, key), backend.settings.root_path)
 
 
-def _accepted(job: Record) -> Response:
-    names = {"Location": job.path, "Pellucid-Job-Id": job.id}
-    return Response(job.public().model_dump_json(), 202, names, "application/json")
+def _accepted(job: Record, root: str) -> Response:
+    names = {"Location": root + job.path, "Pellucid-Job-Id": job.id}
+    return Response(job.public(root).model_dump_json(), 202, names, "application/json")

@@ -6,7 +6,8 @@ const UNREACHABLE = "The service cannot be reached. Check that it is running, an
 const RECONNECTS = 30;
 
 /** Relative to the page, so that a proxy may serve everything under a path. */
-export const address = (path) => new URL(path.replace(/^\//, ""), document.baseURI);
+// A link from the service begins with its path prefix, which the page's own address has already.
+export const address = (path) => new URL(path.replace(/^(.*(?=\/v1\/))?\//, ""), document.baseURI);
 
 /** The response of `send`, which is repeated with a key if the service wants one. */
 async function answered(send) {
