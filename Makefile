@@ -1,11 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
+# What `make run` installs besides the package. docs/formats.md lists the extras.
+EXTRAS ?= all
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: run test test-tools lint benchmark
 
-run: $(VENV)/.installed
+run: $(VENV)/.installed-$(EXTRAS)
 	exec $(BIN)/pellucid serve $(ARGS)
 
 test: $(VENV)/.installed-test
@@ -30,7 +32,7 @@ $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Pellucid needs Python 3.11 or newer: make PYTHON=...')"
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.installed-: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
 	touch $@
 

@@ -15,7 +15,7 @@ from skimage import data as samples
 
 import pellucid
 from benchmarks.harness import add_noise
-from pellucid import formats
+from pellucid import api, formats
 from tests.e2e.stack import Stack, encoded, serving
 
 
@@ -32,7 +32,7 @@ def photograph(side: int = 512) -> bytes:
 
 def by_library(picture: bytes, method: str) -> None:
     """Decode, compute and encode."""
-    formats.encode(pellucid.enhance(pellucid.read(picture), method), "image", io.BytesIO())
+    formats.encode(api.enhance(pellucid.read(picture), method), "image", io.BytesIO())
 
 
 class Caller:

@@ -13,7 +13,7 @@ from pellucid.errors import (
 )
 
 if TYPE_CHECKING:
-    from pellucid.api import analyze, enhance
+    from pellucid.api import methods, run
     from pellucid.client import AsyncClient, Client
     from pellucid.file_api import enhance_file
     from pellucid.formats import read, write
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pellucid.jobs.errors import ServiceError
     from pellucid.jobs.job import Job
     from pellucid.result import Result
+    from pellucid.typed import analyze, enhance
 
 __version__ = "0.1.0"
 
@@ -40,7 +41,9 @@ __all__ = [
     "analyze",
     "enhance",
     "enhance_file",
+    "methods",
     "read",
+    "run",
     "write",
 ]
 
@@ -55,7 +58,9 @@ _HOMES = {
     "analyze": "pellucid.api",
     "enhance": "pellucid.api",
     "enhance_file": "pellucid.file_api",
+    "methods": "pellucid.api",
     "read": "pellucid.formats",
+    "run": "pellucid.api",
     "write": "pellucid.formats",
 }
 

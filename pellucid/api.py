@@ -1,25 +1,28 @@
 """The library's entry points."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from pellucid.axes import Spacing
+from pellucid.catalogue import list_methods
 from pellucid.core.runtime.progress import ProgressCallback
-from pellucid.errors import check_kind
+from pellucid.errors import InvalidParameterError, check_kind
+from pellucid.formats.given import Given, take_data, take_params, take_weights
 from pellucid.image import Image
-from pellucid.pipeline.steps import Step, run_steps
+from pellucid.pipeline.steps import Step, check_steps, run_steps
 from pellucid.pipeline.validation import settle
 from pellucid.registry import find_method
 from pellucid.result import Result
 
 
 def enhance(
-    data: ArrayLike | Image,
+    data: ArrayLike | Image | Given,
     method: str = "auto",
     *,
-    certainty: ArrayLike | None = None,
-    mask: ArrayLike | None = None,
+    certainty: ArrayLike | Image | Given | None = None,
+    mask: ArrayLike | Image | Given | None = None,
     nodata: float | None = None,
     axes: str | None = None,
     spacing: Spacing | None = None,
@@ -31,13 +34,14 @@ def enhance(
     Parameters
     ----------
     data
-        An array of any real or complex dtype, or an `Image` from `read`. It is not modified.
+        An array of any real or complex dtype, a file as `read` takes it, an `Image`, a `Result`, a Pillow
+        picture or an xarray. It is not modified.
     method
         The name of a restoration method.
     certainty
         How far each position can be trusted, in [0, 1]. One of a frame's shape applies to every frame.
     mask
-        Non-zero where a position is missing; shaped like `certainty`.
+        Non-zero where a position is missing; shaped like `certainty`. Both may be whatever `data` may.
     nodata
         The value that marks a missing sample. NaN and infinity always do.
     axes
@@ -54,20 +58,20 @@ def enhance(
     InvalidInputError, InvalidParameterError
     """
     step = _step(method, params, "restore")
-    image = settle(data, certainty=certainty, mask=mask, nodata=nodata, axes=axes, spacing=spacing)
+    image = _settled(data, certainty, mask, nodata=nodata, axes=axes, spacing=spacing)
     return run_steps(image, [step], progress)
 
 
 def analyze(
-    data: ArrayLike | Image,
+    data: ArrayLike | Image | Given,
     method: str,
     *,
-    certainty: ArrayLike | None = None,
-    mask: ArrayLike | None = None,
+    certainty: ArrayLike | Image | Given | None = None,
+    mask: ArrayLike | Image | Given | None = None,
     nodata: float | None = None,
     axes: str | None = None,
     spacing: Spacing | None = None,
-    training: ArrayLike | Image | None = None,
+    training: ArrayLike | Image | Given | None = None,
     progress: ProgressCallback | None = None,
     **params: Any,
 ) -> Result:
@@ -91,11 +95,62 @@ def analyze(
     InvalidInputError, InvalidParameterError
     """
     step = _step(method, params, "analysis")
-    image = settle(data, certainty=certainty, mask=mask, nodata=nodata, axes=axes, spacing=spacing)
-    return run_steps(image, [step], progress, training)
+    image = _settled(data, certainty, mask, nodata=nodata, axes=axes, spacing=spacing)
+    return run_steps(image, [step], progress, _training(training))
+
+
+def run(
+    data: ArrayLike | Image | Given,
+    steps: Sequence[Mapping[str, Any]],
+    *,
+    certainty: ArrayLike | Image | Given | None = None,
+    mask: ArrayLike | Image | Given | None = None,
+    nodata: float | None = None,
+    axes: str | None = None,
+    spacing: Spacing | None = None,
+    training: ArrayLike | Image | Given | None = None,
+    progress: ProgressCallback | None = None,
+) -> Result:
+    """Run a list of {"method", "params"} in order, with no rounding between. The last may be an analysis.
+
+    The other arguments are as for `analyze`.
+    """
+    parsed = parse_steps(steps)
+    image = _settled(data, certainty, mask, nodata=nodata, axes=axes, spacing=spacing)
+    return run_steps(image, parsed, progress, _training(training))
+
+
+def methods() -> dict[str, dict[str, Any]]:
+    """The methods by name: each one's kind, outputs and the JSON Schema of its parameters."""
+    return {method.name: method.model_dump() for method in list_methods().methods}
+
+
+def parse_steps(steps: Sequence[Mapping[str, Any]]) -> list[Step]:
+    example = '[{"method": "auto", "params": {"sigma": 10}}]'
+    is_list = isinstance(steps, Sequence) and all(isinstance(step, Mapping) for step in steps)
+    if not is_list or not all(isinstance(step.get("params") or {}, Mapping) for step in steps):
+        raise InvalidParameterError(f"steps must be a list of steps, as in {example}.")
+    if any("method" not in step or step.keys() - {"method", "params"} for step in steps):
+        raise InvalidParameterError(f"Each step has a method and may have params, as in {example}.")
+    parsed = [Step.parse(str(step["method"]), take_params(step.get("params") or {})) for step in steps]
+    check_steps(parsed)
+    return parsed
+
+
+def _settled(data: Any, certainty: Any, mask: Any, **described: Any) -> Image:
+    weights = {
+        "certainty": take_weights(certainty, "certainty", data),
+        "mask": take_weights(mask, "mask", data),
+    }
+    return settle(take_data(data), **weights, **described)
+
+
+def _training(given: Any) -> Any:
+    """The numbers in a palette picture are its classes."""
+    return given if getattr(given, "mode", None) == "P" else take_data(given)
 
 
 def _step(method: str, params: dict[str, Any], kind: str) -> Step:
     found = find_method(method)
     check_kind(found.name, found.kind, kind, "pellucid.")
-    return Step.parse(method, params)
+    return Step.parse(method, take_params(params))

@@ -9,14 +9,16 @@ from numpy.typing import ArrayLike
 from pydantic import ByteSize, TypeAdapter, ValidationError
 
 from pellucid import formats
+from pellucid.api import parse_steps
 from pellucid.axes import Spacing
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, check_kind
+from pellucid.formats.given import Given, take_weights
 from pellucid.formats.writing import target_of, write_output
+from pellucid.image import Image
 from pellucid.parts.budget import Limits
 from pellucid.parts.files import FileRequest, restore_file
 from pellucid.parts.work import wanted_outputs
-from pellucid.pipeline.steps import Step, check_steps
 from pellucid.result import Result
 
 FilePath = str | os.PathLike[str]
@@ -34,8 +36,8 @@ def enhance_file(
     strip_metadata: bool = False,
     quality: int | None = None,
     series: int | None = None,
-    certainty: ArrayLike | None = None,
-    mask: ArrayLike | None = None,
+    certainty: ArrayLike | Image | Given | None = None,
+    mask: ArrayLike | Image | Given | None = None,
     nodata: float | None = None,
     axes: str | None = None,
     spacing: Spacing | None = None,
@@ -70,8 +72,7 @@ def enhance_file(
     if steps is not None and (params or method != "auto"):
         raise InvalidParameterError("Give either steps, or a method and its parameters, but not both.")
     listed: Sequence[Mapping[str, Any]] = [{"method": method, "params": params}] if steps is None else steps
-    parsed = [Step.parse(str(step.get("method")), step.get("params") or {}) for step in listed]
-    check_steps(parsed)
+    parsed = parse_steps(listed)
     check_kind(parsed[-1].method.name, parsed[-1].method.kind, "restore", "pellucid.")
     files = [
         (wanted_outputs(parsed, [name])[-1].name, Path(file), None) for name, file in (maps or {}).items()
@@ -79,6 +80,7 @@ def enhance_file(
     targets = [
         (name, file, target_of(file, own)) for name, file, own in (*files, ("image", Path(path), format))
     ]
+    certainty, mask = take_weights(certainty, "certainty", None), take_weights(mask, "mask", None)
     described = {"certainty": certainty, "mask": mask, "nodata": nodata, "axes": axes, "spacing": spacing}
     request = FileRequest(
         parsed, targets[-1][2], Path(path).absolute().parent, list(maps or ()), described, series=series

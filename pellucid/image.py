@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import PIL.Image
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,3 +48,9 @@ class Image:
     nodata: float | None = field(default=None, kw_only=True)
     alpha: Literal["straight", "premultiplied"] | None = field(default=None, kw_only=True)
     value_range: tuple[float, float] | None = field(default=None, kw_only=True)
+
+    def to_pil(self) -> "PIL.Image.Image":
+        """As a Pillow picture. Raises InvalidInputError for a stack, or where Pillow has no fitting mode."""
+        from pellucid.formats.pillow import to_pil
+
+        return to_pil(self)

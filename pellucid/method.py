@@ -146,6 +146,8 @@ class Method(Generic[P]):
     keeps_noise: bool = False
     #: Peak memory for each input sample, input and outputs included, for refusing a job before it starts.
     bytes_per_sample: int = 32
+    #: Whether the network may run over all of the data, which takes memory of its own.
+    draws_with_network: bool = False
     #: None for a method that needs all of the data at once, or at least all of an independent slice.
     halo: Halo | None = None
 

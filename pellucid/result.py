@@ -1,17 +1,26 @@
 """What a method hands back to its caller."""
 
+import base64
+import html
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.image import Image
+from pellucid.summary import summarise
+
+if TYPE_CHECKING:
+    import PIL.Image
+
+# In pixels, of each picture in a notebook.
+_SHOWN_SIDE = 512
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The arrays that a method made, and its report.
 
@@ -29,8 +38,8 @@ class Result:
 
     outputs: Mapping[str, NDArray[Any]]
     report: Mapping[str, Any]
-    source: Image | None = field(default=None, kw_only=True, repr=False)
-    kinds: Mapping[str, str] = field(default_factory=dict, kw_only=True, repr=False)
+    source: Image | None = field(default=None, kw_only=True)
+    kinds: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     @property
     def image(self) -> NDArray[Any]:
@@ -48,3 +57,33 @@ class Result:
     def uncertainty(self) -> NDArray[np.float32] | None:
         """The expected RMS error of each sample of `image`, or None where there is no error model."""
         return self.outputs.get("uncertainty")
+
+    def to_pil(self) -> "PIL.Image.Image":
+        """`image` as a Pillow picture. Raises as `Image.to_pil` does."""
+        return restored_image(self).to_pil()
+
+    def __repr__(self) -> str:
+        shapes = (
+            f"{name} {'x'.join(map(str, each.shape))} {each.dtype}" for name, each in self.outputs.items()
+        )
+        warnings = (f"Warning: {text}" for text in self.report.get("warnings", ()))
+        return "\n".join(filter(None, [f"Result: {', '.join(shapes)}", summarise(self.report), *warnings]))
+
+    def _repr_html_(self) -> str | None:
+        """For notebooks: before, after and certainty, or an analysis's main output, over the summary."""
+        from pellucid.formats.comparison import picture_of
+
+        if self.source is None:
+            return None
+        picture = base64.b64encode(picture_of(self, _SHOWN_SIDE)).decode()
+        image = f'<img src="data:image/png;base64,{picture}" alt="The middle slice of the result">'
+        return f'{image}<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'
+
+
+def restored_image(result: Result) -> Image:
+    """`image`, with what the input's file said about it. Its gaps are filled, and its warnings told."""
+    source = result.source or Image(result.image, result.report.get("axes"))
+    # The coding that a JPEG or a clip had is no longer in the samples.
+    metadata = {key: value for key, value in source.metadata.items() if key not in ("warnings", "hints")}
+    limits = source.value_range if result.image.dtype == source.data.dtype else None
+    return replace(source, data=result.image, certainty=None, metadata=metadata, value_range=limits)

@@ -6,12 +6,13 @@ import pytest
 from pydantic import create_model
 
 import pellucid
+from pellucid import catalogue
 from pellucid.jobs.settings import Settings
 from pellucid.registry import METHODS
-from pellucid_app import catalogue, cli
+from pellucid_app import cli
 from pellucid_app.api import application
 from pellucid_app.api.routes import jobs
-from tools import reference, surface
+from tools import reference, stubs, surface
 from tools.record import COMMAND
 
 
@@ -32,9 +33,10 @@ def test_every_addition_is_recorded(facts):
         pytest.fail("\n".join(["These are new:", *added[:40], remedy]), pytrace=False)
 
 
-def test_the_method_reference_is_current():
-    if reference.PAGE.read_text("utf-8") != reference.render():
-        pytest.fail(f"{reference.PAGE.name} is out of date. Run: {COMMAND}", pytrace=False)
+@pytest.mark.parametrize(("path", "render"), [(reference.PAGE, reference.render), (stubs.STUB, stubs.render)])
+def test_the_generated_files_are_current(path, render):
+    if path.read_text("utf-8") != render():
+        pytest.fail(f"{path.name} is out of date. Run: {COMMAND}", pytrace=False)
 
 
 def with_params(patch, **fields):

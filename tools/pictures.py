@@ -12,6 +12,7 @@ from scipy import ndimage
 from skimage import data
 
 import pellucid
+from pellucid import api
 from pellucid.formats import preview
 
 Array = NDArray[Any]
@@ -41,14 +42,14 @@ def _cameraman() -> Array:
 
 def headline() -> Panels:
     noisy = _noisy(data.astronaut()[20:320, 80:380], 25)
-    result = pellucid.enhance(noisy)
+    result = api.enhance(noisy)
     return {"noisy": noisy, "restored": result.image, "certainty": _bytes(255 * result.certainty)}
 
 
 def denoisers() -> Panels:
     noisy = _noisy(_cameraman(), 25)
     methods = ("patch", "steerable", "scale_adaptive", "adaptive", "diffusion", "channel", "quadtree")
-    return {"noisy": noisy} | {method: pellucid.enhance(noisy, method).image for method in methods}
+    return {"noisy": noisy} | {method: api.enhance(noisy, method).image for method in methods}
 
 
 def gaps() -> Panels:
@@ -61,7 +62,7 @@ def gaps() -> Panels:
     panels: dict[str, Array] = {}
     for name, mask in masks.items():
         panels[name] = clean * ~mask[..., None]
-        panels[f"fill ({name})"] = pellucid.enhance(panels[name], "fill", mask=mask).image
+        panels[f"fill ({name})"] = api.enhance(panels[name], "fill", mask=mask).image
     return panels
 
 
@@ -78,7 +79,7 @@ def repairs() -> Panels:
     ]
     panels: dict[str, Array] = {}
     for fault, damaged, method, params in faults:
-        panels |= {fault: damaged, method: pellucid.enhance(damaged, method, **params).image}
+        panels |= {fault: damaged, method: api.enhance(damaged, method, **params).image}
     return panels
 
 
@@ -86,7 +87,7 @@ def analyses() -> Panels:
     picture = _cameraman()
     shown = {"orientation": "angle", "phase": "phase", "lines": "overlay"}
     return {"input": picture} | {
-        method: _shown(pellucid.analyze(picture, method), output) for method, output in shown.items()
+        method: _shown(api.analyze(picture, method), output) for method, output in shown.items()
     }
 
 

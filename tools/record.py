@@ -1,9 +1,9 @@
-"""Record the public surface and regenerate the method reference: `python -m tools.record`."""
+"""Record the public surface and regenerate the method reference and stubs: `python -m tools.record`."""
 
 import argparse
 import sys
 
-from tools import reference, surface
+from tools import reference, stubs, surface
 
 COMMAND = ".venv/bin/python -m tools.record"
 
@@ -17,6 +17,7 @@ def main() -> None:
     )
     allow_breaks = parser.parse_args().allow_breaks
     reference.PAGE.write_text(reference.render(), "utf-8")
+    stubs.STUB.write_text(stubs.render(), "utf-8")
     recorded, current = surface.recorded(), surface.current()
     broken = surface.breaks(recorded, current)
     if broken and not allow_breaks:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from pellucid_app.catalogue import MethodInfo, list_methods
+from pellucid.catalogue import MethodInfo, list_methods
 from pellucid_app.cli.parameters import Parameter, describe_parameters
 
 PAGE = Path(__file__).parents[1] / "docs/methods/reference.md"

@@ -13,11 +13,11 @@ from unittest.mock import MagicMock
 import typer
 
 import pellucid
+from pellucid.catalogue import list_methods
 from pellucid.formats import FORMATS
 from pellucid.jobs.errors import stated_errors, status_of
 from pellucid.jobs.settings import PREFIX, Settings
 from pellucid_app.api.application import create_app
-from pellucid_app.catalogue import list_methods
 from pellucid_app.cli import app
 from tools.signatures import Facts, python_facts
 
@@ -40,7 +40,24 @@ def current() -> dict[str, Any]:
         _settings(),
         _names(),
     )
-    return dict(json.loads(json.dumps({name: value for source in sources for name, value in source})))
+    facts = json.loads(json.dumps({name: value for source in sources for name, value in source}))
+    return _with_widenings(facts, recorded())
+
+
+def _with_widenings(facts: dict[str, Any], old: Mapping[str, Any]) -> dict[str, Any]:
+    """An argument that takes more types than were recorded keeps its fact, and gets one for each of them."""
+    for name in [name for name in facts.keys() & old.keys() if name.startswith("python ")]:
+        if (
+            isinstance(old[name], dict)
+            and "passed" in old[name]
+            and old[name]["type"]
+            and facts[name]["type"]
+        ):
+            before, now = (set(fact["type"].split(" | ")) for fact in (old[name], facts[name]))
+            if before < now:
+                facts[name]["type"] = old[name]["type"]
+                facts |= {f"{name} takes {kind}": True for kind in now - before}
+    return facts
 
 
 def recorded() -> dict[str, Any]:
@@ -77,6 +94,8 @@ def _schema(name: str, schema: Mapping[str, Any], is_sent: bool = True) -> Facts
     """A JSON Schema. `is_sent` says that callers write it, so that nothing may become required."""
     rest, required = _without_prose(schema), schema.get("required", [])
     rest.pop("required", None)
+    # What is hidden from tools that would misread it.
+    rest = {key.removeprefix("x-"): value for key, value in rest.items()}
     for key, field in rest.pop("properties", {}).items():
         yield from _schema(f"{name}.{key}", field, is_sent)
     for key, inner in rest.pop("$defs", {}).items():
@@ -97,7 +116,12 @@ def _routes(document: Mapping[str, Any]) -> Facts:
             name, parameters = f"route {verb.upper()} {path}", operation.get("parameters", [])
             required = sorted(each["name"] for each in parameters if each.get("required"))
             whole = {key: operation.get(key) for key in ("operationId", "tags", "security", "requestBody")}
+            bodies = dict((whole["requestBody"] or {}).get("content", {}))
+            if bodies:  # The first kind of body is part of the route's own fact.
+                first = next(iter(bodies))
+                whole["requestBody"] = whole["requestBody"] | {"content": {first: bodies.pop(first)}}
             yield name, _without_prose(whole) | {"required": required}
+            yield from ((f"{name} body {kind}", _without_prose(body)) for kind, body in bodies.items())
             for each in parameters:
                 yield from _schema(f"{name} {each['in']} {each['name']}", each["schema"])
             for status, response in operation["responses"].items():

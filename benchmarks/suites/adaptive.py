@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-import pellucid
 from benchmarks import phantoms
 from benchmarks.calibration import calibration_figure
 from benchmarks.harness import Array, Data, Figure, add_noise, psnr
 from benchmarks.volumes import volume_growth
+from pellucid import api
 from pellucid.core.filters.packing import unpack
 from pellucid.core.tensor.orientation import continued_tensor
 from pellucid.core.tensor.quadrature import Lognormal
@@ -28,7 +28,7 @@ def _row(numbers: Sequence[float], form: str) -> str:
 
 
 def _snr_figure(case: str, method: str, clean: Array, table: dict[int, float], binding: bool) -> Figure:
-    found = [phantoms.snr(pellucid.enhance(phantoms.at_snr(clean, db), method).image, clean) for db in table]
+    found = [phantoms.snr(api.enhance(phantoms.at_snr(clean, db), method).image, clean) for db in table]
     case, paper = f"`{method}`, {case}, from {_row(list(table), 'd')} dB", _row(list(table.values()), ".1f")
     if not binding:
         return Figure(case, _row(found, ".1f"), f"Haglund, on other data: {paper}")
@@ -60,9 +60,7 @@ def _spheres() -> Iterator[Figure]:
 def _four_dimensions() -> Figure:
     clean = phantoms.beating_shells()
     noisy = phantoms.at_snr(clean, 0)
-    joint, apart = (
-        pellucid.enhance(noisy, "adaptive", axes="TZYX", independent=axes).image for axes in ("", "T")
-    )
+    joint, apart = (api.enhance(noisy, "adaptive", axes="TZYX", independent=axes).image for axes in ("", "T"))
     scores = [phantoms.snr(image, clean) for image in (joint, apart)]
     own, other = (np.square(image - clean).mean(axis=(1, 2, 3)) for image in (joint, apart))
     return Figure(
@@ -77,7 +75,7 @@ def _four_dimensions() -> Figure:
 def _photographs(data: Data, method: str) -> Iterator[Figure]:
     for name in ("set12", "kodak"):
         pictures = data.pictures(name)
-        results = [pellucid.enhance(image, method) for image in pictures.noisy(25)]
+        results = [api.enhance(image, method) for image in pictures.noisy(25)]
         score, case = (
             pictures.score([result.image for result in results]),
             f"`{method}`, {pictures.name}, sigma 25",
@@ -88,7 +86,7 @@ def _photographs(data: Data, method: str) -> Iterator[Figure]:
             yield Figure(case, f"{score:.2f} dB")
         yield calibration_figure(case, results, pictures.images)
     clip = data.clip()
-    score = psnr(pellucid.enhance(add_noise(clip.images[0], 20), method, axes="TYX").image, clip.images[0])
+    score = psnr(api.enhance(add_noise(clip.images[0], 20), method, axes="TYX").image, clip.images[0])
     yield Figure(f"`{method}`, {clip.name}, sigma 20", f"{score:.2f} dB")
 
 

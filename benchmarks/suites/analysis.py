@@ -7,10 +7,10 @@ import numpy as np
 from scipy import ndimage
 from skimage import data as samples
 
-import pellucid
 from benchmarks import patterns
 from benchmarks.harness import Array, Check, Data, Figure, add_noise, listing
 from benchmarks.patterns import degrees_off, missing, wave
+from pellucid import api
 
 _ANGLES = np.radians(np.arange(0, 180, 13))
 _TABLE_7_2 = {np.inf: 0.11, 20: 0.12, 10: 0.13, 5: 0.15, 0: 0.19}
@@ -35,7 +35,7 @@ def run(data: Data) -> Iterator[Figure]:
 
 
 def _output(picture: Array, method: str, name: str, **options: Any) -> Array:
-    return pellucid.analyze(picture, method, **options).outputs[name]
+    return api.analyze(picture, method, **options).outputs[name]
 
 
 def _orientation() -> Iterator[Figure]:
@@ -150,7 +150,7 @@ def _symmetry() -> Iterator[Figure]:
     turn = 8 * np.log(radius + 1e-9)
     shapes = {"circle": np.cos(radius), "star": np.cos(10 * angle), "spiral": np.cos(turn + 8 * angle)}
     found = {
-        name: pellucid.analyze(add_noise(picture, 0.2), "symmetry").report["centres"][0]
+        name: api.analyze(add_noise(picture, 0.2), "symmetry").report["centres"][0]
         for name, picture in shapes.items()
     }
     right = all(
@@ -196,7 +196,7 @@ def _lines() -> Iterator[Figure]:
         for seed, angle in enumerate(_ANGLES):
             distance = patterns.across((160, 160), angle, (70, 90))
             picture = np.exp(-(distance**2) / 2) if seed % 2 else np.clip(distance + 0.5, 0, 1)
-            found = pellucid.analyze(add_noise(picture, sigma, seed), "lines").report["lines"]
+            found = api.analyze(add_noise(picture, sigma, seed), "lines").report["lines"]
             ends = [
                 (found[0][f"y{end}"] - 70) * np.sin(angle) + (found[0][f"x{end}"] - 90) * np.cos(angle)
                 for end in "01"
@@ -238,7 +238,7 @@ def _noise(data: Data) -> Iterator[Figure]:
     pictures = data.pictures("set12")
 
     def sigmas(images: Sequence[Array]) -> Array:
-        return np.array([pellucid.analyze(image, "noise").report["sigma"] for image in images])
+        return np.array([api.analyze(image, "noise").report["sigma"] for image in images])
 
     own = sigmas(pictures.images)
     for sigma in (10, 15, 25, 35, 50):

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 from skimage import draw, restoration
 
-import pellucid
 from benchmarks.calibration import calibrate
 from benchmarks.harness import Array, Data, Figure, Pictures, listing, race
+from pellucid import api
 
 Masker = Callable[[tuple[int, ...], np.random.Generator], Array]
 
@@ -56,9 +56,9 @@ def _opencv(flag: int, image: Array, mask: Array) -> Array:
 
 def _ours(image: Array, mask: Array, method: str = "fill", texture: bool = False) -> Array:
     return (
-        pellucid.enhance(image, method, mask=mask, texture=True)
+        api.enhance(image, method, mask=mask, texture=True)
         if texture
-        else pellucid.enhance(image, method, mask=mask)
+        else api.enhance(image, method, mask=mask)
     ).image
 
 
@@ -70,7 +70,7 @@ def _figures(pictures: Pictures, kind: str) -> Iterator[Figure]:
     def score(filler: Callable[[Array, Array], Array]) -> float:
         return pictures.score([filler(*case) for case in cases])
 
-    results = [pellucid.enhance(image, "fill", mask=mask) for image, mask in cases]
+    results = [api.enhance(image, "fill", mask=mask) for image, mask in cases]
     ours, case = pictures.score([result.image for result in results]), f"{pictures.name}, {kind}"
     peers = {
         "biharmonic": score(_biharmonic),

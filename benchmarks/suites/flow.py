@@ -10,6 +10,7 @@ from skimage import data as samples
 import pellucid
 from benchmarks.harness import Array, Data, Figure, add_noise, listing, race
 from benchmarks.patterns import angular_error, moving
+from pellucid import api
 
 _PICTURES = ("camera", "gravel", "coins")
 _MOTIONS = {
@@ -38,7 +39,7 @@ def _picture(name: str) -> Array:
 
 
 def _flow(clip: Array, **params: bool) -> pellucid.Result:
-    return pellucid.analyze(clip, "flow", axes="TYX", **params)  # type: ignore[arg-type]
+    return api.analyze(clip, "flow", axes="TYX", **params)  # type: ignore[arg-type]
 
 
 def _farneback(first: Array, second: Array, window: int = 15) -> Array:

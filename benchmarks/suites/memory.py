@@ -15,7 +15,7 @@ from pellucid.registry import METHODS
 _PICTURE, _SEQUENCE = (2500, 2400), (6, 1000, 1000)
 # Threads, and whether a third of the samples is missing.
 _CASES = ((BASE_THREADS, False), (16, True))
-_PARAMS = {"deblur": {"psf": 1.5}}
+_PARAMS = {"deblur": {"size": 1.5}}
 _PROGRAM = """
 import json, pathlib, sys, tempfile, types
 import numpy as np
@@ -32,13 +32,17 @@ main.warm_up()
 allocator.keep_freed_memory()
 random = np.random.default_rng(0)
 data = np.tile(scene(100).astype("f4"), (shape[-2] // 100, shape[-1] // 100))
-data = data + 15 * random.standard_normal(shape, "f4")
+noise = 10 * random.standard_normal(shape, "f4")
+data = data + noise + np.roll(noise, 1, -1)  # Correlated, so that the default takes the network too.
+del noise
 if gaps:
     data[random.random(shape, "f4") < 1 / 3] = np.nan
 request = parse_request({"method": method, "params": params})
 job = types.SimpleNamespace(id="job", fence=1, part=None, request=request)
 image, steps = settle(data, axes="TYX"[-len(shape):]), work.plan(job.request)
-result = run_steps(image, steps)
+training = np.diag([1, 2]).astype("u1").repeat(40, 0).repeat(40, 1)
+training = np.pad(training, [(0, side - 80) for side in shape[-2:]]) if method == "texture" else None
+result = run_steps(image, steps, training=training)
 with tempfile.TemporaryDirectory() as folder:
     store = FolderStore(pathlib.Path(folder))
     results.store_result(store, job, image, result, work.output_kinds(steps, result))
@@ -51,7 +55,10 @@ def run(_data: Data) -> Iterator[Figure]:
 
 
 def _measure(name: str) -> Figure:
-    shape, params = _PICTURE if 2 in METHODS[name].dimensions else _SEQUENCE, _PARAMS.get(name, {})
+    shape, params = (
+        _PICTURE if 2 in METHODS[name].dimensions and name != "flow" else _SEQUENCE,
+        _PARAMS.get(name, {}),
+    )
     peaks, estimates = [], []
     for threads, gaps in _CASES:
         command = [sys.executable, "-c", _PROGRAM, json.dumps([name, json.dumps(params), shape, gaps])]

@@ -10,7 +10,7 @@ import pellucid
 from benchmarks.calibration import calibrate, calibration_figure
 from benchmarks.harness import Check, Data, Figure, Pictures, listing, race
 from benchmarks.suites.steerable_speed import photograph
-from pellucid import Result
+from pellucid import Result, api
 
 _TARGETS = {"invariant": 25.1, "interstitial": 26.2, "variant": 27.1}
 # An edge is where the clean picture's gradient is among this steepest share.
@@ -28,7 +28,7 @@ def _edge_error(results: list[Result], pictures: Pictures) -> float:
 def quality(data: Data) -> Iterator[Figure]:
     pictures, targets, edges = data.pictures("set12"), dict(_TARGETS), {}
     for kind in (*_TARGETS, "anisotropic"):
-        results = [pellucid.enhance(image, "quadtree", kind=kind) for image in pictures.noisy(25)]
+        results = [api.enhance(image, "quadtree", kind=kind) for image in pictures.noisy(25)]
         score, case = (
             pictures.score([result.image for result in results]),
             f"`{kind}`, {pictures.name}, sigma 25",

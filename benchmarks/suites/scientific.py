@@ -13,6 +13,7 @@ import pellucid
 from benchmarks import specimens
 from benchmarks.calibration import calibrate
 from benchmarks.harness import Array, Check, Data, Figure, Pictures, add_noise, listing, psnr
+from pellucid import api
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.pipeline.validation import settle
 
@@ -61,7 +62,7 @@ def _found_unasked(pictures: Pictures) -> Iterator[Figure]:
             for restore in (
                 pellucid.enhance,
                 lambda noisy, steps=steps: run_steps(settle(noisy), steps),
-                lambda noisy: pellucid.enhance(noisy, repair=False),
+                lambda noisy: api.enhance(noisy, repair=False),
             )
         )
         beside = listing({f"`{method}` and then `auto`": float(named), "`repair=false`": float(off)})
@@ -74,7 +75,7 @@ def _interference(folder: Path) -> Iterator[Figure]:
     spectrum = np.abs(np.fft.rfft2(given - truth, (1024, 1024)))
     down, across = np.unravel_index(spectrum.argmax(), spectrum.shape)
     for method in ("auto", "destripe"):
-        left = np.fft.rfft2(pellucid.enhance(given, method).image - truth, (1024, 1024))[down, across]
+        left = np.fft.rfft2(api.enhance(given, method).image - truth, (1024, 1024))[down, across]
         yield _share(f"interference left by `{method}`", abs(left) / spectrum.max(), most=0.2)
 
 
@@ -82,9 +83,9 @@ def _photons(folder: Path) -> Iterator[Figure]:
     given, truth = _load(folder, "few-photons")
     blurred = min(_rms(ndimage.gaussian_filter(given.astype(float), sigma) - truth) for sigma in _BLURS)
     results = {
-        "integers": pellucid.enhance(given),
-        "`dtype=float32`": pellucid.enhance(given, dtype="float32"),
-        "floats": pellucid.enhance(given.astype(np.float32)),
+        "integers": api.enhance(given),
+        "`dtype=float32`": api.enhance(given, dtype="float32"),
+        "floats": api.enhance(given.astype(np.float32)),
     }
     for name, result in results.items():
         yield _share(f"few photons kept, {name}", result.image.sum(dtype=float) / given.sum(), 0.98, 1.02)
@@ -93,13 +94,13 @@ def _photons(folder: Path) -> Iterator[Figure]:
                 f"few photons, {name}", _rms(result.image - truth), blurred, "the best Gaussian blur"
             )
     given, truth = _load(folder, "filaments")
-    named, default = (_rms(pellucid.enhance(given, noise=kind).image - truth) for kind in ("poisson", "auto"))
+    named, default = (_rms(api.enhance(given, noise=kind).image - truth) for kind in ("poisson", "auto"))
     yield _no_worse("filaments, `noise=poisson`", named, default, "the default")
 
 
 def _transients(folder: Path) -> Iterator[Figure]:
     given, truth = _load(folder, "transients")
-    result, resting = pellucid.enhance(given, axes="TYX"), np.median(truth, axis=0)
+    result, resting = api.enhance(given, axes="TYX"), np.median(truth, axis=0)
     flashes = truth - resting > (truth - resting).max() / 2
     yield _share(
         "transients, height", (result.image - resting)[flashes].sum() / (truth - resting)[flashes].sum(), 0.7
@@ -110,7 +111,7 @@ def _transients(folder: Path) -> Iterator[Figure]:
 def _stars() -> Iterator[Figure]:
     for height, least in ((5, 0.8), (10, 0.9), (20, 0.97)):
         given, truth, sky = specimens.stars(height)
-        result, near = pellucid.enhance(given), truth - sky > (truth - sky).max() / 100
+        result, near = api.enhance(given), truth - sky > (truth - sky).max() / 100
         yield _share(
             f"stars of {height} sigma, flux",
             (result.image - sky)[near].sum() / (truth - sky)[near].sum(),
@@ -124,7 +125,7 @@ def _stars() -> Iterator[Figure]:
 
 
 def _restored(method: str, given: Array) -> Array:
-    return pellucid.enhance(given, method).image
+    return api.enhance(given, method).image
 
 
 def _mosaic(folder: Path) -> Iterator[Figure]:
@@ -136,13 +137,13 @@ def _mosaic(folder: Path) -> Iterator[Figure]:
         given, truth = _load(folder, name)
         for method in methods:
             apart = specimens.plane_by_plane(given, partial(_restored, method))
-            own = _rms(pellucid.enhance(given, method).image - truth)
+            own = _rms(api.enhance(given, method).image - truth)
             yield _no_worse(f"{name}, `{method}`", own, _rms(apart - truth), "the planes apart")
 
 
 def _rician(folder: Path) -> Iterator[Figure]:
     given, truth = _load(folder, "rician-floor")
-    result, tissue = pellucid.enhance(given, noise="rician"), np.abs(truth - 25) < 3
+    result, tissue = api.enhance(given, noise="rician"), np.abs(truth - 25) < 3
     reading = float(result.image[tissue].mean())
     yield Figure(
         "Rician, tissue of 25",
@@ -162,7 +163,7 @@ def _beads(folder: Path) -> Iterator[Figure]:
         _rms(restoration.richardson_lucy(padded, psf, count, clip=False)[inner] - truth)
         for count in (25, 100, 400, 800, 1600)
     )
-    image = pellucid.enhance(given, "deblur", axes="ZYX", psf=psf).image
+    image = api.enhance(given, "deblur", axes="ZYX", psf=psf).image
     yield _no_worse("beads", _rms(image - truth), peer, "Richardson-Lucy at its best")
     yield Figure("beads, least value", f"{image.min():.2f}", "", "not negative", bool(image.min() >= 0))
 
@@ -170,7 +171,7 @@ def _beads(folder: Path) -> Iterator[Figure]:
 def _classes() -> Iterator[Figure]:
     truth, missing = specimens.class_map()
     nearest = truth[*ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)]
-    filled = pellucid.enhance(truth, "fill", mask=missing, labels=True).image
+    filled = api.enhance(truth, "fill", mask=missing, labels=True).image
     own, peer = (float(np.mean((image == truth)[missing])) for image in (filled, nearest))
     yield Figure(
         "a class map, filled rightly", f"{own:.1%}", f"nearest neighbour {peer:.1%}", "ahead", own > peer

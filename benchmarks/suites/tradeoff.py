@@ -8,10 +8,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-import pellucid
 from benchmarks.harness import Array, Data, Figure, Pictures, timed
 from benchmarks.peers import bm3d, ffdnet
 from benchmarks.suites.steerable import PEERS
+from pellucid import api
 
 _SIGMA, _ROUNDS = 25, 3
 _PLOT = Path(__file__).parents[2] / "docs" / "pictures" / "quality-time.webp"
@@ -25,7 +25,7 @@ Point = tuple[float, float]
 
 
 def _own(method: str, noisy: Array) -> Array:
-    return pellucid.enhance(noisy, method).image
+    return api.enhance(noisy, method).image
 
 
 def _opencv(noisy: Array) -> Array:

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,16 +15,15 @@ from numpy.typing import ArrayLike
 from pellucid import formats
 from pellucid.axes import POSITION_AXES, Spacing
 from pellucid.errors import InvalidInputError, InvalidParameterError, MissingExtraError, PellucidError
+from pellucid.formats.given import Given, is_file, take_data, take_weights
 from pellucid.formats.reading import opened
 from pellucid.formats.writing import write_image
 from pellucid.image import Image
 from pellucid.pipeline.validation import settle
 
-#: An array, an `Image`, or a file: its path, its bytes or a binary file object.
-Data = ArrayLike | Image | formats.Source
+Data: TypeAlias = ArrayLike | Image | Given
 
 _IN_MEMORY_BYTES = 32 << 20
-_MASK_READERS = {"certainty": formats.read_certainty, "mask": formats.read_mask}
 _HINTS_LOST = (
     "The service got the decoded samples, and not their file's bit depth, compression or interlacing. "
     "Pass the file's path for the same result as the library's."
@@ -54,10 +53,6 @@ class Upload:
     #: The settled input, if it had to be decoded to make the form.
     source: Image | None = None
     warnings: list[str] = field(default_factory=list)
-
-
-def is_file(given: object) -> bool:
-    return isinstance(given, str | os.PathLike | bytes | bytearray | memoryview) or hasattr(given, "read")
 
 
 def scratch(stack: ExitStack) -> BinaryIO:
@@ -132,13 +127,12 @@ def _plain(value: Any) -> Any:
 def _settled(inputs: Inputs, upload: Upload) -> Image:
     files = {name: file for name, (_, file) in upload.files.items()}
     masks: dict[str, Any] = {"certainty": inputs.certainty, "mask": inputs.mask}
-    for name in masks.keys() & files.keys():
-        masks[name] = _MASK_READERS[name](files[name])
+    masks = {name: take_weights(files.get(name, given), name, inputs.data) for name, given in masks.items()}
     # The service has its own limit on size, which may be higher than the default.
     data: Any = (
         formats.read(files["image"], max_samples=2**63, series=inputs.series)
         if "image" in files
-        else inputs.data
+        else take_data(inputs.data)
     )
     return settle(data, **masks, nodata=inputs.nodata, axes=inputs.axes, spacing=inputs.spacing)
 

@@ -1,4 +1,4 @@
-"""Masks and certainty maps, from files of any depth and with any channels."""
+"""Masks, certainty maps and point-spread functions, from files of any depth and with any channels."""
 
 import math
 from collections.abc import Iterator
@@ -26,7 +26,10 @@ def read_mask(source: Source, *, max_samples: int = MAX_SAMPLES) -> NDArray[np.b
 
     What is transparent is not marked. A file of one colour has its shape in alpha: what is opaque is marked.
     """
-    image = read(source, max_samples=max_samples)
+    return mask_of(read(source, max_samples=max_samples))
+
+
+def mask_of(image: Image) -> NDArray[np.bool_]:
     colour, alpha = _planes(image)
     threshold = white_of(image) / 2 if _has_ripples(image, colour) else 0
     marked: NDArray[np.bool_] = np.asarray((colour > threshold if threshold else colour != 0).any(axis=-1))
@@ -42,7 +45,10 @@ def read_certainty(source: Source, *, max_samples: int = MAX_SAMPLES) -> NDArray
 
     Floats are taken as they are, and so are integers that hold only 0 and 1.
     """
-    image = read(source, max_samples=max_samples)
+    return certainty_of(read(source, max_samples=max_samples))
+
+
+def certainty_of(image: Image) -> NDArray[np.float32]:
     colour, alpha = _planes(image)
     white = white_of(image)
     weights: Array = np.nan_to_num(colour.mean(axis=-1, dtype=np.float32), posinf=np.inf, neginf=-np.inf)
@@ -57,6 +63,14 @@ def read_certainty(source: Source, *, max_samples: int = MAX_SAMPLES) -> NDArray
             "or an 8-bit or 16-bit image in which white is trusted."
         )
     return weights
+
+
+def psf_of(image: Image) -> Array:
+    """A point-spread function as rows, or as slices of rows. Colours are averaged."""
+    colour, alpha = _planes(image)
+    grey = colour[..., 0] if colour.shape[-1] == 1 else colour.mean(axis=-1)
+    grey = grey if alpha is None else grey * (alpha / alpha.max())
+    return grey.reshape(*(side for side in grey.shape[:-2] if side > 1), *grey.shape[-2:])
 
 
 @contextmanager

@@ -50,6 +50,15 @@ def colour_of(image: Image) -> str:
     return "rgb" if count == 3 else "bands"
 
 
+def rises(image: Image) -> bool:
+    """Whether Y runs towards the head or the face, or up the sky: what is shown at the top by convention."""
+    if "affine" not in image.metadata:
+        return "fits" in image.metadata
+    direction = np.asarray(image.metadata["affine"])[:3, 1]
+    nearest = int(np.abs(direction).argmax())
+    return nearest > 0 and bool(direction[nearest] > 0)
+
+
 def picture_alpha(channels: int) -> Literal["straight"] | None:
     """In a picture, a second or a fourth channel is opacity."""
     return "straight" if channels in (2, 4) else None

@@ -1,5 +1,6 @@
 """From an `Image`, a `Result` or an array to a file."""
 
+import io
 import os
 import secrets
 import shutil
@@ -17,6 +18,7 @@ from pellucid.formats.audit import audit
 from pellucid.formats.contents import File, present
 from pellucid.formats.failures import plain_words
 from pellucid.formats.fitting import fit, stripped
+from pellucid.formats.given import is_file, take_data
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.outputs import as_image, default_format, output_image
 from pellucid.formats.quality import BEST, check_quality
@@ -59,7 +61,7 @@ class Encoded:
 
 def write(
     image_or_result: Image | Result | ArrayLike,
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | File,
     *,
     output: str | None = None,
     format: str | None = None,
@@ -73,11 +75,11 @@ def write(
     image_or_result
         An `Image`, a `Result` or an array.
     path
-        Where to write. An existing file is replaced.
+        Where to write. An existing file is replaced. A binary file is written at its position, and left open.
     output
         Which of a result's outputs to write. By default the first: `image`, or an analysis's main one.
     format
-        A format's name. By default the format follows the suffix of `path`.
+        A format's name. By default the format follows the suffix of `path`, or of the file's name.
     strip_metadata
         Leave out what can say who, when and where: EXIF, XMP, text fields and georeferencing.
         The colour profile, spacing and timing stay.
@@ -90,7 +92,23 @@ def write(
     Warnings that name whatever the format could not hold.
     """
     encoding = Encoding(strip_metadata, quality).for_named(format)
-    return write_output(image_or_result, output, Path(path), target_of(path, format), encoding)
+    if isinstance(path, str | os.PathLike):
+        return write_output(image_or_result, output, Path(path), target_of(path, format), encoding)
+    if isinstance(path, io.TextIOBase) or not hasattr(path, "write"):
+        raise InvalidParameterError(
+            f"Cannot write to a {type(path).__name__}: give a path, or a file opened with 'wb'."
+        )
+    name = getattr(path, "name", None)
+    if not format and not (isinstance(name, str) and format_for_path(name)):
+        raise InvalidParameterError('To write to an open file, name the format, as in format="png".')
+    target = target_of(str(name), format)
+    # Encoders go back in their file, and read it, which the caller's may not allow.
+    with tempfile.TemporaryFile() as whole:
+        image, warnings = _prepared(image_or_result, output, target)
+        warnings += write_image(image, whole, target, encoding)
+        whole.seek(0)
+        shutil.copyfileobj(whole, path)
+    return warnings
 
 
 def write_output(
@@ -100,12 +118,18 @@ def write_output(
     target: Format,
     encoding: Encoding,
 ) -> list[str]:
-    if isinstance(image_or_result, Result):
-        name = output or next(iter(image_or_result.outputs), "image")
-        image, warnings = output_image(image_or_result, name, None, target)
-    else:
-        image, warnings = as_image(image_or_result, target), []
+    image, warnings = _prepared(image_or_result, output, target)
     return warnings + write_to_path(image, path, target, encoding)
+
+
+def _prepared(
+    given: Image | Result | ArrayLike, output: str | None, target: Format
+) -> tuple[Image, list[str]]:
+    if isinstance(given, Result):
+        return output_image(given, output or next(iter(given.outputs), "image"), None, target)
+    if is_file(given):
+        raise InvalidInputError("write takes the data first, and then where to write it.")
+    return as_image(take_data(given), target), []
 
 
 def target_of(path: str | os.PathLike[str], format: str | None) -> Format:
@@ -113,7 +137,8 @@ def target_of(path: str | os.PathLike[str], format: str | None) -> Format:
     if target is None:
         suffixes = ", ".join(entry.suffix for entry in FORMATS.values() if not entry.written_as)
         raise InvalidParameterError(
-            f"The name {Path(path).name[:80]!r} tells no format. Give format, or end it in one of {suffixes}."
+            f"The suffix of {Path(path).name[:80]!r} is not that of a known format. Give `format`, or end "
+            f"the name in one of {suffixes}."
         )
     target.require_writable()
     return target

@@ -11,7 +11,7 @@ from kombu.exceptions import KombuError
 from kombu.transport import redis as transport
 from redis import RedisError
 
-from pellucid.jobs.connection import KEY_PREFIX, pool_options
+from pellucid.jobs.connection import KEY_PREFIX, parse_address, pool_options
 from pellucid.jobs.logs import log
 
 TASK_NAME = "pellucid.run_jobs"
@@ -23,7 +23,10 @@ _BROKER = "redis://ledger"
 class _Channel(transport.Channel):  # type: ignore[misc]
     def _connparams(self, asynchronous: bool = False) -> dict[str, Any]:
         """Celery reads addresses in its own way, and knows nothing of a demoted primary."""
-        options = {"db": 0, **pool_options(self.connection.client.transport_options["address"])}
+        options = {
+            "db": 0,
+            **pool_options(parse_address(self.connection.client.transport_options["address"])),
+        }
         self.connection_class = options["connection_class"]
         return options | {"connection_class": super()._connparams(asynchronous)["connection_class"]}
 

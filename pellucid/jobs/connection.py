@@ -13,6 +13,7 @@ from redis.retry import Retry
 
 from pellucid.jobs.errors import SettingsError, StorageFullError, UnavailableError
 from pellucid.jobs.redis_address import RedisAddress
+from pellucid.jobs.sentinels import Sentinels
 
 KEY_PREFIX = "pellucid:"
 _TIMEOUT_SECONDS = 5
@@ -29,6 +30,7 @@ _failovers = 0
 class Client(redis.Redis):
     #: How many replicas must have a change before it counts.
     replicas = 0
+    sentinels: Sentinels | None = None
 
 
 class _DemotedError(redis.ConnectionError):
@@ -37,7 +39,8 @@ class _DemotedError(redis.ConnectionError):
 
 def connect(url: str, *, text: bool = True) -> Client:
     """A client that retries once, which replaces a connection that a restart has broken, and then fails."""
-    options: dict[str, Any] = pool_options(url) | {
+    address = parse_address(url)
+    options: dict[str, Any] = pool_options(address) | {
         "decode_responses": text,
         "retry": Retry(NoBackoff(), 1, supported_errors=(redis.ConnectionError,)),
     }
@@ -47,13 +50,13 @@ def connect(url: str, *, text: bool = True) -> Client:
     except (ValueError, TypeError, redis.RedisError) as error:
         raise SettingsError(f"The address of Redis cannot be used: {error}.") from None
     client = Client(connection_pool=pool)
-    client.auto_close_connection_pool, client.replicas = True, _parsed(url).replicas
+    client.auto_close_connection_pool = True
+    client.replicas, client.sentinels = address.replicas, address.sentinels
     return client
 
 
-def pool_options(url: str) -> dict[str, Any]:
+def pool_options(address: RedisAddress) -> dict[str, Any]:
     """For the ledger and for Celery alike, so that an address means the same to both."""
-    address = _parsed(url)
     return {
         "protocol": 2,
         "max_connections": _MOST_CONNECTIONS,
@@ -70,7 +73,7 @@ def leave_primary() -> None:
     _failovers += 1
 
 
-def _parsed(url: str) -> RedisAddress:
+def parse_address(url: str) -> RedisAddress:
     try:
         return RedisAddress.parse(url)
     except ValueError as error:
@@ -91,8 +94,12 @@ def _following(address: RedisAddress) -> type:
             super().connect()
 
         def _connect(self) -> Any:
-            if address.find_primary:
-                self.host, self.port = address.find_primary()
+            if address.sentinels:
+                known = address.sentinels.primary
+                self.host, self.port = address.sentinels.find_primary()
+                if known not in (None, (self.host, self.port)):
+                    leave_primary()
+                    self._failovers_seen = _failovers
             return super()._connect()
 
         def read_response(self, *args: Any, **options: Any) -> Any:

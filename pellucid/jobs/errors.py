@@ -69,7 +69,7 @@ class NoResultError(ServiceError):
 
 
 class UnsupportedBodyError(ServiceError):
-    """The body is not a form."""
+    """The body is no form, file or JSON."""
 
     code, status = "unsupported_media_type", 415
 

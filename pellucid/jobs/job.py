@@ -18,6 +18,12 @@ class ArrayLink(BaseModel):
     shape: list[int]
     dtype: str = Field(examples=["uint8"])
     axes: str = Field(description="The letters of the leading axes. Any further axes hold components.")
+    window: list[float] = Field(
+        default=[0, 1], description="The values at the two ends of the preview's scale."
+    )
+    rises: bool = Field(
+        False, description="Whether Y runs up in the world, so that a preview is upside down."
+    )
 
 
 class OutputLink(ArrayLink):
@@ -53,6 +59,7 @@ class Job(BaseModel):
     expires_at: datetime | None = Field(description="When it is erased. Only a job that has ended expires.")
     request: JobRequest
     report: dict[str, Any] | None = Field(description="Method, parameters, noise found, warnings, seconds.")
+    summary: str | None = Field(default=None, description="The report in a few sentences.")
     error: Problem | None = Field(description="Why it failed or was cancelled.")
     outputs: dict[str, OutputLink] = Field(description="By name; the first is the main one.")
     input: ArrayLink | None = Field(description="The decoded input, once the job has succeeded.")

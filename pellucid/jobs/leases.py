@@ -53,9 +53,9 @@ class Leases:
         answer = self._run("claim", task=task, process=os.getpid())
         return Record.load(answer["job"]) if "job" in answer else None
 
-    def beat(self, job: Record, progress: float) -> bool:
+    def beat(self, job: Record, progress: float, note: str | None = None) -> bool:
         """Renew the lease and report progress. False means that the job is no longer this worker's."""
-        return "held" in self._run("beat", job, progress=round(progress, 3))
+        return "held" in self._run("beat", job, progress=round(progress, 3), note=note)
 
     def succeed(self, job: Record, outcome: Outcome, size: int) -> bool:
         """End the job with blobs of `size` bytes in all. False means that it was no longer this worker's."""
@@ -88,6 +88,10 @@ class Leases:
         """Count this worker as ready, and return the jobs in its name."""
         answer = self._run("check_in", alive_for=milliseconds(_ALIVE_SECONDS))
         return [Hold(**fields) for fields in answer["holds"]]
+
+    def announce_compiling(self) -> None:
+        """Have waiting jobs say why no worker is ready yet."""
+        self._run("announce_compiling")
 
     def check_out(self) -> None:
         self._run("check_out")

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Json
 from pellucid.jobs.errors import Problem, UnavailableError
 from pellucid.jobs.job import ArrayLink, Callback, Job, OutputLink, Status
 from pellucid.jobs.request import JobRequest
+from pellucid.summary import summarise
 
 #: Of the record and of the files that it names. Raise it when an older release could misread either.
 FORMAT_VERSION = 2
@@ -59,12 +60,21 @@ class StoredArray(BaseModel):
     kind: str
     #: The values that previews show as black and white.
     window: tuple[float, float]
+    #: Whether Y runs up in the world.
+    rises: bool = False
     #: The format of a download that names none, and its media type.
     format: str
     media_type: str
 
     def link(self, path: str) -> ArrayLink:
-        return ArrayLink(preview=f"{path}/preview", shape=self.shape, dtype=self.dtype, axes=self.axes)
+        return ArrayLink(
+            preview=f"{path}/preview",
+            shape=self.shape,
+            dtype=self.dtype,
+            axes=self.axes,
+            window=list(self.window),
+            rises=self.rises,
+        )
 
 
 class Outcome(BaseModel):
@@ -180,6 +190,7 @@ class Record(BaseModel):
             expires_at=self.expires,
             request=self.request,
             report=self.outcome.report if self.outcome else None,
+            summary=summarise(self.outcome.report) if self.outcome else None,
             error=self.error.model_copy(update={"job_id": self.id}) if self.error else None,
             outputs=_links(self.outcome, path) if self.outcome else {},
             input=self.outcome.input.link(f"{path}/input") if self.outcome else None,
@@ -199,7 +210,6 @@ def _links(outcome: Outcome, path: str) -> dict[str, OutputLink]:
             media_type=array.media_type,
             size=None if index else outcome.main.size,
             kind=array.kind,
-            window=list(array.window),
         )
         for index, (name, array) in enumerate(outcome.outputs.items())
     }

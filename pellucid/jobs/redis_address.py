@@ -1,16 +1,15 @@
 """What an address of Redis says."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from redis.connection import parse_url
-from redis.sentinel import Sentinel
+
+from pellucid.jobs.sentinels import Sentinels
 
 REDIS_SCHEMES = ("redis://", "rediss://", "unix://", "redis+sentinel://", "rediss+sentinel://")
 _SENTINEL_PORT = 26379
-_SENTINEL_SECONDS = 1
 
 
 @dataclass(frozen=True)
@@ -19,8 +18,7 @@ class RedisAddress:
     options: dict[str, Any]
     #: How many replicas must have a change before it counts.
     replicas: int
-    #: Asks the Sentinels, if there are any, for the primary's host and port.
-    find_primary: Callable[[], tuple[str, int]] | None
+    sentinels: Sentinels | None
 
     @classmethod
     def parse(cls, url: str) -> "RedisAddress":
@@ -36,19 +34,13 @@ class RedisAddress:
         if not name or not all(sentinel.hostname for sentinel in sentinels):
             raise ValueError("it must name the Sentinels and their primary")
         options = _options(f"{scheme.removesuffix('+sentinel')}://{user}@primary/{database}?{parts.query}")
-        group = Sentinel(
-            [(str(sentinel.hostname), sentinel.port or _SENTINEL_PORT) for sentinel in sentinels],
-            sentinel_kwargs={
-                **{key: value for key, value in options.items() if key.startswith("ssl_")},
-                **{key: options.pop(f"sentinel_{key}", None) for key in ("username", "password")},
-                "ssl": scheme.startswith("rediss"),
-                "protocol": 2,
-                "retry": None,
-                "socket_timeout": _SENTINEL_SECONDS,
-                "socket_connect_timeout": _SENTINEL_SECONDS,
-            },
-        )
-        return cls(options, _take_replicas(options), lambda: group.discover_master(unquote(name)))
+        access = {
+            **{key: value for key, value in options.items() if key.startswith("ssl_")},
+            **{key: options.pop(f"sentinel_{key}", None) for key in ("username", "password")},
+            "ssl": scheme.startswith("rediss"),
+        }
+        places = [(str(sentinel.hostname), sentinel.port or _SENTINEL_PORT) for sentinel in sentinels]
+        return cls(options, _take_replicas(options), Sentinels(places, unquote(name), access))
 
 
 def _options(url: str) -> dict[str, Any]:

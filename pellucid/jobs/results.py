@@ -15,6 +15,7 @@ from pellucid import formats
 from pellucid.axes import position_axes, position_shape
 from pellucid.formats.outputs import default_format
 from pellucid.formats.rows import TABULAR
+from pellucid.formats.samples import rises
 from pellucid.image import Image
 from pellucid.jobs.digests import put_with_digest, read_checked
 from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
@@ -139,6 +140,7 @@ def _append(
         axes="" if kind in TABULAR else _axes_of(array, source),
         kind=kind,
         window=window,
+        rises=rises(source),
         format=target.name,
         media_type=target.media_type,
     )

@@ -67,12 +67,17 @@ class Script:
 
     def _confirmed(self, args: list[str]) -> Any:
         """WAIT covers the connection's last write, and a repeated operation makes none of its own."""
+        sentinels = self._client.sentinels
+        primary = sentinels and sentinels.primary
         with self._client.pipeline(transaction=False) as batch:
             self._script(args=args, client=batch)
             batch.publish(CHANGES, "")  # Replicas are sent it, and a full Redis still allows it.
             batch.wait(self._client.replicas, _REPLICA_MILLISECONDS)
             answer, _, confirmed = batch.execute()
-        if confirmed < self._client.replicas:
+        # A replica that is about to follow another primary confirms too.
+        if confirmed < self._client.replicas or (
+            sentinels and not sentinels.agree_on(primary or sentinels.primary)
+        ):
             leave_primary()
             raise UnavailableError("Redis's replicas did not confirm the change. Try again shortly.")
         return answer

@@ -15,8 +15,10 @@ from pellucid.pipeline.steps import Step
 DEFAULT_BUDGET = 1_500_000_000
 # The interpreter, the kernels and the tiles in work, whatever the input.
 BASE_MEMORY = 400_000_000
-#: The estimates allow for this many threads, and each further one needs this much for its tile.
-BASE_THREADS, THREAD_MEMORY = 2, 40_000_000
+#: The estimates allow for this many threads, and each further one needs this much for a tile of the network.
+BASE_THREADS, THREAD_MEMORY = 2, 105_000_000
+# The network's need for each sample, up to what the tiles of those threads take.
+_NETWORK_BYTES_PER_SAMPLE = 350
 # What filling adds to a method's own need, measured with nine tenths of the samples missing.
 _GAP_BYTES_PER_SAMPLE = 60
 
@@ -47,7 +49,9 @@ def bytes_per_sample(steps: Sequence[Step], *, gaps: bool) -> int:
 
 def estimate_memory(steps: Sequence[Step], samples: int, *, gaps: bool = False) -> int:
     """The bytes that it takes at most to work on all samples at once."""
-    return BASE_MEMORY + samples * bytes_per_sample(steps, gaps=gaps)
+    draws = any(step.method.draws_with_network for step in steps)
+    network = min(samples * _NETWORK_BYTES_PER_SAMPLE, BASE_THREADS * THREAD_MEMORY) if draws else 0
+    return BASE_MEMORY + network + samples * bytes_per_sample(steps, gaps=gaps)
 
 
 def samples_of(header: Header) -> int:

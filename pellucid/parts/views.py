@@ -15,8 +15,13 @@ _WINDOW_PLANES, _WINDOW_SIDE = 5, 1024
 _AVERAGED, _LEAST_THINNED_SIDE, _MOST_THINNED_SIDE = 4, 1024, 2048
 
 
-def slice_spans(lengths: Mapping[str, int], index: Mapping[str, int], size: int) -> dict[str, slice]:
-    """With length 1 along T and Z, by default in the middle, and thinned out if it is far over `size`."""
+def slice_spans(
+    lengths: Mapping[str, int], index: Mapping[str, int], size: int, box: Mapping[str, slice] | None = None
+) -> dict[str, slice]:
+    """With length 1 along T and Z, by default in the middle, and thinned out if it is far over `size`.
+
+    `box` has the rows and columns, if not all are wanted. It is cut to the picture.
+    """
     spans = {letter: slice(0, length) for letter, length in lengths.items()}
     for letter in "TZ":
         if (at := index.get(letter, lengths.get(letter, 1) // 2)) >= (length := lengths.get(letter, 1)):
@@ -25,21 +30,31 @@ def slice_spans(lengths: Mapping[str, int], index: Mapping[str, int], size: int)
             )
         spans[letter] = slice(at, at + 1)
     side = max(size, min(max(_AVERAGED * size, _LEAST_THINNED_SIDE), _MOST_THINNED_SIDE))
-    step = max(max(lengths["Y"], lengths["X"]) // side, 1)
-    return spans | {letter: slice(0, lengths[letter], step) for letter in "YX"}
+    chosen = {letter: range(lengths[letter])[(box or spans)[letter]] for letter in "YX"}
+    if not all(chosen.values()):
+        raise InvalidParameterError(
+            f"The region lies outside the picture of {lengths['X']} by {lengths['Y']}."
+        )
+    step = max(max(map(len, chosen.values())) // side, 1)
+    return spans | {letter: slice(span.start, span.stop, step) for letter, span in chosen.items()}
 
 
 def one_slice(lazy: LazyImage, index: Mapping[str, int], size: int) -> Array:
     """The samples at `slice_spans`."""
-    axes = str(lazy.image.axes)
-    lengths = dict(zip(axes, lazy.shape, strict=True))
-    spans = slice_spans(lengths, index, size)
-    step, spans["X"] = spans["X"].step, slice(0, lengths["X"])
-    rows = lengths["Y"] if step == 1 else -(-BAND_ROWS // step) * step
-    thinned, bands = tuple(slice(None, None, step if letter in "YX" else 1) for letter in axes), []
-    for top in range(0, lengths["Y"], rows):
-        spans["Y"] = slice(top, min(top + rows, lengths["Y"]))
-        bands.append(lazy.read(tuple(spans[letter] for letter in axes))[thinned].copy())
+    return read_thinned(
+        lazy, slice_spans(dict(zip(str(lazy.image.axes), lazy.shape, strict=True)), index, size)
+    )
+
+
+def read_thinned(lazy: LazyImage, spans: Mapping[str, slice]) -> Array:
+    """By bands, so that what is skipped is never all in memory."""
+    axes, wanted, bands = str(lazy.image.axes), spans["Y"], []
+    whole = {letter: slice(span.start, span.stop) for letter, span in spans.items()}
+    step, thinned = wanted.step or 1, tuple(slice(None, None, spans[letter].step) for letter in axes)
+    rows = wanted.stop if step == 1 else -(-BAND_ROWS // step) * step
+    for top in range(wanted.start, wanted.stop, rows):
+        whole["Y"] = slice(top, min(top + rows, wanted.stop))
+        bands.append(lazy.read(tuple(whole[letter] for letter in axes))[thinned].copy())
     return np.concatenate(bands, axes.index("Y"))
 
 

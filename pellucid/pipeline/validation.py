@@ -10,6 +10,7 @@ from pellucid.axes import Spacing, check_axes, check_spacing, guess_axes, positi
 from pellucid.core.signal import Floats
 from pellucid.errors import InvalidInputError
 from pellucid.image import Image
+from pellucid.pipeline.doubts import doubt_guessed_axes, doubt_mask
 
 
 def settle(
@@ -33,9 +34,15 @@ def settle(
     if spacing is None and image.spacing is not None:
         spacing = _own_spacing(image, letters)
     factors = certainty_factors(replace(image, axes=letters), array.shape, certainty, mask)
+    doubts = [] if axes else [*image.metadata.get("axis_warnings", ())]
+    doubts += [] if axes or image.axes else doubt_guessed_axes(array.shape, letters)
+    if mask is not None:
+        doubts += doubt_mask(array, letters, factors[-1 - isinstance(image.data, np.ma.MaskedArray)])
+    warnings = [*dict.fromkeys([*image.metadata.get("warnings", ()), *doubts])]
     return replace(
         image,
         data=array,
+        metadata={**image.metadata, "warnings": warnings} if doubts else image.metadata,
         axes=letters,
         spacing=None if spacing is None else check_spacing(spacing, letters),
         certainty=np.prod(factors, axis=0) if factors else None,
@@ -74,9 +81,9 @@ def _numbers(value: Any, name: str, kinds: str = "biuf") -> NDArray[Any]:
     except (TypeError, ValueError) as error:
         raise InvalidInputError(f"{name} is not an array: {error}") from None
     if array.dtype.kind not in kinds:
-        hint = " To load a file, call pellucid.read first." if array.ndim == 0 else ""
+        found = f"is a {type(value).__name__}" if array.ndim == 0 else f"has dtype {array.dtype}"
         wanted = "numbers" if "c" in kinds else "real numbers"
-        raise InvalidInputError(f"{name} must hold {wanted}, but has dtype {array.dtype}.{hint}")
+        raise InvalidInputError(f"{name} must hold {wanted}, but {found}.")
     return array
 
 

@@ -157,5 +157,6 @@ METHOD = Method(
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=auto,
     bytes_per_sample=44,
+    draws_with_network=True,
     halo=Halo(),
 )

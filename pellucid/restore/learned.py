@@ -63,5 +63,6 @@ METHOD = Method(
     params=LearnedParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=learned,
+    draws_with_network=True,
     halo=Halo(plane=64, stack=0),
 )

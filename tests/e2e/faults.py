@@ -224,7 +224,8 @@ class FaultRun:
         if self.plan.operations:  # An end that was seen before the replicas had it is recorded once more.
             first_seen |= {name: job[name] for name in ("finished_at", "expires_at")}
         if job != first_seen:
-            self.found.violations.append(f"{job['id']} changed after it had ended")
+            changed = [name for name in job if job[name] != first_seen[name]]
+            self.found.violations.append(f"{job['id']} changed its {changed} after it had ended")
         elif ending == "succeeded" and self._download(job) != expected:
             self.found.violations.append(f"{job['id']} has other bytes than the undisturbed run")
         elif ending != "succeeded" and (

@@ -152,7 +152,7 @@ def test_either_api_serves_the_others_jobs_from_both_workers(deployment):
     assert plain.get(href, headers={"Range": "bytes=1-3"}).content == b"PNG"
     for job in jobs:
         plain.delete(f"/v1/jobs/{job['id']}")
-    wait_until(lambda: "Contents" not in s3.client.list_objects_v2(Bucket=BUCKET, Prefix="jobs/"))
+    wait_until(lambda: "Contents" not in s3.client.list_objects_v2(Bucket=BUCKET, Prefix="jobs/job-"))
 
 
 def test_a_source_in_s3(deployment):

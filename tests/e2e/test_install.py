@@ -3,7 +3,6 @@
 Only Pellucid is installed: its dependencies are borrowed from this environment, so no registry is needed.
 """
 
-import os
 import shutil
 import subprocess
 import sys
@@ -56,10 +55,9 @@ def git_url_of(source):
 
 
 def lend_kernels(source, site):
-    """numba trusts its cache while a module has the time and size that it was compiled from."""
+    """The cache is keyed on the code, wherever that lies."""
     for module in source.glob("pellucid/**/*.py"):
         installed = site / module.relative_to(source)
-        os.utime(installed, ns=(module.stat().st_atime_ns, module.stat().st_mtime_ns))
         for cached in module.parent.glob(f"__pycache__/{module.stem}.*.nb[ic]"):
             (installed.parent / "__pycache__").mkdir(exist_ok=True)
             shutil.copy(cached, installed.parent / "__pycache__")

@@ -102,7 +102,7 @@ def test_the_format_follows_the_suffix(result, tmp_path):
         assert formats.probe(tmp_path / name).format == format
     assert (tmp_path / "d.j2k").read_bytes()[:2] == b"\xff\x4f"
     assert tiff_of((tmp_path / "c.ome.tif").read_bytes()).is_ome
-    with pytest.raises(pellucid.InvalidParameterError, match="tells no format"):
+    with pytest.raises(pellucid.InvalidParameterError, match="is not that of a known format"):
         pellucid.write(result, tmp_path / "e.txt")
     with pytest.raises(pellucid.InvalidParameterError, match="Did you mean 'tiff'"):
         formats.find_format("tifff")

@@ -7,6 +7,7 @@ from contextlib import suppress
 from types import TracebackType
 from typing import Self
 
+from pellucid.core.runtime.jit import is_compiling
 from pellucid.core.runtime.parallel import limit_threads
 from pellucid.errors import CancelledError
 from pellucid.jobs.errors import DeadlineError, PassingError, Problem
@@ -17,6 +18,7 @@ from pellucid_worker.capacity import share_of_threads, threads_for
 from pellucid_worker.resources import Resources
 
 _BEAT_SECONDS = 0.2
+_COMPILING = "Its method is being compiled for this machine. That happens once."
 # Work that has not stopped by now is inside native code, which only the end of the process interrupts.
 _PATIENCE_SECONDS = 1.2
 
@@ -84,7 +86,7 @@ class Heartbeat:
             return False
         try:
             if time.monotonic() - self._started <= limit:
-                return leases.beat(self._job, self._progress)
+                return leases.beat(self._job, self._progress, _COMPILING if is_compiling() else None)
             error = DeadlineError(
                 f"The job ran for longer than the limit of {limit:g} s (PELLUCID_MAX_RUN_SECONDS). "
                 "Use a faster method or a smaller input."

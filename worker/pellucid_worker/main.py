@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import warnings
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from functools import cache, partial
 from typing import Any
@@ -14,13 +14,16 @@ from typing import Any
 from celery import current_app, shared_task, signals
 from celery.exceptions import SecurityWarning
 
+from pellucid.core.runtime.jit import load_kernels
 from pellucid.jobs.broker import TASK_NAME, create_celery, wake_worker
 from pellucid.jobs.connection import connect
+from pellucid.jobs.errors import PassingError
 from pellucid.jobs.leases import Worker
 from pellucid.jobs.logs import configure_logs, log
 from pellucid.jobs.requirements import check_at_start
 from pellucid.jobs.settings import Settings, load_settings
 from pellucid.jobs.upkeep import Upkeep
+from pellucid.precompile import precompiling
 from pellucid_worker.allocator import keep_freed_memory
 from pellucid_worker.attempt import run_next_job
 from pellucid_worker.capacity import describe_worker
@@ -63,7 +66,12 @@ def run_worker(settings: Settings) -> int:
     resources = Resources.open(settings, worker, celery)
     client = connect(settings.require_redis())
     check_at_start(client)
-    log.info("Loading kernels; the first start on a machine compiles them, which can take minutes")
+    leaving = ExitStack()
+    if not load_kernels():
+        log.info("Compiling for this machine, once: about 20 s for the default method, and the others later")
+        leaving.enter_context(precompiling(everything=True))
+        with suppress(PassingError):
+            resources.leases.announce_compiling()
     warm_up()
     celery.conf.update(_CONFIGURATION, pellucid_worker=asdict(worker), imports=[__name__])
     wake, most_idle = partial(wake_worker, celery), settings.max_run_seconds + _BACKSTOP_SECONDS
@@ -82,7 +90,8 @@ def run_worker(settings: Settings) -> int:
         without_heartbeat=True,
     )
     try:
-        running.start()
+        with leaving:
+            running.start()
     finally:
         resources.drain_notice.unlink(missing_ok=True)
     return int(running.exitcode or 0)

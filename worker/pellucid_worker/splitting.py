@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pellucid import formats
 from pellucid.formats.lazy import LazyImage, Region, sides
 from pellucid.formats.outputs import default_format
+from pellucid.formats.samples import rises
 from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
 from pellucid.jobs.results import attempt_blobs, store_file
 from pellucid.jobs.sources import open_source
@@ -102,6 +103,7 @@ def _described(
         axes=str(lazy.image.axes),
         kind=kind,
         window=window,
+        rises=rises(lazy.image),
         format=target.name,
         media_type=target.media_type,
     )

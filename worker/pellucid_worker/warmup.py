@@ -1,10 +1,11 @@
-"""Paying for compilation and imports before the first job, so that no job does."""
+"""Paying for compilation and imports before the first job, so that a default job does not."""
 
 import io
 
 import numpy as np
 
-from pellucid import formats, registry
+from pellucid import formats
+from pellucid.core.runtime.jit import load_kernels
 from pellucid.core.runtime.parallel import limit_threads
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.pipeline.validation import settle
@@ -13,8 +14,8 @@ _COMMON_FORMATS = ("png", "jpeg", "tiff")
 
 
 def warm_up() -> None:
-    """Ready every kernel, and send a small picture down the usual path."""
-    registry.warm_up()
+    """Load the cached kernels, and send a small picture down the usual path, which compiles its own."""
+    load_kernels()
     picture = np.random.default_rng(0).integers(256, size=(48, 48, 3), dtype=np.uint8)
     limit_threads(1)  # The main process forks its children, which is safe only while it has no other thread.
     result = run_steps(settle(picture), [Step.parse("auto", {})])

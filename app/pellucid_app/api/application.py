@@ -7,24 +7,27 @@ from functools import cache, partial
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
-from starlette.middleware.cors import CORSMiddleware
 
 from pellucid import __version__
 from pellucid_app.api import playground
 from pellucid_app.api.backend import Backend
 from pellucid_app.api.background import background_tasks
+from pellucid_app.api.cors import Cors
 from pellucid_app.api.metrics import create_metrics
 from pellucid_app.api.middleware import RequestContext
 from pellucid_app.api.openapi import DESCRIPTION, build_document
 from pellucid_app.api.prefix import UnderPrefix
 from pellucid_app.api.problems import handle_errors
-from pellucid_app.api.routes import health, jobs, methods, outputs, submit
+from pellucid_app.api.routes import health, jobs, looking, methods, outputs, submit
 
-_ROUTERS = (submit.router, jobs.router, outputs.router, methods.router, health.router, playground.router)
-_REQUEST_HEADERS = "Authorization X-API-Key Idempotency-Key Range If-Range If-None-Match X-Request-ID"
-_EXPOSED_HEADERS = (
-    "Location Content-Location Content-Disposition Content-Range Accept-Ranges ETag Retry-After X-Request-ID "
-    "Pellucid-Job-Id Pellucid-Warnings"
+_ROUTERS = (
+    submit.router,
+    jobs.router,
+    outputs.router,
+    looking.router,
+    methods.router,
+    health.router,
+    playground.router,
 )
 
 
@@ -47,14 +50,7 @@ def create_app(backend: Backend, most_open: int | None = None) -> FastAPI:
     app.openapi = cache(partial(build_document, app, keyed=bool(backend.settings.api_keys)))  # type: ignore[method-assign]
     handle_errors(app, _ROUTERS)
     app.add_middleware(RequestContext, requests=requests, most_open=most_open)
-    if backend.settings.cors_origins:
-        app.add_middleware(
-            CORSMiddleware,
-            allow_origins=backend.settings.cors_origins,
-            allow_methods=["GET", "HEAD", "POST", "DELETE"],
-            allow_headers=[*_REQUEST_HEADERS.split(), "Last-Event-ID", "Cache-Control"],
-            expose_headers=_EXPOSED_HEADERS.split(),
-        )
+    app.add_middleware(Cors, origins=backend.settings.cors_origins)
     if backend.settings.root_path:
         app.add_middleware(UnderPrefix, prefix=backend.settings.root_path)
     return app

@@ -18,7 +18,7 @@ def _job() -> Job:
     name, created = "3f2a9c0e5b7d4816a0c1e2d3f4a5b6c7", datetime(2026, 1, 5, 9, 30, tzinfo=UTC)
     finished, image = created + timedelta(seconds=1), f"/v1/jobs/{name}/outputs/image"
     before = ArrayLink(preview=f"/v1/jobs/{name}/input/preview", shape=[480, 640], dtype="uint8", axes="YX")
-    after = dict(before) | {"preview": f"{image}/preview"}
+    after = dict(before) | {"preview": f"{image}/preview", "window": [0, 255]}
     return Job(
         id=name,
         status="succeeded",
@@ -35,11 +35,7 @@ def _job() -> Job:
         ),
         report={"method": "steerable", "params": {"sigma": 10}, "axes": "YX", "warnings": [], "seconds": 0.1},
         error=None,
-        outputs={
-            "image": OutputLink(
-                **after, href=image, media_type="image/png", size=98304, kind="image", window=[0, 255]
-            )
-        },
+        outputs={"image": OutputLink(**after, href=image, media_type="image/png", size=98304, kind="image")},
         input=before,
         callback=None,
     )

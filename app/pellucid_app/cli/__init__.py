@@ -9,7 +9,7 @@ from pellucid import PellucidError, __version__
 from pellucid_app.cli.analyze import analyze
 from pellucid_app.cli.api import api
 from pellucid_app.cli.enhance import enhance
-from pellucid_app.cli.methods import CommandWithMethodHelp, methods
+from pellucid_app.cli.methods import CommandWithMethodHelp, CommandWithoutTypes, methods
 from pellucid_app.cli.serve import serve
 from pellucid_app.cli.worker import worker
 
@@ -18,7 +18,8 @@ app = typer.Typer(
 )
 app.command(cls=CommandWithMethodHelp)(enhance)
 app.command(cls=CommandWithMethodHelp)(analyze)
-for command in (methods, serve, api, worker):
+app.command(cls=CommandWithoutTypes)(methods)
+for command in (serve, api, worker):
     app.command()(command)
 
 

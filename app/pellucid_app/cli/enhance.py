@@ -1,5 +1,6 @@
 """`pellucid enhance`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -29,6 +30,7 @@ def enhance(
     steps: running.Steps = None,
     mask: running.Mask = None,
     certainty: running.Certainty = None,
+    psf: Annotated[Path | None, option("For deblur: a picture of the point-spread function.", "FILE")] = None,
     nodata: running.Nodata = None,
     axes: running.Axes = None,
     spacing: running.Spacing = None,

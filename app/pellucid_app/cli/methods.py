@@ -1,6 +1,7 @@
 """`pellucid methods`, and the same text at the end of a command's help."""
 
 import json
+import re
 import textwrap
 from collections.abc import Iterator
 from itertools import pairwise
@@ -14,6 +15,8 @@ from pellucid.errors import find_by_name
 from pellucid_app.cli import running
 from pellucid_app.cli.parameters import describe_parameters
 
+# Typer adds an argument's Python type to its name, and has no option against that.
+_TYPE = re.compile(r"(?<=^  IN\.\.\.) <list\[str\]>|(?<=^  name) <str>", re.M)
 _HEADINGS = {"restore": "For `pellucid enhance`:", "analysis": "For `pellucid analyze`:"}
 
 
@@ -32,7 +35,12 @@ def methods(
         typer.echo(json.dumps({"methods": listed}, indent=2) if as_json else "\n".join(_overview(listed)))
 
 
-class CommandWithMethodHelp(TyperCommand):
+class CommandWithoutTypes(TyperCommand):
+    def get_help(self, ctx: Any) -> str:
+        return _TYPE.sub(lambda found: " " * len(found[0]), super().get_help(ctx))
+
+
+class CommandWithMethodHelp(CommandWithoutTypes):
     """Help is shown before the other flags are read, so this looks for the method among the words."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -42,10 +50,19 @@ class CommandWithMethodHelp(TyperCommand):
         )
         return super().parse_args(ctx, args)
 
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", "IN..."]
+
     def get_help(self, ctx: Any) -> str:
         name = ctx.meta.get("method")
         details = _details(find_by_name("method", name, _methods_of(None))) if name else ()
-        return "\n".join([super().get_help(ctx), *[""] * bool(name), *details])
+        return "\n".join(
+            [
+                super().get_help(ctx),
+                *[""] * bool(name),
+                *details,
+            ]
+        )
 
 
 def _methods_of(server: str | None) -> dict[str, dict[str, Any]]:

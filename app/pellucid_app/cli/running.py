@@ -78,6 +78,7 @@ def run(kind: str, flags: Mapping[str, Any]) -> "list[Outcome]":
 
 
 def _request(flags: Mapping[str, Any]) -> "JobRequest":
+    from pellucid.jobs.psf import with_psf
     from pellucid.jobs.request import parse_request
 
     texts = {
@@ -87,7 +88,8 @@ def _request(flags: Mapping[str, Any]) -> "JobRequest":
         "steps": _inline(flags["steps"], "steps"),
         "strip_metadata": str(flags["strip_metadata"]),
     }
-    return parse_request({name: text for name, text in texts.items() if text})
+    request = parse_request({name: text for name, text in texts.items() if text})
+    return with_psf(request, flags.get("psf"), from_paths=True)
 
 
 def _inline(text: str | None, name: str) -> str | None:

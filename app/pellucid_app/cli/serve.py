@@ -12,7 +12,8 @@ def serve(
     host: Host = HOST,
     port: Port = PORT,
     data_dir: Annotated[
-        Path | None, typer.Option(help="Where jobs are kept. By default in your user's data folder.")
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Where jobs are kept. By default in your user's data folder."),
     ] = None,
     allow_anonymous: AllowAnonymous = False,
 ) -> None:

@@ -20,6 +20,7 @@ from pellucid_app.serving.listening import local_url, warn_about
 
 _CLOSING_SECONDS = 10
 _TICKS_A_SECOND = 10
+_USUAL_THRESHOLD = 700
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
@@ -58,6 +59,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     for name in ("png", "jpeg", "tiff"):
         FORMATS[name].codec()
     gc.freeze()  # A full collection over everything imported would stall every request for 100 ms.
+    gc.set_threshold(_USUAL_THRESHOLD)  # The command's start has raised it.
     log.info("API listening", url=local_url(listener))
     Server(config).run([listener])
 

@@ -22,6 +22,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
 
 _kernels: list["Kernel[..., Any]"] = []
 _compiling = threading.Lock()
+#: Each is called before a kernel that the cache lacks is compiled, on the thread that needs it.
+compile_listeners: list[Callable[[], object]] = []
 
 
 class Kernel(Generic[P, R]):
@@ -37,26 +39,48 @@ class Kernel(Generic[P, R]):
         with _compiling:
             if self._compiled is None:
                 try:
-                    self._compiled = self._build(cached=True)
+                    self._compiled = self._load() or self._build(self._dispatcher())
                 except (RuntimeError, OSError):  # No folder for the cache can be written.
-                    self._compiled = self._build(cached=False)
+                    self._compiled = self._build(self._dispatcher(cached=False))
             return self._compiled
 
-    def _build(self, *, cached: bool) -> Callable[P, R]:
+    def load(self) -> bool:
+        """Ready it if the cache has it, and say whether it is ready. Raises if there can be no cache."""
+        with _compiling:
+            self._compiled = self._compiled or self._load()
+            return self._compiled is not None
+
+    def _dispatcher(self, *, cached: bool = True) -> Any:
         import numba
         from numba.core.caching import IndexDataCacheFile
 
         function = self._function
-        built = numba.njit(cache=cached, **_OPTIONS)(function)
+        made = numba.njit(cache=cached, **_OPTIONS)(function)
         if cached:
             # With the digest in their names, the files of two releases can share a folder.
-            digest, cache = code_digest(function.__module__, function.__code__.co_filename), built._cache
-            cache._cache_file = IndexDataCacheFile(
-                cache.cache_path, f"{cache._impl.filename_base}.{digest}", digest
-            )
-        built.compile(self._signature)
-        built.disable_compile()
-        return cast(Callable[P, R], built)
+            digest, cache = code_digest(function.__module__, function.__code__.co_filename), made._cache
+            name = f"{cache._impl.filename_base}.{digest}"
+            cache._cache_file = IndexDataCacheFile(cache.cache_path, name, digest)
+        return made
+
+    def _load(self) -> Callable[P, R] | None:
+        """numba's own way first imports all that its compiler knows, which is a fifth of a short run."""
+        from numba.core.runtime import rtsys
+
+        made = self._dispatcher()
+        rtsys.initialize(made.targetctx)
+        if (found := made._cache._load_overload(self._signature, made.targetctx)) is None:
+            return None
+        made.add_overload(found)
+        made.disable_compile()
+        return cast(Callable[P, R], made)
+
+    def _build(self, made: Any) -> Callable[P, R]:
+        for listener in compile_listeners:
+            listener()
+        made.compile(self._signature)
+        made.disable_compile()
+        return cast(Callable[P, R], made)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         return (self._compiled or self.compile())(*args, **kwargs)
@@ -80,7 +104,21 @@ def inline(function: Callable[P, R]) -> Callable[P, R]:
     return cast(Callable[P, R], numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
-def compile_kernels() -> None:
-    """Compile every kernel declared so far, or load it from the cache."""
+def is_compiling() -> bool:
+    return _compiling.locked()
+
+
+def compile_kernels(within: str = "") -> None:
+    """Compile every kernel declared so far in the modules whose names begin so, or load it from the cache."""
     for declared in _kernels:
-        declared.compile()
+        if declared.__module__.startswith(within):
+            declared.compile()
+
+
+def load_kernels() -> bool:
+    """Load those that the cache has, and say whether that is all. Without a cache, compile them all."""
+    try:
+        return sum(declared.load() for declared in _kernels) == len(_kernels)
+    except (RuntimeError, OSError):
+        compile_kernels()
+        return True

@@ -120,6 +120,8 @@ local function note_lack_of_worker(job)
   local memory, largest = tonumber(job.memory), largest_memory(0)
   if 0 < largest and largest < memory then
     job.note = string.format('It is waiting for a worker with %d MB of memory.', math.ceil(memory / 1e6))
+  elseif largest == 0 and call('EXISTS', 'compiling') == 1 then
+    job.note = 'A worker is compiling for its machine. That happens once, and takes about 20 s.'
   end
 end
 

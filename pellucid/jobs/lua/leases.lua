@@ -158,6 +158,10 @@ function operations.beat(args)
   if not job then return {} end
   if job.lane == 'small' and now - job.claimed > args.short and gives_way(job, args.worker) then return {} end
   renew(job, args.lease)
+  if args.note ~= job.note then
+    if args.note then set(job, 'note', args.note) else unset(job, 'note') end
+    announce(job)
+  end
   if args.progress > tonumber(job.progress or 0) then
     set(job, 'progress', tostring(args.progress), 'advanced', now)
     if job.parent then advance_parent(find(job.parent), args.progress) else announce(job) end
@@ -244,6 +248,11 @@ function operations.check_in(args)
       idle = (now - math.max(job.claimed, job.advanced or 0)) / 1000}
   end
   return {holds = holds}
+end
+
+function operations.announce_compiling()
+  call('SET', 'compiling', 1, 'EX', 60)
+  return {}
 end
 
 function operations.check_out(args)

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -198,3 +199,20 @@ def test_series_and_quality(run):
     assert pellucid.read("10.jpg").data.shape == (32, 32)
     assert Path("10.jpg").stat().st_size < Path("95.jpg").stat().st_size
     assert run("enhance two.tif --series 2 -o none.png").status != 0
+
+
+def test_a_new_folder_a_psf_and_the_closing_line(run):
+    psf = np.outer(*[np.array([1, 4, 6, 4, 1], np.uint8)] * 2)
+    Path("psf.png").write_bytes(encoded(psf))
+    expected = pellucid.enhance(noisy(32), "deblur", psf=psf).image
+    for name, flag in (("a", "--psf psf.png"), ("b", "-p psf=psf.png")):
+        assert run(f"enhance in/a.png -m deblur {flag} -o new/dir/{name}.png").status == 0
+        np.testing.assert_array_equal(pellucid.read(f"new/dir/{name}.png").data, expected)
+    assert "is for the method deblur" in run("enhance in/a.png --psf psf.png -o c.png").status
+    closing = run("enhance in/a.png -m auto -o c.png").err
+    assert re.search(r"Wrote c.png in .* chosen by auto. Noise: \w+, sigma 1.* Faults: none found.", closing)
+
+
+@pytest.mark.parametrize("command", ["enhance", "analyze", "methods", "serve", "api", "worker"])
+def test_help_shows_no_python(command):
+    assert not re.search(r"<\w|\{IN", subprocess.check_output([*PELLUCID, command, "--help"], text=True))

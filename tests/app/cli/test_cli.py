@@ -79,8 +79,8 @@ def test_nothing_is_overwritten_unasked(run, tmp_path):
     ("arguments", "message"),
     [
         ("enhance none.png -o out.png", "Cannot read 'none.png'"),
-        ("enhance in.png -o out", "tells no format"),
-        ("enhance in.png -o none/out.png", "does not exist"),
+        ("enhance in.png -o out", "is not that of a known format"),
+        ("enhance in.png -o in.png/new/out.png", "is a file"),
         ("enhance in.png -o out.png -m steerble", "Did you mean 'steerable'"),
         ("enhance in.png -o out.png -p sigma", "NAME=VALUE"),
         ("enhance in.png -o out.png -p sigma=-1", "sigma"),

@@ -59,7 +59,7 @@ def test_a_cached_kernel_follows_what_its_helpers_import(tmp_path):
     (package / "main.py").write_text(
         f"{jit}from sample.helper import get\n@kernel('i8()')\ndef run(): return get()"
     )
-    program = "from sample.main import run; print(run(), len(run.compile().stats.cache_hits))"
+    program = "from sample.main import run; cached = run.load(); print(run(), int(cached))"
     found = []
     for value in (1, 1, 22, 1):
         (package / "values.py").write_text(f"N = {value}")

@@ -1,60 +1,124 @@
-"""Pictures of one slice, read without loading the rest of a volume."""
+"""Looking at a job's arrays without loading them: pictures, single samples and pieces of the input."""
 
+import io
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from threading import Condition
 
+import numpy as np
 from cachetools import TTLCache, cached
 
 from pellucid import formats
+from pellucid.errors import InvalidParameterError, TooLargeError
+from pellucid.formats.contents import Array
 from pellucid.formats.lazy import blank
+from pellucid.formats.samples import colour_of
 from pellucid.image import Image
 from pellucid.jobs.record import Record, StoredArray
 from pellucid.jobs.results import load_array
 from pellucid.jobs.split import KeptOpen
 from pellucid.jobs.stores import Store
-from pellucid.parts.views import one_slice, slice_spans
+from pellucid.parts.views import read_thinned, slice_spans
 from pellucid_app.api.jobs.renditions import load_shading, outcome_of, read_source, source_cost
 
 _BYTES_TO_DRAW = 48
+_MOST_IN_A_PIECE = 1 << 23
+#: A piece has so many frames or slices on each side of the one that is looked at.
+_NEIGHBOURS = 2
 _kept_open = KeptOpen()
 
+Spans = dict[str, slice]
 
-def preview_cost(job: Record, array: StoredArray, size: int) -> int:
+
+@dataclass(frozen=True)
+class View:
+    #: Along T, Z and C.
+    index: Mapping[str, int]
+    #: Along Y and X.
+    box: Mapping[str, slice]
+    size: int = 2**31
+    #: None stands for the array's own.
+    window: tuple[float | None, float | None] = (None, None)
+    channels: list[int] = field(default_factory=list)
+
+    def spans(self, array: StoredArray) -> Spans:
+        lengths = dict(zip(array.axes, array.shape, strict=False))
+        return slice_spans(lengths, self.index, self.size, self.box) if lengths else {}
+
+
+def cost_of(job: Record, array: StoredArray, view: View) -> int:
     """The memory that `render_preview` takes at most."""
     array = _shown(job, array)
-    lengths = [
-        len(range(length)[span]) for length, span in zip(array.shape, _region(array, {}, size), strict=False)
-    ]
-    cost = _BYTES_TO_DRAW * math.prod([*lengths, *array.shape[len(lengths) :]])
-    return cost + (source_cost(job) if array.kind == "image" and not outcome_of(job).in_parts else 0)
+    cost = _BYTES_TO_DRAW * _count(array, view.spans(array))
+    needs_decoding = array.kind == "image" and not outcome_of(job).in_parts and job.id not in _descriptions
+    return cost + (source_cost(job) if needs_decoding else 0)
 
 
-def render_preview(
-    store: Store, job: Record, array: StoredArray, index: Mapping[str, int], size: int
-) -> bytes:
-    """A PNG of the slice at `index`, which is by default the middle one."""
-    outcome = outcome_of(job)
-    if outcome.in_parts:
-        return _from_parts(store, job, array, index, size)
+def render_preview(store: Store, job: Record, array: StoredArray, view: View) -> bytes:
+    """A PNG of one slice, by default the middle one."""
     array = _shown(job, array)
-    region = _region(array, index, size)
-    rest = {letter: at for letter, at in index.items() if letter == "C"}
-    values = load_array(store, job.id, outcome, array, region)
-    positions = tuple(span for letter, span in zip(array.axes, region, strict=True) if letter != "C")
-    certainty = load_shading(store, job, array, positions)
+    spans = view.spans(array)
+    values = _read(store, job, array, spans)
+    certainty = load_shading(
+        store, job, array, tuple(spans[letter] for letter in array.axes if letter != "C")
+    )
     source = _description(store, job) if array.kind == "image" else None
+    low, high = (
+        own if given is None else given for given, own in zip(view.window, array.window, strict=True)
+    )
+    index = {letter: at for letter, at in view.index.items() if letter == "C"}
+    if view.channels and "C" in array.axes and not index:
+        values, source = _of_channels(values, array.axes, view.channels, low, source)
     return formats.preview(
         values,
         array.axes,
         array.kind,
-        index=rest,
-        window=array.window,
-        max_size=size,
+        index=index,
+        window=(low, high),
+        max_size=view.size,
         source=source,
         certainty=certainty,
     )
+
+
+def samples_at(store: Store, job: Record, array: StoredArray, view: View) -> list[float | None]:
+    """The channels or components at one position. A complex number gives its magnitude."""
+    values = _read(store, job, array, view.spans(array)).ravel()
+    numbers = (np.abs(values) if values.dtype.kind == "c" else values).astype(float).tolist()
+    return [number if math.isfinite(number) else None for number in numbers]
+
+
+def piece_of_input(store: Store, job: Record, view: View) -> bytes:
+    """A TIFF of a region and its neighbours along T and Z, to try parameters on."""
+    array = outcome_of(job).input
+    spans = view.spans(array)
+    for letter, length in zip(array.axes, array.shape, strict=True):
+        if letter in "TZ":
+            spans[letter] = slice(
+                max(spans[letter].start - _NEIGHBOURS, 0), min(spans[letter].stop + _NEIGHBOURS, length)
+            )
+    if _count(array, spans) > _MOST_IN_A_PIECE:
+        raise TooLargeError(
+            f"A piece may have {_MOST_IN_A_PIECE:,} samples. Give a smaller width and height."
+        )
+    source, file = _description(store, job), io.BytesIO()
+    metadata = {key: source.metadata[key] for key in ("colour", "icc", "inverted") if key in source.metadata}
+    formats.write(
+        replace(source, data=_read(store, job, array, spans), metadata=metadata), file, format="tiff"
+    )
+    return file.getvalue()
+
+
+def cost_of_piece(job: Record) -> int:
+    return _BYTES_TO_DRAW * _MOST_IN_A_PIECE // 4 + (0 if outcome_of(job).in_parts else source_cost(job))
+
+
+def _count(array: StoredArray, spans: Spans) -> int:
+    lengths = [
+        len(range(length)[spans[letter]]) for letter, length in zip(array.axes, array.shape, strict=False)
+    ]
+    return math.prod([*lengths, *array.shape[len(lengths) :]])
 
 
 def _shown(job: Record, array: StoredArray) -> StoredArray:
@@ -64,27 +128,43 @@ def _shown(job: Record, array: StoredArray) -> StoredArray:
     return next(other for other in outcome_of(job).outputs.values() if other.axes)
 
 
-def _region(array: StoredArray, index: Mapping[str, int], size: int) -> tuple[slice, ...]:
-    if not array.axes:
-        return ()
-    spans = slice_spans(dict(zip(array.axes, array.shape, strict=False)), index, size)
-    return tuple(spans[letter] for letter in array.axes)
-
-
-def _from_parts(store: Store, job: Record, array: StoredArray, index: Mapping[str, int], size: int) -> bytes:
-    name = next((name for name, output in outcome_of(job).outputs.items() if output == array), None)
+def _read(store: Store, job: Record, array: StoredArray, spans: Spans) -> Array:
+    outcome = outcome_of(job)
+    if not outcome.in_parts:
+        return load_array(store, job.id, outcome, array, tuple(spans[letter] for letter in array.axes))
+    name = next((name for name, output in outcome.outputs.items() if output == array), None)
     with _kept_open.use(store, job) as assembly:
-        source = assembly.work.source
-        values = one_slice(assembly.outputs[name] if name else source, index, size)
-    channel = {letter: at for letter, at in index.items() if letter == "C"}
-    return formats.preview(
-        values, array.axes, array.kind, index=channel, window=array.window, max_size=size, source=source.image
-    )
+        return read_thinned(assembly.outputs[name] if name else assembly.work.source, spans)
+
+
+def _of_channels(
+    values: Array, axes: str, channels: list[int], black: float, source: Image | None
+) -> tuple[Array, Image | None]:
+    """One is shown in grey. Red, green and blue keep their colours, and other channels get them in turn."""
+    planes = np.moveaxis(np.abs(values) if values.dtype.kind == "c" else values, axes.index("C"), 0)
+    if max(channels) >= len(planes):
+        raise InvalidParameterError(
+            f"There is no channel {max(channels)}. They run from 0 to {len(planes) - 1}."
+        )
+    shown = planes[channels]
+    if len(channels) > 1:
+        is_rgb = source is not None and colour_of(source) == "rgb" and max(channels) < 3
+        shown = np.full((3, *planes.shape[1:]), black, np.result_type(planes, np.float32))
+        shown[channels if is_rgb else slice(len(channels))] = planes[channels]
+    plain = source and Image(shown, axes, nodata=source.nodata, value_range=source.value_range)
+    return np.moveaxis(shown, 0, axes.index("C")), plain
 
 
 # Stepping through a volume must not decode it again for every slice.
-@cached(TTLCache(maxsize=8, ttl=60), key=lambda store, job: job.id, condition=Condition())
+_descriptions: TTLCache[str, Image] = TTLCache(maxsize=8, ttl=600)
+
+
+@cached(_descriptions, key=lambda store, job: job.id, condition=Condition())
 def _description(store: Store, job: Record) -> Image:
     """The input without its samples."""
-    source = read_source(store, job)
+    if outcome_of(job).in_parts:
+        with _kept_open.use(store, job) as assembly:
+            source = assembly.work.source.image
+    else:
+        source = read_source(store, job)
     return replace(source, data=blank(source.data.shape, source.data.dtype), certainty=None)

@@ -12,12 +12,13 @@ from structlog.contextvars import bind_contextvars
 
 from pellucid import formats
 from pellucid.axes import check_spacing, working_axes
-from pellucid.errors import InvalidParameterError, PellucidError
+from pellucid.errors import PellucidError
 from pellucid.formats.frugal import BulkyHeaderError, reading_at_most
 from pellucid.jobs.addresses import check_allowed
 from pellucid.jobs.digests import put_with_digest
 from pellucid.jobs.errors import PassingError, UnavailableError
 from pellucid.jobs.ledger import Submission, check_repeat
+from pellucid.jobs.psf import with_psf
 from pellucid.jobs.record import Record, new_job_id
 from pellucid.jobs.request import JobRequest, StepRequest, parse_request
 from pellucid.jobs.sizing import check_disk, size_job
@@ -39,11 +40,13 @@ _COPIES_IN_A_CHECK = 4
 
 async def submit(backend: Backend, request: Request, owner: str, idempotency_key: str | None) -> Record:
     """The job for this request: a new one, or the one that its Idempotency-Key already names."""
-    for name in request.query_params.keys() - {"wait"}:
-        raise InvalidParameterError(f"{name[:80]!r} is in the address, but fields belong in the form.")
     admission = await backend.on_redis(backend.ledger.admit, owner, idempotency_key)
-    async with backend.uploads, read_form(request, backend.settings) as form:
-        asked, steps = _understand(backend, form)
+    async with backend.uploads, read_form(request, backend, owner) as form:
+        understand = partial(_understand, backend, form)
+        has_psf = "psf" in form.files
+        asked, steps = (
+            await backend.heavy(owner, object(), _BULKY_BYTES, understand) if has_psf else understand()
+        )
         fingerprint = await backend.on_store(_fingerprint, asked, form.files) if idempotency_key else None
         if admission.earlier:
             job = check_repeat(admission.earlier, fingerprint)
@@ -61,7 +64,8 @@ async def submit(backend: Backend, request: Request, owner: str, idempotency_key
 
 def _understand(backend: Backend, form: Form) -> tuple[JobRequest, list[Step]]:
     """The request, with its names spelled one way, and its steps."""
-    asked = parse_request(form.texts, plain_name(form.filename))
+    with reading_at_most(_BULKY_BYTES // _COPIES_IN_A_CHECK):
+        asked = with_psf(parse_request(form.texts, plain_name(form.filename)), form.files.pop("psf", None))
     steps = plan(asked)
     check_training(steps, "training" in form.files)
     if asked.callback_url:

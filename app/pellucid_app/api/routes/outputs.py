@@ -1,18 +1,16 @@
-"""Downloading outputs, and looking at them."""
+"""Downloading a job's files."""
 
-from dataclasses import dataclass
-from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 
-from pellucid.jobs.record import Record, StoredArray
+from pellucid.jobs.record import StoredFile
 from pellucid_app.api.access import OwnJob
-from pellucid_app.api.backend import Backend, Service
-from pellucid_app.api.jobs.downloads import CACHE_CONTROL, is_unchanged, serve_download
-from pellucid_app.api.jobs.previews import preview_cost, render_preview
-from pellucid_app.api.jobs.renditions import find_download, find_output, outcome_of
-from pellucid_app.api.openapi import COMMON_ERRORS, Responses, binary, errors, file_response, headers
+from pellucid_app.api.backend import Service
+from pellucid_app.api.jobs.downloads import serve_download
+from pellucid_app.api.jobs.renditions import Download, find_download, outcome_of
+from pellucid_app.api.openapi import COMMON_ERRORS, Responses, errors, file_response, headers
+from pellucid_app.filenames import split_name
 
 router = APIRouter(
     prefix="/v1/jobs/{job_id}",
@@ -38,30 +36,6 @@ _FILE: Responses = {
     },
     **errors(416),
 }
-_PICTURE: Responses = {200: {"description": "The slice.", **binary("image/png"), **headers("ETag")}}
-
-
-class Png(Response):
-    media_type = "image/png"
-
-
-@dataclass(frozen=True)
-class _View:
-    index: dict[str, int]
-    size: int
-
-
-async def _view(
-    t: Annotated[int | None, Query(ge=0, description="The frame. By default the middle one.")] = None,
-    z: Annotated[int | None, Query(ge=0, description="The slice. By default the middle one.")] = None,
-    c: Annotated[int | None, Query(ge=0, description="One channel or component, to show alone.")] = None,
-    size: Annotated[int, Query(ge=1, le=16384, description="The longest side. None is enlarged.")] = 1024,
-) -> _View:
-    given = {"T": t, "Z": z, "C": c}
-    return _View({letter: position for letter, position in given.items() if position is not None}, size)
-
-
-View = Annotated[_View, Depends(_view)]
 
 
 @router.head("/outputs/{name}", operation_id="describeOutput", response_class=Response)
@@ -80,27 +54,18 @@ async def download_output(
     return await serve_download(backend, request, download, redirect)
 
 
-@router.get(
-    "/outputs/{name}/preview", operation_id="previewOutput", response_class=Response, responses=_PICTURE
-)
-async def preview_output(request: Request, backend: Service, job: OwnJob, name: Name, view: View) -> Response:
-    """A PNG for people, of any slice, whatever the format."""
-    return await _preview(request, backend, job, find_output(job, name), view)
-
-
-@router.get("/input/preview", operation_id="previewInput", response_class=Response, responses=_PICTURE)
-async def preview_input(request: Request, backend: Service, job: OwnJob, view: View) -> Response:
-    """A PNG of the input, on the same scale of brightness as that of the restored image."""
-    return await _preview(request, backend, job, outcome_of(job).input, view)
-
-
-async def _preview(
-    request: Request, backend: Backend, job: Record, array: StoredArray, view: _View
-) -> Response:
-    slices = "".join(f"{letter}{position}" for letter, position in view.index.items())
-    etag = f'"{job.id}-{array.start}-{view.size}{slices}"'
-    names = {"ETag": etag, "Cache-Control": CACHE_CONTROL}
-    if is_unchanged(request, etag):
-        return Response(status_code=304, headers=names)
-    work = partial(render_preview, backend.store, job, array, view.index, view.size)
-    return Png(await backend.heavy(job.owner, etag, preview_cost(job, array, view.size), work), 200, names)
+@router.get("/input", operation_id="downloadInput", response_class=Response, responses=_FILE)
+async def download_input(request: Request, backend: Service, job: OwnJob) -> Response:
+    """The file that the job was given, once it has succeeded."""
+    outcome_of(job)
+    size = await backend.on_store(backend.store.size, job.id, "image")
+    digest, suffix = job.digests.get("image"), split_name(job.request.filename or "")[1]
+    file = StoredFile(
+        blob="image",
+        size=digest.size if digest else size,
+        media_type="application/octet-stream",
+        suffix=suffix,
+        format="",
+        digest=digest,
+    )
+    return await serve_download(backend, request, Download(job, "input", file), redirect=False)

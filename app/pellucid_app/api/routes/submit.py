@@ -6,8 +6,8 @@ from fastapi import APIRouter, Header, Query, Request, Response
 
 from pellucid.jobs.job import Job
 from pellucid.jobs.record import Record
-from pellucid_app.api.access import Owner
-from pellucid_app.api.backend import Service
+from pellucid_app.api.access import Owner, OwnJob
+from pellucid_app.api.backend import Backend, Service
 from pellucid_app.api.jobs.downloads import stream_download
 from pellucid_app.api.jobs.renditions import find_download
 from pellucid_app.api.jobs.submission import submit
@@ -34,6 +34,11 @@ Wait = Annotated[
         ge=0, allow_inf_nan=False, description="Seconds to wait. By default, and at most, the server's limit."
     ),
 ]
+Follow = Annotated[
+    bool,
+    Query(description="In place of 202, answer 303 with an address that goes on waiting: for `curl -L`."),
+]
+_GOING_ON = {"description": "The job has not ended. `Location` goes on waiting.", **headers("Location")}
 _ACCEPTED = {"description": "The job, which is safely stored.", "model": Job, **headers("Location")}
 
 
@@ -41,18 +46,41 @@ _ACCEPTED = {"description": "The job, which is safely stored.", "model": Job, **
     "/enhance",
     operation_id="enhance",
     response_class=Response,
-    responses={200: file_response("The main output."), 202: _ACCEPTED},
+    responses={200: file_response("The main output."), 202: _ACCEPTED, 303: _GOING_ON},
     openapi_extra=FORM_BODY,
 )
 async def enhance(
-    request: Request, backend: Service, owner: Owner, key: IdempotencyKey = None, wait: Wait = None
+    request: Request,
+    backend: Service,
+    owner: Owner,
+    key: IdempotencyKey = None,
+    wait: Wait = None,
+    follow: Follow = False,
 ) -> Response:
     """Submit a job and answer with its main output, or with 202 and the job if it outlasts the wait."""
     job = await wait_for_end(backend, request, await submit(backend, request, owner, key), wait)
+    if not job.ended and not follow:
+        return _accepted(job, backend.settings.root_path)
+    return await _result(backend, job)
+
+
+@router.get(
+    "/jobs/{job_id}/result",
+    operation_id="getResult",
+    response_class=Response,
+    responses={200: file_response("The main output."), 303: _GOING_ON},
+)
+async def get_result(request: Request, backend: Service, job: OwnJob, wait: Wait = None) -> Response:
+    """Wait for the job, and answer with its main output or its error."""
+    return await _result(backend, await wait_for_end(backend, request, job, wait))
+
+
+async def _result(backend: Backend, job: Record) -> Response:
     if job.error:
         return problem_response(job.error.model_copy(update={"job_id": job.id}), {"Pellucid-Job-Id": job.id})
     if job.outcome is None:
-        return _accepted(job, backend.settings.root_path)
+        names = {"Location": f"{backend.settings.root_path}{job.path}/result", "Pellucid-Job-Id": job.id}
+        return Response(status_code=303, headers=names | {"Cache-Control": "no-store"})
     name = next(iter(job.outcome.outputs))
     response = await stream_download(backend, await find_download(backend, job, name))
     response.headers["Content-Location"] = f"{backend.settings.root_path}{job.path}/outputs/{name}"

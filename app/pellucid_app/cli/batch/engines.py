@@ -90,9 +90,9 @@ class _Local:
         self._memory = parse_memory(memory, "--memory") if memory else None
 
     def methods(self) -> Mapping[str, Described]:
-        from pellucid_app.catalogue import list_methods
+        from pellucid.api import methods
 
-        return {method.name: method.model_dump() for method in list_methods().methods}
+        return methods()
 
     def check(self, request: JobRequest, files: Files) -> None:
         from pellucid.jobs.work import plan

@@ -87,7 +87,7 @@ class Layout:
         format = named or (main.path and formats.format_for_path(main.path)) or None
         outputs = [self._main, *(name for name, _ in self._maps), *["certainty"] * self._wishes.compare]
         is_restored = self._kinds[self._main] == "image" and not self.writes_all
-        folder = main.path.absolute().parent if main.path else None
+        folder = main.path and next(filter(Path.is_dir, main.path.absolute().parents))
         return Needs([*dict.fromkeys(outputs)] if is_restored else None, format, folder, self._wishes.compare)
 
     def planned(self, given: Input) -> list[Product]:

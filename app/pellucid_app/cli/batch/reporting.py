@@ -3,12 +3,17 @@
 import json
 import sys
 from collections import Counter
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Column
+
+from pellucid.core.runtime.jit import compile_listeners
+from pellucid.precompile import precompiling
+from pellucid.summary import summarise
 
 
 @dataclass
@@ -29,6 +34,7 @@ class Reporter:
     def __init__(self, count: int, is_batch: bool, quiet: bool, as_json: bool) -> None:
         self._count, self._is_batch, self._quiet, self._as_json = count, is_batch, quiet, as_json
         self._tally: Counter[str] = Counter()
+        self._has_compiled, self._leaving = False, ExitStack()
         self._bar = Progress(
             TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=40)),
             BarColumn(),
@@ -43,10 +49,25 @@ class Reporter:
         self._task = self._bar.add_task("", total=count)
 
     def __enter__(self) -> Self:
+        compile_listeners.append(self._tell_of_compiling)
         return self
 
     def __exit__(self, *_: object) -> None:
+        compile_listeners.remove(self._tell_of_compiling)
+        self._leaving.close()
         self._hide_bar()
+
+    def _tell_of_compiling(self) -> None:
+        if self._has_compiled:
+            return
+        self._has_compiled = True
+        self._leaving.enter_context(precompiling(everything=False))
+        # The time that is left cannot be told from a pace which includes this.
+        self._bar.columns = self._bar.columns[:-1]
+        if not self._quiet:
+            self._hide_bar()
+            _say("Compiling for this machine. That happens once for each method, and takes about 20 s.")
+            self._bar.start()
 
     def begin(self, name: str) -> None:
         place = f"{self._tally.total() + 1}/{self._count} " if self._is_batch else ""
@@ -71,7 +92,7 @@ class Reporter:
         elif outcome.written and not outcome.error and not self._quiet:
             *others, last = outcome.written
             more = f" and {len(others)} more" if len(others) > 3 else "".join(f", {name}" for name in others)
-            _say(f"Wrote {last}{more} ({report['method']}, {report['seconds']:.2f} s).")
+            _say(f"Wrote {last}{more} in {report['seconds']:.2f} s. {summarise(report)}")
         if self._as_json:
             print(json.dumps(asdict(outcome)), flush=True)
 

@@ -51,7 +51,6 @@ def run_batch(
     output_files = OutputFiles(
         manner.overwrite,
         manner.skip_existing,
-        layout.makes_folders,
         Encoding(request.strip_metadata, request.quality),
     )
     output_files.protect([*(given.path for given in inputs), *side_inputs.values()])

@@ -12,11 +12,11 @@ from tempfile import TemporaryFile
 
 from pellucid import formats
 from pellucid.errors import InvalidParameterError
+from pellucid.formats.comparison import comparison_picture
 from pellucid.formats.contents import File
 from pellucid.formats.painting import shading_of
 from pellucid.formats.writing import replacing, target_of, write_output
 from pellucid.result import Result
-from pellucid_app.cli.batch.comparison import comparison_picture
 from pellucid_app.cli.batch.engines import LargeResult
 from pellucid_app.cli.batch.folders import unpack
 from pellucid_app.cli.batch.products import Product
@@ -30,7 +30,6 @@ class OutputFiles:
 
     overwrite: bool
     skip_existing: bool
-    makes_folders: bool
     encoding: formats.Encoding
     _inputs: set[tuple[int, int] | None] = field(default_factory=set)
     #: Who has each place, by its real path and, once written, by its identity: letter case may not count.
@@ -95,12 +94,15 @@ class OutputFiles:
             return False
         if identity and not self.overwrite:
             raise InvalidParameterError(f"{shown} exists. Choose another name, or pass --overwrite.")
-        if not self.makes_folders and not path.parent.is_dir():
-            raise InvalidParameterError(f"The folder of {shown} does not exist. Create it first.")
+        if not (
+            nearest := next(folder for folder in path.absolute().parents if os.path.lexists(folder))
+        ).is_dir():
+            raise InvalidParameterError(f"Cannot make the folder of {shown}: {nearest.name!r} is a file.")
         if not product.format:
             if (found := formats.format_for_path(path)) is None:
                 raise InvalidParameterError(
-                    f"{shown} tells no format. End it in .png or .tif, or pass --format."
+                    f"The suffix of {shown} is not that of a known format. End the name in .png or .tif, or "
+                    "pass --format."
                 )
             found.require_writable()
         return True

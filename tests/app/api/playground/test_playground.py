@@ -6,14 +6,18 @@ import os
 import re
 import subprocess
 import threading
+import zipfile
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+import nibabel
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 import pellucid
+from pellucid.formats import FORMATS
+from pellucid.jobs.request import JobRequest
 from pellucid.registry import METHODS
 from tests.app.api.playground.browser import ABSENT, chromium, find_chromium
 from tests.e2e.processes import environment, wait_until
@@ -60,7 +64,7 @@ def page(tab, stack):
         "request": lambda request: stack.url in request.url or faults.append(request.url),
     }
     tab.goto(f"{stack.url}/healthz")
-    tab.evaluate("key => sessionStorage.setItem('pellucid-api-key', key)", KEY)
+    tab.evaluate("key => (sessionStorage.clear(), sessionStorage.setItem('pellucid-api-key', key))", KEY)
     for event, listener in listeners.items():
         tab.on(event, listener)
     tab.set_viewport_size({"width": 1280, "height": 800})
@@ -223,11 +227,14 @@ def test_an_analysis_learns_from_painted_classes(page):
 
 def test_each_sample_runs_and_fits_a_narrow_screen(page):
     page.set_viewport_size({"width": 320, "height": 640})
-    page.fill("#param-sigma", "10")  # Measuring the noise is the slower half.
     for button in page.locator("#samples button").all():
         finished(page, partial(button.press, "Enter"))
         assert page.evaluate("document.documentElement.scrollWidth") == 320
         assert shown(page)[..., :3].std() > 20
+    page.evaluate("scrollTo(0, 0)")
+    for part in ("#stage", "#status", "#quick-download"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=1)
+    assert saved(page, "#quick-download").suggested_filename == "balloons-restored.npy"
 
 
 def test_progress_is_shown_and_cancelling_erases_the_job(page, stack):
@@ -243,7 +250,7 @@ def test_progress_is_shown_and_cancelling_erases_the_job(page, stack):
 
 def test_errors_are_words_and_stay_text(page):
     choose(page, b"Some words.", "notes.txt")
-    expect(page.locator("#error")).to_contain_text("The file is text, not an image")
+    expect(page.locator("#stage #error")).to_contain_text("The file is text, not an image")
     opened(page, noisy_png())
     page.click("#more summary")
     page.fill("#data-axes", "<b>YX</b>")
@@ -272,6 +279,138 @@ def test_the_policy_lets_no_string_become_markup(tab, stack):
     attempt = "() => { try { document.body.innerHTML = '<b>' } catch (error) { return error.name } }"
     assert tab.evaluate(attempt) == "TypeError"
     assert stack.client.get("/playground/..%2F__init__.py").status_code == 404
+
+
+def test_a_large_picture_has_true_pixels_and_their_values(page):
+    data = np.random.default_rng(0).integers(256, size=(300, 5000), dtype=np.uint8)
+    page.fill("#param-sigma", "5")
+    opened(page, encoded(data))
+    page.press("#split", "End")
+    page.click("#zoom-true")
+    pixels = shown(page)[..., 0]
+    rows = np.flatnonzero(shown(page)[:, 100, 3])
+    left = 2500 - pixels.shape[1] // 2
+    assert any(np.array_equal(pixels[rows], data[:, at : at + pixels.shape[1]]) for at in (left - 1, left))
+    page.hover("#canvas", position={"x": 100, "y": int(rows[20]) + 0.5})
+    expect(page.locator("#readout")).to_contain_text("certainty")
+    x, y, given, restored, error = map(float, re.findall(r"[\d.]+", page.inner_text("#readout"))[:5])
+    result, at = pellucid.enhance(data, "steerable", sigma=5), (int(y), int(x))
+    assert (given, restored, y) == (data[at], result.image[at], pytest.approx(20, abs=1))
+    assert error == pytest.approx(result.uncertainty[at], rel=0.01)
+
+
+def test_contrast_and_channels(page):
+    data = np.dstack([noisy(64, seed) for seed in range(3)])
+    opened(page, encoded(data))
+    page.press("#split", "End")
+    page.click("#channels >> text=Red")
+    assert samples_shown(page).max() == 0
+    page.click("#channels >> text=Green")
+    np.testing.assert_array_equal(samples_shown(page), data[..., 2])
+    page.fill("#black", "0.2")
+    page.fill("#white", "0.6")
+    np.testing.assert_allclose(samples_shown(page), np.clip((data[..., 2] - 51.0) * 2.5, 0, 255), atol=1)
+
+
+@pytest.mark.parametrize("towards", [1, -1])
+def test_the_front_of_a_nifti_is_at_the_top(page, tmp_path, towards):
+    volume = np.zeros((64, 64, 5), np.uint8)
+    volume[:, 48:] = 255
+    nibabel.save(nibabel.Nifti1Image(volume[:, ::towards], np.diag([1, towards, 1, 1])), tmp_path / "a.nii")
+    opened(page, (tmp_path / "a.nii").read_bytes(), "a.nii")
+    assert samples_shown(page)[[4, 60], 9].tolist() == [255, 0]
+
+
+def test_the_slider_tries_a_strength_and_restore_applies_it(page):
+    opened(page, noisy_png())
+    expect(page.locator("#story")).to_contain_text("Method: steerable. Noise: white, sigma 1")
+    page.press("#split", "Home")
+    page.fill("#strength", "0.3")
+    expect(page.locator("#status")).to_contain_text("Strength 0.3 is tried")
+    expected = pellucid.enhance(noisy(), "steerable", strength=0.3).image
+    np.testing.assert_array_equal(samples_shown(page), expected)
+    finished(page, lambda: page.click("#run"))
+    np.testing.assert_array_equal(decoded(saved(page).path().read_bytes()), expected)
+
+
+def test_a_sigma_or_an_analysis_is_for_one_file(page):
+    page.fill("#param-sigma", "20")
+    opened(page, noisy_png())
+    opened(page, noisy_png(64, 1))
+    assert json.loads(page.text_content("#report"))["params"]["sigma"] is None
+    page.select_option("#method", "gradient")
+    finished(page, lambda: page.click("#run"))
+    opened(page, noisy_png())
+    assert json.loads(page.text_content("#report"))["method"] == "auto"
+
+
+def test_a_mask_is_uploaded_erased_and_undone(page):
+    opened(page, noisy_png())
+    given = np.zeros((64, 64), np.uint8)
+    given[20:44, 20:44] = 1
+    page.click("#paint")
+    page.set_input_files("#mask-file", {"name": "m.png", "mimeType": "image/png", "buffer": encoded(given)})
+    wait_until(lambda: np.ptp(shown(page)[..., :3], axis=-1).any())
+    page.click("#erase")
+    page.click("#canvas")
+    page.click("#clear")
+    page.click("#undo")
+    finished(page, lambda: page.click("#run"))
+    mask = decoded(saved(page, "text=Save mask.png").path().read_bytes())[..., 0] > 0
+    assert not mask[32, 32]
+    mask[28:37, 28:37] = True
+    np.testing.assert_array_equal(mask, given)
+
+
+def test_a_batch_survives_a_bad_file_and_a_reload_and_is_one_download(page):
+    files = [("a.png", noisy_png(64, 0)), ("bad.png", b"Words."), ("a.png", noisy_png(64, 1))]
+    page.fill("#param-sigma", "20")
+    page.set_input_files(
+        "#file", [{"name": name, "mimeType": "image/png", "buffer": data} for name, data in files]
+    )
+    expect(page.locator("#status")).to_have_text("1 of 3 failed.")
+    page.click("#batch-files >> text=bad.png")
+    expect(page.locator("#error")).to_contain_text("The file is text")
+    page.reload()
+    expect(page.locator("#status")).to_have_text("Done.")
+    assert (page.input_value("#method"), page.input_value("#param-sigma")) == ("steerable", "20")
+    page.press("#split", "Home")
+    np.testing.assert_array_equal(samples_shown(page), pellucid.enhance(noisy(), "steerable", sigma=20).image)
+    page.fill("#param-sigma", "10")
+    finished(page, lambda: page.click("#run"))
+    with zipfile.ZipFile(saved(page, "#download-all").path()) as archive:
+        assert archive.namelist() == ["a-restored.png", "2-a-restored.png"]
+        for seed, name in enumerate(archive.namelist()):
+            expected = pellucid.enhance(noisy(64, seed), "steerable", sigma=10).image
+            np.testing.assert_array_equal(decoded(archive.read(name)), expected)
+
+
+def test_only_what_the_service_reads_is_offered(page, stack):
+    expect(page.locator("#welcome-text")).to_contain_text("NIfTI, DICOM, FITS and clips")
+    plain = [
+        each for each in stack.client.get("/v1/formats").json()["formats"] if not FORMATS[each["name"]].needs
+    ]
+    page.route("**/v1/formats", lambda route: route.fulfill(json={"formats": plain}), times=1)
+    page.reload()
+    expect(page.locator("#welcome-text")).to_contain_text("It takes photographs and 16-bit TIFF.")
+
+
+def test_under_a_path_prefix_the_page_and_try_it_out_work(tab, tmp_path):
+    with serving(tmp_path, root_path="/some/where") as stack:
+        tab.goto(f"{stack.url}/some/where")
+        opened(tab, noisy_png())
+        assert saved(tab).suggested_filename == "in-restored.png"
+        tab.click("text=API reference")
+        operation = tab.locator("#operations-submit-enhance")
+        operation.click()
+        operation.get_by_text("Try it out").click()
+        file = {"name": "in.png", "mimeType": "image/png", "buffer": noisy_png()}
+        operation.locator("[data-property-name=image] input[type=file]").set_input_files(file)
+        with tab.expect_response("**/some/where/v1/enhance*") as answer:
+            operation.get_by_text("Execute").click()
+        assert answer.value.status == 200, answer.value.text()
+        job = stack.client.get(f"/v1/jobs/{answer.value.headers['pellucid-job-id']}").json()
+    assert job["request"] == JobRequest(steps=[{"method": "auto"}], filename="in.png").model_dump()
 
 
 def test_a_page_of_another_origin_can_call_if_it_is_listed(tab, stack, other_origin):

@@ -49,11 +49,21 @@ function upload(form, onProgress, signal) {
   });
 }
 
-export async function submit({ files, fields }, onProgress, signal) {
+function formOf({ files, fields }) {
   const form = new FormData();
   for (const part of Object.entries({ ...files, ...fields })) form.append(...part);
+  return form;
+}
+
+export async function submit(request, onProgress, signal) {
   await call("/v1/jobs?limit=1", { signal }); // Learn that a key is needed before sending a large file.
-  return (await answered(() => upload(form, onProgress, signal))).json();
+  return (await answered(() => upload(formOf(request), onProgress, signal))).json();
+}
+
+/** A small job, once it has ended. */
+export async function runBriefly(request) {
+  const job = await (await call("/v1/jobs", { method: "POST", body: formOf(request) })).json();
+  return follow(job, () => {}, new AbortController().signal);
 }
 
 async function* events(response) {
@@ -85,6 +95,12 @@ export async function follow(job, onChange, signal) {
 }
 
 export const listMethods = async () => (await (await call("/v1/methods")).json()).methods;
+export const listFormats = async () => (await (await call("/v1/formats")).json()).formats;
+
+const ofJob = (job, path, query) => call(`/v1/jobs/${job.id}/${path}?${new URLSearchParams(query)}`);
+export const samplesAt = async (job, position) => (await ofJob(job, "samples", position)).json();
+export const pieceOf = async (job, region) => (await ofJob(job, "input/piece", region)).blob();
+export const inputOf = async (job) => new File([await (await ofJob(job, "input")).blob()], job.request.filename);
 
 /** Stop a job and erase it. If that fails, it expires by itself. */
 export function erase(job) {

@@ -25,10 +25,10 @@ export function curlCommand({ files, fields }, job) {
       /^[@<"(]|;/.test(text) ? "--form-string" : "-F",
       `${field}=${text}`,
     ]),
-    address("/v1/enhance").href,
+    address("/v1/enhance?follow=true").href,
     "-o",
     target === files.image.name ? `again-${target}` : target,
   ];
   const key = hasKey() ? ['-H "Authorization: Bearer $KEY"'] : [];
-  return ["curl --fail-with-body", ...key, ...words.map(quoted)].join(" ");
+  return ["curl -fL", ...key, ...words.map(quoted)].join(" ");
 }

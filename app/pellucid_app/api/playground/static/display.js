@@ -1,15 +1,17 @@
 // Which of a job's outputs, and which slice of it, is on the stage.
 
 import { preview } from "./api.js";
-import { byId, element, guarded, isPressed, press, pressOnly, title } from "./dom.js";
+import { byId, element, guarded, isPressed, latestOnly, press, pressOnly, title } from "./dom.js";
+import { Inspection, MOST_CHANNELS } from "./inspection.js";
 import { doubt, outputLegend, pixelsOf, removed } from "./layers.js";
 
-const PREVIEW_SIDE = 4096;
+const OVERVIEW_SIDE = 2048;
+// The view must rest for this long before its region is fetched.
+const REST_MILLISECONDS = 120;
 const CACHED_PIXELS = 64e6;
 const FRAME_MILLISECONDS = 100;
 const REMOVED = Symbol("removed");
 const AXES = { T: "Frame", Z: "Slice", C: "Channel" };
-const MOST_COLOURS = 4;
 // These have no places to compare with the input's.
 const ALONE = ["histogram", "spectrum"];
 
@@ -22,15 +24,22 @@ export class Display {
   #layer = null;
   #index = {};
   #cache = new Map();
-  #certainty = null;
-  #loading = null;
-  #isStale = false;
+  #inspection = new Inspection(guarded(() => this.#refresh()));
+  /** A job on one region, which is shown in that region's place. */
+  #trial = null;
+  #resting = null;
   /** The size of one frame in samples, once it is known. */
   frame = null;
 
   constructor(viewer) {
     this.#viewer = viewer;
-    viewer.onHover = (point) => (byId("readout").textContent = point ? this.#describe(point) : "");
+    viewer.onHover = (point) => this.#inspection.point(point && this.#position(point));
+    viewer.onMove = () => {
+      if (!this.#job || !this.#isReduced) return;
+      byId("stage").ariaBusy = true;
+      clearTimeout(this.#resting);
+      this.#resting = setTimeout(guarded(() => ((this.#resting = null), this.#refresh())), REST_MILLISECONDS);
+    };
     byId("overlay").onclick = guarded(() => {
       press(byId("overlay"), !isPressed(byId("overlay")));
       return this.#refresh();
@@ -39,7 +48,8 @@ export class Display {
 
   /** Show a file that has no result yet: `picture` if the browser could decode it, or else nothing. */
   showInput(picture) {
-    [this.#job, this.#layer, this.#certainty, this.#index] = [null, null, null, {}];
+    [this.#job, this.#layer, this.#trial, this.#index] = [null, null, null, {}];
+    this.#inspection.offer(null);
     this.frame = picture && { width: picture.width, height: picture.height };
     this.#cache.clear();
     for (const id of ["layers", "slices"]) byId(id).replaceChildren();
@@ -56,11 +66,12 @@ export class Display {
     // Stay on the layer while methods that give the same thing are compared.
     if (method.outputs[0].name !== this.#method?.outputs[0].name || !names.includes(this.#layer))
       this.#layer = names[0];
-    [this.#job, this.#method] = [job, method];
+    [this.#job, this.#method, this.#trial] = [job, method, null];
+    this.#inspection.offer(job);
     this.frame = { width: sizes.X, height: sizes.Y, isTransposed: axes.indexOf("X") < axes.indexOf("Y") };
     this.#cache.clear();
     byId("layers").replaceChildren(...names.map((name) => this.#layerButton(name)));
-    const stepped = Object.keys(AXES).filter((letter) => sizes[letter] > (letter === "C" ? MOST_COLOURS : 1));
+    const stepped = Object.keys(AXES).filter((letter) => sizes[letter] > (letter === "C" ? MOST_CHANNELS : 1));
     const start = (letter) => Math.min(this.#index[letter] ?? sizes[letter] >> 1, sizes[letter] - 1);
     this.#index = Object.fromEntries(stepped.map((letter) => [letter, start(letter)]));
     byId("slices").replaceChildren(...stepped.map((letter) => this.#slider(letter, sizes[letter])));
@@ -111,71 +122,105 @@ export class Display {
     );
   }
 
-  /** One load at a time: of the changes that come meanwhile, only the last is shown. */
-  #refresh() {
-    this.#isStale = true;
-    const catchUp = async () => {
-      byId("stage").ariaBusy = true;
-      while (this.#isStale && this.#job) {
-        const job = this.#job;
-        this.#isStale = false;
-        await this.#load(job).catch((error) => job === this.#job && Promise.reject(error));
-      }
-    };
-    this.#loading ??= catchUp().finally(() => {
-      this.#loading = null;
-      byId("stage").ariaBusy = false;
-    });
-    return this.#loading;
+  /** The frame and the slice that are shown, as a query has them. */
+  get slice() {
+    const along = Object.entries(this.#index).filter(([letter]) => letter !== "C");
+    return Object.fromEntries(along.map(([letter, position]) => [letter.toLowerCase(), position]));
   }
+
+  /** Show the result of `job` in `box`, as long as the slice stays. `slice` is that slice within the job. */
+  showTrial(job, box, slice) {
+    this.#trial = { job, box, slice, within: JSON.stringify(this.slice) };
+    return this.#refresh();
+  }
+
+  get #isReduced() {
+    return Math.max(this.frame.width, this.frame.height) > OVERVIEW_SIDE;
+  }
+
+  #refresh = latestOnly(async () => {
+    const job = this.#job;
+    byId("stage").ariaBusy = true;
+    try {
+      if (job) await this.#load(job);
+    } catch (error) {
+      if (job === this.#job) throw error;
+    } finally {
+      byId("stage").ariaBusy = Boolean(this.#resting);
+    }
+  });
 
   async #load(job) {
-    const name = this.#layer === REMOVED ? "image" : this.#layer;
-    const [link, isRemoved] = [job.outputs[name], this.#layer === REMOVED];
-    const pictures = [job.input, link, job.outputs.certainty].map((each) => each && this.#picture(each));
-    const [before, shown, certainty] = await Promise.all(pictures);
+    const isRemoved = this.#layer === REMOVED;
+    const name = isRemoved ? "image" : this.#layer;
+    const isAlone = ALONE.includes(job.outputs[name].kind);
+    this.#inspection.attend(job.outputs[name]);
+    const whole = await this.#pictures(job, name, { size: OVERVIEW_SIDE, ...this.slice });
     if (job !== this.#job) return;
-    const isAlone = ALONE.includes(link.kind);
-    const description =
-      this.#method.outputs.find((output) => output.name === name)?.description ?? title(name);
-    const layer = isRemoved
-      ? removed(before, shown)
-      : { picture: shown, legend: outputLegend(link, description) };
-    this.#certainty = certainty && !isAlone ? pixelsOf(certainty) : null;
-    const overlay = this.#certainty && isPressed(byId("overlay")) ? doubt(this.#certainty) : {};
-    const legends = [layer.legend, overlay.legend].filter(Boolean);
-    byId("legend").replaceChildren(...legends);
-    byId("legend").hidden = !legends.length;
-    byId("right-tag").textContent = isRemoved ? "Removed" : outputTitle(name);
-    const { width, height } = isAlone ? shown : this.frame;
-    this.#viewer.show({
-      width,
-      height,
-      before: isAlone ? null : before,
-      after: layer.picture,
-      overlay: overlay.picture,
-    });
+    const { width, height } = isAlone ? whole.after : this.frame;
+    const scene = { width, height, ...whole, patches: [], rises: job.input.rises && !isAlone };
+    if (isAlone) scene.before = scene.overlay = null;
+    byId("legend").replaceChildren(...whole.legends);
+    byId("legend").hidden = !whole.legends.length;
+    const trial = this.#trial?.within === JSON.stringify(this.slice) && !isAlone ? this.#trial : null;
+    byId("right-tag").textContent = (isRemoved ? "Removed" : outputTitle(name)) + (trial ? " · trial in the frame" : "");
+    this.#viewer.prepare(scene);
+    const closer = isAlone ? null : this.#closerLook();
+    if (closer) scene.patches.push({ ...closer, ...(await this.#pictures(job, name, { ...closer, ...this.slice }, whole.gain)) });
+    if (trial?.job.outputs[name]) {
+      const { after, overlay } = await this.#pictures(trial.job, name, { size: OVERVIEW_SIDE, ...trial.slice }, whole.gain);
+      scene.patches.push({ ...trial.box, after, overlay, isFramed: true });
+    }
+    if (job === this.#job) this.#viewer.show(scene);
   }
 
-  async #picture(link) {
-    const along = Object.entries(this.#index).filter(([letter]) => link.axes.includes(letter));
-    const query = [
-      ["size", PREVIEW_SIDE],
-      ...along.map(([letter, position]) => [letter.toLowerCase(), position]),
-    ];
-    const key = link.preview + query;
+  /** The visible region, if the screen has more pixels for it than the overview has. */
+  #closerLook() {
+    const { density, ...box } = this.#viewer.visible;
+    const own = OVERVIEW_SIDE / Math.max(this.frame.width, this.frame.height);
+    if (own >= Math.min(density, 1) || !box.width || !box.height) return null;
+    return { ...box, size: Math.ceil(Math.max(box.width, box.height) * Math.min(density, 1)) };
+  }
+
+  /** The input, the layer and the overlay. A trial is drawn on the scales of the job that is shown. */
+  async #pictures(job, name, place, gain) {
+    const fetch = (link, own) =>
+      link && this.#picture(link, { ...place, ...(job !== this.#job && { low: own.window[0], high: own.window[1] }) }, own);
+    const { input, outputs } = this.#job;
+    const [before, shown, certainty] = await Promise.all([
+      fetch(job.input, input),
+      fetch(job.outputs[name], outputs[name]),
+      isPressed(byId("overlay")) && fetch(job.outputs.certainty, outputs.certainty),
+    ]);
+    const description = this.#method.outputs.find((output) => output.name === name)?.description ?? title(name);
+    const layer =
+      this.#layer === REMOVED
+        ? removed(before, shown, gain)
+        : { picture: shown, legend: outputLegend(outputs[name], description) };
+    const overlay = certainty ? doubt(pixelsOf(certainty)) : {};
+    const legends = [layer.legend, overlay.legend].filter(Boolean);
+    return { before, after: layer.picture, overlay: overlay.picture, legends, gain: layer.gain };
+  }
+
+  async #picture(link, place, own) {
+    const query = { ...place, ...this.#inspection.query(own) };
+    if ("C" in this.#index && link.axes.includes("C")) query.c = this.#index.C;
+    const key = link.preview + JSON.stringify(query);
     const picture = this.#cache.get(key) ?? (await preview(link, query));
+    this.#cache.delete(key); // So that the first is the one unused for longest.
     this.#cache.set(key, picture);
-    if (this.#cache.size > Math.max(CACHED_PIXELS / (picture.width * picture.height), 3)) {
-      this.#cache.delete(this.#cache.keys().next().value);
+    let pixels = [...this.#cache.values()].reduce((sum, each) => sum + each.width * each.height, 0);
+    for (const [oldest, { width, height }] of this.#cache) {
+      if (pixels <= CACHED_PIXELS) break;
+      this.#cache.delete(oldest);
+      pixels -= width * height;
     }
     return picture;
   }
 
-  #describe([x, y]) {
-    const [map, { width, height }] = [this.#certainty, this.frame];
-    if (!map || x < 0 || y < 0 || x >= width || y >= height) return "";
-    const at = Math.floor((y / height) * map.height) * map.width + Math.floor((x / width) * map.width);
-    return `x ${Math.floor(x)}, y ${Math.floor(y)} · certainty ${(map.data[4 * at] / 255).toFixed(2)}`;
+  #position(point) {
+    const [x, y] = point.map(Math.floor);
+    if (!this.#job || x < 0 || y < 0 || x >= this.frame.width || y >= this.frame.height) return null;
+    return ALONE.includes(this.#job.outputs[this.#layer]?.kind) ? null : { x, y, ...this.slice, c: this.#index.C };
   }
 }

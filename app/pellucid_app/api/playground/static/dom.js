@@ -44,3 +44,18 @@ export function guarded(action) {
     }
   };
 }
+
+/** One call at a time: of those that come meanwhile, only the last is made. */
+export function latestOnly(action) {
+  let [running, isStale] = [null, false];
+  const catchUp = async () => {
+    while (isStale) {
+      isStale = false;
+      await action();
+    }
+  };
+  return () => {
+    isStale = true;
+    return (running ??= catchUp().finally(() => (running = null)));
+  };
+}

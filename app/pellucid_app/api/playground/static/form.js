@@ -76,7 +76,8 @@ function looseJson(text) {
 /** Put fields in their containers, and return a function that reads those that differ from their defaults. */
 function drawFields(prefix, properties, definitions, containerOf) {
   const readers = Object.entries(properties).map(([name, schema]) => {
-    const [control, read] = controlFor(schema, definitions);
+    const [control, read] =
+      name === "psf" ? [element("input", { type: "file" }), () => undefined] : controlFor(schema, definitions);
     const text = (schema.description ?? "").replaceAll("`", "");
     const help = element("small", { id: `${prefix}-${name}-help`, title: text }, text);
     // It stays open: closing it on blur would move whatever is being clicked.
@@ -129,6 +130,30 @@ export class MethodForm {
       byId(isCommon(field) ? "common-params" : "params"),
     );
     this.#onChoice(this.method);
+  }
+
+  /** For another file: what was typed for the last one, or measured on it, would mislead. */
+  startOver() {
+    this.choose(this.method.kind === "restore" ? this.method.name : this.#methods[0].name);
+    this.resetData();
+  }
+
+  /** Show the fields that `read` gave. */
+  restore({ method, params = "{}", ...data }) {
+    if (this.#methods.some(({ name }) => name === method)) this.choose(method);
+    for (const [prefix, values] of Object.entries({ param: JSON.parse(params), data })) {
+      for (const [name, value] of Object.entries(values)) {
+        const control = byId(`${prefix}-${name}`);
+        if (control?.type === "checkbox") control.checked = value;
+        else if (control) control.value = typeof value === "string" ? value : JSON.stringify(value);
+      }
+    }
+  }
+
+  /** The files among the method's parameters. */
+  get files() {
+    const [psf] = byId("param-psf")?.files ?? [];
+    return psf ? { psf } : {};
   }
 
   /** Empty the fields that describe a file. */

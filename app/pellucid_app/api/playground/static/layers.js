@@ -37,13 +37,13 @@ function toCanvas(pixels) {
 }
 
 /** The input less the restored picture, around grey, amplified so that 99 in 100 differences still fit. */
-export function removed(before, after) {
+export function removed(before, after, givenGain) {
   const [pixels, restored] = [pixelsOf(before), pixelsOf(after).data];
   const [values, counts] = [pixels.data, new Uint32Array(256)];
   for (let at = 1; at < values.length; at += 4) counts[Math.abs(values[at] - restored[at])]++;
   let reach = 0;
   for (let left = (0.99 * values.length) / 4 - counts[0]; left > 0; left -= counts[reach]) reach++;
-  const gain = Math.min(Math.max(Math.floor(127 / Math.max(reach, 1)), 1), 16);
+  const gain = givenGain ?? Math.min(Math.max(Math.floor(127 / Math.max(reach, 1)), 1), 16);
   for (let at = 0; at < values.length; at++) {
     if (at % 4 < 3) values[at] = 128 + gain * (values[at] - restored[at]);
   }
@@ -53,7 +53,7 @@ export function removed(before, after) {
     "darker",
     "brighter",
   );
-  return { picture: toCanvas(pixels), legend };
+  return { picture: toCanvas(pixels), legend, gain };
 }
 
 /** Red, green, blue and opacity for a certainty: clear where it is 1. */

@@ -3,34 +3,26 @@
 import { download } from "./api.js";
 import { curlCommand } from "./curl.js";
 import { outputTitle } from "./display.js";
-import { byId, element, figure, guarded, save, title } from "./dom.js";
+import { byId, element, guarded, save } from "./dom.js";
 
 const FORMATS = { "": "Default", png: "PNG", tiff: "TIFF (exact)", npy: "NumPy (exact)" };
 const TABLE_FORMATS = { "": "JSON", npy: "NumPy" };
 
-function facts({ report, input }) {
-  const chosen = [report.chosen ?? []].flat().join(", ");
-  const sigmas = [report.noise?.sigma].flat().filter(Number.isFinite);
-  return {
-    Method: title(report.method) + (chosen ? ` → ${title(chosen)}` : ""),
-    "Noise σ":
-      sigmas.length > 4
-        ? `${figure(Math.min(...sigmas))} to ${figure(Math.max(...sigmas))}`
-        : sigmas.map(figure).join(", "),
-    Data: `${input.shape.join(" × ")} · ${input.axes} · ${input.dtype}`,
-    Time: `${report.seconds.toFixed(2)} s`,
-  };
-}
+const facts = ({ report, input }) => ({
+  Data: `${input.shape.join(" × ")} · ${input.axes} · ${input.dtype}`,
+  Time: `${report.seconds.toFixed(2)} s`,
+});
 
 const showWarnings = (warnings) =>
   byId("warnings").replaceChildren(...warnings.map((text) => element("li", {}, text)));
 
 /** `made` are the files that exist only in this page, and that the curl command needs. */
 export function showResult(job, request, made) {
-  const told = Object.entries(facts(job)).filter(([, text]) => text);
+  const told = Object.entries(facts(job));
   byId("facts").replaceChildren(
     ...told.map(([name, text]) => element("div", {}, element("dt", {}, name), element("dd", {}, text))),
   );
+  byId("story").textContent = job.summary;
   showWarnings(job.report.warnings);
   byId("report").textContent = JSON.stringify(job.report, null, 2);
   byId("curl").textContent = curlCommand(request, job);
@@ -44,7 +36,11 @@ export function showResult(job, request, made) {
     ),
   );
   offerDownloads(job);
-  byId("result").hidden = false;
+  byId("result").hidden = byId("quick-download").hidden = false;
+}
+
+export function hideResult() {
+  byId("result").hidden = byId("quick-download").hidden = true;
 }
 
 function offerDownloads(job) {
@@ -69,6 +65,7 @@ function offerDownloads(job) {
   });
 }
 
+byId("quick-download").onclick = () => byId("download").click();
 byId("copy").onclick = async () => {
   let told = "Copied";
   try {

@@ -10,18 +10,32 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], Arrow
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 /** The picture turns grey first, so that every colour is the overlay's. */
-function layOver(context, { overlay, width, height }) {
+function layOver(context, { overlay, x = 0, y = 0, width, height }) {
   context.globalCompositeOperation = "saturation";
-  context.fillRect(0, 0, width, height);
+  context.fillRect(x, y, width, height);
   context.globalCompositeOperation = "source-over";
-  context.drawImage(overlay, 0, 0, width, height);
+  context.drawImage(overlay, x, y, width, height);
+}
+
+/** A picture, and over it the closer looks at some regions. */
+function drawLayer(context, scene, name) {
+  for (const part of [scene, ...(scene.patches ?? [])].filter((each) => each[name])) {
+    const { x = 0, y = 0, width, height } = part;
+    context.clearRect(x, y, width, height);
+    context.drawImage(part[name], x, y, width, height);
+    if (name === "after" && part.overlay) layOver(context, part);
+    if (!part.isFramed) continue;
+    Object.assign(context, { strokeStyle: "#45d3c1", lineWidth: 2 / context.getTransform().a });
+    context.strokeRect(x, y, width, height);
+  }
 }
 
 export class Viewer {
   #canvas = byId("canvas");
   #handle = byId("split");
   #painter;
-  /** `width` and `height` in samples; `before`, `after` and `overlay` are stretched to them. */
+  /** `width` and `height` in samples; `before`, `after` and `overlay` are stretched to them. Each of
+   * the `patches` has the same for a region at `x`, `y`. With `rises`, the first row is at the bottom. */
   #scene = null;
   /** Screen pixels for each sample, and the sample in the middle of the stage. Null fits the picture. */
   #view = null;
@@ -30,15 +44,17 @@ export class Viewer {
   #cursor = null;
   #isDrawPending = false;
   onHover = () => {};
+  onMove = () => {};
 
   constructor(painter) {
     this.#painter = painter;
     painter.onChange = () => this.draw();
-    new ResizeObserver(() => this.draw()).observe(this.#canvas);
+    new ResizeObserver(() => (this.draw(), this.onMove())).observe(this.#canvas);
     this.#listenToPicture();
     this.#listenToHandle();
     byId("zoom-in").onclick = () => this.#zoom(ZOOM_STEP);
     byId("zoom-out").onclick = () => this.#zoom(1 / ZOOM_STEP);
+    byId("zoom-true").onclick = () => this.#zoom(1 / this.#current.scale);
     byId("zoom-fit").onclick = () => this.#fit();
   }
 
@@ -48,6 +64,25 @@ export class Viewer {
     this.#canvas.hidden = byId("zoom").hidden = !scene;
     byId("welcome").hidden = Boolean(scene);
     this.draw();
+  }
+
+  /** Take on a scene's size, so that `visible` holds for it. One of the same size waits for `show`. */
+  prepare(scene) {
+    if (["width", "height", "rises"].some((key) => scene[key] !== this.#scene?.[key])) this.show(scene);
+  }
+
+  /** The region that is in view, in whole samples, and the device's pixels for each sample. */
+  get visible() {
+    const corners = [[0, 0], this.#middle.map((half) => 2 * half)].map((place) => this.#toSample(place));
+    const [[x, right], [y, bottom]] = [this.#scene.width, this.#scene.height].map((length, axis) => {
+      const ends = corners.map((corner) => clamp(corner[axis], 0, length));
+      return [Math.floor(Math.min(...ends)), Math.ceil(Math.max(...ends))];
+    });
+    return { x, y, width: right - x, height: bottom - y, density: this.#current.scale * devicePixelRatio };
+  }
+
+  get #down() {
+    return this.#scene.rises ? -1 : 1;
   }
 
   draw() {
@@ -75,7 +110,7 @@ export class Viewer {
 
   #toSample([left, top]) {
     const [{ scale, x, y }, middle] = [this.#current, this.#middle];
-    return [x + (left - middle[0]) / scale, y + (top - middle[1]) / scale];
+    return [x + (left - middle[0]) / scale, y + (this.#down * (top - middle[1])) / scale];
   }
 
   #place(event) {
@@ -86,12 +121,14 @@ export class Viewer {
   #fit() {
     this.#view = null;
     this.draw();
+    this.onMove();
   }
 
   #pan(right, down) {
     const [{ scale, x, y }, { width, height }] = [this.#current, this.#scene];
-    this.#view = { scale, x: clamp(x - right / scale, 0, width), y: clamp(y - down / scale, 0, height) };
+    this.#view = { scale, x: clamp(x - right / scale, 0, width), y: clamp(y - (this.#down * down) / scale, 0, height) };
     this.draw();
+    this.onMove();
   }
 
   /** Keeps the sample that is at `place` there. */
@@ -212,22 +249,24 @@ export class Viewer {
     byId("zoom-fit").textContent = `${Math.round(100 * scale)}%`;
 
     const context = canvas.getContext("2d");
-    const part = (from, to, picture, decorate) => {
+    const part = (from, to, name, decorate) => {
       context.save();
       context.beginPath();
       context.rect(from * canvas.width, 0, (to - from) * canvas.width, canvas.height);
       context.clip();
-      context.scale(density, density);
-      context.transform(scale, 0, 0, scale, middle[0] - x * scale, middle[1] - y * scale);
-      context.imageSmoothingEnabled = scale * density < 3; // Close up, each sample is a square.
+      const [across, down] = [scale * density, this.#down * scale * density];
+      const corner = [middle[0] * density - x * across, middle[1] * density - y * down];
+      context.transform(across, 0, 0, down, ...corner.map(Math.round));
+      // Close up, and at a whole number of pixels for each, a sample is a square.
+      context.imageSmoothingEnabled = across < 3 && Math.abs(across - Math.max(Math.round(across), 1)) > 1e-6;
       context.imageSmoothingQuality = "high";
-      if (picture) context.drawImage(picture, 0, 0, scene.width, scene.height);
-      decorate();
+      drawLayer(context, scene, name);
+      decorate?.();
       context.restore();
     };
     const border = isSplit ? this.#split : Number(Boolean(scene.before));
-    part(0, border, scene.before, () => this.#painter.trace(context, scene));
-    part(border, 1, scene.after, () => scene.overlay && layOver(context, scene));
+    part(0, border, "before", () => this.#painter.trace(context, scene));
+    part(border, 1, "after");
     if (isPainting && this.#cursor) this.#ring(context, density);
   }
 

@@ -4,8 +4,9 @@ import io
 
 from PIL import Image, ImageDraw, ImageFont
 
-from pellucid import formats
 from pellucid.errors import MissingExtraError
+from pellucid.formats.display import display_window, preview
+from pellucid.formats.painting import shading_of
 from pellucid.result import Result
 
 # In pixels. Small pictures are enlarged by a whole factor, so that their captions fit.
@@ -13,27 +14,35 @@ _LONGEST_SIDE, _LEAST_WIDTH = 2048, 256
 _GROUND, _INK = "#11161b", "#e8edf1"
 
 
-def comparison_picture(result: Result) -> bytes:
+def comparison_picture(result: Result, side: int = _LONGEST_SIDE) -> bytes:
     """A PNG of the middle slice. The input and the restored image share one scale of brightness."""
     source, axes = result.source, result.report["axes"]
     if source is None:
         raise MissingExtraError(
             "A comparison needs the input's format here too: pip install 'pellucid[all]'."
         )
-    window = formats.display_window(result.image, source=source)
+    window = display_window(result.image, source=source)
     panels = {
-        caption: formats.preview(array, axes, window=window, max_size=_LONGEST_SIDE, source=source)
+        caption: preview(array, axes, window=window, max_size=side, source=source)
         for caption, array in (
             ("Input", source.data),
             (f"Restored ({result.report['method']})", result.image),
         )
     }
-    panels["Certainty (black 0, white 1)"] = formats.preview(
-        result.certainty, axes, "certainty", max_size=_LONGEST_SIDE
-    )
+    panels["Certainty (black 0, white 1)"] = preview(result.certainty, axes, "certainty", max_size=side)
     file = io.BytesIO()
     _side_by_side({caption: Image.open(io.BytesIO(png)) for caption, png in panels.items()}).save(file, "PNG")
     return file.getvalue()
+
+
+def picture_of(result: Result, side: int) -> bytes:
+    """The comparison, or for an analysis its first output that can be drawn."""
+    name = next(name for name in result.outputs if result.kinds.get(name) != "table")
+    if name == "image":
+        return comparison_picture(result, side)
+    shading = result.outputs[shading_of(name, result.outputs)]
+    kind = result.kinds.get(name, "magnitude")
+    return preview(result.outputs[name], result.report["axes"], kind, max_size=side, certainty=shading)
 
 
 def _side_by_side(panels: dict[str, Image.Image]) -> Image.Image:

@@ -1,0 +1,38 @@
+"""A report in a few plain sentences."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def summarise(report: Mapping[str, Any]) -> str:
+    """What was run, the noise and the faults that it found, and what it did about them."""
+    return " ".join(sentence for step in report.get("steps", [report]) for sentence in _sentences(step))
+
+
+def _sentences(step: Mapping[str, Any]) -> list[str]:
+    if "method" not in step:
+        return []
+    chosen = step.get("chosen")
+    choices = " and ".join(map(str, chosen)) if isinstance(chosen, list) else chosen
+    sentences = [
+        f"Method: {choices}, chosen by {step['method']}." if chosen else f"Method: {step['method']}."
+    ]
+    if isinstance(sigma := (noise := step.get("noise") or {}).get("sigma"), int | float):
+        origin = "measured" if noise.get("measured", True) else "as given"
+        kind = f"{noise['model']}, " if "model" in noise else ""
+        sentences.append(
+            f"Noise: {kind}sigma {_rounded(sigma)}, {origin}." if sigma else "Noise: none found."
+        )
+    if "faults" in step:
+        faults = dict.fromkeys(map(_fault, step["faults"]))
+        sentences.append(f"Faults: {', '.join(faults) or 'none found'}.")
+    return sentences
+
+
+def _rounded(number: float) -> str:
+    return f"{number:.0f}" if 100 <= number < 1e7 else f"{number:.3g}"
+
+
+def _fault(found: Mapping[str, Any]) -> str:
+    action = {None: "left in", "smoothed": "smoothed"}.get(found["action"], f"mended by {found['action']}")
+    return f"{found['fault'].replace('_', ' ')} ({action})"
