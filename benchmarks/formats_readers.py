@@ -283,7 +283,10 @@ def _gdal_page(name: str | Path, is_imagej: bool) -> Array:
         if structure.get("SOURCE_COLOR_SPACE") == "CMYK":
             return np.asarray(Image.open(name))
         if is_coloured and not is_imagej:
-            colours = np.asarray(Image.open(name).convert("RGB"))
+            numbered = re.fullmatch(r"GTIFF_DIR:(\d+):(.*)", str(name))
+            picture = Image.open(numbered[2] if numbered else name)
+            picture.seek(int(numbered[1]) - 1 if numbered else 0)
+            colours = np.asarray(picture.convert("RGB"))
             return colours if page.nodata is None else np.dstack([colours, page.read_masks(1)])
         return np.asarray(page.read()).transpose(1, 2, 0)
 

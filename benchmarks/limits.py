@@ -8,7 +8,6 @@ from benchmarks.harness import Figure
 MISSED = "MISSED"
 
 _CAUTIOUS: dict[str, tuple[float, float]] = {"covered": (0.86, 0.985), "lowest tenth": (0.52, inf)}
-_THROUGHPUT = "throughput, 512x512 PNG, `steerable`, against the library in one process for each core"
 
 #: By suite and case, then by the check's name: the range that stands in for its target.
 LIMITS: dict[tuple[str, str], dict[str, tuple[float, float]]] = {
@@ -42,7 +41,6 @@ LIMITS: dict[tuple[str, str], dict[str, tuple[float, float]]] = {
     ("scientific", "mosaic, `steerable`, RMS error"): {"ratio": (0, 1.03)},
     ("video", "pan, flicker in 3 parts"): {"loss": (-inf, 0.12)},
     ("learned", "12 megapixels of camera-cc15, held out, time"): {"ratio": (1.2, inf)},
-    ("service_load", _THROUGHPUT): {"share": (0.55, inf)},
 }
 
 

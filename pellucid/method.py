@@ -14,7 +14,7 @@ from pellucid.errors import InvalidInputError, InvalidParameterError, describe_u
 class Params(BaseModel):
     """Base of every parameter model."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     independent: str = Field(
         "",

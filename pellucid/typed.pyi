@@ -1,6 +1,5 @@
 # Generated from the methods' declarations by `python -m tools.record`.
-# ruff: noqa: E501
-# fmt: off
+from collections.abc import Sequence
 from typing import Literal, TypeAlias, TypedDict, Unpack, overload
 
 from numpy.typing import ArrayLike

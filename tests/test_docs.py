@@ -51,7 +51,7 @@ def run_examples(name, examples, url):
     names = {"__name__": "__main__", **sample_names()}
     variables = environment(CURL_HOME=Path.cwd())
     variables["PATH"] = f"{Path(sys.executable).parent}:{variables['PATH']}"
-    Path(".curlrc").write_text("fail-with-body\nsilent\nshow-error\n")
+    Path(".curlrc").write_text("fail\nsilent\nshow-error\n")
     for example in examples:
         where = f"{name}:{example.line}"
         if found := UNRUNNABLE.search(example.code.replace(ADDRESS, "")):

@@ -10,8 +10,6 @@ STUB = Path(__file__).parents[1] / "pellucid/typed.pyi"
 
 _HEAD = """\
 # Generated from the methods' declarations by `python -m tools.record`.
-# ruff: noqa: E501
-# fmt: off
 from collections.abc import Sequence
 from typing import Literal, TypeAlias, TypedDict, Unpack, overload
 

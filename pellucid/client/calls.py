@@ -23,6 +23,7 @@ from pellucid.client.retrying import Link, error_of
 from pellucid.client.uploads import Data, Inputs, Upload, decode_source, form_text, prepare, scratch
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, WaitTimeoutError, check_kind, find_by_name
+from pellucid.formats.given import take_params
 from pellucid.formats.writing import replacing
 from pellucid.jobs.errors import NotFoundError, ServiceError
 from pellucid.jobs.job import Job, JobPage, Status
@@ -258,7 +259,9 @@ class Calls:
     ) -> Flow[Result]:
         found = find_by_name("method", method, self._methods or (yield from self.methods()))
         check_kind(found["name"], found["kind"], kind, "client.")
-        return (yield from self._run(inputs, [{"method": method, "params": params}], progress, None))
+        return (
+            yield from self._run(inputs, [{"method": method, "params": take_params(params)}], progress, None)
+        )
 
     def _run(
         self,

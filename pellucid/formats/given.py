@@ -10,6 +10,7 @@ import numpy as np
 
 from pellucid.errors import PellucidError
 from pellucid.formats.labelled import aligned, from_labelled, is_labelled
+from pellucid.formats.lazy import LazyImage
 from pellucid.formats.masks import certainty_of, mask_of, psf_of
 from pellucid.formats.reading import Source, read
 from pellucid.image import Image
@@ -25,7 +26,8 @@ _MOST_PSF_SAMPLES = 1 << 21
 
 
 def is_file(given: object) -> bool:
-    return isinstance(given, str | os.PathLike | bytes | bytearray | memoryview) or hasattr(given, "read")
+    is_open = hasattr(given, "read") and not isinstance(given, LazyImage)
+    return is_open or isinstance(given, str | os.PathLike | bytes | bytearray | memoryview)
 
 
 def take_data(given: Any) -> Any:

@@ -1,10 +1,8 @@
 """Files as other libraries should see them."""
 
 import io
-import os
 import tempfile
 import weakref
-from pathlib import Path
 from typing import Any, cast
 
 from pellucid.errors import TooLargeError
@@ -62,10 +60,9 @@ def lent(file: File) -> Any:
 
 def scratch() -> File:
     """A temporary file that goes when its last user does."""
-    descriptor, name = tempfile.mkstemp()
-    Path(name).unlink()
-    file = io.FileIO(descriptor, "r+", closefd=False)
-    weakref.finalize(file, os.close, descriptor)
+    holder = tempfile.TemporaryFile()  # noqa: SIM115
+    file = io.FileIO(holder.fileno(), "r+", closefd=False)
+    weakref.finalize(file, holder.close)
     return cast(File, file)
 
 

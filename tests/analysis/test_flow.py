@@ -114,6 +114,6 @@ def test_what_moves_half_as_fast_is_twice_as_far(is_sideways):
 
 
 def test_a_stack_is_taken_as_time_and_a_still_is_refused():
-    assert "Z was taken as time" in analyze(moving(GROUND, 24, 3)[0], "flow").report["warnings"][0]
+    assert "Z was taken as time" in analyze(moving(GROUND, 24, 3)[0], "flow").report["warnings"][-1]
     with pytest.raises(InvalidInputError, match=r"needs 3-D.*two or more frames"):
         analyze(GROUND, "flow")

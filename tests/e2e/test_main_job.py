@@ -222,8 +222,8 @@ def test_a_bad_form_is_told_its_cause(client, files, fields, status, code, cause
 
 def test_other_bad_requests(client, job):
     multipart = {"content-type": "multipart/form-data; boundary=b"}
-    problem(client.post("/v1/enhance", json={}), 415, "unsupported_media_type")
-    problem(client.post("/v1/enhance", content=PNG), 415, "unsupported_media_type")
+    problem(client.post("/v1/enhance", json={}), 422, "invalid_parameter")
+    problem(client.post("/v1/enhance", data={"image": "in.png"}), 415, "unsupported_media_type")
     problem(client.post("/v1/enhance", content=b"nonsense", headers=multipart), 400, "bad_request")
     problem(client.post("/v1/enhance?method=auto", files={"image": PNG}), 422, "invalid_parameter")
     problem(client.get(f"/v1/jobs/{job['id']}?wait=nan"), 422, "invalid_parameter")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -20,13 +21,15 @@ KEY = "a-key-that-is-long-enough"
 # Generated addresses are harmless: with empty
 # lists of prefixes, the service refuses them all without a request.
 HOOKS = """
+import base64
 import schemathesis
 
 @schemathesis.hook
 def before_call(context, case, kwargs):
     if isinstance(case.body, dict) and case.meta.generation.mode.is_positive and len(repr(case.body)) % 4:
         case.body = {{name: value for name, value in case.body.items() if len(repr(value)) % 3 == 0}}
-        case.body["image"] = {image!r}
+        is_json = case.media_type == "application/json"
+        case.body["image"] = base64.b64encode({image!r}.encode()).decode() if is_json else {image!r}
 """
 CONFIGURATION = """
 [checks.positive_data_acceptance]
@@ -101,5 +104,5 @@ def test_schemathesis_finds_nothing(stack, tmp_path):
         timeout=300,
     )
     assert done.returncode == 0, done.stdout[-8000:] + done.stderr
-    assert len(stack.client.get("/v1/jobs").json()["jobs"]) > 1
+    assert float(re.search(r"jobs_accepted_total (\S+)", stack.client.get("/metrics").text)[1]) > 1
     assert '"status": 5' not in stack.process.output.partition("is ready at")[2]

@@ -5,7 +5,7 @@ from skimage import data
 
 import pellucid
 from benchmarks.suites.real import bands
-from pellucid.parts.budget import estimate_memory
+from pellucid.parts.budget import BASE_THREADS, THREAD_MEMORY, estimate_memory
 from pellucid.pipeline.steps import Step
 from tests.noises import add_blurred_noise, compressed, drawing
 from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
@@ -113,7 +113,7 @@ def test_the_best_effort_claims_the_memory_of_patch():
         estimate_memory([Step.parse(*step)], 10**8)
         for step in (("auto", {"effort": "best"}), ("auto", {}), ("patch", {}))
     )
-    assert default < best == patch
+    assert default < patch == best - BASE_THREADS * THREAD_MEMORY  # The network's tiles.
 
 
 def test_heavy_compression_is_deblocked_unless_noise_is_named_or_worse():

@@ -59,6 +59,8 @@ def test_gaps_that_only_decoding_reveals_count_towards_memory(client, tmp_path, 
     np.save(file, samples)
     resources = Resources(Settings(), worker_on(client, memory=400_500_000), FolderStore(tmp_path / "blobs"))
     job = run(resources, ledger, file.getvalue())
+    run_next_job(resources, "again")
+    job = ledger.get(job.id, OWNER)
     assert (job.status, job.error and job.error.code) == (status, "too_large" if status == "failed" else None)
 
 

@@ -5,12 +5,9 @@ from pellucid.jobs.settings import Settings
 from pellucid_worker import capacity
 
 
-@pytest.mark.parametrize(
-    ("text", "limit"), [("2000000\n", 2_000_000), ("max\n", psutil.virtual_memory().total)]
-)
-def test_a_containers_memory_limit_counts(tmp_path, monkeypatch, text, limit):
-    (tmp_path / "memory.max").write_text(text)
-    monkeypatch.setattr(capacity, "_CONTAINER_LIMITS", (tmp_path / "memory.max", tmp_path / "absent"))
+@pytest.mark.parametrize(("found", "limit"), [(2_000_000, 2_000_000), (None, psutil.virtual_memory().total)])
+def test_a_containers_memory_limit_counts(monkeypatch, found, limit):
+    monkeypatch.setattr(capacity, "memory_limit", lambda: found)
     assert capacity.describe_worker(Settings()).memory == limit
 
 

@@ -9,6 +9,7 @@ from pellucid.core.runtime.jit import load_kernels
 from pellucid.core.runtime.parallel import limit_threads
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.pipeline.validation import settle
+from pellucid.registry import METHODS
 
 _COMMON_FORMATS = ("png", "jpeg", "tiff")
 
@@ -16,6 +17,8 @@ _COMMON_FORMATS = ("png", "jpeg", "tiff")
 def warm_up() -> None:
     """Load the cached kernels, and send a small picture down the usual path, which compiles its own."""
     load_kernels()
+    for method in METHODS.values():
+        method.params.model_rebuild()
     picture = np.random.default_rng(0).integers(256, size=(48, 48, 3), dtype=np.uint8)
     limit_threads(1)  # The main process forks its children, which is safe only while it has no other thread.
     result = run_steps(settle(picture), [Step.parse("auto", {})])

@@ -15,12 +15,12 @@ from pellucid.jobs.requirements import check_at_start
 from pellucid.jobs.settings import Settings, load_settings
 from pellucid_app.api.application import create_app
 from pellucid_app.api.backend import Backend
+from pellucid_app.collector import release_collector
 from pellucid_app.serving.connections import KEEP_ALIVE_SECONDS, Connections, allow_open_files
 from pellucid_app.serving.listening import local_url, warn_about
 
 _CLOSING_SECONDS = 10
 _TICKS_A_SECOND = 10
-_USUAL_THRESHOLD = 700
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
@@ -59,7 +59,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     for name in ("png", "jpeg", "tiff"):
         FORMATS[name].codec()
     gc.freeze()  # A full collection over everything imported would stall every request for 100 ms.
-    gc.set_threshold(_USUAL_THRESHOLD)  # The command's start has raised it.
+    release_collector()
     log.info("API listening", url=local_url(listener))
     Server(config).run([listener])
 

@@ -70,7 +70,7 @@ def _as_jpeg(image: Image, layout: Mapping[str, Any], options: Mapping[str, Any]
         if "quality" in metadata
         else layout.get("compression") == COMPRESSION.JPEG and "rms" in metadata
     )
-    is_picture = depth_of(image) == 8 and image.data.dtype.kind == "u" and not options.get("extrasamples")
+    is_picture = image.data.dtype.kind == "u" and depth_of(image) == 8 and not options.get("extrasamples")
     is_picture &= (is_colour and options["planarconfig"] == "contig") or options[
         "photometric"
     ] == PHOTOMETRIC.MINISBLACK

@@ -16,6 +16,8 @@ from pellucid_app.api.backend import Backend
 from pellucid_app.api.jobs.bodies import EXAMPLE, FILE_FIELDS, LONGEST_TEXT, read_parts
 
 TEXT_FIELDS = ("method", "params", "dtype", *(name for name in JobRequest.model_fields if name != "filename"))
+# As Swagger UI sends them when they are left alone.
+_EMPTY = {"steps": "[]", "params": "{}"}
 
 
 @dataclass
@@ -54,7 +56,7 @@ async def _add(form: Form, name: str, part: str | UploadFile) -> None:
         raise _unknown_field(name)
     if not (part.size or part.filename if isinstance(part, UploadFile) else part.strip()):
         return
-    if (name, part) in (("steps", "[]"), ("params", "{}")):  # As Swagger UI sends them when they are empty.
+    if name in _EMPTY and await _text(name, part) == _EMPTY[name]:
         return
     if name == "steps" and (text := await _text(name, part)).lstrip().startswith("{"):
         form.steps.append(text)

@@ -1,5 +1,6 @@
 """Where the work is done: in this process, or on a service. Both give the same result."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -58,6 +59,8 @@ class Engine(Protocol):
     def methods(self) -> Mapping[str, Described]:
         """Every method, by name."""
 
+    def method(self, name: str) -> Described: ...
+
     def check(self, request: JobRequest, files: Files) -> None:
         """Refuse now, as far as can be told, what would fail for every input."""
 
@@ -94,6 +97,12 @@ class _Local:
 
         return methods()
 
+    def method(self, name: str) -> Described:
+        from pellucid.catalogue import describe_method
+        from pellucid.registry import find_method
+
+        return describe_method(find_method(name)).model_dump()
+
     def check(self, request: JobRequest, files: Files) -> None:
         from pellucid.jobs.work import plan
         from pellucid.pipeline.steps import check_training
@@ -104,13 +113,17 @@ class _Local:
     def run(
         self, request: JobRequest, files: Files, progress: "ProgressCallback", needs: Needs
     ) -> "Iterator[Result | LargeResult]":
-        from pellucid.jobs.settings import load_settings
         from pellucid.jobs.work import load_training, open_description, plan
         from pellucid.parts.budget import Limits
         from pellucid.parts.files import FileRequest, restore_file
 
-        settings = load_settings()
-        limits = Limits(self._memory, "--memory", settings.max_samples, settings.most_in_parts)
+        limits = Limits(self._memory, "--memory")
+        # Reading the settings imports the clients of Redis and HTTP, a tenth of a short run.
+        if any(name.upper().startswith("PELLUCID_MAX_SAMPLES") for name in os.environ):
+            from pellucid.jobs.settings import load_settings
+
+            settings = load_settings()
+            limits = Limits(self._memory, "--memory", settings.max_samples, settings.most_in_parts)
         training = load_training(files, limits.max_samples)
         with open_description(request, files, limits.max_samples, limits.max_in_parts) as described:
             asked = FileRequest(

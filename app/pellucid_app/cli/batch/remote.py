@@ -11,7 +11,7 @@ from typing import Any
 
 from pellucid import Client, Job, Result, formats
 from pellucid.core.runtime.progress import ProgressCallback
-from pellucid.errors import InvalidParameterError, PellucidError
+from pellucid.errors import InvalidParameterError, PellucidError, find_by_name
 from pellucid.formats.contents import MAX_SAMPLES_IN_PARTS, File
 from pellucid.formats.sniffing import is_zarr_folder
 from pellucid.formats.writing import is_folder_name, replacing_folder
@@ -29,6 +29,9 @@ class Remote:
 
     def methods(self) -> Mapping[str, Described]:
         return self._client.methods()
+
+    def method(self, name: str) -> Described:
+        return find_by_name("method", name, self.methods())
 
     def check(self, request: JobRequest, files: Files) -> None:
         self._client.jobs(limit=1)  # Tries the key. The service checks the rest with each input.

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pellucid.errors import InvalidParameterError, PellucidError, TooLargeError, check_kind, find_by_name
+from pellucid.errors import InvalidParameterError, PellucidError, TooLargeError, check_kind
 from pellucid.formats import Encoding
 from pellucid.jobs.errors import InternalError, UnauthorizedError, UnavailableError
 from pellucid.jobs.request import JobRequest
@@ -14,6 +14,7 @@ from pellucid_app.cli.batch.inputs import STREAM, Input, find_inputs
 from pellucid_app.cli.batch.products import Layout, Product, Wishes
 from pellucid_app.cli.batch.reporting import Outcome, Reporter
 from pellucid_app.cli.batch.writing import OutputFiles
+from pellucid_app.collector import release_collector
 
 # After one of these, every further input would fail alike.
 _FATAL = (UnauthorizedError, UnavailableError)
@@ -53,6 +54,7 @@ def run_batch(
         manner.skip_existing,
         Encoding(request.strip_metadata, request.quality),
     )
+    release_collector()
     output_files.protect([*(given.path for given in inputs), *side_inputs.values()])
     with Reporter(len(inputs), wishes.is_batch, manner.quiet, manner.as_json) as reporter:
         batch = _Batch(engine, request, side_inputs, layout, output_files, reporter, wishes.is_batch)
@@ -62,8 +64,7 @@ def run_batch(
 
 
 def _output_kinds(engine: Engine, request: JobRequest, kind: str) -> dict[str, str]:
-    known = engine.methods()
-    methods = [find_by_name("method", step.method, known) for step in reversed(request.steps)]
+    methods = [engine.method(step.method) for step in reversed(request.steps)]
     check_kind(methods[0]["name"], methods[0]["kind"], kind, "pellucid ")
     return {output["name"]: output["kind"] for method in methods for output in method["outputs"]}
 
