@@ -261,7 +261,11 @@ def _with_gdal(path: Path) -> View:
             "resolution": has_resolution and tags.get("XRESOLUTION"),
             **{key: tags.get(key) for key in ("ARTIST", "DATETIME", "COPYRIGHT", "DOCUMENTNAME")},
         }
-    return View(_frames(_gdal_page(name, "ImageJ" in description) for name in names), metadata)
+    pages = [_gdal_page(name, "ImageJ" in description) for name in names]
+    main = max(pages, key=lambda page: page.nbytes)  # Pages of other sizes or types are other images.
+    return View(
+        _frames(page for page in pages if (page.shape, page.dtype) == (main.shape, main.dtype)), metadata
+    )
 
 
 def _gist(description: str) -> object:

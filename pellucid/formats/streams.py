@@ -8,7 +8,7 @@ from typing import Any, cast
 from pellucid.errors import TooLargeError
 from pellucid.formats.contents import File
 
-_PIECE_BYTES = 1 << 24
+_PIECE_BYTES = 1 << 20
 
 
 class _Lent(io.RawIOBase):

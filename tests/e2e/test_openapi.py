@@ -104,5 +104,5 @@ def test_schemathesis_finds_nothing(stack, tmp_path):
         timeout=300,
     )
     assert done.returncode == 0, done.stdout[-8000:] + done.stderr
-    assert float(re.search(r"jobs_accepted_total (\S+)", stack.client.get("/metrics").text)[1]) > 1
+    assert float(re.search(r"jobs_accepted_total (\d\S*)", stack.client.get("/metrics").text)[1]) > 1
     assert '"status": 5' not in stack.process.output.partition("is ready at")[2]

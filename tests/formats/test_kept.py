@@ -261,3 +261,13 @@ def test_a_jpeg_that_is_left_as_it_was_keeps_its_size_and_its_sampling():
 def test_a_quality_that_cannot_be_is_refused(quality, tmp_path):
     with pytest.raises(pellucid.InvalidParameterError, match="1 to 100"):
         pellucid.write(ramp(8, 8), tmp_path / "a.jpg", quality=quality)
+
+
+def test_an_interlaced_clip_with_an_odd_number_of_block_rows_is_read(tmp_path):
+    with av.open(str(tmp_path / "a.mp4"), "w") as output:
+        stream = output.add_stream("libx264", 25, {"x264-params": "interlaced=1", "qp": "30"})
+        stream.width, stream.height = 64, 48
+        for level in (60, 120):
+            output.mux(stream.encode(av.VideoFrame.from_ndarray(np.full((48, 64, 3), level, np.uint8))))
+        output.mux(stream.encode())
+    np.testing.assert_allclose(pellucid.read(tmp_path / "a.mp4").data.mean(axis=(1, 2, 3)), [60, 120], atol=3)

@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -34,7 +34,7 @@ _MOST_MEMBERS = 100_000
 _SPARE_BYTES, _BYTES_PER_SAMPLE = 1 << 20, 32
 # Before its header is known, a large member must not unpack to more than this many times its size.
 _LARGE_BYTES, _GREATEST_RATIO = 64 << 20, 100
-_IN_MEMORY_BYTES = 4 << 20
+_IN_MEMORY_BYTES, _SEEK_BYTES = 4 << 20, 1 << 18
 # What all frames have in common, and a format other than zip can use.
 _SHARED = (
     "icc",
@@ -108,6 +108,8 @@ def _images(archive: zipfile.ZipFile) -> tuple[list[zipfile.ZipInfo], list[str]]
                 "The zip is encrypted or unusually compressed. Make it with Deflate."
             )
         with _naming(entry), archive.open(entry) as member:
+            # Seeking unpacks, by default 16 MiB at a time.
+            cast(Any, member).MAX_SEEK_READ = _SEEK_BYTES
             is_image = _is_image(member, entry.filename)
         if is_image:
             images.append(entry)

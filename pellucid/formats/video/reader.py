@@ -157,8 +157,13 @@ def _quantiser(first: av.VideoFrame, pixels: Pixels) -> tuple[float, float] | No
     told: Any = first.side_data.get("VIDEO_ENC_PARAMS")
     if not told or told.codec_type not in (_H264, _MPEG2) or not told.nb_blocks:
         return None
-    scale, level = float(told.qp_map().mean()), 2.0 ** (pixels.bits - 8)
+    scale, level = float(np.mean(_block_quantisers(told))), 2.0 ** (pixels.bits - 8)
     return (2 ** ((scale - 4) / 6) / level if told.codec_type == _H264 else scale), level
+
+
+def _block_quantisers(told: Any) -> list[int]:
+    """PyAV's own map fails where there are more blocks than the picture needs, as in an interlaced clip."""
+    return [told.qp + told.block_params(index).delta_qp for index in range(told.nb_blocks)]
 
 
 def _is_lossless(stream: av.VideoStream, first: av.VideoFrame) -> bool:
@@ -166,7 +171,7 @@ def _is_lossless(stream: av.VideoStream, first: av.VideoFrame) -> bool:
     told: Any = first.side_data.get("VIDEO_ENC_PARAMS")
     if told and told.codec_type in (_VP9, _H264):
         is_possible = told.codec_type == _VP9 or "4:4:4" in (stream.profile or "")
-        return is_possible and not (told.qp_map().any() if told.nb_blocks else told.qp)
+        return is_possible and not any(_block_quantisers(told) or [told.qp])
     notes = side_data(first).get("SEI_UNREGISTERED", b"") + (stream.codec_context.extradata or b"")
     return b" lossless " in notes
 

@@ -131,6 +131,8 @@ def _plan(image: Image, frames: Array, target: str, warnings: list[str]) -> Clip
         clip = _as_dv(clip, frames.shape[1], frames.shape[2], warnings)
     if given and codec != given.codec:
         warnings.append(f"The clip was {given.codec}, and is now {codec}.")
+    if given and given.pixels.name == "pal8":
+        warnings.append("The result has more colours than a palette holds, so the clip is in true colour.")
     if image.metadata.get("stripped"):
         clip = replace(clip, stream_tags={})
     if "deinterlace" in image.metadata.get("methods", ()) or not clip.field_order:
