@@ -60,24 +60,29 @@ class Script:
     def __call__(self, operation: str, **args: Any) -> dict[str, Any]:
         """Arguments that are None are left out. An empty list comes back as an empty dict."""
         given = json.dumps({name: value for name, value in args.items() if value is not None})
-        run = self._confirmed if self._client.replicas and operation in _CONFIRMED else self._script
+        is_confirmed = bool(self._client.replicas) and operation in _CONFIRMED
+        run, sentinels = self._confirmed if is_confirmed else self._script, self._client.sentinels
+        primary = sentinels and sentinels.primary
         with reaching_redis():
             answer: dict[str, Any] = json.loads(run(args=[operation, given]))
+        # A primary that is being replaced lacks the newest jobs, and may have a replica that confirms.
+        if (
+            sentinels
+            and (is_confirmed or not answer)
+            and not sentinels.agree_on(primary or sentinels.primary)
+        ):
+            leave_primary()
+            raise UnavailableError("Redis is failing over. Try again shortly.", retry_after=2)
         return answer
 
     def _confirmed(self, args: list[str]) -> Any:
         """WAIT covers the connection's last write, and a repeated operation makes none of its own."""
-        sentinels = self._client.sentinels
-        primary = sentinels and sentinels.primary
         with self._client.pipeline(transaction=False) as batch:
             self._script(args=args, client=batch)
             batch.publish(CHANGES, "")  # Replicas are sent it, and a full Redis still allows it.
             batch.wait(self._client.replicas, _REPLICA_MILLISECONDS)
             answer, _, confirmed = batch.execute()
-        # A replica that is about to follow another primary confirms too.
-        if confirmed < self._client.replicas or (
-            sentinels and not sentinels.agree_on(primary or sentinels.primary)
-        ):
+        if confirmed < self._client.replicas:
             leave_primary()
             raise UnavailableError("Redis's replicas did not confirm the change. Try again shortly.")
         return answer

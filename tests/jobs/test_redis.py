@@ -1,7 +1,7 @@
 """Redis as operators run it: old, full, demoted, behind passwords and with few rights."""
 
 import re
-from contextlib import closing
+from contextlib import ExitStack, closing
 from importlib.resources import files
 
 import pytest
@@ -13,7 +13,7 @@ from pellucid.jobs.errors import SettingsError, StorageFullError, UnavailableErr
 from pellucid.jobs.requirements import LEAST_RIGHTS, check_at_start, find_fault
 from tests.e2e.cluster import cluster_in
 from tests.e2e.processes import ROOT, free_port, wait_until
-from tests.e2e.redis_group import OLDEST_REDIS, VALKEY, port_of, redis_on_port
+from tests.e2e.redis_group import OLDEST_REDIS, VALKEY, RedisGroup, port_of, redis_on_port
 from tests.e2e.stack import finish, look, problem, submit
 from tests.jobs.records import OWNER, accept, claim, ledger_on, outcome_by, worker_on
 
@@ -90,6 +90,16 @@ def test_celery_reads_an_address_as_the_ledger_does(server, monkeypatch, address
     wake_worker(create_celery(address.format(server.url)))
     with closing(connect(address.format(server.url))) as client:
         assert (client.llen("pellucid:celery:wake"), client.client_info()["db"]) == (1, database)
+
+
+def test_a_primary_that_is_being_replaced_does_not_deny_a_job(tmp_path):
+    with ExitStack() as stack:
+        group = RedisGroup(stack, tmp_path)
+        reader = ledger_on(group.client)
+        reader.totals()
+        group.fail_over(by_death=False)
+        with pytest.raises(UnavailableError, match="failing over"):
+            reader.get("0" * 32, OWNER)
 
 
 def test_too_old_a_version_is_refused(server, monkeypatch):
