@@ -51,8 +51,12 @@ class RedisGroup:
         follow = f"replicaof 127.0.0.1 {port_of(first)}"
         self.servers = [first, *(stack.enter_context(redis_on_port(folder, follow)) for _ in range(2))]
         wait_until(lambda: first.client.info("replication")["connected_slaves"] == 2)
-        lines = (f"monitor {_NAME} 127.0.0.1 {port_of(first)} 1", f"down-after-milliseconds {_NAME} 2000")
-        lines += (f"failover-timeout {_NAME} 4000", f"parallel-syncs {_NAME} 2")
+        lines = (
+            f"monitor {_NAME} 127.0.0.1 {port_of(first)} 1",
+            f"down-after-milliseconds {_NAME} 2000",
+            f"failover-timeout {_NAME} 4000",
+            f"parallel-syncs {_NAME} 2",
+        )
         self._sentinel = stack.enter_context(
             redis_on_port(folder, *(f"sentinel {line}" for line in lines), flags=("--sentinel",))
         )
