@@ -12,7 +12,7 @@ from pellucid.result import Result
 
 _Data: TypeAlias = ArrayLike | Image | Given
 
-class _Restore(TypedDict, total=False):
+class _Inputs(TypedDict, total=False):
     certainty: _Data | None
     mask: _Data | None
     nodata: float | None
@@ -20,36 +20,30 @@ class _Restore(TypedDict, total=False):
     spacing: Spacing | None
     progress: ProgressCallback | None
 
-class _Analysis(_Restore, total=False):
-    training: _Data | None
-
-class _AutoOptions(_Restore, total=False):
+class _Restore(_Inputs, total=False):
     independent: str
     fill_missing: bool | None
     mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
     dtype: Literal['float32'] | None
+
+class _Denoise(_Restore, total=False):
     sigma: float | None
     noise: Literal['auto', 'white', 'correlated', 'poisson', 'speckle', 'rician']
     strength: float
     trained: bool
+
+class _Analysis(_Inputs, total=False):
+    independent: str
+    training: _Data | None
+
+class _AutoOptions(_Denoise, total=False):
     effort: Literal['fast', 'best'] | None
     repair: bool
 
-class _SteerableOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
-    sigma: float | None
-    noise: Literal['auto', 'white', 'correlated', 'poisson', 'speckle', 'rician']
-    strength: float
-    trained: bool
+class _SteerableOptions(_Denoise, total=False):
+    ...
 
 class _ChannelOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
     kind: Literal['plain', 'oriented', 'graph_cut', 'ccfm']
     sigma: float | None
     width: float | None
@@ -57,58 +51,23 @@ class _ChannelOptions(_Restore, total=False):
     synthesis: float | None
     period: float | None
 
-class _PatchOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
-    sigma: float | None
-    noise: Literal['auto', 'white', 'correlated', 'poisson', 'speckle', 'rician']
-    strength: float
-    trained: bool
+class _PatchOptions(_Denoise, total=False):
+    ...
 
 class _LearnedOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
     strength: float
 
-class _AdaptiveOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
-    sigma: float | None
-    noise: Literal['auto', 'white', 'correlated', 'poisson', 'speckle', 'rician']
-    strength: float
-    trained: bool
+class _AdaptiveOptions(_Denoise, total=False):
     iterations: int
     evolution: bool
     cutoff: float | None
     relaxation: float
 
-class _ScaleAdaptiveOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
-    sigma: float | None
-    noise: Literal['auto', 'white', 'correlated', 'poisson', 'speckle', 'rician']
-    strength: float
-    trained: bool
+class _ScaleAdaptiveOptions(_Denoise, total=False):
     alpha: float
     consistency: float
 
-class _DiffusionOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
-    sigma: float | None
-    noise: Literal['auto', 'white', 'correlated', 'poisson', 'speckle', 'rician']
-    strength: float
-    trained: bool
+class _DiffusionOptions(_Denoise, total=False):
     kind: Literal['anisotropic', 'linear', 'perona_malik', 'coherence']
     time: float | None
     iterations: int
@@ -117,31 +76,15 @@ class _DiffusionOptions(_Restore, total=False):
     tensor: Literal['fixed', 'recomputed'] | None
     relaxation: float | None
 
-class _QuadtreeOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
-    sigma: float | None
-    noise: Literal['auto', 'white', 'correlated', 'poisson', 'speckle', 'rician']
-    strength: float
-    trained: bool
+class _QuadtreeOptions(_Denoise, total=False):
     kind: Literal['invariant', 'interstitial', 'variant', 'anisotropic']
 
 class _DeblockOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
     quality: int | None
     strength: float
     effort: Literal['fast', 'best'] | None
 
 class _DeblurOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
     kind: Literal['gaussian', 'disc', 'motion']
     size: float
     direction: float
@@ -151,10 +94,6 @@ class _DeblurOptions(_Restore, total=False):
     effort: Literal['fast', 'best'] | None
 
 class _NormalizedOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
     order: int
     radius: float | None
     applicability: Literal['gaussian', 'radial']
@@ -162,81 +101,57 @@ class _NormalizedOptions(_Restore, total=False):
     beta: float
 
 class _FillOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
     trusted: float
     texture: bool
     labels: bool
 
 class _DefectsOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
     threshold: float
 
 class _DestripeOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
     direction: Literal['both', 'columns', 'rows']
     gain: bool
     waves: bool
 
 class _DeinterlaceOptions(_Restore, total=False):
-    independent: str
-    fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
-    dtype: Literal['float32'] | None
     field_order: Literal['auto', 'top_first', 'bottom_first']
     layout: Literal['auto', 'woven', 'fields']
     keep: Literal['first', 'second']
 
 class _OrientationOptions(_Analysis, total=False):
-    independent: str
     sigma: float | None
     wavelength: float | None
     smoothing: float | None
     gaps: Literal['fill', 'normalized']
 
 class _PhaseOptions(_Analysis, total=False):
-    independent: str
     sigma: float | None
     wavelength: float | None
 
 class _FrequencyOptions(_Analysis, total=False):
-    independent: str
     sigma: float | None
     longest: float | None
     smoothing: float
 
 class _TextureOptions(_Analysis, total=False):
-    independent: str
     sigma: float | None
     smoothing: float
     directional: bool
     brightness: bool
 
 class _GradientOptions(_Analysis, total=False):
-    independent: str
     smoothing: float | None
 
 class _SymmetryOptions(_Analysis, total=False):
-    independent: str
     sigma: float | None
     radius: float | None
     wavelength: float | None
 
 class _SpectrumOptions(_Analysis, total=False):
-    independent: str
     window: Literal['none', 'hann']
     peaks: int
 
 class _FlowOptions(_Analysis, total=False):
-    independent: str
     smoothing: float
     duration: float
     max_speed: float
@@ -244,7 +159,6 @@ class _FlowOptions(_Analysis, total=False):
     depth: bool
 
 class _LinesOptions(_Analysis, total=False):
-    independent: str
     sigma: float | None
     wavelength: float | None
     min_length: float
@@ -252,11 +166,9 @@ class _LinesOptions(_Analysis, total=False):
     max_lines: int
 
 class _EdgesOptions(_Analysis, total=False):
-    independent: str
     sigma: float | None
 
 class _NoiseOptions(_Analysis, total=False):
-    independent: str
     noise: Literal['auto', 'white', 'correlated', 'poisson', 'speckle', 'rician']
     trained: bool
 

@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from pellucid.catalogue import MethodInfo, list_methods
+from pellucid.method import Params, RestoreParams
+from pellucid.restore.denoising import DenoiseParams
 
 STUB = Path(__file__).parents[1] / "pellucid/typed.pyi"
 
@@ -23,34 +25,49 @@ from pellucid.result import Result
 
 _Data: TypeAlias = ArrayLike | Image | Given
 
-class _Restore(TypedDict, total=False):
+class _Inputs(TypedDict, total=False):
     certainty: _Data | None
     mask: _Data | None
     nodata: float | None
     axes: str | None
     spacing: Spacing | None
     progress: ProgressCallback | None
-
-class _Analysis(_Restore, total=False):
-    training: _Data | None
 """
 _TYPES = {"number": "float", "integer": "int", "boolean": "bool", "string": "str", "null": "None"}
 
 
 def render() -> str:
     methods = list_methods().methods
-    return "\n".join([_HEAD, *map(_options, methods), *map(_overload, methods)])
+    bases = {
+        "_Restore": ("_Inputs", _fields(RestoreParams.model_json_schema())),
+        "_Denoise": ("_Restore", _fields(DenoiseParams.model_json_schema())),
+        "_Analysis": ("_Inputs", [*_fields(Params.model_json_schema()), "training: _Data | None"]),
+    }
+    classes = dict(bases)
+    for method in methods:
+        fields = _fields(method.params)
+        denoises = method.kind == "restore" and set(bases["_Denoise"][1]) <= set(fields)
+        classes[_class(method)] = ("_Denoise" if denoises else f"_{method.kind.title()}", fields)
+    declared = (
+        _declaration(name, base, [field for field in fields if field not in classes.get(base, ("", ()))[1]])
+        for name, (base, fields) in classes.items()
+    )
+    return "\n".join([_HEAD, *declared, *map(_overload, methods)])
 
 
 def _class(method: MethodInfo) -> str:
     return f"_{method.name.title().replace('_', '')}Options"
 
 
-def _options(method: MethodInfo) -> str:
-    lines = [f"class {_class(method)}(_{method.kind.title()}, total=False):"]
-    for name, field in method.params["properties"].items():
-        lines.append(f"    {name}: {'_Data | None' if name == 'psf' else _type(field, method.params)}")
-    return "\n".join(lines) + "\n"
+def _fields(schema: dict[str, Any]) -> list[str]:
+    return [
+        f"{name}: {'_Data | None' if name == 'psf' else _type(field, schema)}"
+        for name, field in schema["properties"].items()
+    ]
+
+
+def _declaration(name: str, base: str, fields: list[str]) -> str:
+    return "\n    ".join([f"class {name}({base}, total=False):", *(fields or ["..."])]) + "\n"
 
 
 def _overload(method: MethodInfo) -> str:

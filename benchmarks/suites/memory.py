@@ -28,6 +28,7 @@ from pellucid_worker import allocator, main
 from tests.e2e.stack import scene
 
 method, params, shape, gaps = json.loads(sys.argv[1])
+main.load_kernels()
 main.warm_up()
 allocator.keep_freed_memory()
 random = np.random.default_rng(0)

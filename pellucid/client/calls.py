@@ -19,11 +19,11 @@ from pellucid import formats
 from pellucid.axes import Spacing
 from pellucid.client.downloads import Download
 from pellucid.client.effects import Flow, ReportProgress, Send, work
+from pellucid.client.psf import detach_psf
 from pellucid.client.retrying import Link, error_of
 from pellucid.client.uploads import Data, Inputs, Upload, decode_source, form_text, prepare, scratch
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, WaitTimeoutError, check_kind, find_by_name
-from pellucid.formats.given import take_params
 from pellucid.formats.writing import replacing
 from pellucid.jobs.errors import NotFoundError, ServiceError
 from pellucid.jobs.job import Job, JobPage, Status
@@ -259,9 +259,7 @@ class Calls:
     ) -> Flow[Result]:
         found = find_by_name("method", method, self._methods or (yield from self.methods()))
         check_kind(found["name"], found["kind"], kind, "client.")
-        return (
-            yield from self._run(inputs, [{"method": method, "params": take_params(params)}], progress, None)
-        )
+        return (yield from self._run(inputs, [{"method": method, "params": params}], progress, None))
 
     def _run(
         self,
@@ -289,10 +287,11 @@ class Calls:
     def _post(self, upload: Upload, fields: Mapping[str, Any], key: str | None) -> Flow[Job]:
         if key is not None and not (key.isascii() and key.isprintable() and key == key.strip() != ""):
             raise InvalidParameterError("idempotency_key must be printable ASCII, with no space at its ends.")
+        fields, psf = yield from work(lambda: detach_psf(fields))
         texts = {
             name: form_text(value) for name, value in {**upload.fields, **fields}.items() if value is not None
         }
-        parts = {name: (None, text) for name, text in texts.items()} | upload.files
+        parts = {name: (None, text) for name, text in texts.items()} | upload.files | psf
         options = {"files": parts, "headers": {"Idempotency-Key": key or secrets.token_hex(16)}}
         return (yield from self._read(Job.model_validate_json, Send("POST", "/v1/jobs", options)))
 

@@ -4,6 +4,7 @@ A message says only that there may be work. The worker that wakes claims the nex
 lost or repeated message does no harm.
 """
 
+from functools import cache
 from typing import Any
 
 from celery import Celery
@@ -18,15 +19,14 @@ TASK_NAME = "pellucid.run_jobs"
 _QUEUE = "wake"
 # Only a name for Celery's logs: the address is among the transport's options.
 _BROKER = "redis://ledger"
+# The options must stay text, and all channels must share what the Sentinels last said.
+_address = cache(parse_address)
 
 
 class _Channel(transport.Channel):  # type: ignore[misc]
     def _connparams(self, asynchronous: bool = False) -> dict[str, Any]:
         """Celery reads addresses in its own way, and knows nothing of a demoted primary."""
-        options = {
-            "db": 0,
-            **pool_options(parse_address(self.connection.client.transport_options["address"])),
-        }
+        options = {"db": 0, **pool_options(_address(self.connection.client.transport_options["address"]))}
         self.connection_class = options["connection_class"]
         return options | {"connection_class": super()._connparams(asynchronous)["connection_class"]}
 

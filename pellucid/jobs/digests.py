@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
-from typing import IO
+from contextlib import closing, contextmanager
+from typing import IO, BinaryIO
 
 from imagecodecs import deflate_crc32
 
@@ -17,13 +17,20 @@ _MOST_BLOCKS = 512
 
 
 def put_with_digest(store: Store, job_id: str, name: str, file: IO[bytes]) -> Digest:
+    digest = _digest_of(file)
+    store.put(job_id, name, file)
+    return digest
+
+
+def _digest_of(file: IO[bytes]) -> Digest:
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     block = CHUNK_BYTES * max(-(-size // (_MOST_BLOCKS * CHUNK_BYTES)), 1)
     sums = [0] * -(-size // block)
     for offset in range(0, size, CHUNK_BYTES):
         sums[offset // block] = deflate_crc32(file.read(CHUNK_BYTES), sums[offset // block])
-    return Digest(size=store.put(job_id, name, file), block=block, sums=sums)
+    file.seek(0)
+    return Digest(size=size, block=block, sums=sums)
 
 
 def read_checked(
@@ -63,6 +70,15 @@ def check_length(store: Store, job_id: str, name: str, least: int) -> None:
 def check_whole(store: Store, job_id: str, name: str, digest: Digest, on_chunk: Callable[[], object]) -> None:
     for _ in read_checked(store, job_id, name, digest, 0, digest.size):
         on_chunk()
+
+
+@contextmanager
+def open_checked(store: Store, job_id: str, name: str, digest: Digest | None) -> Iterator[BinaryIO]:
+    """As `Store.open`, which fetches the blob once."""
+    with store.open(job_id, name) as file:
+        if digest and _digest_of(file) != digest:
+            raise damaged_file(name)
+        yield file
 
 
 def damaged_file(name: str) -> LostFileError:

@@ -68,9 +68,9 @@ class Leases:
         answer = self._run("finish", job, status="failed", field="error", value=problem.model_dump_json())
         return bool(answer["recorded"])
 
-    def split(self, job: Record, plan: str, parts: int, size: int, memory: int | None = None) -> bool:
+    def split(self, job: Record, plan: str, parts: int, size: int) -> bool:
         """Hand a job whose plan is stored as this blob to all workers, in parts."""
-        return bool(self._run("split", job, plan=plan, parts=parts, bytes=size, memory=memory)["recorded"])
+        return bool(self._run("split", job, plan=plan, parts=parts, bytes=size)["recorded"])
 
     def finish_part(self, job: Record, size: int) -> bool:
         return bool(self._run("finish_part", job, bytes=size)["recorded"])

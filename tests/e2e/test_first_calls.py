@@ -105,6 +105,26 @@ def test_a_psf_may_be_a_file(client):
     np.testing.assert_array_equal(found, pellucid.enhance(noisy(), "deblur", psf=psf).image)
 
 
+@pytest.mark.parametrize("shape", [(5, 5), (81, 81), (31, 63, 3)])
+def test_the_client_sends_a_psf_of_any_size(stack, tmp_path, shape):
+    psf = np.random.default_rng(0).random(shape) / 1000
+    psf[tuple(side // 2 for side in shape)] = 20
+    with pellucid.Client(str(stack.client.base_url)) as client:
+        data = np.stack([noisy(16)] * 4) if psf.ndim == 3 else noisy()
+        pellucid.write(pellucid.Image(psf, "ZYX"[-psf.ndim :]), tmp_path / "psf.tif")
+        for given in (psf, tmp_path / "psf.tif"):
+            job = client.submit(data, "deblur", params={"psf": given})
+            np.testing.assert_array_equal(job.request.steps[0].params["psf"], psf)
+            client.delete(job)
+
+
+def test_a_psf_file_that_is_too_large_is_called_so(client):
+    files = {"image": PNG, "psf": PNG + bytes(17 << 20)}
+    assert "psf: The file has over 16 MiB" in problem(
+        client.post("/v1/jobs", files=files, data={"method": "deblur"}), 413, "too_large"
+    )
+
+
 def test_the_readmes_line_saves_the_result_or_nothing(stack, tmp_path):
     line = re.search(r"^curl .*", (ROOT / "README.md").read_text(), re.M)[0].replace(
         "http://127.0.0.1:8000", stack.url

@@ -1,28 +1,39 @@
 """One attempt, run in this process on a real Valkey and folder."""
 
 import io
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from pellucid.core.runtime import progress
-from pellucid.jobs.ledger import Ledger
+from pellucid.jobs.connection import connect
+from pellucid.jobs.digests import put_with_digest
+from pellucid.jobs.ledger import Ledger, Submission
+from pellucid.jobs.record import new_job_id
+from pellucid.jobs.request import parse_request
 from pellucid.jobs.settings import Settings
 from pellucid.jobs.stores.folder import FolderStore
+from pellucid.jobs.stores.redis import RedisStore
 from pellucid_worker import attempt
 from pellucid_worker.attempt import run_next_job
 from pellucid_worker.resources import Resources
 from tests.e2e.processes import wait_until
 from tests.e2e.servers import valkey_server
-from tests.e2e.stack import noisy_png
+from tests.e2e.stack import encoded, noisy, noisy_png
 from tests.jobs.records import OWNER, accept, worker_on
 
 
 @pytest.fixture
-def client(tmp_path):
-    with valkey_server(tmp_path) as valkey:
-        yield valkey.client
+def valkey(tmp_path):
+    with valkey_server(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture
+def client(valkey):
+    return valkey.client
 
 
 @pytest.fixture
@@ -48,8 +59,45 @@ def test_a_missing_input_points_to_the_store(resources, ledger):
     assert (error.code, "PELLUCID_STORE" in error.detail) == ("file_lost", True)
 
 
-def test_a_job_too_large_for_any_worker_is_refused_with_the_estimate(resources, ledger):
-    assert "needs about 2,000 MB" in run(resources, ledger, noisy_png(), memory=2 * 10**9).error.detail
+def stored(ledger, store, files, method="auto", memory=1, **fields):
+    job_id, request = new_job_id(), parse_request({"method": method})
+    digests = {name: put_with_digest(store, job_id, name, io.BytesIO(data)) for name, data in files.items()}
+    sizes = {name: len(data) for name, data in files.items()}
+    draft = Submission(job_id, OWNER, request, sizes, 100, memory, None, None, digests=digests, **fields)
+    return ledger.create(draft, lambda: None).id
+
+
+@pytest.mark.parametrize("name", ["image", "mask"])
+def test_a_job_too_large_for_any_worker_is_refused_with_the_estimate(resources, ledger, name):
+    files = {"image": noisy_png(), name: encoded(np.zeros((7000, 7000), "u1"))}
+    job_id = stored(ledger, resources.store, files, "adaptive", 2 * 10**9)
+    run_next_job(resources, "task")
+    assert re.search(r"needs about .* MB .* there are 1,000 MB", ledger.get(job_id, OWNER).error.detail)
+
+
+def test_a_small_worker_hands_on_what_it_finds_to_need_a_larger_one(client, resources, ledger):
+    small = replace(resources, leases=worker_on(client, "small", memory=400_100_000))
+    files = {"image": encoded(noisy(300), "NPY")}
+    job_id = stored(ledger, resources.store, files, memory=400_100_000, budget=400_100_000, unsized=True)
+    resources.leases.check_in()
+    assert (run_next_job(small, "first"), run_next_job(small, "second")) == (True, False)
+    assert ledger.get(job_id, OWNER).status == "queued"
+    run_next_job(resources, "third")
+    job = ledger.get(job_id, OWNER)
+    assert (job.status, job.attempts) == ("succeeded", 1)
+
+
+@pytest.mark.parametrize("is_damaged", [False, True])
+def test_an_input_is_fetched_once_and_checked(valkey, ledger, resources, monkeypatch, is_damaged):
+    store, fetched = RedisStore(connect(valkey.url, text=False)), []
+    job_id = stored(ledger, store, {"image": noisy_png()}, "steerable")
+    if is_damaged:
+        store.put(job_id, "image", io.BytesIO(noisy_png()[:-1] + b"?"))
+    read = store.read
+    monkeypatch.setattr(store, "read", lambda *arguments: fetched.append(arguments[1]) or read(*arguments))
+    run_next_job(replace(resources, store=store), "task")
+    error = ledger.get(job_id, OWNER).error
+    assert (fetched.count("image"), error and error.code) == (1, "file_lost" if is_damaged else None)
 
 
 @pytest.mark.parametrize(("corner", "status"), [(0, "succeeded"), (np.nan, "failed")])

@@ -8,7 +8,7 @@ from functools import partial
 from structlog.contextvars import bound_contextvars
 
 from pellucid.errors import CancelledError, PellucidError, TooLargeError
-from pellucid.jobs.digests import check_whole
+from pellucid.jobs.digests import check_whole, open_checked
 from pellucid.jobs.errors import InternalError, PassingError, Problem
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Outcome, Record
@@ -22,7 +22,7 @@ from pellucid.jobs.work import (
     output_kinds,
     plan,
 )
-from pellucid.parts.budget import Sizing, check_memory, estimate_memory
+from pellucid.parts.budget import Limits, Sizing, estimate_memory
 from pellucid.parts.files import header_of
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid_worker import splitting
@@ -80,42 +80,45 @@ def _work(resources: Resources, job: Record, heartbeat: Heartbeat) -> tuple[str,
         size = splitting.store_part(store, job, job.part, heartbeat.advance)
         return "advanced by a part", partial(leases.finish_part, job, size)
     fetched = splitting.fetch_input(resources, job, heartbeat) if job.pending else 0
-    for name, digest in job.digests.items():
-        check_whole(store, job.id, name, digest, partial(heartbeat.persevere, 0))
-    sizing = _sizing(resources, job, steps)
+    sizing = _sizing(resources, job, steps, heartbeat)
     if sizing.budget:
-        budget = min(sizing.budget, job.budget or sizing.budget, leases.worker.memory)
-        blob, parts, size = splitting.store_plan(store, job, budget, heartbeat.advance)
-        return "split", partial(leases.split, job, blob, parts, size + fetched, min(sizing.memory, budget))
+        blob, parts, size = splitting.store_plan(store, job, sizing.budget, heartbeat.advance)
+        return "split", partial(leases.split, job, blob, parts, size + fetched)
     outcome, size = _compute(resources, job, steps, heartbeat, sizing.memory)
     return "succeeded", partial(leases.succeed, job, outcome, size + fetched)
 
 
-def _sizing(resources: Resources, job: Record, steps: Sequence[Step]) -> Sizing:
-    """The API's, unless it has not seen the input or counted on a larger worker.
+def _sizing(resources: Resources, job: Record, steps: Sequence[Step], heartbeat: Heartbeat) -> Sizing:
+    """The API's, unless it has not seen the input or counted on a larger worker than there is.
 
-    A job to be split is refused if a disk lacks room.
+    It never depends on this worker, which hands the job on if it is too small for it.
     """
-    sizing, is_void = Sizing(job.memory, job.budget), job.unsized or job.memory > job.largest
-    if is_void or job.budget:
-        with resources.store.open_in_place(job.id, "image") as file:
-            header = header_of(file, job.request.axes, job.request.series, job.max_samples, job.max_in_parts)
+    store, request, sizing = resources.store, job.request, Sizing(job.memory, job.budget)
+    is_void = job.unsized or job.memory > job.largest
+    if not is_void and not job.budget:
+        return sizing
+    for name, digest in job.digests.items():
+        check_whole(store, job.id, name, digest, partial(heartbeat.persevere, 0))
+    with ExitStack() as stack:
+        files = {name: stack.enter_context(store.open_in_place(job.id, name)) for name in job.inputs}
+        header = header_of(files["image"], request.axes, request.series, job.max_samples, job.max_in_parts)
         if is_void:
-            sizing = size_job(job.request, steps, header, job.inputs, job.max_samples, job.largest, job.gaps)
-        if sizing.budget:
-            check_disk(job.request, steps, header, resources.store, is_worker=True)
+            limits = Limits(job.largest, MEMORY_SETTING, job.max_samples, job.max_in_parts)
+            sizing = size_job(request, steps, header, files, limits, gaps=job.gaps)
+            heartbeat.grow(sizing.memory)
+    if sizing.budget:
+        check_disk(request, steps, header, store, is_worker=True)
     return sizing
 
 
 def _compute(
     resources: Resources, job: Record, steps: Sequence[Step], heartbeat: Heartbeat, memory: int
 ) -> tuple[Outcome, int]:
-    memory = memory if job.unsized else job.memory
-    check_memory(memory, job.largest, steps, MEMORY_SETTING)
-    if job.unsized:
-        heartbeat.grow(memory)
     with ExitStack() as stack:
-        files = {name: stack.enter_context(resources.store.open(job.id, name)) for name in job.inputs}
+        files = {
+            name: stack.enter_context(open_checked(resources.store, job.id, name, job.digests.get(name)))
+            for name in job.inputs
+        }
         image = load_input(job.request, files, job.max_samples)
         training = load_training(files, job.max_samples)
     # The header could not tell of gaps that the data itself marks.

@@ -8,7 +8,6 @@ import psutil
 from pellucid.core.runtime.cgroups import memory_limit
 from pellucid.core.runtime.parallel import thread_count
 from pellucid.jobs.leases import Worker
-from pellucid.jobs.record import Record
 from pellucid.jobs.settings import Settings
 from pellucid.parts.budget import BASE_THREADS, THREAD_MEMORY
 
@@ -24,16 +23,6 @@ def describe_worker(settings: Settings) -> Worker:
         memory=int(settings.worker_memory or _memory()),
         thread_memory=max(thread_count() - BASE_THREADS, 0) * THREAD_MEMORY,
     )
-
-
-def threads_for(job: Record, worker: Worker) -> int:
-    """As many as the memory beside the job's estimate allows."""
-    return BASE_THREADS + max(worker.memory - job.memory, 0) // THREAD_MEMORY
-
-
-def share_of_threads(worker: Worker) -> int:
-    """When every slot has work, more threads than this only get in each other's way."""
-    return -(-thread_count() // worker.slots)
 
 
 def _memory() -> int:

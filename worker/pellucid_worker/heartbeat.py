@@ -8,14 +8,12 @@ from types import TracebackType
 from typing import Self
 
 from pellucid.core.runtime.jit import is_compiling
-from pellucid.core.runtime.parallel import limit_threads
 from pellucid.errors import CancelledError
 from pellucid.jobs.errors import DeadlineError, PassingError, Problem
-from pellucid.jobs.leases import SHORT_SECONDS
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Record
-from pellucid_worker.capacity import share_of_threads, threads_for
 from pellucid_worker.resources import Resources
+from pellucid_worker.threads import ThreadAllowance
 
 _BEAT_SECONDS = 0.2
 _COMPILING = "Its method is being compiled for this machine. That happens once."
@@ -32,7 +30,8 @@ class Heartbeat:
         self._progress = 0.0
         self._started = time.monotonic()
         self._lost = False
-        self._share = share_of_threads(resources.leases.worker)
+        self._memory = job.memory
+        self._threads = ThreadAllowance(resources.leases.worker, crowded=job.crowded)
         self._left = threading.Event()
         self._thread = threading.Thread(target=self._keep, name="pellucid-heartbeat", daemon=True)
 
@@ -44,7 +43,7 @@ class Heartbeat:
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
         self._left.set()
         self._thread.join()
-        limit_threads(None)
+        self._threads.lift()
 
     def advance(self, fraction: float) -> None:
         """The progress callback: raises CancelledError once the job is no longer this worker's."""
@@ -61,13 +60,11 @@ class Heartbeat:
         """Raise the job's estimate. Raises CancelledError if it must wait for room, in the queue."""
         if not self._resources.leases.grow(self._job, memory, gaps=gaps):
             raise CancelledError("The job waits for more memory.")
-        self._job = self._job.model_copy(update={"memory": memory})
+        self._memory = memory
         self._allot_threads()
 
     def _allot_threads(self) -> None:
-        most = threads_for(self._job, self._resources.leases.worker)
-        shares = self._job.crowded and time.monotonic() - self._started < SHORT_SECONDS
-        limit_threads(min(most, self._share) if shares else most)
+        self._threads.apply(self._memory, time.monotonic() - self._started)
 
     def _keep(self) -> None:
         while not self._left.wait(_BEAT_SECONDS):

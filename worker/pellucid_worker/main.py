@@ -115,6 +115,7 @@ def _start_child(**_: Any) -> None:
     keep_freed_memory()
     if not _FORKS:
         configure_logs(load_settings(), "worker")
+        load_kernels()
         warm_up()
     _child_resources()
 

@@ -5,7 +5,6 @@ import io
 import numpy as np
 
 from pellucid import formats
-from pellucid.core.runtime.jit import load_kernels
 from pellucid.core.runtime.parallel import limit_threads
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.pipeline.validation import settle
@@ -15,8 +14,7 @@ _COMMON_FORMATS = ("png", "jpeg", "tiff")
 
 
 def warm_up() -> None:
-    """Load the cached kernels, and send a small picture down the usual path, which compiles its own."""
-    load_kernels()
+    """Send a small picture down the usual path, which compiles the kernels that it lacks."""
     for method in METHODS.values():
         method.params.model_rebuild()
     picture = np.random.default_rng(0).integers(256, size=(48, 48, 3), dtype=np.uint8)

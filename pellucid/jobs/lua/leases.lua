@@ -191,8 +191,6 @@ function operations.split(args)
   if job then
     call('ZREM', 'leases', job.id)
     set(job, 'parts', args.parts, 'parts_done', 0, 'plan', args.plan)
-    job.memory = args.memory or job.memory
-    set(job, 'memory', job.memory)
     add_bytes(job, args.bytes)
     queue_task(job, 0)
   end

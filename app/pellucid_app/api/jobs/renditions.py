@@ -14,7 +14,7 @@ from pellucid.formats.contents import Array
 from pellucid.formats.painting import SHADED, shading_of
 from pellucid.formats.quality import BEST
 from pellucid.image import Image
-from pellucid.jobs.digests import check_whole, read_checked
+from pellucid.jobs.digests import open_checked, read_checked
 from pellucid.jobs.errors import NoResultError, NotFoundError
 from pellucid.jobs.ledger import no_such_job
 from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
@@ -131,9 +131,7 @@ def _cost(job: Record, array: StoredArray) -> int:
 
 def read_source(store: Store, job: Record) -> Image:
     """The job's input, decoded again for its metadata, which has no stored form of its own."""
-    if digest := job.digests.get("image"):
-        check_whole(store, job.id, "image", digest, lambda: None)
-    with store.open(job.id, "image") as file:
+    with open_checked(store, job.id, "image", job.digests.get("image")) as file:
         return load_input(job.request, {"image": file}, job.max_samples)
 
 

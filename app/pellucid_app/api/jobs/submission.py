@@ -12,7 +12,7 @@ from structlog.contextvars import bind_contextvars
 
 from pellucid import formats
 from pellucid.axes import check_spacing, working_axes
-from pellucid.errors import PellucidError
+from pellucid.errors import TooLargeError
 from pellucid.formats.frugal import BulkyHeaderError, reading_at_most
 from pellucid.jobs.addresses import check_allowed
 from pellucid.jobs.digests import put_with_digest
@@ -23,8 +23,8 @@ from pellucid.jobs.record import Record, new_job_id
 from pellucid.jobs.request import JobRequest, StepRequest, parse_request
 from pellucid.jobs.sizing import check_disk, size_job
 from pellucid.jobs.stores.base import CHUNK_BYTES, scratch_file
-from pellucid.jobs.work import plan
-from pellucid.parts.budget import DEFAULT_BUDGET, samples_of
+from pellucid.jobs.work import MEMORY_SETTING, plan
+from pellucid.parts.budget import DEFAULT_BUDGET, Limits, samples_of
 from pellucid.parts.files import header_of
 from pellucid.pipeline.steps import Step, check_steps, check_training
 from pellucid_app.api.backend import Backend
@@ -32,10 +32,10 @@ from pellucid_app.api.jobs.form import Form, read_form
 from pellucid_app.api.jobs.sources import fetch_source
 from pellucid_app.filenames import plain_name
 
-_BYTES_TO_DECODE = 16
 # So much of a file may be in memory for its header's sake: in any thread, and when it has waited its turn.
 _SLIGHT_BYTES, _BULKY_BYTES = 4 << 20, 64 << 20
 _COPIES_IN_A_CHECK = 4
+_PSF_BYTES = _BULKY_BYTES // _COPIES_IN_A_CHECK
 
 
 async def submit(backend: Backend, request: Request, owner: str, idempotency_key: str | None) -> Record:
@@ -64,8 +64,12 @@ async def submit(backend: Backend, request: Request, owner: str, idempotency_key
 
 def _understand(backend: Backend, form: Form) -> tuple[JobRequest, list[Step]]:
     """The request, with its names spelled one way, and its steps."""
-    with reading_at_most(_BULKY_BYTES // _COPIES_IN_A_CHECK):
-        asked = with_psf(parse_request(form.texts, plain_name(form.filename)), form.files.pop("psf", None))
+    asked = parse_request(form.texts, plain_name(form.filename))
+    try:
+        with reading_at_most(_PSF_BYTES):
+            asked = with_psf(asked, form.files.pop("psf", None))
+    except BulkyHeaderError:
+        raise TooLargeError(f"psf: The file has over {_PSF_BYTES >> 20} MiB. Crop it to the point.") from None
     steps = plan(asked)
     check_training(steps, "training" in form.files)
     if asked.callback_url:
@@ -146,18 +150,11 @@ def _sized(
     """Refuse what the files' headers already rule out, and add what the job will take."""
     asked, settings = draft.request, backend.settings
     header = header_of(files["image"], asked.axes, asked.series, settings.max_samples, settings.most_in_parts)
-    samples = samples_of(header)
-    for name in files.keys() - {"image"}:
-        try:
-            samples = max(samples, samples_of(formats.probe(files[name], max_samples=settings.max_samples)))
-        except PellucidError as error:
-            raise type(error)(f"{name}: {error}") from None
     check_steps(steps, working_axes(header.axes, header.shape))
     if asked.spacing is not None:
         check_spacing(asked.spacing, header.axes)
-    sizing = size_job(asked, steps, header, files, settings.max_samples, worker_memory)
+    limits = Limits(worker_memory, MEMORY_SETTING, settings.max_samples, settings.most_in_parts)
+    sizing = size_job(asked, steps, header, files, limits)
     if sizing.budget:
         check_disk(asked, steps, header, backend.store, is_worker=False)
-    # A mask is decoded before it is found to be of another size.
-    memory = sizing.memory + _BYTES_TO_DECODE * (samples - samples_of(header))
-    return replace(draft, samples=samples, memory=memory, budget=sizing.budget)
+    return replace(draft, samples=samples_of(header), memory=sizing.memory, budget=sizing.budget)
