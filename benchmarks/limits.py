@@ -39,7 +39,6 @@ LIMITS: dict[tuple[str, str], dict[str, tuple[float, float]]] = {
     ("quadtree", "`variant`, 1 megapixel, grey"): {"ratio": (0, 5.5)},
     ("analysis", "noise, set12, sigma 10: worst picture"): {"error": (0, 0.08)},
     ("scientific", "mosaic, `steerable`, RMS error"): {"ratio": (0, 1.03)},
-    ("video", "pan, flicker in 3 parts"): {"loss": (-inf, 0.12)},
     ("learned", "12 megapixels of camera-cc15, held out, time"): {"ratio": (1.2, inf)},
 }
 

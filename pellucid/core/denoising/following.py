@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from pellucid.core.denoising.components import Components
 from pellucid.core.denoising.tracks import SLOWEST, Steps, find_tracks
 from pellucid.core.filters.delays import DELAY, delay
+from pellucid.core.filters.registration import sharpest_phase
 from pellucid.core.runtime import progress
 from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.runtime.tiling import Region
@@ -66,6 +67,8 @@ def _filter_along(apply: Filter, components: Components, core: Region, steps: St
     ]
     sides = np.add(tile.shape[2:], np.sum(lacking, axis=1))
     shifts = -np.cumsum([(0, 0), *steps], axis=0)
+    # Shifting to that grid undoes the interpolation's own error, whichever frame a part begins with.
+    shifts -= sharpest_phase(tile[0], shifts)
     wholes = np.rint(shifts).astype(np.int64)
     frames = list(np.ndindex(*given.shape[:2]))
     still = np.empty((*given.shape[:2], *(sides + 2 * _OVERLAP)), np.float32)

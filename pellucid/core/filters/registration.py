@@ -17,6 +17,8 @@ _PERSISTENCE = 0.45
 _BLOCKS, _BLOCK, _RIM = 4, 72, 8
 # A greater correction, in samples, is no refinement.
 _LARGEST_CORRECTION = 0.6
+# A phase is judged on so many lines. It counts if the places go round, and it explains most of the sharpness.
+_JUDGED_LINES, _LEAST_SPREAD, _MOST_UNEXPLAINED = 64, 0.2, 0.5
 
 
 def find_steps(frames: Floats) -> NDArray[np.float64]:
@@ -66,6 +68,25 @@ def refine_step(before: Floats, after: Floats, step: NDArray[np.float64]) -> NDA
     )
     correction = np.linalg.lstsq(normal, right[:, 0], 1e-3)[0]
     return step + correction if np.abs(correction).max() < _LARGEST_CORRECTION else step
+
+
+def sharpest_phase(frames: Floats, places: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Along y and x, the fraction of a sample at which the frames at these places are sharpest, or else 0.
+
+    A clip that was panned or steadied by interpolation is sharpest where it met the grid of its source.
+    """
+    rows = frames[:, :: -(-frames.shape[1] // _JUDGED_LINES)]
+    columns = frames[:, :, :: -(-frames.shape[2] // _JUDGED_LINES)].swapaxes(1, 2)
+    phases = np.zeros(2)
+    for axis, lines in enumerate((columns, rows)):
+        sharpness = np.square(np.diff(lines, 2)).mean(axis=(1, 2), dtype=np.float64)
+        angles = 2 * np.pi * places[:, axis]
+        terms = np.column_stack([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
+        (_, even, odd), misfit, _, spread = np.linalg.lstsq(terms, sharpness)
+        is_told = len(misfit) and spread[-1] > _LEAST_SPREAD * spread[0]
+        if is_told and misfit[0] < _MOST_UNEXPLAINED * len(angles) * sharpness.var():
+            phases[axis] = np.arctan2(odd, even) / (2 * np.pi)
+    return phases
 
 
 def _smoothed(plane: Floats) -> Floats:
