@@ -12,7 +12,7 @@ run: $(VENV)/.installed-$(EXTRAS)
 
 test: $(VENV)/.installed-test
 	$(MAKE) --jobs 2 --no-print-directory lint test-tools
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --quiet --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # Compiled once here, the kernels are cached for every test process.
 test-tools: $(VENV)/.installed-test

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 Table = NDArray[np.float64]
 
 #: The standard deviation of Gaussian noise, over the median of its magnitude.
-SIGMA_PER_MEDIAN = float(1 / special.ndtri(0.75))
+SIGMA_PER_MEDIAN = 1 / NormalDist().inv_cdf(0.75)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +53,13 @@ class Noise:
     def ring_densities(self, frequencies: Sequence[float]) -> NDArray[np.float64]:
         """The spectrum in a Y-X plane, averaged over directions. White noise gives its variance."""
         plane = self.autocovariance[tuple(length // 2 for length in self.autocovariance.shape[:-2])]
-        down, across = (np.arange(length) - length // 2 for length in plane.shape)
-        rings = special.j0(2 * np.pi * np.multiply.outer(frequencies, np.hypot(down[:, None], across)))
-        return np.asarray(np.maximum((rings * plane).sum(axis=(1, 2)), 0))
+        # Evenly spaced directions give the exact mean, once there are more than a wave has radians.
+        angles = np.linspace(0, np.pi, 8 + 2 * max(plane.shape), endpoint=False)
+        down, across = (
+            np.exp(2j * np.pi * np.multiply.outer(np.outer(frequencies, part), np.arange(side) - side // 2))
+            for part, side in zip((np.sin(angles), np.cos(angles)), plane.shape, strict=True)
+        )
+        return np.asarray(np.maximum((down @ plane * across).real.sum(axis=2).mean(axis=1), 0))
 
     def band_variances(self, filters: Sequence[NDArray[Any]]) -> NDArray[np.float64]:
         """The variance behind each product of one filter per axis, given as rows, real or complex."""

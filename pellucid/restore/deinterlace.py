@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from pydantic import Field
-from scipy import ndimage
 
 from pellucid.core.gaps.repair import fill_scenes, repaired
 from pellucid.core.signal import Estimate, Floats, Signal
@@ -83,7 +83,7 @@ def _weave_where_still(values: Floats, variance: Floats, known: NDArray[np.bool_
         return
     both = (known[2:] & known[:-2]).astype(np.float32)
     sums = np.stack([np.square(values[:, 2:] - values[:, :-2]).mean(axis=0) * both, both])
-    sums = ndimage.uniform_filter(
+    sums = scipy.ndimage.uniform_filter(
         np.pad(sums, ((0, 0), (1, 1), (0, 0), (0, 0)), "edge"), (1, 3, 5, 5), mode="nearest"
     )
     doubt = _MOTION_DOUBT * np.abs(sums[0]) / np.maximum(sums[1], 1e-6) + _STILL**2

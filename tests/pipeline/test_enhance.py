@@ -167,3 +167,13 @@ def test_every_public_name_resolves_and_importing_loads_no_numba():
     assert all(getattr(pellucid, name).__module__.startswith("pellucid") for name in pellucid.__all__)
     probe = "import sys, pellucid; print('numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True).strip() == "False"
+
+
+def test_a_tiny_default_call_loads_none_of_scipys_large_modules():
+    probe = """
+import sys, numpy, pellucid
+pellucid.enhance(numpy.random.default_rng(0).integers(100, 150, (32, 32, 3), numpy.uint8))
+print({"scipy.fft", "scipy.ndimage", "scipy.special"} & set(sys.modules))
+"""
+    subprocess.check_output([sys.executable, "-c", probe])  # Compiling, if it must, imports more.
+    assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "set()\n"

@@ -1,6 +1,7 @@
 """Paying for compilation and imports before the first job, so that a default job does not."""
 
 import io
+from importlib import import_module
 
 import numpy as np
 
@@ -11,10 +12,14 @@ from pellucid.pipeline.validation import settle
 from pellucid.registry import METHODS
 
 _COMMON_FORMATS = ("png", "jpeg", "tiff")
+# SciPy loads these at first use, which each child would pay for again.
+_LAZY_MODULES = ("scipy.fft", "scipy.ndimage", "scipy.special")
 
 
 def warm_up() -> None:
     """Send a small picture down the usual path, which compiles the kernels that it lacks."""
+    for module in _LAZY_MODULES:
+        import_module(module)
     for method in METHODS.values():
         method.params.model_rebuild()
     picture = np.random.default_rng(0).integers(256, size=(48, 48, 3), dtype=np.uint8)

@@ -1,8 +1,8 @@
 """The translation from each frame to the next, by phase correlation and then by the gradient."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft, ndimage
 
 from pellucid.core.filters.delays import DELAY, delay
 from pellucid.core.signal import Floats
@@ -91,22 +91,22 @@ def sharpest_phase(frames: Floats, places: NDArray[np.float64]) -> NDArray[np.fl
 
 def _smoothed(plane: Floats) -> Floats:
     for axis in (0, 1):
-        plane = ndimage.correlate1d(plane, np.array([1, 4, 6, 4, 1]) / 16, axis)
+        plane = scipy.ndimage.correlate1d(plane, np.array([1, 4, 6, 4, 1]) / 16, axis)
     return plane
 
 
 def _correlations(frames: Floats) -> Floats:
     height, width = frames.shape[1:]
     window = np.sqrt(np.outer(np.hanning(height), np.hanning(width)), dtype=np.float32)
-    shape = (fft.next_fast_len(height, real=True), fft.next_fast_len(width, real=True))
-    spectra = fft.rfft2((frames - frames.mean(axis=(1, 2), keepdims=True)) * window, shape)
+    shape = (scipy.fft.next_fast_len(height, real=True), scipy.fft.next_fast_len(width, real=True))
+    spectra = scipy.fft.rfft2((frames - frames.mean(axis=(1, 2), keepdims=True)) * window, shape)
     cross = spectra[1:] * spectra[:-1].conj()
     sizes = np.abs(cross)
-    squares = np.add.outer(fft.fftfreq(shape[0]) ** 2, fft.rfftfreq(shape[1]) ** 2)
+    squares = np.add.outer(scipy.fft.fftfreq(shape[0]) ** 2, scipy.fft.rfftfreq(shape[1]) ** 2)
     # Frequencies that hold no more than noise are not raised to count as much as the others.
     sizes += 4 * sizes[:, shape[0] // 3 : -(shape[0] // 3), shape[1] // 3 :].mean() + np.float32(1e-30)
     cross *= np.exp(-squares / (2 * _BAND**2)).astype(np.float32) / sizes
-    return np.asarray(fft.irfft2(cross, shape))
+    return np.asarray(scipy.fft.irfft2(cross, shape))
 
 
 def _vertex(heights: Floats) -> float:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from pellucid.core.gaps.repair import fill_scenes
 from pellucid.core.runtime import progress
@@ -29,7 +29,7 @@ def fill_labels(signal: Signal) -> tuple[Floats, Floats]:
 
     def copy_nearest(group: int) -> None:
         gaps = ~known & (winners == group)
-        nearest = ndimage.distance_transform_edt(~members[group], signal.spacing, False, True)
+        nearest = scipy.ndimage.distance_transform_edt(~members[group], signal.spacing, False, True)
         values[:, gaps] = signal.values[:, *nearest[:, gaps]]
 
     progress.steps(np.unique(winners[~known]).tolist(), copy_nearest)

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from pellucid.core.certainty import estimate_with_error
 from pellucid.core.gaps.filling import continue_texture, fill_gaps, scenes_with_gaps, trust
@@ -58,5 +58,5 @@ def repaired(signal: Signal, values: Floats, variance: Floats, untouched: NDArra
 
 def belief_in_gaps(known: NDArray[np.bool_]) -> Floats:
     """The chance that a gap hides nothing at each position, which falls with the depth."""
-    depth = np.abs(ndimage.distance_transform_cdt(~known, "taxicab"), dtype=np.float32)
+    depth = np.abs(scipy.ndimage.distance_transform_cdt(~known, "taxicab"), dtype=np.float32)
     return np.asarray(_HIDING_DEPTH / (_HIDING_DEPTH + depth))

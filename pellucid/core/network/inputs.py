@@ -7,8 +7,8 @@ for itself. All but the traits grow in step with the picture's contrast, and not
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from pellucid.core.filters.resample import add_enlarged
 from pellucid.core.network.cells import BANDS, CELL, as_cells, blank_cells, cell_spectra
@@ -86,7 +86,7 @@ def network_inputs(tile: Floats, whole: Overview) -> tuple[Floats, Floats]:
 
 def with_nearest_known(planes: Floats, known: NDArray[np.bool_]) -> Floats:
     """Channels (channels, Y, X) with each gap taken from the nearest known sample, noise and all."""
-    rows, columns = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+    rows, columns = scipy.ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
     return np.ascontiguousarray(planes[:, rows, columns])
 
 

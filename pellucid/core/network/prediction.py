@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
 
 from pellucid.core.context import Context
 from pellucid.core.filters.sampling import spread_out
@@ -73,7 +73,7 @@ def predict(seen: Sequence[tuple[Floats, Overview]]) -> Prediction:
         None, {"detail": np.stack(details)[:, :channels], "context": np.stack(contexts)}
     )
     is_blank = ~np.stack(contexts)[:, :SPECTRUM].any(axis=1)
-    votes = np.where(is_blank, np.float32(np.nan), special.expit(odds[:, 0]))
+    votes = np.where(is_blank, np.float32(np.nan), scipy.special.expit(odds[:, 0]))
     if channels == 1:
         return Prediction(noise, variance.mean(axis=1, keepdims=True), spectra, votes)
     return Prediction(from_opponent(noise.swapaxes(0, 1)).swapaxes(0, 1), variance, spectra, votes)

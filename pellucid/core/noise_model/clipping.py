@@ -7,8 +7,8 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
 
 from pellucid.core.filters.sampling import Patches
 from pellucid.core.noise import Table
@@ -49,7 +49,7 @@ class Clipping:
                 means += (
                     sign
                     * sigmas
-                    * (depth * special.ndtr(depth) + np.exp(-(depth**2) / 2) / np.sqrt(2 * np.pi))
+                    * (depth * scipy.special.ndtr(depth) + np.exp(-(depth**2) / 2) / np.sqrt(2 * np.pi))
                 )
         return means
 

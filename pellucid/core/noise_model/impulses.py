@@ -7,8 +7,8 @@ A defect does neither.
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from pellucid.core.filters.dilation import dilate
 from pellucid.core.gaps.filling import fill_gaps
@@ -159,7 +159,7 @@ def _stuck(plane: Floats, known: Mask, step: float) -> Mask:
 
 
 def _small_clusters(marked: Mask, known: Mask) -> Mask:
-    labels, _ = ndimage.label(marked, np.ones((3, 3)))
+    labels, _ = scipy.ndimage.label(marked, np.ones((3, 3)))
     sizes = np.bincount(labels.ravel())
     sizes[0] = 0
     # Clusters of a size that chance could make tell the rate, and the rate tells that size.

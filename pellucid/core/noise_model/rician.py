@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy import special
+import scipy
 
 from pellucid.core.filters.sampling import spread_out
 from pellucid.core.noise import Table
@@ -27,7 +27,7 @@ def _moments() -> tuple[Table, Table, Table]:
     """Amplitudes, and the mean and variance of the magnitude at each, for a sigma of 1."""
     amplitudes = np.concatenate([np.linspace(0, 8, 321), np.geomspace(8.5, 1e9, 200)])
     half = np.minimum(amplitudes, 1e3) ** 2 / 4
-    means = FLOOR * ((1 + 2 * half) * special.i0e(half) + 2 * half * special.i1e(half))
+    means = FLOOR * ((1 + 2 * half) * scipy.special.i0e(half) + 2 * half * scipy.special.i1e(half))
     means = np.where(amplitudes < 1e3, means, amplitudes)
     return amplitudes, means, np.where(amplitudes < 1e2, amplitudes**2 + 2 - means**2, 1)
 

@@ -6,7 +6,7 @@ A residual alone understates the noise, most at low frequencies, where a denoise
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
 
 from pellucid.core.network.cells import BAND_OF, BAND_STARTS, BANDS, CELL
 from pellucid.core.network.inputs import OPPONENT, opponent
@@ -51,13 +51,13 @@ def cross_spectra(
     shape = residuals.shape[-2:]
     weights = weights * np.outer(*map(_taper, shape)).astype(np.float32)
     # Each lag is divided by the number of pairs that it has, so gaps and the taper change nothing.
-    pairs = fft.irfft2(np.square(np.abs(fft.rfft2(weights))).sum(axis=0, dtype=np.float64), shape)
+    pairs = scipy.fft.irfft2(np.square(np.abs(scipy.fft.rfft2(weights))).sum(axis=0, dtype=np.float64), shape)
     pairs = np.maximum(pairs, pairs[0, 0] / 4)
     densities = []
     for index, group in enumerate(groups):
-        parts = fft.rfft2(opponent(residuals[group]) * weights)
+        parts = scipy.fft.rfft2(opponent(residuals[group]) * weights)
         products = np.einsum("it...,jt...->ij...", parts, parts.conj()).real.astype(np.float64)
-        density = fft.rfft2(fft.irfft2(products, shape) / pairs).real
+        density = scipy.fft.rfft2(scipy.fft.irfft2(products, shape) / pairs).real
         density = _corrected(density, np.ones((2, BANDS)) if gains is None else gains[index])
         if given is not None:
             density = _bounded(density, opponent(given[group]), weights)
@@ -100,7 +100,7 @@ def _bounded(density: Table, given: Floats, weights: Floats) -> Table:
     Noise fills every tile's spectrum and waves do not, which leave a residual too much or too little.
     """
     energies = np.square(weights).sum(axis=(1, 2))[:, None, None] + np.float32(1e-30)
-    powers = np.square(np.abs(fft.rfft2(given * weights))) / energies
+    powers = np.square(np.abs(scipy.fft.rfft2(given * weights))) / energies
     # The median of a periodogram is the logarithm of 2 times its mean.
     typical = np.sort(powers, axis=1)[:, len(weights) // 2] / np.log(2)
     most = _SLACK * _with_neighbours(typical)
@@ -115,12 +115,12 @@ def _bounded(density: Table, given: Floats, weights: Floats) -> Table:
 
 def _radii(density: Table) -> Table:
     return np.asarray(
-        np.hypot(fft.fftfreq(density.shape[-2])[:, None], fft.rfftfreq(2 * density.shape[-1] - 2))
+        np.hypot(scipy.fft.fftfreq(density.shape[-2])[:, None], scipy.fft.rfftfreq(2 * density.shape[-1] - 2))
     )
 
 
 def _with_neighbours(densities: Table) -> Table:
-    return np.asarray(ndimage.uniform_filter(densities, (1, 3, 3), mode=("nearest", "wrap", "mirror")))
+    return np.asarray(scipy.ndimage.uniform_filter(densities, (1, 3, 3), mode=("nearest", "wrap", "mirror")))
 
 
 def _smoothed(density: Table) -> Noise:
@@ -129,7 +129,7 @@ def _smoothed(density: Table) -> Noise:
         np.arange(1 - reach, reach)
         for reach in (min(_REACH, len(density)), min(_REACH, 2 * density.shape[1] - 2))
     ]
-    table = fft.irfft2(np.maximum(density, 0))
+    table = scipy.fft.irfft2(np.maximum(density, 0))
     table = table[np.ix_(*(along % length for along, length in zip(lags, table.shape, strict=True)))]
     reached = [np.pi * np.abs(along) / (along[-1] + 1) for along in lags]
     return Noise(table * np.outer(*((1 - at / np.pi) * np.cos(at) + np.sin(at) / np.pi for at in reached)))

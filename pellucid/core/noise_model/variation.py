@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from pellucid.core.filters.resample import enlarge
 from pellucid.core.filters.sampling import spread_out
@@ -70,7 +70,9 @@ class PlaceGrid:
 
         def blurred(table: NDArray[Any]) -> Table:
             return np.asarray(
-                ndimage.gaussian_filter(table, _WIDTH, output=float, mode="constant", radius=_MOST_NODES)
+                scipy.ndimage.gaussian_filter(
+                    table, _WIDTH, output=float, mode="constant", radius=_MOST_NODES
+                )
             )
 
         surface = blurred(sums) / blurred(counts) + 1e-12

@@ -8,7 +8,7 @@ random walk with rare large steps. A Wiener filter along the columns parts the t
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from pellucid.core.filters.normalized.applicability import Doubles
 from pellucid.core.noise import SIGMA_PER_MEDIAN
@@ -90,11 +90,11 @@ def _compare(lines: Floats, pairs: Floats, *, slopes: bool) -> tuple[Doubles, Do
     """Each pair of neighbours' difference, or its slope against brightness, and that one's variance."""
     change, level = np.diff(lines, axis=1), (lines[:, 1:] + lines[:, :-1]) / 2
     usable = (pairs > 0).astype(np.float32)
-    support = ndimage.uniform_filter1d(usable, _QUIET_LINES, axis=0) + np.float32(1e-6)
-    residual = change - ndimage.uniform_filter1d(change * usable, _QUIET_LINES, axis=0) / support
+    support = scipy.ndimage.uniform_filter1d(usable, _QUIET_LINES, axis=0) + np.float32(1e-6)
+    residual = change - scipy.ndimage.uniform_filter1d(change * usable, _QUIET_LINES, axis=0) / support
     for index in range(_REWEIGHTINGS):
         squares = residual * residual * usable
-        nearby = ndimage.uniform_filter1d(squares, _QUIET_LINES, axis=0) / support
+        nearby = scipy.ndimage.uniform_filter1d(squares, _QUIET_LINES, axis=0) / support
         weights = pairs / (np.abs(nearby) + _OWN * squares + np.float32(_LEAST_VARIATION**2))
         total = weights.sum(axis=0) + np.float32(1e-12)
         estimate = (weights * change).sum(axis=0) / total

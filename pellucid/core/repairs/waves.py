@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft, ndimage
 
 from pellucid.core.signal import Floats
 
@@ -80,14 +80,14 @@ def _peaks(plane: Floats, weights: Floats | None) -> list[tuple[float, float]]:
     )
     if not window.any():
         return []
-    power = np.square(np.abs(fft.fft2((part - np.average(part, weights=window)) * window))) + np.float32(
-        1e-20
-    )
+    power = np.square(
+        np.abs(scipy.fft.fft2((part - np.average(part, weights=window)) * window))
+    ) + np.float32(1e-20)
     logs, (height, width) = np.log(power), part.shape
-    floor = np.exp(ndimage.uniform_filter(logs, 15, mode="wrap"))
+    floor = np.exp(scipy.ndimage.uniform_filter(logs, 15, mode="wrap"))
     rows, columns = np.nonzero(power > _LEAST_PROMINENCE * floor)
     around = [logs[(rows + y) % height, (columns + x) % width] for y in (-1, 0, 1) for x in (-1, 0, 1)]
-    y, x = fft.fftfreq(height, 1 / height)[rows], fft.fftfreq(width, 1 / width)[columns]
+    y, x = scipy.fft.fftfreq(height, 1 / height)[rows], scipy.fft.fftfreq(width, 1 / width)[columns]
     usable = (around[4] >= np.max(around, axis=0)) & (np.hypot(y, x) >= _FEWEST_PERIODS)
     usable &= (columns <= width // 2) & ((columns % (width / 2) > 0) | (rows <= height // 2))
     chosen = np.flatnonzero(usable)[np.argsort(-around[4][usable])][:_MOST_PEAKS]

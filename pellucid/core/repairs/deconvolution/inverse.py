@@ -8,8 +8,8 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from pellucid.core.noise import Noise
 from pellucid.core.repairs.deconvolution.psfs import Psf
@@ -35,7 +35,7 @@ class Canvas:
         self.axes = tuple(axis for axis in range(len(shape)) if axis >= len(shape) - 2 or len(psf) > 1)
         margins = [psf.shape[axis] // 2 + _MARGIN if axis in self.axes else 0 for axis in range(len(shape))]
         self.shape = tuple(
-            fft.next_fast_len(length + 2 * margin, real=True) if margin else length
+            scipy.fft.next_fast_len(length + 2 * margin, real=True) if margin else length
             for length, margin in zip(shape, margins, strict=True)
         )
         #: Where the data lies.
@@ -52,11 +52,11 @@ class Canvas:
         self.curvature: Floats = (reduce(np.add.outer, lines) + _LEAST_CURVATURE).astype(np.float32)
 
     def forward(self, values: Floats) -> NDArray[np.complex64]:
-        return np.asarray(fft.rfftn(values, axes=self.axes, workers=thread_count()))
+        return np.asarray(scipy.fft.rfftn(values, axes=self.axes, workers=thread_count()))
 
     def backward(self, spectrum: NDArray[Any]) -> Floats:
         lengths = [self.shape[axis] for axis in self.axes]
-        return np.asarray(fft.irfftn(spectrum, lengths, self.axes, workers=thread_count()), np.float32)
+        return np.asarray(scipy.fft.irfftn(spectrum, lengths, self.axes, workers=thread_count()), np.float32)
 
     def filtered(self, values: Floats, gain: NDArray[Any]) -> Floats:
         spectrum = self.forward(values)

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from pellucid.core.colour import Basis
+from pellucid.core.filters.sampling import cosine_basis
 from pellucid.core.filters.separable import correlate_along
 from pellucid.core.signal import Floats
 
@@ -15,6 +15,7 @@ Table = NDArray[np.float64]
 Pair = tuple[int, int]
 
 SIDE = 8
+_BASIS = cosine_basis(SIDE)
 
 # The example tables of ITU-T T.81, annex K, which nearly every encoder scales.
 LUMA_TABLE: Table = np.array(
@@ -132,12 +133,16 @@ def table_at(quality: int, table: Table) -> Table:
     return scaled_table(table, (5000 // quality if quality < 50 else 200 - 2 * quality) / 100)
 
 
+def block_dct(blocks: Floats) -> Floats:
+    """The orthonormal DCT along the last two axes."""
+    return _BASIS @ blocks @ _BASIS.T
+
+
 def to_blocks(plane: Floats) -> Floats:
     """The coefficients of a plane of whole blocks, shaped (block rows, block columns, 8, 8)."""
-    blocks = plane.reshape(len(plane) // SIDE, SIDE, -1, SIDE).swapaxes(1, 2)
-    return np.asarray(fft.dctn(blocks, axes=(2, 3), norm="ortho"))
+    return block_dct(plane.reshape(len(plane) // SIDE, SIDE, -1, SIDE).swapaxes(1, 2))
 
 
 def from_blocks(coefficients: Floats) -> Floats:
-    blocks = fft.idctn(coefficients, axes=(2, 3), norm="ortho")
+    blocks = _BASIS.T @ coefficients @ _BASIS
     return np.asarray(blocks.swapaxes(1, 2).reshape(len(blocks) * SIDE, -1))

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from pellucid.core.filters.sampling import spread_out
 from pellucid.core.repairs.jpeg.coding import (
@@ -19,6 +18,7 @@ from pellucid.core.repairs.jpeg.coding import (
     Pair,
     Plane,
     Table,
+    block_dct,
     colour_basis,
     table_at,
 )
@@ -129,7 +129,7 @@ def _grid(values: Floats, mixture: Table) -> Pair | None:
     mixed = mixed[np.ptp(mixed, axis=(1, 2)) > 2]
     if not len(mixed):
         return None
-    blocks = fft.dctn(sliding_window_view(mixed, (SIDE, SIDE), axis=(1, 2)), axes=(3, 4), norm="ortho")
+    blocks = block_dct(sliding_window_view(mixed, (SIDE, SIDE), axis=(1, 2)))
     density = np.log(np.abs(blocks) + np.float32(SCATTER)).mean(axis=(0, 3, 4))
     down, across = divmod(int(density.argmin()), SIDE)
     return (down, across) if density.min() < np.median(density) - _LEAST_SPARSITY else None

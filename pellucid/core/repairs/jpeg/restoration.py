@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from pellucid.core.filters.gaussian import smooth
 from pellucid.core.noise import Noise
@@ -80,4 +80,6 @@ def _mean_in_cell(centres: Floats, spread: Floats) -> Floats:
     near = np.minimum(np.abs(centres), 0.5 + 4 * spread)  # Further out, the mean hardly moves.
     low, high = (-0.5 - near) / spread, (0.5 - near) / spread
     density = (np.exp(-0.5 * low * low) - np.exp(-0.5 * high * high)) / np.float32(np.sqrt(2 * np.pi))
-    return np.asarray(np.sign(centres) * (near + spread * density / (special.ndtr(high) - special.ndtr(low))))
+    return np.asarray(
+        np.sign(centres) * (near + spread * density / (scipy.special.ndtr(high) - scipy.special.ndtr(low)))
+    )
