@@ -71,7 +71,8 @@ def _changes(before: View, after: View, warnings: list[str]) -> Iterator[str]:
     if (before.samples.shape, before.samples.dtype) != (after.samples.shape, after.samples.dtype):
         yield " became ".join(f"{seen.samples.shape} {seen.samples.dtype}" for seen in (before, after))
     for key, value in before.metadata.items():
-        is_named = any(f"the tag {key}" in warning for warning in warnings)
+        words = "true colour" if key == "CODEC_PIXEL_FORMAT" else f"the tag {key}"
+        is_named = any(words in warning for warning in warnings)
         if value and after.metadata.get(key) != value and not is_named:
             yield f"{key} was {str(value)[:150]} and is {str(after.metadata.get(key))[:150]}"
 

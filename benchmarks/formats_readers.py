@@ -359,25 +359,11 @@ def _video(path: Path) -> View:
         decoded = list(container.decode(video=0))
         metadata["interlaced"] = decoded[0].interlaced_frame
         metadata["times"] = [round((frame.time or 0) - (decoded[0].time or 0), 2) for frame in decoded]
-        if decoded[0].color_trc > 15 and shutil.which(
-            "ffmpeg"
-        ):  # OpenCV would convert HDR's colours for the screen.
-            plain = [
-                "ffmpeg",
-                "-v",
-                "quiet",
-                "-i",
-                str(path),
-                "-vsync",
-                "0",
-                "-f",
-                "rawvideo",
-                "-pix_fmt",
-                "rgb24",
-            ]
-            frames = [
-                *np.frombuffer(subprocess.check_output([*plain, "-"]), "u1").reshape(-1, *frames[0].shape)
-            ]
+        # OpenCV would convert HDR's colours for the screen. As it does, FFmpeg is to repeat the chroma.
+        if decoded[0].color_trc > 15 and shutil.which("ffmpeg"):
+            options = "-v quiet -vsync 0 -sws_flags neighbor+full_chroma_int -f rawvideo -pix_fmt rgb24 -"
+            plain = subprocess.check_output(["ffmpeg", "-i", path, *options.split()])
+            frames = [*np.frombuffer(plain, "u1").reshape(-1, *frames[0].shape)]
     return View(_frames(frames), metadata | probed(path))
 
 

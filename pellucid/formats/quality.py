@@ -35,8 +35,10 @@ def allowed_error(image: Image) -> float | None:
     if (rms := image.metadata.get("rms")) is None:
         return None
     allowed = float(_ALLOWED_SHARE * (rms["error"] or 0) ** 2)
-    # Where nothing was gained or no error is known, it is one level in 255, which nobody sees.
-    return allowed if 0 < allowed < rms["change"] ** 2 else float(white_of(image) / 255) ** 2
+    change = float(rms["change"]) ** 2
+    # Coding never changes more than restoring did, except by one level in 255, which nobody sees.
+    unseen = float(white_of(image) / 255) ** 2
+    return allowed if 0 < allowed < change else max(change * bool(allowed), unseen)
 
 
 def lowest_quality(error_at: Callable[[int], float], allowed: float, best: int = BEST) -> int:

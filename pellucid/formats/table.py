@@ -173,7 +173,7 @@ _DECLARED = (
     _microscope("czi", "CZI", "czifile"),
     _microscope("nd2", "ND2", "nd2"),
     _microscope("lif", "LIF", "liffile"),
-    _video("mp4", "MP4", "video/mp4", ".mp4", ".m4v"),
+    _video("mp4", "MP4", "video/mp4", ".mp4", ".m4v", ".3gp"),
     _video("mov", "QuickTime", "video/quicktime", ".mov"),
     _video("mkv", "Matroska", "video/x-matroska", ".mkv"),
     _video("webm", "WebM", "video/webm", ".webm"),

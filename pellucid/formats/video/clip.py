@@ -15,6 +15,7 @@ from pellucid.formats.video.pixels import Pixels
 
 # The container is always named: left to guess, FFmpeg would follow a playlist to other files and hosts.
 CONTAINERS = {"mkv": "matroska", "webm": "webm", "y4m": "yuv4mpegpipe", "wmv": "asf"}
+PROGRESSIVE = 1
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Clip:
     times: list[int]
     #: A pixel's width over its height.
     aspect: Fraction
-    #: FFmpeg's code; 2 and above are interlaced.
+    #: FFmpeg's code: 0 is unstated, 1 progressive, and the rest interlaced.
     field_order: int
     stream_tags: Mapping[str, str]
     #: The container's four letters for the codec, and the codec's name for its profile.
@@ -38,6 +39,12 @@ class Clip:
     is_lossless: bool = False
     #: FFmpeg's side data that tells of HDR10's display and light levels.
     light: Mapping[str, bytes] = field(default_factory=dict)
+    #: FFmpeg's name for where the chroma samples lie.
+    siting: str = ""
+
+    @property
+    def has_fields(self) -> bool:
+        return self.field_order > PROGRESSIVE
 
 
 def open_clip(file: File, format: str) -> InputContainer:

@@ -8,10 +8,10 @@ from typing import Any
 import av
 
 from pellucid.formats.boxes import spans
-from pellucid.formats.contents import File, check_length, file_size, read_exactly
+from pellucid.formats.contents import File, check_length, file_size
+from pellucid.formats.video import ebml
 from pellucid.formats.video.clip import open_clip, picture_stream
 
-_SEGMENT = 0x18538067
 _ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 _TS_PACKET_SIZES = (188, 192, 204)
 _PACK = b"\0\0\x01\xba"
@@ -40,22 +40,14 @@ def _walk_matroska(file: File) -> None:
     position, total = 0, file_size(file)
     while position < total:
         file.seek(position)
-        kind, size = _number(file), _number(file)
-        if kind is None or size is None:
+        if (head := ebml.read_head(file)) is None:
             return
-        marker = 1 << size.bit_length() - 1
-        is_open = size == 2 * marker - 1
-        position = file.tell() + (0 if is_open else size - marker)
+        kind, size = head
+        position = file.tell() + (size or 0)
         if position > total:
             raise EOFError
-        if kind == _SEGMENT and not is_open:
+        if kind == ebml.SEGMENT and size is not None:
             return
-
-
-def _number(file: File) -> int | None:
-    """With its leading bit, which tells its length."""
-    first = read_exactly(file, 1)
-    return int.from_bytes(first + read_exactly(file, 8 - first[0].bit_length())) if first[0] else None
 
 
 def warn_if_cut(file: File, name: str) -> list[str]:

@@ -15,6 +15,7 @@ from pellucid.formats.video.clip import CONTAINERS, Clip
 USUAL_QUALITY = 84
 LIGHT = ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL")
 _BY_QUANTISER = ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "wmv1", "wmv2")
+_CODE_FIELDS = ("h264", "mpeg2video", "mpeg4")
 _FIXED = ("ffv1", "rawvideo", "huffyuv", "ffvhuff", "utvideo", "png", "qtrle", "v210", "dvvideo", "dnxhd")
 _ENCODERS = {
     "h264": "libx264",
@@ -29,6 +30,8 @@ _DEFAULTS |= {"mxf": "mpeg2video", "dv": "dvvideo", "wmv": "wmv2"}
 # FFmpeg keeps no list of what these take.
 _TAKEN = {"y4m": (), "h264": (), "mpeg": (), "dv": (), "mpegts": ("h264", "hevc", "mpeg2video", "mpeg4")}
 _TAKEN |= {"mxf": ("h264", "dnxhd", "dvvideo", "prores", "ffv1")}
+# It lists these, but fails on them, or writes what cannot be read.
+_MISLISTED = {"mov": ("vp8", "vp9"), "flv": ("mpeg4",), "wmv": ("rawvideo",)}
 # With its usual blocks and B-frames, x265 is not exact on small frames.
 _X265_LOSSLESS = "lossless=1:ctu=32:bframes=0"
 _PRORES = {"Proxy": "proxy", "LT": "lt", "Standard": "standard", "HQ": "hq", "4444": "4444", "XQ": "4444xq"}
@@ -44,6 +47,7 @@ def codec_for(wanted: str, target: str, width: int) -> str:
     else:
         with av.open(io.BytesIO(), "w", CONTAINERS.get(target, target)) as container:
             is_taken = bool({wanted, _ENCODERS.get(wanted)} & container.supported_codecs)
+    is_taken &= wanted not in _MISLISTED.get(target, ())
     return wanted if is_taken and wanted in _ENCODERS else _DEFAULTS.get(target, "h264")
 
 
@@ -58,9 +62,7 @@ def has_quality(clip: Clip) -> bool:
 
 def options_of(clip: Clip, quality: int) -> dict[str, str]:
     loss = BEST - quality
-    options = (
-        {"flags": "+ildct+ilme"} if clip.field_order and clip.codec in ("h264", "mpeg2video", "mpeg4") else {}
-    )
+    options = {"flags": "+ildct+ilme"} if clip.has_fields and clip.codec in _CODE_FIELDS else {}
     if clip.codec == "h264":
         return options | {
             "crf" if loss else "qp": f"{loss / 2:g}",
@@ -121,7 +123,7 @@ def configure(context: Any, clip: Clip, layout: str, height: int, width: int) ->
     context.height, context.width, context.pix_fmt = height, width, layout
     context.time_base, context.sample_aspect_ratio = clip.time_base, clip.aspect
     context.color_primaries, context.color_trc = clip.colour
-    if clip.pixels.steps:
+    if clip.pixels.steps or (layout == clip.pixels.name and layout.startswith("gbr")):
         context.colorspace = clip.pixels.matrix
     if clip.pixels.steps or clip.pixels.is_full_range:
         context.color_range = 1 + clip.pixels.is_full_range

@@ -74,6 +74,8 @@ def inventory(file: File, name: str, first: av.VideoFrame) -> Inventory:
     with open_clip(file, name) as container:
         found |= {f"the tag {quoted(key.lower())}": "text" for key in own_tags(container.metadata)}
         found |= {"the chapters": ""} if container.chapters() else {}
+        aspect = picture_stream(container).sample_aspect_ratio
+        found |= {"the pixels' shape": "resolution"} if aspect and aspect != 1 else {}
         counts = Counter[str]()
         for stream in sorted(container.streams, key=lambda stream: stream is not picture_stream(container)):
             # QuickTime keeps chapters and the time code as tracks.

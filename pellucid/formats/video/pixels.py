@@ -16,8 +16,14 @@ from pellucid.formats.contents import Array
 # Luma's share of red and of blue, by H.273's matrix code. BT.601 is the rest.
 _WEIGHTS = {1: (0.2126, 0.0722), 7: (0.212, 0.087), 9: (0.2627, 0.0593), 10: (0.2627, 0.0593)}
 _BT601 = (0.299, 0.114)
-_PLANAR = re.compile(r"yuv[aj]?(444|422|420|440|411)p(10le|12le)?")
-_STEPS = {"444": (1, 1), "422": (1, 2), "420": (2, 2), "440": (2, 1), "411": (1, 4)}
+# Players take an unlabelled picture for BT.709 when it is taller than standard definition.
+_STANDARD_ROWS = 576
+BT709, UNSPECIFIED = 1, 2
+_PLANAR = re.compile(r"yuv[aj]?(444|422|420|440|411|410)p(9le|1[0246]le)?")
+_STEPS = {"444": (1, 1), "422": (1, 2), "420": (2, 2), "440": (2, 1), "411": (1, 4), "410": (4, 4)}
+# FFmpeg turns these into planes and back without changing a code.
+_INTERLEAVED = dict.fromkeys(("yuyv422", "uyvy422", "yvyu422"), "yuv422p")
+_INTERLEAVED |= dict.fromkeys(("nv12", "nv21"), "yuv420p")
 _PACKED = {
     (1, 8): "gray",
     (1, 16): "gray16le",
@@ -26,6 +32,15 @@ _PACKED = {
     (4, 8): "rgba",
     (4, 16): "rgba64le",
 }
+
+
+def assumed_matrix(height: int) -> int:
+    """For a clip that states none."""
+    return BT709 if height > _STANDARD_ROWS else UNSPECIFIED
+
+
+def weights_of(matrix: int) -> tuple[float, float]:
+    return _WEIGHTS.get(matrix, _BT601)
 
 
 @dataclass(frozen=True)
@@ -40,9 +55,14 @@ class Pixels:
     is_interlaced: bool = False
 
     @property
+    def planar(self) -> str:
+        """The layout with the same codes in planes, if there is one."""
+        return _INTERLEAVED.get(self.name, self.name)
+
+    @property
     def steps(self) -> tuple[int, int] | None:
         """The rows and columns that share a chroma sample, or None if FFmpeg does the converting."""
-        found = _PLANAR.fullmatch(self.name)
+        found = _PLANAR.fullmatch(self.planar)
         return _STEPS[found[1]] if found else None
 
     @property
@@ -65,7 +85,7 @@ class Pixels:
 
     def planes(self, frame: av.VideoFrame) -> list[Array]:
         """Views of a planar frame."""
-        frame = frame if frame.format.name == self.name else frame.reformat(format=self.name)
+        frame = frame if frame.format.name == self.planar else frame.reformat(format=self.planar)
         dtype = np.uint8 if self.bits == 8 else np.uint16
         return [
             np.frombuffer(memoryview(plane), dtype).reshape(plane.height, -1)[:, : plane.width]
@@ -89,7 +109,7 @@ class Pixels:
         return np.stack([planes[0], *(plane[rows][:, columns] for plane in planes[1:])], axis=-1)
 
     def frame_of(self, planes: Sequence[Array]) -> av.VideoFrame:
-        frame = av.VideoFrame(planes[0].shape[1], planes[0].shape[0], self.name)
+        frame = av.VideoFrame(planes[0].shape[1], planes[0].shape[0], self.planar)
         for plane, values in zip(self.planes(frame), planes, strict=False):
             plane[...] = values
         return frame
@@ -112,7 +132,7 @@ class Pixels:
 
     def _transform(self) -> tuple[Array, Array]:
         """codes = rgb @ forward.T + offsets."""
-        red, blue = _WEIGHTS.get(self.matrix, _BT601)
+        red, blue = weights_of(self.matrix)
         luma = np.array([red, 1 - red - blue, blue])
         forward = np.array(
             [luma, (np.eye(3)[2] - luma) / (2 - 2 * blue), (np.eye(3)[0] - luma) / (2 - 2 * red)]

@@ -25,19 +25,18 @@ from pellucid.formats.lazy import LazyImage, blank
 from pellucid.formats.pictures import TURNS, picture, resolution, upright_sides
 from pellucid.formats.samples import special_cicp
 from pellucid.formats.sniffing import sniff
-from pellucid.formats.video.clip import Clip, decoder_of, open_clip, picture_stream
+from pellucid.formats.video.clip import PROGRESSIVE, Clip, decoder_of, open_clip, picture_stream
 from pellucid.formats.video.completeness import check_complete, told_as_cut, warn_if_cut
 from pellucid.formats.video.encoders import LIGHT
 from pellucid.formats.video.frames import Frames, check_frame_size, decode
 from pellucid.formats.video.inventory import inventory, own_tags, side_data
 from pellucid.formats.video.passengers import CODECS
-from pellucid.formats.video.pixels import Pixels
+from pellucid.formats.video.pixels import UNSPECIFIED, Pixels, assumed_matrix
 from pellucid.formats.video.regions import lazy_clip
+from pellucid.formats.video.siting import chroma_siting
 from pellucid.image import Image
 
-_FULL_RANGE, _UNSPECIFIED, _BT709 = 2, 2, 1
-# Players take an unlabelled picture for BT.709 when it is taller than standard definition.
-_STANDARD_ROWS = 576
+_FULL_RANGE = 2
 # It is decoded to learn its layout.
 _LARGEST_FRAME = 16384 * 8192 * 3
 _FIELDS = {2: "top", 3: "bottom", 4: "top", 5: "bottom"}
@@ -105,9 +104,8 @@ def _survey(container: InputContainer, stream: av.VideoStream) -> tuple[av.Video
 
 
 def _pixels(frame: av.VideoFrame) -> Pixels:
-    is_unlabelled_hd = frame.colorspace == _UNSPECIFIED and frame.height > _STANDARD_ROWS
     is_full_range = frame.color_range == _FULL_RANGE or frame.format.name.startswith("yuvj")
-    matrix = _BT709 if is_unlabelled_hd else int(frame.colorspace)
+    matrix = assumed_matrix(frame.height) if frame.colorspace == UNSPECIFIED else int(frame.colorspace)
     return Pixels(frame.format.name, matrix, is_full_range, bool(frame.interlaced_frame))
 
 
@@ -129,7 +127,9 @@ def _clip(
         times, time_base = list(range(len(stamps))), 1 / rate
     aspect = Fraction(stream.sample_aspect_ratio or 1)
     stated = int(stream.codec_context.field_order)
-    field_order = 0 if transposes or not pixels.is_interlaced else stated if stated in _FIELDS else 2
+    field_order = stated if stated in _FIELDS else 2
+    if transposes or not pixels.is_interlaced:
+        field_order = PROGRESSIVE if stated == PROGRESSIVE else 0
     colour = (int(first.color_primaries), int(first.color_trc))
     context, light = (
         stream.codec_context,
@@ -145,11 +145,19 @@ def _clip(
         1 / aspect if transposes else aspect,
         field_order,
         own_tags(stream.metadata),
-        context.codec_tag if context.codec.canonical_name == "hevc" else "",
+        _tag_of(context),
         stream.profile or "",
         _is_lossless(stream, first),
         light,
+        chroma_siting(stream) if pixels.steps and _orientation(first) == 1 else "",
     )
+
+
+def _tag_of(context: Any) -> str:
+    try:
+        return str(context.codec_tag) if context.codec_tag.isprintable() else ""
+    except UnicodeError:
+        return ""
 
 
 def _quantiser(first: av.VideoFrame, pixels: Pixels) -> tuple[float, float] | None:
