@@ -1,6 +1,10 @@
 """MRC, as electron microscopy stores its pictures, stacks and maps."""
 
+import gzip
 import math
+import shutil
+import tempfile
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +22,7 @@ from pellucid.formats.contents import (
 )
 from pellucid.formats.lazy import LazyImage, as_bytes, blank, everything, read_raw
 from pellucid.formats.samples import length_of, named_spacing, spacing_of
+from pellucid.formats.streams import lent, unpacked
 from pellucid.formats.units import length_in
 from pellucid.image import Image
 
@@ -30,25 +35,37 @@ _STACK, _VOLUME, _VOLUME_STACK = 0, 1, 401
 
 
 def inspect(file: File, reading: Reading) -> Contents:
-    block = read_exactly(file, _HEADER_BYTES)
+    is_zipped = file.read(3) == b"\x1f\x8b\x08"
+    stream: Any = gzip.GzipFile(fileobj=lent(file), mode="rb") if is_zipped else lent(file)
+    block = read_exactly(stream, _HEADER_BYTES)
     header = _parsed(block)
     dtype, shape = _stored_dtype(block), tuple(map(int, utils.data_shape_from_header(header)))
     axes, offset = "TZYX"[-len(shape) :], _HEADER_BYTES + int(header.nsymbt)
     check_size(shape, reading.max_samples)
     if offset > MAX_METADATA_BYTES:
         raise TooLargeError(f"The MRC file declares {offset:,} bytes of header. Strip its extension.")
-    check_length(file, offset + math.prod(shape) * dtype.itemsize, "MRC")
-    block += read_exactly(file, int(header.nsymbt))
+    length = math.prod(shape) * dtype.itemsize
+    if not is_zipped:
+        check_length(file, offset + length, "MRC")
+    block += read_exactly(stream, int(header.nsymbt))
+
+    @cache
+    def samples() -> File:
+        """A temporary copy, since gzip cannot seek."""
+        copy = unpacked(stream, length + MAX_METADATA_BYTES)
+        check_length(copy, length, "MRC")
+        return copy
 
     def described(data: Any) -> Image:
         cell = [float(header.cella[name]) / max(int(header[f"m{name}"]), 1) for name in "xyz"]
         mapping = (int(header[name]) for name in ("mapc", "mapr", "maps"))
         stated = {letter: cell[(axis - 1) % 3] for letter, axis in zip("XYZ", mapping, strict=True)}
         metadata = {"mrc": block, "unit": "Å", "colour": "bands"}
+        metadata |= {"suffix": ".map.gz"} if is_zipped else {}
         return Image(data, axes, named_spacing(axes, stated), None, metadata)
 
     def read(region: tuple[slice, ...]) -> Any:
-        return read_raw(file, offset, shape, dtype, region)
+        return read_raw(*((samples(), 0) if is_zipped else (file, offset)), shape, dtype, region)
 
     return Contents(
         shape,
@@ -86,6 +103,17 @@ def write(image: Image, file: File) -> list[str]:
 
 
 def write_lazily(lazy: LazyImage, file: File) -> list[str]:
+    if not lazy.image.metadata.get("suffix", "").endswith((".map.gz", ".mrc.gz")):
+        return _write_plain(lazy, file)
+    # The header's statistics are known last, and gzip cannot go back.
+    with tempfile.TemporaryFile() as plain, gzip.GzipFile("", "wb", 1, file, mtime=0) as stream:
+        warnings = _write_plain(lazy, plain)
+        plain.seek(0)
+        shutil.copyfileobj(plain, stream)
+    return warnings
+
+
+def _write_plain(lazy: LazyImage, file: File) -> list[str]:
     image, given = lazy.image, lazy.image.data.dtype
     block = image.metadata.get("mrc")
     is_own = block is not None and image.data.shape == tuple(utils.data_shape_from_header(_parsed(block)))

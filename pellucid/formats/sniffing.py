@@ -16,9 +16,10 @@ from pellucid.formats.table import FORMATS, Format
 _HEAD_BYTES = 4096
 _PNG = b"\x89PNG\r\n\x1a\n"
 _NIFTI = rb".{344}n\+1\0|.{4}n\+2\0"
+_MRC = rb".{208}MAP[ \0]"
 _FITS = rb"SIMPLE  ="
 _MGH = rb"\0\0\0\x01(\0...){4}\0\0\0[\0\x01\x03\x04\x0a]"
-_GZIPPED = {"nifti-gz": _NIFTI, "fits": _FITS, "mgz": _MGH}
+_GZIPPED = {"nifti-gz": _NIFTI, "fits": _FITS, "mgz": _MGH, "mrc": _MRC}
 # These may look like TIFF or MP4 otherwise.
 _RAW = (
     rb"II\*\0....CR\x02|....ftypcrx |FUJIFILMCCD|IIR[OS]|MMOR|IIU\0|II\x1a\0\0\0HEAPCCDR|\0MRM|II\*\0....IIII"
@@ -39,7 +40,7 @@ _SIGNATURES = {
     "pfm": rb"P[Ff]\s+\d",
     "npy": rb"\x93NUMPY",
     "nifti": _NIFTI,
-    "mrc": rb".{208}MAP[ \0]",
+    "mrc": _MRC,
     "fits": _FITS,
     "nrrd": rb"NRRD000\d",
     "mgh": _MGH,
@@ -75,7 +76,7 @@ _STRANGERS = {
     rb"8BPS": "a Photoshop document",
     rb"\x89HDF": "an HDF5 file",
     rb".{344}ni1\0": "the header of a NIfTI pair, without its samples",
-    rb"\x1f\x8b": "gzipped, and not NIfTI, FITS or MGH inside",
+    rb"\x1f\x8b": "gzipped, and not NIfTI, FITS, MGH or MRC inside",
     rb"[\t\n\r\x20-\x7e\x80-\xf4]+\Z": "text, not an image",
 }
 

@@ -220,3 +220,17 @@ def test_a_small_file_that_declares_a_huge_one_is_refused_with_its_size_and_the_
     path.write_bytes(gzip.compress(header.binaryblock + bytes(4096)))
     with pytest.raises(pellucid.TooLargeError, match=r"100,000,000,000 samples.*PELLUCID_MAX_SAMPLES"):
         pellucid.enhance_file(path, tmp_path / "out.nii")
+
+
+def test_a_gzipped_map_comes_back_gzipped(tmp_path):
+    volume = STACK[0, :, 0].astype("f4")
+    with mrcfile.new(given := tmp_path / "emd.map.gz", volume, compression="gzip") as file:
+        file.voxel_size = 1.25
+    pellucid.write(pellucid.read(given), result := tmp_path / "out.map.gz")
+    with mrcfile.gzipmrcfile.GzipMrcFile(result) as file:
+        np.testing.assert_array_equal(file.data, volume)
+        assert file.voxel_size.x == 1.25
+    pellucid.write(pellucid.read(given), plain := tmp_path / "out.mrc")
+    assert plain.read_bytes()[208:211] == b"MAP"
+    with pytest.raises(pellucid.PellucidError, match="cut off"):
+        pellucid.read(given.read_bytes()[:-200])

@@ -1,4 +1,6 @@
 import io
+import struct
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from PIL import Image
 
 import pellucid
 from pellucid import formats
+from pellucid.formats.reading import read_lazily
 from tests.formats.files import (
     animation,
     by_pillow,
@@ -217,3 +220,37 @@ def test_gdals_alpha_of_255_in_16_bits_is_opaque_when_converted():
     assert np.array_equal(read(encoded(image)[0]).data, samples)
     for shown in (encoded(image, format="png")[0], formats.preview(image.data, "YXC", source=image)):
         assert opened(shown).getextrema()[3] == (255, 255)
+
+
+@pytest.mark.parametrize("tile", [None, (16, 16)])
+def test_jpeg_coded_bands_are_read_whole_and_by_regions(tile):
+    samples = np.moveaxis(ramp(32, 48, 3), -1, 0)
+    data = pages(
+        (
+            samples,
+            {"compression": "jpeg", "tile": tile, "planarconfig": "separate", "photometric": "minisblack"},
+        )
+    )
+    data = data.replace(struct.pack("<HHIH", 262, 3, 1, 1), struct.pack("<HHIH", 262, 3, 1, 2))
+    assert np.abs(read(data).data.astype(int) - ramp(32, 48, 3)).mean() < 1
+    with read_lazily(data) as lazy:
+        np.testing.assert_array_equal(np.asarray(lazy), read(data).data)
+
+
+@pytest.mark.parametrize("lossless", [False, True])
+def test_webp_stays_lossy_only_if_it_was(lossless):
+    noisy = np.clip(ramp(64, 64, 3) + np.random.default_rng(0).normal(0, 10, (64, 64, 3)), 0, 255).astype(
+        "u1"
+    )
+    options = {"compression": "webp", "compressionargs": {"lossless": lossless, "level": 95}}
+    result = pellucid.enhance(read(pages((noisy, options))), "steerable")
+    written = read(encoded(result)[0])
+    assert written.metadata["tiff"]["compression"] == tifffile.COMPRESSION.WEBP
+    assert np.array_equal(written.data, result.image) == lossless
+    np.testing.assert_array_equal(read(encoded(result, format="tiff")[0]).data, result.image)
+
+
+def test_a_depth_that_compression_cannot_keep_is_named():
+    image = read(pages((ramp(32, 48).astype("u2") * 16, {"bitspersample": 12})))
+    packed = replace(image, metadata={**image.metadata, "tiff": {**image.metadata["tiff"], "compression": 8}})
+    assert (encoded(image)[1], "had 12 bits" in encoded(packed)[1]) == ("", True)

@@ -41,8 +41,11 @@ def choose_coding(
             return {"bitspersample": depth_of(image)} | (coding if layout else {})
         if image.value_range[1] < 2**16:
             tags[_MAX_SAMPLE_VALUE] = Entry(SHORT, int(image.value_range[1]).to_bytes(2, "little"))
-    if jpeg := _as_jpeg(image, layout, options):
-        return coding | jpeg
+        if is_full and layout:
+            bits = f"The TIFF had {depth_of(image)} bits a sample, and now has {8 * dtype.itemsize}"
+            warnings.append(f"{bits}. The values are not scaled.")
+    if lossy := _with_loss(image, layout, options):
+        return coding | lossy
     if scheme in _EXACT_MODES and layout:
         packing = (
             {1: "deflate", 2: "zstd"}.get(layout["lerc_packing"]) if scheme == COMPRESSION.LERC else None
@@ -62,27 +65,23 @@ def choose_coding(
     }
 
 
-def _as_jpeg(image: Image, layout: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any] | None:
+def _with_loss(image: Image, layout: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any] | None:
     """For a result whose input was so coded, or on request. It would blur what marks missing samples."""
     metadata, is_colour = image.metadata, options["photometric"] == PHOTOMETRIC.RGB
-    is_wanted = (
-        metadata["quality"] < BEST
-        if "quality" in metadata
-        else layout.get("compression") == COMPRESSION.JPEG and "rms" in metadata
-    )
+    was_lossy = layout.get("compression") in (COMPRESSION.JPEG, COMPRESSION.WEBP) and metadata.get("lossy")
+    is_webp = layout.get("compression") == COMPRESSION.WEBP
+    is_wanted = metadata["quality"] < BEST if "quality" in metadata else was_lossy and "rms" in metadata
     is_picture = image.data.dtype.kind == "u" and depth_of(image) == 8 and not options.get("extrasamples")
     is_picture &= (is_colour and options["planarconfig"] == "contig") or options[
         "photometric"
     ] == PHOTOMETRIC.MINISBLACK
-    if (
-        not is_wanted
-        or not is_picture
-        or (image.nodata is not None and layout.get("compression") != COMPRESSION.JPEG)
-    ):
+    if not is_wanted or not is_picture or (image.nodata is not None and not was_lossy):
         return None
     sampling: Any = tuple(layout.get("subsampling") or (1, 1))
 
     def recoded(samples: Array, quality: int) -> Array:
+        if is_webp:
+            return imagecodecs.webp_decode(imagecodecs.webp_encode(samples, quality, lossless=False))
         name = {(2, 2): "420", (2, 1): "422"}.get(sampling, "444") if is_colour else None
         return imagecodecs.jpeg8_decode(imagecodecs.jpeg8_encode(samples, quality, subsampling=name))
 
@@ -92,6 +91,8 @@ def _as_jpeg(image: Image, layout: Mapping[str, Any], options: Mapping[str, Any]
         if any(image.data.strides) and str(image.axes) in ("YX", "YXC")
         else metadata.get("quality", 95)
     )
+    if is_webp:
+        return {"compression": COMPRESSION.WEBP, "compressionargs": {"level": quality, "lossless": False}}
     return {
         "compression": COMPRESSION.JPEG,
         "compressionargs": {"level": quality},

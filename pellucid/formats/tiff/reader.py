@@ -22,6 +22,7 @@ from pellucid.formats.tiff.dialects import read_calibration
 from pellucid.formats.tiff.ome_planes import open_tiff
 from pellucid.formats.tiff.pages import choose, mask_page
 from pellucid.formats.tiff.regions import region_reader
+from pellucid.formats.tiff.samples import is_lossy
 from pellucid.formats.tiff.stack import Stack, within
 from pellucid.image import Image
 
@@ -153,7 +154,7 @@ def _described(image: Image, tiff: TiffFile, stack: Stack, directory: Directory)
         "warnings": [*stack.warnings, *metadata.get("warnings", ())],
         "colour": _COLOURS.get(page.photometric, "bands"),
         "inverted": (page.photometric == PHOTOMETRIC.MINISWHITE and 262 in directory) or None,
-        "lossy": page.compression in (6, 7) or None,
+        "lossy": is_lossy(page) or None,
         "tiff": _layout(tiff, stack, image),
         "ome": stack.ome,
         "suffix": ".ome.tif" if stack.ome else None,

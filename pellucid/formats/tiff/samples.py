@@ -16,7 +16,7 @@ _LERC_PARAMETERS, _DEFLATE, _ZSTD = 50674, 1, 2
 
 def decoded(page: Any) -> Array:
     key = page.keyframe
-    if key.compression == COMPRESSION.LERC:
+    if key.compression == COMPRESSION.LERC or _has_jpeg_bands(key):
         return decoded_area(page, everything(key.shaped)).reshape(key.shape)
     if key.photometric != PHOTOMETRIC.YCBCR or (key.compression == COMPRESSION.JPEG and key.axes == "YXS"):
         return np.asarray(page.asarray())
@@ -49,12 +49,21 @@ def decoded_area(page: Any, area: Region) -> Array:
         coded = file.read(page.databytecounts[index])
         if key.compression == COMPRESSION.LERC:
             segment = _from_lerc(coded, key, width, height)
+        elif _has_jpeg_bands(key):
+            segment = np.atleast_3d(imagecodecs.jpeg_decode(coded, tables=page.jpegtables))
         else:
             segment = key.decode(coded, index, jpegtables=page.jpegtables, jpegheader=key.jpegheader)[0][0]
         top, left = row * height - rows.start, column * width - columns.start
         target = found[plane - planes.start, 0, max(top, 0) : top + height, max(left, 0) : left + width]
         target[...] = segment[max(-top, 0) :, max(-left, 0) :, samples][: len(target), : target.shape[1]]
     return found
+
+
+def _has_jpeg_bands(key: Any) -> bool:
+    """Each is a grey JPEG, of which tifffile would ask colour."""
+    return bool(
+        key.compression == COMPRESSION.JPEG and key.shaped[0] > 1 and key.photometric == PHOTOMETRIC.RGB
+    )
 
 
 def _from_lerc(coded: bytes, key: Any, width: int, height: int) -> Array:
@@ -72,3 +81,11 @@ def _from_lerc(coded: bytes, key: Any, width: int, height: int) -> Array:
     if values.shape[-1] == count - 1:
         return np.dstack([values, known[..., 0] * np.uint8(255)])
     return np.where(known, values, key.dtype.type(np.nan if key.dtype.kind == "f" else key.nodata))
+
+
+def is_lossy(page: Any) -> bool:
+    if page.compression != COMPRESSION.WEBP:
+        return page.compression in (COMPRESSION.OJPEG, COMPRESSION.JPEG)
+    file = lent(page.parent.filehandle)
+    file.seek(max(page.dataoffsets))
+    return bool(file.read(16)[12:] == b"VP8 ")
