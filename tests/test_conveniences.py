@@ -83,6 +83,7 @@ def test_an_xarray_names_its_axes():
 def test_channels_first_are_doubted_until_the_axes_are_named():
     data = np.moveaxis(COLOUR, -1, 0)
     assert "CYX" in quick(data).report["warnings"][0]
+    assert "TCYX" in quick(data[None]).report["warnings"][0]
     assert quick(data, axes="ZYX").report["warnings"] == []
 
 
@@ -169,3 +170,14 @@ def test_mypy_catches_a_misspelling(tmp_path):
         [sys.executable, "-m", "mypy", tmp_path / "use.py"], cwd=ROOT, capture_output=True, text=True
     )
     assert set(re.findall(r"use\.py:(\d+): error", done.stdout)) == {"4", "5", "6"}, done.stdout
+
+
+def test_palettes_are_looked_up_in_a_list_too():
+    pictures = [Image.fromarray(np.roll(COLOUR, shift, 1)).quantize(200) for shift in range(2)]
+    expected = quick(np.array([picture.convert("RGB") for picture in pictures])).image
+    np.testing.assert_array_equal(quick(pictures).image, expected)
+
+
+def test_a_dataset_is_refused_with_the_remedy():
+    with pytest.raises(pellucid.InvalidInputError, match="to_dataarray"):
+        quick(xarray.Dataset({"a": (("y", "x"), noisy())}))

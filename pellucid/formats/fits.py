@@ -183,11 +183,15 @@ def write(image: Image, file: File) -> list[str]:
     before, after = (kept.before, kept.after) if kept and is_whole else (b"", b"")
     suffix = metadata.get("suffix", "")
     with (
-        gzip.GzipFile("", "wb", 1, file, mtime=0) if suffix.endswith(".gz") else nullcontext(file) as stream,
+        gzip.GzipFile("", "wb", 1, file, mtime=0)
+        if suffix.endswith(".fits.gz")
+        else nullcontext(file) as stream,
         warnings.catch_warnings(action="ignore"),
     ):
         stream.write(before)
         if (kept and kept.compression and is_whole) or suffix.endswith(".fz"):
+            if kept and "SIMPLE" in kept.header:  # funpack then makes it the primary image again.
+                header.insert(0, ("SIMPLE", True))
             stream.write(
                 _compressed(stored, header, storage, kept.compression if kept else None)[
                     _BLOCK * bool(before) :

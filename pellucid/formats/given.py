@@ -38,6 +38,8 @@ def take_data(given: Any) -> Any:
         from pellucid.formats.pillow import from_pil
 
         return from_pil(given)
+    if isinstance(given, list | tuple) and any(map(_is_pil, given)):
+        return [take_data(each).data if _is_pil(each) else each for each in given]
     if is_labelled(given):
         return from_labelled(given)
     # A view with axes is an array, and no file's bytes.

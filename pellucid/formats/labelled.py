@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pellucid.errors import InvalidInputError
 from pellucid.formats.contents import present
 from pellucid.image import Image
 
@@ -24,6 +25,10 @@ def is_labelled(given: object) -> bool:
 
 def from_labelled(array: Any) -> Image:
     """Without a Y and an X among the names, the axes are left to be guessed."""
+    if hasattr(array, "data_vars"):
+        raise InvalidInputError(
+            "An xarray Dataset may hold several arrays. Choose one, or call to_dataarray()."
+        )
     named = [_LETTERS.get(str(name).lower(), "") for name in array.dims]
     letters = [letter * (letter not in named[:index]) for index, letter in enumerate(named)]
     marks = (array.attrs.get(name) for name in ("_FillValue", "nodata"))

@@ -14,11 +14,11 @@ _CONTRAST = 2
 
 
 def doubt_guessed_axes(shape: tuple[int, ...], axes: str) -> list[str]:
-    if axes != "ZYX" or shape[0] not in _COLOUR_COUNTS:
+    if axes not in ("ZYX", "TZYX") or shape[-3] not in _COLOUR_COUNTS:
         return []
     return [
-        f"The shape {shape} was taken as {shape[0]} slices (ZYX). If they are colour channels, give the axes "
-        "as CYX. Giving them as ZYX ends this warning."
+        f"The shape {shape} was taken as {shape[-3]} slices ({axes}). If they are colour channels, give the "
+        f"axes as {axes.replace('Z', 'C')}. Giving them as {axes} ends this warning."
     ]
 
 

@@ -277,3 +277,21 @@ def test_a_makers_tiff_becomes_ome_tiff():
         (0.5, 0.5),
         ["DAPI", "Cy5"],
     )
+
+
+def test_a_packed_primary_image_can_be_unpacked_to_one():
+    samples = np.arange(600, dtype="i2").reshape(20, 30)
+    unit, file = fits.CompImageHDU(samples, fits.PrimaryHDU(samples).header), io.BytesIO()
+    fits.HDUList([fits.PrimaryHDU(), unit]).writeto(file)
+    assert b"ZSIMPLE" in file.getvalue()
+    assert b"ZSIMPLE" in encoded(read(file.getvalue()))[0]
+
+
+def test_another_formats_gzip_does_not_carry_over():
+    image = pellucid.Image(np.ones((4, 4), "f4"), metadata={"suffix": ".map.gz"})
+    assert encoded(image, format="fits")[0].startswith(b"SIMPLE")
+
+
+def test_both_names_of_64_bit_integers_go_into_a_zarr():
+    samples = np.arange(12, dtype=np.longlong).reshape(3, 4)
+    np.testing.assert_array_equal(read(encoded(samples, format="zarr")[0]).data, samples)

@@ -243,3 +243,20 @@ def test_samples_that_the_attributes_do_not_describe_become_a_secondary_capture(
     data, warnings = encoded(replace(image, data=image.data[:4]))
     assert (dicom_of(data).Modality, read(data).data.dtype) == ("OT", np.uint16)
     assert "attributes" in warnings
+
+
+@pytest.mark.filterwarnings("ignore:Expected explicit VR")
+def test_a_file_without_the_types_that_its_syntax_promises_is_written():
+    dataset = dicom_dataset(np.arange(12, dtype="u2").reshape(3, 4), ContentDate="20200101")
+    dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
+    data = by_pydicom(dataset)
+    syntax = b"\x12\0" + uid.ImplicitVRLittleEndian.encode()
+    data = data.replace(syntax, b"\x14\0" + uid.ExplicitVRLittleEndian.encode())
+    written = dicom_of(encoded(read(data))[0])
+    assert (written.PatientName, written.pixel_array.max()) == ("Phantom^Water", 11)
+
+
+def test_groups_for_frames_that_are_not_there_are_ignored():
+    samples = np.arange(12, dtype="u2").reshape(3, 4)
+    dataset = dicom_dataset(samples, PerFrameFunctionalGroupsSequence=[pydicom.Dataset() for _ in range(3)])
+    assert dicom_of(encoded(read(by_pydicom(dataset)))[0]).PixelData == samples.tobytes()

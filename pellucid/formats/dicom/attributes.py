@@ -57,7 +57,7 @@ def scaling_of(dataset: Dataset) -> Scaling:
         limits = (low, low + 2**bits - 1) if bits < 8 * dtype.itemsize else None
     if dataset.get("SamplesPerPixel", 1) > 1 or is_palette(dataset):
         return Scaling(dtype, limits=limits)
-    frames = range(len(dataset.get("PerFrameFunctionalGroupsSequence") or ()) or 1)
+    frames = range(frame_count(dataset) if dataset.get("PerFrameFunctionalGroupsSequence") else 1)
     slope, intercept = (
         np.array(
             [float(stated(dataset, name, "PixelValueTransformationSequence", i) or default) for i in frames]

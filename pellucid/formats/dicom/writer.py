@@ -114,6 +114,10 @@ def _stored(frames: Array, dataset: Dataset, image: Image) -> Array:
 def _derived(original: Dataset, image: Image) -> Dataset:
     metadata = image.metadata
     dataset = _technical_part(original) if metadata.get("stripped") else copy.deepcopy(original)
+    if not original.file_meta.TransferSyntaxUID.is_implicit_VR:
+        # Some files leave out the types that their syntax promises. Looking at an element supplies its own.
+        for untyped in [each.tag for each in dataset.elements() if each.VR is None]:
+            dataset[untyped] = dataset[untyped]
     dataset.preamble = None  # It may be a TIFF header that points into the old file.
     if metadata.get("lossy"):
         dataset.LossyImageCompression = "01"

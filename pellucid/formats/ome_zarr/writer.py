@@ -65,7 +65,7 @@ def write_folder(lazy: LazyImage, folder: Path) -> list[str]:
             str(number),
             shape=shape,
             chunks=chunks,
-            dtype=image.data.dtype,
+            dtype=image.data.dtype.str,  # Zarr knows only one of the two names for 64 bits.
             chunk_key_encoding={"name": "v2" if version == 2 else "default", "separator": "/"},
             dimension_names=None if version == 2 else names,
         )
