@@ -118,8 +118,7 @@ def _denoise(components: Components, chosen: str, params: AutoParams) -> tuple[E
     if not with_network:
         is_unchanged = components.is_noise_free and components.signal.certainty is None
         return components.estimate(*filtered), {} if is_unchanged else {drawing: 1.0}
-    vouched = params.names_noise() or components.is_vouched_for
-    network = learned.denoise_known(components.signal, components.strength, vouched=vouched)
+    network = learned.denoise_evened(components, components.strength, vouched=params.names_noise())
     weights = fitted.PLAIN_BLEND if components.model.is_plain else fitted.BLEND
     values, variance = components.restored(*filtered)
     share = blend(values, variance, network, weights, components.signal.certainty)

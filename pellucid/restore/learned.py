@@ -1,5 +1,7 @@
 """The trained network by itself."""
 
+from dataclasses import replace
+
 import numpy as np
 from pydantic import Field
 
@@ -35,11 +37,25 @@ def draw(components: Components, *, vouched: bool = False) -> Estimate:
     signal = components.signal
     with progress.share(0.95 if signal.certainty is None else 0.5):
         strength = 0 if components.is_noise_free else components.strength
-        values, variance = denoise_known(signal, strength, vouched=vouched or components.is_vouched_for)
+        values, variance = denoise_evened(components, strength, vouched=vouched)
     if signal.certainty is not None:
         filled, doubt = fill_gaps(values, signal.certainty, signal.spacing)
         values, variance = filled, interpolate(variance, signal.certainty, signal.spacing) + doubt
     return components.finished(values, variance, components.noise_free_samples())
+
+
+def denoise_evened(components: Components, strength: float, *, vouched: bool) -> tuple[Floats, Floats]:
+    """As `denoise_known`. The network judges by the quiet places, so noisier ones are scaled down."""
+    signal, variation = components.signal, components.model.stabiliser.variation
+    if variation is None or not components.model.is_regional:
+        return denoise_known(signal, strength, vouched=vouched or components.is_vouched_for)
+    factors = variation.everywhere(signal.shape)
+    # What the survey saw of the quiet places does not hold for the scaled values.
+    even = replace(signal, values=signal.values / factors, context=None)
+    values, variance = denoise_known(even, strength, vouched=True)
+    values *= factors
+    variance *= np.square(factors, out=factors)
+    return values, variance
 
 
 def denoise_known(signal: Signal, strength: float, *, vouched: bool = False) -> tuple[Floats, Floats]:

@@ -18,6 +18,7 @@ from pellucid.core.noise_model.measure import measure_noise
 from pellucid.core.noise_model.model import NoiseKind, NoiseModel
 from pellucid.core.noise_model.planned import planned_noise
 from pellucid.core.noise_model.readings import survey
+from pellucid.core.noise_model.regions import has_overlooked_noise, with_regions
 from pellucid.core.noise_model.stabiliser import known_places
 from pellucid.core.noise_model.stabilising import clippings_at
 from pellucid.core.noise_model.untrained import white_model
@@ -153,7 +154,9 @@ def split_components(
     `white` is the cheapest, needs no weights, and is the only one whose components are always linear.
     """
     name = f"{kind} noise of sigma {sigma} in {signal.channels} channels"
-    model, values = planned_noise(signal, name, lambda: _measured(signal, sigma, kind, trained))
+    model, values = planned_noise(
+        signal, name, lambda: _measured(signal, sigma, kind, trained), kind == "auto"
+    )
     return Components(signal, model, values, tuple(noise.scaled(strength) for noise in model.noise), strength)
 
 
@@ -168,6 +171,9 @@ def _measured(
             else measure_noise(signal, kind, trained)
         )
         model = _without_rounding(model, signal)
+        if kind == "auto" and has_overlooked_noise(signal, model, values):
+            del values
+            model, values = with_regions(signal, model)
     elif kind in ("auto", "white"):
         model, values = _given(signal, size, clipped=kind == "auto")
     else:

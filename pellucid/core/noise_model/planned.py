@@ -10,6 +10,7 @@ import numpy as np
 from pellucid.core.colour import is_grey
 from pellucid.core.noise import Table
 from pellucid.core.noise_model.model import NoiseModel
+from pellucid.core.noise_model.regions import has_overlooked_noise
 from pellucid.core.noise_model.variation import log_floors
 from pellucid.core.signal import Floats, Signal
 
@@ -28,7 +29,7 @@ class PlannedNoise:
     floor: float | None
 
 
-def planned_noise(signal: Signal, name: str, measure: Callable[[], Measured]) -> Measured:
+def planned_noise(signal: Signal, name: str, measure: Callable[[], Measured], may_vary: bool) -> Measured:
     """The survey's model and the components under it; or else the signal's own, as for a scene it missed."""
     if signal.context is None:
         return measure()
@@ -48,11 +49,12 @@ def planned_noise(signal: Signal, name: str, measure: Callable[[], Measured]) ->
     ):
         return own()
     values = model.basis.components(model.stabiliser.forward(signal))
-    # The survey has seen all places of a plane, but not all times. And one tile of a clean picture may be
+    # The survey has sampled all of a plane, but not all times. And one tile of a clean picture may be
     # all gravel, and pass for noise.
     is_piece = signal.context.spans != "YX"
     is_settled = model.source == "given" or signal.ndim == 2 or (model.variance == 0 and is_piece)
-    if not is_settled and not _agrees(_floors(signal, values), planned.floor):
+    is_like_the_survey = is_settled or _agrees(_floors(signal, values), planned.floor)
+    if not is_like_the_survey or (may_vary and has_overlooked_noise(signal, model, values)):
         del values
         return own()
     return replace(model, has_blanks=model.has_blanks or _shows_blanks(signal.values)), values

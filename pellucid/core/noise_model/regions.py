@@ -1,0 +1,112 @@
+"""Regions whose noise the model has overlooked, as in a mosaic or after a correction of shading.
+
+The model comes from a few tiles and from the quietest patches, so far stronger noise elsewhere passes for
+texture. But texture is never both as even and as flat in its spectrum as noise is.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pellucid.core.certainty import PLAINLY_VISIBLE
+from pellucid.core.network.cells import CELL
+from pellucid.core.noise import Noise, Table
+from pellucid.core.noise_model.dependence import LEAST_FACTOR
+from pellucid.core.noise_model.model import NoiseModel
+from pellucid.core.noise_model.region_readings import CELLS, MOST_REGIONS, Regions, read_regions
+from pellucid.core.noise_model.variation import Variation
+from pellucid.core.signal import Floats, Signal
+
+# The model is mended if this many regions have this many times its variance.
+_FEWEST, _OVERLOOKED = 3, 1.7
+# In regions: how much further off a level that fits may lie than one that does not.
+_REACH = MOST_REGIONS // 4
+
+
+def has_overlooked_noise(signal: Signal, model: NoiseModel, values: Floats) -> bool:
+    """`values` are the signal's components under the model."""
+    if model.source == "given" or min(signal.shape[-2:]) < CELLS * CELL:
+        return False
+    white, step = (Noise.white(1, signal.ndim),) * signal.channels, signal.units.step
+
+    def shows(cells: int) -> bool:
+        if _is_doubted(model):
+            plain = read_regions(signal, signal.values, white, cells)
+            least = max(_OVERLOOKED * model.variance, PLAINLY_VISIBLE**2, step**2)
+            return bool(np.sum(plain.levels[plain.is_pure] > least) >= _FEWEST)
+        own = read_regions(signal, values, model.noise, cells)
+        is_over = own.levels > max(_OVERLOOKED, step**2 / model.variance)
+        if model.is_plain or is_over.sum() < _FEWEST:
+            return bool(np.sum(is_over & own.is_pure) >= _FEWEST)
+        # The model's curve or spectrum may be what makes a region look impure.
+        is_pure = own.is_pure | read_regions(signal, signal.values, white, cells).is_pure
+        return bool(np.sum(is_over & is_pure) >= _FEWEST)
+
+    # One cell of each region rules most pictures out.
+    return shows(1) and shows(CELLS)
+
+
+def with_regions(signal: Signal, model: NoiseModel) -> tuple[NoiseModel, Floats]:
+    """The model with a map from the regions that hold only noise, and the components under it."""
+    slices, fits = _slice_factors(model.stabiliser.variation, signal.shape), []
+    # A curve may have been fitted to what is in truth a matter of place.
+    options = [model.stabiliser.curves] * (not _is_doubted(model)) + [(None,) * signal.channels]
+    for curves in dict.fromkeys(options):
+        stabiliser = replace(model.stabiliser, curves=curves, variation=slices)
+        values = model.basis.components(stabiliser.forward(signal))
+        fits += [
+            (read_regions(signal, values, noise, CELLS), noise, stabiliser)
+            for noise in _shapes(model, signal.ndim)
+        ]
+        del values
+    regions, noise, stabiliser = max(fits, key=lambda fit: fit[0].is_pure.sum())
+    if not regions.is_pure.any():
+        return model, model.basis.components(model.stabiliser.forward(signal))
+    levels = _completed(regions)
+    mean = float(levels.mean())
+    places = np.sqrt(np.maximum(levels / mean, LEAST_FACTOR)).astype(np.float32)
+    stack = slices or Variation(np.ones((1,) * signal.ndim, np.float32), signal.shape)
+    variation = Variation(stack.grid * places, (*stack.factors[:-2], regions.step, regions.step))
+    mended = replace(
+        model,
+        stabiliser=replace(stabiliser, variation=variation),
+        kinds=model.kinds if noise is model.noise else ("white",) * len(noise),
+        noise=tuple(part.scaled(math.sqrt(mean)) for part in noise),
+        belief=1.0,
+        doubt=(),
+        least_errors=(),
+        is_regional=True,
+    )
+    return mended, mended.basis.components(mended.stabiliser.forward(signal))
+
+
+def _completed(regions: Regions) -> Table:
+    """Each takes the level of a pure one nearby that would explain its own, or else that of the nearest."""
+    places = np.indices(regions.levels.shape).reshape(2, -1)
+    own, is_pure = regions.levels.ravel(), regions.is_pure.ravel()
+    distances = np.hypot(*(places[:, :, None] - places[:, None, is_pure]))
+    explains = np.abs(np.log(own[:, None] / own[is_pure])) < math.log(_OVERLOOKED)
+    chosen = np.argmin(distances - _REACH * explains, axis=1)
+    return np.asarray(np.fmin(own[is_pure][chosen], own).reshape(regions.levels.shape))
+
+
+def _shapes(model: NoiseModel, ndim: int) -> list[tuple[Noise, ...]]:
+    """What the overlooked noise may be like: the model's, or white."""
+    gains = np.linalg.norm(model.basis.forward, axis=1)
+    white = tuple(Noise.white(float(gain), ndim) for gain in gains)
+    if _is_doubted(model):
+        return [white]
+    return [model.noise] if set(model.kinds) == {"white"} else [model.noise, white]
+
+
+def _is_doubted(model: NoiseModel) -> bool:
+    """Without a full vote for it, only noise that is white and plain to anyone counts."""
+    return model.belief < 1 or not all(part.variance for part in model.noise)
+
+
+def _slice_factors(variation: Variation | None, shape: tuple[int, ...]) -> Variation | None:
+    if variation is None or math.prod(variation.grid.shape[:-2]) == 1:
+        return None
+    grid = np.sqrt(np.square(variation.grid).mean(axis=(-2, -1), keepdims=True))
+    return Variation(grid, (*variation.factors[:-2], *shape[-2:]))
