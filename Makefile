@@ -12,10 +12,11 @@ run: $(VENV)/.installed-$(EXTRAS)
 
 test: $(VENV)/.installed-test
 	$(MAKE) --jobs 2 --no-print-directory lint test-tools
-	$(BIN)/pytest --quiet --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-# Compiled once here, the kernels are cached for every test process.
+# Compiled once here, the modules and the kernels are cached for every test process.
 test-tools: $(VENV)/.installed-test
+	$(BIN)/python -m compileall -q pellucid app worker tests
 	$(BIN)/python -c "import pellucid.registry as registry; registry.warm_up()"
 	$(BIN)/python -m tests.app.api.playground.browser
 
@@ -36,6 +37,8 @@ $(VENV)/.installed-: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
 	touch $@
 
+# pip compiles modules on one core. Some packages ship files that are not meant to be compiled.
 $(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[$*]"
+	$(INSTALL) ".[$*]" --no-compile
+	$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' $(VENV)/lib || true
 	touch $@

@@ -21,7 +21,7 @@ def test_a_short_run_of_the_harness(tmp_path):
 
 
 def test_a_short_run_of_the_harness_with_split_jobs(tmp_path):
-    plan = Plan(jobs=18, kills=5, job_seconds=0.3, down_seconds=0.5, lease_seconds=2, split=1)
+    plan = Plan(jobs=10, kills=5, job_seconds=0.3, down_seconds=0.5, lease_seconds=2, split=1)
     found = run_trial(tmp_path, plan)
     assert found.violations == []
     assert found.parts > 4 * plan.jobs

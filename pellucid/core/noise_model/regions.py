@@ -28,19 +28,18 @@ def has_overlooked_noise(signal: Signal, model: NoiseModel, values: Floats) -> b
     """`values` are the signal's components under the model."""
     if model.source == "given" or min(signal.shape[-2:]) < CELLS * CELL:
         return False
-    white, step = (Noise.white(1, signal.ndim),) * signal.channels, signal.units.step
+    noise = _shapes(model, signal.ndim)[0]
+    variance = 1 if _is_doubted(model) else model.variance
 
     def shows(cells: int) -> bool:
-        if _is_doubted(model):
-            plain = read_regions(signal, signal.values, white, cells)
-            least = max(_OVERLOOKED * model.variance, PLAINLY_VISIBLE**2, step**2)
-            return bool(np.sum(plain.levels[plain.is_pure] > least) >= _FEWEST)
-        own = read_regions(signal, values, model.noise, cells)
-        is_over = own.levels > max(_OVERLOOKED, step**2 / model.variance)
-        if model.is_plain or is_over.sum() < _FEWEST:
-            return bool(np.sum(is_over & own.is_pure) >= _FEWEST)
+        own = read_regions(signal, values, noise, cells)
+        is_over = own.levels * variance > max(_OVERLOOKED * model.variance, signal.units.step**2)
+        if is_over.sum() < _FEWEST:
+            return False
         # The model's curve or spectrum may be what makes a region look impure.
-        is_pure = own.is_pure | read_regions(signal, signal.values, white, cells).is_pure
+        plain = read_regions(signal, signal.values, (Noise.white(1, signal.ndim),) * signal.channels, cells)
+        is_plain_to_see = plain.is_pure & (plain.levels > PLAINLY_VISIBLE**2)
+        is_pure = is_plain_to_see if _is_doubted(model) else own.is_pure | plain.is_pure
         return bool(np.sum(is_over & is_pure) >= _FEWEST)
 
     # One cell of each region rules most pictures out.
@@ -51,8 +50,7 @@ def with_regions(signal: Signal, model: NoiseModel) -> tuple[NoiseModel, Floats]
     """The model with a map from the regions that hold only noise, and the components under it."""
     slices, fits = _slice_factors(model.stabiliser.variation, signal.shape), []
     # A curve may have been fitted to what is in truth a matter of place.
-    options = [model.stabiliser.curves] * (not _is_doubted(model)) + [(None,) * signal.channels]
-    for curves in dict.fromkeys(options):
+    for curves in dict.fromkeys([model.stabiliser.curves, (None,) * signal.channels]):
         stabiliser = replace(model.stabiliser, curves=curves, variation=slices)
         values = model.basis.components(stabiliser.forward(signal))
         fits += [
