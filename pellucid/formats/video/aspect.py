@@ -91,11 +91,11 @@ def _in_avi(file: File, aspect: Fraction, height: int, width: int, rate: Fractio
     file.seek(0)
     head = file.read(_AVI_HEAD_BYTES)
     place = head.index(b"strlstrh") + 4
-    while head[place : place + 4] not in (b"JUNK", b"indx"):
+    while head[place : place + 4] not in (b"JUNK", b"indx", b""):
         place += 8 + (int.from_bytes(head[place + 4 : place + 8], "little") + 1) // 2 * 2
     size = int.from_bytes(head[place + 4 : place + 8], "little") - len(chunk)
-    file.seek(place + 8 + size)
-    if not any(file.read(len(chunk))):
+    file.seek(place + 8 + max(size, 0))
+    if size > 0 and not any(file.read(len(chunk))):
         file.seek(place + 4)
         file.write(struct.pack("<I", size))
         file.seek(place + 8 + size)

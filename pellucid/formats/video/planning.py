@@ -13,10 +13,7 @@ from pellucid.formats.contents import Array
 from pellucid.formats.pictures import durations_of, whole_ticks
 from pellucid.formats.samples import depth_of
 from pellucid.formats.video.clip import PROGRESSIVE, Clip
-from pellucid.formats.video.encoders import (
-    codec_for,
-    encoder_of,
-)
+from pellucid.formats.video.encoders import codec_for, encoder_of
 from pellucid.formats.video.pixels import BT709, Pixels, assumed_matrix
 from pellucid.image import Image
 
