@@ -39,6 +39,9 @@ LIMITS: dict[tuple[str, str], dict[str, tuple[float, float]]] = {
     ("quadtree", "`variant`, 1 megapixel, grey"): {"ratio": (0, 5.5)},
     ("analysis", "noise, set12, sigma 10: worst picture"): {"error": (0, 0.08)},
     ("scientific", "mosaic, `steerable`, RMS error"): {"ratio": (0, 1.03)},
+    ("uneven", "set12, the lower half"): {"loss": (-inf, 1.35)},
+    ("uneven", "set12, a square of a ninth"): {"loss": (-inf, 1.3)},
+    ("uneven", "kodak, a square of a ninth"): {"loss": (-inf, 2.15)},
     ("learned", "12 megapixels of camera-cc15, held out, time"): {"ratio": (1.2, inf)},
 }
 
