@@ -89,9 +89,13 @@ def test_codec_timing_and_sound_come_back(options):
 
 @pytest.mark.parametrize("degrees", [90, 180, -90])
 def test_a_turned_clip_is_read_as_displayed(degrees):
-    upright = np.rot90(read(clip()).data, degrees // 90, (1, 2))
-    assert np.array_equal(read(clip(rotation=degrees)).data, upright)
-    assert distance(read(rewritten(clip(rotation=degrees))).data, upright) < 10
+    # The frames come from the same file, since two runs of x264 need not give the same ones.
+    turned = clip(rotation=degrees)
+    with av.open(io.BytesIO(turned)) as container:
+        stored = [Pixels("yuv420p", 2, False).samples(frame) for frame in container.decode(video=0)]
+    upright = np.rot90(stored, degrees // 90, (1, 2))
+    assert np.array_equal(read(turned).data, upright)
+    assert distance(read(rewritten(turned)).data, upright) < 10
 
 
 def test_sound_is_recoded_or_its_loss_is_told():
