@@ -1,5 +1,6 @@
 """What workers do to jobs: each holds its job by a lease, and every write is fenced."""
 
+import json
 import os
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
@@ -7,7 +8,7 @@ from typing import Any
 
 from pellucid.jobs.connection import Client
 from pellucid.jobs.errors import Problem
-from pellucid.jobs.record import Outcome, Record
+from pellucid.jobs.record import DroppedPlan, Outcome, Record
 from pellucid.jobs.script import Script, milliseconds
 
 #: A job from the lane for small ones that runs longer than this is treated as large.
@@ -68,9 +69,15 @@ class Leases:
         answer = self._run("finish", job, status="failed", field="error", value=problem.model_dump_json())
         return bool(answer["recorded"])
 
-    def split(self, job: Record, plan: str, parts: int, size: int) -> bool:
-        """Hand a job whose plan is stored as this blob to all workers, in parts."""
-        return bool(self._run("split", job, plan=plan, parts=parts, bytes=size)["recorded"])
+    def split(self, job: Record, plan: str, parts: int, size: int, network: str) -> bool:
+        """Hand a job to all workers, in parts. Its plan is stored as this blob, and this network made it."""
+        return bool(self._run("split", job, plan=plan, parts=parts, bytes=size, network=network)["recorded"])
+
+    def drop_plan(self, job: Record, input_size: int) -> bool:
+        """From any of its tasks, queue a split job as a whole again, with all of its attempts left."""
+        dropped = [*job.dropped_plans, DroppedPlan(blob=job.plan, parts=job.parts)]
+        listed = json.dumps([plan.model_dump() for plan in dropped])
+        return bool(self._run("drop_plan", job, dropped_plans=listed, bytes=input_size)["recorded"])
 
     def finish_part(self, job: Record, size: int) -> bool:
         return bool(self._run("finish_part", job, bytes=size)["recorded"])

@@ -14,7 +14,7 @@ from pellucid.jobs.request import JobRequest
 from pellucid.summary import summarise
 
 #: Of the record and of the files that it names. Raise it when an older release could misread either.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 JOB_ID = re.compile(r"[0-9a-f]{32}")
 _RENDITION = "rendition:"
 
@@ -102,6 +102,13 @@ class PendingSource(BaseModel):
     digest: Digest | None = None
 
 
+class DroppedPlan(BaseModel):
+    """A plan that was given up, with its parts, because another network had made it."""
+
+    blob: str
+    parts: int
+
+
 class Record(BaseModel):
     """A job's record. Times are stored in milliseconds on the clock of Redis."""
 
@@ -127,6 +134,10 @@ class Record(BaseModel):
     #: Once it is split: the plan's blob, and the number of parts.
     plan: str | None = None
     parts: int | None = None
+    #: The hash of the weights that made the plan. Format version 2 has none.
+    network: str | None = None
+    #: Oldest first.
+    dropped_plans: Json[list[DroppedPlan]] = []
     #: Which part a worker has claimed. The number after the last stands for the assembly.
     part: int | None = None
     progress: float = 0

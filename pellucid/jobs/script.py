@@ -16,7 +16,7 @@ BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3
 #: "ID changed" or "ID ended" is published here at every change of a job.
 CHANGES = f"{KEY_PREFIX}changes"
 # What a failover must not undo. `admit` can answer with a job that an earlier request left unconfirmed.
-_CONFIRMED = {"admit", "create", "cancel", "delete", "claim", "finish", "split", "finish_part"}
+_CONFIRMED = {"admit", "create", "cancel", "delete", "claim", "finish", "split", "drop_plan", "finish_part"}
 _REPLICA_MILLISECONDS = 2000
 
 _ERRORS = {

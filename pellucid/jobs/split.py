@@ -19,9 +19,21 @@ from pellucid.parts.work import Work
 _KEPT_SECONDS = 20
 
 
-def part_blob(number: int) -> str:
-    """Every attempt makes the same bytes, so they share the name."""
-    return f"part-{number}"
+def part_blob(job: Record, number: int) -> str:
+    """Every attempt under one plan makes the same bytes, so they share the name."""
+    return _part_blob(number, len(job.dropped_plans))
+
+
+def _part_blob(number: int, earlier_plans: int) -> str:
+    """Each plan has names of its own, so that a late part of a dropped one overwrites nothing."""
+    return f"part-{number}.{earlier_plans}" if earlier_plans else f"part-{number}"
+
+
+def dropped_blobs(job: Record) -> Iterator[str]:
+    """All that the job's dropped plans may have left in the store."""
+    for earlier_plans, dropped in enumerate(job.dropped_plans):
+        yield dropped.blob
+        yield from (_part_blob(number, earlier_plans) for number in range(dropped.parts))
 
 
 @contextmanager
@@ -45,14 +57,14 @@ def open_work(store: Store, job: Record) -> Iterator[Work]:
 
 @contextmanager
 def open_assembly(store: Store, job: Record) -> Iterator[Assembly]:
-    """Of a job that has been split."""
+    """Of a job that has been split. Unless it has ended, this network must have made its plan."""
     try:
         text = zlib.decompress(b"".join(store.read(job.id, str(job.plan))))
     except zlib.error:
         raise damaged_file(str(job.plan)) from None
     parts = OpenParts(
-        lambda number: store.open_in_place(job.id, part_blob(number)),
-        lambda number: damaged_file(part_blob(number)),
+        lambda number: store.open_in_place(job.id, part_blob(job, number)),
+        lambda number: damaged_file(part_blob(job, number)),
     )
     with open_work(store, job) as work, closing(parts):
         yield Assembly(work, load_grids(text) if job.ended else load_plan(text), parts)
@@ -64,7 +76,7 @@ class KeptOpen:
     def __init__(self) -> None:
         self._lock = threading.RLock()
         self._stack = ExitStack()
-        self._kept: tuple[str, Assembly] | None = None
+        self._kept: tuple[tuple[str, str | None], Assembly] | None = None
         self._timer: threading.Timer | None = None
 
     @contextmanager
@@ -73,9 +85,9 @@ class KeptOpen:
         with self._lock:
             if self._timer is not None:
                 self._timer.cancel()
-            if self._kept is None or self._kept[0] != job.id:
+            if self._kept is None or self._kept[0] != (job.id, job.plan):
                 self.close()
-                self._kept = job.id, self._stack.enter_context(open_assembly(store, job))
+                self._kept = (job.id, job.plan), self._stack.enter_context(open_assembly(store, job))
             try:
                 yield self._kept[1]
             except BaseException:

@@ -21,7 +21,8 @@ from pellucid.core.signal import Units
 from pellucid.parts.geometry import Grid
 from pellucid.parts.plan import LayerPlan, Plan
 
-# Their fields are part of the stored format.
+# Their fields are part of the stored format. Those of findings may change together with the network's
+# weights, because a job whose plan other weights made is planned again.
 _CLASSES = {
     each.__name__: each
     for each in (

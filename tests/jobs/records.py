@@ -1,6 +1,9 @@
 """Short ways to make jobs and workers on a real Valkey."""
 
+import base64
+import json
 import secrets
+from pathlib import Path
 
 from pellucid.jobs.leases import Leases, Worker
 from pellucid.jobs.ledger import Ledger, Submission
@@ -61,3 +64,19 @@ def outcome_by(job):
 def run_out(client, schedule, job):
     """Move a job's entry in one of the schedules into the past."""
     assert client.zadd(f"pellucid:{schedule}", {job.id: 1}, xx=True, ch=True) == 1
+
+
+def put_back(recording, client, folder):
+    """Restore a file of stored_formats/ into Redis and a store's folder. Returns its jobs' ids by name."""
+    stored = json.loads((Path(__file__).parent / "stored_formats" / f"{recording}.json").read_text())
+    for key, fields in stored["hashes"].items():
+        client.hset(key, mapping=fields)
+    for key, scores in stored["sorted_sets"].items():
+        client.zadd(key, scores)
+    for key, members in stored.get("sets", {}).items():
+        client.sadd(key, *members)
+    for name, content in stored["files"].items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(base64.b64decode(content))
+    client.delete("pellucid:expiries")  # They are long past.
+    return {name: job_id for name, job_id in stored.items() if isinstance(job_id, str)}

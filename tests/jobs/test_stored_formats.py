@@ -1,13 +1,10 @@
 """What a release stored opens in every later one.
 
-Each file in stored_formats/ holds the Redis keys and the blobs of finished and unfinished jobs, as that
+Each N.json in stored_formats/ holds the Redis keys and the blobs of finished and unfinished jobs, as that
 format version wrote them, all for the same 6x8 input. Never edit one: add a file for each new version.
 """
 
-import base64
 import io
-import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,21 +18,9 @@ from pellucid.jobs.stores.folder import FolderStore
 from pellucid_worker.attempt import run_next_job
 from pellucid_worker.resources import Resources
 from tests.e2e.servers import valkey_server
-from tests.jobs.records import OWNER, ledger_on, worker_on
+from tests.jobs.records import OWNER, ledger_on, put_back, worker_on
 
 INPUT = np.arange(48, dtype=np.uint8).reshape(6, 8) * 5
-
-
-def put_back(stored, client, folder):
-    for key, fields in stored["hashes"].items():
-        client.hset(key, mapping=fields)
-    for key, scores in stored["sorted_sets"].items():
-        client.zadd(key, scores)
-    for key, members in stored.get("sets", {}).items():
-        client.sadd(key, *members)
-    for name, content in stored["files"].items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(base64.b64decode(content))
 
 
 def input_and_image(store, job):
@@ -49,13 +34,12 @@ def input_and_image(store, job):
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_finished_jobs_open_whole_and_queued_ones_run(version, tmp_path):
-    stored = json.loads((Path(__file__).parent / "stored_formats" / f"{version}.json").read_text())
     with valkey_server(tmp_path) as valkey:
-        put_back(stored, valkey.client, tmp_path / "blobs")
+        ids = put_back(version, valkey.client, tmp_path / "blobs")
         store, ledger = FolderStore(tmp_path / "blobs"), ledger_on(valkey.client)
         while run_next_job(Resources(Settings(), worker_on(valkey.client, memory=10**9), store), "task"):
             pass
-        jobs = [ledger.get(job_id, OWNER) for job_id in stored.values() if isinstance(job_id, str)]
+        jobs = [ledger.get(job_id, OWNER) for job_id in ids.values()]
     for job in jobs:
         assert (job.public().status, list(job.public().outputs)) == (
             "succeeded",

@@ -3,6 +3,7 @@
 import pytest
 
 from pellucid.jobs.errors import InternalError, Problem
+from pellucid.jobs.record import DroppedPlan
 from pellucid.jobs.upkeep import Upkeep
 from tests.jobs.records import LARGE, OWNER, accept, ledger_on, outcome_by, worker_on
 
@@ -21,8 +22,8 @@ def workers(client):
 def job(ledger, workers):
     accept(ledger, samples=LARGE)
     claimed = workers[0].claim("plan")
-    assert workers[0].split(claimed, "1.plan", 3, 5)
-    assert workers[0].split(claimed, "1.plan", 3, 5)  # As when the answer was lost.
+    assert workers[0].split(claimed, "1.plan", 3, 5, "old")
+    assert workers[0].split(claimed, "1.plan", 3, 5, "old")  # As when the answer was lost.
     return claimed
 
 
@@ -80,6 +81,28 @@ def test_however_the_job_ends_all_its_parts_stop(ending, client, ledger, workers
         getattr(ledger, ending)(job.id, OWNER)
     assert (workers[1].beat(other, 0.5), workers[0].claim("more"), tasks_left(client)) == (False, None, [])
     assert ending == "delete" or ledger.get(job.id, OWNER).ended
+
+
+def test_a_plan_is_dropped_once_and_its_tasks_can_record_nothing_more(client, ledger, workers, job):
+    client.zadd("pellucid:deadlines", {job.id: 2**50})
+    assert workers[0].finish_part(workers[0].claim("first"), 100)
+    one, other = (worker.claim("task") for worker in workers)
+    assert workers[0].drop_plan(one, 10)
+    queued = ledger.get(job.id, OWNER)
+    assert (queued.status, queued.progress, queued.attempts, tasks_left(client)) == ("queued", 0, 0, [])
+    assert ledger.totals()["totals"]["stored_bytes"] == "10"
+    assert client.zscore("pellucid:deadlines", job.id) == 2**50
+
+    assert workers[0].split(workers[0].claim("plan"), "2.plan", 3, 5, "new")
+    parts = [workers[0].claim(task) for task in "ab"] + [workers[1].claim("c")]
+    assert [(part.part, part.network) for part in parts] == [(0, "new"), (1, "new"), (2, "new")]
+    before = ledger.get(job.id, OWNER)
+    assert not workers[0].drop_plan(one, 10)  # As when the answer was lost.
+    assert not workers[1].drop_plan(other, 10)
+    assert not workers[1].finish_part(other, 100)
+    assert not workers[1].fail(other, Problem.of(InternalError("no")))
+    assert ledger.get(job.id, OWNER) == before
+    assert before.dropped_plans == [DroppedPlan(blob="1.plan", parts=3)]
 
 
 def test_a_later_job_waits_for_one_part_at_most(ledger, workers, job):

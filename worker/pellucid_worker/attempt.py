@@ -7,9 +7,10 @@ from functools import partial
 
 from structlog.contextvars import bound_contextvars
 
+from pellucid.core.network.identity import weights_hash
 from pellucid.errors import CancelledError, PellucidError, TooLargeError
 from pellucid.jobs.digests import check_whole, open_checked
-from pellucid.jobs.errors import InternalError, PassingError, Problem
+from pellucid.jobs.errors import InternalError, PassingError, Problem, UnavailableError
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Outcome, Record
 from pellucid.jobs.results import attempt_blobs, store_result
@@ -36,6 +37,8 @@ _MOST_STALLS = 60
 _LONGEST_STALL_SECONDS = 15
 # How long a finished result waits for Redis. After that the lease runs out, and the job runs again.
 _REDIS_PATIENCE_SECONDS = 300
+# Workers with different networks would otherwise drop each other's plans for ever.
+_MOST_DROPPED_PLANS = 5
 
 
 def run_next_job(resources: Resources, task: str) -> bool:
@@ -74,18 +77,33 @@ def _attempt(resources: Resources, job: Record) -> str:
 def _work(resources: Resources, job: Record, heartbeat: Heartbeat) -> tuple[str, Callable[[], bool]]:
     """Do what was claimed. Returns a word for how it ended, and the write that records that."""
     leases, store, steps = resources.leases, resources.store, plan(job.request)
+    if job.part is not None and job.network != weights_hash():
+        return _start_again(resources, job)
     if job.part is not None and job.part == job.parts:
         return "succeeded", partial(leases.succeed, job, *splitting.assemble(store, job, heartbeat))
     if job.part is not None:
         size = splitting.store_part(store, job, job.part, heartbeat.advance)
         return "advanced by a part", partial(leases.finish_part, job, size)
+    splitting.erase_dropped_plans(store, job, heartbeat)
     fetched = splitting.fetch_input(resources, job, heartbeat) if job.pending else 0
     sizing = _sizing(resources, job, steps, heartbeat)
     if sizing.budget:
         blob, parts, size = splitting.store_plan(store, job, sizing.budget, heartbeat.advance)
-        return "split", partial(leases.split, job, blob, parts, size + fetched)
+        return "split", partial(leases.split, job, blob, parts, size + fetched, weights_hash())
     outcome, size = _compute(resources, job, steps, heartbeat, sizing.memory)
     return "succeeded", partial(leases.succeed, job, outcome, size + fetched)
+
+
+def _start_again(resources: Resources, job: Record) -> tuple[str, Callable[[], bool]]:
+    """For a plan that another network made. It is not read, since its findings may no longer decode."""
+    if len(job.dropped_plans) < _MOST_DROPPED_PLANS:
+        size = splitting.input_size(resources.store, job)
+        return "queued to be planned again", partial(resources.leases.drop_plan, job, size)
+    error = UnavailableError(
+        f"The job was started again {_MOST_DROPPED_PLANS} times, because its workers have different trained "
+        "networks. Submit it again once all workers run the same release."
+    )
+    return f"failed: {error.code}", partial(resources.leases.fail, job, Problem.of(error))
 
 
 def _sizing(resources: Resources, job: Record, steps: Sequence[Step], heartbeat: Heartbeat) -> Sizing:

@@ -12,7 +12,7 @@ from pellucid.formats.samples import rises
 from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
 from pellucid.jobs.results import attempt_blobs, store_file
 from pellucid.jobs.sources import open_source
-from pellucid.jobs.split import KeptOpen, open_assembly, open_work, part_blob
+from pellucid.jobs.split import KeptOpen, dropped_blobs, open_assembly, open_work, part_blob
 from pellucid.jobs.stores import Store
 from pellucid.jobs.stores.base import scratch_file
 from pellucid.jobs.work import encoding_of, main_format
@@ -54,14 +54,25 @@ def store_plan(
     return name, len(plan), store.put(job.id, name, io.BytesIO(zlib.compress(dump_plan(plan))))
 
 
+def input_size(store: Store, job: Record) -> int:
+    return sum(store.size(job.id, name) for name in job.inputs)
+
+
+def erase_dropped_plans(store: Store, job: Record, heartbeat: Heartbeat) -> None:
+    for name in dropped_blobs(job):
+        heartbeat.persevere(0)
+        store.remove(job.id, name)
+
+
 def store_part(store: Store, job: Record, number: int, advance: Callable[[float], None]) -> int:
     with _kept_open.use(store, job) as assembly, scratch_file() as file:
         restore_part(assembly.work, assembly.plan, number, file, advance)
-        return store.put(job.id, part_blob(number), file)
+        return store.put(job.id, part_blob(job, number), file)
 
 
 def assemble(store: Store, job: Record, heartbeat: Heartbeat) -> tuple[Outcome, int]:
     _kept_open.close()
+    erase_dropped_plans(store, job, heartbeat)  # A part may have been stored after its plan was dropped.
     with open_assembly(store, job) as assembly, scratch_file() as file:
         total, done = sum(math.prod(layer.shape) for layer in assembly.work.layers), 0
 

@@ -135,15 +135,23 @@ local function show(id)
   return job
 end
 
-local function unschedule(job)
+local function remove_from_schedules(id)
   for _, schedule in ipairs({'queue:small', 'queue:large', 'leases', 'deadlines'}) do
-    call('ZREM', schedule, job.id)
+    call('ZREM', schedule, id)
   end
-  for _, id in ipairs(job.parts and call('SMEMBERS', 'tasks:' .. job.id) or {}) do
-    unschedule({id = id})
+end
+
+local function drop_tasks(job)
+  for _, id in ipairs(call('SMEMBERS', 'tasks:' .. job.id)) do
+    remove_from_schedules(id)
     call('DEL', 'job:' .. id)
   end
-  if job.parts then call('DEL', 'tasks:' .. job.id) end
+  call('DEL', 'tasks:' .. job.id)
+end
+
+local function unschedule(job)
+  remove_from_schedules(job.id)
+  if job.parts then drop_tasks(job) end
 end
 
 local function next_sequence()

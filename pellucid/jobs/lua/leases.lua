@@ -190,11 +190,26 @@ function operations.split(args)
   local job = held(args)
   if job then
     call('ZREM', 'leases', job.id)
-    set(job, 'parts', args.parts, 'parts_done', 0, 'plan', args.plan)
+    set(job, 'parts', args.parts, 'parts_done', 0, 'plan', args.plan, 'network', args.network)
     add_bytes(job, args.bytes)
     queue_task(job, 0)
   end
   return {recorded = call('HGET', 'job:' .. args.id, 'plan') == args.plan}
+end
+
+-- Undoes `split`. Every task goes, so the other workers that hold one can record nothing more.
+function operations.drop_plan(args)
+  local task = held(args)
+  if not task then return {recorded = false} end
+  local job = find(task.parent)
+  drop_tasks(job)
+  -- A pending source has been fetched by now, and may since have changed or gone.
+  unset(job, 'plan', 'network', 'parts', 'parts_done', 'pending')
+  -- It is sized again, because a budget that a worker chose is not in the record.
+  set(job, 'version', VERSION, 'dropped_plans', args.dropped_plans, 'unsized', 1, 'attempts', 0)
+  add_bytes(job, args.bytes - job.bytes)
+  requeue(job, 'It starts again, because the trained network has changed.')
+  return {recorded = true}
 end
 
 function operations.finish_part(args)
