@@ -15,7 +15,6 @@ from training.simulation.operations import (
     mix,
     normal,
     pick,
-    sharpen,
     smooth_field,
 )
 
@@ -37,18 +36,29 @@ class _Camera:
     demosaicing: str
 
     def light(self, scene: Picture) -> Picture:
-        flattened = 0.5 - np.sin(np.arcsin(1 - 2 * scene) / 3)
-        linear = (scene + self.contrast * (flattened - scene) + 0.055) / 1.055
+        if self.contrast:
+            scene = scene + self.contrast * (0.5 - np.sin(np.arcsin(1 - 2 * scene) / 3) - scene)
+        linear = (scene + 0.055) / 1.055
         dark = self._dark()
-        raw = mix((linear**self.gamma - dark) / (1 - dark), np.linalg.inv(self.colour_matrix))
-        return np.asarray(np.maximum(raw, 0) / self.white_balance)
+        to_raw = np.linalg.inv(self.colour_matrix) / self.white_balance[:, None] / (1 - dark)
+        return np.asarray(mix(linear**self.gamma - dark, to_raw).clip(0, np.inf))
 
     def develop(self, mosaic: Picture) -> Picture:
-        balanced = mosaic * _mosaic(np.broadcast_to(self.white_balance, (*mosaic.shape, 3)))
+        balanced = mosaic.copy()
+        balanced[::2, ::2] *= self.white_balance[0]
+        balanced[1::2, 1::2] *= self.white_balance[2]
         linear = mix(_demosaic(balanced, self.demosaicing), self.colour_matrix).clip(0, 1)
         dark = self._dark()
-        encoded = (linear * (1 - dark) + dark) ** (1 / self.gamma) * 1.055 - 0.055
-        return np.asarray(encoded + self.contrast * (encoded * encoded * (3 - 2 * encoded) - encoded))
+        # In place, because this is the simulation's most frequent work.
+        linear *= 1 - dark
+        linear += dark
+        encoded = np.power(linear, 1 / self.gamma, out=linear)
+        encoded *= 1.055
+        encoded -= 0.055
+        if self.contrast:
+            # x + c (x^2 (3 - 2 x) - x), by Horner's rule.
+            encoded *= (-2 * self.contrast * encoded + 3 * self.contrast) * encoded + (1 - self.contrast)
+        return np.asarray(encoded)
 
     def _dark(self) -> float:
         return float((0.055 / 1.055) ** self.gamma)
@@ -117,11 +127,20 @@ def expose(random: Random, scene: Picture, shot: float) -> tuple[Picture, Pictur
     return camera.develop(np.maximum(raw, 0) if chance(random, 0.4) else raw), camera.develop(light)
 
 
+def _in_colour(plane: Picture) -> Picture:
+    """NumPy is slow to broadcast along a short last axis."""
+    return np.asarray(cv2.cvtColor(plane, cv2.COLOR_GRAY2RGB))
+
+
+def _detail(plane: Picture, sigma: float) -> Picture:
+    return np.asarray(plane - blur(plane, sigma))
+
+
 def process(random: Random, noisy: Picture, clean: Picture) -> tuple[Picture, Picture]:
     """A camera's own noise reduction and sharpening, which leave coarse, uneven noise behind."""
     noise = noisy - clean
     brightness = grey(noise)
-    colour = noise - brightness
+    colour = noise - _in_colour(brightness)
     # Colour is smoothed at several scales, and the coarsest blotches survive best.
     width, kept = log_uniform(random, 0.5, 2.5), random.uniform(0.15, 1.1)
     colour = kept * blur(colour, width) + random.uniform(0, 1.5 - kept) * blur(colour, 2 * width + 1)
@@ -141,8 +160,8 @@ def process(random: Random, noisy: Picture, clean: Picture) -> tuple[Picture, Pi
         brightness = coarse + fine
     if chance(random, 0.5):
         brightness = brightness + random.uniform(0, 0.7) * blur(brightness, log_uniform(random, 1.5, 5))
-    noisy = clean + brightness + colour
+    noisy = clean + _in_colour(brightness) + colour
     if chance(random, 0.6):
         amount, sigma = random.uniform(0.2, 1.3), random.uniform(0.7, 1.6)
-        noisy, clean = (part + grey(sharpen(part, amount, sigma) - part) for part in (noisy, clean))
+        noisy, clean = (part + _in_colour(amount * _detail(grey(part), sigma)) for part in (noisy, clean))
     return noisy, clean.clip(0, 1)

@@ -1,9 +1,10 @@
 """Generated scenes of the kinds that photographs of everyday things leave out: texture, print, specimens."""
 
 import string
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import cv2
+import numba
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
@@ -27,19 +28,35 @@ _CANVAS = 2 * SIDE
 Painter = Callable[[Random, Picture], Picture]
 
 
-def _palette(random: Random, photograph: Picture, count: int) -> Sequence[list[float]]:
+def _palette(random: Random, photograph: Picture, count: int) -> Picture:
     """Colours from one corner of a photograph, each in its own light."""
     corner = photograph[: random.integers(20, SIDE), : random.integers(20, SIDE)].reshape(-1, 3)
     colours = corner[random.integers(len(corner), size=count)]
     colours = colours * random.uniform(0.25, 0.6) / (colours.mean() + 0.02) + 0.02
     light = np.exp(random.uniform(0.1, 0.7) * random.standard_normal((count, 1)))
-    return list((255 * colours * light).clip(0, 255).tolist())
+    return np.asarray((255 * colours * light).clip(0, 255), np.uint8)
 
 
 def _developed(random: Random, canvas: Picture) -> Picture:
-    picture = resize(blur(as_floats(canvas), random.uniform(0.1, 1.2)), SIDE, cv2.INTER_AREA)
+    picture = as_floats(resize(blur(canvas, random.uniform(0.1, 1.2)), SIDE, cv2.INTER_AREA))
     shading = random.uniform(0, 0.35) * smooth_field(random, SIDE, int(random.integers(2, 24)))
     return np.asarray(picture * np.exp(shading))
+
+
+@numba.njit(cache=True, fastmath=True)
+def _paint(canvas: Picture, centres: Picture, axes: Picture, angles: Picture, colours: Picture) -> None:
+    """Filled ellipses, each over the last, by solving for the ends of each row."""
+    for index, (x, y) in enumerate(centres):
+        cosine, sine = np.cos(angles[index]), np.sin(angles[index])
+        long, short = axes[index]
+        height = (long * sine) ** 2 + (short * cosine) ** 2
+        shear, reach = (long * long - short * short) * sine * cosine / height, np.sqrt(height)
+        red, green, blue = colours[index]
+        for row in range(max(int(y - reach) + 1, 0), min(int(y + reach) + 1, _CANVAS)):
+            middle = x + shear * (row - y)
+            half = long * short / height * np.sqrt(max(height - (row - y) ** 2, 0))
+            for column in range(max(int(middle - half) + 1, 0), min(int(middle + half) + 1, _CANVAS)):
+                canvas[row, column, 0], canvas[row, column, 1], canvas[row, column, 2] = red, green, blue
 
 
 def leaves(random: Random, photograph: Picture) -> Picture:
@@ -48,15 +65,13 @@ def leaves(random: Random, photograph: Picture) -> Picture:
     count = int(min(1.2 * _CANVAS**2 / (3 * least**2), 25_000))
     radii = np.minimum(least * random.random(count) ** (-1 / random.uniform(2, 4)), 150)
     canvas, stretch = np.full((_CANVAS, _CANVAS, 3), 30, np.uint8), random.uniform(0.25, 1)
-    centres, angles = random.integers(_CANVAS, size=(count, 2)).tolist(), random.uniform(0, 180, count)
-    shadow = chance(random, 0.5)
-    for (x, y), radius, angle, colour in zip(
-        centres, radii, angles, _palette(random, photograph, count), strict=True
-    ):
-        axes = (round(radius / stretch**0.5), max(round(radius * stretch**0.5), 1))
-        if shadow:
-            cv2.ellipse(canvas, (x + 1, y + 2), axes, angle, 0, 360, [part / 3 for part in colour], -1)
-        cv2.ellipse(canvas, (x, y), axes, angle, 0, 360, colour, -1)
+    centres, angles = random.uniform(0, _CANVAS, (count, 2)), random.uniform(0, np.pi, count)
+    axes, colours = radii[:, None] * [stretch**-0.5, stretch**0.5], _palette(random, photograph, count)
+    if chance(random, 0.5):  # Each shape is painted over its own shadow.
+        centres, axes, angles, colours = (part.repeat(2, axis=0) for part in (centres, axes, angles, colours))
+        centres[::2] += (1, 2)
+        colours[::2] //= 3
+    _paint(canvas, centres, axes, angles, colours)
     return _developed(random, canvas)
 
 
@@ -68,9 +83,8 @@ def fibres(random: Random, photograph: Picture) -> Picture:
     starts = random.integers(_CANVAS, size=(count, 2))
     flow = random.uniform(0, 7) + random.uniform(0, 1) * smooth_field(random, _CANVAS, 4)[..., 0]
     angles = flow[starts[:, 1], starts[:, 0]] + log_uniform(random, 0.03, 1) * random.standard_normal(count)
-    ends = starts + length * np.stack([np.cos(angles), np.sin(angles)], axis=1)
-    for start, end, colour in zip(starts.tolist(), ends.astype(int).tolist(), colours, strict=True):
-        cv2.line(canvas, start, end, colour, width, cv2.LINE_AA)
+    axes = np.tile([0.55 * length, 0.5 + 0.6 * width], (count, 1))
+    _paint(canvas, starts + random.random((count, 2)), axes, angles, colours)
     return _developed(random, canvas)
 
 
@@ -84,7 +98,7 @@ def mottle(random: Random, photograph: Picture) -> Picture:
     field = (field - field.mean()) / field.std()
     if chance(random, 0.4):  # Lit from one side.
         field += random.uniform(0.3, 1.5) * (np.roll(field, 1, 0) - np.roll(field, -1, 0))
-    colours = np.array(sorted(_palette(random, photograph, 4), key=sum)) / 255
+    colours = np.array(sorted(_palette(random, photograph, 4).tolist(), key=sum)) / 255
     steps = np.sort(random.uniform(-3, 3, 4)) + np.arange(4) - 1.5
     return np.concatenate([np.interp(field, steps, channel) for channel in colours.T], axis=2)
 
@@ -142,12 +156,13 @@ def page(random: Random, photograph: Picture) -> Picture:
         list(string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits + ".,-" + " " * 22),
     )
     size = log_uniform(random, 7, 26) * side / SIDE
+    font = ImageFont.load_default(size)
     while top < side:
         ink = colour() if chance(random, 0.2) else (230 * is_dark,) * 3
         text = "".join(random.choice(letters, int(random.uniform(0.8, 2.2) * side / size)))
-        pen.text((int(random.integers(20)), top), text, ink, ImageFont.load_default(size))
+        pen.text((int(random.integers(20)), top), text, ink, font)
         top += size * (1.2 if chance(random, 0.8) else 3)
-    picture = resize(as_floats(np.asarray(sheet)), SIDE, cv2.INTER_AREA)
+    picture = as_floats(resize(np.asarray(sheet), SIDE, cv2.INTER_AREA))
     if chance(random, 0.25):
         picture[: SIDE // 2, SIDE // 3 :] = photograph[: SIDE // 2, SIDE // 3 :]
     return picture
@@ -164,7 +179,7 @@ def _curves(random: Random, count: int, steps: int) -> Picture:
         cv2.polylines(
             canvas, [path.astype(np.int32)], False, log_uniform(random, 40, 255), width, cv2.LINE_AA
         )
-    return resize(as_floats(canvas)[..., None], SIDE, cv2.INTER_AREA)
+    return as_floats(resize(canvas[..., None], SIDE, cv2.INTER_AREA))
 
 
 def _ellipses(random: Random, count: int, radius: float) -> Picture:
@@ -175,7 +190,7 @@ def _ellipses(random: Random, count: int, radius: float) -> Picture:
         cv2.ellipse(
             canvas, centre.tolist(), axes.astype(int).tolist(), random.uniform(0, 180), 0, 360, level, -1
         )
-    return resize(as_floats(canvas)[..., None], SIDE, cv2.INTER_AREA)
+    return as_floats(resize(canvas[..., None], SIDE, cv2.INTER_AREA))
 
 
 def _stain(random: Random) -> Picture:
@@ -221,7 +236,7 @@ def section(random: Random, photograph: Picture) -> Picture:
     return np.repeat(blur(body * tissue.astype(np.float32), random.uniform(0.4, 1.3)), 3, axis=2)
 
 
-TEXTURES: dict[Painter, int] = {leaves: 130, fibres: 60, weave: 70, mottle: 70, halftone: 30}
-PAGES: dict[Painter, int] = {page: 50}
-SPECIMENS: dict[Painter, int] = {specimen: 110}
-SECTIONS: dict[Painter, int] = {layers: 35, section: 35}
+TEXTURES: dict[Painter, int] = {leaves: 210, fibres: 110, weave: 170, mottle: 170, halftone: 30}
+PAGES: dict[Painter, int] = {page: 75}
+SPECIMENS: dict[Painter, int] = {specimen: 160}
+SECTIONS: dict[Painter, int] = {layers: 105, section: 105}

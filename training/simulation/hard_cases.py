@@ -1,9 +1,9 @@
-"""Captures in which noise and signal are most alike, mixed in among the others."""
+"""Captures in which noise and signal are most alike."""
 
 import numpy as np
 
 from training.simulation import noises
-from training.simulation.captures import Capture, any_capture
+from training.simulation.instrument import Capture, noisy, untouched
 from training.simulation.operations import (
     Picture,
     Random,
@@ -16,14 +16,15 @@ from training.simulation.operations import (
     smooth_field,
     unit,
 )
+from training.simulation.photons import poisson
 from training.simulation.scenes import SIDE, Scenes
-
-_SHARE, _CROWDED_SHARE, _SMALL_SHARE = 0.1, 0.17, 0.12
 
 
 def _fringes(random: Random) -> Picture:
     """Rings or bands whose frequency drifts, as from an interferometer or a test chart."""
-    y, x = np.mgrid[:SIDE, :SIDE][..., None] - random.uniform(-0.5, 1.5, (2, 1, 1, 1)) * SIDE
+    y, x = (np.mgrid[:SIDE, :SIDE][..., None] - random.uniform(-0.5, 1.5, (2, 1, 1, 1)) * SIDE).astype(
+        np.float32
+    )
     distance = np.hypot(y, x * random.uniform(0.7, 1)) + log_uniform(random, 0.1, 10) * smooth_field(
         random, SIDE, 4
     )
@@ -45,21 +46,20 @@ def _phases(random: Random) -> Picture:
     return 0.25 + log_uniform(random, 0.15, 0.55) * regions
 
 
-def _pattern(random: Random, scenes: Scenes) -> Capture:
+def pattern(random: Random, scenes: Scenes, is_clean: bool = False) -> Capture:
     scene = _fringes(random) if chance(random, 0.65) else _phases(random)
-    noise = pick(random, {noises.white: 6, noises.counts: 1, noises.correlated: 1, None: 2})
-    given, truth = (scene, scene) if noise is None else noise(random, scene)
-    return Capture(given, truth, truth)
+    noise = pick(random, {noises.white: 6, noises.counts: 1, noises.correlated: 1})
+    return untouched(scene) if is_clean else noisy(*noise(random, scene))
 
 
-def _smooth_noise(random: Random, scenes: Scenes) -> Capture:
+def smooth_noise(random: Random, scenes: Scenes) -> Capture:
     """Noise far softer than the scene under it."""
     scene = scenes.draw(random, {"photograph": 1}, random.uniform(0.7, 1.3), chance(random, 0.8))
     noise = unit(blur(normal(random, scene.shape), log_uniform(random, 0.8, 2.4)))
     return Capture(scene + log_uniform(random, 8, 35) / 255 * noise, scene, scene)
 
 
-def _sparse_counts(random: Random, scenes: Scenes) -> Capture:
+def sparse_counts(random: Random, scenes: Scenes) -> Capture:
     """Single photons that saturate a slow detector, and so look like specks on a bilevel scan."""
     rate = (
         scenes.draw(random, {"specimen": 3, "photograph": 1}, random.uniform(1, 3), True)
@@ -69,7 +69,7 @@ def _sparse_counts(random: Random, scenes: Scenes) -> Capture:
     gain, trail = log_uniform(random, 0.2, 1.2), random.uniform(0.2, 1)
 
     def shot() -> Picture:
-        pulses = random.standard_gamma(3 * random.poisson(rate).astype(np.float32), dtype=np.float32) / 3
+        pulses = random.standard_gamma(3 * poisson(random, rate), dtype=np.float32) / 3
         return quantise(gain * blur(pulses, trail, 0))
 
     # The mean of many shots is a function of the rate, which a few of them tabulate.
@@ -100,7 +100,7 @@ def _spots(random: Random) -> Picture:
     return np.asarray(np.minimum(3 * spots, 1) if chance(random, 0.3) else spots / 2)
 
 
-def _crowded(random: Random, scenes: Scenes) -> Capture:
+def crowded(random: Random, scenes: Scenes, is_clean: bool = False) -> Capture:
     """Structure that leaves no cell quiet, so only its shape tells it from noise."""
     painter = pick(random, {_web: 5, _spots: 3, _fringes: 4, None: 7})
     if painter is None:
@@ -108,30 +108,9 @@ def _crowded(random: Random, scenes: Scenes) -> Capture:
     else:
         scene = (log_uniform(random, 0.02, 0.3) + log_uniform(random, 0.3, 0.8) * painter(random)).clip(0, 1)
         scene = (1 - scene if chance(random, 0.25) else scene).astype(np.float32)
-    kind = pick(random, {"white": 5, "counts": 4, "none": 1.5})
-    if kind == "counts":
+    if is_clean:
+        return untouched(scene)
+    if chance(random, 0.45):
         photons = log_uniform(random, 15, 1500)
-        return Capture((random.poisson(scene * photons) / photons).astype(np.float32), scene, scene)
-    noise = log_uniform(random, 3, 30) / 255 * normal(random, scene.shape) * (kind == "white")
-    return Capture(scene + noise, scene, scene)
-
-
-def _small(random: Random, capture: Capture) -> Capture:
-    """A corner, mirrored out, so that the network is told no more than a small picture can tell."""
-    side = pick(random, {48: 1, 64: 2, 96: 1, 128: 1})
-    parts = (capture.given, capture.wanted, capture.truth)
-    return Capture(
-        *(np.pad(part[:side, :side], [(0, SIDE - side)] * 2 + [(0, 0)], "symmetric") for part in parts)
-    )
-
-
-def late_capture(random: Random, scenes: Scenes) -> Capture:
-    """For the second half of a run, once the network has learnt what noise mostly is."""
-    capture = _crowded(random, scenes) if chance(random, _CROWDED_SHARE) else training_capture(random, scenes)
-    return _small(random, capture) if chance(random, _SMALL_SHARE) else capture
-
-
-def training_capture(random: Random, scenes: Scenes) -> Capture:
-    if not chance(random, _SHARE):
-        return any_capture(random, scenes)
-    return pick(random, {_pattern: 7, _smooth_noise: 4, _sparse_counts: 2})(random, scenes)
+        return noisy(poisson(random, scene * photons) / photons, scene)
+    return noisy(scene + log_uniform(random, 3, 30) / 255 * normal(random, scene.shape), scene)

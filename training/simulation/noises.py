@@ -18,6 +18,7 @@ from training.simulation.operations import (
     smooth_field,
     unit,
 )
+from training.simulation.photons import poisson
 
 Pair = tuple[Picture, Picture]
 
@@ -25,9 +26,9 @@ Pair = tuple[Picture, Picture]
 def _size(random: Random, scene: Picture, least: float, most: float) -> Picture:
     """A sigma between these 8-bit levels, which may differ between channels and over the picture."""
     side, _, channels = scene.shape
-    size = np.full((1, 1, channels), log_uniform(random, least, most) / 255, np.float32)
+    size = np.full((1, 1, 1), log_uniform(random, least, most) / 255, np.float32)
     if chance(random, 0.15):
-        size *= np.exp(0.35 * normal(random, size.shape))
+        size = size * np.exp(0.35 * normal(random, (1, 1, channels)))
     if chance(random, 0.15):
         return size * np.exp(
             random.uniform(0.15, 0.6) * smooth_field(random, side, int(random.integers(2, 5)))
@@ -45,7 +46,8 @@ def white(random: Random, scene: Picture) -> Pair:
         noise = unit(noise * np.exp(0.4 * normal(random, scene.shape)))
     elif kind == "uniform":
         noise = unit(random.random(scene.shape, np.float32) - 0.5)
-    return scene + _size(random, scene, 2.5, 70) * noise, scene
+    least, most = pick(random, {(5, 55): 6, (15, 55): 2, (2.5, 75): 2})
+    return scene + _size(random, scene, least, most) * noise, scene
 
 
 def _coloured(random: Random, noise: Picture) -> Picture:
@@ -87,7 +89,7 @@ def counts(random: Random, scene: Picture) -> Pair:
     scene = scene + log_uniform(random, 0.002, 0.3) * chance(random, 0.7)
     photons = log_uniform(random, 0.1, 3) if chance(random, 0.12) else log_uniform(random, 2, 600)
     rate = np.maximum(scene, 0) * photons / max(float(np.quantile(scene[::4, ::4], 0.98)), 0.05)
-    found = random.poisson(rate).astype(np.float32)
+    found = poisson(random, rate)
     if chance(random, 0.4):
         # Each photon's pulse has a height of its own.
         shape = log_uniform(random, 1, 8)
@@ -105,21 +107,20 @@ def counts(random: Random, scene: Picture) -> Pair:
     return gain * (rate + noise), gain * rate
 
 
-def speckle(random: Random, scene: Picture) -> Pair:
+def speckle(random: Random, scene: Picture, share_decibels: float = 0.4) -> Pair:
     """Radar, ultrasound and optical coherence: intensity, amplitude or decibels, of one look or several."""
     looks, is_coarse = pick(random, {1: 4, 2: 2, 4: 2, 10: 1, 30: 1}), chance(random, 0.55)
     shape = (*scene.shape[:2], 2 * min(looks, 4))
     if is_coarse and looks <= 4:
         across = log_uniform(random, 0.35, 2.2)
         field = unit(blur(normal(random, shape), across, across * random.uniform(0.4, 1.1)))
-        power = np.mean(field * field, axis=2, keepdims=True)
+        power = np.einsum("yxk,yxk->yx", field, field)[..., None] / shape[2]
     else:
         power = random.standard_gamma(looks, scene.shape, np.float32) / looks
-    scale = pick(random, {"intensity": 3, "amplitude": 3, "decibels": 4})
-    if scale == "decibels":
+    if chance(random, share_decibels):
         noise = np.log(power + log_uniform(random, 0.005, 0.3))
         return scene + random.uniform(0.05, 0.16) * (noise - noise.mean()), scene
-    gain = power if scale == "intensity" else np.sqrt(power)
+    gain = power if chance(random, 0.5) else np.sqrt(power)
     scene = scene * random.uniform(0.4, 1)
     return scene * gain / gain.mean(), scene
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from training.simulation import drawings
+from training.simulation import drawings, prints, renders, skies, tomography
 from training.simulation.operations import (
     Picture,
     Random,
@@ -16,7 +16,9 @@ from training.simulation.operations import (
     chance,
     grey,
     log_uniform,
+    mix,
     pick,
+    region,
     resize,
 )
 
@@ -30,6 +32,15 @@ _GENERATED = {
     "specimen": drawings.SPECIMENS,
     "section": drawings.SECTIONS,
 }
+_STOCKS = {
+    "stars": (skies.stars, 300),
+    "spots": (skies.spot_grid, 70),
+    "render": (renders.render, 120),
+    "depth": (renders.depth_map, 120),
+    "text": (prints.text, 50),
+    "ct noise": (tomography.noise_field, 40),
+}
+_LUMA = np.array([0.299, 0.587, 0.114])
 
 
 def picture_files(folder: Path) -> list[Path]:
@@ -51,17 +62,41 @@ class Scenes:
                 for painter, count in painters.items()
                 for _ in range(max(round(count * share_generated), 1))
             ]
+        self._stocks = {
+            name: [
+                np.asarray(make(random), np.float32) for _ in range(max(round(count * share_generated), 2))
+            ]
+            for name, (make, count) in _STOCKS.items()
+        }
 
     def draw(self, random: Random, subjects: Mapping[str, float], zoom: float, is_grey: bool) -> Picture:
-        """A scene of one of these subjects, enlarged `zoom` times where the picture is large enough."""
+        """A scene of one of these subjects, enlarged `zoom` times where the picture is large enough.
+
+        At a zoom of 1 the picture is not resampled.
+        """
+        scene = self._single(random, subjects, zoom, is_grey)
+        if chance(random, 0.06):
+            mask = blur(
+                region(random, SIDE, random.uniform(0.2, 0.8)).astype(np.float32), log_uniform(random, 0.4, 2)
+            )
+            scene = scene + mask * (self._single(random, subjects, zoom, is_grey) - scene)
+        return scene.clip(0, 1)
+
+    def stock(self, random: Random, name: str) -> Picture:
+        """A part of a picture that was made up front, turned but neither resampled nor clipped."""
+        pictures = self._stocks[name]
+        return _part(random, pictures[random.integers(len(pictures))], 1)
+
+    def _single(self, random: Random, subjects: Mapping[str, float], zoom: float, is_grey: bool) -> Picture:
         subject = pick(random, subjects)
         pictures = self._pictures[subject]
-        scene = _cut(random, pictures[random.integers(len(pictures))], zoom)
+        part = _part(random, pictures[random.integers(len(pictures))], zoom)
+        # Grading comes before enlarging, while there are fewer samples.
         if subject == "specimen":
-            scene = scene[..., random.permutation(3)[: 1 if is_grey else 3]]
+            part = np.ascontiguousarray(part[..., random.permutation(3)[: 1 if is_grey else 3]])
         elif subject != "page":
-            scene = _regraded(random, scene)
-        return np.ascontiguousarray(grey(scene) if is_grey else scene).clip(0, 1)
+            part = _regraded(random, part)
+        return _fitted(random, grey(part) if is_grey else part)
 
 
 def _backdrop(random: Random, photographs: list[Picture]) -> Picture:
@@ -82,22 +117,34 @@ def _busiest_parts(photographs: list[Picture]) -> list[Picture]:
     return sorted(corners, key=least_detail)[-max(len(corners) // 5, 1) :]
 
 
-def _cut(random: Random, picture: Picture, zoom: float) -> Picture:
+def _part(random: Random, picture: Picture, zoom: float) -> Picture:
+    """A new array: a square that is turned and mirrored, by any angle if it will be resampled anyway."""
     side = min(round(SIDE / zoom), *picture.shape[:2])
-    top, left = (random.integers(length - side + 1) for length in picture.shape[:2])
-    part = np.rot90(picture[top : top + side, left : left + side], int(random.integers(4)))
-    part = np.ascontiguousarray(part[:, ::-1] if chance(random, 0.5) else part)
-    if side == SIDE:
+    top, left = (int(random.integers(length - side + 1)) for length in picture.shape[:2])
+    if side != SIDE and side < 1.2 * SIDE and chance(random, 0.25):
+        turn = cv2.getRotationMatrix2D((side / 2, side / 2), random.uniform(0, 360), 1)
+        turn[:, 2] += (left, top)
+        flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
+        part = cv2.warpAffine(picture, turn, (side, side), flags=flags, borderMode=cv2.BORDER_REFLECT)
+    else:
+        part = picture[top : top + side, left : left + side]
+    if chance(random, 0.5):
+        part = cv2.transpose(part)
+    part = cv2.flip(part, int(random.integers(-1, 2))) if chance(random, 0.75) else part.copy()
+    return np.asarray(part).reshape(side, side, -1)
+
+
+def _fitted(random: Random, part: Picture) -> Picture:
+    if len(part) == SIDE:
         return part
-    return resize(part, SIDE, cv2.INTER_AREA if side > SIDE and chance(random, 0.5) else cv2.INTER_CUBIC)
+    return resize(part, SIDE, cv2.INTER_AREA if len(part) > SIDE and chance(random, 0.5) else cv2.INTER_CUBIC)
 
 
 def _regraded(random: Random, scene: Picture) -> Picture:
-    if chance(random, 0.3):
-        scene = np.ascontiguousarray(scene[..., random.permutation(3)])
+    order = random.permutation(3) if chance(random, 0.3) else np.arange(3)
+    saturation = random.uniform(-0.5, 0.8) * chance(random, 0.4)
+    scene = mix(scene, (np.eye(3) + saturation * (np.eye(3) - _LUMA)) @ np.eye(3)[order])
     if chance(random, 0.4):
-        scene = scene + random.uniform(-0.5, 0.8) * (scene - grey(scene))
-    if chance(random, 0.4):
-        gains = np.exp(random.normal(0, 0.15, 3)).astype(np.float32)
-        scene = scene.clip(1e-4, 1) ** log_uniform(random, 0.6, 1.7) * gains
+        gains = np.diag(np.exp(random.normal(0, 0.15, 3)))
+        scene = mix(scene.clip(1e-4, 1) ** log_uniform(random, 0.6, 1.7), gains)
     return scene
