@@ -4,21 +4,35 @@ VENV ?= .venv
 EXTRAS ?= all
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet
+# These start the whole service, or train.
+NOT_QUICK := tests/app tests/client tests/e2e tests/training tests/worker
 
-.PHONY: run test test-tools lint benchmark
+.PHONY: run check test test-tools test-training kernels lint benchmark
 
 run: $(VENV)/.installed-$(EXTRAS)
 	exec $(BIN)/pellucid serve $(ARGS)
 
+check: $(VENV)/.installed-test
+	$(MAKE) --jobs 2 --no-print-directory lint kernels
+	$(PYTEST) --numprocesses 2 --dist worksteal -m "not slow" $(addprefix --ignore ,$(NOT_QUICK)) $(ARGS)
+
 test: $(VENV)/.installed-test
 	$(MAKE) --jobs 2 --no-print-directory lint test-tools
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+# The import comes first, because the tests would skip themselves without PyTorch.
+test-training: $(VENV)/.installed-test,train
+	$(BIN)/python -c "import onnx, torch"
+	$(PYTEST) tests/training $(ARGS)
+
+test-tools: kernels
+	$(BIN)/python -m tests.app.api.playground.browser
 
 # Compiled once here, the modules and the kernels are cached for every test process.
-test-tools: $(VENV)/.installed-test
+kernels: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q pellucid app worker tests
 	$(BIN)/python -c "import pellucid.registry as registry; registry.warm_up()"
-	$(BIN)/python -m tests.app.api.playground.browser
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check

@@ -18,6 +18,8 @@ from tests.docs_samples import sample_names, write_samples
 from tests.e2e.processes import ROOT, environment
 from tests.e2e.stack import serving
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 ADDRESS = "http://127.0.0.1:8000"
 NO_RUN = "no-run"

@@ -15,6 +15,8 @@ from pellucid.method import Method
 from pellucid.registry import METHODS
 from tests.scenes import add_noise, blobs, rms
 
+pytestmark = pytest.mark.slow
+
 AXES = {2: "YX", 3: "TYX", 4: "TZYX"}
 SHAPES = {2: (47, 52), 3: (9, 18, 21), 4: (4, 9, 10, 13)}
 SIGMA = 12.0

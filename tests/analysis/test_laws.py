@@ -14,6 +14,8 @@ from tests import test_laws as restoration
 from tests.scenes import add_noise, rms
 from tests.test_laws import AXES, SHAPES, SIGMA, seeds
 
+pytestmark = pytest.mark.slow
+
 few = settings(max_examples=2)
 _PERIODS = {"angle": np.pi, "direction": 2 * np.pi, "phase": 2 * np.pi}
 _TABULAR = ("table", "histogram")

@@ -12,6 +12,8 @@ from pellucid import formats
 from pellucid_app.cli import main
 from tests.e2e.stack import decoded, encoded, finish, problem, serving, submit
 
+pytestmark = pytest.mark.slow
+
 LEFT = np.indices((48, 64))[1] < 32
 PICTURE = np.uint8(127 + 100 * np.where(LEFT, wave(LEFT.shape, 4, 1), wave(LEFT.shape, 12, 2)))
 LINE = np.uint8(200 * segment(LEFT.shape, (10, 4), (40, 60)))

@@ -58,6 +58,7 @@ def test_a_cut_off_file_is_told_so(format, share, samples):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces a cap on memory.")
+@pytest.mark.slow
 def test_damage_gives_an_image_or_a_clear_error_within_bounds():
     command = [sys.executable, "-m", "tests.formats.mutations", "40"]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)

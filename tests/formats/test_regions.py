@@ -19,6 +19,8 @@ from pellucid.formats.lazy import read_raw
 from pellucid.formats.reading import read_lazily
 from pellucid.formats.writing import write_to_path
 
+pytestmark = pytest.mark.slow
+
 RANDOM = np.random.default_rng(0)
 STACK = RANDOM.integers(4096, size=(3, 5, 2, 70, 90)).astype("u2")
 TCZYX = STACK.swapaxes(1, 2)

@@ -17,6 +17,8 @@ from tests.e2e.redis_group import OLDEST_REDIS, VALKEY, RedisGroup, port_of, red
 from tests.e2e.stack import finish, look, problem, submit
 from tests.jobs.records import OWNER, accept, claim, ledger_on, outcome_by, worker_on
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=[VALKEY, OLDEST_REDIS], ids=["valkey", "redis 6.2"])
 def server(request, tmp_path):

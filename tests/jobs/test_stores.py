@@ -25,6 +25,8 @@ from tests.e2e.processes import free_port
 from tests.e2e.servers import BUCKET, S3_VARIABLES, s3_server
 from tests.jobs.records import OWNER, accept, ledger_on
 
+pytestmark = pytest.mark.slow
+
 DATA = np.random.default_rng(0).bytes(PART_BYTES + CHUNK_BYTES + 7)
 
 

@@ -20,6 +20,8 @@ from pellucid.parts.restoring import restore_part
 from pellucid.parts.work import Work
 from pellucid.pipeline.steps import Step
 
+pytestmark = pytest.mark.slow
+
 PICTURE = np.hstack([samples.camera(), samples.astronaut()[..., 1]]) * 0.7 + 35
 VOLUME = np.array([PICTURE[100 + depth // 3 :, 150:][:192, :256] for depth in range(32)])
 

@@ -15,6 +15,8 @@ from pellucid.pipeline.validation import settle
 from tests.noises import compressed, drawing
 from tests.scenes import add_noise, astronaut, camera, psnr, rms
 
+pytestmark = pytest.mark.slow
+
 Y, X = np.indices((256, 256))
 
 

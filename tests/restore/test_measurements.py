@@ -11,6 +11,8 @@ from pellucid.core.repairs.deconvolution import psfs
 from tests.noises import add_blurred_noise
 from tests.scenes import add_noise, blobs, camera, rms
 
+pytestmark = pytest.mark.slow
+
 DENOISERS = [
     "auto",
     "steerable",

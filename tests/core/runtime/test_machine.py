@@ -50,6 +50,7 @@ def test_a_quota_limits_the_threads_unless_they_are_set(monkeypatch):
     assert parallel.thread_count() == 5
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_follows_what_its_helpers_import(tmp_path):
     (package := tmp_path / "sample").mkdir()
     jit = "from pellucid.core.runtime.jit import inline, kernel\n"
