@@ -1,6 +1,6 @@
 """Decorrelating channels, so that most of the structure gathers in few components."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,9 @@ from pellucid.core.noise import Noise
 from pellucid.core.runtime.jit import kernel
 from pellucid.core.runtime.tiling import map_runs
 from pellucid.core.signal import Floats, Signal
+
+#: From flat indices to the values there, as (channels, count).
+Reader = Callable[[NDArray[np.int64]], Floats]
 
 _SURVEYED_PAIRS = 20_000
 # A channel without noise is scaled as if it had this fraction of the noisiest one's.
@@ -56,11 +59,14 @@ def is_grey(values: Floats) -> bool:
     )
 
 
-def decorrelate(signal: Signal, sigmas: NDArray[np.float64] | None = None) -> Basis:
+def decorrelate(
+    signal: Signal, sigmas: NDArray[np.float64] | None = None, read: Reader | None = None
+) -> Basis:
     """The principal axes of the differences between neighbours, strongest first.
 
     For a photograph these are brightness and two opponent colours. Channels are first scaled to equal
     noise by `sigmas`. Channels that are all the same give one component, so grey stays exactly grey.
+    `read` stands in for the signal's values.
     """
     count = signal.channels
     if is_grey(signal.values):
@@ -68,22 +74,20 @@ def decorrelate(signal: Signal, sigmas: NDArray[np.float64] | None = None) -> Ba
     scales = np.ones(count)
     if sigmas is not None and sigmas.max() > 0:
         scales = np.maximum(sigmas / sigmas.max(), _LEAST_NOISE_RATIO)
-    differences = _neighbour_differences(signal) / scales[:, None]
+    differences = _neighbour_differences(signal, read) / scales[:, None]
     axes = np.linalg.eigh(np.einsum("in,jn->ij", differences, differences))[1][:, ::-1]
     return Basis(axes.T / scales, axes * scales[:, None])
 
 
-def _neighbour_differences(signal: Signal) -> NDArray[np.float64]:
+def _neighbour_differences(signal: Signal, read: Reader | None) -> NDArray[np.float64]:
     flat = signal.values.reshape(signal.channels, -1)
+    read = read or (lambda places: flat[:, places])
     pairs = [
         sample_patches(signal.shape, signal.certainty, size, _SURVEYED_PAIRS // 2)
         for size in ((1, 3), (3, 1))
     ]
     return np.hstack(
-        [
-            (flat[:, pair.corners] - flat[:, pair.corners + pair.offsets[-1]]) * pair.certainty
-            for pair in pairs
-        ],
+        [(read(pair.corners) - read(pair.corners + pair.offsets[-1])) * pair.certainty for pair in pairs],
         dtype=np.float64,
     )
 

@@ -59,7 +59,9 @@ class Noise:
             np.exp(2j * np.pi * np.multiply.outer(np.outer(frequencies, part), np.arange(side) - side // 2))
             for part, side in zip((np.sin(angles), np.cos(angles)), plane.shape, strict=True)
         )
-        return np.asarray(np.maximum((down @ plane * across).real.sum(axis=2).mean(axis=1), 0))
+        # Not by BLAS, whose threads would go on spinning.
+        waves = np.einsum("fay,yx->fax", down, plane) * across
+        return np.asarray(np.maximum(waves.real.sum(axis=2).mean(axis=1), 0))
 
     def band_variances(self, filters: Sequence[NDArray[Any]]) -> NDArray[np.float64]:
         """The variance behind each product of one filter per axis, given as rows, real or complex."""

@@ -29,8 +29,8 @@ class Form:
     copied: bool = False
 
 
-def deliver(intake: Intake, estimate: Estimate, form: Form) -> dict[str, NDArray[Any]]:
-    """The outputs by name."""
+def deliver(intake: Intake, estimate: Estimate, form: Form, *, is_last: bool) -> dict[str, NDArray[Any]]:
+    """The outputs by name. If it `is_last`, no step needs the estimate's values any more."""
     unfilled = _unfilled_positions(intake, form.fill_marked, form.fill_masked)
     certainty = estimate.certainty
     if unfilled is not None:
@@ -40,7 +40,9 @@ def deliver(intake: Intake, estimate: Estimate, form: Form) -> dict[str, NDArray
         "certainty": np.ascontiguousarray(intake.layout.map_outward(certainty)),
     }
     if estimate.uncertainty is not None:
-        outputs["uncertainty"] = _uncertainty(intake, estimate.uncertainty)
+        outputs["uncertainty"] = _uncertainty(
+            intake, estimate.uncertainty, estimate.values if is_last else None
+        )
     for name, array in estimate.maps.items():
         outputs[name] = np.ascontiguousarray(intake.layout.map_outward(array))
     return outputs
@@ -161,11 +163,12 @@ def _stored(restored: NDArray[Any], source: Image) -> NDArray[Any]:
     return stored
 
 
-def _uncertainty(intake: Intake, uncertainty: Floats) -> Floats:
+def _uncertainty(intake: Intake, uncertainty: Floats, spare: Floats | None) -> Floats:
+    """`spare` is overwritten if it can serve: fresh pages cost a large picture a tenth of its time."""
     shape, units = intake.image.data.shape, intake.signal.units
     inward = intake.layout.samples_inward
-    in_place = intake.alpha is None and intake.layout.axes.removeprefix("C") == intake.signal.axes
-    scaled = uncertainty.reshape(shape) if in_place else np.zeros(shape, np.float32)
+    room = uncertainty if intake.layout.axes.removeprefix("C") == intake.signal.axes else spare
+    scaled = np.zeros(shape, np.float32) if room is None or intake.alpha is not None else room.reshape(shape)
     largest = float(np.finfo(np.float32).max)
 
     def convert(tile: Tile) -> None:

@@ -160,7 +160,7 @@ def _restore(intake: Intake, steps: Sequence[Step], work: _Work, *, is_last: boo
             if index + 1 < len(steps) or not is_last:
                 known = known.after(own, keeps_noise=step.method.keeps_noise)
     form = _form(intake, steps, estimate)
-    work.outputs = deliver(intake, replace(estimate, maps=maps, untouched=untouched), form)
+    work.outputs = deliver(intake, replace(estimate, maps=maps, untouched=untouched), form, is_last=is_last)
     work.signal = known.signal
     work.warnings += [rounding.DITHERED] * form.dithered
 

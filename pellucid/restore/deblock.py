@@ -61,7 +61,7 @@ def deblock_coded(signal: Signal, found: Coding | None, strength: float, effort:
     decoded = basis.components(signal.values)
     artefacts = [artefact_noise(coding, index) for index in range(signal.channels)]
     noise = tuple(part.scaled(strength) for part in artefacts)
-    components = replace(split_components(signal, 0, "white"), values=decoded, noise=noise)
+    components = replace(split_components(signal, 0, "white"), noise=noise).with_values(decoded)
     values, variance = filter_with_effort(components, effort)
     if signal.certainty is not None:
         decoded = np.where(signal.certainty > 0, decoded, values)

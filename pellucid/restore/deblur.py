@@ -135,7 +135,7 @@ def deblur(signal: Signal, params: DeblurParams) -> Estimate:
         progress.steps(range(len(sharp)), invert)
     with progress.share(0.7):
         values, variance = filter_with_effort(
-            replace(components, values=sharp, noise=tuple(noise)), params.effort
+            replace(components, noise=tuple(noise)).with_values(sharp), params.effort
         )
     progress.steps(
         range(len(sharp)), lambda at: remaining_error(values[at], components.values[at], variance[at])
@@ -184,9 +184,8 @@ def _evenly_trusted(components: Components) -> tuple[Components, Floats]:
     even = replace(
         components,
         signal=replace(components.signal, certainty=None),
-        values=leaning_on(guess, components.values, kept),
         noise=tuple(noise_at(part, typical) for part in components.noise),
-    )
+    ).with_values(leaning_on(guess, components.values, kept))
     return even, variance * (1 - np.sqrt(kept))
 
 

@@ -78,9 +78,11 @@ def _planes(signal: Signal, values: Floats) -> list[tuple[Floats, Floats | None]
     ]
 
 
+@progress.uncounted()
 def surveyed_waves(signal: Signal) -> list[Wave]:
     planes = _planes(signal, signal.values)
-    return [wave for at in spread_out(len(planes), _SURVEYED_PLANES) for wave in find_waves(*planes[at])]
+    chosen = [planes[at] for at in spread_out(len(planes), _SURVEYED_PLANES)]
+    return [wave for found in parallel_map(lambda plane: find_waves(*plane), chosen) for wave in found]
 
 
 @progress.uncounted()

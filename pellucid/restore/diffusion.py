@@ -129,7 +129,7 @@ def _to_diffuse(components: Components, params: DiffusionParams) -> Components:
     elif model.stabiliser.changes_values:
         values = model.basis.components(signal.values)
     model = replace(model, stabiliser=stabiliser, has_blanks=False)
-    components = replace(components, model=model, values=values)
+    components = replace(components, model=model).with_values(values)
     is_wanted = params.time or (params.kind == "coherence" and params.strength)
     return open_to_change(components) if is_wanted else components
 

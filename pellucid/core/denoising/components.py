@@ -1,7 +1,9 @@
 """A signal as independent components, each with its noise: where every denoiser starts and ends."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from pellucid.core.noise import Noise
 from pellucid.core.noise_model import rician
 from pellucid.core.noise_model.blank import blank_positions
 from pellucid.core.noise_model.measure import measure_noise
-from pellucid.core.noise_model.model import NoiseKind, NoiseModel
+from pellucid.core.noise_model.model import Measured, NoiseKind, NoiseModel
 from pellucid.core.noise_model.planned import planned_noise
 from pellucid.core.noise_model.readings import survey
 from pellucid.core.noise_model.regions import has_overlooked_noise, with_regions
@@ -42,12 +44,22 @@ _NEAR_CURVE = 1.1
 class Components:
     signal: Signal
     model: NoiseModel
-    #: Shaped (components, *positions), strongest first, and stabilised: their noise is stationary, and only
-    #: `estimate` leads back to the signal's values. Not to be modified.
-    values: Floats
+    #: Gives `values`. They are made at first use, since the network has no need of them.
+    split: Callable[[], Floats]
     #: The noise to remove from a fully trusted sample of each component, `strength` included.
     noise: tuple[Noise, ...]
     strength: float = 1.0
+
+    @property
+    def values(self) -> Floats:
+        """Shaped (components, *positions), strongest first. Not to be modified.
+
+        They are stabilised: their noise is stationary, and only `estimate` leads back to the signal's values.
+        """
+        return self.split()
+
+    def with_values(self, values: Floats) -> "Components":
+        return replace(self, split=lambda: values)
 
     @property
     def basis(self) -> Basis:
@@ -101,9 +113,13 @@ class Components:
         values, variance = self.basis.channels(values), self.basis.channel_variances(variance)
         sigmas = [sigma * min(self.strength, 1) for sigma in self.basis.channel_sigmas(self.model.noise)]
         self.model.stabiliser.backward(self.signal, values, variance, sigmas)
+        self.remove_floor(values, variance)
+        return values, variance
+
+    def remove_floor(self, values: Floats, variance: Floats) -> None:
+        """From denoised channels and their error variances, in place, where the noise is Rician."""
         for channel, error, sigma in zip(values, variance, self.model.rician, strict=False):
             rician.without_floor(channel, error, self.signal.units.zero, sigma * min(self.strength, 1))
-        return values, variance
 
     def estimate(self, values: Floats, variance: Floats) -> Estimate:
         """The estimate that these component values and error variances make. Both are overwritten."""
@@ -157,12 +173,16 @@ def split_components(
     model, values = planned_noise(
         signal, name, lambda: _measured(signal, sigma, kind, trained), kind == "auto"
     )
-    return Components(signal, model, values, tuple(noise.scaled(strength) for noise in model.noise), strength)
+
+    @cache
+    @progress.uncounted()
+    def split() -> Floats:
+        return model.components(signal) if values is None else values
+
+    return Components(signal, model, split, tuple(noise.scaled(strength) for noise in model.noise), strength)
 
 
-def _measured(
-    signal: Signal, sigma: float | None, kind: NoiseKind, trained: bool
-) -> tuple[NoiseModel, Floats]:
+def _measured(signal: Signal, sigma: float | None, kind: NoiseKind, trained: bool) -> Measured:
     size = None if sigma is None else min(sigma / signal.units.scale, _LARGEST_SIGMA)
     if size is None:
         model, values = (
@@ -171,11 +191,10 @@ def _measured(
             else measure_noise(signal, kind, trained)
         )
         model = _without_rounding(model, signal)
-        if kind == "auto" and has_overlooked_noise(signal, model, values):
-            del values
-            model, values = with_regions(signal, model)
+        if kind == "auto" and has_overlooked_noise(signal, model):
+            model, values = with_regions(signal, model), None
     elif kind in ("auto", "white"):
-        model, values = _given(signal, size, clipped=kind == "auto")
+        model, values = _given(signal, size, clipped=kind == "auto"), None
     else:
         model, values = measure_noise(signal, kind, trained)
         model = _resized(model, size)
@@ -206,14 +225,13 @@ def _between(cuts: list[int], length: int, certainty: Floats | None) -> list[sli
     return [slice(start, stop) for start, stop in itertools.pairwise([*ends, length])]
 
 
-def _given(signal: Signal, sigma: float, *, clipped: bool) -> tuple[NoiseModel, Floats]:
+def _given(signal: Signal, sigma: float, *, clipped: bool) -> NoiseModel:
     basis = decorrelate(signal)
-    values = basis.components(signal.values)
-    model = NoiseModel.white("given", signal, basis, (Noise.white(sigma, signal.ndim),) * len(values))
+    model = NoiseModel.white("given", signal, basis, (Noise.white(sigma, signal.ndim),) * len(basis.forward))
     if clipped:
         clippings = clippings_at(signal, [sigma] * signal.channels)
         model = replace(model, stabiliser=replace(model.stabiliser, clippings=clippings))
-    return model, values
+    return model
 
 
 def _without_rounding(model: NoiseModel, signal: Signal) -> NoiseModel:

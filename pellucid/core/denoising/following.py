@@ -89,7 +89,9 @@ def _filter_along(apply: Filter, components: Components, core: Region, steps: St
     with progress.uncounted():
         parallel_map(steady, frames)
     with progress.share(0.95):
-        filtered = apply(replace(components, signal=replace(components.signal, values=still), values=still))
+        filtered = apply(
+            replace(components, signal=replace(components.signal, values=still)).with_values(still)
+        )
     # The steadied frames are no longer needed, and their memory takes the values.
     shape = given[:, :, *core].shape
     values = still.reshape(-1)[: math.prod(shape)].reshape(shape)

@@ -23,7 +23,8 @@ MOST_RATIO = 6.0
 #: No factor is less than this share of the mean one: what has no noise is treated as having a trace.
 LEAST_FACTOR = 1e-3
 
-_ROUNDS = 14
+# The fit ends after so many rounds, or once one changes the sites' variances by an RMS share under this.
+_ROUNDS, _CONVERGED = 14, 0.005
 _MOST_RANGES, _SITES_IN_A_RANGE = 24, 40
 
 
@@ -104,6 +105,7 @@ class Backfitting:
         factors = {cause: np.ones_like(self._variances) for cause in causes}
         ratios = self._variances / found.variances[self._channels]
         for _ in range(_ROUNDS):
+            before = ratios.copy()
             for cause in causes:
                 renewed = self._factor(cause, np.minimum(ratios, MOST_RATIO) * factors[cause], found)
                 ratios *= factors[cause] / renewed
@@ -111,6 +113,8 @@ class Backfitting:
             change = self._channel_means(np.minimum(ratios, MOST_RATIO))
             found.variances *= change
             ratios /= change[self._channels]
+            if np.mean(np.square(ratios / before - 1)) < _CONVERGED**2:
+                break
         found.expected = self._variances / ratios
         return found
 

@@ -15,7 +15,7 @@ from pellucid.core.network.vote import belief, mean_vote
 from pellucid.core.noise import Noise, Table
 from pellucid.core.noise_model.dependence import MOST_RATIO
 from pellucid.core.noise_model.frames import correlation_along, frame_pairs
-from pellucid.core.noise_model.model import NoiseKind, NoiseModel
+from pellucid.core.noise_model.model import Measured, NoiseKind, NoiseModel
 from pellucid.core.noise_model.plain import disagreement, plain_model, read_exactly
 from pellucid.core.noise_model.readings import Survey, survey
 from pellucid.core.noise_model.residuals import SITE, Residuals, cell_powers, find_residuals, pooled, repeated
@@ -36,8 +36,7 @@ _UNSHARED = 8.0
 _DOUBTFUL_VOTE, _OVERLOOKED = 0.5, 4
 
 
-def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> tuple[NoiseModel, Floats]:
-    """The model, and the signal's components under it."""
+def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> Measured:
     if signal.channels > 1 and is_grey(signal.values):
         model, values = measure_noise(replace(signal, values=signal.values[:1]), kind, trained)
         return model.for_equal_channels(signal.channels), values
@@ -58,7 +57,7 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> tuple[Noise
         return _between_planes(*plain, signal, where, lag)
     residuals, is_paired = _closer_look(signal, tiles, first, lag)
     # Whoever names the noise vouches for it.
-    model, values = _model(signal, kind, residuals.believed(floors, vouched=kind != "auto"), floors)
+    model = _model(signal, kind, residuals.believed(floors, vouched=kind != "auto"), floors)
     model = replace(model, belief=belief(mean_vote(residuals.votes)) if kind == "auto" else 1.0)
     if (signal.ndim > 2 or len(residuals.groups) > 1) and model.variance > 0:
         # A filter across planes or bands does beat the network, so only doubt about what is noise remains.
@@ -69,7 +68,9 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> tuple[Noise
         if witness.variance > max(_OVERLOOKED * model.variance, PLAINLY_VISIBLE**2):
             return replace(witness, doubt=()), its_values
     if kind == "auto" and model.is_plain:
-        model, values = read_exactly(signal, model, pairs, lag) or (model, values)
+        model, values = read_exactly(signal, model, pairs, lag) or (model, None)
+    else:
+        values = None
     return _between_planes(
         replace(model, source="frame differences") if is_paired else model, values, signal, where, lag
     )
@@ -77,7 +78,9 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> tuple[Noise
 
 def _closer_look(signal: Signal, tiles: Tiles, first: Residuals, lag: int) -> tuple[Residuals, bool]:
     """And whether it is at differences between frames, where a texture that stands still cancels."""
-    chosen = tiles.evenly(max(CLOSER_TILES // len(first.groups), FIRST_TILES))
+    # A tile of three colours tells about as much as two grey ones.
+    worth = 2 if first.are_colours else len(first.groups)
+    chosen = tiles.evenly(max(CLOSER_TILES // worth, FIRST_TILES))
     if planes := lag // math.prod(signal.shape[-2:]):
         with progress.uncounted():
             moved = find_residuals(signal, first.tiles, planes)
@@ -86,9 +89,7 @@ def _closer_look(signal: Signal, tiles: Tiles, first: Residuals, lag: int) -> tu
     return (find_residuals(signal, chosen) if len(chosen) > FIRST_TILES else None) or first, False
 
 
-def _model(
-    signal: Signal, kind: NoiseKind, residuals: Residuals, floors: Table | None
-) -> tuple[NoiseModel, Floats]:
+def _model(signal: Signal, kind: NoiseKind, residuals: Residuals, floors: Table | None) -> NoiseModel:
     # Only white noise is likely to have been clipped as it is. A camera's channels are in one unit.
     is_coloured = residuals.slope() > fitted.PLAIN_SCATTER
     is_camera = residuals.are_colours and is_coloured
@@ -97,8 +98,8 @@ def _model(
     )
     spectra = evened_spectra(residuals, stabiliser, variances)
     own = [spectra.noise(weights) for weights in np.eye(signal.channels)]
-    stable = replace(signal, values=stabiliser.forward(signal))
-    basis = decorrelate(stable, None if is_camera else np.array([part.sigma for part in own]))
+    sigmas = None if is_camera else np.array([part.sigma for part in own])
+    basis = decorrelate(signal, sigmas, partial(stabiliser.forward_at, signal))
     planes = [spectra.noise(weights) for weights in basis.forward]
     correlated = [kind == "correlated" or colouring(part) > fitted.WHITE_SCATTER for part in planes]
     noise = [
@@ -115,7 +116,7 @@ def _model(
         has_blanks=residuals.has_blanks,
         trained=True,
         least_errors=tuple(np.median(residuals.errors[:, usable], axis=1).tolist()),
-    ), basis.components(stable.values)
+    )
 
 
 def evened_spectra(residuals: Residuals, stabiliser: Stabiliser, variances: Table) -> CrossSpectra:
@@ -153,12 +154,13 @@ def _gains(residuals: Residuals, weights: Floats) -> Table:
 
 
 def _between_planes(
-    model: NoiseModel, values: Floats, signal: Signal, where: Survey, lag: int
-) -> tuple[NoiseModel, Floats]:
+    model: NoiseModel, values: Floats | None, signal: Signal, where: Survey, lag: int
+) -> Measured:
     """With the noise's correlation along the axes before Y."""
     has_jumps = model.stabiliser.variation is not None and model.stabiliser.variation.jumps(_UNSHARED)
     if signal.ndim == 2 or model.variance == 0 or has_jumps:
         return model, values
+    values = model.components(signal) if values is None else values
     lines = [
         np.ones(1) if axis == 0 and lag else correlation_along(signal, values[0], where, axis)
         for axis in range(signal.ndim - 2)

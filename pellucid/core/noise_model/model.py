@@ -10,7 +10,7 @@ from pellucid.core.colour import Basis
 from pellucid.core.noise import Noise
 from pellucid.core.noise_model.brightness import Curve
 from pellucid.core.noise_model.stabiliser import Stabiliser
-from pellucid.core.signal import Signal, Units
+from pellucid.core.signal import Floats, Signal, Units
 
 NoiseKind = Literal["auto", "white", "correlated", "poisson", "speckle", "rician"]
 Source = Literal["given", "network", "patches", "frame differences", "scattered samples"]
@@ -61,6 +61,10 @@ class NoiseModel:
             doubt=self.doubt * count,
             least_errors=self.least_errors * count,
         )
+
+    def components(self, signal: Signal) -> Floats:
+        """The signal's values, stabilised and decorrelated. They may be its own array."""
+        return self.basis.components(self.stabiliser.forward(signal))
 
     @property
     def variance(self) -> float:
@@ -130,6 +134,10 @@ class NoiseModel:
                 for letter, line in lines.items()
             },
         }
+
+
+#: A model, and the signal's components under it if measuring has made them anyway.
+Measured = tuple[NoiseModel, Floats | None]
 
 
 def _level(value: float, units: Units) -> float | None:

@@ -9,12 +9,10 @@ import numpy as np
 
 from pellucid.core.colour import is_grey
 from pellucid.core.noise import Table
-from pellucid.core.noise_model.model import NoiseModel
+from pellucid.core.noise_model.model import Measured, NoiseModel
 from pellucid.core.noise_model.regions import has_overlooked_noise
 from pellucid.core.noise_model.variation import log_floors
 from pellucid.core.signal import Floats, Signal
-
-Measured = tuple[NoiseModel, Floats]
 
 _CELLS, _FEWEST_CELLS_OF_A_PLANE = 2048, 64
 # As logarithms of a variance: how far a part's typical plane, and any of its planes, may be from the survey.
@@ -36,8 +34,9 @@ def planned_noise(signal: Signal, name: str, measure: Callable[[], Measured], ma
     own = cache(measure)
 
     def plan() -> PlannedNoise:
-        floors = _floors(signal, own()[1])
-        return PlannedNoise(own()[0], None if floors is None else float(np.median(floors)))
+        model, values = own()
+        floors = _floors(signal, model.components(signal) if values is None else values)
+        return PlannedNoise(model, None if floors is None else float(np.median(floors)))
 
     planned = signal.settled(name, plan)
     model = planned.model
@@ -48,13 +47,13 @@ def planned_noise(signal: Signal, name: str, measure: Callable[[], Measured], ma
         or (is_for_grey and not is_grey(signal.values))
     ):
         return own()
-    values = model.basis.components(model.stabiliser.forward(signal))
     # The survey has sampled all of a plane, but not all times. And one tile of a clean picture may be
     # all gravel, and pass for noise.
     is_piece = signal.context.spans != "YX"
     is_settled = model.source == "given" or signal.ndim == 2 or (model.variance == 0 and is_piece)
-    is_like_the_survey = is_settled or _agrees(_floors(signal, values), planned.floor)
-    if not is_like_the_survey or (may_vary and has_overlooked_noise(signal, model, values)):
+    values = None if is_settled else model.components(signal)
+    is_like_the_survey = values is None or _agrees(_floors(signal, values), planned.floor)
+    if not is_like_the_survey or (may_vary and has_overlooked_noise(signal, model)):
         del values
         return own()
     return replace(model, has_blanks=model.has_blanks or _shows_blanks(signal.values)), values

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pellucid.core.filters.sampling import cosine_basis
 from pellucid.core.network.cells import BAND_OF, BAND_SIZES, CELL, as_cells, cell_spectra
 from pellucid.core.noise import Noise, Table
+from pellucid.core.noise_model.model import NoiseModel
 from pellucid.core.signal import Floats, Signal
 
 # A region is judged on this many cells along each side, in the three finest bands.
@@ -31,18 +32,18 @@ class Regions:
     is_pure: NDArray[np.bool_]
 
 
-def read_regions(signal: Signal, values: Floats, noise: tuple[Noise, ...], count: int) -> Regions:
+def read_regions(signal: Signal, model: NoiseModel, count: int) -> Regions:
     """From `count` by `count` cells in each."""
     step = CELL * max(-(-max(signal.shape[-2:]) // (CELL * MOST_REGIONS)), CELLS)
     rows, columns = (_cell_places(length, step, count) for length in signal.shape[-2:])
     places = rows[:, None, :, None], columns[None, :, None, :]
     lag = math.prod(signal.shape[1:-2]) if signal.ndim > 2 and signal.shape[0] > 1 else 0
     shape = (-1, len(rows), len(columns), count * count)
-    logs = np.log(_powers(signal, values, noise, *places, 0)).reshape(shape)
+    logs = np.log(_powers(signal, model, *places, 0)).reshape(shape)
     levels, is_pure = np.median(logs[-1], axis=-1), _is_pure(logs, count)
     if lag:
         # A texture that stands still cancels between neighbours. One that moves may look flat there.
-        changes = np.log(_powers(signal, values, noise, *places, lag)).reshape(shape)
+        changes = np.log(_powers(signal, model, *places, lag)).reshape(shape)
         is_pure |= _is_pure(changes, count) & (_slopes(logs) < _STEEPEST).all(axis=-1)
         levels = np.minimum(levels, np.median(changes[-1], axis=-1))
     return Regions(step, np.exp(levels), is_pure & ~np.isnan(levels))
@@ -71,16 +72,15 @@ def _scatter_about_a_plane(values: Table, count: int) -> Table:
 
 def _powers(
     signal: Signal,
-    values: Floats,
-    noise: tuple[Noise, ...],
+    model: NoiseModel,
     rows: NDArray[np.int64],
     columns: NDArray[np.int64],
     lag: int,
 ) -> Table:
     """Of these cells in each band, over the noise's. NaN where a cell is blank, or not fully known."""
-    cells, is_known = _cells(signal, values, rows, columns, lag)
+    cells, is_known = _cells(signal, model, rows, columns, lag)
     powers = np.moveaxis(cell_spectra(cells)[1][_BANDS].sum(axis=1), 0, -1)
-    ratios = np.moveaxis(powers / np.sum([_band_powers(part, lag) for part in noise], axis=0), -1, 0)
+    ratios = np.moveaxis(powers / np.sum([_band_powers(part, lag) for part in model.noise], axis=0), -1, 0)
     return np.where(is_known & (ratios > 0).all(axis=0), ratios, np.nan)
 
 
@@ -92,9 +92,9 @@ def _cell_places(length: int, step: int, count: int) -> NDArray[np.int64]:
 
 
 def _cells(
-    signal: Signal, values: Floats, rows: NDArray[np.int64], columns: NDArray[np.int64], lag: int
+    signal: Signal, model: NoiseModel, rows: NDArray[np.int64], columns: NDArray[np.int64], lag: int
 ) -> tuple[Floats, NDArray[np.bool_]]:
-    """With a lag, they are differences between planes that lie so far apart."""
+    """Of the components. With a lag, they are differences between planes that lie so far apart."""
     count = math.prod(signal.shape[:-2])
     order = np.arange(math.prod(shape := np.broadcast_shapes(rows.shape, columns.shape))).reshape(shape)
     # Steps of the golden ratio spread each region's cells through the whole stack.
@@ -105,13 +105,21 @@ def _cells(
         where: Any = (..., *stack, rows, columns, slice(None), slice(None))
         return np.asarray(as_cells(array)[where])
 
-    cells = taken(values, planes)
+    variation = model.stabiliser.variation
+    factors = None if variation is None else variation.everywhere(signal.shape)
+
+    def components(planes: NDArray[np.int64]) -> Floats:
+        """Only these cells are stabilised, so that the cost does not grow with the signal."""
+        even = model.stabiliser.evened(taken(signal.values, planes))
+        return model.basis.components(even if factors is None else even / taken(factors, planes))
+
+    cells = components(planes)
     is_known = np.ones(shape, bool)
     if signal.certainty is not None:
         is_known = np.all(
             [taken(signal.certainty, planes + each) >= 1 for each in {0, lag}], axis=(0, -2, -1)
         )
-    return (cells - taken(values, planes + lag)) * np.float32(0.5**0.5) if lag else cells, is_known
+    return (cells - components(planes + lag)) * np.float32(0.5**0.5) if lag else cells, is_known
 
 
 def _band_powers(noise: Noise, lag: int) -> Table:

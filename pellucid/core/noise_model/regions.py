@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from pellucid.core.certainty import PLAINLY_VISIBLE
+from pellucid.core.colour import Basis
 from pellucid.core.network.cells import CELL
 from pellucid.core.noise import Noise, Table
 from pellucid.core.noise_model.dependence import LEAST_FACTOR
 from pellucid.core.noise_model.model import NoiseModel
 from pellucid.core.noise_model.region_readings import CELLS, MOST_REGIONS, Regions, read_regions
 from pellucid.core.noise_model.variation import Variation
-from pellucid.core.signal import Floats, Signal
+from pellucid.core.signal import Signal
 
 # The model is mended if this many regions have this many times its variance.
 _FEWEST, _OVERLOOKED = 3, 1.7
@@ -24,20 +25,21 @@ _FEWEST, _OVERLOOKED = 3, 1.7
 _REACH = MOST_REGIONS // 4
 
 
-def has_overlooked_noise(signal: Signal, model: NoiseModel, values: Floats) -> bool:
-    """`values` are the signal's components under the model."""
+def has_overlooked_noise(signal: Signal, model: NoiseModel) -> bool:
     if model.source == "given" or min(signal.shape[-2:]) < CELLS * CELL:
         return False
-    noise = _shapes(model, signal.ndim)[0]
+    shaped = replace(model, noise=_shapes(model, signal.ndim)[0])
+    identity, white = np.eye(signal.channels), (Noise.white(1, signal.ndim),) * signal.channels
+    unshaped = NoiseModel.white(model.source, signal, Basis(identity, identity), white)
     variance = 1 if _is_doubted(model) else model.variance
 
     def shows(cells: int) -> bool:
-        own = read_regions(signal, values, noise, cells)
+        own = read_regions(signal, shaped, cells)
         is_over = own.levels * variance > max(_OVERLOOKED * model.variance, signal.units.step**2)
         if is_over.sum() < _FEWEST:
             return False
         # The model's curve or spectrum may be what makes a region look impure.
-        plain = read_regions(signal, signal.values, (Noise.white(1, signal.ndim),) * signal.channels, cells)
+        plain = read_regions(signal, unshaped, cells)
         is_plain_to_see = plain.is_pure & (plain.levels > PLAINLY_VISIBLE**2)
         is_pure = is_plain_to_see if _is_doubted(model) else own.is_pure | plain.is_pure
         return bool(np.sum(is_over & is_pure) >= _FEWEST)
@@ -46,27 +48,29 @@ def has_overlooked_noise(signal: Signal, model: NoiseModel, values: Floats) -> b
     return shows(1) and shows(CELLS)
 
 
-def with_regions(signal: Signal, model: NoiseModel) -> tuple[NoiseModel, Floats]:
-    """The model with a map from the regions that hold only noise, and the components under it."""
+def with_regions(signal: Signal, model: NoiseModel) -> NoiseModel:
+    """The model with a map from the regions that hold only noise."""
     slices, fits = _slice_factors(model.stabiliser.variation, signal.shape), []
     # A curve may have been fitted to what is in truth a matter of place.
     for curves in dict.fromkeys([model.stabiliser.curves, (None,) * signal.channels]):
         stabiliser = replace(model.stabiliser, curves=curves, variation=slices)
-        values = model.basis.components(stabiliser.forward(signal))
         fits += [
-            (read_regions(signal, values, noise, CELLS), noise, stabiliser)
+            (
+                read_regions(signal, replace(model, stabiliser=stabiliser, noise=noise), CELLS),
+                noise,
+                stabiliser,
+            )
             for noise in _shapes(model, signal.ndim)
         ]
-        del values
     regions, noise, stabiliser = max(fits, key=lambda fit: fit[0].is_pure.sum())
     if not regions.is_pure.any():
-        return model, model.basis.components(model.stabiliser.forward(signal))
+        return model
     levels = _completed(regions)
     mean = float(levels.mean())
     places = np.sqrt(np.maximum(levels / mean, LEAST_FACTOR)).astype(np.float32)
     stack = slices or Variation(np.ones((1,) * signal.ndim, np.float32), signal.shape)
     variation = Variation(stack.grid * places, (*stack.factors[:-2], regions.step, regions.step))
-    mended = replace(
+    return replace(
         model,
         stabiliser=replace(stabiliser, variation=variation),
         kinds=model.kinds if noise is model.noise else ("white",) * len(noise),
@@ -76,7 +80,6 @@ def with_regions(signal: Signal, model: NoiseModel) -> tuple[NoiseModel, Floats]
         least_errors=(),
         is_regional=True,
     )
-    return mended, mended.basis.components(mended.stabiliser.forward(signal))
 
 
 def _completed(regions: Regions) -> Table:

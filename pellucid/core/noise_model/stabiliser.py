@@ -48,9 +48,14 @@ class Stabiliser:
             values /= self.variation.everywhere(signal.shape)
         return values
 
+    def forward_at(self, signal: Signal, places: NDArray[np.int64]) -> Floats:
+        """As `forward`, at these flat indices alone, and with the nearest node's factor."""
+        values = self.evened(signal.values.reshape(signal.channels, -1)[:, places])
+        return values if self.variation is None else values / self.variation.at(places, signal.shape)
+
     def evened(self, channels: Floats) -> Floats:
         """A copy whose noise does not depend on brightness."""
-        values = channels.copy()
+        values = np.array(channels, order="C")
         for channel, curve in zip(values, self.curves, strict=True):
             if curve is not None:
                 apply_table(_stabilising(curve), channel, channel)

@@ -16,6 +16,8 @@ from pellucid.core.noise import SIGMA_PER_MEDIAN
 from pellucid.core.noise_model.impulses import RANGE_IN_SIGMAS, USUAL_THRESHOLD, find_impulses, ring_bounds
 from pellucid.core.noise_model.residuals import pooled, repeated
 from pellucid.core.noise_model.tile_sampling import as_planes
+from pellucid.core.runtime import progress
+from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.signal import Floats, Signal
 
 _LEAST_SIDE, _SIDE, _PLANES = 32, 512, 3
@@ -105,9 +107,11 @@ def _shows_impulses(planes: Floats, known: NDArray[np.bool_], step: float) -> bo
     return bool(cells >= _LEAST_SCATTER * by_chance)
 
 
+@progress.uncounted()
 def striped_directions(sample: Sample) -> list[str]:
     views = {"columns": sample.values, "rows": sample.values.swapaxes(-1, -2)}
-    return [name for name, view in views.items() if any(map(_shows_columns, view))]
+    shown = parallel_map(lambda view: any(map(_shows_columns, view)), list(views.values()))
+    return list(itertools.compress(views, shown))
 
 
 def _shows_columns(planes: Floats) -> bool:

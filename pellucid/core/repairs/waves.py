@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from pellucid.core.runtime.jit import kernel
 from pellucid.core.signal import Floats
 
 Complexes = NDArray[np.complex128]
@@ -54,7 +55,12 @@ def find_waves(plane: Floats, weights: Floats | None) -> list[Wave]:
         return []
     waves: list[Wave] = []
     most = _MOST_VARIANCE * float(plane[::3, ::3].var())
+    middle = _middle(plane.shape, 2 * _SURVEYED_SIDE)
+    is_large = plane.size > 2 * plane[middle].size
     for frequency in _peaks(plane, weights):
+        # A wave is the same all over, so the middle of a large plane turns most peaks down.
+        if is_large and not _fitted(plane[middle], None if weights is None else weights[middle], frequency):
+            continue
         wave = _fitted(plane, weights, frequency)
         if wave is not None:
             waves.append(wave)
@@ -69,11 +75,13 @@ def _carriers(frequency: tuple[float, ...], shape: tuple[int, ...]) -> list[Comp
     ]
 
 
+def _middle(shape: tuple[int, ...], most: int) -> tuple[slice, ...]:
+    return tuple(slice(max((side - most) // 2, 0), (side + most) // 2) for side in shape)
+
+
 def _peaks(plane: Floats, weights: Floats | None) -> list[tuple[float, float]]:
     """Prominent frequencies of the plane's middle, placed between bins."""
-    middle = tuple(
-        slice(max((side - _SURVEYED_SIDE) // 2, 0), (side + _SURVEYED_SIDE) // 2) for side in plane.shape
-    )
+    middle = _middle(plane.shape, _SURVEYED_SIDE)
     part = plane[middle]
     window = np.outer(*map(np.hanning, part.shape)).astype(np.float32) * (
         1 if weights is None else weights[middle]
@@ -111,10 +119,9 @@ def _amplitudes(plane: Floats, weights: Floats | None, frequency: tuple[float, .
     )
 
     def summed(array: Floats, rows: NDArray[Any], columns: NDArray[Any]) -> Complexes:
-        halves = [
-            np.einsum("yx,jx->yj", array, part.astype(np.float32)) for part in (columns.real, columns.imag)
-        ]
-        return np.asarray(np.einsum("iy,yj->ij", rows, halves[0] + 1j * halves[1]))
+        sums = np.empty((len(array), len(columns)), np.complex128)
+        _sum_rows(np.ascontiguousarray(array), np.array([columns.real, columns.imag], np.float32), sums)
+        return np.asarray(np.einsum("iy,yj->ij", rows, sums))
 
     if weights is None:
         return np.asarray(
@@ -122,6 +129,24 @@ def _amplitudes(plane: Floats, weights: Floats | None, frequency: tuple[float, .
         )
     centred = (plane - np.float32(np.average(plane, weights=weights))) * weights
     return 2 * summed(centred, down, across) / np.maximum(summed(weights, *windows).real, 1e-6)
+
+
+@kernel("void(f4[:, ::1], f4[:, :, ::1], c16[:, ::1])")
+def _sum_rows(plane: Floats, windows: Floats, sums: Complexes) -> None:
+    """Each row under each window. The windows' real parts come first, and then their imaginary ones."""
+    for y in range(len(plane)):
+        row = plane[y]
+        for index in range(sums.shape[1]):
+            cosines, sines, real, imaginary = (
+                windows[0, index],
+                windows[1, index],
+                np.float32(0),
+                np.float32(0),
+            )
+            for x in range(len(row)):
+                real += row[x] * cosines[x]
+                imaginary += row[x] * sines[x]
+            sums[y, index] = complex(real, imaginary)
 
 
 def _fitted(plane: Floats, weights: Floats | None, frequency: tuple[float, float]) -> Wave | None:
