@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,9 @@ from pellucid.axes import Spacing
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, check_kind
 from pellucid.formats.given import Given, take_weights
+from pellucid.formats.in_place import in_place
+from pellucid.formats.reading import note_files
+from pellucid.formats.sources import Sources, check_spared, identity, noting
 from pellucid.formats.writing import target_of, write_output
 from pellucid.image import Image
 from pellucid.parts.budget import Limits
@@ -24,6 +28,7 @@ from pellucid.result import Result
 FilePath = str | os.PathLike[str]
 
 
+@noting()
 def enhance_file(
     source: formats.Source,
     path: FilePath,
@@ -52,7 +57,8 @@ def enhance_file(
     source, series
         As for `read`.
     path, format, strip_metadata, quality
-        As for `write`.
+        As for `write`. No file that is read is replaced, except that `path` may be `source` itself if the
+        result holds all that it did.
     steps
         In place of `method` and its parameters: a list of {"method", "params"} to run in order.
     maps
@@ -88,16 +94,41 @@ def enhance_file(
     encoding = formats.Encoding(strip_metadata, quality).for_named(format)
     budget = None if memory is None else parse_memory(memory, "memory")
     limits = Limits(budget) if max_samples is None else Limits(budget, "memory", max_samples, max_samples)
+    is_in_place = _check_places(source, series, Path(path), [file for _, file, _ in files])
     warnings: list[str] = []
-    with restore_file(source, request, limits, progress) as made:
+    losses: list[str] = []
+    with ExitStack() as stack:
+        if is_in_place:
+            name, file, target = targets[-1]
+            place = in_place(file, target, limits.max_samples, limits.max_in_parts, losses)
+            targets[-1] = name, stack.enter_context(place), target
+        made = stack.enter_context(restore_file(source, request, limits, progress))
         for name, file, target in targets:
             own = encoding if name == "image" else formats.Encoding(strip_metadata)
+            told = losses if name == "image" else warnings
             if isinstance(made, Result):
-                warnings += write_output(made, name, file, target, own)
+                told += write_output(made, name, file, target, own)
             else:
-                warnings += made.write(name, target, file, own).warnings
+                told += made.write(name, target, file, own).warnings
         report = dict(made.report) if isinstance(made, Result) else made.report()
-    return report | {"warnings": report["warnings"] + warnings}
+    return report | {"warnings": report["warnings"] + warnings + losses}
+
+
+def _check_places(source: formats.Source, series: int | None, path: Path, maps: list[Path]) -> bool:
+    """Refuse before the work what would cost a file. Returns whether the result replaces its own input."""
+    if len({os.path.realpath(each) for each in (path, *maps)}) <= len(maps):
+        raise InvalidParameterError("Two outputs have the same path. Give each its own.")
+    if not any(map(identity, (path, *maps))):
+        return False
+    is_in_place = False
+    if isinstance(source, str | os.PathLike):
+        note_files(Path(source), series)
+        is_in_place = identity(path) is not None and identity(path) == identity(Path(source))
+    else:
+        Sources().add_open(source)
+    for each in maps if is_in_place else (path, *maps):
+        check_spared(each)
+    return is_in_place
 
 
 def parse_memory(size: int | str, name: str) -> int:

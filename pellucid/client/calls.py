@@ -24,7 +24,8 @@ from pellucid.client.retrying import Link, error_of
 from pellucid.client.uploads import Data, Inputs, Upload, decode_source, form_text, prepare, scratch
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, WaitTimeoutError, check_kind, find_by_name
-from pellucid.formats.writing import replacing
+from pellucid.formats.access import Access
+from pellucid.formats.placing import replacing
 from pellucid.jobs.errors import NotFoundError, ServiceError
 from pellucid.jobs.job import Job, JobPage, Status
 from pellucid.result import Result
@@ -44,6 +45,8 @@ class Calls:
 
     def __init__(self, link: Link) -> None:
         self._link = link
+        #: Who may read the inputs of the jobs that were submitted here, where not everyone may.
+        self._private: dict[str, Access] = {}
         self._methods: dict[str, dict[str, Any]] = {}
 
     def enhance(
@@ -139,7 +142,10 @@ class Calls:
         kept = {"outputs": None if outputs is None else list(outputs), "quality": quality}
         with ExitStack() as stack:
             upload = yield from work(lambda: prepare(inputs, stack))
-            return (yield from self._post(upload, {**fields, **options, **kept}, idempotency_key))
+            job = yield from self._post(upload, {**fields, **options, **kept}, idempotency_key)
+        if not upload.access.everyone:
+            self._private[_path(job)] = upload.access
+        return job
 
     def job(self, job: Job | str) -> Flow[Job]:
         """The job as it is now. Here and below, a job's id will do for the job."""
@@ -221,7 +227,7 @@ class Calls:
                 if named.name == "tiff" and is_own and is_own.media_type == named.media_type
                 else named.name
             )
-        with replacing(Path(path)) as file:
+        with replacing(Path(path), self._private.get(_path(job))) as file:
             response = yield from self._fetch(
                 job, output or next(iter(job.outputs)), format, cast(BinaryIO, file), quality
             )
@@ -240,6 +246,7 @@ class Calls:
         """Stop the job, and erase it with its files. It is no error if it is gone already."""
         with suppress(NotFoundError):
             yield from self._link.ask(Send("DELETE", _path(job)))
+        self._private.pop(_path(job), None)
 
     def methods(self) -> Flow[dict[str, dict[str, Any]]]:
         """The service's methods by name: each one's kind, outputs and the JSON Schema of its parameters."""

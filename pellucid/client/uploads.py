@@ -15,8 +15,10 @@ from numpy.typing import ArrayLike
 from pellucid import formats
 from pellucid.axes import POSITION_AXES, Spacing
 from pellucid.errors import InvalidInputError, InvalidParameterError, MissingExtraError, PellucidError
+from pellucid.formats.access import Access
 from pellucid.formats.given import Given, is_file, take_data, take_weights
 from pellucid.formats.reading import opened
+from pellucid.formats.sources import Sources
 from pellucid.formats.writing import write_image
 from pellucid.image import Image
 from pellucid.pipeline.validation import settle
@@ -53,6 +55,8 @@ class Upload:
     #: The settled input, if it had to be decoded to make the form.
     source: Image | None = None
     warnings: list[str] = field(default_factory=list)
+    #: Who may read what it was made from.
+    access: Access = field(default_factory=Access)
 
 
 def scratch(stack: ExitStack) -> BinaryIO:
@@ -77,6 +81,10 @@ def prepare(inputs: Inputs, stack: ExitStack) -> Upload:
         }
     )
     upload.files = {name: _open(name, value, stack) for name, value in given.items() if is_file(value)}
+    sources = Sources()
+    for _, file in upload.files.values():
+        sources.add_open(file)
+    upload.access = sources.access
     arrays = {name: value for name, value in given.items() if value is not None and not is_file(value)}
     if "training" in arrays:
         upload.files["training"] = _training(arrays.pop("training"), stack)
@@ -85,6 +93,7 @@ def prepare(inputs: Inputs, stack: ExitStack) -> Upload:
     if inputs.data is None:
         raise InvalidParameterError("With `source`, give the mask and the certainty as files, not as arrays.")
     upload.source = source = _settled(inputs, upload)
+    upload.access &= source.metadata.get("access", Access())
     if "image" in arrays:
         upload.files["image"] = _encoded(source, stack)
         upload.fields = {"nodata": source.nodata, "axes": source.axes, "spacing": source.spacing}

@@ -37,8 +37,10 @@ from pellucid.formats.failures import plain_words
 from pellucid.formats.frugal import metered
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.sniffing import is_zarr_folder, sniff
+from pellucid.formats.sources import Sources
 from pellucid.formats.table import FORMATS, Format
 from pellucid.formats.world_file import with_world_file
+from pellucid.formats.wrapping import is_wrapped, unwrapped
 from pellucid.image import Image
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | File
@@ -120,19 +122,30 @@ def read_lazily(
         yield replace(lazy, image=image, read=_explained(found)(lazy.read), planes=planes)
 
 
+def note_files(path: Path, series: int | None = None) -> None:
+    """Open all that a read would, so that it is noted, but decode nothing."""
+    # Whatever is wrong with the file is told when it is read.
+    with suppress(Exception), _inspected(path, MAX_SAMPLES, MAX_SAMPLES_IN_PARTS, series) as (_, _, label):
+        label(Image(np.empty((0, 0)), "YX"))
+
+
 def _native(image: Image) -> Image:
     return replace(image, data=np.require(image.data, image.data.dtype.newbyteorder("="), ["C", "W"]))
 
 
-def _labelled(found: Format, contents: Contents, reading: Reading, image: Image) -> Image:
+def _labelled(found: Format, contents: Contents, reading: Reading, sources: Sources, image: Image) -> Image:
     labels = present(format=found.name, dtype=image.data.dtype.name, inventory=contents.inventory())
-    return with_world_file(replace(image, metadata={**image.metadata, **labels}), reading)
+    image = with_world_file(replace(image, metadata={**image.metadata, **labels}), reading)
+    if sources.access.everyone:
+        return image
+    return replace(image, metadata={**image.metadata, "access": sources.access})
 
 
-def _open_sibling(stack: ExitStack, path: Path, name: str) -> File | None:
+def _open_sibling(stack: ExitStack, sources: Sources, path: Path, name: str) -> File | None:
     """Whatever folders a file names, it is looked for in this one alone."""
     with suppress(OSError, ValueError):
         if (other := path.parent / PureWindowsPath(name).name).is_file():
+            sources.add(other)
             return stack.enter_context(other.open("rb"))
     return None
 
@@ -146,18 +159,24 @@ def _inspected(
         raise InvalidParameterError(f"series is {str(series)[:40]!r}, but must be a whole number from 0 up.")
     with ExitStack() as stack:
         path = Path(source) if isinstance(source, str | os.PathLike) else None
+        sources = Sources()
+        if path is None:
+            sources.add_open(source)
+        elif is_zarr_folder(path) or not os.path.isdir(path):  # noqa: PTH112
+            sources.add(path)
         if path and is_zarr_folder(path):
             found, most = FORMATS["zarr"], max(max_samples, max_in_parts)
             inspect = partial(cast(Any, found.codec()).inspect_folder, path)
         else:
-            file = stack.enter_context(metered(stack.enter_context(opened(source))))
+            file = stack.enter_context(opened(source))
+            file = stack.enter_context(metered(unwrapped(file, max_samples) if is_wrapped(file) else file))
             found = sniff(file)
             density = _MOST_SAMPLES_A_BYTE_OF_A_CLIP if found.is_clip else _MOST_SAMPLES_A_BYTE
             most = max(max_samples, min(max_in_parts, density * file_size(file)) * found.reads_regions)
             inspect = partial(found.codec().inspect, file)
         reading = Reading(most, series)
         if path:
-            reading = replace(reading, name=path.name, sibling=partial(_open_sibling, stack, path))
+            reading = replace(reading, name=path.name, sibling=partial(_open_sibling, stack, sources, path))
         if not found.holds("series"):
             reading.pick(found.title, [""])
         with _explained(found):
@@ -167,7 +186,7 @@ def _inspected(
                 f"The {found.title} file holds no samples: its size is {describe_shape(contents.shape)}."
             )
         check_size(contents.shape, most if contents.lazily else max_samples)
-        yield found, contents, partial(_labelled, found, contents, reading)
+        yield found, contents, partial(_labelled, found, contents, reading, sources)
 
 
 @contextmanager

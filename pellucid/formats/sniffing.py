@@ -76,7 +76,7 @@ _STRANGERS = {
     rb"8BPS": "a Photoshop document",
     rb"\x89HDF": "an HDF5 file",
     rb".{344}ni1\0": "the header of a NIfTI pair, without its samples",
-    rb"\x1f\x8b": "gzipped, and not NIfTI, FITS, MGH or MRC inside",
+    rb"\x1f\x8b": "gzipped, with no image inside",
     rb"[\t\n\r\x20-\x7e\x80-\xf4]+\Z": "text, not an image",
 }
 

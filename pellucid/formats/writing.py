@@ -2,7 +2,6 @@
 
 import io
 import os
-import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from typing import Any, cast
 from numpy.typing import ArrayLike
 
 from pellucid.errors import InvalidInputError, InvalidParameterError, PellucidError
+from pellucid.formats.access import Access
 from pellucid.formats.audit import audit
 from pellucid.formats.contents import File, present
 from pellucid.formats.failures import plain_words
@@ -21,8 +21,9 @@ from pellucid.formats.fitting import fit, stripped
 from pellucid.formats.given import is_file, take_data
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.outputs import as_image, default_format, output_image
+from pellucid.formats.placing import replacing, replacing_folder
 from pellucid.formats.quality import BEST, check_quality
-from pellucid.formats.sniffing import is_zarr_folder
+from pellucid.formats.sources import limited_to
 from pellucid.formats.table import FORMATS, Format, find_format, format_for_path, format_written_for
 from pellucid.image import Image
 from pellucid.result import Result
@@ -69,6 +70,8 @@ def write(
     quality: int | None = None,
 ) -> list[str]:
     """Write a file, carrying over the metadata. It appears whole or not at all.
+
+    It gets no readers that the file which the data came from does not have.
 
     Parameters
     ----------
@@ -119,7 +122,9 @@ def write_output(
     encoding: Encoding,
 ) -> list[str]:
     image, warnings = _prepared(image_or_result, output, target)
-    return warnings + write_to_path(image, path, target, encoding)
+    source = image_or_result.source if isinstance(image_or_result, Result) else image
+    with limited_to(source.metadata.get("access", Access()) if source else Access()):
+        return warnings + write_to_path(image, path, target, encoding)
 
 
 def _prepared(
@@ -238,45 +243,3 @@ def _readable(file: File) -> Iterator[File]:
         yield copy
         copy.seek(0)
         shutil.copyfileobj(copy, file)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[File]:
-    """A file that takes the place of `path` once it is whole."""
-    real = path.resolve()
-    partial = real.with_name(f".pellucid-{secrets.token_hex(8)}.partial")
-    try:
-        if real.exists() and not real.is_file():
-            raise OSError(0, "it is not a regular file")
-        with partial.open("xb+") as file:
-            if real.exists():
-                partial.chmod(real.stat().st_mode & 0o777)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(real)
-    except OSError as error:
-        raise InvalidParameterError(f"Cannot write {str(path)[:300]!r}: {error.strerror}.") from error
-    finally:
-        if partial.exists():
-            partial.unlink()
-
-
-@contextmanager
-def replacing_folder(path: Path) -> Iterator[Path]:
-    """A folder that takes the place of `path` once it is whole. Only a Zarr is ever replaced."""
-    real = path.resolve()
-    partial, old = (real.with_name(f".pellucid-{secrets.token_hex(8)}.partial") for _ in range(2))
-    try:
-        if real.exists() and not is_zarr_folder(real) and (not real.is_dir() or any(real.iterdir())):
-            raise OSError(0, "it exists, and is no Zarr")
-        partial.mkdir()
-        yield partial
-        if real.exists():
-            real.rename(old)
-        partial.rename(real)
-        shutil.rmtree(old, ignore_errors=True)
-    except OSError as error:
-        raise InvalidParameterError(f"Cannot write {str(path)[:300]!r}: {error.strerror}.") from error
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)

@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from pellucid.formats import Encoded, Encoding, Format, Header
 from pellucid.formats.contents import File
 from pellucid.formats.lazy import Region
 from pellucid.formats.outputs import default_format
+from pellucid.formats.placing import workspace
 from pellucid.parts.assembly import Assembly
 from pellucid.parts.disk import describe_lack, disk_needed
 from pellucid.parts.open_parts import OpenParts
@@ -111,12 +112,12 @@ def run_locally(
     needed = main + parts * (2 if maps else not goes_in_order(work))
     if needed > (free := shutil.disk_usage(near).free):
         raise TooLargeError(f"{describe_lack(needed, free, repr(str(near)))} Make room, or write elsewhere.")
-    try:
-        folder = tempfile.TemporaryDirectory(".partial", ".pellucid-", near)
-    except OSError as error:
-        raise InvalidParameterError(f"Cannot write in {str(near)[:300]!r}: {error.strerror}.") from error
-    with folder as name:
-        run = LocalRun(work, budget, Path(name), on_progress)
+    with ExitStack() as stack:
+        try:
+            folder = stack.enter_context(workspace(near))
+        except OSError as error:
+            raise InvalidParameterError(f"Cannot write in {str(near)[:300]!r}: {error.strerror}.") from error
+        run = LocalRun(work, budget, folder, on_progress)
         try:
             yield run
         finally:

@@ -55,6 +55,8 @@ Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Tell only of warning
 
 def run(kind: str, flags: Mapping[str, Any]) -> "list[Outcome]":
     """Do what a command's flags ask. The exit status is 1 if any input failed."""
+    from pellucid.formats.sources import noting
+    from pellucid.formats.stopping import unwinding_on_stop
     from pellucid_app.cli.batch.engines import open_engine
     from pellucid_app.cli.batch.inputs import is_batch
     from pellucid_app.cli.batch.products import Wishes
@@ -69,9 +71,10 @@ def run(kind: str, flags: Mapping[str, Any]) -> "list[Outcome]":
         raise InvalidParameterError("A file's name is empty. For this folder, write a dot.")
     wishes = Wishes(is_batch(flags["inputs"], flags["volume"]), **those_of(Wishes))
     side_inputs = {name: Path(flags[name]) for name in ("mask", "certainty", "training") if flags.get(name)}
-    request, manner = _request(flags), Manner(**those_of(Manner))
-    with open_engine(flags["server"], flags["api_key"], flags["memory"]) as engine:
-        outcomes = run_batch(engine, kind, flags["inputs"], request, side_inputs, wishes, manner)
+    with unwinding_on_stop(), noting():
+        request, manner = _request(flags), Manner(**those_of(Manner))
+        with open_engine(flags["server"], flags["api_key"], flags["memory"]) as engine:
+            outcomes = run_batch(engine, kind, flags["inputs"], request, side_inputs, wishes, manner)
     if any(outcome.error for outcome in outcomes):
         raise typer.Exit(1)
     return outcomes
@@ -94,14 +97,17 @@ def _request(flags: Mapping[str, Any]) -> "JobRequest":
 
 def _inline(text: str | None, name: str) -> str | None:
     """The text itself, or that of the file which it names after an @."""
+    from pellucid.formats.sources import note
     from pellucid.jobs.request import decode_text
 
     if text is None or not text.startswith("@"):
         return text
     try:
-        return decode_text(Path(text[1:]).read_bytes(), name)
+        content = Path(text[1:]).read_bytes()
     except OSError as error:
         raise InvalidParameterError(f"Cannot read {text[1:]!r}: {error.strerror}.") from None
+    note(Path(text[1:]))
+    return decode_text(content, name)
 
 
 def _merged(params: str | None, pairs: list[str]) -> str | None:

@@ -5,14 +5,19 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
+from functools import reduce
 from itertools import takewhile
+from operator import and_
 from pathlib import Path
 
 from pellucid import formats
 from pellucid.errors import InvalidInputError, InvalidParameterError, PellucidError
+from pellucid.formats.access import Access
 from pellucid.formats.sniffing import is_zarr_folder, sniff
+from pellucid.formats.sources import note
+from pellucid.formats.wrapping import is_wrapped
 from pellucid_app.cli.batch.folders import zipped
 
 #: Stands for standard input, or output.
@@ -30,6 +35,10 @@ class Input:
     relative: Path
     #: Why there is nothing to read, for a folder or a pattern that gave no file.
     fault: str = ""
+    #: Why a file that a folder or a pattern gave is left out.
+    left_out: str = ""
+    #: Who may enter the folders in which it was searched for.
+    access: Access = Access()  # noqa: RUF009
 
     @property
     def name(self) -> str:
@@ -39,6 +48,12 @@ class Input:
     def is_volume(self) -> bool:
         """Whether it is a folder whose files are one stack."""
         return self.path is not None and not self.fault and _is_folder(self.path)
+
+    def note(self) -> None:
+        """Note it as read. Standard input may be a file."""
+        with suppress(OSError, ValueError):
+            if not self.fault:
+                note(self.path or sys.stdin.fileno())
 
     def source(self) -> AbstractContextManager[Path | bytes]:
         if self.fault:
@@ -71,7 +86,8 @@ def find_inputs(
             [Input(Path(word), Path(Path(word).resolve().name))] if volume and _is_folder(Path(word)) else []
         )
         for each in whole or _expand(word, recursive, Path(output).resolve() if output else None):
-            found.setdefault(os.path.realpath(each.name), each)
+            if (place := os.path.realpath(each.name)) not in found or found[place].left_out:
+                found[place] = each
     return list(found.values())
 
 
@@ -94,28 +110,53 @@ def _expand(word: str, recursive: bool, output: Path | None) -> list[Input]:
         root = Path(*takewhile(lambda part: not _WILDCARD.search(part), path.parts))
         pattern, fault = str(path.relative_to(root)), f"No image matches {word!r}."
     else:
-        return [Input(path, Path(path.name))]
-    return list(_matches(root.expanduser(), pattern, output)) or [Input(path, path, fault)]
+        return [Input(path, _result_name(path, Path(path.name)))]
+    found = list(_matches(root.expanduser(), pattern, output, _is_folder(path)))
+    return found if any(not each.left_out for each in found) else [*found, Input(path, path, fault)]
 
 
-def _matches(root: Path, pattern: str, output: Path | None) -> Iterator[Input]:
+def _matches(root: Path, pattern: str, output: Path | None, is_named: bool) -> Iterator[Input]:
+    """`is_named` says that the user gave `root` as a folder, and not as the start of a pattern."""
     if output and root.resolve().is_relative_to(output):
         output = None
     # Unlike Path.glob, this leaves hidden files out.
     for name in sorted(glob.glob(pattern, root_dir=root, recursive=True)):  # noqa: PTH207
-        path = root / name
-        is_one = is_zarr_folder(path) or (path.is_file() and _is_image(path))
-        is_within = any(is_zarr_folder(root / folder) for folder in Path(name).parents[:-1])
-        if is_one and not is_within and not (output and path.resolve().is_relative_to(output)):
-            yield Input(path, Path(*(part for part in Path(name).parts if part != "..")))
+        path, folders = root / name, [root / folder for folder in Path(name).parents]
+        is_result = output and Path(os.path.realpath(path)).is_relative_to(output)
+        if is_result or any(map(is_zarr_folder, folders[:-1])):
+            continue
+        relative = Path(*(part for part in Path(name).parts if part != ".."))
+        if _is_folder(path):
+            if is_named and pattern == "*":
+                yield Input(path, relative, left_out="It is a folder. To look in it, pass --recursive")
+        elif not is_zarr_folder(path) and (reason := why_no_image(path)):
+            yield Input(path, relative, left_out=reason)
+        else:
+            access = reduce(and_, map(Access.of, folders if is_named else folders[:-1]), Access())
+            yield Input(path, _result_name(path, relative), access=access)
 
 
-def _is_image(path: Path) -> bool:
-    """By its name, so that a damaged image is reported; or else by its content, as DICOM often needs."""
-    if named := formats.format_for_path(path):
-        return named.name in formats.FORMATS
+def why_no_image(path: Path) -> str:
+    """Empty for an image. That is told by its name, so that a damaged one fails; or else by its content."""
+    if not path.is_file():
+        return "It is not a regular file"
+    if (named := formats.format_for_path(path)) and named.name in formats.FORMATS:
+        return ""
     try:
         with path.open("rb") as file:
-            return bool(sniff(file))
-    except (OSError, PellucidError):
-        return False
+            if not is_wrapped(file):
+                sniff(file)
+    except OSError as error:
+        return f"It cannot be read: {error.strerror}"
+    except PellucidError as error:
+        return str(error).partition(". ")[0]
+    return ""
+
+
+def _result_name(path: Path, relative: Path) -> Path:
+    """The result of a file that was gzipped afterwards is not gzipped."""
+    if path.suffix.lower() == ".gz" and path.is_file():
+        with suppress(OSError, PellucidError), path.open("rb") as file:
+            if is_wrapped(file):
+                return relative.with_suffix("")
+    return relative

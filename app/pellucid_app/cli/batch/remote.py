@@ -13,8 +13,9 @@ from pellucid import Client, Job, Result, formats
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, PellucidError, find_by_name
 from pellucid.formats.contents import MAX_SAMPLES_IN_PARTS, File
+from pellucid.formats.placing import replacing_folder
 from pellucid.formats.sniffing import is_zarr_folder
-from pellucid.formats.writing import is_folder_name, replacing_folder
+from pellucid.formats.writing import is_folder_name
 from pellucid.jobs.request import JobRequest
 from pellucid_app.cli.batch.engines import Described, Files, LargeResult, Needs
 from pellucid_app.cli.batch.folders import zipped

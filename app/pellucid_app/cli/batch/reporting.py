@@ -96,6 +96,9 @@ class Reporter:
         if self._as_json:
             print(json.dumps(asdict(outcome)), flush=True)
 
+    def tell_left_out(self, name: str, reason: str) -> None:
+        _say(f"Warning: {name} was skipped. {reason}.")
+
     def sum_up(self) -> None:
         if self._is_batch and (self._tally["failed"] or not self._quiet):
             _say(

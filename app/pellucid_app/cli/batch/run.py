@@ -6,6 +6,8 @@ from pathlib import Path
 
 from pellucid.errors import InvalidParameterError, PellucidError, TooLargeError, check_kind
 from pellucid.formats import Encoding
+from pellucid.formats.reading import note_files
+from pellucid.formats.sources import note, noting
 from pellucid.jobs.errors import InternalError, UnauthorizedError, UnavailableError
 from pellucid.jobs.request import JobRequest
 from pellucid.result import Result
@@ -48,19 +50,39 @@ def run_batch(
         raise InvalidParameterError("--json and -o - both need standard output. Give only one.")
     layout = Layout(wishes, _output_kinds(engine, request, kind), kind == "analysis")
     engine.check(request, side_inputs)
-    inputs = find_inputs(words, manner.recursive, wishes.output, manner.volume)
+    found = find_inputs(words, manner.recursive, wishes.output, manner.volume)
+    inputs = [given for given in found if not given.left_out]
     output_files = OutputFiles(
         manner.overwrite,
         manner.skip_existing,
         Encoding(request.strip_metadata, request.quality),
     )
     release_collector()
-    output_files.protect([*(given.path for given in inputs), *side_inputs.values()])
-    with Reporter(len(inputs), wishes.is_batch, manner.quiet, manner.as_json) as reporter:
+    reporter = Reporter(len(inputs), wishes.is_batch, manner.quiet, manner.as_json)
+    with noting() as sources, reporter:
+        _note_all(inputs, side_inputs, request.series, manner.overwrite)
         batch = _Batch(engine, request, side_inputs, layout, output_files, reporter, wishes.is_batch)
         outcomes = [batch.attempt(given) for given in inputs]
+        for given in found:
+            # A world file, say, is no image, but was read with one.
+            if given.left_out and not sources.includes(Path(given.name)):
+                reporter.tell_left_out(given.name, given.left_out)
         reporter.sum_up()
     return outcomes
+
+
+def _note_all(
+    inputs: Sequence[Input], side_inputs: Mapping[str, Path], series: int | None, overwrite: bool
+) -> None:
+    """Before any work, since one input's result could replace a file that a later input needs."""
+    for path in side_inputs.values():
+        note(path)
+        if overwrite and path.is_file():
+            note_files(path)
+    for given in inputs:
+        given.note()
+        if overwrite and given.path and given.path.is_file():
+            note_files(given.path, series)
 
 
 def _output_kinds(engine: Engine, request: JobRequest, kind: str) -> dict[str, str]:
@@ -83,7 +105,10 @@ class _Batch:
         outcome = Outcome(given.name)
         self.reporter.begin(given.name)
         try:
-            with given.source() as source:
+            with noting(given.access), given.source() as source:
+                given.note()
+                for path in self.side_inputs.values():
+                    note(path)
                 self._work(given, source, outcome)
         except BrokenPipeError:
             raise

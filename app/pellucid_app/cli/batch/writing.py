@@ -5,9 +5,7 @@ import os
 import shutil
 import sys
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from tempfile import TemporaryFile
 
 from pellucid import formats
@@ -15,11 +13,13 @@ from pellucid.errors import InvalidParameterError
 from pellucid.formats.comparison import comparison_picture
 from pellucid.formats.contents import File
 from pellucid.formats.painting import shading_of
-from pellucid.formats.writing import replacing, target_of, write_output
+from pellucid.formats.placing import replacing
+from pellucid.formats.sources import check_spared, identity
+from pellucid.formats.writing import target_of, write_output
 from pellucid.result import Result
 from pellucid_app.cli.batch.engines import LargeResult
-from pellucid_app.cli.batch.folders import unpack
 from pellucid_app.cli.batch.products import Product
+from pellucid_app.cli.batch.stacks import place_stack
 
 _DRAWN_SIDE = 2048
 
@@ -31,13 +31,8 @@ class OutputFiles:
     overwrite: bool
     skip_existing: bool
     encoding: formats.Encoding
-    _inputs: set[tuple[int, int] | None] = field(default_factory=set)
     #: Who has each place, by its real path and, once written, by its identity: letter case may not count.
     _owners: dict[object, str] = field(default_factory=dict)
-
-    def protect(self, inputs: Iterable[Path | None]) -> None:
-        """Never write over these. None is standard input, which may be a file."""
-        self._inputs |= set(map(_identity, inputs))
 
     def claim(self, products: Iterable[Product], owner: str) -> list[Product]:
         """Those that are to be written. Refuses now what could otherwise only be refused after the work."""
@@ -57,7 +52,7 @@ class OutputFiles:
         if product.form == "members":
             with TemporaryFile() as packed:
                 warnings = self._encode(product, result, packed)
-                unpack(packed, product.path)
+                place_stack(packed, product.path, lambda path: os.path.realpath(path) in self._owners)
         elif product.form == "output":
             target, encoding = target_of(product.path, product.format), self._encoding(product)
             if isinstance(result, Result):
@@ -69,7 +64,7 @@ class OutputFiles:
                 file.write(
                     _content(product, result if isinstance(result, Result) else result.middle(_DRAWN_SIDE))
                 )
-        self._owners[_identity(product.path) or product.path] = owner
+        self._owners[identity(product.path) or product.path] = owner
         return warnings
 
     def _claim(self, product: Product, owner: str) -> bool:
@@ -78,21 +73,18 @@ class OutputFiles:
             if sys.stdout.isatty() and product.format != "json":
                 raise InvalidParameterError("Standard output is a terminal. Redirect it, or give -o a file.")
             return True
-        shown, identity, place = repr(str(path)), _identity(path), os.path.realpath(path)
-        if identity and identity in self._inputs:
-            raise InvalidParameterError(
-                f"{shown} is an input, and is never overwritten. Choose another name."
-            )
-        if earlier := self._owners.get(place) or self._owners.get(identity):
+        shown, existing, place = repr(str(path)), identity(path), os.path.realpath(path)
+        check_spared(path)
+        if earlier := self._owners.get(place) or self._owners.get(existing):
             raise InvalidParameterError(
                 f"{shown} is taken by a result of {earlier!r}. Write this one elsewhere."
             )
         self._owners[place] = owner
         if product.form == "members" and path.is_dir() and not any(path.iterdir()):
             return True
-        if identity and self.skip_existing:
+        if existing and self.skip_existing:
             return False
-        if identity and not self.overwrite:
+        if existing and not self.overwrite:
             raise InvalidParameterError(f"{shown} exists. Choose another name, or pass --overwrite.")
         if not (
             nearest := next(folder for folder in path.absolute().parents if os.path.lexists(folder))
@@ -126,14 +118,6 @@ class OutputFiles:
         """The quality is the image's alone."""
         own = self.encoding if product.output == "image" else replace(self.encoding, quality=None)
         return own.for_named(product.format)
-
-
-def _identity(path: Path | None) -> tuple[int, int] | None:
-    """What all the names of one file share. None if there is no such file."""
-    with suppress(OSError, ValueError):
-        status = path.stat() if path else os.fstat(sys.stdin.fileno())
-        return status.st_dev, status.st_ino
-    return None
 
 
 def _content(product: Product, result: Result) -> bytes:
