@@ -1,0 +1,33 @@
+"""The names that `pellucid` promises to keep."""
+
+import pellucid
+
+PROMISED = {
+    "AsyncClient",
+    "CancelledError",
+    "Client",
+    "Image",
+    "InvalidInputError",
+    "InvalidParameterError",
+    "Job",
+    "PellucidError",
+    "Result",
+    "ServiceError",
+    "TooLargeError",
+    "WaitTimeoutError",
+    "analyze",
+    "enhance",
+    "enhance_file",
+    "methods",
+    "read",
+    "run",
+    "write",
+}
+
+
+def test_exactly_the_promised_names_are_exported():
+    assert set(pellucid.__all__) == PROMISED
+
+
+def test_every_promised_name_can_be_imported():
+    assert [name for name in PROMISED if not hasattr(pellucid, name)] == []
