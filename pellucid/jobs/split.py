@@ -25,7 +25,7 @@ def part_blob(job: Record, number: int) -> str:
 
 
 def _part_blob(number: int, earlier_plans: int) -> str:
-    """Each plan has names of its own, so that a late part of a dropped one overwrites nothing."""
+    """Each plan has names of its own, so that erasing a dropped one never touches the parts of the next."""
     return f"part-{number}.{earlier_plans}" if earlier_plans else f"part-{number}"
 
 

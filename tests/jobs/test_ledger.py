@@ -103,13 +103,12 @@ def test_only_a_job_that_has_ended_expires_and_it_leaves_no_key(client):
     assert set(client.keys()) == {f"pellucid:{name}" for name in ("totals", "sequence", "reaped", "trash")}
 
 
-def test_a_newer_record_is_neither_misread_nor_run(client):
+def test_a_newer_record_is_not_misread(client):
     ledger = ledger_on(client)
     job = accept(ledger)
     assert client.hincrby(f"pellucid:job:{job.id}", "version") == FORMAT_VERSION + 1
     with pytest.raises(UnavailableError, match="newer release"):
         ledger.get(job.id, OWNER)
-    assert claim(worker_on(client)) is None
 
 
 def test_a_full_redis_refuses_jobs_but_still_ends_and_erases_them(client):

@@ -5,9 +5,9 @@ version 2 stored them. Their plans hold the findings of that release's network.
 """
 
 import io
-import itertools
 import zlib
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytest
@@ -144,19 +144,6 @@ def test_a_worker_that_dies_while_planning_again_costs_one_attempt(service):
     service.assert_as_if_fresh(job_id)
 
 
-def test_a_late_part_of_the_dropped_plan_changes_nothing_and_is_erased(service, monkeypatch):
-    late, job_id = worker_on(service.client, "late", memory=MEMORY), service.submit_afresh()
-    with monkeypatch.context() as patch:
-        patch.setattr(attempt, "weights_hash", lambda: "another")
-        service.work(1)
-    held = claim(late)
-    service.work(3)  # It drops the plan, plans, and restores the first part.
-    assert part_blob(service.job(job_id), held.part) in service.sizes(job_id)
-    size = service.resources.store.put(job_id, part_blob(held, held.part), io.BytesIO(b"stale"))
-    assert not late.finish_part(held, size)
-    service.assert_as_if_fresh(job_id)
-
-
 def test_a_process_that_has_the_dropped_plan_open_does_not_use_it(service, monkeypatch):
     job_id, plans, restore_part = service.submit_afresh(), [], splitting.restore_part
 
@@ -172,12 +159,15 @@ def test_a_process_that_has_the_dropped_plan_open_does_not_use_it(service, monke
     assert before is not after
 
 
-def test_workers_with_different_networks_do_not_drop_plans_for_ever(service, monkeypatch):
-    job_id, networks = service.resume("some parts done"), map(str, itertools.count())
-    monkeypatch.setattr(attempt, "weights_hash", lambda: next(networks))
-    service.work(20)
-    job = service.job(job_id)
-    assert (job.status, job.error.code, len(job.dropped_plans)) == ("failed", "unavailable", 5)
+def test_a_job_outlasts_several_changes_of_the_network(service, monkeypatch):
+    job_id = service.submit_afresh()
+    for number in range(6):
+        with monkeypatch.context() as patch:
+            patch.setattr(attempt, "weights_hash", partial(str, number))
+            service.work(3 if number else 2)  # It drops the last plan, plans, and restores a part.
+    service.work()
+    assert len(service.job(job_id).dropped_plans) == 6
+    service.assert_as_if_fresh(job_id)
 
 
 def test_after_an_upgrade_real_workers_finish_the_jobs_and_the_api_serves_all(tmp_path):

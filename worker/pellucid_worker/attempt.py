@@ -10,7 +10,7 @@ from structlog.contextvars import bound_contextvars
 from pellucid.core.network.identity import weights_hash
 from pellucid.errors import CancelledError, PellucidError, TooLargeError
 from pellucid.jobs.digests import check_whole, open_checked
-from pellucid.jobs.errors import InternalError, PassingError, Problem, UnavailableError
+from pellucid.jobs.errors import InternalError, PassingError, Problem
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Outcome, Record
 from pellucid.jobs.results import attempt_blobs, store_result
@@ -37,8 +37,6 @@ _MOST_STALLS = 60
 _LONGEST_STALL_SECONDS = 15
 # How long a finished result waits for Redis. After that the lease runs out, and the job runs again.
 _REDIS_PATIENCE_SECONDS = 300
-# Workers with different networks would otherwise drop each other's plans for ever.
-_MOST_DROPPED_PLANS = 5
 
 
 def run_next_job(resources: Resources, task: str) -> bool:
@@ -78,7 +76,8 @@ def _work(resources: Resources, job: Record, heartbeat: Heartbeat) -> tuple[str,
     """Do what was claimed. Returns a word for how it ended, and the write that records that."""
     leases, store, steps = resources.leases, resources.store, plan(job.request)
     if job.part is not None and job.network != weights_hash():
-        return _start_again(resources, job)
+        # The plan is not read, since another network's findings may no longer decode.
+        return "queued to be planned again", partial(leases.drop_plan, job, splitting.input_size(store, job))
     if job.part is not None and job.part == job.parts:
         return "succeeded", partial(leases.succeed, job, *splitting.assemble(store, job, heartbeat))
     if job.part is not None:
@@ -92,18 +91,6 @@ def _work(resources: Resources, job: Record, heartbeat: Heartbeat) -> tuple[str,
         return "split", partial(leases.split, job, blob, parts, size + fetched, weights_hash())
     outcome, size = _compute(resources, job, steps, heartbeat, sizing.memory)
     return "succeeded", partial(leases.succeed, job, outcome, size + fetched)
-
-
-def _start_again(resources: Resources, job: Record) -> tuple[str, Callable[[], bool]]:
-    """For a plan that another network made. It is not read, since its findings may no longer decode."""
-    if len(job.dropped_plans) < _MOST_DROPPED_PLANS:
-        size = splitting.input_size(resources.store, job)
-        return "queued to be planned again", partial(resources.leases.drop_plan, job, size)
-    error = UnavailableError(
-        f"The job was started again {_MOST_DROPPED_PLANS} times, because its workers have different trained "
-        "networks. Submit it again once all workers run the same release."
-    )
-    return f"failed: {error.code}", partial(resources.leases.fail, job, Problem.of(error))
 
 
 def _sizing(resources: Resources, job: Record, steps: Sequence[Step], heartbeat: Heartbeat) -> Sizing:

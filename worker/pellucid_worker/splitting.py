@@ -72,7 +72,6 @@ def store_part(store: Store, job: Record, number: int, advance: Callable[[float]
 
 def assemble(store: Store, job: Record, heartbeat: Heartbeat) -> tuple[Outcome, int]:
     _kept_open.close()
-    erase_dropped_plans(store, job, heartbeat)  # A part may have been stored after its plan was dropped.
     with open_assembly(store, job) as assembly, scratch_file() as file:
         total, done = sum(math.prod(layer.shape) for layer in assembly.work.layers), 0
 

@@ -44,9 +44,7 @@ end
 
 -- A worker runs one repeated attempt at a time, so a job that kills it cannot use up another's attempts.
 local function may_run(job, load)
-  return tonumber(job.version) <= VERSION
-    and tonumber(job.not_before or 0) <= now
-    and (tonumber(job.attempts) == 0 or load.retries == 0)
+  return tonumber(job.not_before or 0) <= now and (tonumber(job.attempts) == 0 or load.retries == 0)
 end
 
 -- A job that no worker could hold is anyone's, to split or to refuse.

@@ -73,8 +73,8 @@ function operations.page(args)
   local ids = call('ZREVRANGEBYSCORE', 'owner:' .. args.owner, below, '-inf', 'LIMIT', 0, MOST_SCANNED + 1)
   local jobs, cursor = {}, nil
   for index, id in ipairs(ids) do
-    local job = call('HMGET', 'job:' .. id, 'status', 'sequence', 'version')
-    local wanted = job[1] and tonumber(job[3]) <= VERSION and job[1] == (args.status or job[1])
+    local job = call('HMGET', 'job:' .. id, 'status', 'sequence')
+    local wanted = job[1] and job[1] == (args.status or job[1])
     if index > MOST_SCANNED or (wanted and #jobs == args.limit) then return {jobs = jobs, cursor = cursor} end
     if wanted then jobs[#jobs + 1] = show(id) end
     cursor = job[2] or cursor

@@ -3,13 +3,12 @@
 -- The shares of the progress bar at which the parts begin and end.
 local PLANNED, RESTORED = 0.02, 0.9
 
--- Each joins the back of the queue, so that other jobs wait for one part at most. The last fields are for
--- the reaper of an earlier release, which takes a task for a job.
+-- Each joins the back of the queue, so that other jobs wait for one part at most.
 local function queue_task(job, part)
   local task, sequence = {id = job.id .. '.' .. part}, next_sequence()
-  set(task, 'id', task.id, 'parent', job.id, 'part', part, 'version', job.version, 'status', 'queued',
-    'lane', job.lane, 'kind', job.kind, 'samples', job.samples, 'memory', job.memory, 'sequence', sequence,
-    'attempts', 0, 'fence', 0, 'stalls', 0, 'owner', '', 'retention', 0, 'bytes', 0)
+  set(task, 'id', task.id, 'parent', job.id, 'part', part, 'status', 'queued', 'lane', job.lane,
+    'kind', job.kind, 'samples', job.samples, 'memory', job.memory, 'sequence', sequence,
+    'attempts', 0, 'fence', 0, 'stalls', 0)
   call('SADD', 'tasks:' .. job.id, task.id)
   call('ZADD', 'queue:' .. job.lane, sequence, task.id)
 end

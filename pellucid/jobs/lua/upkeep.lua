@@ -69,7 +69,7 @@ function operations.take_webhooks(args)
   for _, id in ipairs(due('webhooks', args.most)) do
     local job = find(id)
     if job then call('ZADD', 'webhooks', now + args.lease, id) else call('ZREM', 'webhooks', id) end
-    if job and tonumber(job.version) <= VERSION then jobs[#jobs + 1] = job end
+    if job then jobs[#jobs + 1] = job end
   end
   return {jobs = jobs}
 end
