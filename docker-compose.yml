@@ -1,4 +1,5 @@
-# PELLUCID_API_KEYS=$(openssl rand -hex 24) docker compose up --build
+# for name in PELLUCID_API_KEYS REDIS_PASSWORD S3_SECRET; do echo $name=$(openssl rand -hex 24); done > .env
+# chmod 600 .env && docker compose up --build
 # docs/deployment.md says how to scale it and how to use the S3 profile.
 name: pellucid
 
@@ -7,10 +8,10 @@ x-service: &service
   security_opt: ["no-new-privileges:true"]
 
 x-environment: &environment
-  PELLUCID_REDIS_URL: redis://redis:6379/0
+  PELLUCID_REDIS_URL: redis://:${REDIS_PASSWORD:?Set REDIS_PASSWORD in .env to the output of openssl rand -hex 24}@redis:6379/0
   PELLUCID_STORE: ${PELLUCID_STORE:-/data/blobs}
   # The keys of the service s3 are in its address, so that with another endpoint an instance role is used.
-  PELLUCID_S3_ENDPOINT_URL: ${PELLUCID_S3_ENDPOINT_URL-http://pellucid:known-only-inside-this-network@s3:8333}
+  PELLUCID_S3_ENDPOINT_URL: ${PELLUCID_S3_ENDPOINT_URL-http://pellucid:${S3_SECRET:?Set S3_SECRET in .env to the output of openssl rand -hex 24}@s3:8333}
   AWS_ACCESS_KEY_ID: ${AWS_ACCESS_KEY_ID:-}
   AWS_SECRET_ACCESS_KEY: ${AWS_SECRET_ACCESS_KEY:-}
   AWS_REGION: ${AWS_REGION:-}
@@ -67,7 +68,11 @@ services:
     cap_drop: [ALL]
     command:
       [valkey-server, --port, "6379", --dir, /data, --appendonly, "yes", --appendfsync, always,
-       --maxmemory-policy, noeviction, --save, "", --protected-mode, "no"]
+       --maxmemory-policy, noeviction, --save, "", --requirepass,
+       "${REDIS_PASSWORD:?Set REDIS_PASSWORD in .env to the output of openssl rand -hex 24}"]
+    environment:
+      # For the health check.
+      REDISCLI_AUTH: ${REDIS_PASSWORD:?Set REDIS_PASSWORD in .env to the output of openssl rand -hex 24}
     volumes: ["redis:/data"]
     healthcheck:
       test: [CMD, valkey-cli, -e, ping]
@@ -85,7 +90,7 @@ services:
               -s3.ip.bind=0.0.0.0, -master.volumeSizeLimitMB=1024, -volume.max=0]
     environment:
       AWS_ACCESS_KEY_ID: ${AWS_ACCESS_KEY_ID:-pellucid}
-      AWS_SECRET_ACCESS_KEY: ${AWS_SECRET_ACCESS_KEY:-known-only-inside-this-network}
+      AWS_SECRET_ACCESS_KEY: ${AWS_SECRET_ACCESS_KEY:-${S3_SECRET:?Set S3_SECRET in .env to the output of openssl rand -hex 24}}
     volumes: ["s3:/data"]
     healthcheck:
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8333/healthz"]

@@ -78,7 +78,9 @@ class S3:
 
 
 @contextmanager
-def s3_server(folder: Path, arguments: tuple[str, ...] = ("server", "-s3")) -> Iterator[S3]:
+def s3_server(
+    folder: Path, arguments: tuple[str, ...] = ("server", "-s3"), variables: dict[str, str] | None = None
+) -> Iterator[S3]:
     """SeaweedFS, with the bucket BUCKET. Later flags win, so `arguments` cannot move it off loopback."""
     ports = {
         part + kind: free_port()
@@ -101,7 +103,7 @@ def s3_server(folder: Path, arguments: tuple[str, ...] = ("server", "-s3")) -> I
         "master.electionTimeout": "500ms",
     }
     command = [WEED, *arguments, *(f"-{name}={value}" for name, value in flags.items())]
-    url, variables = f"http://127.0.0.1:{ports['s3.port']}", environment(**S3_VARIABLES)
+    url, variables = f"http://127.0.0.1:{ports['s3.port']}", variables or environment(**S3_VARIABLES)
     with mock.patch.dict(os.environ, variables, clear=True):
         client = s3_client(url)
     try:

@@ -13,6 +13,7 @@ from pathlib import Path
 import httpx
 import numpy as np
 import pytest
+import redis
 import yaml
 
 import pellucid
@@ -25,6 +26,7 @@ from tests.e2e.stack import client_for, decoded, encoded, finish, noisy, noisy_p
 COMPOSE = ROOT / "docker-compose.yml"
 SERVICES = yaml.safe_load(COMPOSE.read_text())["services"]
 KEY = "a-key-that-is-long-enough"
+SECRETS = {"PELLUCID_API_KEYS": KEY, "REDIS_PASSWORD": "valkeyword", "S3_SECRET": "seaweedword"}
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
@@ -49,13 +51,24 @@ def test_only_the_api_is_published_and_nothing_runs_as_root():
 
 @pytest.mark.parametrize("name", ["api", "worker"])
 def test_no_made_up_keys_stand_in_the_way_of_a_role(name):
-    given = Native(None, None, {"PELLUCID_S3_ENDPOINT_URL": ""}, {"/data": "/data"}).variables(name)
+    given = Native(None, None, {**SECRETS, "PELLUCID_S3_ENDPOINT_URL": ""}, {"/data": "/data"}).variables(
+        name
+    )
     assert (
         given["AWS_ACCESS_KEY_ID"]
         == given["AWS_SECRET_ACCESS_KEY"]
         == given["PELLUCID_S3_ENDPOINT_URL"]
         == ""
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "secret"), [("api", "REDIS_PASSWORD"), ("redis", "REDIS_PASSWORD"), ("s3", "S3_SECRET")]
+)
+def test_no_secret_has_a_default(name, secret):
+    others = {key: value for key, value in SECRETS.items() if key != secret}
+    with pytest.raises(KeyError, match=secret):
+        Native(None, None, others, {"/data": "/data"}).variables(name)
 
 
 class Native:
@@ -65,9 +78,14 @@ class Native:
         self.stack, self.folder, self.shell, self.places = stack, folder, shell, places
 
     def translated(self, text, **places):
-        text = re.sub(r"\$\{(\w+):?[-?](.*?)\}", lambda found: self.shell.get(found[1], found[2]), text)
+        while "${" in text:  # The innermost first.
+            text = re.sub(r"\$\{(\w+):?([-?])([^${}]*)\}", self.substitute, text)
         places |= self.places
         return re.sub("|".join(map(re.escape, places)), lambda found: str(places[found[0]]), text)
+
+    def substitute(self, found):
+        name, kind, default = found.groups()
+        return self.shell[name] if kind == "?" else self.shell.get(name, default)
 
     def variables(self, name):
         given = {key: self.translated(value) for key, value in SERVICES[name].get("environment", {}).items()}
@@ -88,10 +106,12 @@ class Native:
 def deployment(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("compose"), free_port()
     with ExitStack() as stack:
-        s3 = stack.enter_context(s3_server(tmp_path_factory.mktemp("s3"), tuple(SERVICES["s3"]["command"])))
+        keys = Native(None, None, SECRETS, {"/data": "/data"}).variables("s3")
+        s3 = stack.enter_context(
+            s3_server(tmp_path_factory.mktemp("s3"), tuple(SERVICES["s3"]["command"]), keys)
+        )
         shell = {
-            **S3_VARIABLES,
-            "PELLUCID_API_KEYS": KEY,
+            **SECRETS,
             "PELLUCID_STORE": f"s3://{BUCKET}/jobs",
             "PELLUCID_SOURCE_PREFIXES": f"s3://{BUCKET}/inbox/",
         }
@@ -118,7 +138,7 @@ def deployment(tmp_path_factory):
         clients = [stack.enter_context(client_for(f"http://127.0.0.1:{port}", KEY)) for port in ports]
         processes[-1].await_true(lambda: processes[-1].output.count("API listening") == 2)
         processes[0].await_true(lambda: clients[0].get("/readyz").json().get("workers") == 2)
-        yield native, s3, clients, ports, f"redis://127.0.0.1:{port}"
+        yield native, s3, clients, ports, f"redis://:{SECRETS['REDIS_PASSWORD']}@127.0.0.1:{port}"
 
 
 def test_the_health_checks_pass_and_redis_is_durable(deployment):
@@ -132,6 +152,18 @@ def test_the_health_checks_pass_and_redis_is_durable(deployment):
         client.config_set("appendfsync", "no")
     api = native.start("api", **{"8000": free_port()})
     api.await_true(lambda: "Redis can lose jobs: set appendfsync to always" in api.output)
+
+
+def test_valkey_and_s3_serve_only_those_who_know_the_secrets(deployment):
+    native, s3, _, _, redis_url = deployment
+    with (
+        redis.Redis("127.0.0.1", httpx.URL(redis_url).port) as stranger,
+        pytest.raises(redis.AuthenticationError),
+    ):
+        stranger.ping()
+    assert native.variables("redis")["REDISCLI_AUTH"] == SECRETS["REDIS_PASSWORD"]
+    assert native.variables("s3")["AWS_SECRET_ACCESS_KEY"] == SECRETS["S3_SECRET"]
+    assert httpx.get(f"{s3.url}/{BUCKET}", trust_env=False).status_code == 403
 
 
 def test_either_api_serves_the_others_jobs_from_both_workers(deployment):
