@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import os
 import shutil
 import time
 from contextlib import closing
@@ -139,6 +140,17 @@ def test_other_files_in_a_folder_are_no_orphans(tmp_path, client):
         path.write_bytes(b"x")
     Upkeep(client).sweep_orphans(FolderStore(tmp_path), older_than=-5)
     assert all(path.exists() for path in foreign)
+
+
+@pytest.mark.parametrize(("given", "expected"), [(0o755, 0o700), (0o775, 0o770)])
+def test_only_those_who_share_a_folder_can_read_its_jobs(tmp_path, job, given, expected):
+    tmp_path.chmod(given)
+    before = os.umask(0o002)
+    try:
+        FolderStore(tmp_path).put(job, "a", io.BytesIO(b"x"))
+    finally:
+        os.umask(before)
+    assert (tmp_path / f"job-{job}").stat().st_mode & 0o777 == expected
 
 
 def test_a_folder_keeps_room_for_redis(tmp_path, job, monkeypatch):

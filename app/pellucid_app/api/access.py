@@ -2,16 +2,16 @@
 
 import hashlib
 import hmac
-import ipaddress
 from typing import Annotated
 
 from fastapi import Depends, Request
 from structlog.contextvars import bind_contextvars
 
-from pellucid.jobs.errors import ForbiddenAddressError, UnauthorizedError
+from pellucid.jobs.errors import UnauthorizedError
 from pellucid.jobs.ledger import no_such_job
 from pellucid.jobs.record import JOB_ID, Record
 from pellucid_app.api.backend import Service
+from pellucid_app.api.keyless import check_caller
 
 _ANONYMOUS = "anonymous"
 
@@ -20,8 +20,7 @@ async def identify(request: Request, backend: Service) -> str:
     """The owner of the caller's jobs: a digest of its key, so that no key is ever stored."""
     settings = backend.settings
     if not settings.api_keys:
-        if not settings.allow_anonymous:
-            _check_host(request.headers.get("host", "localhost"))
+        await check_caller(request, settings)
         return _ANONYMOUS
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
     given = token if scheme.lower() == "bearer" else request.headers.get("x-api-key", "")
@@ -33,19 +32,6 @@ async def identify(request: Request, backend: Service) -> str:
     if not sum(hmac.compare_digest(digest, other) for other in known):
         raise UnauthorizedError("The API key is not one that this service knows. Ask its operator for one.")
     return digest
-
-
-def _check_host(header: str) -> None:
-    """Without keys, a web page could read the jobs by pointing a name of its own at 127.0.0.1."""
-    name = (header[1:].partition("]")[0] if header.startswith("[") else header.partition(":")[0]).lower()
-    try:
-        ipaddress.ip_address(name)
-    except ValueError:
-        if name.rstrip(".").rpartition(".")[2] != "localhost":
-            raise ForbiddenAddressError(
-                f"This service has no API keys, so it answers only as localhost, not as {name[:80]!r}. "
-                "Set PELLUCID_API_KEYS, or start it with --allow-anonymous."
-            ) from None
 
 
 Owner = Annotated[str, Depends(identify)]

@@ -5,6 +5,7 @@ import io
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Generator, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
@@ -41,7 +42,7 @@ class FolderStore(Store):
             if shutil.disk_usage(self._root).free < size + RESERVED_BYTES:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             with suppress(FileExistsError):
-                folder.mkdir()
+                folder.mkdir(self._mode_of_jobs())
                 _flush_folder(self._root)
             _write_whole(folder / name, file)
         return size
@@ -102,6 +103,10 @@ class FolderStore(Store):
     def write_mark(self, deployment: str) -> None:
         with using_disk("store"):
             _write_whole(self._root / MARK_NAME, io.BytesIO(deployment.encode()))
+
+    def _mode_of_jobs(self) -> int:
+        """Private, even in a folder that all can read. A group that may write to the store shares them."""
+        return 0o770 if self._root.stat().st_mode & stat.S_IWGRP else 0o700
 
     def _folder(self, job_id: str) -> Path:
         return self._root / folder_of_job(job_id)

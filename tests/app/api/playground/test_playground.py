@@ -432,3 +432,15 @@ def test_a_page_of_another_origin_can_call_if_it_is_listed(tab, stack, other_ori
         tab.evaluate("url => fetch(url).then(() => 'read', () => 'refused')", f"{stack.url}/v1/methods")
         == "refused"
     )
+
+
+def test_without_keys_a_form_of_another_origin_makes_no_job(tab, tmp_path, other_origin):
+    form = '<form method="post" enctype="multipart/form-data"><input type="file" name="image"><button>Go'
+    with serving(tmp_path) as stack:
+        tab.goto(other_origin)
+        tab.set_content(form.replace("<form", f'<form action="{stack.url}/v1/jobs"'))
+        tab.set_input_files("input", {"name": "in.png", "mimeType": "image/png", "buffer": noisy_png()})
+        with tab.expect_response("**/v1/jobs") as answer:
+            tab.click("button")
+        assert answer.value.status == 403
+        assert stack.client.get("/v1/jobs").json()["jobs"] == []
