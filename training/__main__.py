@@ -1,61 +1,86 @@
-"""Train the network on a folder of clean pictures: python -m training FOLDER."""
+"""Train the network further on a folder of clean pictures: python -m training FOLDER --minutes 60."""
 
 import argparse
+import math
+import platform
+from dataclasses import asdict, fields
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
 import torch
 
-from pellucid.core.network.session import WEIGHTS
 from pellucid_worker.allocator import keep_freed_memory
-from training.examples import ROUND
+from training import keeping
+from training.devices import fastest_dtype
 from training.export import export
-from training.loop import Run
+from training.loop import Run, Schedule
+from training.model import Network
 from training.simulation.scenes import Scenes, picture_files
-from training.validation import table, validation_sets
-
-_STEPS = 24_000
-_TABLES = 8
-# One picture in this many is kept back for the table.
-_KEPT_BACK = 25
 
 
-def main() -> None:
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("folder", type=Path, help="clean pictures of at least 224 by 224 samples")
-    parser.add_argument(
-        "--data", type=Path, help="the benchmarks' data folder, to add real captures to the table"
-    )
-    parser.add_argument("--steps", type=int, default=_STEPS)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument(
-        "--checkpoint", type=Path, default=Path("checkpoints/network.pt"), help="resumed if it exists"
-    )
-    parser.add_argument("--output", type=Path, default=WEIGHTS, help="the folder for the weights")
-    options = parser.parse_args()
-    if not options.folder.is_dir() or len(files := picture_files(options.folder)) < 2:
-        parser.error(f"{options.folder} is not a folder with at least two pictures")
+    add = parser.add_argument
+    add("folder", type=Path, help="clean pictures of at least 224 by 224 samples")
+    length = parser.add_mutually_exclusive_group(required=True)
+    length.add_argument("--steps", type=int, default=math.inf, help="the length of a repeatable run")
+    length.add_argument("--minutes", type=float, default=math.inf, help="the length by the clock")
+    add("--device", type=torch.device, default="cpu", help="such as cuda")
+    add("--workers", type=int, default=0, help="processes that simulate; by default the training one does")
+    add("--captures", type=int, default=Schedule.captures, help="new ones for each step")
+    add("--uses", type=int, default=Schedule.uses, choices=range(1, 9), help="of each, turned another way")
+    add("--whole", action="store_true", help="train on whole captures, not quarters: for large batches")
+    add("--rate", type=float, default=Schedule.rate, help="a factor on the learning rates")
+    add("--seed", type=int, help="by default the number of earlier runs, so that the captures are new")
+    add("--fresh", action="store_true", help="start from random weights")
+    add("--checkpoint", type=Path, default=Path("checkpoints/network.pt"), help="resumed if it exists")
+    add("--kept", type=Path, default=keeping.KEPT, help="the folder of the float weights, read and written")
+    add("--output", type=Path, default=Path("checkpoints/exported"), help="the folder for the 8-bit weights")
+    return parser
+
+
+def _setting(files: list[Path], device: torch.device, workers: int) -> dict[str, Any]:
+    return {
+        "pictures": {"count": len(files), "sha256": keeping.digest(files)},
+        "code": {"sha256": keeping.digest(sorted(Path(__file__).parent.rglob("*.py")))},
+        "device": torch.cuda.get_device_name(device) if device.type == "cuda" else platform.machine(),
+        "cores": workers + 1,
+        "precision": str(fastest_dtype(device)).removeprefix("torch."),
+        "torch": torch.__version__,
+    }
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    if not options.folder.is_dir():
+        parser.error(f"{options.folder} is not a folder")
     # One thread adds in one order, so the result does not depend on the number of cores.
     torch.set_num_threads(1)
     cv2.setNumThreads(1)
     torch.set_flush_denormal(True)
+    torch.backends.cudnn.benchmark = torch.backends.cuda.matmul.allow_tf32 = True
     keep_freed_memory(1 << 30)
-    kept_back, random = files[::_KEPT_BACK], np.random.default_rng(options.seed)
+    files = picture_files(options.folder)
     try:
-        run = Run(options.seed, options.steps, options.checkpoint)
-        scenes = Scenes([path for path in files if path not in kept_back], random)
-        sets = validation_sets(Scenes(kept_back, random, share_generated=0.1), options.data)
-    except ValueError as error:
+        earlier = [] if options.fresh else keeping.runs(options.kept)
+        options.seed = len(earlier) if options.seed is None else options.seed
+        schedule = Schedule(**{field.name: getattr(options, field.name) for field in fields(Schedule)})
+        torch.manual_seed(schedule.seed)
+        network = Network() if options.fresh else keeping.load(options.kept)
+        scenes = Scenes(files, np.random.default_rng(schedule.seed))
+        run = Run(network, schedule, options.checkpoint, options.device)
+    except (ValueError, FileNotFoundError) as error:
         parser.error(str(error))
-
-    def validate() -> None:
-        if run.step * _TABLES // options.steps > (run.step - ROUND) * _TABLES // options.steps:
-            print(f"\nafter {run.step} steps", *table(run.network, sets), "", sep="\n", flush=True)
-            export(run.network, options.checkpoint.with_suffix(""))
-
-    run.train(scenes, validate)
-    export(run.network, options.output)
+    setting = _setting(files, options.device, options.workers)
+    for line in run.train(scenes, options.workers):
+        print(line, flush=True)
+    planned = {name: value for name, value in asdict(schedule).items() if math.isfinite(value)}
+    keeping.keep(network, [*earlier, planned | asdict(run.progress) | setting], options.kept)
+    options.checkpoint.unlink()
+    export(keeping.load(options.kept), options.output)
 
 
 if __name__ == "__main__":

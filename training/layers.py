@@ -1,71 +1,77 @@
-"""The layers of the network. Each trains by its fastest route, and is exported as a plain convolution."""
+"""The layers of the 8-bit core. They round in training as they do in use, so nothing is lost in the export.
 
-import torch
+Features are counted in whole steps. Gradients pass through each rounding as if it were not there.
+"""
+
 from torch import Tensor, nn
 from torch.nn import functional
 
-from training import winograd
+from pellucid.core.network.coding import STEPS
+
+SIGNED, RECTIFIED = (-128, 127), (0, 255)
+# Without VNNI, a processor adds two products of a byte and a weight in 16 bits. These cannot overflow them.
+_LARGEST_WEIGHT = 63
 
 
-def enlarged(coarse: Tensor, factor: int) -> Tensor:
-    return functional.interpolate(coarse, scale_factor=factor, mode="bilinear")
+def rounded(features: Tensor, limits: tuple[int, int]) -> Tensor:
+    limited = functional.hardtanh(features, *limits)
+    limited.data.round_()
+    return limited
 
 
-def convolved(features: Tensor, weights: Tensor, bias: Tensor | None = None) -> Tensor:
-    """With 3 by 3 weights, at the same size."""
-    if not (torch.is_grad_enabled() and winograd.fits(features, weights)):
-        return functional.conv2d(features, weights, bias, padding=1)
-    result = winograd.convolve(features, weights)
-    return result if bias is None else result + bias[:, None, None]
+def added(features: Tensor, others: Tensor) -> Tensor:
+    return functional.hardtanh(features + others, *SIGNED)
 
 
-class Pointwise(nn.Linear):
-    """Mixes the channels at each position."""
+class Convolution(nn.Conv2d):
+    """At the same size, or with a `size` of 2 at half of it. The limits RECTIFIED make it a ReLU."""
+
+    def __init__(
+        self,
+        inputs: int,
+        outputs: int,
+        size: int = 1,
+        limits: tuple[int, int] = SIGNED,
+        *,
+        bias: bool = False,
+    ) -> None:
+        super().__init__(inputs, outputs, size, 2 if size == 2 else 1, (size - 1) // 2, bias=bias)
+        self.limits = limits
+        if self.bias is not None:
+            nn.init.zeros_(self.bias)
+
+    def whole_weights(self) -> tuple[Tensor, Tensor]:
+        """The weights as whole numbers, and what one of them is worth for each output."""
+        weights = self.weight.detach()
+        worth = weights.abs().amax((1, 2, 3), keepdim=True).clamp(min=1e-6) / _LARGEST_WEIGHT
+        return (weights / worth).round(), worth
 
     def forward(self, input: Tensor) -> Tensor:
-        return self.mix(input, self.weight, self.bias)
-
-    @staticmethod
-    def mix(features: Tensor, weights: Tensor, bias: Tensor | None) -> Tensor:
-        if not torch.is_grad_enabled():
-            return functional.conv2d(features, weights[..., None, None], bias)
-        return functional.linear(features.permute(0, 2, 3, 1), weights, bias).permute(0, 3, 1, 2)
+        whole, worth = self.whole_weights()
+        weights = self.weight.to(input.dtype, copy=True)
+        weights.data.copy_(whole * worth)
+        bias = None if self.bias is None else (STEPS * self.bias).to(input.dtype)
+        return rounded(functional.conv2d(input, weights, bias, self.stride, self.padding), self.limits)
 
 
 class Block(nn.Module):
     def __init__(self, width: int, size: int = 3) -> None:
         super().__init__()
-        self.first = nn.Conv2d(width, width, 3) if size == 3 else Pointwise(width, width)
-        self.second = Pointwise(width, width, bias=False)
-        self.second.weight.data /= 2
+        self.first = Convolution(width, width, size, RECTIFIED, bias=True)
+        self.second = Convolution(width, width)
 
     def forward(self, features: Tensor) -> Tensor:
-        route = Pointwise.mix if isinstance(self.first, Pointwise) else convolved
-        return features + self.second.forward(torch.relu(route(features, self.first.weight, self.first.bias)))
-
-
-class Down(nn.Module):
-    """From each 2 by 2 positions to one."""
-
-    def __init__(self, inputs: int, outputs: int) -> None:
-        super().__init__()
-        self.joining = Pointwise(4 * inputs, outputs, bias=False)
-
-    def forward(self, features: Tensor) -> Tensor:
-        weights = self.joining.weight
-        if not torch.is_grad_enabled():
-            return functional.conv2d(features, weights.unflatten(1, (2, 2, -1)).permute(0, 3, 1, 2), stride=2)
-        batch, channels, height, width = features.shape
-        pairs = features.permute(0, 2, 3, 1).reshape(batch, height // 2, 2, width // 2, 2 * channels)
-        return functional.linear(pairs.transpose(2, 3).flatten(3), weights).permute(0, 3, 1, 2)
+        return added(features, self.second(self.first(features)))
 
 
 class Up(nn.Module):
-    """From each position to 2 by 2 alike, which the block that follows tells apart."""
+    """From each position to `factor` by `factor`, which begin alike."""
 
-    def __init__(self, inputs: int, outputs: int) -> None:
+    def __init__(self, inputs: int, outputs: int, factor: int = 2) -> None:
         super().__init__()
-        self.narrowing = Pointwise(inputs, outputs, bias=False)
+        self.spreading, self.factor, self.outputs = Convolution(inputs, factor**2 * outputs), factor, outputs
+        self.spreading.weight.data = self.spreading.weight.data[:outputs].repeat(factor**2, 1, 1, 1)
 
     def forward(self, features: Tensor) -> Tensor:
-        return functional.interpolate(self.narrowing(features), scale_factor=2)
+        blocks = self.spreading(features).permute(0, 2, 3, 1).unflatten(3, (self.factor, self.factor, -1))
+        return blocks.transpose(2, 3).flatten(3, 4).flatten(1, 2).permute(0, 3, 1, 2)

@@ -1,99 +1,145 @@
-"""The training loop. A step depends only on the seed, the pictures and its number, so a run can resume."""
+"""The training loop. A batch depends only on the seed, the pictures and its number, so a run can resume."""
 
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
-import numpy as np
 import torch
+from torch import Tensor
 
-from training import losses
-from training.examples import ROUND, Example, batches
+from training.devices import fastest_dtype, replayed
+from training.examples import Batching, Example, batches
+from training.losses import Losses
 from training.model import Network
 from training.muon import Muon
-from training.simulation.hard_cases import late_capture, training_capture
 from training.simulation.scenes import Scenes
 
-_MUON_RATE, _ADAM_RATE, _WEIGHT_DECAY = 0.005, 0.001, 0.02
-_WARM_UP_STEPS = 100
-# The rates fall to 0 over this last share of a run. Until then, a checkpoint serves a run of any length.
-_COOLING_SHARE = 0.5
+_MUON_RATE, _ADAM_RATE, _WEIGHT_DECAY = 0.004, 0.0008, 0.02
+_WARM_UP_STEPS = 200
+# The rates fall to 0 over this last share of a run.
+_COOLING_SHARE = 0.8
 _LARGEST_GRADIENT = 2.0
-_ROUNDS_BETWEEN_CHECKPOINTS = 5
+_SECONDS_BETWEEN_CHECKPOINTS = 30
+
+
+@dataclass(frozen=True)
+class Schedule(Batching):
+    """A run ends after so many steps or so many minutes, whichever comes first."""
+
+    steps: float = math.inf
+    minutes: float = math.inf
+    seed: int = 0
+    #: A factor on the learning rates.
+    rate: float = 1.0
+
+
+@dataclass
+class Progress:
+    steps: int = 0
+    #: Those that changed nothing, because their gradient was not finite.
+    skipped: int = 0
+    seconds: float = 0.0
 
 
 class Run:
-    def __init__(self, seed: int, steps: int, checkpoint: Path) -> None:
-        torch.manual_seed(seed)
-        self.network = Network()
-        self.step, self._seed, self._steps, self._checkpoint = 0, seed, steps, checkpoint
-        inner = self.network.inner_weights()
-        others = [
-            weights for weights in self.network.parameters() if all(weights is not one for one in inner)
+    def __init__(self, network: Network, schedule: Schedule, checkpoint: Path, device: torch.device) -> None:
+        """It goes on from the checkpoint if that exists, and else starts from the network as it is."""
+        self.network, self.progress = network.to(device, memory_format=torch.channels_last), Progress()
+        self._schedule, self._checkpoint, self._device = schedule, checkpoint, device
+        self._losses, self._dtype = Losses().to(device), fastest_dtype(device)
+        self._weights = list(network.parameters())
+        for weights in self._weights:
+            weights.grad = torch.zeros_like(weights)
+        inner = network.core.inner_weights()
+        others = [weights for weights in self._weights if all(weights is not one for one in inner)]
+        # A recorded step reads and writes these in place.
+        self._rates = {rate: torch.zeros((), device=device) for rate in (_MUON_RATE, _ADAM_RATE)}
+        self._terms, self._norm = torch.zeros(4, device=device), torch.zeros((), device=device)
+        self._optimisers = [
+            Muon(inner, self._rates[_MUON_RATE], _WEIGHT_DECAY, self._dtype),
+            torch.optim.Adam(
+                others, self._rates[_ADAM_RATE], (0.9, 0.99), fused=True, capturable=device.type == "cuda"
+            ),
         ]
-        self._optimisers = {
-            _MUON_RATE: Muon(inner, 0, _WEIGHT_DECAY),
-            _ADAM_RATE: torch.optim.Adam(others, 0, (0.9, 0.99), foreach=True),
-        }
         if checkpoint.exists():
             self._load()
 
-    def train(self, scenes: Scenes, after_round: Callable[[], None]) -> None:
-        while self.step < self._steps:
-            started, terms = time.perf_counter(), []
-            is_cooling = self.step >= (1 - _COOLING_SHARE) * self._steps
-            instrument = late_capture if is_cooling else training_capture
-            for batch in batches(np.random.default_rng([self._seed, self.step]), scenes, instrument):
-                terms.append(self._learn(batch))
-            if self.step % (ROUND * _ROUNDS_BETWEEN_CHECKPOINTS) == 0 or self.step >= self._steps:
+    def train(self, scenes: Scenes, workers: int = 0) -> Iterator[str]:
+        """Gives a line on the losses after each checkpoint."""
+        plan, progress = self._schedule, self.progress
+        supply = batches(scenes, plan.seed, progress.steps, plan, workers, self._device)
+        differentiate, update = (replayed(work, self._device) for work in (self._differentiate, self._update))
+        batch, recent, waited = next(supply), [], 0.0
+        started, saved = time.perf_counter() - progress.seconds, progress.seconds
+        while self._share_done() < 1:
+            differentiate(*batch)
+            asked = time.perf_counter()
+            batch = next(supply)  # A GPU is still at work.
+            waited += time.perf_counter() - asked
+            if math.isfinite(self._norm.item()):
+                recent.append(self._terms.tolist())
+                self._set_rates()
+                update()
+            else:
+                progress.skipped += 1
+            progress.steps, progress.seconds = progress.steps + 1, time.perf_counter() - started
+            if progress.seconds - saved >= _SECONDS_BETWEEN_CHECKPOINTS or self._share_done() >= 1:
                 self._save()
-                shown = " ".join(f"{term:.3f}" for term in np.mean(terms, axis=0))
-                seconds = (time.perf_counter() - started) / ROUND
-                print(f"step {self.step}: losses {shown}, {seconds:.3f} s a step", flush=True)
-            after_round()
+                shown = " ".join(f"{sum(term) / len(term):.4f}" for term in zip(*recent, strict=True))
+                yield (
+                    f"{progress.seconds:.0f} s, step {progress.steps}, {progress.skipped} skipped: "
+                    f"losses {shown}; {waited / (progress.seconds - saved):.0%} spent fetching batches"
+                )
+                saved, recent, waited = progress.seconds, [], 0.0
 
-    def _learn(self, batch: Example) -> list[float]:
-        detail, context, noise, spectra, error = (
-            torch.from_numpy(part).contiguous(memory_format=torch.channels_last) for part in batch
+    def _share_done(self) -> float:
+        plan = self._schedule
+        return max(self.progress.steps / plan.steps, self.progress.seconds / 60 / plan.minutes)
+
+    def _set_rates(self) -> None:
+        warming, cooling = (
+            (self.progress.steps + 1) / _WARM_UP_STEPS,
+            (1 - self._share_done()) / _COOLING_SHARE,
         )
-        found, variance, found_spectra, odds = self.network(detail, context)
-        weights = losses.crop_weights(spectra)
-        terms = torch.stack(
-            [
-                weights * losses.restoration_loss(found, noise),
-                losses.claim_loss(variance, found, error),
-                weights * losses.spectrum_loss(found_spectra, spectra),
-                losses.vote_loss(odds, spectra, context),
-            ]
-        ).mean(1)
-        self.network.zero_grad()
-        torch.autograd.backward(terms.sum())
-        torch.nn.utils.clip_grad_norm_(self.network.parameters(), _LARGEST_GRADIENT, error_if_nonfinite=True)
-        share = min((self.step + 1) / _WARM_UP_STEPS, 1, max(1 - self.step / self._steps, 0) / _COOLING_SHARE)
-        for rate, optimiser in self._optimisers.items():
-            optimiser.param_groups[0]["lr"] = rate * share
+        for most, rate in self._rates.items():
+            rate.fill_(most * self._schedule.rate * min(warming, 1, cooling))
+
+    def _differentiate(self, *parts: Tensor) -> None:
+        batch = Example(*parts)
+        found = self.network(batch.detail.float(), batch.unit, batch.context, batch.spectra, self._dtype)
+        terms = self._losses(found, batch)
+        # The coarsest scale has none beyond it to enlarge.
+        gradients = torch.autograd.grad(terms.sum(), self._weights, materialize_grads=True)
+        torch._foreach_copy_([weights.grad for weights in self._weights], gradients)
+        self._norm.copy_(torch.nn.utils.clip_grad_norm_(self._weights, _LARGEST_GRADIENT))
+        self._terms.copy_(terms.detach())
+
+    def _update(self) -> None:
+        for optimiser in self._optimisers:
             optimiser.step()
-        self.step += 1
-        return list(terms.tolist())
 
     def _save(self) -> None:
         state = {
-            "step": self.step,
-            "plan": (self._seed, self._steps),
+            "schedule": asdict(self._schedule),
+            "progress": asdict(self.progress),
             "network": self.network.state_dict(),
-            "optimisers": [optimiser.state_dict() for optimiser in self._optimisers.values()],
+            "optimisers": [optimiser.state_dict() for optimiser in self._optimisers],
         }
         self._checkpoint.parent.mkdir(parents=True, exist_ok=True)
         torch.save(state, unfinished := self._checkpoint.with_suffix(".part"))
         unfinished.replace(self._checkpoint)
 
     def _load(self) -> None:
-        state = torch.load(self._checkpoint)
-        seed, steps = state["plan"]
-        is_cooling = state["step"] > (1 - _COOLING_SHARE) * min(steps, self._steps)
-        if seed != self._seed or (is_cooling and steps != self._steps):
-            raise ValueError(f"{self._checkpoint} is of a run with --seed {seed} --steps {steps}.")
-        self.step = state["step"]
+        state = torch.load(self._checkpoint, self._device)
+        if state["schedule"] != asdict(self._schedule):
+            raise ValueError(f"{self._checkpoint} is of another run, with {state['schedule']}.")
+        self.progress = Progress(**state["progress"])
         self.network.load_state_dict(state["network"])
-        for optimiser, saved in zip(self._optimisers.values(), state["optimisers"], strict=True):
+        for optimiser, saved, rate in zip(
+            self._optimisers, state["optimisers"], self._rates.values(), strict=True
+        ):
             optimiser.load_state_dict(saved)
+            for group in optimiser.param_groups:
+                group["lr"] = rate

@@ -1,57 +1,80 @@
-"""What training minimises, for each crop. Errors count by their logarithm, so faint noise counts too."""
+"""What training minimises. Errors count by their logarithm, so faint noise counts too."""
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 
 from pellucid.core.network.cells import BAND_SIZES
-from pellucid.core.network.inputs import OPPONENT, SPECTRUM
+from pellucid.core.network.inputs import OPPONENT
+from training.examples import Example
+from training.model import Found
 
 _LEVEL = 1 / 255
 # An RMS error well under this no longer counts. The lower it is, the more harm to a clean picture costs.
-_NEGLIGIBLE = 0.9 * _LEVEL
+_NEGLIGIBLE = 0.7 * _LEVEL
 _LEAST_CLAIM = 0.3 * _LEVEL
 _LEAST_NOISE = 0.5 * _LEVEL
-_CLAIM_WEIGHT, _SPECTRUM_WEIGHT, _VOTE_WEIGHT = 0.15, 0.6, 0.8
+_CLAIM_WEIGHT, _SPECTRUM_WEIGHT, _VOTE_WEIGHT = 0.1, 0.25, 0.3
+# A clean picture is spared by the vote of all its cells, so what is taken from it counts for less.
 _CLEAN_WEIGHT = 0.2
-
-_TO_CHANNELS = torch.tensor(3 * OPPONENT.T, dtype=torch.float32)[..., None, None]
-# The median RMS of so few Gaussian coefficients is below their sigma (Wilson and Hilferty).
-_MEDIAN_OVER_SIGMA = torch.tensor(
-    [(1 - 2 / (9 * size * components)) ** 1.5 for components in (1, 2) for size in BAND_SIZES.tolist()]
-)[:, None, None]
+# So many squares along each side count for themselves too, or a bright star would drown the sky round it.
+_SQUARES = 4
+# One wild claim must not take over a batch, so the pull of a ratio stops growing here.
+_WILD = 30
 
 
-def crop_weights(spectra: Tensor) -> Tensor:
-    """A clean picture is spared by the vote of all its cells, so a crop of one counts for less."""
-    return torch.where(spectra.amax((1, 2, 3)) > 0, 1, _CLEAN_WEIGHT)
+class Losses(nn.Module):
+    """The four terms, as means over a batch: of the restoration, the claim, the spectrum and the vote."""
+
+    to_channels: Tensor
+    median_over_sigma: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("to_channels", torch.tensor(3 * OPPONENT.T).float()[..., None, None])
+        # The median RMS of so few Gaussian coefficients is below their sigma (Wilson and Hilferty).
+        medians = [
+            (1 - 2 / (9 * size * colours)) ** 1.5 for colours in (1, 2) for size in BAND_SIZES.tolist()
+        ]
+        self.register_buffer("median_over_sigma", torch.tensor(medians)[:, None, None])
+
+    def forward(self, found: Found, batch: Example) -> Tensor:
+        is_blind = batch.is_blind[:, 0, 0]
+        is_clean = (batch.noise_spectra.amax((1, 2, 3)) == 0) & is_blind
+        weights = 1 - (1 - _CLEAN_WEIGHT) * is_clean
+        terms = [
+            weights * _restoration(found, batch),
+            _CLAIM_WEIGHT * self._claim(found, batch),
+            _SPECTRUM_WEIGHT * weights * is_blind * self._spectrum(found, batch),
+            _VOTE_WEIGHT * is_blind * _vote(found, batch),
+        ]
+        return torch.stack(terms).mean(1)
+
+    def _claim(self, found: Found, batch: Example) -> Tensor:
+        """The Gaussian likelihood of the error that is left, under the claimed variance."""
+        left = functional.conv2d(batch.error - found.noise.detach(), self.to_channels)
+        claimed = found.variance + _LEAST_CLAIM**2
+        ratio = functional.avg_pool2d(left.square(), 2) / claimed
+        tamed = ratio.clamp(max=_WILD) + _WILD * torch.log(ratio.clamp(min=_WILD) / _WILD)
+        return (tamed + torch.log(claimed / _LEVEL**2)).mean((1, 2, 3))
+
+    def _spectrum(self, found: Found, batch: Example) -> Tensor:
+        """Least for the median, which in doubt takes a side, where a mean would find noise in everything."""
+        wanted = batch.noise_spectra / self.median_over_sigma
+        return torch.log((found.spectra + _LEAST_NOISE) / (wanted + _LEAST_NOISE)).abs().mean((1, 2, 3))
 
 
-def restoration_loss(found: Tensor, noise: Tensor) -> Tensor:
-    """Each crop's log mean squared error."""
-    return torch.log((found - noise).square().sum(1).mean((1, 2)) / _NEGLIGIBLE**2 + 1)
-
-
-def vote_loss(odds: Tensor, spectra: Tensor, context: Tensor) -> Tensor:
-    """The likelihood of which cells have noise. Blank ones have no vote."""
-    has_noise, votes = spectra.amax(1, keepdim=True) > 0, context[:, :SPECTRUM].amax(1, keepdim=True) > 0
-    losses = functional.binary_cross_entropy_with_logits(
-        odds, has_noise.float(), votes.float(), reduction="none"
+def _restoration(found: Found, batch: Example) -> Tensor:
+    """The log mean squared error."""
+    squares = (found.noise - batch.noise).square().sum(1)
+    squares = (
+        squares.unflatten(2, (_SQUARES, -1)).mean(3).unflatten(1, (_SQUARES, -1)).mean(2) / _NEGLIGIBLE**2
     )
-    return _VOTE_WEIGHT * losses.mean((1, 2, 3))
+    return 0.7 * torch.log1p(squares.mean((1, 2))) + 0.3 * torch.log1p(squares).mean((1, 2))
 
 
-def claim_loss(variance: Tensor, found: Tensor, error: Tensor) -> Tensor:
-    """The Gaussian likelihood of the error that is left, under the claimed variance."""
-    squares = functional.avg_pool2d(functional.conv2d(error - found.detach(), _TO_CHANNELS).square(), 2)
-    claimed = variance + _LEAST_CLAIM**2
-    # One wild claim must not take over a batch, so the pull of a ratio stops growing at 30.
-    ratio = squares / claimed
-    tamed = torch.where(ratio < 30, ratio, 30 + 30 * torch.log(ratio.clamp(min=30) / 30))
-    return _CLAIM_WEIGHT * (tamed + torch.log(claimed / _LEVEL**2)).mean((1, 2, 3))
-
-
-def spectrum_loss(found: Tensor, spectra: Tensor) -> Tensor:
-    """Least for the median, which in doubt takes a side, where a mean would find some noise in everything."""
-    ratio = (found + _LEAST_NOISE) / (spectra / _MEDIAN_OVER_SIGMA + _LEAST_NOISE)
-    return _SPECTRUM_WEIGHT * torch.log(ratio).abs().mean((1, 2, 3))
+def _vote(found: Found, batch: Example) -> Tensor:
+    """The likelihood of which cells have noise. Blank ones have no vote."""
+    has_noise, votes = (part.amax(1, keepdim=True) > 0 for part in (batch.noise_spectra, batch.spectra[:, 0]))
+    losses = functional.binary_cross_entropy_with_logits(found.odds, has_noise.float(), reduction="none")
+    return (losses * votes).mean((1, 2, 3))

@@ -1,4 +1,6 @@
-"""These need the extra `train`, which `make test` does not install."""
+"""These need the extra `train`: `make test-training` installs it."""
+
+import json
 
 import numpy as np
 import pytest
@@ -7,62 +9,108 @@ from skimage import data
 
 torch = pytest.importorskip("torch", reason="PyTorch is in the extra train.")
 
-from pellucid.core.network.inputs import CONTEXT  # noqa: E402
-from pellucid.core.network.session import FILES, quiet_runtime  # noqa: E402
-from training import examples, loop, winograd  # noqa: E402
-from training.export import export  # noqa: E402
+from pellucid.core.network import session  # noqa: E402
+from training import __main__ as command  # noqa: E402
+from training import examples, keeping, loop  # noqa: E402
 from training.model import Network  # noqa: E402
 from training.simulation.scenes import Scenes  # noqa: E402
 
+CPU = torch.device("cpu")
 
-def test_winograd_s_convolution_and_its_gradients_are_pytorch_s():
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pictures")
+    Image.fromarray(data.astronaut()).save(folder / "picture.png")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def scenes(folder):
+    return Scenes([folder / "picture.png"], np.random.default_rng(0), share_generated=0)
+
+
+def new_run(checkpoint, **schedule):
     torch.manual_seed(0)
-    features, weights = (
-        torch.randn(2, 16, 8, 12, requires_grad=True),
-        torch.randn(32, 16, 3, 3, requires_grad=True),
-    )
-    pull = torch.randn(2, 32, 8, 12)
-    fast, plain = (
-        winograd.convolve(features, weights),
-        torch.nn.functional.conv2d(features, weights, padding=1),
-    )
-    torch.testing.assert_close(fast, plain, atol=1e-3, rtol=0)
-    for own, expected in zip(
-        *(torch.autograd.grad(out, (features, weights), pull) for out in (fast, plain)), strict=True
-    ):
-        torch.testing.assert_close(own, expected, atol=1e-3, rtol=0)
+    return loop.Run(Network(), loop.Schedule(captures=1, **schedule), checkpoint, CPU)
 
 
-def test_a_resumed_run_ends_with_the_same_weights(tmp_path, monkeypatch):
-    for module in (examples, loop):
-        monkeypatch.setattr(module, "ROUND", 2)
-    monkeypatch.setattr(loop, "_ROUNDS_BETWEEN_CHECKPOINTS", 1)
-    Image.fromarray(data.astronaut()).save(tmp_path / "picture.png")
-    scenes = Scenes([tmp_path / "picture.png"], np.random.default_rng(0), share_generated=0)
-
-    def stop():
-        raise InterruptedError
-
-    whole = loop.Run(0, 4, tmp_path / "whole.pt")
-    whole.train(scenes, lambda: None)
-    with pytest.raises(InterruptedError):
-        # Until its rates begin to fall, a run does not depend on its length.
-        loop.Run(0, 8, tmp_path / "resumed.pt").train(scenes, stop)
-    resumed = loop.Run(0, 4, tmp_path / "resumed.pt")
-    assert resumed.step == 2
-    resumed.train(scenes, lambda: None)
+def test_a_resumed_run_ends_with_the_same_weights(tmp_path, monkeypatch, scenes):
+    monkeypatch.setattr(loop, "_SECONDS_BETWEEN_CHECKPOINTS", 0)
+    monkeypatch.setattr(examples, "_STEPS_APART", 2)
+    whole = new_run(tmp_path / "whole.pt", steps=4, uses=2)
+    assert len(list(whole.train(scenes))) == 4
+    stopped = new_run(tmp_path / "resumed.pt", steps=4, uses=2).train(scenes)
+    next(stopped), next(stopped)
+    resumed = new_run(tmp_path / "resumed.pt", steps=4, uses=2)
+    assert resumed.progress.steps == 2
+    list(resumed.train(scenes))
     torch.testing.assert_close(resumed.network.state_dict(), whole.network.state_dict(), atol=0, rtol=0)
-    with pytest.raises(ValueError, match="--steps 4"):
-        loop.Run(0, 6, tmp_path / "resumed.pt")
+    with pytest.raises(ValueError, match="'steps': 4"):
+        new_run(tmp_path / "resumed.pt", steps=6)
 
 
-@pytest.mark.parametrize("channels", FILES)
-def test_the_exported_network_is_the_trained_one_at_another_size(channels, tmp_path):
-    torch.manual_seed(0)
-    network, detail, context = Network(), torch.randn(2, 3, 32, 80), torch.rand(2, CONTEXT, 2, 5)
-    detail[:, channels:] = 0
-    export(network, tmp_path)
-    session = quiet_runtime().InferenceSession(tmp_path / FILES[channels])
-    found = session.run(None, {"detail": detail[:, :channels].numpy(), "context": context.numpy()})
-    for own, expected in zip(found, network(detail, context), strict=True):
-        np.testing.assert_allclose(own, expected.detach()[:, : own.shape[1]], atol=5e-3, rtol=5e-3)
+@pytest.mark.filterwarnings("ignore:This DataLoader will create", "ignore:This process .* is multi-threaded")
+def test_workers_make_the_same_batches(scenes):
+    alone, shared = (
+        examples.batches(scenes, 1, 3, examples.Batching(4, 1), workers, CPU) for workers in (0, 2)
+    )
+    for own, other in zip([next(alone) for _ in range(6)], shared, strict=False):
+        torch.testing.assert_close(other, own, atol=0, rtol=0)
+
+
+def test_a_turned_example_is_that_of_the_turned_capture(scenes):
+    random = np.random.default_rng(0)
+    capture = examples.any_capture(random, scenes)
+    turned = capture.through(lambda part: part[::-1].swapaxes(0, 1))
+    own, other = (examples.example(np.random.default_rng(3), each) for each in (capture, turned))
+    assert own.is_blind.all()
+    for part, expected in zip(examples._turned(own, 6), other, strict=True):
+        torch.testing.assert_close(
+            part.float(), expected.float(), atol=1 if part is own.context else 2e-3, rtol=0.05
+        )
+
+
+def test_a_step_with_a_gradient_that_is_not_finite_changes_nothing(tmp_path, monkeypatch, scenes):
+    def spoilt(*arguments):
+        for batch in examples.batches(*arguments):
+            batch.noise[0, 0, 5, 5] = torch.nan
+            yield batch
+
+    monkeypatch.setattr(loop, "batches", spoilt)
+    run = new_run(tmp_path / "run.pt", steps=2)
+    before = {name: weights.clone() for name, weights in run.network.state_dict().items()}
+    list(run.train(scenes))
+    assert (run.progress.steps, run.progress.skipped) == (2, 2)
+    torch.testing.assert_close(run.network.state_dict(), before, atol=0, rtol=0)
+
+
+def test_it_learns(tmp_path, monkeypatch, scenes):
+    batch = next(examples.batches(scenes, 0, 4, examples.Batching(1, 1), 0, CPU))
+    monkeypatch.setattr(loop, "batches", lambda *_: iter(lambda: batch, None))
+    monkeypatch.setattr(loop, "_WARM_UP_STEPS", 1)
+    run = new_run(tmp_path / "run.pt", steps=25)
+
+    def error():
+        found = run.network(batch.detail.float(), batch.unit, batch.context, batch.spectra)
+        return (found.noise - batch.noise).square().mean().item()
+
+    before = error()
+    list(run.train(scenes))
+    assert error() < 0.8 * before
+
+
+def test_a_run_starts_from_the_kept_weights_and_adds_to_their_record(tmp_path, monkeypatch, folder, scenes):
+    monkeypatch.setattr(command, "Scenes", lambda *_: scenes)
+    kept, output = tmp_path / "kept", tmp_path / "shipped"
+    keeping.keep(start := keeping.load(keeping.KEPT), earlier := keeping.runs(keeping.KEPT), kept)
+    places = {"--kept": kept, "--output": output, "--checkpoint": tmp_path / "run.pt"}
+    command.main([str(folder), "--steps", "2", "--captures", "1", *(f"{k}={v}" for k, v in places.items())])
+    *old, new = json.loads((kept / keeping.RECORD_FILE).read_text())
+    assert old == earlier
+    assert (new["steps"], new["seed"], new["pictures"]["count"]) == (2, len(earlier), 1)
+    before, after = (
+        torch.nn.utils.parameters_to_vector(each.parameters()) for each in (start, keeping.load(kept))
+    )
+    assert 0 < (after - before).norm() < 0.01 * before.norm()
+    assert {path.name for path in output.iterdir()} == {session.CORE_FILE, session.BANDS_FILE}

@@ -29,6 +29,10 @@ class Example:
     sigma: float
 
 
+def channels_first(picture: Picture) -> Floats:
+    return np.ascontiguousarray(picture.transpose(2, 0, 1), np.float32)
+
+
 def as_signal(channels: Picture, axes: str | None = None) -> Signal:
     axes = axes or "ZYX"[1 - channels.ndim :]
     return Signal(np.ascontiguousarray(channels, np.float32), axes=axes, spacing=(1.0,) * len(axes))

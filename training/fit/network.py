@@ -27,11 +27,9 @@ from pellucid.core.noise_model.untrained import white_model
 from pellucid.core.noise_model.variation import PlaceGrid, plane_floors
 from pellucid.core.signal import Floats, Signal
 from pellucid.restore import learned, patch
-from training.examples import channels_first
 from training.fit.constants import settle
-from training.fit.material import as_signal
+from training.fit.material import as_signal, channels_first
 from training.simulation.captures import Capture, any_capture
-from training.simulation.hard_cases import late_capture
 from training.simulation.operations import Picture, Random, grey, log_uniform
 from training.simulation.scenes import SIDE, Scenes
 
@@ -181,19 +179,12 @@ def _slice_scatter(random: Random, clean: Floats) -> float:
     return _losses(closer.evidence(), signal, floors)["slice"]
 
 
-def _filtered(signal: Signal) -> tuple[tuple[Floats, Floats], bool] | None:
-    components = split_components(signal, None)
-    if components.is_noise_free:
-        return None
-    return components.restored(*patch.filter_components(components)), components.model.is_plain
-
-
 def fit_blends(captures: Sequence[Capture]) -> None:
     samples: dict[bool, list[NDArray[Any]]] = {True: [], False: []}
     for capture in captures:
         signal = as_signal(channels_first(capture.given))
-        if (found := _filtered(signal)) is not None:
-            (values, variance), is_plain = found
+        if not (components := split_components(signal, None)).is_noise_free:
+            values, variance = components.restored(*patch.filter_components(components))
             network, network_variance = learned.denoise_known(signal, 1)
             remove_coarse(difference := network - values, COARSE)
             parts = (
@@ -202,7 +193,7 @@ def fit_blends(captures: Sequence[Capture]) -> None:
                 variance,
                 network_variance,
             )
-            samples[is_plain].append(
+            samples[components.model.is_plain].append(
                 np.array([part[0].ravel()[::7][: SIDE**2 // 7] for part in parts], float)
             )
     settle(fitted, "PLAIN_BLEND", _blend(np.stack(samples[True], 1), familiar=True))
@@ -238,7 +229,7 @@ def fit_around_network(pictures: Sequence[Picture], scenes: Scenes) -> None:
     """Each fit draws from a stream of its own, so that it does not change with those before it."""
     vote, chance, _, blends = np.random.default_rng(4).spawn(4)
     photographs = [grey(picture) if index % 3 else picture for index, picture in enumerate(pictures)]
-    fit_vote([late_capture(vote, scenes) for _ in range(700)])
+    fit_vote([any_capture(vote, scenes) for _ in range(700)])
     fit_chance(chance, [channels_first(picture) for picture in photographs])
     corners = [picture[:SIDE, :SIDE] for picture in photographs]
     white = [Capture(_white(blends, picture), picture, picture) for picture in corners]

@@ -9,8 +9,7 @@ from pellucid.core.denoising.components import Components, split_components
 from pellucid.core.patches import schedules
 from pellucid.core.signal import Floats
 from pellucid.restore import patch
-from training.examples import channels_first
-from training.fit.material import Material, as_signal, with_white_noise
+from training.fit.material import Material, as_signal, channels_first, with_white_noise
 from training.fit.search import search
 from training.simulation.captures import INSTRUMENTS
 from training.simulation.operations import Random

@@ -74,11 +74,12 @@ def _last_frame(pictures: Sequence[Picture], writer: str, reader: str, options: 
     encoder.height, encoder.width, channels = pictures[0].shape
     encoder.pix_fmt, encoder.time_base, encoder.options = "yuv420p", Fraction(1, 25), dict(options)
     encoder.thread_count = decoder.thread_count = 1
+    # The threads of a converter do not survive the fork of a worker, which then waits for ever.
     packets = []
     for index, picture in enumerate(pictures):
-        frame = av.VideoFrame.from_ndarray(_as_rgb(picture), "rgb24")
+        frame = av.VideoFrame.from_ndarray(_as_rgb(picture), "rgb24").reformat(format="yuv420p", threads=1)
         frame.pts = index
         packets += encoder.encode(frame)
     frames = [frame for packet in [*packets, *encoder.encode(None), None] for frame in decoder.decode(packet)]
-    decoded = as_floats(frames[-1].to_ndarray(format="rgb24"))
+    decoded = as_floats(frames[-1].to_ndarray(format="rgb24", threads=1))
     return decoded if channels == 3 else decoded[..., 1:2]

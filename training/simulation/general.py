@@ -37,6 +37,12 @@ def _zoom(random: Random, soft: float) -> float:
     return 1.0 if chance(random, 0.6) else random.uniform(0.55, 1)
 
 
+def _grain(random: Random, scene: Picture, most: float) -> Picture:
+    """Of up to this many 8-bit levels."""
+    grain = normal(random, scene.shape if chance(random, 0.4) else (SIDE, SIDE, 1))
+    return random.uniform(0, most) / 255 * unit(blur(grain, random.uniform(0.3, 0.7)))
+
+
 def clean(random: Random, scenes: Scenes) -> Capture:
     zoom = random.uniform(1.1, 2.2) if chance(random, 0.25) else _zoom(random, 0.1)
     scene = scenes.draw(random, _MISTAKABLE, zoom, chance(random, 0.3))
@@ -44,6 +50,9 @@ def clean(random: Random, scenes: Scenes) -> Capture:
         scene = sharpen(scene, random.uniform(0.2, 1.5), random.uniform(0.6, 1.5)).clip(0, 1)
     if chance(random, 0.2):
         scene = scene.mean() + (scene - scene.mean()) * random.uniform(0.3, 0.9)
+    if chance(random, 0.3):
+        # A picture that anyone would call clean still has a trace of grain.
+        scene = (scene + _grain(random, scene, 1.1)).clip(0, 1)
     stored = pick(random, {"exact": 1, "bytes": 3.5, "jpeg": 4.5, "twice": 0.6, "webp": 0.6, "video": 0.5})
     if chance(random, 0.06):
         ragged = grey(scene) + random.uniform(0, 0.3) * blur(normal(random, (SIDE, SIDE, 1)), 0.7)
@@ -86,7 +95,9 @@ def surveillance(random: Random, scenes: Scenes) -> Capture:
 
 
 def _through_a_lens(random: Random, scene: Picture) -> Picture:
-    """Flare lifts the blacks, and part of the scene may be out of focus."""
+    """Flare lifts the blacks, and part of the scene may be out of focus. A small view is often plain."""
+    if chance(random, 0.15):
+        scene = scene + random.uniform(0.4, 0.9) * (scene[::8, ::8].mean(axis=(0, 1)) - scene)
     if chance(random, 0.4):
         away = (2 * smooth_field(random, SIDE, 3) + random.uniform(0, 2)).clip(0, 1)
         scene = scene + away * (blur(scene, log_uniform(random, 1.5, 8)) - scene)
@@ -97,7 +108,7 @@ def phone(random: Random, scenes: Scenes) -> Capture:
     """A small sensor's raw file, developed with no noise reduction."""
     scene = scenes.draw(random, _EVERYDAY, _zoom(random, 0.8) * random.uniform(1, 1.6), False)
     scene = _through_a_lens(random, scene * log_uniform(random, 0.2, 1) ** chance(random, 0.6))
-    shot, truth = camera.expose(random, scene, log_uniform(random, 1.5e-4, 2.5e-2))
+    shot, truth = camera.expose(random, scene, log_uniform(random, 1.5e-4, 3e-2))
     if chance(random, 0.1):
         shot, truth = grey(shot), grey(truth)
     if chance(random, 0.03):
@@ -147,10 +158,9 @@ def _near_an_end(given: Picture) -> Picture:
 def white(random: Random, scenes: Scenes) -> Capture:
     """Mostly on sharp photographs, which have faint grain and burnt-out areas of their own."""
     zoom = 1.0 if chance(random, 0.4) else _zoom(random, 0.3)
-    scene = scenes.draw(random, _PHOTOGRAPHS, zoom, chance(random, 0.45))
+    scene = scenes.draw(random, _PHOTOGRAPHS, zoom, chance(random, 0.55))
     if chance(random, 0.5):
-        grain = normal(random, scene.shape if chance(random, 0.4) else (SIDE, SIDE, 1))
-        scene = scene + random.uniform(0, 2.5) / 255 * unit(blur(grain, random.uniform(0.3, 0.7)))
+        scene = scene + _grain(random, scene, 2.5)
     if chance(random, 0.07):
         scene = scene * random.uniform(1.2, 2) - random.uniform(0, 0.2)
     return _stored(random, *noises.white(random, scene.clip(0, 1)))

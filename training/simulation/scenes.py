@@ -22,7 +22,7 @@ from training.simulation.operations import (
     resize,
 )
 
-#: The side of a scene. The network is told how quiet all of it gets, and trained on parts of it.
+#: The side of a scene: a whole number of cells, and wider than the network sees.
 SIDE = 224
 
 _SUFFIXES = {".webp", ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"}

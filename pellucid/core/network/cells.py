@@ -21,6 +21,8 @@ BAND_OF: NDArray[np.int64] = (
     np.searchsorted(BAND_STARTS, np.hypot(_FREQUENCIES[:, None], _FREQUENCIES), "right") - 1
 )
 BAND_SIZES = np.bincount(BAND_OF[BAND_OF >= 0])
+#: Each band's share of a cell's variance. The mean and the slopes are counted with the lowest.
+BAND_SHARES = (np.bincount(np.maximum(BAND_OF, 0).ravel()) / CELL**2).astype(np.float32)
 
 _AREA = CELL * CELL
 _COSINES = cosine_basis(CELL).T.ravel()

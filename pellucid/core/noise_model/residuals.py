@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.core.network import fitted
-from pellucid.core.network.cells import BAND_OF, BANDS, CELL, as_cells
+from pellucid.core.network.cells import BAND_SHARES, BANDS, CELL, as_cells
 from pellucid.core.network.inputs import Overview, opponent, opponent_spectra
 from pellucid.core.network.prediction import (
     Known,
@@ -35,8 +35,6 @@ _TILES_IN_A_BATCH = 4
 _TINY = np.float32(1e-30)
 # A cell that is half texture counts for an eighth.
 _PURITY_POWER = 3
-# Each band's share of a cell's variance. The mean and the slopes are counted with the lowest.
-_BAND_SHARES = (np.bincount(np.maximum(BAND_OF, 0).ravel()) / CELL**2).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +171,7 @@ class Residuals:
 
 
 def _cell_variances(powers: Floats) -> Floats:
-    return np.asarray(np.einsum("gkb...,k,b->g...", powers, np.array([1, 2], np.float32), _BAND_SHARES))
+    return np.asarray(np.einsum("gkb...,k,b->g...", powers, np.array([1, 2], np.float32), BAND_SHARES))
 
 
 def cell_powers(channels: Floats, groups: list[slice]) -> Floats:

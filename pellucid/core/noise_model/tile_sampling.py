@@ -12,7 +12,7 @@ from pellucid.core.filters.sampling import spread_out
 from pellucid.core.network.cells import CELL
 from pellucid.core.signal import Signal
 
-_SIDE = 64
+TILE_SIDE = 64
 # In a narrower or smaller plane the network has too little to compare.
 _LEAST_SIDE, _LEAST_AREA = 2 * CELL, 9 * CELL**2
 
@@ -60,13 +60,17 @@ def as_planes(array: NDArray[Any], ndim: int) -> NDArray[Any]:
     return array.reshape(*array.shape[: array.ndim - ndim], -1, *array.shape[-2:])
 
 
+def has_room_for_a_tile(shape: tuple[int, ...]) -> bool:
+    return min(shape[-2:]) >= _LEAST_SIDE and math.prod(shape[-2:]) >= _LEAST_AREA
+
+
 def candidate_tiles(signal: Signal, floors: NDArray[Any] | None) -> Tiles:
     """Tiles that are neither blank nor missing, in order: an even choice from them spans what noise follows.
 
     They are ranked by brightness, after their planes' `floors` where those differ.
     """
-    shape = tuple(min(_SIDE, length // CELL * CELL) for length in signal.shape[-2:])
-    if min(shape) < _LEAST_SIDE or math.prod(signal.shape[-2:]) < _LEAST_AREA:
+    shape = tuple(min(TILE_SIDE, length // CELL * CELL) for length in signal.shape[-2:])
+    if not has_room_for_a_tile(signal.shape):
         return Tiles(shape, *np.zeros((3, 0), np.int64))
     # Tiles start on the grid of cells, and so on that of a codec's blocks.
     tops, lefts = (

@@ -1,0 +1,88 @@
+"""One pass of the network: float filters, the 8-bit core, and float again."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from pellucid.core.network import bands, coding
+from pellucid.core.network.briefing import Inputs
+from pellucid.core.network.cells import CELL
+from pellucid.core.network.session import INPUTS, core
+from pellucid.core.runtime.parallel import parallel_map
+from pellucid.core.signal import Floats
+
+_SIGNED = np.arange(256, dtype=np.float32) - 128
+_SQUARED_CLAIMS = np.exp(2 * (coding.CLAIM_SLOPE * _SIGNED + coding.CLAIM_OFFSET))
+
+
+class Found(NamedTuple):
+    """In one tile."""
+
+    #: In opponent colours.
+    noise: Floats
+    #: Each of three channels' squared error, at half size.
+    variance: Floats
+    #: For each cell: the noise's spectrum, and the chance that there is any, or NaN where the cell is blank.
+    spectra: Floats
+    votes: Floats
+
+
+def forward(tiles: Sequence[Inputs]) -> list[Found]:
+    """For tiles of one shape."""
+    rows, columns = tiles[0].detail.shape[1:]
+    shown = [
+        np.empty((len(tiles), rows >> level, columns >> level, 2 * coding.FILTERS), np.uint8)
+        for level in range(1, coding.SCALES + 1)
+    ]
+    split = [_split(tile, [part[index] for part in shown]) for index, tile in enumerate(tiles)]
+    context = np.stack([tile.context.transpose(1, 2, 0) for tile in tiles]).view(np.uint8) ^ 128
+    answers = core().run(None, dict(zip(INPUTS, [*shown, np.ascontiguousarray(context)], strict=True)))
+    return [
+        _joined(tile, split[index], [part[index] for part in answers]) for index, tile in enumerate(tiles)
+    ]
+
+
+def forward_turned(tile: Inputs, orientations: int) -> Found:
+    """The mean over so many of the tile's eight orientations. The network errs differently in each."""
+    if orientations == 1:
+        return forward([tile])[0]
+
+    def one(way: int) -> list[Floats]:
+        turned = Inputs(*(np.ascontiguousarray(_turned(part, way)) for part in tile))
+        return [_turned(part, way, back=True) for part in forward([turned])[0]]
+
+    found = parallel_map(one, range(orientations))
+    return Found(*(sum(parts[1:], parts[0]) / np.float32(orientations) for parts in zip(*found, strict=True)))
+
+
+def _turned(planes: NDArray[Any], way: int, *, back: bool = False) -> NDArray[Any]:
+    """The first four ways are quarter turns, and the others their mirror images, which undo themselves."""
+    if way < 4:
+        return np.rot90(planes, -way if back else way, (-2, -1))
+    return np.rot90(planes, way, (-2, -1))[..., ::-1]
+
+
+def _split(tile: Inputs, shown: list[bands.Bytes]) -> list[tuple[Floats, Floats]]:
+    """The coefficients and their units at each scale."""
+    picture, scales = tile.detail, []
+    for scale in range(coding.SCALES):
+        units = bands.enlarged(tile.unit, CELL >> (scale + 1))
+        coefficients, picture = bands.split(picture, units, scale, shown[scale])
+        scales.append((coefficients, units))
+    return scales
+
+
+def _joined(tile: Inputs, scales: list[tuple[Floats, Floats]], answers: list[bands.Bytes]) -> Found:
+    noise = np.zeros((len(tile.detail), *scales[-1][1].shape), np.float32)
+    for scale in reversed(range(coding.SCALES)):
+        noise = bands.join(*scales[scale], answers[scale], scale, noise)
+    variance = _SQUARED_CLAIMS.take(answers[0][..., coding.CLAIMS].transpose(2, 0, 1)) * np.square(
+        scales[0][1]
+    )
+    chances = scipy.special.expit(coding.ODDS_SLOPE * _SIGNED).take(answers[-1].transpose(2, 0, 1))
+    shares = coding.MOST_SHARE * chances[coding.SHARES].reshape(tile.spectra.shape)
+    votes = np.where(tile.spectra[0].any(axis=0), chances[coding.VOTE], np.float32(np.nan))
+    return Found(noise, variance, (shares * tile.spectra).sum(axis=0), votes)
