@@ -3,7 +3,7 @@
 import re
 
 _DIRECTORY = re.compile(rb"<(\w*Container:Directory)\b.*?(</\1>|\Z)", re.DOTALL)
-_ITEM = re.compile(rb"<rdf:li\b.*?</rdf:li>", re.DOTALL)
+_ITEM = re.compile(rb"<rdf:li\b.*?(?:</rdf:li>|\Z)", re.DOTALL)
 _PICTURES = rb"hdrgm:\w+|xmpNote:HasExtendedXMP"
 _CLIP = rb"\w*Camera:(?:MotionPhoto|MicroVideo)\w*"
 _MP4 = re.compile(rb"\0\0\0[\x10-\x40]ftyp")
@@ -30,6 +30,8 @@ def clip_in(trailer: bytes) -> bytes | None:
         return trailer[found.start() :]
     # Samsung's index lists blocks of 12 bytes, each with its distance back from the index.
     index = len(trailer) - 8 - int.from_bytes(trailer[-8:-4], "little")
+    if index < 0:
+        return trailer[found.start() :]
     distances = [
         int.from_bytes(trailer[at : at + 4], "little") for at in range(index + 16, len(trailer) - 8, 12)
     ]

@@ -73,7 +73,8 @@ def picture_layout(frames: int, height: int, width: int, channels: int) -> tuple
 
 
 def check_size(shape: Sequence[int], max_samples: int) -> None:
-    samples = math.prod(map(int, shape))
+    # A length of 0 or less must not hide a wild one beside it.
+    samples = math.prod(max(abs(int(length)), 1) for length in shape)
     if samples > max_samples:
         raise TooLargeError(
             f"The file declares {describe_shape(shape)} = {samples:,} samples, but the limit is "
@@ -100,6 +101,13 @@ def cut_off(title: str) -> TruncatedFileError:
 def check_length(file: File, needed: int, title: str) -> None:
     if file_size(file) < needed:
         raise cut_off(title)
+
+
+def check_count(count: int, room: int, things: str) -> int:
+    """A count that a file states, before it drives a loop or an allocation. `room` is how many could fit."""
+    if not 0 <= count <= room:
+        raise ValueError(f"it declares {count:,} {things}, but has room for at most {room:,}")
+    return count
 
 
 def read_exactly(file: File, count: int) -> bytes:

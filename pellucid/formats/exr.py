@@ -89,7 +89,8 @@ def inspect(file: File, reading: Reading) -> Contents:
         1, int(high[1]) - int(low[1]) + 1, int(high[0]) - int(low[0]) + 1, len(names)
     )
     check_size(shape, reading.max_samples)
-    dtype = np.result_type(*(_dtype(data, name, number) for name in names))
+    dtypes = _dtypes(data, number)
+    dtype = np.result_type(*{dtypes[name.encode()] for name in names})
 
     def load() -> Image:
         decoded = [
@@ -139,15 +140,16 @@ def _layers(channels: list[Any]) -> list[tuple[str, list[str]]]:
     return found
 
 
-def _dtype(data: bytes, name: str, part: int) -> np.dtype[Any]:
+def _dtypes(data: bytes, part: int) -> dict[bytes, str]:
     """The bindings tell a channel's type only once it is decoded."""
     start = -1
     for _ in range(part + 1):
         start = data.index(b"channels\0chlist\0", start + 1)
-    place = start + 20
-    while data[place : (end := data.index(b"\0", place))] != name.encode():
+    place, found = start + 20, {}
+    while (end := data.index(b"\0", place)) > place:
+        found[data[place:end]] = _DTYPES[data[end + 1]]
         place = end + 17
-    return np.dtype(_DTYPES[data[end + 1]])
+    return found
 
 
 def _inventory(parts: list[Any]) -> Inventory:

@@ -26,13 +26,13 @@ from pellucid.formats.contents import (
     present,
     quoted,
 )
+from pellucid.formats.fits_units import BLOCK, check_units
 from pellucid.formats.lazy import as_bytes
 from pellucid.formats.samples import arranged, known_samples
 from pellucid.formats.scaling import Scaling
 from pellucid.formats.streams import lent, unpacked
 from pellucid.image import Image
 
-_BLOCK = 2880
 _DTYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
 # FITS has the other integers as these, shifted by half their range.
 _SHIFTED = {"i1": "u1", "u2": "i2", "u4": "i4", "u8": "i8"}
@@ -62,6 +62,7 @@ def inspect(file: File, reading: Reading) -> Contents:
         file = unpacked(
             gzip.GzipFile(fileobj=lent(file), mode="rb"), MAX_METADATA_BYTES + 8 * reading.max_samples
         )
+    check_units(lent(file))
     with warnings.catch_warnings(action="ignore"):
         units = fits.open(lent(file), do_not_scale_image_data=True, memmap=False, lazy_load_hdus=False)
     images = [
@@ -83,7 +84,7 @@ def inspect(file: File, reading: Reading) -> Contents:
     check_length(
         file,
         place["datLoc"]
-        + (place["datSpan"] - _BLOCK + 1 if is_coded else math.prod(shape) * abs(header["BITPIX"]) // 8),
+        + (place["datSpan"] - BLOCK + 1 if is_coded else math.prod(shape) * abs(header["BITPIX"]) // 8),
         "FITS",
     )
     scaling, shifted = _scaling(header)
@@ -194,7 +195,7 @@ def write(image: Image, file: File) -> list[str]:
                 header.insert(0, ("SIMPLE", True))
             stream.write(
                 _compressed(stored, header, storage, kept.compression if kept else None)[
-                    _BLOCK * bool(before) :
+                    BLOCK * bool(before) :
                 ]
             )
         else:
@@ -264,7 +265,7 @@ def _write_unit(
     cards = kind | {"BITPIX": depth, "NAXIS": stored.ndim} | sizes | more | storage
     stream.write(fits.Header([*cards.items(), *header.cards]).tostring().encode("ascii", "replace"))
     stream.write(as_bytes(stored.astype(stored.dtype.newbyteorder(">"))))
-    stream.write(bytes(-stored.nbytes % _BLOCK))
+    stream.write(bytes(-stored.nbytes % BLOCK))
 
 
 def _compressed(stored: Array, header: Any, storage: dict[str, Any], scheme: str | None) -> bytes:

@@ -41,7 +41,7 @@ class _Blocks:
     has_alpha: bool = False
     durations: list[float] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    comment: bytes = b""
+    comments: list[bytes] = field(default_factory=list)
     #: How often it is played, as in PNG and WebP: 0 is for ever.
     loop: int = 1
     inventory: Inventory = field(default_factory=dict)
@@ -74,7 +74,7 @@ def _walk(file: File, max_samples: int) -> _Blocks:
             if label == _CONTROL:
                 control = body
             elif label == _COMMENT:
-                found.comment += body
+                found.comments.append(body)
                 found.inventory["the comment"] = "comment"
             elif label == _APPLICATION and body.startswith(_LOOPING):
                 repeats = int.from_bytes(body[-2:], "little")
@@ -115,7 +115,7 @@ def inspect(file: File, reading: Reading) -> Contents:
             samples,
             durations=found.durations,
             loop=found.loop,
-            comment=found.comment,
+            comment=b"".join(found.comments),
             warnings=found.warnings,
         )
 

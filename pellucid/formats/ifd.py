@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pellucid.formats.contents import MAX_METADATA_BYTES, File, read_exactly
+from pellucid.formats.contents import MAX_METADATA_BYTES, File, check_count, file_size, read_exactly
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, DOUBLE = 1, 2, 3, 4, 5, 7, 12
 EXIF_POINTER, GPS_POINTER, _INTEROPERABILITY_POINTER = 34665, 34853, 40965
@@ -21,6 +21,8 @@ _DTYPES |= {16: "u8", 17: "i8", 18: "u8"}
 RATIONALS = (5, 10)
 # As in tifffile.
 _MOST_ENTRIES = 4096
+# Tags may point at the same bytes, but together at no more than this many times the file.
+_MOST_SHARING = 4
 
 
 class Entry(NamedTuple):
@@ -109,29 +111,37 @@ class Structure:
 
     def chain(self) -> Iterator[int]:
         """The offset of each page's directory. tifffile would stop quietly at a cut, and may miss a loop."""
-        offset, seen = self.first, set()
+        offset, seen, tags, size = self.first, set(), 0, file_size(self.file)
         while offset:
             if offset in seen or offset < 2 * self.word:
                 raise ValueError("its list of pages leads back into itself")
             yield offset
             seen.add(offset)
-            offset = self.number(self.places(offset).stop, self.word)
+            places = self.places(offset)
+            offset = self.number(places.stop, self.word)
+            # Directories that overlap would have the same bytes parsed over and over.
+            tags = check_count(tags + len(places), size // places.step, "tags")
 
-    def directory(self, offset: int, depth: int = 0) -> Directory:
+    def directory(self, offset: int) -> Directory:
         """The entries that can be read, with the EXIF and GPS directories in place of their offsets."""
-        found: dict[int, Entry | Directory] = {}
-        bytes_left = MAX_METADATA_BYTES
-        for code, place in self.codes(offset).items():
-            try:
-                entry = self._entry(place, bytes_left)
-                bytes_left -= len(entry.data)
-                if code not in (EXIF_POINTER, GPS_POINTER, _INTEROPERABILITY_POINTER):
-                    found[code] = entry
-                elif depth < 2:
-                    found[code] = self.directory(int(entry.numbers[0]), depth + 1)
-            except (EOFError, LookupError, ValueError):
-                continue  # One bad tag is no reason to lose the rest.
-        return found
+        bytes_left = min(MAX_METADATA_BYTES, _MOST_SHARING * file_size(self.file))
+
+        def read(offset: int, depth: int) -> Directory:
+            nonlocal bytes_left
+            found: dict[int, Entry | Directory] = {}
+            for code, place in self.codes(offset).items():
+                try:
+                    entry = self._entry(place, bytes_left)
+                    bytes_left -= len(entry.data)
+                    if code not in (EXIF_POINTER, GPS_POINTER, _INTEROPERABILITY_POINTER):
+                        found[code] = entry
+                    elif depth < 2:
+                        found[code] = read(int(entry.numbers[0]), depth + 1)
+                except (EOFError, LookupError, ValueError, OverflowError):
+                    continue  # One bad tag is no reason to lose the rest.
+            return found
+
+        return read(offset, 0)
 
     def _entry(self, place: int, bytes_left: int) -> Entry:
         kind = self.number(place + 2, 2)

@@ -28,6 +28,7 @@ from pellucid.formats.units import unit_name
 from pellucid.image import Image
 
 _UNPACKERS: dict[str, Any] = {"gz": gzip.open, "gzip": gzip.open, "bz2": bz2.open, "bzip2": bz2.open}
+_MOST_AXES = 16
 _PLACE = ("data file", "datafile", "line skip", "lineskip", "byte skip", "byteskip")
 _OF_THE_SAMPLES = ("type", "endian", "encoding", "min", "max", "space dimension", *_PLACE)
 _GEOMETRY = ("space", "space dimension", "space units", "space origin", "measurement frame")
@@ -55,6 +56,8 @@ def inspect(file: File, reading: Reading) -> Contents:
     stream = io.BufferedReader(lent(file))
     header: Any = nrrd.read_header(stream)
     dtype, shape = _determine_datatype(header), tuple(map(int, header["sizes"][::-1]))
+    if len(shape) != header["dimension"] or len(shape) > _MOST_AXES:
+        raise ValueError(f"it declares {header['dimension']} axes, and sizes for {len(shape)}")
     check_size(shape, reading.max_samples)
     axes, length = _axes(header), math.prod(shape) * dtype.itemsize
     if name := header.get("data file") or header.get("datafile"):
@@ -84,9 +87,10 @@ def inspect(file: File, reading: Reading) -> Contents:
 def _samples(stream: Any, header: dict[str, Any], length: int) -> Array:
     """pynrrd would unpack without bound, and open whatever path the header names."""
     plain = {name: value for name, value in header.items() if name not in _PLACE[:2]}
+    for _ in range(plain.pop("line skip", 0) + plain.pop("lineskip", 0)):
+        if not stream.readline():
+            raise EOFError
     if unpack := _UNPACKERS.get(header["encoding"]):
-        for _ in range(min(plain.pop("line skip", 0) + plain.pop("lineskip", 0), MAX_METADATA_BYTES)):
-            stream.readline()
         skipped = min(max(plain.get("byte skip", plain.get("byteskip", 0)), 0), MAX_METADATA_BYTES)
         data, plain["encoding"] = read_up_to(unpack(stream), skipped + length), "raw"
     else:

@@ -27,8 +27,10 @@ from pellucid.formats.contents import (
     File,
     Inventory,
     Reading,
+    check_count,
     check_length,
     check_size,
+    file_size,
     picture_layout,
     present,
 )
@@ -42,6 +44,7 @@ from pellucid.image import Image
 
 PIXEL_ELEMENTS = ("PixelData", *attributes.FLOAT_ELEMENTS.values())
 _PREAMBLE_BYTES, _PADDING_GROUP = 132, 0xFFFC
+_MOST_BITS = 64
 _END_OF_FRAMES = b"\xfe\xff\xdd\xe0"
 _JPEG = (*uid.JPEGTransferSyntaxes, *uid.JPEGLSTransferSyntaxes)
 
@@ -53,9 +56,12 @@ def inspect(file: File, reading: Reading) -> Contents:
         if is_image and header.file_meta.get("MediaStorageSOPClassUID") != uid.MediaStorageDirectoryStorage:
             raise EOFError
         raise UnsupportedFormatError("The DICOM file holds no image: it is a report, a plan or a directory.")
-    scaling, syntax = attributes.scaling_of(header), header.file_meta.TransferSyntaxUID
     sizes = (attributes.frame_count(header), header.Rows, header.Columns, header.get("SamplesPerPixel", 1))
     check_size(sizes, reading.max_samples)
+    check_count(sizes[0], file_size(file), "frames")
+    for name in ("BitsAllocated", "BitsStored"):
+        check_count(int(header.get(name) or 0), _MOST_BITS, "bits in a sample")
+    scaling, syntax = attributes.scaling_of(header), header.file_meta.TransferSyntaxUID
     frames, own, order = _chosen(header, reading)
     shape, axes = picture_layout(1, *sizes[1:3], 3 if attributes.is_palette(header) else sizes[3])
     shape, axes = (*order.lengths.values(), *shape), "".join(order.lengths) + axes

@@ -16,6 +16,9 @@ _SAME_PLACE = 0.01
 _UNEVEN_SHARE = 0.1
 # The cosines of slices in one stack differ by less than this.
 _SAME_DIRECTION = 0.02
+# No cosine is near this.
+_NO_DIRECTION = 9.0
+_MOST_STACKS = 1000
 _TYPES = ("MRImageFrameTypeSequence", "CTImageFrameTypeSequence", "PETFrameTypeSequence")
 
 
@@ -44,19 +47,19 @@ class Slice:
 
 def stacks(slices: Sequence[Slice]) -> list[list[int]]:
     """The numbers of the slices that face one way. Views that each face their own way are one stack."""
-    found: list[tuple[Array | None, list[int]]] = []
+    found: list[list[int]] = []
+    directions = np.empty((len(slices), 3, 3))
     for number, each in enumerate(slices):
         own = attributes.directions_of(each.dataset, each.frame)
-        alike = (
-            numbers
-            for other, numbers in found
-            if other is own
-            or (other is not None and own is not None and np.abs(other - own).max() < _SAME_DIRECTION)
-        )
-        if (numbers := next(alike, None)) is None:
-            found.append((own, numbers := []))
-        numbers.append(number)
-    return [numbers for _, numbers in found] if 2 * len(found) <= len(slices) else [[*range(len(slices))]]
+        directions[len(found)] = _NO_DIRECTION if own is None else own
+        distances = np.abs(directions[: len(found)] - directions[len(found)]).max(axis=(1, 2))
+        if len(alike := np.flatnonzero(distances < _SAME_DIRECTION)):
+            found[alike[0]].append(number)
+        else:
+            found.append([number])
+        if len(found) > min(len(slices) / 2, _MOST_STACKS):
+            return [[*range(len(slices))]]
+    return found
 
 
 def slice_order(slices: Sequence[Slice], *, keeps_direction: bool) -> Order:
@@ -78,7 +81,8 @@ def slice_order(slices: Sequence[Slice], *, keeps_direction: bool) -> Order:
     levels = ascending[np.diff(ascending, prepend=-np.inf) > _SAME_PLACE]
     level_of = np.searchsorted(levels, heights, side="right") - 1
     contrasts = [slices[index].contrast if first.get("SamplesPerPixel", 1) == 1 else "" for index in numbered]
-    places, lengths = _grid(level_of, np.array([*map([*dict.fromkeys(contrasts)].index, contrasts)]))
+    channels = {contrast: channel for channel, contrast in enumerate(dict.fromkeys(contrasts))}
+    places, lengths = _grid(level_of, np.array([channels[contrast] for contrast in contrasts]))
     order = Order([numbered[place] for place in places], lengths, spacing, attributes.affine_of(first))
     if len(levels) == 1:
         return order
@@ -98,6 +102,8 @@ def _grid(levels: Array, contrasts: Array) -> tuple[list[int], dict[str, int]]:
     depth = int(levels.max()) + 1
     for kinds in (contrasts, np.zeros_like(contrasts)):
         cells, channels = kinds * depth + levels, int(kinds.max()) + 1
+        if channels * depth > len(cells):
+            continue
         counts = np.bincount(cells, minlength=channels * depth)
         if counts.min() == counts.max():
             lengths = {"T": int(counts[0]), "C": channels, "Z": depth}

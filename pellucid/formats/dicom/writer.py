@@ -79,7 +79,7 @@ def _frames(image: Image) -> Array:
 
 def _with_palette(frames: Array, dataset: Dataset, warnings: list[str]) -> Array:
     """Indices if the palette has all the colours. Else true colour, which the standard limits to 8 bits."""
-    indices = np.arange(2**dataset.BitsStored, dtype=f"u{dataset.BitsAllocated // 8}")
+    indices = np.arange(2 ** min(dataset.BitsStored, 16), dtype=f"u{dataset.BitsAllocated // 8}")
     if (found := indices_in(apply_color_lut(indices, dataset)[..., :3], frames)) is not None:
         return np.asarray(indices[found][..., None])
     del dataset[attributes.PALETTE_TAGS.start : attributes.PALETTE_TAGS.stop]

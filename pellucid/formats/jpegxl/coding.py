@@ -89,7 +89,7 @@ def _count_frames(data: bytes, most: int) -> int:
 def _metadata(boxes: list[Box], header: Header) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for kind, body in boxes:
-        if kind == b"brob" and body[:4] in _KEYS:
+        if kind == b"brob" and body[:4] in _KEYS and _KEYS[body[:4]] not in found:
             kind, body = body[:4], bytes(imagecodecs.brotli_decode(body[4:], out=MAX_METADATA_BYTES))
         if kind in _KEYS:
             found.setdefault(_KEYS[kind], body[4 + int.from_bytes(body[:4]) :] if kind == b"Exif" else body)

@@ -1,5 +1,6 @@
 """Leica's LIF."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -9,11 +10,12 @@ import numpy as np
 
 from pellucid.errors import UnsupportedFormatError
 from pellucid.formats.calibration import Calibration
-from pellucid.formats.contents import Array, Contents, File, Reading, check_length
+from pellucid.formats.contents import Array, Contents, File, Reading, check_count, check_length, file_size
 from pellucid.formats.microscopes.series import Series, contents
 from pellucid.formats.streams import lent
 
 _WAVELENGTHS = "λΛ"
+_MOST_WITHOUT_SAMPLES = 1 << 16
 
 
 def inspect(file: File, reading: Reading) -> Contents:
@@ -28,16 +30,28 @@ def inspect(file: File, reading: Reading) -> Contents:
     ]
     if not images:
         raise UnsupportedFormatError("The LIF holds no image with rows and columns. Export it as OME-TIFF.")
+    # Each tile is listed, and so is each step along an axis. An image may be described without its samples.
+    listed = sum(sum(map(abs, image.sizes.values())) + math.prod(_apart(image).values()) for image in images)
+    check_count(listed, max(file_size(file), _MOST_WITHOUT_SAMPLES), "tiles, planes and lines")
     others = {"lifetimes and line scans": ""} if len(images) < len(opened.images) else {}
     return contents("LIF", [series for image in images for series in _series(image)], reading, others)
 
 
+def _channel(image: Any) -> str:
+    """Wavelengths are channels, unless it has others."""
+    return next((letter for letter in "C" + _WAVELENGTHS if letter in image.sizes), "C")
+
+
+def _apart(image: Any) -> dict[str, int]:
+    own = (*"TZYXS", _channel(image))
+    return {letter: max(size, 1) for letter, size in image.sizes.items() if letter not in own}
+
+
 def _series(image: Any) -> Iterator[Series]:
-    """One for each tile, or step along another axis. Wavelengths are channels, unless it has others."""
-    channel = next((letter for letter in "C" + _WAVELENGTHS if letter in image.sizes), "C")
+    """One for each tile, or step along another axis."""
+    channel, apart = _channel(image), _apart(image)
     letters = {"T": "T", "Z": "Z", channel: "C", "Y": "Y", "X": "X", "S": "S"}
     sizes = {letters[letter]: size for letter, size in image.sizes.items() if letter in letters}
-    apart = {letter: size for letter, size in image.sizes.items() if letter not in letters}
     steps = {
         letter: abs(places[1] - places[0])
         for letter, places in image.coords.items()

@@ -10,7 +10,7 @@ import nd2
 import numpy as np
 
 from pellucid.formats.calibration import Calibration
-from pellucid.formats.contents import Array, Contents, File, Reading
+from pellucid.formats.contents import Array, Contents, File, Reading, check_count, file_size
 from pellucid.formats.microscopes.series import Series, contents
 from pellucid.formats.streams import lent
 
@@ -28,6 +28,7 @@ def inspect(file: File, reading: Reading) -> Contents:
             f"The ND2's recording was stopped. Its {loops[slowest]} whole steps along {slowest} were read."
         ]
     apart = {letter: size for letter, size in loops.items() if letter not in "TZ"}
+    check_count(math.prod(max(size, 1) for size in apart.values()), file_size(file), "positions")
     own = {letter: size for letter, size in sizes.items() if letter not in apart}
     frame = lru_cache(1)(opened.read_frame)
 

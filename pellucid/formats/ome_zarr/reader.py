@@ -14,7 +14,7 @@ from zarr.core.buffer import cpu
 from zarr.storage import LocalStore, MemoryStore
 
 from pellucid.errors import UnsupportedFormatError
-from pellucid.formats.contents import MAX_SAMPLES, Contents, File, Reading, check_size, present
+from pellucid.formats.contents import MAX_SAMPLES, Contents, File, Reading, check_count, check_size, present
 from pellucid.formats.lazy import LazyImage, blank
 from pellucid.formats.samples import named_spacing
 from pellucid.formats.sniffing import zarr_root
@@ -29,6 +29,7 @@ _LETTERS = {"time": "T", "channel": "C"}
 _SAFE_CODECS = {"blosc", "zstd", "gzip", "zlib", "lz4", "bz2", "lzma", "shuffle", "delta", "crc32c", "crc32"}
 _SAFE_CODECS |= {"bytes", "transpose", "sharding_indexed", "fletcher32", "adler32"}
 _LARGEST_MEMBER = 2 << 30
+_FEW_CHUNKS, _LEAST_CHUNK = 1 << 16, 128
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,8 @@ def _inspect(store: Any, reading: Reading) -> Contents:
     check_size(finest.shape, max_samples)
     check_size(finest.shards or finest.chunks, max(MAX_SAMPLES, min(max_samples, math.prod(finest.shape))))
     _check_readable(finest)
+    # A chunk that is absent takes no room in the file, but is looked for all the same.
+    check_count(finest.nchunks, max(_FEW_CHUNKS, math.prod(finest.shape) // _LEAST_CHUNK), "chunks")
     axes, spacing, unit = _geometry(multiscale, finest.ndim)
     levels = [(array.shape, array.chunks) for array in arrays]
     pyramid = Pyramid(group.metadata.zarr_format, group.attrs.asdict(), levels)

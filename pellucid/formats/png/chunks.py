@@ -66,6 +66,7 @@ def read_metadata(chunks: list[Chunk]) -> dict[str, Any]:
                 _read_chunk(kind, bytes(body), found, inflate)
         except (zlib.error, ValueError, struct.error, IndexError):
             found["warnings"].append(f"The PNG's {kind.decode()} chunk is damaged and was left out.")
+    found["text"] = {name: "\n".join(texts) for name, texts in found["text"].items()}
     copied = [(kind, bytes(body)) for kind, body in chunks if kind in _COPIED]
     # Every format implies sRGB, so leaving that out of another is no loss.
     is_srgb = copied == [_SRGB_GAMMA] or any(kind == b"sRGB" for kind, _ in copied)
@@ -102,7 +103,7 @@ def _add_text(found: dict[str, Any], keyword: bytes, text: str) -> None:
     elif name == _EXIF_KEYWORD:  # ImageMagick's form: a name, a length and hexadecimal digits.
         found.setdefault("exif", bytes.fromhex("".join(text.split()[2:])))
     else:
-        found["text"][name] = f"{found['text'][name]}\n{text}" if name in found["text"] else text
+        found["text"].setdefault(name, []).append(text)
 
 
 def inventory(chunks: list[Chunk]) -> Inventory:

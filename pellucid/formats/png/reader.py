@@ -18,6 +18,7 @@ from pellucid.image import Image
 
 _CHANNELS = {GREY: 1, chunks.RGB: 3, PALETTE: 3, chunks.GREY_ALPHA: 2, chunks.RGBA: 4}
 _CLEAR, _RESTORE = 1, 2
+_LONGEST_TABLE = 3 * 256
 
 # libpng says this of every interlaced file, and then decodes it rightly.
 logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
@@ -99,7 +100,7 @@ def _frames(found: list[Chunk], width: int, height: int) -> list[_Frame]:
 
 def _decoded(frame: _Frame, named: dict[bytes, Any], channels: list[int]) -> Array:
     header = frame.width.to_bytes(4) + frame.height.to_bytes(4) + named[b"IHDR"][8:]
-    tables = [chunk(kind, named[kind]) for kind in (b"PLTE", b"tRNS") if kind in named]
+    tables = [chunk(kind, named[kind][:_LONGEST_TABLE]) for kind in (b"PLTE", b"tRNS") if kind in named]
     samples = [chunk(b"IDAT", part) for part in frame.parts]
     still = b"".join([chunks.SIGNATURE, chunk(b"IHDR", header), *tables, *samples, chunk(b"IEND", b"")])
     decoded = np.atleast_3d(imagecodecs.apng_decode(still))

@@ -14,12 +14,14 @@ from xml.dom import minidom
 from tifffile import TiffFile, TiffFrame, TiffPage
 
 from pellucid.errors import InvalidInputError
-from pellucid.formats.contents import MAX_METADATA_BYTES, File, Reading, check_size
+from pellucid.formats.contents import MAX_METADATA_BYTES, File, Reading, check_count, check_size
 from pellucid.formats.ifd import Structure
 from pellucid.formats.streams import lent
 from pellucid.formats.tiff import ome
 from pellucid.formats.tiff.stack import Candidate, Stack, title_of
 
+# Some writers list a plane again with each of those before it.
+_MOST_REPEATS = 1 << 19
 #: A file's UUID and name.
 Reference = tuple[str, str]
 #: A plane's file, and its page there.
@@ -150,6 +152,7 @@ def _stack(pixels: Any, member: Any, this: _Member, reading: Reading) -> Stack:
 
 def _planes(pixels: Any, lengths: dict[str, int], member: Any) -> Planes:
     planes: Planes = {}
+    listed = 0
     blank = pixels.ownerDocument.createElement("TiffData")
     for data in ome.elements(pixels, "TiffData") or [blank]:
         if (owner := member(_reference(data))) is None:
@@ -162,6 +165,8 @@ def _planes(pixels: Any, lengths: dict[str, int], member: Any) -> Planes:
         _, middle, last = lengths.values()
         for place, number in zip(range(start, math.prod(lengths.values())), numbers, strict=False):
             planes[place // last // middle, place // last % middle, place % last] = owner, number
+            listed += 1
+        check_count(listed, len(planes) + _MOST_REPEATS, "planes")
     return planes
 
 

@@ -54,7 +54,7 @@ _KNOWN = (
     _GDAL_METADATA,
     _GDAL_NODATA,
 )
-_STATISTICS = re.compile(rb"\s*<Item name=\"STATISTICS_[^<]*</Item>")
+_STATISTICS = re.compile(rb"(?<!\s)\s*<Item name=\"STATISTICS_[^<]*</Item>")
 
 
 def read_metadata(tags: Directory, *, describes_layout: bool) -> dict[str, Any]:
