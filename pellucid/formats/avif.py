@@ -10,9 +10,11 @@ from PIL.AvifImagePlugin import AvifImageFile
 from PIL.Image import fromarray
 
 from pellucid.formats.avif_items import with_metadata
+from pellucid.formats.avif_tracks import with_timing
 from pellucid.formats.boxes import Box, split
 from pellucid.formats.contents import Array, Contents, File, Reading, check_size, picture_layout, read_all
-from pellucid.formats.heif_boxes import inventory, meta_of
+from pellucid.formats.heif_boxes import inventory, is_lossless, meta_of
+from pellucid.formats.lossless import stays_lossless
 from pellucid.formats.pictures import (
     as_colour,
     durations_of,
@@ -99,7 +101,7 @@ def _metadata(opened: AvifImageFile, own: list[Box], every: list[Box], data: byt
         "xmp": opened.info.get("xmp"),
         "cicp": special_cicp(primaries, transfer),
         "avif_properties": [(kind, body) for kind, body in own if kind in (b"clli", b"mdcv")],
-        "lossy": matrix != _IDENTITY,
+        "lossy": matrix != _IDENTITY and not is_lossless(data),
         "warnings": warnings,
     }
 
@@ -107,25 +109,25 @@ def _metadata(opened: AvifImageFile, own: list[Box], every: list[Box], data: byt
 def write(image: Image, file: File) -> list[str]:
     frames, metadata = as_frames(image), image.metadata
     # Lossy coding would move alpha too.
-    is_lossless = image.alpha or (metadata.get("format") == "avif" and not metadata.get("lossy"))
+    is_exact = image.alpha or stays_lossless(image)
 
     def recoded(samples: Array, quality: int) -> Array:
         return imagecodecs.avif_decode(_encoded(image, samples, quality))
 
     quality = metadata.get("quality") or (
-        _LOSSLESS if is_lossless else choose_quality(image, recoded, _QUALITY, _LOSSLESS - 1)
+        _LOSSLESS if is_exact else choose_quality(image, recoded, _QUALITY, _LOSSLESS - 1)
     )
-    if len(frames) > 1 and depth_of(image) == 8:
-        file.write(_sequence(image, frames, quality))
-        return []
-    encoded = _encoded(image, frames if len(frames) > 1 else frames[0], quality)
     if len(frames) == 1:
-        file.write(with_metadata(encoded, metadata))
-        return []
-    file.write(encoded)
-    return [
-        "An AVIF sequence of more than 8 bits is written without frame timing, ICC profile, EXIF and XMP."
-    ]
+        file.write(with_metadata(_encoded(image, frames[0], quality), metadata))
+    elif depth_of(image) == 8 and quality < _LOSSLESS:
+        file.write(_sequence(image, frames, quality))
+    else:
+        file.write(with_timing(_encoded(image, frames, quality), _milliseconds(image), metadata))
+    return []
+
+
+def _milliseconds(image: Image) -> list[int]:
+    return [max(1, ticks) for ticks in whole_ticks(durations_of(image), 1)]
 
 
 def _encoded(image: Image, samples: Array, quality: int) -> bytes:
@@ -151,7 +153,7 @@ def _sequence(image: Image, frames: Array, quality: int) -> bytes:
         "AVIF",
         save_all=True,
         append_images=rest,
-        duration=[max(1, ticks) for ticks in whole_ticks(durations_of(image), 1)],
+        duration=_milliseconds(image),
         quality=quality,
         speed=_SPEED,
         subsampling="4:0:0" if first.mode == "L" else "4:4:4",

@@ -18,7 +18,8 @@ from pellucid.formats.contents import (
     picture_layout,
     read_all,
 )
-from pellucid.formats.heif_boxes import clip_of, inventory, meta_of, with_clip
+from pellucid.formats.heif_boxes import clip_of, inventory, is_lossless, meta_of, with_clip
+from pellucid.formats.lossless import stays_lossless
 from pellucid.formats.pictures import picture
 from pellucid.formats.quality import choose_quality
 from pellucid.formats.samples import as_frames, depth_of, special_cicp
@@ -26,6 +27,7 @@ from pellucid.image import Image
 
 # For what is no result: its error is about that of the JPEG writer. -1 is lossless.
 _QUALITY, _LOSSLESS = 90, -1
+_BT601, _IDENTITY = 6, 0
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 _HDR_KEYS = ("content_light_level", "mastering_display_colour_volume", "ambient_viewing_environment")
 
@@ -50,7 +52,12 @@ def inspect(file: File, reading: Reading) -> Contents:
     def load() -> Image:
         samples = np.stack([np.atleast_3d(np.asarray(frame))[:, :width] for frame in frames])
         image = picture(
-            samples, bits=bits, orientation=1, heic_clip=clip_of(data), **_metadata(primary.info, warnings)
+            samples,
+            bits=bits,
+            orientation=1,
+            heic_clip=clip_of(data),
+            lossy=not is_lossless(data),
+            **_metadata(primary.info, warnings),
         )
         return replace(image, alpha="premultiplied") if primary.premultiplied_alpha else image
 
@@ -76,7 +83,6 @@ def _metadata(info: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
         "xmp": info.get("xmp"),
         "cicp": nclx and special_cicp(nclx["color_primaries"], nclx["transfer_characteristics"]),
         "heic": {key: info[key] for key in (*_HDR_KEYS, "chroma") if key in info},
-        "lossy": True,
         "warnings": warnings,
     }
 
@@ -88,9 +94,9 @@ def write(image: Image, file: File) -> list[str]:
         ]
 
     # Lossy coding would move alpha too.
-    is_lossless = image.alpha and "quality" not in image.metadata
+    is_exact = stays_lossless(image) or (image.alpha and "quality" not in image.metadata)
     still = _encoded(
-        image, as_frames(image), _LOSSLESS if is_lossless else choose_quality(image, recoded, _QUALITY)
+        image, as_frames(image), _LOSSLESS if is_exact else choose_quality(image, recoded, _QUALITY)
     )
     clip = image.metadata.get("heic_clip")
     file.write(with_clip(still, *clip) if clip else still)
@@ -112,10 +118,10 @@ def _encoded(image: Image, frames: Array, quality: int) -> bytes:
         xmp=metadata.get("xmp"),
         color_primaries=primaries,
         transfer_characteristics=transfer,
-        matrix_coefficients=6,
+        matrix_coefficients=_IDENTITY if quality == _LOSSLESS and frames.shape[-1] > 2 else _BT601,
         full_range_flag=1,
-        **metadata.get("heic", {})
-        | ({"chroma": 444} if image.alpha else {}),  # Hidden colour must not bleed.
+        # Hidden colour must not bleed.
+        **metadata.get("heic", {}) | ({"chroma": 444} if image.alpha or quality == _LOSSLESS else {}),
     )
     return file.getvalue()
 

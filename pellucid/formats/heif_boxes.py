@@ -2,13 +2,17 @@
 
 import io
 import struct
+from collections.abc import Iterator
+from contextlib import suppress
 
+from pellucid.formats import av1, hevc
 from pellucid.formats.boxes import Box, box, children, edited, spans, split
-from pellucid.formats.contents import Inventory, quoted
+from pellucid.formats.contents import Inventory, quoted, read_exactly
 
 # These say how the samples are coded and shown.
 _OF_THE_SAMPLES = b"ftyp meta mdat free skip ispe pixi hvcC av1C irot imir clap auxC colr a1op a1lx lsel"
 _OF_THE_SAMPLES += b" hvc1 av01 grid iden iovl tmap"
+_HEAD_BYTES, _MOST_ITEMS = 2048, 1024
 _SAMPLE_TABLES = (b"trak", b"mdia", b"minf", b"stbl")
 
 
@@ -16,11 +20,41 @@ def meta_of(data: bytes) -> dict[bytes, bytes]:
     return dict(split(dict(children(data, b"meta")).get(b"meta", b"")[4:]))
 
 
+def _properties(meta: dict[bytes, bytes]) -> list[Box]:
+    return split(dict(split(meta.get(b"iprp", b""))).get(b"ipco", b""))
+
+
+def is_lossless(data: bytes) -> bool:
+    """Whether any picture in it is, since a thumbnail beside a lossless one need not be."""
+    meta = meta_of(data)
+    if configurations := [body for kind, body in _properties(meta) if kind == b"hvcC"]:
+        return any(map(hevc.is_lossless, configurations))
+    return any(av1.is_lossless(data[start : start + _HEAD_BYTES]) for start in _starts(meta))
+
+
+def _starts(meta: dict[bytes, bytes]) -> Iterator[int]:
+    """Where each item's data begins in the file."""
+    table = io.BytesIO(meta.get(b"iloc", b""))
+
+    def number(size: int) -> int:
+        return int.from_bytes(read_exactly(table, size))
+
+    with suppress(EOFError):
+        version = number(4) >> 24
+        (offset_bytes, length_bytes), (base_bytes, index_bytes) = divmod(number(1), 16), divmod(number(1), 16)
+        index_bytes, item_bytes = index_bytes if version else 0, 4 if version > 1 else 2
+        for _ in range(min(number(item_bytes), _MOST_ITEMS)):
+            number(item_bytes + (4 if version else 2))
+            base, count = number(base_bytes), number(2)
+            extents = read_exactly(table, count * (index_bytes + offset_bytes + length_bytes))
+            yield base + int.from_bytes(extents[index_bytes : index_bytes + offset_bytes])
+
+
 def inventory(data: bytes) -> Inventory:
     meta = meta_of(data)
     items = meta.get(b"iinf", bytes(6))
     entries = [body[10 if body[0] > 2 else 8 :] for _, body in split(items[8 if items[0] else 6 :])]
-    properties = split(dict(split(meta.get(b"iprp", b""))).get(b"ipco", b""))
+    properties = _properties(meta)
     kinds = [kind for kind, _, _ in spans(io.BytesIO(data))] + [entry[:4] for entry in entries]
     kinds += [kind for kind, body in properties if kind != b"pasp" or body[:4] != body[4:]]
     known = {b"Exif": ("EXIF", "exif"), b"mime": ("XMP", "xmp"), b"moov": ("the clip", "heic_clip")}
@@ -55,7 +89,7 @@ def with_clip(still: bytes, start: int, boxes: bytes) -> bytes:
 
     def moved(table: list[Box]) -> list[Box]:
         return [
-            (kind, _shifted(body, kind, len(still) - start) if kind in (b"stco", b"co64") else body)
+            (kind, shifted(body, kind, len(still) - start) if kind in (b"stco", b"co64") else body)
             for kind, body in table
         ]
 
@@ -70,7 +104,8 @@ def with_clip(still: bytes, start: int, boxes: bytes) -> bytes:
     return b"".join([still, *parts, boxes[position:]])
 
 
-def _shifted(table: bytes, kind: bytes, shift: int) -> bytes:
+def shifted(table: bytes, kind: bytes, shift: int) -> bytes:
+    """A table of the samples' places, once those have moved."""
     layout = f">{int.from_bytes(table[4:8])}{'I' if kind == b'stco' else 'Q'}"
     return table[:8] + struct.pack(layout, *(place + shift for place in struct.unpack_from(layout, table, 8)))
 

@@ -19,6 +19,7 @@ from pellucid.formats.contents import (
     quoted,
     read_all,
 )
+from pellucid.formats.lossless import stays_lossless
 from pellucid.formats.pictures import durations_of, orientation_in, picture, upright_sides, whole_ticks
 from pellucid.formats.quality import choose_quality
 from pellucid.formats.samples import as_frames
@@ -124,9 +125,7 @@ def write(image: Image, file: File) -> list[str]:
         parts.append(_chunk(b"ICCP", metadata["icc"]))
     if count > 1:
         parts.append(_chunk(b"ANIM", struct.pack("<IH", 0, min(metadata.get("loop", 0), 65535))))
-    quality = (
-        choose_quality(image, _recoded, _QUALITY) if metadata.get("lossy") or "quality" in metadata else None
-    )
+    quality = None if stays_lossless(image) else choose_quality(image, _recoded, _QUALITY)
     for frame, duration in zip(frames, whole_ticks(durations_of(image), 1), strict=True):
         coded = _coded(frame, quality)
         header = bytes(6) + size + min(duration, 2**24 - 1).to_bytes(3, "little") + _REPLACE_CANVAS

@@ -22,6 +22,7 @@ from pellucid.formats.contents import (
     read_all,
 )
 from pellucid.formats.jpegxl.header import Header, parse
+from pellucid.formats.lossless import stays_lossless
 from pellucid.formats.pictures import picture, upright_sides
 from pellucid.formats.quality import BEST, choose_quality
 from pellucid.formats.samples import as_frames, colour_of, depth_of, plain, special_cicp
@@ -131,7 +132,7 @@ def write(image: Image, file: File) -> list[str]:
         )
 
     # Lossy coding would move alpha too.
-    is_lossy = "quality" in metadata or (metadata.get("lossy") and not image.alpha)
+    is_lossy = "quality" in metadata or not (stays_lossless(image) or image.alpha)
     quality = (
         choose_quality(image, lambda *trial: imagecodecs.jpegxl_decode(encoded(*trial)), _QUALITY, _QUALITY)
         if is_lossy

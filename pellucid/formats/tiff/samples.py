@@ -1,6 +1,8 @@
 """Decoding pages, where tifffile alone would give something else than GDAL and libtiff do."""
 
 import itertools
+import struct
+from contextlib import suppress
 from typing import Any
 
 import imagecodecs
@@ -8,10 +10,12 @@ import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from pellucid.formats.contents import Array
+from pellucid.formats.jpeg_segments import Segments
 from pellucid.formats.lazy import Region, everything, read_raw, sides
 from pellucid.formats.streams import lent
 
 _LERC_PARAMETERS, _DEFLATE, _ZSTD = 50674, 1, 2
+CODED_HEADER_BYTES = 4096
 
 
 def decoded(page: Any) -> Array:
@@ -84,8 +88,14 @@ def _from_lerc(coded: bytes, key: Any, width: int, height: int) -> Array:
 
 
 def is_lossy(page: Any) -> bool:
-    if page.compression != COMPRESSION.WEBP:
-        return page.compression in (COMPRESSION.OJPEG, COMPRESSION.JPEG)
+    """WebP and JPEG each have a lossless kind, which only the coded samples tell."""
+    if page.compression not in (COMPRESSION.WEBP, COMPRESSION.JPEG):
+        return bool(page.compression == COMPRESSION.OJPEG)
     file = lent(page.parent.filehandle)
     file.seek(max(page.dataoffsets))
-    return bool(file.read(16)[12:] == b"VP8 ")
+    head = file.read(CODED_HEADER_BYTES)
+    if page.compression == COMPRESSION.WEBP:
+        return bool(head[12:16] == b"VP8 ")
+    with suppress(EOFError, struct.error):
+        return not Segments.parse(head).is_lossless
+    return True

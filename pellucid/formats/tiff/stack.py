@@ -14,10 +14,9 @@ from pellucid.errors import InvalidInputError
 from pellucid.formats.contents import Array, describe_shape
 from pellucid.formats.jpeg2000 import Size
 from pellucid.formats.jpeg_segments import Segments
-from pellucid.formats.tiff.samples import decoded
+from pellucid.formats.tiff.samples import CODED_HEADER_BYTES, decoded
 
 _JPEG_2000 = (33003, 33004, 33005, 34712)
-_CODED_HEADER_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ def _check_coded_sizes(page: Any) -> None:
         return
     for offset, count in zip(page.dataoffsets, page.databytecounts, strict=False):
         page.parent.filehandle.seek(offset)
-        head = page.parent.filehandle.read(min(count, _CODED_HEADER_BYTES))
+        head = page.parent.filehandle.read(min(count, CODED_HEADER_BYTES))
         with suppress(EOFError, struct.error):  # An empty tile, or a header that is elsewhere.
             size = Size.parse(head) if key.compression in _JPEG_2000 and head else Segments.parse(head)
             if size.height * size.width > 2 * max(key.size, math.prod(key.chunks), 256):

@@ -16,7 +16,10 @@ USUAL_QUALITY = 84
 LIGHT = ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL")
 _BY_QUANTISER = ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "wmv1", "wmv2")
 _CODE_FIELDS = ("h264", "mpeg2video", "mpeg4")
-_FIXED = ("ffv1", "rawvideo", "huffyuv", "ffvhuff", "utvideo", "png", "qtrle", "v210", "dvvideo", "dnxhd")
+_ALWAYS_LOSSLESS = ("ffv1", "rawvideo", "huffyuv", "ffvhuff", "utvideo", "png", "qtrle", "v210")
+_FIXED = (*_ALWAYS_LOSSLESS, "dvvideo", "dnxhd")
+_LOSSLESS_CHOICES = ("ffv1", "h264", "vp9")
+CAN_BE_LOSSLESS = (*_ALWAYS_LOSSLESS, "h264", "hevc", "vp9")
 _ENCODERS = {
     "h264": "libx264",
     "hevc": "libx265",
@@ -39,7 +42,16 @@ _PRORES = {"Proxy": "proxy", "LT": "lt", "Standard": "standard", "HQ": "hq", "44
 _BEST_CHOSEN = 98
 
 
-def codec_for(wanted: str, target: str, width: int) -> str:
+def codec_for(wanted: str, target: str, width: int, *, is_lossless: bool = False) -> str:
+    """The wanted one if the container takes it. A lossless clip gets a lossless one wherever there is any."""
+    usual = _wanted_or_default(wanted, target, width)
+    if not is_lossless or (usual in CAN_BE_LOSSLESS and (usual == wanted or target != "mkv")):
+        return usual
+    taken = (name for name in _LOSSLESS_CHOICES if _wanted_or_default(name, target, width) == name)
+    return next(taken, usual)
+
+
+def _wanted_or_default(wanted: str, target: str, width: int) -> str:
     if target == "wmv" and width % 2:
         return "msmpeg4v3"
     if target in _TAKEN:

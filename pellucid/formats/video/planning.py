@@ -10,10 +10,11 @@ from av.codec.codec import find_best_pix_fmt_of_list
 
 from pellucid.errors import InvalidParameterError
 from pellucid.formats.contents import Array
+from pellucid.formats.lossless import stays_lossless
 from pellucid.formats.pictures import durations_of, whole_ticks
 from pellucid.formats.samples import depth_of
 from pellucid.formats.video.clip import PROGRESSIVE, Clip
-from pellucid.formats.video.encoders import codec_for, encoder_of
+from pellucid.formats.video.encoders import CAN_BE_LOSSLESS, codec_for, encoder_of
 from pellucid.formats.video.pixels import BT709, Pixels, assumed_matrix
 from pellucid.image import Image
 
@@ -30,10 +31,16 @@ def plan_clip(image: Image, frames: Array, target: str, warnings: list[str]) -> 
     """The input's settings, changed only where they cannot be kept."""
     given: Clip | None = image.metadata.get("video")
     clip = given if given and len(given.times) == len(frames) else _new_clip(image)
-    codec = codec_for(clip.codec, target, frames.shape[2])
+    is_lossless = given is not None and stays_lossless(image)
+    codec = codec_for(clip.codec, target, frames.shape[2], is_lossless=is_lossless)
     # Each container knows other layouts of raw frames.
     if codec == "rawvideo" and target not in ("y4m", "avi", image.metadata.get("format")):
-        codec = codec_for("png" if target == "mov" else "ffv1", target, frames.shape[2])
+        codec = codec_for(
+            "png" if target == "mov" and not clip.pixels.steps else "ffv1",
+            target,
+            frames.shape[2],
+            is_lossless=is_lossless,
+        )
     if codec == "dvvideo" != clip.codec:
         clip = _as_dv(clip, frames.shape[1], frames.shape[2], warnings)
     if given and codec != given.codec:
@@ -53,7 +60,7 @@ def plan_clip(image: Image, frames: Array, target: str, warnings: list[str]) -> 
             clip = replace(clip, rate=Fraction(1000 / np.mean(durations_of(image))).limit_denominator(1001))
         start = round(clip.times[0] * clip.time_base * clip.rate)
         clip = replace(clip, time_base=1 / clip.rate, times=list(range(start, start + len(frames))))
-    clip = replace(clip, codec=codec, is_lossless=clip.is_lossless and codec in ("h264", "hevc", "vp9"))
+    clip = replace(clip, codec=codec, is_lossless=is_lossless and codec in CAN_BE_LOSSLESS)
     if target in _WITHOUT_COLOUR and codec not in STATE_COLOUR:
         clip = replace(clip, pixels=replace(clip.pixels, matrix=assumed_matrix(frames.shape[1])))
     name = _natural_layout(image, frames, clip, target)

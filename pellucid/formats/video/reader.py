@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ import av
 import numpy as np
 from av.container import InputContainer
 
+from pellucid.formats import av1, hevc
 from pellucid.formats.contents import (
     Array,
     Contents,
@@ -51,7 +53,8 @@ def inspect(file: File, reading: Reading) -> Contents:
         stream = picture_stream(container)
         channels = Pixels(stream.format.name, 0, False).channels if stream.format else 1
         check_size((stream.height, stream.width, channels), min(reading.max_samples, _LARGEST_FRAME))
-        first, packets = _survey(container, stream)
+        first, opening, packets = _survey(container, stream)
+        is_lossless = _is_lossless(stream, first, opening)
         pixels = _pixels(first)
     orientation, dtype = _orientation(first), np.uint8 if pixels.bits == 8 else np.uint16
     stored = (first.height, first.width, pixels.channels)
@@ -60,6 +63,7 @@ def inspect(file: File, reading: Reading) -> Contents:
     def described(samples: Array, stamps: list[int | None], copy: Callable[[File], File | bytes]) -> Image:
         with open_clip(file, name) as container:
             metadata = _metadata(container, first, pixels, stamps, orientation)
+            metadata["video"] = replace(metadata["video"], is_lossless=is_lossless)
             has_more = len(container.streams) > 1 or container.chapters() or metadata["video"].codec in CODECS
             sound = bool(container.streams.audio) or None
         original = (name, copy(file)) if has_more or name in ("mp4", "mov") else None
@@ -86,21 +90,25 @@ def inspect(file: File, reading: Reading) -> Contents:
     )
 
 
-def _survey(container: InputContainer, stream: av.VideoStream) -> tuple[av.VideoFrame, list[int | None]]:
-    """The first frame, which alone tells the rotation, and the time stamp of each frame's packet."""
+def _survey(
+    container: InputContainer, stream: av.VideoStream
+) -> tuple[av.VideoFrame, bytes, list[int | None]]:
+    """The first frame, which alone tells the rotation; the first packet; and each packet's time stamp."""
     first, stamps, end, decoder = None, [], 0, decoder_of(stream)
+    opening = b""
     decoder.options = {"export_side_data": "venc_params"}
     for packet in container.demux(stream):
         if packet.size and not packet.is_discard:
             stamps.append(packet.pts)
         end = max(end, (packet.pos or 0) + packet.size)
         if first is None:
+            opening = opening or bytes(packet)
             first = next(iter(decoder.decode(packet)), None)
     if first is None or (
         container.format.name == "yuv4mpegpipe" and (container.size or 0) > end + len("FRAME\n")
     ):
         raise EOFError
-    return first, stamps
+    return first, opening, stamps
 
 
 def _pixels(frame: av.VideoFrame) -> Pixels:
@@ -147,9 +155,8 @@ def _clip(
         own_tags(stream.metadata),
         _tag_of(context),
         stream.profile or "",
-        _is_lossless(stream, first),
-        light,
-        chroma_siting(stream) if pixels.steps and _orientation(first) == 1 else "",
+        light=light,
+        siting=chroma_siting(stream) if pixels.steps and _orientation(first) == 1 else "",
     )
 
 
@@ -174,14 +181,18 @@ def _block_quantisers(told: Any) -> list[int]:
     return [told.qp + told.block_params(index).delta_qp for index in range(told.nb_blocks)]
 
 
-def _is_lossless(stream: av.VideoStream, first: av.VideoFrame) -> bool:
-    """H.264 and VP9 tell by their quantiser. HEVC does not, but x265 notes its settings."""
+def _is_lossless(stream: av.VideoStream, first: av.VideoFrame, opening: bytes) -> bool:
+    """A codec that can be either tells in its headers. Of the others, FFmpeg knows."""
     told: Any = first.side_data.get("VIDEO_ENC_PARAMS")
     if told and told.codec_type in (_VP9, _H264):
         is_possible = told.codec_type == _VP9 or "4:4:4" in (stream.profile or "")
         return is_possible and not any(_block_quantisers(told) or [told.qp])
-    notes = side_data(first).get("SEI_UNREGISTERED", b"") + (stream.codec_context.extradata or b"")
-    return b" lossless " in notes
+    codec = stream.codec_context.codec
+    if codec.canonical_name == "hevc":
+        return hevc.is_lossless(stream.codec_context.extradata or opening)
+    if codec.canonical_name == "av1":
+        return av1.is_lossless(opening)
+    return (codec.lossless and codec.canonical_name != "h264") or stream.profile == "Lossless"
 
 
 def _metadata(
