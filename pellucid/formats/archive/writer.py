@@ -10,6 +10,7 @@ import numpy as np
 
 from pellucid.formats.archive.stack import Member
 from pellucid.formats.contents import File
+from pellucid.formats.provenance import digest
 from pellucid.formats.samples import arranged, colour_of
 from pellucid.formats.table import FORMATS, format_written_for
 from pellucid.formats.writing import Encoding, write_image
@@ -44,6 +45,8 @@ def _frames(image: Image) -> Iterator[tuple[str, Image]]:
     data = image.data if members else arranged(image.data, image.axes, "TZ" + axes)
     frames = data.reshape(-1, *data.shape[-len(axes) :])
     if len(frames) == len(members):
+        if "dicom" in members[0].image.metadata:
+            done["stack_digest"] = digest(image.data)
         for name, member, frame in zip(_safe_names(members), members, frames, strict=True):
             if member.image.nodata is not None and frame.dtype.kind == "f" and image.nodata is None:
                 frame = np.where(np.isnan(frame), frame.dtype.type(member.image.nodata), frame)

@@ -38,6 +38,7 @@ from pellucid.formats.dicom import attributes
 from pellucid.formats.dicom.series import Slice, slice_order, stacks
 from pellucid.formats.jpeg2000 import Size
 from pellucid.formats.jpeg_segments import Segments
+from pellucid.formats.provenance import digest
 from pellucid.formats.samples import named_spacing
 from pellucid.formats.scaling import Scaling
 from pellucid.image import Image
@@ -221,4 +222,6 @@ def _described(stored: Array, shape: tuple[int, ...], axes: str, header: Dataset
     limits = None if attributes.is_palette(header) else scaling.value_range
     spacing = named_spacing(axes, order.spacing)
     values = values if order.indices == sorted(order.indices) else values[order.indices]
-    return Image(values.reshape(shape), axes, spacing, None, metadata, nodata=nodata, value_range=limits)
+    values = values.reshape(shape)
+    metadata["digest"] = digest(values)
+    return Image(values, axes, spacing, None, metadata, nodata=nodata, value_range=limits)

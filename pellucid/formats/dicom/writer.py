@@ -15,6 +15,7 @@ from pellucid.formats.dicom.compression import set_samples
 from pellucid.formats.dicom.derivation import mark_as_derived, renamed
 from pellucid.formats.fitting import fit
 from pellucid.formats.pictures import durations_of, indices_in, outgrown_palette
+from pellucid.formats.provenance import digest
 from pellucid.formats.samples import as_frames, known_samples, length_of, spacing_of
 from pellucid.formats.table import FORMATS
 from pellucid.formats.units import length_in
@@ -127,9 +128,20 @@ def _derived(original: Dataset, image: Image) -> Dataset:
     methods = ", ".join(metadata.get("methods", ()))
     description = f"Restored by Pellucid ({methods})" if methods else "Written by Pellucid"
     mark_as_derived(dataset, None if metadata.get("stripped") else original, description)
-    settings = repr([metadata.get(key) for key in ("settings", "stripped", "quality")])
-    dataset.SeriesInstanceUID = renamed(original.get("SeriesInstanceUID"), settings)
+    dataset.SeriesInstanceUID = renamed(original.get("SeriesInstanceUID"), _making(image))
     return dataset
+
+
+def _making(image: Image) -> str:
+    """What the slices of one result have in common, and those of a result with other samples do not."""
+    metadata = image.metadata
+    if "stack_digest" in metadata:
+        samples = metadata["stack_digest"]
+    elif metadata.get("methods"):
+        samples = None  # Slices that are restored one by one share only their settings.
+    else:
+        samples = None if (own := digest(image.data)) == metadata.get("digest") else own
+    return repr([samples, *(metadata.get(key) for key in ("settings", "stripped", "quality"))])
 
 
 def _technical_part(original: Dataset) -> Dataset:
