@@ -12,6 +12,7 @@ from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.formats.contents import Array, present
 from pellucid.formats.display import display_window
 from pellucid.formats.painting import PAINTED, chart, paint, shading_of
+from pellucid.formats.provenance import circumstances
 from pellucid.formats.rows import TABULAR, check_tabular
 from pellucid.formats.samples import length_of, picture_alpha, quantised
 from pellucid.formats.table import FORMATS, JSON, Format, format_written_for
@@ -108,7 +109,7 @@ def _restored(source: Image, result: Result) -> dict[str, Any]:
     steps = result.report.get("steps", [result.report])
     named = [step for step in steps if "method" in step]
     settings = json.dumps([[step["method"], step.get("params")] for step in named], sort_keys=True)
-    done = {"methods": [step["method"] for step in named], "settings": settings}
+    done = {"methods": [step["method"] for step in named], "settings": settings + circumstances(result)}
     return {**source.metadata, **done, **present(rms=result.report.get("rms"))}
 
 

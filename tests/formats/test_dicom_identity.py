@@ -51,3 +51,15 @@ def test_samples_that_the_caller_changed_are_another_series():
 
 def test_slices_that_are_only_written_again_stay_one_series():
     assert len({written(read(slice_at(height)))[0].SeriesInstanceUID for height in range(3)}) == 1
+
+
+def test_slices_restored_one_by_one_are_a_series_for_each_way_of_doing_it():
+    mask = np.zeros((24, 24), bool)
+    mask[4:9, 4:9] = True
+    ways = [{}, {"mask": mask}, {"mask": mask[::-1]}, {"certainty": 1 - mask / 2}, {"spacing": (1, 3)}]
+    first, second = read(slice_at(0)), read(slice_at(1))
+    results = [restored(first, **way) for way in ways]
+    others = [replace(first, data=results[0].image), replace(first, nodata=int(first.data[5, 5]))]
+    assert_apart([*results, *map(restored, others)])
+    for way, result in zip(ways, results, strict=True):
+        assert written(result)[0].SeriesInstanceUID == written(restored(second, **way))[0].SeriesInstanceUID

@@ -223,5 +223,5 @@ def _described(stored: Array, shape: tuple[int, ...], axes: str, header: Dataset
     spacing = named_spacing(axes, order.spacing)
     values = values if order.indices == sorted(order.indices) else values[order.indices]
     values = values.reshape(shape)
-    metadata["digest"] = digest(values)
+    metadata |= {"digest": digest(values), "padding_value": nodata}
     return Image(values, axes, spacing, None, metadata, nodata=nodata, value_range=limits)
