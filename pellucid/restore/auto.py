@@ -10,9 +10,7 @@ from pellucid.core.denoising.components import Components, split_components
 from pellucid.core.denoising.conservation import conserve
 from pellucid.core.gaps.leaning import leaning_on
 from pellucid.core.network import fitted
-from pellucid.core.network.prediction import channel_groups
 from pellucid.core.noise_model.counts import are_photons, has_lone_counts
-from pellucid.core.noise_model.tile_sampling import has_room_for_a_tile
 from pellucid.core.repairs.jpeg.coding import Coding
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
@@ -81,12 +79,9 @@ def _denoise_treated(treatment: faults.Treatment, params: AutoParams) -> Estimat
             deblock.deblock_coded(signal, coding, params.strength, params.effort),
             {chosen: 1.0},
         )
-    elif is_sparse and params.trained and _is_unadjusted(params) and not components.is_noise_free:
+    elif is_sparse and _network_can_obey(params) and params.strength == 1 and not components.is_noise_free:
         chosen, reason = "learned", "the counts are too few for a filter"
         estimate, shares = few_counts.draw(components)
-    elif params.effort is None and _network_can_draw(components, params) and _is_one_picture(signal):
-        chosen, reason = "learned", "it is one grey or colour picture"
-        estimate, shares = _draw_alone(components, params)
     else:
         chosen, reason = choose_denoiser(components, params.effort)
         estimate, shares = _denoise(components, chosen, params)
@@ -94,34 +89,25 @@ def _denoise_treated(treatment: faults.Treatment, params: AutoParams) -> Estimat
     return replace(estimate, report=report if "noise" in report else report | components.report())
 
 
-def _is_unadjusted(params: AutoParams) -> bool:
-    return params.sigma is None and params.noise != "rician" and params.strength == 1
+def _network_can_obey(params: AutoParams) -> bool:
+    """It cannot be told a size or a floor, and cannot remove more than it finds."""
+    return params.trained and params.sigma is None and params.noise != "rician" and params.strength <= 1
 
 
-def _network_can_draw(components: Components, params: AutoParams) -> bool:
-    """It sees one plane at a time, whose noise it must have measured or be told."""
-    signal, model = components.signal, components.model
-    knows_the_noise = model.trained or (params.trained and not components.measured and model.variance > 0)
-    return knows_the_noise and signal.ndim == 2 and has_room_for_a_tile(signal.shape)
-
-
-def _is_one_picture(signal: Signal) -> bool:
-    """Whether the network sees all of it at once. A filter draws on other bands, and reaches across gaps."""
-    if signal.certainty is not None:
+def _network_helps(components: Components, chosen: str, params: AutoParams) -> bool:
+    """It sees one plane at a time."""
+    model = components.model
+    if not (model.trained and _network_can_obey(params)) or components.signal.ndim > 2:
         return False
-    return signal.settled("one picture", lambda: len(channel_groups(signal.values[:, None], None)) == 1)
-
-
-def _draw_alone(components: Components, params: AutoParams) -> tuple[Estimate, dict[str, float]]:
-    is_unchanged = components.is_noise_free and components.signal.certainty is None
-    return learned.draw(components, vouched=params.names_noise()), {} if is_unchanged else {"learned": 1.0}
+    # On plain white noise it would add nothing to `steerable` but time.
+    return chosen == "patch" or (params.effort is None and not model.is_plain)
 
 
 def _denoise(components: Components, chosen: str, params: AutoParams) -> tuple[Estimate, dict[str, float]]:
     """The estimate, and each method's share in it."""
-    with_network = params.effort != "fast" and _network_can_draw(components, params)
+    with_network = _network_helps(components, chosen, params)
     if with_network and components.is_noise_free:
-        return _draw_alone(components, params)
+        return learned.draw(components), {} if components.signal.certainty is None else {"learned": 1.0}
     network_time = _NETWORK_TIME[chosen] if with_network else 0
     drawing = "steerable" if components.is_noise_free else chosen
     with progress.share(1 - network_time):
@@ -132,7 +118,7 @@ def _denoise(components: Components, chosen: str, params: AutoParams) -> tuple[E
     if not with_network:
         is_unchanged = components.is_noise_free and components.signal.certainty is None
         return components.estimate(*filtered), {} if is_unchanged else {drawing: 1.0}
-    network = learned.denoise_known(components, vouched=params.names_noise())
+    network = learned.denoise_evened(components, components.strength, vouched=params.names_noise())
     weights = fitted.PLAIN_BLEND if components.model.is_plain else fitted.BLEND
     values, variance = components.restored(*filtered)
     share = blend(values, variance, network, weights, components.signal.certainty)

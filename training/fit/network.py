@@ -185,7 +185,7 @@ def fit_blends(captures: Sequence[Capture]) -> None:
         signal = as_signal(channels_first(capture.given))
         if not (components := split_components(signal, None)).is_noise_free:
             values, variance = components.restored(*patch.filter_components(components))
-            network, network_variance = learned.denoise_known(components)
+            network, network_variance = learned.denoise_known(signal, 1)
             remove_coarse(difference := network - values, COARSE)
             parts = (
                 values - channels_first(capture.truth),
