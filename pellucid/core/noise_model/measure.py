@@ -67,10 +67,8 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> Measured:
         witness, its_values = untrained()
         if witness.variance > max(_OVERLOOKED * model.variance, PLAINLY_VISIBLE**2):
             return replace(witness, doubt=()), its_values
-    if kind == "auto" and model.is_plain:
-        model, values = read_exactly(signal, model, pairs, lag) or (model, None)
-    else:
-        values = None
+    exact = read_exactly(signal, model, pairs, lag) if kind == "auto" and model.is_plain else None
+    model, values = exact or (model, None)
     return _between_planes(
         replace(model, source="frame differences") if is_paired else model, values, signal, where, lag
     )

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -31,22 +30,22 @@ def planned_noise(signal: Signal, name: str, measure: Callable[[], Measured], ma
     """The survey's model and the components under it; or else the signal's own, as for a scene it missed."""
     if signal.context is None:
         return measure()
-    own = cache(measure)
+    surveyed: Measured | None = None
 
     def plan() -> PlannedNoise:
-        model, values = own()
-        floors = _floors(signal, model.components(signal) if values is None else values)
+        nonlocal surveyed
+        model, values = measure()
+        values = model.components(signal) if values is None else values
+        surveyed, floors = (model, values), _floors(signal, values)
         return PlannedNoise(model, None if floors is None else float(np.median(floors)))
 
     planned = signal.settled(name, plan)
+    if surveyed is not None:
+        return surveyed
     model = planned.model
     is_for_grey = len(model.noise) < signal.channels
-    if (
-        own.cache_info().currsize
-        or model.stabiliser.variation
-        or (is_for_grey and not is_grey(signal.values))
-    ):
-        return own()
+    if model.stabiliser.variation or (is_for_grey and not is_grey(signal.values)):
+        return measure()
     # The survey has sampled all of a plane, but not all times. And one tile of a clean picture may be
     # all gravel, and pass for noise.
     is_piece = signal.context.spans != "YX"
@@ -55,7 +54,7 @@ def planned_noise(signal: Signal, name: str, measure: Callable[[], Measured], ma
     is_like_the_survey = values is None or _agrees(_floors(signal, values), planned.floor)
     if not is_like_the_survey or (may_vary and has_overlooked_noise(signal, model)):
         del values
-        return own()
+        return measure()
     return replace(model, has_blanks=model.has_blanks or _shows_blanks(signal.values)), values
 
 

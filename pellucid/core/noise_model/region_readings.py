@@ -109,7 +109,7 @@ def _cells(
     factors = None if variation is None else variation.everywhere(signal.shape)
 
     def components(planes: NDArray[np.int64]) -> Floats:
-        """Only these cells are stabilised, so that the cost does not grow with the signal."""
+        """Only these cells are stabilised and decorrelated."""
         even = model.stabiliser.evened(taken(signal.values, planes))
         return model.basis.components(even if factors is None else even / taken(factors, planes))
 
