@@ -1,0 +1,91 @@
+"""Knowing what has been erased from an image since it was read.
+
+A file may hold its scene more than once: as a thumbnail, a gain map or a clip. Those must not keep what a mask
+or the caller's own edit took out of the samples. A checksum travels in the metadata, and only reading and
+restoring renew it. Samples that came to differ in any other way count as edited, and so do those without one.
+"""
+
+import zlib
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pellucid.image import Image
+
+KEY = "erasure"
+#: False is nowhere and True may be anywhere. An array marks the places, as Y by X.
+Erased: TypeAlias = bool | NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class _Record:
+    #: Of the samples that the rest is true of. None is any.
+    checksum: int | None
+    erased: Erased
+    #: The file's own, which erases nothing.
+    nodata: float | None = None
+    #: Which axes the file has as Y and X.
+    plane: tuple[int, ...] = ()
+    #: The record of the samples that these were made from.
+    earlier: "_Record | None" = None
+
+
+def as_read(image: Image) -> Image:
+    return _with(image, _Record(_checksum(image.data), False, image.nodata, _plane(image)))
+
+
+def as_restored(source: Image, samples: NDArray[Any] | None, *, is_masked: bool = False) -> Image:
+    """`source`, with metadata that is true of the samples which a method made of it.
+
+    `is_masked` tells of a mask or a certainty that `source` does not carry.
+    """
+    if samples is None or (record := source.metadata.get(KEY)) is None:
+        return source
+    erased = is_masked or erased_in(source)
+    if erased is not True:
+        erased = erased | _marked(source, samples, record)
+    return _with(source, replace(record, checksum=_checksum(samples), erased=erased, earlier=record))
+
+
+def with_erased(image: Image, erased: Erased) -> Image:
+    """The image with this verdict, whatever becomes of its samples."""
+    return _with(image, _Record(None, erased))
+
+
+def erased_in(image: Image) -> Erased:
+    record: _Record | None = image.metadata.get(KEY)
+    checksum = None if record is None or record.checksum is None else _checksum(image.data)
+    while record is not None and record.checksum != checksum:
+        record = record.earlier
+    return True if record is None else record.erased
+
+
+def _marked(source: Image, samples: NDArray[Any], record: _Record) -> Erased:
+    axes, found = str(source.axes), []
+    if source.certainty is not None:
+        found.append(_in_any_frame(np.asarray(source.certainty) == 0, axes.replace("C", "")))
+    if source.nodata is not None and source.nodata != record.nodata and any(samples.strides):
+        found.append(_in_any_frame((source.data == source.nodata) & (samples != source.data), axes))
+    places: NDArray[np.bool_] = np.any(found, axis=0)
+    return places if places.any() and _plane(source) == record.plane else bool(places.any())
+
+
+def _in_any_frame(marked: NDArray[np.bool_], axes: str) -> NDArray[np.bool_]:
+    return np.asarray(marked.any(tuple(axis for axis, letter in enumerate(axes) if letter not in "YX")))
+
+
+def _plane(image: Image) -> tuple[int, ...]:
+    return tuple((image.axes or "").find(letter) for letter in "YX")
+
+
+def _with(image: Image, record: _Record) -> Image:
+    return replace(image, metadata={**image.metadata, KEY: record})
+
+
+def _checksum(samples: NDArray[Any]) -> int:
+    start = zlib.crc32(f"{samples.shape} {samples.dtype.name}".encode())
+    if not any(samples.strides):  # It stands in for samples that are read by regions, or has one value.
+        samples = samples.flat[:1]
+    return zlib.crc32(np.ascontiguousarray(samples).reshape(-1).view(np.uint8).data, start)
