@@ -23,6 +23,7 @@ from pellucid.client.psf import detach_psf
 from pellucid.client.retrying import Link, error_of
 from pellucid.client.uploads import Data, Inputs, Upload, decode_source, form_text, prepare, scratch
 from pellucid.core.runtime.progress import ProgressCallback
+from pellucid.erasure import as_restored
 from pellucid.errors import InvalidParameterError, WaitTimeoutError, check_kind, find_by_name
 from pellucid.formats.access import Access
 from pellucid.formats.placing import replacing
@@ -289,6 +290,7 @@ class Calls:
             np.clip(result.image, *source.value_range, out=result.image, casting="unsafe")
         warnings = [text for text in result.report["warnings"] if not text.startswith(_NO_LOSS)]
         report = {**result.report, "warnings": upload.warnings + warnings}
+        source = source and as_restored(source, result.outputs.get("image"))
         return Result(result.outputs, report, source=source, kinds=result.kinds)
 
     def _post(self, upload: Upload, fields: Mapping[str, Any], key: str | None) -> Flow[Job]:

@@ -14,6 +14,7 @@ from typing import Any, cast
 import numpy as np
 
 from pellucid.axes import guess_axes
+from pellucid.erasure import as_read
 from pellucid.errors import (
     DamagedFileError,
     InvalidInputError,
@@ -135,7 +136,7 @@ def _native(image: Image) -> Image:
 
 def _labelled(found: Format, contents: Contents, reading: Reading, sources: Sources, image: Image) -> Image:
     labels = present(format=found.name, dtype=image.data.dtype.name, inventory=contents.inventory())
-    image = with_world_file(replace(image, metadata={**image.metadata, **labels}), reading)
+    image = as_read(with_world_file(replace(image, metadata={**image.metadata, **labels}), reading))
     if sources.access.everyone:
         return image
     return replace(image, metadata={**image.metadata, "access": sources.access})

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from pellucid.axes import position_axes, position_shape
+from pellucid.erasure import as_restored
 from pellucid.errors import InvalidParameterError, TooLargeError, describe_unknown
 from pellucid.formats import MAX_SAMPLES, Encoded, Encoding, Format
 from pellucid.formats.contents import Array, File
-from pellucid.formats.lazy import LazyImage, Region, blank, sides
+from pellucid.formats.lazy import LazyImage, Region, blank, everything, sides
 from pellucid.formats.outputs import output_image
 from pellucid.formats.samples import colour_of, length_of
 from pellucid.formats.writing import describe_encoded, write_image, write_to_path
@@ -78,12 +79,21 @@ class Assembly:
         with self._own_failures():
             if is_whole := needs_all_samples(self.work.source, name, lazy.image.data, target):
                 outline = replace(outline, outputs={name: lazy.whole()})
+            if name == "image":
+                outline = replace(outline, source=self._source_of(outline.image))
             image, warnings = output_image(outline, name, None, target)
             if isinstance(destination, Path):
                 warnings += write_to_path(image, destination, target, encoding, None if is_whole else lazy)
             else:
                 warnings += write_image(image, destination, target, encoding, None if is_whole else lazy)
         return describe_encoded(image, target, warnings)
+
+    def _source_of(self, restored: Array) -> Image:
+        """With word of what the masks erased: where, if the input is in memory anyway."""
+        source, layer = self.work.source, self.work.layers[0]
+        if not source.is_decoded:
+            return as_restored(source.image, restored, is_masked=bool(layer.factors))
+        return as_restored(layer.read(everything(layer.shape)), restored)
 
     def _output(self, name: str, stored: Mapping[str, Any]) -> LazyImage:
         layers = [

@@ -2,13 +2,15 @@
 
 import math
 import secrets
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from pellucid import formats
+from pellucid.erasure import as_restored
 from pellucid.errors import describe_unknown
 from pellucid.formats.contents import Array
 from pellucid.formats.painting import SHADED, shading_of
@@ -129,10 +131,14 @@ def _cost(job: Record, array: StoredArray) -> int:
     return min(whole, _BYTES_IN_PARTS) if outcome_of(job).in_parts else whole
 
 
-def read_source(store: Store, job: Record) -> Image:
+def read_source(store: Store, job: Record, names: Sequence[str] = ("image",)) -> Image:
     """The job's input, decoded again for its metadata, which has no stored form of its own."""
-    with open_checked(store, job.id, "image", job.digests.get("image")) as file:
-        return load_input(job.request, {"image": file}, job.max_samples)
+    with ExitStack() as stack:
+        files = {
+            name: stack.enter_context(open_checked(store, job.id, name, job.digests.get(name)))
+            for name in names
+        }
+        return load_input(job.request, files, job.max_samples)
 
 
 def load_shading(
@@ -162,7 +168,9 @@ def _convert(backend: Backend, job: Record, wanted: Rendition) -> StoredFile:
         values = load_array(store, job.id, outcome, array)
         shading = load_shading(store, job, array)
         arrays = {name: values} if shading is None else {name: values, "certainty": shading}
-        result = Result(arrays, outcome.report, source=read_source(store, job))
+        # The masks tell what must not be left in a thumbnail or a gain map.
+        source = read_source(store, job, job.inputs if name == "image" else ["image"])
+        result = Result(arrays, outcome.report, source=as_restored(source, arrays.get("image")))
         made = store_encoded(store, job, blob, result, name, array.kind, format, wanted.quality)
     kept = backend.ledger.add_rendition(job.id, wanted.key, made)
     if kept is None:
