@@ -14,6 +14,7 @@ from pellucid.core.context import Context
 from pellucid.core.measurement import Subject
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal, Units
+from pellucid.erasure import as_restored
 from pellucid.errors import InvalidInputError, InvalidParameterError
 from pellucid.image import Image
 from pellucid.method import Analysis, Method
@@ -131,7 +132,7 @@ def run_steps(
     kinds = {output.name: output.kind for step in steps for output in step.method.outputs}
     known = {name: kinds[name] for name in work.outputs if name in kinds}
     outputs = as_complex(work.outputs, image) if is_complex else work.outputs
-    return Result(outputs, report, source=image, kinds=known)
+    return Result(outputs, report, source=as_restored(image, outputs.get("image")), kinds=known)
 
 
 @dataclass
