@@ -62,6 +62,14 @@ def erased_in(image: Image) -> Erased:
     return True if record is None else record.erased
 
 
+def is_as_read(image: Image) -> bool:
+    """Whether its samples are the file's own."""
+    record: _Record | None = image.metadata.get(KEY)
+    while record is not None and record.earlier is not None:
+        record = record.earlier
+    return record is not None and record.checksum == _checksum(image.data)
+
+
 def _marked(source: Image, samples: NDArray[Any], record: _Record) -> Erased:
     axes, found = str(source.axes), []
     if source.certainty is not None:

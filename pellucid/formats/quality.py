@@ -17,6 +17,8 @@ _LEAST_CHOSEN = 30
 _ALLOWED_SHARE = 10 ** (0.2 / 10) - 1
 # Trials are made on a patchwork of tiles, which lie on every codec's grid. Their rims are not judged.
 _TILE, _TILES_A_SIDE, _RIM = 64, 8, 4
+# Each run of a clip costs a key frame, and its packets wait in memory.
+_RUN_PIXELS, _SHORTEST_RUN, _LONGEST_RUN = 200_000_000, 24, 120
 
 #: Samples as they come back from being coded at a quality.
 Recode = Callable[[Array, int], Array]
@@ -87,3 +89,8 @@ def _lines(length: int, step: int) -> tuple[Array, Array]:
     return np.add.outer(starts, np.arange(tile)).ravel(), np.add.outer(
         tile * np.arange(len(starts)), inner
     ).ravel()
+
+
+def run_length(pixels: int) -> int:
+    """How many frames of a clip are coded at one quality. Its writer may ask again for any of the last run."""
+    return min(max(_RUN_PIXELS // pixels, _SHORTEST_RUN), _LONGEST_RUN)

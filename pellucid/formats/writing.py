@@ -25,6 +25,7 @@ from pellucid.formats.placing import replacing, replacing_folder
 from pellucid.formats.quality import BEST, check_quality
 from pellucid.formats.sources import limited_to
 from pellucid.formats.table import FORMATS, Format, find_format, format_for_path, format_written_for
+from pellucid.formats.verbatim import Original, original_for
 from pellucid.image import Image
 from pellucid.result import Result
 
@@ -160,6 +161,10 @@ def write_to_path(
     # The name tells some layouts apart: a bare JPEG 2000 codestream, and OME-TIFF.
     image = replace(image, metadata={**image.metadata, "suffix": "".join(path.suffixes[-2:]).lower()})
     if is_folder_name(path, target):
+        if original := _original(image, target, encoding, as_folder=True):
+            with replacing_folder(path) as folder:
+                original.copy_folder_to(folder)
+            return []
         image, warnings = fit(stripped(image) if encoding.strip_metadata else image, target)
         with replacing_folder(path) as folder:
             samples = replace(lazy, image=image) if lazy else LazyImage.of(image)
@@ -207,6 +212,9 @@ def write_image(
     """
     target.require_writable()
     codec, encoding = target.codec(), encoding or Encoding()
+    if original := _original(image, target, encoding):
+        original.copy_to(file)
+        return []
     fitted, warnings = fit(stripped(image) if encoding.strip_metadata else image, target)
     fitted = replace(
         fitted, metadata={**fitted.metadata, **present(target=target.name, quality=encoding.quality)}
@@ -231,6 +239,16 @@ def write_image(
         raise InvalidInputError(
             f"The data cannot be written as {target.title} ({plain_words(error)}). Choose tiff or npy."
         ) from error
+
+
+def _original(
+    image: Image, target: Format, encoding: Encoding, *, as_folder: bool = False
+) -> Original | None:
+    """The input, if nothing is asked for that it does not have."""
+    is_exact_tiff = target.name == "tiff" and encoding.quality == BEST and not image.metadata.get("lossy")
+    if encoding.strip_metadata or (encoding.quality is not None and not is_exact_tiff):
+        return None
+    return original_for(image, target, as_folder=as_folder)
 
 
 @contextmanager
