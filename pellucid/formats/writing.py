@@ -161,7 +161,7 @@ def write_to_path(
     # The name tells some layouts apart: a bare JPEG 2000 codestream, and OME-TIFF.
     image = replace(image, metadata={**image.metadata, "suffix": "".join(path.suffixes[-2:]).lower()})
     if is_folder_name(path, target):
-        if original := _original(image, target, encoding, as_folder=True):
+        if original := unchanged_input(image, target, encoding, as_folder=True):
             with replacing_folder(path) as folder:
                 original.copy_folder_to(folder)
             return []
@@ -212,7 +212,7 @@ def write_image(
     """
     target.require_writable()
     codec, encoding = target.codec(), encoding or Encoding()
-    if original := _original(image, target, encoding):
+    if original := unchanged_input(image, target, encoding):
         original.copy_to(file)
         return []
     fitted, warnings = fit(stripped(image) if encoding.strip_metadata else image, target)
@@ -241,7 +241,7 @@ def write_image(
         ) from error
 
 
-def _original(
+def unchanged_input(
     image: Image, target: Format, encoding: Encoding, *, as_folder: bool = False
 ) -> Original | None:
     """The input, if nothing is asked for that it does not have."""
