@@ -8,6 +8,7 @@ import numpy as np
 
 from pellucid.formats.contents import Array
 from pellucid.formats.lazy import LazyImage
+from pellucid.formats.samples import extremes, known_samples
 from pellucid.image import Image
 
 #: In the metadata of a restored image.
@@ -24,9 +25,11 @@ class Before:
     error_in: Callable[[slice], float | None]
 
     @classmethod
-    def of(cls, source: Image, restored: Array, report: Mapping[str, Any]) -> "Before":
-        """For a result that is in memory."""
-        error = (report.get("rms") or {}).get("error")
+    def of(cls, source: Image, restored: Array, report: Mapping[str, Any]) -> "Before | None":
+        """For a result that is in memory, if a method made it."""
+        if "rms" not in report:
+            return None
+        error = report["rms"]["error"]
         return cls(
             LazyImage.of(replace(source, metadata={})),
             lambda: are_same(source.data, restored),
@@ -44,8 +47,33 @@ def before_of(image: Image) -> Before | None:
     return found
 
 
-def with_before(image: Image, before: Before) -> Image:
-    return replace(image, metadata={**image.metadata, KEY: before})
+def with_before(image: Image, before: Before | None) -> Image:
+    return image if before is None else replace(image, metadata={**image.metadata, KEY: before})
+
+
+def fitted_before(image: Image, fitted: Image, fit: Callable[[Image], Image]) -> Before | None:
+    """For `fitted`, which `fit` has made of `image`: the input, converted in the same way."""
+    before, restored = before_of(image), image.data
+    if before is None:
+        return None
+    is_converted = fitted.data is not restored and any(restored.strides + fitted.data.strides)
+    if not is_converted and not (before.samples.is_decoded and restored.dtype.kind == "f"):
+        return before
+    given = before.samples.whole()
+    given = np.where(np.isfinite(given) & np.isfinite(restored), given, restored).astype(restored.dtype)
+    if restored.dtype.kind in "iuf":
+        # With the same extremes, the input is scaled as the result was.
+        places = tuple(axis for axis, letter in enumerate(str(image.axes)) if letter != "C")
+        known = known_samples(restored, image.nodata)
+        first = restored.flat[known.argmax()]
+        low, high = (
+            pick(np.where(known, restored, first), places, keepdims=True) for pick in (np.min, np.max)
+        )
+        given = np.where(known & (low < restored) & (restored < high), given.clip(low, high), restored)
+    converted = fit(replace(image, data=given))
+    samples = (np.abs(each.data) if each.data.dtype.kind == "c" else each.data for each in (fitted, image))
+    new, old = (np.ptp(extremes(*each)) for each in zip(samples, (fitted.nodata, image.nodata), strict=True))
+    return before.with_samples(converted, new / old if old else 1)
 
 
 def are_same(first: Array, second: Array) -> bool:
