@@ -1,8 +1,8 @@
 """Knowing what has been erased from an image since it was read.
 
-A file may hold its scene more than once: as a thumbnail, a gain map or a clip. Those must not keep what a mask
-or the caller's own edit took out of the samples. A checksum travels in the metadata, and only reading and
-restoring renew it. Samples that came to differ in any other way count as edited, and so do those without one.
+A file may hold its scene more than once: as a thumbnail, a gain map or a clip. Those must not keep what a
+mask or the caller's own edit took out of the samples. A checksum travels in the metadata, and only reading
+and restoring renew it. Samples that came to differ in any other way, or that have none, count as edited.
 """
 
 import zlib
@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from pellucid.image import Image
 
 KEY = "erasure"
+# A fill replaces nine tenths of a sample that has this share of the best certainty.
+_REPLACED = 0.05
 #: False is nowhere and True may be anywhere. An array marks the places, as Y by X.
 Erased: TypeAlias = bool | NDArray[np.bool_]
 
@@ -26,6 +28,8 @@ class _Record:
     erased: Erased
     #: The file's own, which erases nothing.
     nodata: float | None = None
+    #: The file's own too.
+    certainty: NDArray[np.float32] | None = None
     #: Which axes the file has as Y and X.
     plane: tuple[int, ...] = ()
     #: The record of the samples that these were made from.
@@ -33,7 +37,7 @@ class _Record:
 
 
 def as_read(image: Image) -> Image:
-    return _with(image, _Record(_checksum(image.data), False, image.nodata, _plane(image)))
+    return _with(image, _Record(_checksum(image.data), False, image.nodata, image.certainty, _plane(image)))
 
 
 def as_restored(source: Image, samples: NDArray[Any] | None, *, is_masked: bool = False) -> Image:
@@ -73,7 +77,11 @@ def is_as_read(image: Image) -> bool:
 def _marked(source: Image, samples: NDArray[Any], record: _Record) -> Erased:
     axes, found = str(source.axes), []
     if source.certainty is not None:
-        found.append(_in_any_frame(np.asarray(source.certainty) == 0, axes.replace("C", "")))
+        certainty = np.asarray(source.certainty)
+        doubted = certainty <= _REPLACED * certainty.max()
+        if record.certainty is not None and record.certainty.shape == doubted.shape[-record.certainty.ndim :]:
+            doubted &= record.certainty > 0
+        found.append(_in_any_frame(doubted, axes.replace("C", "")))
     if source.nodata is not None and source.nodata != record.nodata and any(samples.strides):
         found.append(_in_any_frame((source.data == source.nodata) & (samples != source.data), axes))
     places: NDArray[np.bool_] = np.any(found, axis=0)

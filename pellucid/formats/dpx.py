@@ -26,9 +26,8 @@ _GENERIC_BYTES = 1664
 _CHANNELS = {6: 1, 50: 3, 51: 4}
 # EXIF's orientation for each of DPX's.
 _ORIENTATIONS = (1, 2, 4, 3, 5, 6, 8, 7)
-# The header's fields that say how the samples are stored, and those that may say who made them.
+# The header's fields that say how the samples are stored.
 _STORAGE = (slice(768, 784), slice(800, 801), slice(803, 808), slice(812, 820))
-_WHO = (slice(36, 660), slice(820, 852), slice(1432, 1620))
 _NAMES = {
     (1, 8): "gray",
     (1, 16): "gray16",
@@ -98,11 +97,11 @@ def write(image: Image, file: File) -> list[str]:
     encoder: Any = av.CodecContext.create("dpx", "w")
     encoder.width, encoder.height, encoder.pix_fmt = width, height, frame.format.name
     coded = b"".join(map(bytes, [*encoder.encode(frame), *encoder.encode(None)]))
-    file.write(_under(own, coded, bool(image.metadata.get("stripped"))) if own else coded)
+    file.write(_under(own, coded) if own else coded)
     return warnings
 
 
-def _under(own: bytes, coded: bytes, is_stripped: bool) -> bytes:
+def _under(own: bytes, coded: bytes) -> bytes:
     """The samples under the input's header, with its film, television and user data."""
     head, order, samples = bytearray(own), _order(own), coded[_GENERIC_BYTES:]
     for field in _STORAGE:
@@ -110,8 +109,6 @@ def _under(own: bytes, coded: bytes, is_stripped: bool) -> bytes:
     if _order(coded) != order:  # FFmpeg writes frames of 8 bits in one order only.
         for at, size in ((768, 2), (770, 2), (772, 4), (776, 4), (780, 4), (804, 2), (806, 2)):
             head[at : at + size] = head[at : at + size][::-1]
-    for field in (*_WHO, slice(2048, None)) if is_stripped else ():
-        head[field] = bytes(len(head[field]))
     for at, value in ((4, len(head)), (16, len(head) + len(samples)), (808, len(head))):
         head[at : at + 4] = value.to_bytes(4, order)
     return bytes(head) + samples

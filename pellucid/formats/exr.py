@@ -35,17 +35,6 @@ _OF_THE_SAMPLES = (
     "dwaCompressionLevel",
     "version",
 )
-_TECHNICAL = (
-    "dataWindow",
-    "displayWindow",
-    "pixelAspectRatio",
-    "tiles",
-    "chromaticities",
-    "name",
-    "view",
-    "multiView",
-    *_OF_THE_SAMPLES,
-)
 
 
 @dataclass(frozen=True)
@@ -189,7 +178,7 @@ def write(image: Image, file: File) -> list[str]:
     }
     parts = [
         OpenEXR.Part(
-            _header(header, bool(metadata.get("stripped")), warnings),
+            _header(header, warnings),
             others | (own if number == kept.part else {}),
             header.get("name", ""),
         )
@@ -217,12 +206,8 @@ def _names(image: Image, count: int) -> list[str]:
     )
 
 
-def _header(header: dict[str, Any], is_stripped: bool, warnings: list[str]) -> dict[str, Any]:
-    header = {
-        name: value
-        for name, value in header.items()
-        if name not in ("channels", "chunkCount") and (name in _TECHNICAL or not is_stripped)
-    }
+def _header(header: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
+    header = {name: value for name, value in header.items() if name not in ("channels", "chunkCount")}
     if (name := header["compression"].name.removesuffix("_COMPRESSION")).startswith(_LOSSY):
         warnings.append(f"The OpenEXR file's compression was {name}, and is now PIZ, which is exact.")
         header["compression"] = OpenEXR.PIZ_COMPRESSION

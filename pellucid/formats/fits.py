@@ -36,10 +36,10 @@ from pellucid.image import Image
 _DTYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
 # FITS has the other integers as these, shifted by half their range.
 _SHIFTED = {"i1": "u1", "u2": "i2", "u4": "i4", "u8": "i8"}
-_OF_THE_SAMPLES = re.compile(
+OF_THE_SAMPLES = re.compile(
     r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|BSCALE|BZERO|BLANK|DATA(MIN|MAX|SUM)|CHECKSUM|"
 )
-_COORDINATES = re.compile(
+COORDINATES = re.compile(
     r"(C(TYPE|UNIT|RVAL|RPIX|DELT|ROTA)\d|(CD|PC|PV|PS)\d+_\d+|WCS\w+|L(ON|AT)POLE|RADE(C?)SYS|EQUINOX|SPECSYS|REST(FRQ|WAV))[A-Z]?|[AB]P?_\w+"
 )
 _TIMES = ("TIME", "UTC", "TAI", "TT", "MJD", "JD")
@@ -155,7 +155,7 @@ def _turned_over(samples: Array, dtype: str) -> Array:
 
 def _inventory(units: Any) -> Inventory:
     cards = (
-        name for unit in units if unit.is_image for name in unit.header if not _OF_THE_SAMPLES.fullmatch(name)
+        name for unit in units if unit.is_image for name in unit.header if not OF_THE_SAMPLES.fullmatch(name)
     )
     return dict.fromkeys(
         [
@@ -176,8 +176,8 @@ def write(image: Image, file: File) -> list[str]:
         if is_own
         else arranged(image.data, axes, "".join(letter for letter in "TCZYX" if letter in axes))
     )
-    is_whole = kept is not None and is_own and "map" not in metadata and not metadata.get("stripped")
-    header = _header(kept, is_whole, metadata)
+    is_whole = kept is not None and is_own and "map" not in metadata
+    header = _header(kept, metadata)
     stored, storage = _stored(data, image.nodata, kept.header if kept and "map" not in metadata else None)
     if kept and is_own:
         stored = stored.reshape([kept.header[f"NAXIS{axis}"] for axis in range(kept.header["NAXIS"], 0, -1)])
@@ -201,23 +201,22 @@ def write(image: Image, file: File) -> list[str]:
         else:
             _write_unit(stream, stored, header, storage, is_first=not before, is_last=not after)
         stream.write(after)
-    has_more = kept is not None and metadata.get("stripped") and (kept.before or kept.after)
-    return ["The FITS file's other extensions were left out with its metadata."] * bool(has_more)
+    return []
 
 
-def _header(kept: _Kept | None, is_whole: bool, metadata: Any) -> Any:
-    """A map, and what is stripped, keeps only the coordinates."""
+def _header(kept: _Kept | None, metadata: Any) -> Any:
+    """A map keeps only the coordinates."""
     cards = (
         []
         if kept is None
         else [
             card
             for card in kept.header.cards
-            if not card.keyword or not _OF_THE_SAMPLES.fullmatch(card.keyword)
+            if not card.keyword or not OF_THE_SAMPLES.fullmatch(card.keyword)
         ]
     )
-    is_described = is_whole or not ("map" in metadata or metadata.get("stripped"))
-    header = fits.Header([card for card in cards if is_described or _COORDINATES.fullmatch(card.keyword)])
+    is_described = "map" not in metadata
+    header = fits.Header([card for card in cards if is_described or COORDINATES.fullmatch(card.keyword)])
     if methods := metadata.get("methods"):
         header.add_history(f"Restored by Pellucid ({', '.join(methods)})")
     return header

@@ -8,6 +8,7 @@ from pellucid.errors import InvalidParameterError
 from pellucid.formats.attachments import announcing
 from pellucid.formats.colours import fit_channels, profile_fits
 from pellucid.formats.contents import Array
+from pellucid.formats.privacy.keys import KEYS
 from pellucid.formats.samples import (
     arranged,
     colour_of,
@@ -23,62 +24,10 @@ from pellucid.formats.samples import (
 from pellucid.formats.table import Format, format_written_for
 from pellucid.image import Image
 
-#: Metadata whose loss is reported, in the user's words.
-_DESCRIPTIONS = {
-    "icc": "the ICC profile",
-    "cicp": "the colour space (CICP)",
-    "exif": "EXIF",
-    "xmp": "XMP",
-    "iptc": "IPTC",
-    "photoshop": "IPTC and other Photoshop resources",
-    "gdal": "GDAL's metadata",
-    "valid": "the validity mask",
-    "notes": "the TIFF description",
-    "tiff_tags": "other TIFF tags",
-    "text": "the text fields",
-    "comment": "the comment",
-    "resolution": "the resolution",
-    "durations": "frame timing",
-    "png": "gamma and other PNG chunks",
-    "jpeg2000": "the JPEG 2000 boxes",
-    "chunks": "private PNG chunks",
-    "lut": "the look-up table",
-    "geotiff": "georeferencing",
-    "imagej": "ImageJ metadata",
-    "ome": "OME metadata",
-    "nifti": "the NIfTI header",
-    "affine": "the affine",
-    "fits": "the FITS header and extensions",
-    "nrrd": "the NRRD header",
-    "mgh": "the MGH header",
-    "exr": "OpenEXR's attributes and other channels",
-    "radiance": "the Radiance header",
-    "dpx": "the DPX header",
-    "dng": "the camera's levels and colour data",
-    "instrument": "the instrument's settings",
-    "motion": "the motion photo's clip",
-    "heic_clip": "the HEIC's clip",
-    "mrc": "the MRC header",
-    "zarr": "OME-Zarr's attributes and pyramid",
-    "channel_names": "the channels' names",
-    "dicom": "the DICOM attributes",
-    "sound": "the sound",
-}
-# What can say who, when and where. The rest is needed to show or to measure the samples rightly.
-_PRIVATE = (
-    *("exif", "xmp", "iptc", "photoshop", "text", "comment", "chunks", "notes", "tiff_tags"),
-    *("ome", "geotiff", "gdal", "jpeg2000", "instrument", "motion", "heic_clip"),
-)
 # 16-bit data below this is a measurement that uses a sliver of its range, and would come out black.
 _SLIVER = 1 / 16
 # Floats this close to [0, 1] are a picture with some overshoot.
 _OVERSHOOT = 0.5
-
-
-def stripped(image: Image) -> Image:
-    """The image without descriptive metadata. Writers see `stripped` and clear their own headers."""
-    kept = {key: value for key, value in image.metadata.items() if key not in _PRIVATE}
-    return replace(image, metadata={**kept, "stripped": True})
 
 
 def fit(image: Image, target: Format) -> tuple[Image, list[str]]:
@@ -189,7 +138,8 @@ def _window(image: Image, bits: int, is_picture: bool) -> tuple[float, float]:
 
 
 def _losses(image: Image, target: Format, native: bool) -> list[str]:
-    lost = [text for key, text in _DESCRIPTIONS.items() if key in image.metadata and not target.holds(key)]
+    held = (name for name in KEYS if name in image.metadata and not target.holds(name))
+    lost = [title for name in held if (title := KEYS[name].title)]
     if native:
         return lost
     in_space = {distance for letter, distance in spacing_of(image).items() if letter != "T"}

@@ -18,7 +18,7 @@ EXIF_POINTER, GPS_POINTER, _INTEROPERABILITY_POINTER = 34665, 34853, 40965
 # For each of TIFF's types, the dtype of its numbers. A rational is two of them.
 _DTYPES = dict(enumerate(["u1", "u1", "u2", "u4", "u4", "i1", "u1", "i2", "i4", "i4", "f4", "f8", "u4"], 1))
 _DTYPES |= {16: "u8", 17: "i8", 18: "u8"}
-RATIONALS = (5, 10)
+RATIONALS, BYTE_TYPES = (5, 10), (BYTE, ASCII, 6, UNDEFINED)
 # As in tifffile.
 _MOST_ENTRIES = 4096
 # Tags may point at the same bytes, but together at no more than this many times the file.

@@ -77,7 +77,7 @@ def write(image: Image, file: File) -> list[str]:
     ):
         stream.write(header.binaryblock[:_FIELDS_BYTES].ljust(DATA_OFFSET, b"\0"))
         stream.write(as_bytes(data.astype(dtype.newbyteorder(">"))))
-        stream.write(footer[:_SCAN_BYTES] if metadata.get("stripped") or "map" in metadata else footer)
+        stream.write(footer[:_SCAN_BYTES] if "map" in metadata else footer)
     warnings = [f"MGH cannot hold {given} samples: they are {dtype}."] * (not np.can_cast(given, dtype))
     return warnings + ["MGH cannot hold channels: they follow each other as frames."] * (
         not is_own and length_of(image, "C") > 1

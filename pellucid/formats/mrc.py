@@ -123,8 +123,6 @@ def _write_plain(lazy: LazyImage, file: File) -> list[str]:
         name = _STORED_AS.get(given.name, given.name)
         dtype = np.dtype(name if name in _HELD else "complex64" if given.kind == "c" else "float32")
         header.mode, dtype = utils.mode_from_dtype(dtype), dtype.newbyteorder(_byte_order(block))
-    if image.metadata.get("stripped"):
-        header.nlabl, header.nsymbt, header.label, header.exttyp = 0, 0, b"", b""
     file.write(block[: _HEADER_BYTES + int(header.nsymbt)])
     summaries = []
     for band in lazy.bands("TCZYX", "TZYX"[-image.data.ndim :] if is_own else None):

@@ -36,7 +36,6 @@ _LONGEST_IN_VERSION_1 = 32767
 # Higher levels take several times as long and gain little on measurements.
 _GZIP_LEVEL = 1
 _UNITS = {"meter": "m", "mm": "mm", "micron": "um"}
-_FREE_TEXT = ("descrip", "aux_file", "db_name")
 
 
 def inspect(file: File, reading: Reading) -> Contents:
@@ -161,10 +160,6 @@ def _prepared(image: Image) -> tuple[Any, str, str, Callable[[Array], Array]]:
     sizes = arranged(image.data, axes, order).shape[: last + 1][::-1]
     if sizes != header.get_data_shape()[: len(sizes)] or len(sizes) < len(header.get_data_shape()[:5]):
         header.set_data_shape(sizes)
-    if metadata.get("stripped"):
-        header.extensions.clear()
-        for name in set(_FREE_TEXT) & set(header.keys()):
-            header[name] = b""
     if is_colour:
         header.set_data_dtype("RGBA" if image.alpha else "RGB")
         return header, axes, order, np.asarray

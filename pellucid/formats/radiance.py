@@ -12,7 +12,6 @@ from pellucid.image import Image
 
 _HEAD = re.compile(rb"#\?\w+\r?\n(.*?)(?<=\n)\r?\n([-+])([XY]) (\d+) ([-+])[XY] (\d+)\r?\n", re.DOTALL)
 _RGB = b"FORMAT=32-bit_rle_rgbe"
-_TECHNICAL = (b"FORMAT=", b"EXPOSURE=", b"COLORCORR=", b"PRIMARIES=", b"PIXASPECT=", b"GAMMA=")
 # A run of 127 pixels takes two bytes for each of the four components.
 _MOST_PIXELS_A_BYTE = 16
 
@@ -46,11 +45,7 @@ def inspect(file: File, reading: Reading) -> Contents:
 def write(image: Image, file: File) -> list[str]:
     frame, metadata = as_colour(as_frames(image)[0]), image.metadata
     values = np.nan_to_num(frame.astype(np.float32) / np.float32(white_of(image)), posinf=1e38).clip(0, 1e38)
-    lines = [
-        line
-        for line in metadata.get("radiance", ())
-        if line.startswith(_TECHNICAL) or not metadata.get("stripped")
-    ]
+    lines = [*metadata.get("radiance", ())]
     lines += [_RGB] * (not any(line.startswith(b"FORMAT=") for line in lines))
     # The encoder rounds down, so half a step is added.
     half = np.ldexp(np.float32(1), np.frexp(values.max(axis=-1, keepdims=True))[1] - 9) * values.any(

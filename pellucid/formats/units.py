@@ -20,6 +20,11 @@ def unit_name(text: str | None) -> str | None:
     return name if name in _METRES | _SECONDS else unescaped or None
 
 
+def is_unit(text: str) -> bool:
+    """Whether it is a known unit, and so no free text."""
+    return unit_name(text) in (*_METRES, *_SECONDS, "pixel", "pixels")
+
+
 def length_in(unit: str | None, wanted: str | None) -> float:
     """How many of the `wanted` unit make one `unit`. It is 1 unless both are known."""
     given, asked = (_METRES.get(unit_name(each) or "") for each in (unit, wanted))

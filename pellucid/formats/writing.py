@@ -17,11 +17,12 @@ from pellucid.formats.access import Access
 from pellucid.formats.audit import audit
 from pellucid.formats.contents import File, present
 from pellucid.formats.failures import plain_words
-from pellucid.formats.fitting import fit, stripped
+from pellucid.formats.fitting import fit
 from pellucid.formats.given import is_file, take_data
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.outputs import as_image, default_format, output_image
 from pellucid.formats.placing import replacing, replacing_folder
+from pellucid.formats.privacy.screening import screened
 from pellucid.formats.quality import BEST, check_quality
 from pellucid.formats.sources import limited_to
 from pellucid.formats.table import FORMATS, Format, find_format, format_for_path, format_written_for
@@ -165,7 +166,7 @@ def write_to_path(
             with replacing_folder(path) as folder:
                 original.copy_folder_to(folder)
             return []
-        image, warnings = fit(stripped(image) if encoding.strip_metadata else image, target)
+        image, warnings = _screened_and_fitted(image, target, encoding)
         with replacing_folder(path) as folder:
             samples = replace(lazy, image=image) if lazy else LazyImage.of(image)
             return warnings + list(cast(Any, target.codec()).write_folder(samples, folder))
@@ -215,7 +216,7 @@ def write_image(
     if original := unchanged_input(image, target, encoding):
         original.copy_to(file)
         return []
-    fitted, warnings = fit(stripped(image) if encoding.strip_metadata else image, target)
+    fitted, warnings = _screened_and_fitted(image, target, encoding)
     fitted = replace(
         fitted, metadata={**fitted.metadata, **present(target=target.name, quality=encoding.quality)}
     )
@@ -239,6 +240,12 @@ def write_image(
         raise InvalidInputError(
             f"The data cannot be written as {target.title} ({plain_words(error)}). Choose tiff or npy."
         ) from error
+
+
+def _screened_and_fitted(image: Image, target: Format, encoding: Encoding) -> tuple[Image, list[str]]:
+    image, taken = screened(image, strip=encoding.strip_metadata)
+    image, lost = fit(image, target)
+    return image, taken + lost
 
 
 def unchanged_input(

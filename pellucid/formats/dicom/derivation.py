@@ -17,8 +17,20 @@ EchoPlanarPulseSequence SaturationRecovery SpectrallySelectedSuppression Oversam
 GeometryOfKSpaceTraversal RectilinearPhaseEncodeReordering SegmentedKSpaceTraversal NumberOfKSpaceTrajectories
 BulkMotionCompensationTechnique BulkMotionSignalSource
 """
+# The standard wants these present, if empty.
+_IDENTITY = """
+PatientName PatientID PatientBirthDate PatientSex StudyDate StudyTime StudyID AccessionNumber
+ReferringPhysicianName SeriesNumber
+"""
 _SOURCE = ("121322", "Source image for image processing operation")
 _SMOOTHING = ("113087", "Smoothing")
+
+
+def anonymous() -> Dataset:
+    dataset = Dataset()
+    for name in _IDENTITY.split():
+        setattr(dataset, name, "")
+    return dataset
 
 
 def renamed(old: str | None, *settings: str) -> str:
@@ -26,8 +38,8 @@ def renamed(old: str | None, *settings: str) -> str:
     return uid.generate_uid(entropy_srcs=["pellucid", __version__, old, *settings] if old else None)
 
 
-def mark_as_derived(dataset: Dataset, original: Dataset | None, description: str) -> None:
-    """It refers to `original`, unless that is None."""
+def mark_as_derived(dataset: Dataset, original: Dataset, description: str) -> None:
+    """It refers to `original`, if that has a UID."""
     groups = [
         *dataset.get("SharedFunctionalGroupsSequence", ()),
         *dataset.get("PerFrameFunctionalGroupsSequence", ()),
@@ -41,7 +53,7 @@ def mark_as_derived(dataset: Dataset, original: Dataset | None, description: str
         dataset.ImageType = ["DERIVED", "PRIMARY" if is_primary else "SECONDARY", *kinds[2:]]
     if not groups and not is_enhanced:
         dataset.DerivationDescription = description
-        if original is not None and "SOPInstanceUID" in original:
+        if "SOPInstanceUID" in original:
             dataset.SourceImageSequence = [_reference(original)]
         return
     for item in (
@@ -49,7 +61,7 @@ def mark_as_derived(dataset: Dataset, original: Dataset | None, description: str
     ):
         if item.get("FrameType"):
             item.FrameType = ["DERIVED", *item.FrameType[1:]]
-    if groups and original is not None and "SOPInstanceUID" in original:
+    if groups and "SOPInstanceUID" in original:
         _derive_frames(dataset, groups, original, description)
 
 

@@ -12,7 +12,7 @@ from pydicom.valuerep import format_number_as_ds
 from pellucid.formats.contents import Array, File
 from pellucid.formats.dicom import attributes
 from pellucid.formats.dicom.compression import set_samples
-from pellucid.formats.dicom.derivation import mark_as_derived, renamed
+from pellucid.formats.dicom.derivation import anonymous, mark_as_derived, renamed
 from pellucid.formats.fitting import fit
 from pellucid.formats.pictures import durations_of, indices_in, outgrown_palette
 from pellucid.formats.provenance import digest
@@ -21,19 +21,6 @@ from pellucid.formats.table import FORMATS
 from pellucid.formats.units import length_in
 from pellucid.image import Image
 
-# What stripping keeps: how the samples are stored and shown, and where they lie.
-_TECHNICAL_GROUPS = (0x0028,)
-_TECHNICAL = (
-    "SOPClassUID Modality ImageType ImagePositionPatient ImageOrientationPatient InstanceNumber "
-    "SliceLocation SliceThickness SpacingBetweenSlices ImagerPixelSpacing FrameTime FrameTimeVector CineRate "
-    "GridFrameOffsetVector DoseGridScaling DoseUnits SharedFunctionalGroupsSequence "
-    "PerFrameFunctionalGroupsSequence"
-)
-# The standard wants these present, if empty.
-_IDENTITY = (
-    "PatientName PatientID PatientBirthDate PatientSex StudyDate StudyTime StudyID AccessionNumber "
-    "ReferringPhysicianName SeriesNumber"
-)
 _FRAME_TIME_VECTOR, _PAGE_NUMBER_VECTOR = 0x00181065, 0x00182001
 
 
@@ -114,7 +101,7 @@ def _stored(frames: Array, dataset: Dataset, image: Image) -> Array:
 
 def _derived(original: Dataset, image: Image) -> Dataset:
     metadata = image.metadata
-    dataset = _technical_part(original) if metadata.get("stripped") else copy.deepcopy(original)
+    dataset = copy.deepcopy(original)
     if not original.file_meta.TransferSyntaxUID.is_implicit_VR:
         # Some files leave out the types that their syntax promises. Looking at an element supplies its own.
         for untyped in [each.tag for each in dataset.elements() if each.VR is None]:
@@ -127,7 +114,7 @@ def _derived(original: Dataset, image: Image) -> Dataset:
     dataset.SOPClassUID = original.get("SOPClassUID") or uid.SecondaryCaptureImageStorage
     methods = ", ".join(metadata.get("methods", ()))
     description = f"Restored by Pellucid ({methods})" if methods else "Written by Pellucid"
-    mark_as_derived(dataset, None if metadata.get("stripped") else original, description)
+    mark_as_derived(dataset, original, description)
     dataset.SeriesInstanceUID = renamed(original.get("SeriesInstanceUID"), _making(image))
     return dataset
 
@@ -144,32 +131,8 @@ def _making(image: Image) -> str:
     return repr([samples, *(metadata.get(key) for key in ("settings", "stripped", "quality"))])
 
 
-def _technical_part(original: Dataset) -> Dataset:
-    dataset = _blank()
-    for element in original:
-        if element.tag.group in _TECHNICAL_GROUPS or element.keyword in _TECHNICAL.split():
-            dataset.add(copy.deepcopy(element))
-    dataset.remove_private_tags()
-    dataset.walk(_drop_dates_and_references)
-    dataset.StudyInstanceUID = renamed(original.get("StudyInstanceUID"))
-    dataset.FrameOfReferenceUID = renamed(original.get("FrameOfReferenceUID"))
-    return dataset
-
-
-def _drop_dates_and_references(dataset: Dataset, element: pydicom.DataElement) -> None:
-    if element.VR in ("DA", "DT", "TM", "PN") or element.keyword == "ReferencedSOPInstanceUID":
-        element.value = ""
-
-
-def _blank() -> Dataset:
-    dataset = Dataset()
-    for name in _IDENTITY.split():
-        setattr(dataset, name, "")
-    return dataset
-
-
 def _secondary_capture(image: Image, frames: Array) -> Dataset:
-    dataset, spacing = _blank(), spacing_of(image)
+    dataset, spacing = anonymous(), spacing_of(image)
     _set_depth(dataset, frames)
     dataset.SOPClassUID = uid.SecondaryCaptureImageStorage
     dataset.StudyInstanceUID, dataset.SeriesInstanceUID = uid.generate_uid(), uid.generate_uid()

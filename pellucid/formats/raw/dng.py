@@ -24,7 +24,6 @@ _RAW = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 _DNG_TAGS = range(frame.VERSION, 53000)
 # These tell of the old samples, of previews or of their coding, or hold offsets.
 _STALE = (50740, 50827, 50828, 50933, *range(50966, 50976), 51041, 51111, 52547, 52553, 52554, 52555)
-_WHO = (50735, 50781, 50827, 50828)
 _XYZ_TO_SRGB = (3.2406, -1.5372, -0.4986, -0.9689, 1.8758, 0.0415, 0.0557, -0.2040, 1.0570)
 _D65, _TILE = 21, 256
 
@@ -93,9 +92,7 @@ def write(image: Image, file: File) -> list[str]:
         for code, entry in tags.tags_for(image).items()
         if code < 33000 or code in (33432, ifd.EXIF_POINTER, ifd.GPS_POINTER)
     }
-    found |= described | {
-        code: entry for code, entry in own.items() if not (metadata.get("stripped") and code in _WHO)
-    }
+    found |= described | own
     options: dict[str, Any] = {"photometric": "rgb" if samples.ndim == 3 else "minisblack"}
     if samples.dtype.kind == "f":
         options |= {"compression": "zlib", "tile": (_TILE, _TILE), "predictor": 3}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pellucid.formats import ifd
+from pellucid.formats.apple_notes import MAKER_NOTE
 from pellucid.formats.contents import Array, Inventory, present
 from pellucid.formats.ifd import Directory, Entry
 from pellucid.formats.tiff import tags
@@ -23,8 +24,6 @@ BLACK_SIZE, BLACK, WHITE, MATRIX, NEUTRAL, ILLUMINANT, ACTIVE_AREA = (
     50829,
 )
 FILTERS = "RGBCMYW"
-# It holds offsets into the maker's file.
-_MAKER_NOTE = 37500
 _SIGNED_RATIONAL, _DENOMINATOR = 10, 100_000
 
 
@@ -40,8 +39,9 @@ def ratios(numbers: Iterable[float], *, signed: bool = False) -> Entry:
 def raw_image(samples: Array, own: dict[int, Any], described: Directory) -> Image:
     """It stays as the sensor has it, since a turn would change the pattern. `described` has EXIF and XMP."""
     described = dict(described)
+    # The maker's notes hold offsets into the maker's file.
     if isinstance(exif := described.get(ifd.EXIF_POINTER), dict):
-        described[ifd.EXIF_POINTER] = {code: entry for code, entry in exif.items() if code != _MAKER_NOTE}
+        described[ifd.EXIF_POINTER] = {code: entry for code, entry in exif.items() if code != MAKER_NOTE}
     found = tags.read_metadata(described, describes_layout=False)
     hints = present(mosaic=_pattern(own) if samples.ndim == 2 else None)
     metadata = present(dng=own, exif=found.get("exif"), xmp=found.get("xmp"), hints=hints, suffix=".dng")
@@ -50,7 +50,7 @@ def raw_image(samples: Array, own: dict[int, Any], described: Directory) -> Imag
 
 def inventory_of(described: Directory) -> Inventory:
     exif = described.get(ifd.EXIF_POINTER)
-    return {"the maker's notes": ""} if isinstance(exif, dict) and _MAKER_NOTE in exif else {}
+    return {"the maker's notes": ""} if isinstance(exif, dict) and MAKER_NOTE in exif else {}
 
 
 def _pattern(own: dict[int, Any]) -> str | None:
