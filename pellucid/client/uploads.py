@@ -17,7 +17,7 @@ from pellucid.axes import POSITION_AXES, Spacing
 from pellucid.errors import InvalidInputError, InvalidParameterError, MissingExtraError, PellucidError
 from pellucid.formats.access import Access
 from pellucid.formats.given import Given, is_file, take_data, take_weights
-from pellucid.formats.reading import opened
+from pellucid.formats.opening import opened
 from pellucid.formats.sources import Sources
 from pellucid.formats.writing import write_image
 from pellucid.image import Image

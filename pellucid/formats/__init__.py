@@ -6,7 +6,8 @@
 from pellucid.formats.contents import MAX_SAMPLES
 from pellucid.formats.display import display_window, preview
 from pellucid.formats.masks import read_certainty, read_mask
-from pellucid.formats.reading import Header, Source, probe, read
+from pellucid.formats.opening import Source
+from pellucid.formats.reading import Header, probe, read
 from pellucid.formats.table import FORMATS, Format, find_format, format_for_path, remains_clip
 from pellucid.formats.writing import Encoded, Encoding, encode, write
 

@@ -2,9 +2,9 @@
 
 import io
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import IO, Any
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from typing import IO, Any, TypeVar
 
 from numpy.typing import DTypeLike, NDArray
 
@@ -19,6 +19,7 @@ MAX_METADATA_BYTES = 32 << 20
 
 File = IO[bytes]
 Array = NDArray[Any]
+T = TypeVar("T")
 
 
 #: All that a file holds beside its samples, whether or not it is understood: each thing in the user's words,
@@ -29,6 +30,28 @@ _LISTED_SERIES = 6
 
 
 @dataclass(frozen=True)
+class Listing:
+    """What `series` can choose in a file."""
+
+    titles: Sequence[str] = ("",)
+    chosen: int = 0
+    #: Those that are not restored with the others, such as a map of errors beside an image.
+    aside: Collection[int] = ()
+    #: The file's own name for each, if it has such.
+    names: Sequence[str] = ()
+    #: Why the file's images cannot all be had.
+    obstacle: str = ""
+
+    @property
+    def images(self) -> list[int]:
+        return [index for index in range(len(self.titles)) if index == self.chosen or index not in self.aside]
+
+    def describe(self, numbers: Sequence[int]) -> str:
+        listed = "; ".join(f"{index}: {self.titles[index][:60]}" for index in numbers[:_LISTED_SERIES])
+        return listed + ("; ..." if len(numbers) > _LISTED_SERIES else "")
+
+
+@dataclass
 class Reading:
     """What is asked of a format's module."""
 
@@ -38,11 +61,30 @@ class Reading:
     #: For a file that came by its path: its name, and how to open another in the same folder.
     name: str | None = None
     sibling: Callable[[str], File | None] = lambda _: None
+    #: Shared by all the readings of one open file.
+    parsed: dict[str, Any] = field(default_factory=dict)
+    #: What `pick` was told.
+    listing: Listing = field(default_factory=Listing)
 
-    def pick(self, title: str, images: Sequence[str], main: int = 0) -> tuple[int, list[str]]:
+    def once(self, key: str, parse: Callable[[], T]) -> T:
+        """What is the same for each of a file's images, so that many do not take quadratic time."""
+        if key not in self.parsed:
+            self.parsed[key] = parse()
+        found: T = self.parsed[key]
+        return found
+
+    def pick(
+        self,
+        title: str,
+        images: Sequence[str],
+        main: int = 0,
+        *,
+        aside: Collection[int] = (),
+        names: Sequence[str] = (),
+    ) -> tuple[int, list[str]]:
         """The one to read of the images so described, and a warning unless that was plain."""
-        listed = "; ".join(f"{index}: {text[:60]}" for index, text in enumerate(images[:_LISTED_SERIES]))
-        listed += "; ..." * (len(images) > _LISTED_SERIES)
+        self.listing = Listing(images, main if self.series is None else self.series, aside, names)
+        listed = self.listing.describe(range(len(images)))
         if self.series is None:
             told = f"The {title} file holds {len(images)} images ({listed}). Only number {main} was read."
             return main, [f"{told} Choose another with `series`."] * (len(images) > 1)

@@ -12,7 +12,8 @@ from pellucid.errors import PellucidError
 from pellucid.formats.labelled import aligned, from_labelled, is_labelled
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.masks import certainty_of, mask_of, psf_of
-from pellucid.formats.reading import Source, read
+from pellucid.formats.opening import Plain
+from pellucid.formats.reading import read
 from pellucid.image import Image
 from pellucid.result import Result, restored_image
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     import PIL.Image
 
 #: What is taken besides an array, an xarray and an `Image`.
-Given: TypeAlias = Union[Source, Result, "PIL.Image.Image"]
+Given: TypeAlias = Union[Plain, Result, "PIL.Image.Image"]
 
 _MOST_PSF_SAMPLES = 1 << 21
 

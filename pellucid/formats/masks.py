@@ -13,7 +13,8 @@ from pellucid.axes import guess_axes
 from pellucid.errors import InvalidInputError
 from pellucid.formats.contents import MAX_SAMPLES, Array
 from pellucid.formats.lazy import LazyImage
-from pellucid.formats.reading import Source, probe, read, read_lazily
+from pellucid.formats.opening import Source
+from pellucid.formats.reading import probe, read, read_lazily
 from pellucid.formats.samples import arranged, white_of
 from pellucid.formats.table import FORMATS
 from pellucid.image import Image

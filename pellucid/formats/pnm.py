@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,8 +11,11 @@ from pellucid.formats.contents import (
     Contents,
     File,
     Reading,
+    check_count,
     check_length,
     check_size,
+    describe_shape,
+    file_size,
     picture_layout,
     read_exactly,
 )
@@ -20,25 +23,66 @@ from pellucid.formats.pictures import picture
 from pellucid.formats.samples import as_frames, white_of
 from pellucid.image import Image
 
-_HEADER_BYTES = 1 << 16
+_HEADER_BYTES, _MOST_IMAGES = 1 << 16, 10_000
+_NEXT = re.compile(rb"\s{0,8}(?=P[1-6]\s)")
 _COMMENT = re.compile(rb"#([^\r\n]*)")
 _FIELD = re.compile(rb"(?:\s|#[^\r\n]*+)*+(\d+)(?=[\s#])")
 _SUFFIXES = (".ppm", ".pbm", ".pgm")
 
 
+@dataclass(frozen=True)
+class _Header:
+    kind: int
+    height: int
+    width: int
+    white: int
+    comment: bytes
+    #: Of the samples.
+    start: int
+
+    @property
+    def channels(self) -> int:
+        return 3 if self.kind % 3 == 0 else 1
+
+    @property
+    def length(self) -> int:
+        """The bytes of the samples, which is the least where they are text."""
+        row = math.ceil(self.width / 8) if self.kind == 4 else self.width * self.channels
+        return self.height * row * (2 if self.kind > 4 and self.white > 255 else 1)
+
+
+def _headers(file: File) -> list[_Header]:
+    """Binary images may follow each other in one file."""
+    found, place = list[_Header](), 0
+    while not found or (found[-1].kind > 3 and (gap := _NEXT.match(_head(file, place)))):
+        place += gap.end() if found and gap else 0
+        head = _head(file, place)
+        kind = int(head[1:2])
+        (width, height, white), start = _fields(head, 2 if kind % 3 == 1 else 3)
+        found.append(
+            _Header(kind, height, width, white, b"\n".join(_COMMENT.findall(head[:start])), place + start)
+        )
+        place = found[-1].start + found[-1].length
+        check_count(len(found), _MOST_IMAGES, "images")
+    return found
+
+
+def _head(file: File, place: int) -> bytes:
+    file.seek(min(place, file_size(file)))
+    return file.read(_HEADER_BYTES)
+
+
 def inspect(file: File, reading: Reading) -> Contents:
-    head = file.read(_HEADER_BYTES)
-    kind = int(head[1:2])
-    is_plain, is_bitmap, channels = kind <= 3, kind % 3 == 1, 3 if kind % 3 == 0 else 1
-    (width, height, white), start = _fields(head, 2 if is_bitmap else 3)
-    shape, axes = picture_layout(1, height, width, channels)
+    headers = reading.once("images", lambda: _headers(file))
+    index, warnings = reading.pick("PNM", [describe_shape((each.height, each.width)) for each in headers])
+    header = headers[index]
+    kind, height, width, white = header.kind, header.height, header.width, header.white
+    is_plain, is_bitmap, start, length = kind <= 3, kind % 3 == 1, header.start, header.length
+    shape, axes = picture_layout(1, height, width, header.channels)
     check_size(shape, reading.max_samples)
     if not 0 < white < 2**16:
         raise ValueError(f"its greatest value is {white}")
     dtype = np.dtype(bool if is_bitmap else "u1" if white < 256 else ">u2")
-    length = (
-        height * math.ceil(width / 8) if kind == 4 else math.prod(shape) * (1 if is_plain else dtype.itemsize)
-    )
     check_length(file, start + length, "PNM")
 
     def load() -> Image:
@@ -49,15 +93,14 @@ def inspect(file: File, reading: Reading) -> Contents:
             samples = np.frombuffer(read_exactly(file, length), "u1" if is_bitmap else dtype)
         if kind == 4:
             samples = np.unpackbits(samples.reshape(height, -1), axis=1, count=width)
-        has_more = re.match(rb"\s*P[1-6]\s", file.read(8)) is not None
         image = picture(
             (samples == 0 if is_bitmap else samples.clip(0, white).astype(dtype)).reshape(
                 1, height, width, -1
             ),
-            comment=b"\n".join(_COMMENT.findall(head[:start])),
+            comment=header.comment,
             suffix=_SUFFIXES[kind % 3],
             pnm_plain=is_plain,
-            warnings=["The PNM file holds several images. Only the first was read."] if has_more else None,
+            warnings=warnings,
         )
         return image if is_bitmap or white in (255, 65535) else replace(image, value_range=(0, white))
 

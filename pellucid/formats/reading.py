@@ -1,14 +1,12 @@
 """From a file to an `Image`."""
 
-import io
-import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Integral
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -17,7 +15,6 @@ from pellucid.axes import guess_axes
 from pellucid.erasure import as_read
 from pellucid.errors import (
     DamagedFileError,
-    InvalidInputError,
     InvalidParameterError,
     PellucidError,
     TooLargeError,
@@ -26,28 +23,21 @@ from pellucid.formats.contents import (
     MAX_SAMPLES,
     MAX_SAMPLES_IN_PARTS,
     Contents,
-    File,
+    Listing,
     Reading,
     check_size,
     cut_off,
     describe_shape,
-    file_size,
     present,
 )
 from pellucid.formats.failures import plain_words
-from pellucid.formats.frugal import metered
 from pellucid.formats.lazy import LazyImage
-from pellucid.formats.sniffing import is_zarr_folder, sniff
+from pellucid.formats.opening import Source, open_source
 from pellucid.formats.sources import Sources
-from pellucid.formats.table import FORMATS, Format
+from pellucid.formats.table import Format
 from pellucid.formats.world_file import with_world_file
-from pellucid.formats.wrapping import is_wrapped, unwrapped
 from pellucid.image import Image
 
-Source = str | os.PathLike[str] | bytes | bytearray | memoryview | File
-
-# A file that declares more than this for its size is empty or hostile. A clip of slides may be nearly empty.
-_MOST_SAMPLES_A_BYTE, _MOST_SAMPLES_A_BYTE_OF_A_CLIP = 20_000, 500_000
 # How the decoding libraries say that the data ran out.
 _RAN_OUT = re.compile(
     r"truncat|premature|end of (file|data|stream)|not enough|requires a buffer|READ_ERROR|ChunkMap signature"
@@ -68,6 +58,8 @@ class Header:
     axes: str
     #: Whether it can be read region by region.
     in_regions: bool = False
+    #: All the images of its file.
+    listing: Listing = field(default_factory=Listing, compare=False)
 
 
 def read(source: Source, *, max_samples: int = MAX_SAMPLES, series: int | None = None) -> Image:
@@ -90,7 +82,7 @@ def read(source: Source, *, max_samples: int = MAX_SAMPLES, series: int | None =
         The file is absent, empty, cut off, damaged or no image; the message says which.
     TooLargeError
     """
-    with _inspected(source, max_samples, 0, series) as (found, contents, label), _explained(found):
+    with _inspected(source, max_samples, 0, series) as (found, contents, _, label), _explained(found):
         return label(_native(contents.load()))
 
 
@@ -101,9 +93,9 @@ def probe(
 
     A file that can be read by regions may have `max_in_parts` samples, if that is more.
     """
-    with _inspected(source, max_samples, max_in_parts, series) as (found, contents, _):
+    with _inspected(source, max_samples, max_in_parts, series) as (found, contents, reading, _):
         dtype, axes = np.dtype(contents.dtype).newbyteorder("="), contents.axes or guess_axes(contents.shape)
-        return Header(found.name, contents.shape, dtype, axes, contents.lazily is not None)
+        return Header(found.name, contents.shape, dtype, axes, contents.lazily is not None, reading.listing)
 
 
 @contextmanager
@@ -115,7 +107,7 @@ def read_lazily(
     series: int | None = None,
 ) -> Iterator[LazyImage]:
     """The image, to be read by regions until the exit. A file that does not allow that is decoded at once."""
-    with _inspected(source, max_samples, max_in_parts, series) as (found, contents, label):
+    with _inspected(source, max_samples, max_in_parts, series) as (found, contents, _, label):
         with _explained(found):
             lazy = contents.lazily() if contents.lazily else LazyImage.of(_native(contents.load()))
             image = label(lazy.image)
@@ -126,7 +118,7 @@ def read_lazily(
 def note_files(path: Path, series: int | None = None) -> None:
     """Open all that a read would, so that it is noted, but decode nothing."""
     # Whatever is wrong with the file is told when it is read.
-    with suppress(Exception), _inspected(path, MAX_SAMPLES, MAX_SAMPLES_IN_PARTS, series) as (_, _, label):
+    with suppress(Exception), _inspected(path, MAX_SAMPLES, MAX_SAMPLES_IN_PARTS, series) as (*_, label):
         label(Image(np.empty((0, 0)), "YX"))
 
 
@@ -142,80 +134,31 @@ def _labelled(found: Format, contents: Contents, reading: Reading, sources: Sour
     return replace(image, metadata={**image.metadata, "access": sources.access})
 
 
-def _open_sibling(stack: ExitStack, sources: Sources, path: Path, name: str) -> File | None:
-    """Whatever folders a file names, it is looked for in this one alone."""
-    with suppress(OSError, ValueError):
-        if (other := path.parent / PureWindowsPath(name).name).is_file():
-            sources.add(other)
-            return stack.enter_context(other.open("rb"))
-    return None
-
-
 @contextmanager
 def _inspected(
     source: Source, max_samples: int, max_in_parts: int, series: int | None
-) -> Iterator[tuple[Format, Contents, Callable[[Image], Image]]]:
-    """The last of the three adds to an image what is known of its file."""
+) -> Iterator[tuple[Format, Contents, Reading, Callable[[Image], Image]]]:
+    """The last of the four adds to an image what is known of its file."""
     if series is not None and (isinstance(series, bool) or not isinstance(series, Integral) or series < 0):
         raise InvalidParameterError(f"series is {str(series)[:40]!r}, but must be a whole number from 0 up.")
-    with ExitStack() as stack:
-        path = Path(source) if isinstance(source, str | os.PathLike) else None
-        sources = Sources()
-        if path is None:
-            sources.add_open(source)
-        elif is_zarr_folder(path) or not os.path.isdir(path):  # noqa: PTH112
-            sources.add(path)
-        if path and is_zarr_folder(path):
-            found, most = FORMATS["zarr"], max(max_samples, max_in_parts)
-            inspect = partial(cast(Any, found.codec()).inspect_folder, path)
-        else:
-            file = stack.enter_context(opened(source))
-            file = stack.enter_context(metered(unwrapped(file, max_samples) if is_wrapped(file) else file))
-            found = sniff(file)
-            density = _MOST_SAMPLES_A_BYTE_OF_A_CLIP if found.is_clip else _MOST_SAMPLES_A_BYTE
-            most = max(max_samples, min(max_in_parts, density * file_size(file)) * found.reads_regions)
-            inspect = partial(found.codec().inspect, file)
-        reading = Reading(most, series)
-        if path:
-            reading = replace(reading, name=path.name, sibling=partial(_open_sibling, stack, sources, path))
+    with open_source(source, max_samples) as held:
+        found, content = held.format, held.content
+        most = held.most_samples(max_samples, max_in_parts if found.reads_regions else 0)
+        reading, codec = held.reading(most, series), cast(Any, found.codec())
         if not found.holds("series"):
             reading.pick(found.title, [""])
         with _explained(found):
-            contents = inspect(reading)
+            if isinstance(content, Path):
+                contents = codec.inspect_folder(content, reading)
+            else:
+                content.seek(0)
+                contents = codec.inspect(content, reading)
         if min(contents.shape) < 1:
             raise DamagedFileError(
                 f"The {found.title} file holds no samples: its size is {describe_shape(contents.shape)}."
             )
         check_size(contents.shape, most if contents.lazily else max_samples)
-        yield found, contents, partial(_labelled, found, contents, reading, sources)
-
-
-@contextmanager
-def opened(source: Source) -> Iterator[File]:
-    if isinstance(source, bytes | bytearray | memoryview):
-        yield io.BytesIO(source)
-    elif isinstance(source, str | os.PathLike):
-        with _open_path(Path(source)) as file, opened(file) as seekable:
-            yield seekable
-    elif isinstance(source, io.TextIOBase) or not hasattr(source, "read"):
-        raise InvalidInputError(
-            f"Cannot read a {type(source).__name__}: give a path, bytes, or a file opened with 'rb'."
-        )
-    elif source.seekable():
-        try:
-            yield source
-        finally:
-            source.seek(0)
-    else:
-        yield io.BytesIO(source.read())
-
-
-def _open_path(path: Path) -> File:
-    try:
-        return path.open("rb")
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InvalidInputError(f"Cannot read {str(path)[:300]!r}: {reason}.") from error
+        yield found, contents, reading, partial(_labelled, found, contents, reading, held.sources)
 
 
 @contextmanager

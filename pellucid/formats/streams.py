@@ -3,10 +3,11 @@
 import io
 import tempfile
 import weakref
+from collections.abc import Callable
 from typing import Any, cast
 
 from pellucid.errors import TooLargeError
-from pellucid.formats.contents import File
+from pellucid.formats.contents import File, read_exactly
 
 _PIECE_BYTES = 1 << 20
 
@@ -56,6 +57,39 @@ class _Lent(io.RawIOBase):
 def lent(file: File) -> Any:
     """With a place of its own, and no name or descriptor to find other files by. Closing it does nothing."""
     return _Lent(file)
+
+
+class _Ranged(io.RawIOBase):
+    def __init__(self, read_at: Callable[[int, int], bytes], size: int) -> None:
+        self._read_at, self._size, self._place = read_at, size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._place = offset + (0, self._place, self._size)[whence]
+        return self._place
+
+    def readinto(self, buffer: Any) -> int:
+        target = memoryview(buffer).cast("B")
+        data = self._read_at(self._place, max(min(len(target), self._size - self._place), 0))
+        target[: len(data)] = data
+        self._place += len(data)
+        return len(data)
+
+
+def ranged(read_at: Callable[[int, int], bytes], size: int) -> File:
+    """A file of this size that needs no closing. `read_at` takes a place and a count."""
+    return cast(File, _Ranged(read_at, size))
+
+
+def copy_range(source: File, start: int, count: int, target: File) -> None:
+    source.seek(start)
+    for done in range(0, count, _PIECE_BYTES):
+        target.write(read_exactly(source, min(_PIECE_BYTES, count - done)))
 
 
 def scratch() -> File:

@@ -97,7 +97,7 @@ class Format:
 
 
 def _video(name: str, title: str, media_type: str, *suffixes: str, features: str = "sound text") -> Format:
-    features += " durations cicp resolution quality"
+    features += " durations cicp resolution quality series"
     return Format(
         name, title, media_type, suffixes, "video", ("video", "av"), (8,), 1, False, features, 16384
     )
@@ -130,7 +130,7 @@ _DECLARED = (
     Format("jpeg2000", "JPEG 2000", "image/jp2", (".jp2", ".j2k", ".j2c", ".jpx", ".jpf"), "jpeg2000",
            depths=(8, 12, 16), features=f"{_PHOTO} alpha signed cmyk resolution jpeg2000"),
     Format("pnm", "PNM", "image/x-portable-anymap", (".pnm", ".pgm", ".ppm", ".pbm"), "pnm",
-           depths=(1, 8, 10, 12, 14, 16), features="comment"),
+           depths=(1, 8, 10, 12, 14, 16), features="comment series"),
     Format("pfm", "PFM", "image/x-portable-floatmap", (".pfm",), "pfm"),
     Format("npy", "NumPy", "application/x-npy", (".npy",), "npy", stack_axes=2, bands=True,
            features="complex"),

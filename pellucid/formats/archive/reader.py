@@ -4,6 +4,7 @@ import io
 import math
 import re
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -52,13 +53,11 @@ _SHARED = (
 
 
 def inspect(file: File, reading: Reading) -> Contents:
-    try:
-        archive = zipfile.ZipFile(file)
-    except zipfile.BadZipFile:
-        raise EOFError from None  # The list of members is at the very end.
-    entries, skipped = _images(archive)
-    headers = _headers(archive, entries, reading.max_samples)
+    archive, entries, skipped, headers = reading.once("members", lambda: _members(file, reading.max_samples))
     chosen, order = _arranged(archive, entries, headers, reading)
+    if nested := next((at for at, header in enumerate(headers, 1) if len(header.listing.images) > 1), None):
+        obstacle = f"In the zip, {entries[nested - 1].filename[-80:]!r} holds several images. Send it alone."
+        reading.listing = replace(reading.listing, obstacle=obstacle)
     entries, headers = [entries[index] for index in chosen], [headers[index] for index in chosen]
     for entry, header in zip(entries, headers, strict=True):
         with _naming(entry):
@@ -76,6 +75,17 @@ def inspect(file: File, reading: Reading) -> Contents:
         return _stacked(samples, members, order, skipped)
 
     return Contents(shape, dtype, axes, load)
+
+
+def _members(
+    file: File, max_samples: int
+) -> tuple[zipfile.ZipFile, list[zipfile.ZipInfo], list[str], list[Header]]:
+    try:
+        archive = zipfile.ZipFile(file)
+    except zipfile.BadZipFile:
+        raise EOFError from None  # The list of members is at the very end.
+    entries, skipped = _images(archive)
+    return archive, entries, skipped, _headers(archive, entries, max_samples)
 
 
 @contextmanager
@@ -186,14 +196,29 @@ def _arranged(
         from pellucid.formats.dicom.files import arrange_files
         from pellucid.formats.dicom.reader import read_header
 
-        datasets = []
-        for entry in entries:
+        def header_of(entry: zipfile.ZipInfo) -> Any:
             with _opened(archive, entry) as member:
-                datasets.append(read_header(member))
-        return arrange_files(datasets, headers, reading)
-    reading.pick("zip", [""])
-    every, letter = [*range(len(entries))], "T" if "Z" in headers[0].axes else "Z"
-    return every, Order(every, {letter: len(every)} if len(every) > 1 else {})
+                return read_header(member)
+
+        return arrange_files(reading.once("datasets", lambda: [*map(header_of, entries)]), headers, reading)
+    stacks = _stacks(entries, headers)
+    shapes = [(len(members), *headers[members[0]].shape) for members in stacks.values()]
+    titles = [
+        f"{name[-24:]} {describe_shape(shape)}".strip() for name, shape in zip(stacks, shapes, strict=True)
+    ]
+    index, warnings = reading.pick("zip", titles, shapes.index(max(shapes, key=math.prod)), names=[*stacks])
+    chosen = [*stacks.values()][index]
+    lengths = {"T" if "Z" in headers[chosen[0]].axes else "Z": len(chosen)} if len(chosen) > 1 else {}
+    return chosen, Order([*range(len(chosen))], lengths, warnings=warnings)
+
+
+def _stacks(entries: list[zipfile.ZipInfo], headers: list[Header]) -> dict[str, list[int]]:
+    """The members are one stack if they are alike. If not, each folder is one."""
+    folders: dict[str, list[int]] = defaultdict(list)
+    are_alike = len({(header.shape, header.dtype) for header in headers}) == 1
+    for index, entry in enumerate(entries):
+        folders["" if are_alike else entry.filename.rpartition("/")[0]].append(index)
+    return folders
 
 
 def _stacked(samples: Array, members: list[Member], order: Order, skipped: list[str]) -> Image:

@@ -18,21 +18,14 @@ def arrange_files(
     datasets: Sequence[Dataset], headers: Sequence[Header], reading: Reading
 ) -> tuple[list[int], Order]:
     """The files of the largest stack or of the one asked for, and their order. A scout stands apart."""
-    series: dict[object, list[int]] = defaultdict(list)
-    for index, (dataset, header) in enumerate(zip(datasets, headers, strict=True)):
-        is_scout = "LOCALIZER" in str(dataset.get("ImageType"))
-        series[dataset.get("SeriesInstanceUID"), header.shape, is_scout].append(index)
-    found = [
-        [files[at] for at in stack]
-        for files in series.values()
-        for stack in stacks([Slice(datasets[index]) for index in files])
-    ]
+    found = reading.once("series", lambda: _series(datasets, headers))
     shapes = [(len(files), *headers[files[0]].shape) for files in found]
     titles = [
         f"{describe_shape(shape)} {datasets[files[0]].get('SeriesDescription', '')}".strip()
         for files, shape in zip(found, shapes, strict=True)
     ]
-    index, warnings = reading.pick("zip", titles, shapes.index(max(shapes, key=math.prod)))
+    names = [str(datasets[files[0]].get("SeriesDescription", "")) for files in found]
+    index, warnings = reading.pick("zip", titles, shapes.index(max(shapes, key=math.prod)), names=names)
     files, own = found[index], headers[found[index][0]]
     slices = [Slice(datasets[each]) for each in files]
     order = slice_order(slices, keeps_direction=False) if len(files) > 1 else Order([0], {})
@@ -43,3 +36,15 @@ def arrange_files(
         )
         order = Order(order.indices, lengths)
     return files, replace(order, warnings=warnings + order.warnings)
+
+
+def _series(datasets: Sequence[Dataset], headers: Sequence[Header]) -> list[list[int]]:
+    series: dict[object, list[int]] = defaultdict(list)
+    for index, (dataset, header) in enumerate(zip(datasets, headers, strict=True)):
+        is_scout = "LOCALIZER" in str(dataset.get("ImageType"))
+        series[dataset.get("SeriesInstanceUID"), header.shape, is_scout].append(index)
+    return [
+        [files[at] for at in stack]
+        for files in series.values()
+        for stack in stacks([Slice(datasets[index]) for index in files])
+    ]

@@ -14,13 +14,17 @@ from tifffile import xml2dict
 from pellucid.errors import UnsupportedFormatError
 from pellucid.formats.calibration import Calibration
 from pellucid.formats.contents import Array, Contents, File, Reading, check_length
-from pellucid.formats.microscopes.series import Series, contents
+from pellucid.formats.microscopes.series import Found, Series, contents
 from pellucid.formats.streams import lent
 
 _PLAIN, _JPEG, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 0, 1, 4, 5, 6
 
 
 def inspect(file: File, reading: Reading) -> Contents:
+    return contents("CZI", lambda: _parse(file), reading)
+
+
+def _parse(file: File) -> Found:
     czi = czifile.CziFile(lent(file), multifile=False)
     check_length(file, max(czi.header.directory_position, czi.header.metadata_position) + 32, "CZI")
     if any(entry.file_part for entry in czi.subblock_directory):
@@ -34,10 +38,8 @@ def inspect(file: File, reading: Reading) -> Contents:
     calibration = _calibration(czi.metadata() or "<none/>")
     every = [_series(name, scenes[name], calibration) for name in sorted(scenes)]
     inventory = {"the overviews": ""} if len(tiles) < len(czi.subblock_directory) else {}
-    return contents(
-        "CZI",
+    return Found(
         every,
-        reading,
         inventory | ({"the attachments": ""} if czi.header.attachment_directory_position else {}),
     )
 

@@ -11,7 +11,7 @@ import numpy as np
 from pellucid.errors import UnsupportedFormatError
 from pellucid.formats.calibration import Calibration
 from pellucid.formats.contents import Array, Contents, File, Reading, check_count, check_length, file_size
-from pellucid.formats.microscopes.series import Series, contents
+from pellucid.formats.microscopes.series import Found, Series, contents
 from pellucid.formats.streams import lent
 
 _WAVELENGTHS = "λΛ"
@@ -19,6 +19,10 @@ _MOST_WITHOUT_SAMPLES = 1 << 16
 
 
 def inspect(file: File, reading: Reading) -> Contents:
+    return contents("LIF", lambda: _parse(file), reading)
+
+
+def _parse(file: File) -> Found:
     opened = liffile.LifFile(lent(file))
     check_length(
         file, max((block.offset + block.size for block in opened.memory_blocks.values()), default=0), "LIF"
@@ -34,7 +38,7 @@ def inspect(file: File, reading: Reading) -> Contents:
     listed = sum(sum(map(abs, image.sizes.values())) + math.prod(_apart(image).values()) for image in images)
     check_count(listed, max(file_size(file), _MOST_WITHOUT_SAMPLES), "tiles, planes and lines")
     others = {"lifetimes and line scans": ""} if len(images) < len(opened.images) else {}
-    return contents("LIF", [series for image in images for series in _series(image)], reading, others)
+    return Found([series for image in images for series in _series(image)], others)
 
 
 def _channel(image: Any) -> str:

@@ -11,11 +11,15 @@ import numpy as np
 
 from pellucid.formats.calibration import Calibration
 from pellucid.formats.contents import Array, Contents, File, Reading, check_count, file_size
-from pellucid.formats.microscopes.series import Series, contents
+from pellucid.formats.microscopes.series import Found, Series, contents
 from pellucid.formats.streams import lent
 
 
 def inspect(file: File, reading: Reading) -> Contents:
+    return contents("ND2", lambda: _parse(file), reading)
+
+
+def _parse(file: File) -> Found:
     with warnings.catch_warnings(action="ignore"):
         opened: Any = nd2.ND2File(lent(file))
         sizes, calibration = dict(opened.sizes), _calibration(opened)
@@ -48,7 +52,7 @@ def inspect(file: File, reading: Reading) -> Contents:
         )
         for fixed in places
     ]
-    return contents("ND2", every, reading, {"each frame's times and stage positions": ""}, told)
+    return Found(every, {"each frame's times and stage positions": ""}, told)
 
 
 def _calibration(opened: Any) -> Calibration:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -35,16 +36,23 @@ class Series:
     covered: Callable[[], Array | None] = lambda: None
 
 
-def contents(
-    title: str, every: list[Series], reading: Reading, inventory: Inventory, told: Sequence[str] = ()
-) -> Contents:
+class Found(NamedTuple):
+    """All that a file holds."""
+
+    every: list[Series]
+    inventory: Inventory
+    warnings: Sequence[str] = ()
+
+
+def contents(title: str, parse: Callable[[], Found], reading: Reading) -> Contents:
     """The main one is the largest, since the others are often overviews."""
+    every, inventory, told = reading.once("images", parse)
     counts = [np.prod([*series.sizes.values()], dtype=float) for series in every]
     titles = [
         f"{series.name[:24]} {describe_shape([size for size in series.sizes.values() if size > 1])}".strip()
         for series in every
     ]
-    index, warnings = reading.pick(title, titles, int(np.argmax(counts)))
+    index, warnings = reading.pick(title, titles, int(np.argmax(counts)), names=[each.name for each in every])
     series = every[index]
     sizes = dict.fromkeys("TZCYXS", 1) | dict(series.sizes)
     colours, is_rgb = sizes.pop("S"), sizes["C"] == 1 and series.sizes.get("S", 1) > 1

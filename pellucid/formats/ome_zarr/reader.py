@@ -1,23 +1,28 @@
 """Reading the finest level of an OME-Zarr image."""
 
-import itertools
 import math
-import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
-from zarr.core.buffer import cpu
-from zarr.storage import LocalStore, MemoryStore
 
 from pellucid.errors import UnsupportedFormatError
-from pellucid.formats.contents import MAX_SAMPLES, Contents, File, Reading, check_count, check_size, present
-from pellucid.formats.lazy import LazyImage, blank
+from pellucid.formats.contents import (
+    MAX_SAMPLES,
+    Array,
+    Contents,
+    File,
+    Reading,
+    check_count,
+    check_size,
+    present,
+)
+from pellucid.formats.lazy import LazyImage, Region, blank, everything
+from pellucid.formats.ome_zarr.hierarchy import Files, files_of, image_paths, ome_part
 from pellucid.formats.samples import named_spacing
-from pellucid.formats.sniffing import zarr_root
 from pellucid.formats.units import seconds_in
 from pellucid.image import Image
 
@@ -28,7 +33,7 @@ _LETTERS = {"time": "T", "channel": "C"}
 # A file names its own codecs, and among those that exist is one that unpickles.
 _SAFE_CODECS = {"blosc", "zstd", "gzip", "zlib", "lz4", "bz2", "lzma", "shuffle", "delta", "crc32c", "crc32"}
 _SAFE_CODECS |= {"bytes", "transpose", "sharding_indexed", "fletcher32", "adler32"}
-_LARGEST_MEMBER = 2 << 30
+_BYTES_PER_SAMPLE = 8
 _FEW_CHUNKS, _LEAST_CHUNK = 1 << 16, 128
 
 
@@ -43,43 +48,17 @@ class Pyramid:
     levels: list[tuple[tuple[int, ...], tuple[int, ...]]]
 
 
-def ome_part(attributes: Mapping[str, Any]) -> Any:
-    """Version 0.5 keeps under one key what 0.4 has at the top."""
-    return attributes.get("ome", attributes)
-
-
-class _Members(Mapping[str, Any]):
-    """A zip as the keys of a store. zarr's own store for it needs a path."""
-
-    def __init__(self, file: File) -> None:
-        self._archive = zipfile.ZipFile(file)
-        self._root = zarr_root(self._archive.namelist()) or ""
-
-    def __getitem__(self, key: str) -> Any:
-        member = self._archive.getinfo(self._root + key)
-        if member.file_size > _LARGEST_MEMBER:
-            raise ValueError(f"a chunk declares {member.file_size:,} bytes")
-        return cpu.Buffer.from_bytes(self._archive.read(member))
-
-    def __iter__(self) -> Iterator[str]:
-        return (name.removeprefix(self._root) for name in self._archive.namelist())
-
-    def __len__(self) -> int:
-        return len(self._archive.filelist)
-
-
 def inspect(file: File, reading: Reading) -> Contents:
-    members: Any = _Members(file)
-    return _inspect(MemoryStore(members, read_only=True), reading)
+    return _inspect(reading.once("files", lambda: files_of(file)), reading)
 
 
 def inspect_folder(path: Path, reading: Reading) -> Contents:
-    return _inspect(LocalStore(path, read_only=True), reading)
+    return _inspect(files_of(path), reading)
 
 
-def _inspect(store: Any, reading: Reading) -> Contents:
+def _inspect(files: Files, reading: Reading) -> Contents:
     max_samples = reading.max_samples
-    group, warnings = _image_group(zarr.open(store, mode="r", use_consolidated=False), reading)
+    group, warnings = _image_group(files.root(), reading)
     multiscale = ome_part(group.attrs)["multiscales"][0]
     arrays = [group[dataset["path"]] for dataset in multiscale["datasets"]]
     finest = arrays[0]
@@ -102,21 +81,34 @@ def _inspect(store: Any, reading: Reading) -> Contents:
         channel_names=names if any(names) else None,
     )
     image = Image(blank(finest.shape, finest.dtype), axes, named_spacing(axes, spacing), None, metadata)
-    lazy = LazyImage(image, lambda region: np.asarray(finest[region], image.data.dtype))
-    return Contents(finest.shape, finest.dtype, axes, lambda: replace(image, data=lazy.whole()), lambda: lazy)
+    levels_at = [str(dataset["path"]) for dataset in multiscale["datasets"]]
+
+    def read(region: Region) -> Array:
+        return np.asarray(finest[region], image.data.dtype)
+
+    def described(*, in_memory: bool) -> Image:
+        others = files.subgroups(group.path, levels_at, _BYTES_PER_SAMPLE * max_samples, in_memory=in_memory)
+        return replace(image, metadata=metadata | present(zarr_groups=others))
+
+    return Contents(
+        finest.shape,
+        finest.dtype,
+        axes,
+        lambda: replace(described(in_memory=True), data=read(everything(finest.shape))),
+        lambda: LazyImage(described(in_memory=False), read),
+    )
 
 
 def _image_group(root: Any, reading: Reading) -> tuple[Any, list[str]]:
-    has_several = isinstance(root, zarr.Group) and "bioformats2raw.layout" in ome_part(root.attrs)
-    names = list(itertools.takewhile(root.__contains__, map(str, itertools.count()))) if has_several else []
-    index, warnings = reading.pick("OME-Zarr", [f"group {name}" for name in names] or [""])
-    group = root[str(index)] if has_several else root
-    warnings += ["The OME-Zarr's own OME-XML was not read."] * has_several
-    if not isinstance(group, zarr.Group) or not ome_part(group.attrs).get("multiscales"):
+    paths = reading.once("images", lambda: image_paths(root)) if isinstance(root, zarr.Group) else []
+    if not paths:
         raise UnsupportedFormatError(
-            "The Zarr is no OME-Zarr image: it has no multiscales. Of a plate, give the folder of one field."
+            "The Zarr is no OME-Zarr image, plate or collection: it has no multiscales."
         )
-    warnings += ["The OME-Zarr's labels were not read."] * ("labels" in group)
+    index, warnings = reading.pick("OME-Zarr", [f"group {path}" for path in paths], names=paths)
+    group = root[paths[index]] if paths[index] else root
+    if not isinstance(group, zarr.Group) or not ome_part(group.attrs).get("multiscales"):
+        raise ValueError(f"its group {paths[index][:80]!r} has no multiscales")
     return group, warnings
 
 

@@ -4,16 +4,17 @@ import copy
 import itertools
 import math
 import tempfile
-import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import zarr
 
+from pellucid.erasure import erased_in
 from pellucid.formats.contents import File
 from pellucid.formats.lazy import LazyImage, Read, Region
-from pellucid.formats.ome_zarr.reader import UNITS, Pyramid, ome_part
+from pellucid.formats.ome_zarr.hierarchy import ome_part, pack, write_files
+from pellucid.formats.ome_zarr.reader import UNITS, Pyramid
 from pellucid.formats.pyramids import shrunk
 from pellucid.formats.samples import arranged, length_of, spacing_of, white_of
 from pellucid.image import Image
@@ -29,13 +30,9 @@ def write(image: Image, file: File) -> list[str]:
 
 
 def write_lazily(lazy: LazyImage, file: File) -> list[str]:
-    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(file, "w") as archive:
+    with tempfile.TemporaryDirectory() as folder:
         warnings = write_folder(lazy, Path(folder))
-        # Readers look for the root's description first.
-        for path in sorted(Path(folder).rglob("*"), key=lambda path: (len(path.parts), path)):
-            if path.is_file():
-                archive.writestr(zipfile.ZipInfo(path.relative_to(folder).as_posix()), path.read_bytes())
-                path.unlink()
+        pack(Path(folder), file)
     return warnings
 
 
@@ -72,6 +69,17 @@ def write_folder(lazy: LazyImage, folder: Path) -> list[str]:
         source = read if not number else shrunk(group[str(number - 1)], shape, image.nodata)
         for block in _blocks(shape, chunks):
             array[block] = source(block)
+    return _carry_groups(image, folder, is_same_grid=pyramid is image.metadata.get("zarr"))
+
+
+def _carry_groups(image: Image, folder: Path, *, is_same_grid: bool) -> list[str]:
+    """Labels and tables are copied as they are, since the grid that they refer to is unchanged."""
+    files = image.metadata.get("zarr_groups")
+    if not files or image.metadata.get("stripped"):
+        return []
+    if not is_same_grid or erased_in(image) is not False:
+        return ["The OME-Zarr's labels and tables were left out, since they may show what was erased."]
+    write_files(files, folder)
     return []
 
 

@@ -37,10 +37,13 @@ def read_calibration(xml: str) -> Calibration:
 
 def of_one_image(pixels: Any, kept: Mapping[str, list[int]], samples: int) -> str:
     """The XML of this image alone, with only the planes at these indices."""
-    document = pixels.ownerDocument
-    others = [image for image in elements(document, "Image") if image is not pixels.parentNode]
-    gone = {image.getAttribute("ID") for image in others}
-    stale = [*others, *(link for link in elements(document, "ImageRef") if link.getAttribute("ID") in gone)]
+    document, image = minidom.Document(), pixels.parentNode
+    root = document.appendChild(document.importNode(image.parentNode, False))
+    for node in image.parentNode.childNodes:
+        if node is image or node.localName != "Image":
+            root.appendChild(document.importNode(node, True))
+    pixels, name = elements(document, "Pixels")[0], image.getAttribute("ID")
+    stale = [link for link in elements(document, "ImageRef") if link.getAttribute("ID") != name]
     stale += [channel for index, channel in enumerate(elements(pixels, "Channel")) if index not in kept["C"]]
     places = {letter: {old: new for new, old in enumerate(each)} for letter, each in kept.items()}
     for plane in elements(pixels, "Plane"):

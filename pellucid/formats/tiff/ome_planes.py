@@ -20,6 +20,8 @@ from pellucid.formats.streams import lent
 from pellucid.formats.tiff import ome
 from pellucid.formats.tiff.stack import Candidate, Stack, title_of
 
+#: The key of `Reading.parsed` for the OME-XML of the whole file or set.
+DOCUMENT = "ome"
 # Some writers list a plane again with each of those before it.
 _MOST_REPEATS = 1 << 19
 #: A file's UUID and name.
@@ -55,19 +57,14 @@ def images(tiff: TiffFile, reading: Reading) -> tuple[list[Candidate], int, list
     for link in ome.elements(document, "BinaryOnly")[:1]:
         name = link.getAttribute("MetadataFile")
         if (file := reading.sibling(name)) is None:
-            return (
-                [],
-                0,
-                [
-                    f"The OME-TIFF is one of a set, whose axes are in {name[-80:]!r}. "
-                    "Only its own planes were read."
-                ],
-            )
+            told = f"The OME-TIFF is one of a set, whose axes are in {name[-80:]!r}."
+            return [], 0, [f"{told} Only its own planes were read."]
         is_tiff = file.read(2) in (b"II", b"MM")
         file.seek(0)
         document = minidom.parseString(
             open_tiff(file).pages.first.description if is_tiff else file.read(MAX_METADATA_BYTES)
         )
+    reading.parsed[DOCUMENT] = document
     every = ome.elements(document, "Pixels")
     named = list(dict.fromkeys(filter(None, map(_reference, ome.elements(document, "TiffData")))))
     own, warnings = _own_references(named, identity, reading.name, tiff)
@@ -80,9 +77,15 @@ def images(tiff: TiffFile, reading: Reading) -> tuple[list[Candidate], int, list
         file = reading.sibling(reference[1])
         return None if file is None else _Member(open_tiff(file))
 
-    candidates = [
-        Candidate(_title(pixels), partial(_stack, pixels, member, this, reading)) for pixels in every
-    ]
+    there = {None, *own, *(reference for reference in named if reading.sibling(reference[1]))}
+
+    def candidate(pixels: Any) -> Candidate:
+        files = set(map(_reference, ome.elements(pixels, "TiffData")))
+        is_absent = not files & there if files else bool(ome.elements(pixels, "MetadataOnly"))
+        stack = partial(_stack, pixels, member, this, reading)
+        return Candidate(_title(pixels), stack, pixels.parentNode.getAttribute("Name"), is_absent)
+
+    candidates = [*map(candidate, every)]
     is_here = (
         any(_reference(data) in (None, *own) for data in ome.elements(pixels, "TiffData")) for pixels in every
     )

@@ -2,14 +2,15 @@
 
 import math
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from tifffile import TiffFile, TiffPage, TiffPageSeries
 
 from pellucid.errors import UnsupportedFormatError
-from pellucid.formats.contents import Reading, check_size
+from pellucid.formats.contents import File, Reading, check_size
+from pellucid.formats.pictures import ORIENTATION
 from pellucid.formats.tiff import ome_planes
 from pellucid.formats.tiff.stack import Candidate, Stack, check_present, sides_of, title_of, within
 
@@ -19,12 +20,35 @@ _APART = "PMR"
 _ROUNDING = 2
 
 
-def choose(tiff: TiffFile, reading: Reading) -> Stack:
-    check_size(tiff.pages.first.shape, reading.max_samples)
-    candidates, main, warnings = ome_planes.images(tiff, reading)
-    if not candidates:
-        candidates, main = _plain_images(tiff) if _is_plain(tiff) else (_named_images(tiff), 0)
-    index, told = reading.pick("TIFF", [candidate.title for candidate in candidates], main)
+@dataclass(frozen=True)
+class Images:
+    tiff: TiffFile
+    candidates: list[Candidate]
+    main: int
+    warnings: list[str]
+
+
+def find_images(file: File, reading: Reading) -> Images:
+    def parse() -> Images:
+        tiff = ome_planes.open_tiff(file)
+        check_size(tiff.pages.first.shape, reading.max_samples)
+        candidates, main, warnings = ome_planes.images(tiff, reading)
+        if not candidates:
+            candidates, main = _plain_images(tiff) if is_plain(tiff) else (_named_images(tiff), 0)
+        return Images(tiff, candidates, main, warnings)
+
+    return reading.once("images", parse)
+
+
+def choose(images: Images, reading: Reading) -> Stack:
+    candidates, warnings = images.candidates, images.warnings
+    index, told = reading.pick(
+        "TIFF",
+        [candidate.title for candidate in candidates],
+        images.main,
+        aside={index for index, candidate in enumerate(candidates) if candidate.is_absent},
+        names=[candidate.name for candidate in candidates],
+    )
     stack = candidates[index].open()
     check_size(stack.first.chunks, reading.max_samples)
     if stack.first.dtype is None or stack.first.dtype.kind not in "biufc":
@@ -35,7 +59,7 @@ def choose(tiff: TiffFile, reading: Reading) -> Stack:
     )
 
 
-def _is_plain(tiff: TiffFile) -> bool:
+def is_plain(tiff: TiffFile) -> bool:
     """Whether nothing but the pages themselves tells how they belong together."""
     every = tiff.series
     if every[0].kind == "shaped" and len(every) > 1:
@@ -51,7 +75,9 @@ def _plain_images(tiff: TiffFile) -> tuple[list[Candidate], int]:
     every = [page for page in (*every, *within(every[0])) if not page.is_mask] or every[:1]
     groups: dict[object, list[TiffPage]] = defaultdict(list)
     for page in [page for page in every if not page.is_reduced] or every[:1]:
-        groups[page.shape, page.dtype, page.photometric, page.bitspersample].append(page)
+        colours = None if page.colormap is None else page.colormap.tobytes()
+        shown = (page.photometric, colours, page.tags.valueof(ORIENTATION, 1), tuple(page.extrasamples))
+        groups[page.shape, page.dtype, page.bitspersample, shown].append(page)
     reduced = [sides_of(page) for page in every[1:] if page.is_reduced]
     stacks = list(groups.values())
     sizes = [len(pages) * math.prod(sides_of(pages[0])) for pages in stacks]
@@ -63,6 +89,7 @@ def _plain_images(tiff: TiffFile) -> tuple[list[Candidate], int]:
         Candidate(
             title_of("", (len(pages), *pages[0].shape)[len(pages) == 1 :], pages[0].dtype),
             partial(_of_pages, pages, reduced),
+            places=[page.index for page in pages],
         )
         for pages in stacks
     ]
@@ -70,17 +97,18 @@ def _plain_images(tiff: TiffFile) -> tuple[list[Candidate], int]:
 
 
 def _of_pages(pages: list[TiffPage], reduced: list[tuple[int, int]]) -> Stack:
-    differ = any(page.description not in ("", pages[0].description) for page in pages)
-    warning = "The TIFF's pages have descriptions of their own. Only the first page's is kept."
-    warnings = [warning] * (differ and not pages[0].parent.is_shaped)
-    return replace(Stack.of(pages, {"I": len(pages)}), warnings=warnings, overviews=reduced)
+    return replace(Stack.of(pages, {"I": len(pages)}), overviews=reduced)
 
 
 def _named_images(tiff: TiffFile) -> list[Candidate]:
     candidates = []
     for series in [
         tiff.series[0],
-        *(other for other in tiff.series[1:] if not other.keyframe.subfiletype & 5),
+        *(
+            other
+            for other in tiff.series[1:]
+            if not other.keyframe.subfiletype & 5 and not _is_thumbnail(other)
+        ),
     ]:
         leading = series.shape[: max(series.ndim - series.keyframe.ndim, 0)]
         apart = [
@@ -88,7 +116,11 @@ def _named_images(tiff: TiffFile) -> list[Candidate]:
         ]
         if not apart or math.prod(leading) != len(series):
             candidates.append(
-                Candidate(title_of(series.name, series.shape, series.dtype), partial(_of_series, series))
+                Candidate(
+                    title_of(series.name, series.shape, series.dtype),
+                    partial(_of_series, series),
+                    series.name,
+                )
             )
             continue
         numbers = np.moveaxis(np.arange(len(series)).reshape(leading), apart, range(len(apart)))
@@ -97,6 +129,11 @@ def _named_images(tiff: TiffFile) -> list[Candidate]:
         for own in numbers.reshape(-1, math.prod(lengths.values())).tolist():
             candidates.append(Candidate(title, partial(_of_some, series, own, lengths)))
     return candidates
+
+
+def _is_thumbnail(series: TiffPageSeries) -> bool:
+    """Aperio's is not marked as reduced."""
+    return bool(series.kind != "shaped" and series.name == "Thumbnail")
 
 
 def _of_some(series: TiffPageSeries, numbers: list[int], lengths: dict[str, int]) -> Stack:
@@ -125,9 +162,12 @@ def _is_overview(sides: tuple[int, int], whole: tuple[int, int]) -> bool:
 
 
 def mask_page(tiff: TiffFile, stack: Stack) -> TiffPage | None:
-    """GDAL's mask, which is not 0 where the samples are valid."""
-    if set(stack.axes) <= set("YXS"):
-        for page in (page.aspage() for page in tiff.pages):
-            if page.is_mask and page.shape == (stack.first.imagelength, stack.first.imagewidth):
+    """GDAL's mask, which is not 0 where the samples are valid. It comes before the next image."""
+    if set(stack.axes) <= set("YXS") and stack.first.parent is tiff:
+        for index in range(stack.first.treeindex[0] + 1, len(tiff.pages)):
+            page = tiff.pages[index].aspage()
+            if page.is_mask and page.shape == sides_of(stack.first):
                 return page
+            if not page.is_mask and not page.is_reduced:
+                break
     return None

@@ -11,16 +11,15 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
 
 from pellucid.errors import UnsupportedFormatError
 from pellucid.formats.contents import Array, Contents, File, Inventory, Reading, describe_shape, present
-from pellucid.formats.ifd import Directory, Structure
+from pellucid.formats.ifd import Directory, Entry, Structure
 from pellucid.formats.lazy import LazyImage, blank
 from pellucid.formats.pictures import ORIENTATION, TURNS, is_grey, turned, upright
 from pellucid.formats.samples import range_of_depth
 from pellucid.formats.streams import lent
-from pellucid.formats.tiff import tags
+from pellucid.formats.tiff import page_tags, tags
 from pellucid.formats.tiff.cloud import is_cloud_optimised
 from pellucid.formats.tiff.dialects import read_calibration
-from pellucid.formats.tiff.ome_planes import open_tiff
-from pellucid.formats.tiff.pages import choose, mask_page
+from pellucid.formats.tiff.pages import choose, find_images, is_plain, mask_page
 from pellucid.formats.tiff.regions import region_reader
 from pellucid.formats.tiff.samples import is_lossy
 from pellucid.formats.tiff.stack import Stack, within
@@ -46,8 +45,8 @@ class _Arrangement:
 
 
 def inspect(file: File, reading: Reading) -> Contents:
-    tiff = open_tiff(file)
-    stack = choose(tiff, reading)
+    images = find_images(file, reading)
+    tiff, stack = images.tiff, choose(images, reading)
     directory = Structure.of(lent(stack.first.parent.filehandle)).directory(stack.first.offset)  # type: ignore[arg-type]
     palette = _palette(tiff, stack, nodata := tags.read_nodata(directory))
     _fill_absent_tiles(stack, nodata)
@@ -144,8 +143,11 @@ def _named(found: list[tuple[str, int]]) -> str:
 
 def _described(image: Image, tiff: TiffFile, stack: Stack, directory: Directory) -> Image:
     page = stack.first
-    metadata = tags.read_metadata(directory, describes_layout=_describes_layout(tiff))
-    notes = dict((tiff.shaped_metadata or [{}])[0]) if tiff.is_shaped else {}
+    description = _own_description(tiff, page, directory)
+    stated = {**directory, tags.DESCRIPTION: description} if description else directory
+    metadata = tags.read_metadata(stated, describes_layout=description is None)
+    notes = page_tags.notes_of(page) if _is_shaped(tiff) else {}
+    own_tags, shown_tags = page_tags.read(stack)
     metadata["notes"] = {
         key: value for key, value in notes.items() if key not in ("shape", "axes", "truncated")
     }
@@ -155,7 +157,8 @@ def _described(image: Image, tiff: TiffFile, stack: Stack, directory: Directory)
         "colour": _COLOURS.get(page.photometric, "bands"),
         "inverted": (page.photometric == PHOTOMETRIC.MINISWHITE and 262 in directory) or None,
         "lossy": is_lossy(page) or None,
-        "tiff": _layout(tiff, stack, image),
+        "tiff": _layout(tiff, stack, image) | {"shown_tags": shown_tags},
+        "page_tags": own_tags,
         "ome": stack.ome,
         "suffix": ".ome.tif" if stack.ome else None,
     }
@@ -166,8 +169,17 @@ def _described(image: Image, tiff: TiffFile, stack: Stack, directory: Directory)
     )
 
 
-def _describes_layout(tiff: TiffFile) -> bool:
-    return bool(tiff.is_imagej or tiff.pages.first.is_ome or tiff.is_shaped or tiff.is_qpi)
+def _own_description(tiff: TiffFile, page: TiffPage, directory: Directory) -> Entry | None:
+    """The user's, and not the one in which ImageJ, OME or tifffile tell the layout."""
+    if tiff.is_imagej or tiff.pages.first.is_ome or tiff.is_qpi or tags.DESCRIPTION not in directory:
+        return None
+    every = page_tags.descriptions(Structure.of(lent(page.parent.filehandle)), page.offset)  # type: ignore[arg-type]
+    return next((entry for entry in every if not page_tags.tells_shape(entry)), None)
+
+
+def _is_shaped(tiff: TiffFile) -> bool:
+    """Whether tifffile's notes are of whole images. Those of a stack's single pages stay with the pages."""
+    return bool(tiff.is_shaped and not (tiff.pages.is_multipage and is_plain(tiff)))
 
 
 def _inventory(tiff: TiffFile, stack: Stack, directory: Directory) -> Inventory:
@@ -198,7 +210,7 @@ def _layout(tiff: TiffFile, stack: Stack, image: Image) -> dict[str, Any]:
         "tile": (page.tilelength, page.tilewidth) if page.is_tiled else None,
         "byteorder": tiff.byteorder,
         "bigtiff": tiff.is_bigtiff,
-        "shaped": tiff.is_shaped,
+        "shaped": _is_shaped(tiff),
         "subsampling": page.subsampling,
         "lerc_packing": page.tags.valueof("LercParameters", (0, 0))[1],
         "overviews": stack.overviews,

@@ -61,6 +61,11 @@ class Candidate:
 
     title: str
     open: Callable[[], Stack]
+    name: str = ""
+    #: Whether all its planes are in files that are not there.
+    is_absent: bool = False
+    #: Its places in the list of pages, where only that tells the order of the file.
+    places: Sequence[int] = ()
 
 
 def title_of(name: str, shape: Sequence[int], dtype: object) -> str:

@@ -12,7 +12,7 @@ from pellucid.formats.ifd import Directory, Entry
 from pellucid.formats.jpeg_segments import tagged_resolution
 from pellucid.image import Image
 
-DESCRIPTION, SOFTWARE = 270, 305
+DESCRIPTION, PAGE_NUMBER, SOFTWARE = 270, 297, 305
 _GDAL_METADATA, _GDAL_NODATA, _PHOTOSHOP_LAYERS = 42112, 42113, 37724
 _BLOBS = {"icc": 34675, "xmp": 700, "iptc": 33723, "photoshop": 34377}
 _GEOTIFF = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
@@ -95,6 +95,13 @@ def inventory(tags: Directory) -> Inventory:
 
 def _is_copied(code: int) -> bool:
     return code in _COLORIMETRY_AND_POSITION or (code >= _FIRST_PRIVATE and code not in _KNOWN)
+
+
+def is_of_a_page(code: int) -> bool:
+    """Whether each page of a stack may have this for itself, beside its description."""
+    return (
+        code != DESCRIPTION and code in (*_DESCRIPTIVE, *_BLOBS.values(), *_GEOTIFF, PAGE_NUMBER)
+    ) or _is_copied(code)
 
 
 def imagej_tags(tags: Directory) -> Directory:

@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffWriter
 
+from pellucid.erasure import erased_in
 from pellucid.formats import ifd
 from pellucid.formats.contents import Array, File
 from pellucid.formats.ifd import Directory, Entry, Structure
@@ -18,6 +19,7 @@ from pellucid.formats.pictures import indexed, indices_in, outgrown_palette
 from pellucid.formats.pyramids import shrunk
 from pellucid.formats.samples import colour_of, length_of
 from pellucid.formats.streams import lent
+from pellucid.formats.tiff import page_tags
 from pellucid.formats.tiff.cloud import copy_in_order
 from pellucid.formats.tiff.coding import choose_coding
 from pellucid.formats.tiff.description import describe
@@ -90,6 +92,10 @@ def _write_pages(image: Image, file: File, lazy: LazyImage | None) -> list[str]:
                 }
                 tiff.write(mask, photometric="mask", compression="zlib", **kind)
     link_directories(file, tags)
+    if is_sized and str(image.axes) == given["form"][0]:
+        own_tags = () if image.metadata.get("stripped") else image.metadata.get("page_tags", ())
+        is_erased = bool(own_tags) and erased_in(image) is not False
+        page_tags.write(file, own_tags, given["shown_tags"], is_erased=is_erased)
     return warnings
 
 

@@ -4,6 +4,7 @@ Only some codecs state it themselves, so it is put into the header once the file
 """
 
 import math
+import re
 import struct
 import zlib
 from collections.abc import Mapping
@@ -28,12 +29,14 @@ def with_room(tags: Mapping[str, str], target: str) -> dict[str, str]:
     return {**tags, key: tags.get(key, "") + _ROOM}
 
 
-def state_aspect(file: File, target: str, aspect: Fraction, size: tuple[int, int], rate: Fraction) -> None:
-    """Of the first stream, whose frames have this height and width."""
+def state_aspect(
+    file: File, target: str, aspect: Fraction, size: tuple[int, int], rate: Fraction, track: int = 0
+) -> None:
+    """Of one of the picture streams, which come first. `size` is its height and width."""
     if target in ("mkv", "webm"):
-        _in_matroska(file, aspect, as_ratio=target == "mkv")
+        _in_matroska(file, aspect, track, as_ratio=target == "mkv")
     elif target == "avi":
-        _in_avi(file, aspect, *size, rate)
+        _in_avi(file, aspect, *size, rate, track)
 
 
 class Y4mFile:
@@ -47,14 +50,15 @@ class Y4mFile:
         return len(data)
 
 
-def _in_matroska(file: File, aspect: Fraction, *, as_ratio: bool) -> None:
+def _in_matroska(file: File, aspect: Fraction, track: int, *, as_ratio: bool) -> None:
     start, old = ebml.read_tracks(file)
-    first, *others = (body for kind, body in ebml.split(old) if kind == ebml.TRACK)
-    fields = dict(ebml.split(first))
+    tracks = [body for kind, body in ebml.split(old) if kind == ebml.TRACK]
+    fields = dict(ebml.split(tracks[track]))
     fields[ebml.VIDEO] = _with_shown_size(dict(ebml.split(fields[ebml.VIDEO])), aspect, as_ratio)
     if title := fields.pop(_NAME).removesuffix(_ROOM.encode()):
         fields[_NAME] = title
-    new = b"".join(ebml.element(ebml.TRACK, body) for body in (_joined(fields), *others))
+    tracks[track] = _joined(fields)
+    new = b"".join(ebml.element(ebml.TRACK, body) for body in tracks)
     checksum_bytes = 6 * (old[0] == _CHECKSUM)
     new += ebml.padding(len(old) - checksum_bytes - len(new))
     file.seek(start)
@@ -83,14 +87,14 @@ def _ratio(shape: Fraction) -> tuple[int, int]:
     return shape.limit_denominator(max(65535 // math.ceil(shape), 1)).as_integer_ratio()
 
 
-def _in_avi(file: File, aspect: Fraction, height: int, width: int, rate: Fraction) -> None:
+def _in_avi(file: File, aspect: Fraction, height: int, width: int, rate: Fraction, track: int) -> None:
     """OpenDML's properties take the end of the room that FFmpeg keeps for the index of a very long file."""
     across, down = _ratio(width * aspect / height)
     frame = struct.pack("<5I2H3I", 0, 0, round(rate), width, height, down, across, width, height, 1)
     chunk = b"vprp" + struct.pack("<I", 68) + frame + struct.pack("<8I", *(height, width) * 2, 0, 0, 0, 0)
     file.seek(0)
     head = file.read(_AVI_HEAD_BYTES)
-    place = head.index(b"strlstrh") + 4
+    place = [found.start() for found in re.finditer(b"strlstrh", head)][track] + 4
     while head[place : place + 4] not in (b"JUNK", b"indx", b""):
         place += 8 + (int.from_bytes(head[place + 4 : place + 8], "little") + 1) // 2 * 2
     size = int.from_bytes(head[place + 4 : place + 8], "little") - len(chunk)

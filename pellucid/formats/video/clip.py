@@ -7,6 +7,7 @@ from typing import Any
 
 import av
 from av.container import InputContainer
+from av.stream import Disposition
 
 from pellucid.errors import UnsupportedFormatError
 from pellucid.formats.contents import File
@@ -16,6 +17,7 @@ from pellucid.formats.video.pixels import Pixels
 # The container is always named: left to guess, FFmpeg would follow a playlist to other files and hosts.
 CONTAINERS = {"mkv": "matroska", "webm": "webm", "y4m": "yuv4mpegpipe", "wmv": "asf"}
 PROGRESSIVE = 1
+_NO_PICTURES = Disposition.attached_pic | Disposition.timed_thumbnails | Disposition.dependent
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Clip:
     light: Mapping[str, bytes] = field(default_factory=dict)
     #: FFmpeg's name for where the chroma samples lie.
     siting: str = ""
+    #: Which of its file's picture streams it is.
+    track: int = 0
 
     @property
     def has_fields(self) -> bool:
@@ -53,12 +57,21 @@ def open_clip(file: File, format: str) -> InputContainer:
     return av.open(own, "r", name, container_options=options, metadata_errors="replace")
 
 
-def picture_stream(container: InputContainer) -> av.VideoStream:
-    cover = av.stream.Disposition.attached_pic
-    stream = next((stream for stream in container.streams.video if not stream.disposition & cover), None)
-    if stream is None or stream.codec_context is None:
+def picture_streams(container: InputContainer) -> list[av.VideoStream]:
+    """Covers, thumbnails and enhancement layers are not among them."""
+    found = [
+        stream
+        for stream in container.streams.video
+        if stream.codec_context is not None and not stream.disposition & _NO_PICTURES
+    ]
+    if not found:
         raise UnsupportedFormatError("The clip has no picture that can be decoded. Convert it to H.264.")
-    return stream
+    # A broadcast's tables may announce a stream of which nothing was recorded.
+    return [stream for stream in found if stream.width] or found[:1]
+
+
+def picture_stream(container: InputContainer, track: int = 0) -> av.VideoStream:
+    return picture_streams(container)[track]
 
 
 def decoder_of(stream: av.VideoStream) -> Any:

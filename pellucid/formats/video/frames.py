@@ -4,6 +4,7 @@ import bisect
 import itertools
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 
 import av
 
@@ -19,10 +20,10 @@ _NEAR = 48
 _FIRST_STEP_BACK = 16
 
 
-def decode(file: File, format: str, since: int | None = None) -> Generator[av.VideoFrame]:
+def decode(file: File, format: str, track: int, since: int | None = None) -> Generator[av.VideoFrame]:
     """From the start, or from about the key frame before a time stamp."""
     with open_clip(file, format) as container:
-        stream = picture_stream(container)
+        stream = picture_stream(container, track)
         stream.thread_type = "AUTO"
         if since is not None:
             container.seek(since, stream=stream)
@@ -47,12 +48,14 @@ def check_frame_size(frame: av.VideoFrame, first: av.VideoFrame, index: int) -> 
 class Frames:
     """It keeps the frames that were last asked for, since the next request mostly overlaps them."""
 
-    def __init__(self, file: File, format: str, first: av.VideoFrame, packets: Sequence[int | None]) -> None:
+    def __init__(
+        self, file: File, format: str, track: int, first: av.VideoFrame, packets: Sequence[int | None]
+    ) -> None:
         """`packets` are the time stamps of the picture's packets."""
-        self._file, self._format, self._first = file, format, first
+        self._decode, self._first = partial(decode, file, format, track), first
         known = sorted({stamp for stamp in packets if stamp is not None})
         self._times = [stamp for stamp in known if stamp >= (first.pts or 0)]
-        with closing(decode(file, format)) as frames:
+        with closing(decode(file, format, track)) as frames:
             #: One for each frame.
             self.stamps = [frame.pts for frame in itertools.islice(frames, _CHECKED_FRAMES)]
             is_stamped = len(known) == len(packets) and self.stamps == self._times[:_CHECKED_FRAMES]
@@ -87,15 +90,15 @@ class Frames:
     def _from(self, number: int) -> tuple[Iterator[av.VideoFrame], int]:
         """Frames in order from one that is no later than this, and its number."""
         if not self._can_seek:
-            return decode(self._file, self._format), 0
+            return self._decode(), 0
         back = 0
         while back < number:
-            frames = decode(self._file, self._format, self._times[number - back])
+            frames = self._decode(self._times[number - back])
             key = next((frame for frame in frames if frame.key_frame and frame.pts is not None), None)
             if key is not None and (start := bisect.bisect_left(self._times, key.pts or 0)) <= number:
                 return self._on_time(itertools.chain([key], frames), start), start
             back = 4 * back or _FIRST_STEP_BACK
-        return self._on_time(decode(self._file, self._format), 0), 0
+        return self._on_time(self._decode(), 0), 0
 
     def _on_time(self, frames: Iterator[av.VideoFrame], start: int) -> Iterator[av.VideoFrame]:
         """One for each time stamp. As in a player, a neighbour stands in for a packet that gives no frame."""

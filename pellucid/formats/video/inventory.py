@@ -7,7 +7,7 @@ from typing import Any
 import av
 
 from pellucid.formats.contents import File, Inventory, quoted
-from pellucid.formats.video.clip import open_clip, picture_stream
+from pellucid.formats.video.clip import open_clip, picture_streams
 from pellucid.formats.video.sample_entry import CARRIED, read_entry
 
 # What a muxer writes by itself, and the statistics that mkvmerge notes of the old streams.
@@ -63,21 +63,23 @@ def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
     return {kind.name: bytes(found[kind]) for kind in found}
 
 
-def inventory(file: File, name: str, first: av.VideoFrame) -> Inventory:
+def inventory(file: File, name: str, track: int, first: av.VideoFrame) -> Inventory:
     found = {
         _SIDE_DATA.get(kind, f"the side data {quoted(kind.lower())}"): ""
         for kind in side_data(first)
         if kind not in _OF_THE_SAMPLES
     }
     if name in ("mp4", "mov"):
-        found |= {CARRIED[kind]: "" for kind, _ in read_entry(file)[1]}
+        found |= {CARRIED[kind]: "" for kind, _ in read_entry(file, track)[1]}
     with open_clip(file, name) as container:
         found |= {f"the tag {quoted(key.lower())}": "text" for key in own_tags(container.metadata)}
         found |= {"the chapters": ""} if container.chapters() else {}
-        aspect = picture_stream(container).sample_aspect_ratio
+        pictures = picture_streams(container)
+        aspect = pictures[track].sample_aspect_ratio
         found |= {"the pixels' shape": "resolution"} if aspect and aspect != 1 else {}
         counts = Counter[str]()
-        for stream in sorted(container.streams, key=lambda stream: stream is not picture_stream(container)):
+        # The other picture streams are images of their own.
+        for stream in (pictures[track], *(each for each in container.streams if each not in pictures)):
             # QuickTime keeps chapters and the time code as tracks.
             if stream.type == "data" and (container.chapters() or "timecode" in stream.metadata):
                 continue

@@ -19,6 +19,7 @@ from pellucid.formats.contents import (
     File,
     Reading,
     check_size,
+    describe_shape,
     picture_layout,
     present,
     read_all,
@@ -27,7 +28,14 @@ from pellucid.formats.lazy import LazyImage, blank
 from pellucid.formats.pictures import TURNS, picture, resolution, upright_sides
 from pellucid.formats.samples import special_cicp
 from pellucid.formats.sniffing import sniff
-from pellucid.formats.video.clip import PROGRESSIVE, Clip, decoder_of, open_clip, picture_stream
+from pellucid.formats.video.clip import (
+    PROGRESSIVE,
+    Clip,
+    decoder_of,
+    open_clip,
+    picture_stream,
+    picture_streams,
+)
 from pellucid.formats.video.completeness import check_complete, told_as_cut, warn_if_cut
 from pellucid.formats.video.encoders import LIGHT
 from pellucid.formats.video.frames import Frames, check_frame_size, decode
@@ -47,10 +55,15 @@ _VP9, _H264, _MPEG2 = 0, 1, 2
 
 
 def inspect(file: File, reading: Reading) -> Contents:
-    name = sniff(file).name
+    found = sniff(file)
+    name = found.name
     check_complete(file, name)
     with told_as_cut(file, name), open_clip(file, name) as container:
-        stream = picture_stream(container)
+        streams = picture_streams(container)
+        track, warnings = reading.pick(
+            found.title, [describe_shape((each.height, each.width)) for each in streams]
+        )
+        stream = streams[track]
         channels = Pixels(stream.format.name, 0, False).channels if stream.format else 1
         check_size((stream.height, stream.width, channels), min(reading.max_samples, _LARGEST_FRAME))
         first, opening, packets = _survey(container, stream)
@@ -62,17 +75,17 @@ def inspect(file: File, reading: Reading) -> Contents:
 
     def described(samples: Array, stamps: list[int | None], copy: Callable[[File], File | bytes]) -> Image:
         with open_clip(file, name) as container:
-            metadata = _metadata(container, first, pixels, stamps, orientation)
-            metadata["video"] = replace(metadata["video"], is_lossless=is_lossless)
+            metadata = _metadata(picture_stream(container, track), first, pixels, stamps, orientation)
+            metadata["video"] = replace(metadata["video"], is_lossless=is_lossless, track=track)
             has_more = len(container.streams) > 1 or container.chapters() or metadata["video"].codec in CODECS
             sound = bool(container.streams.audio) or None
         original = (name, copy(file)) if has_more or name in ("mp4", "mov") else None
-        told = {"original": original, "sound": sound, "warnings": warn_if_cut(file, name)}
+        told = {"original": original, "sound": sound, "warnings": warnings + warn_if_cut(file, name)}
         return picture(samples, bits=pixels.bits, orientation=orientation, **told, **metadata)
 
     def load() -> Image:
         samples, stamps = np.empty((len(packets), *stored), dtype), []
-        with closing(decode(file, name)) as frames:
+        with closing(decode(file, name, track)) as frames:
             for index, frame in enumerate(itertools.islice(frames, len(samples))):
                 check_frame_size(frame, first, index)
                 samples[index] = pixels.samples(frame)
@@ -81,12 +94,17 @@ def inspect(file: File, reading: Reading) -> Contents:
         return described(samples[: len(stamps)], stamps, read_all)
 
     def lazily() -> LazyImage:
-        frames = Frames(file, name, first, packets)
+        frames = Frames(file, name, track, first, packets)
         image = described(blank((len(frames.stamps), *stored), dtype), frames.stamps, lambda file: file)
         return lazy_clip(image, frames, pixels, orientation)
 
     return Contents(
-        shape, dtype, axes, load, lazily if len(packets) > 1 else None, partial(inventory, file, name, first)
+        shape,
+        dtype,
+        axes,
+        load,
+        lazily if len(packets) > 1 else None,
+        partial(inventory, file, name, track, first),
     )
 
 
@@ -196,13 +214,12 @@ def _is_lossless(stream: av.VideoStream, first: av.VideoFrame, opening: bytes) -
 
 
 def _metadata(
-    container: InputContainer,
+    stream: av.VideoStream,
     first: av.VideoFrame,
     pixels: Pixels,
     stamps: list[int | None],
     orientation: int,
 ) -> dict[str, Any]:
-    stream = picture_stream(container)
     clip = _clip(stream, first, pixels, stamps, TURNS[orientation][0])
     steps = [float(1000 * step * clip.time_base) for step in np.diff(clip.times).tolist()]
     aspect = Fraction(stream.sample_aspect_ratio or 1)
@@ -211,6 +228,6 @@ def _metadata(
         "durations": [*steps, steps[-1] if steps else float(1000 / clip.rate)],
         "resolution": resolution(aspect.numerator, aspect.denominator, None),
         "cicp": special_cicp(*clip.colour) if clip.colour[0] > 7 or clip.colour[1] > 15 else None,
-        "text": own_tags(container.metadata),
+        "text": own_tags(stream.container.metadata),
         "hints": present(first_field=_FIELDS.get(clip.field_order), quantiser=_quantiser(first, pixels)),
     }

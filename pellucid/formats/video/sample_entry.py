@@ -1,5 +1,7 @@
 """The boxes in which MP4 and QuickTime describe a picture track beyond its codec."""
 
+import itertools
+
 from pellucid.formats.boxes import Box, box, edited, spans, split
 from pellucid.formats.contents import MAX_METADATA_BYTES, File
 
@@ -29,17 +31,19 @@ def _is_picture(media: list[Box]) -> bool:
     return dict(media).get(b"hdlr", b"")[8:12] == b"vide"
 
 
-def read_entry(file: File) -> tuple[bytes, list[Box]]:
-    """The codec's four letters, and those of its boxes that are carried."""
-    for track in (body for kind, body in split(_movie(file)[2]) if kind == b"trak"):
-        if _is_picture(media := split(dict(split(track)).get(b"mdia", b""))):
-            tables = dict(split(dict(split(dict(media)[b"minf"]))[b"stbl"]))
-            tag, entry = split(tables[b"stsd"][8:])[0]
-            return tag, [(kind, body) for kind, body in split(entry[_FIELDS_BYTES:]) if kind in CARRIED]
+def read_entry(file: File, track: int = 0) -> tuple[bytes, list[Box]]:
+    """The codec's four letters, and those of its boxes that are carried, of one of the picture tracks."""
+    every = (
+        split(dict(split(body)).get(b"mdia", b"")) for kind, body in split(_movie(file)[2]) if kind == b"trak"
+    )
+    for media in itertools.islice(filter(_is_picture, every), track, None):
+        tables = dict(split(dict(split(dict(media)[b"minf"]))[b"stbl"]))
+        tag, entry = split(tables[b"stsd"][8:])[0]
+        return tag, [(kind, body) for kind, body in split(entry[_FIELDS_BYTES:]) if kind in CARRIED]
     return b"", []
 
 
-def add_to_entry(file: File, tag: bytes, boxes: list[Box], *, has_dolby_vision: bool) -> None:
+def add_to_entry(file: File, tag: bytes, boxes: list[Box], *, has_dolby_vision: bool, track: int = 0) -> None:
     """The movie's box is the last in the file, so it can grow."""
     # An enhancement layer is not carried, and its configuration would promise one.
     boxes = [
@@ -60,9 +64,12 @@ def add_to_entry(file: File, tag: bytes, boxes: list[Box], *, has_dolby_vision: 
         )
         return [(kind, body[:8] + entry if kind == b"stsd" else body) for kind, body in tables]
 
+    pictures = itertools.count()
+
     def with_boxes(media: list[Box]) -> list[Box]:
+        is_meant = _is_picture(media) and next(pictures) == track
         return [
-            (kind, edited(body, _TABLES[3:], extended) if kind == b"minf" and _is_picture(media) else body)
+            (kind, edited(body, _TABLES[3:], extended) if kind == b"minf" and is_meant else body)
             for kind, body in media
         ]
 
