@@ -32,9 +32,9 @@ from pellucid.formats.contents import (
 )
 from pellucid.formats.failures import plain_words
 from pellucid.formats.lazy import LazyImage
-from pellucid.formats.opening import Source, open_source
-from pellucid.formats.sources import Sources
+from pellucid.formats.opening import OpenSource, Source, open_source
 from pellucid.formats.table import Format
+from pellucid.formats.verbatim import with_original
 from pellucid.formats.world_file import with_world_file
 from pellucid.image import Image
 
@@ -126,12 +126,15 @@ def _native(image: Image) -> Image:
     return replace(image, data=np.require(image.data, image.data.dtype.newbyteorder("="), ["C", "W"]))
 
 
-def _labelled(found: Format, contents: Contents, reading: Reading, sources: Sources, image: Image) -> Image:
-    labels = present(format=found.name, dtype=image.data.dtype.name, inventory=contents.inventory())
+def _labelled(held: OpenSource, contents: Contents, reading: Reading, image: Image) -> Image:
+    is_all = reading.series is None and len(reading.listing.images) == 1 and not held.siblings
+    labels = present(format=held.format.name, dtype=image.data.dtype.name, inventory=contents.inventory())
     image = as_read(with_world_file(replace(image, metadata={**image.metadata, **labels}), reading))
-    if sources.access.everyone:
+    if is_all:
+        image = with_original(image, held.content, stays_open=not any(image.data.strides))
+    if held.sources.access.everyone:
         return image
-    return replace(image, metadata={**image.metadata, "access": sources.access})
+    return replace(image, metadata={**image.metadata, "access": held.sources.access})
 
 
 @contextmanager
@@ -158,7 +161,7 @@ def _inspected(
                 f"The {found.title} file holds no samples: its size is {describe_shape(contents.shape)}."
             )
         check_size(contents.shape, most if contents.lazily else max_samples)
-        yield found, contents, reading, partial(_labelled, found, contents, reading, held.sources)
+        yield found, contents, reading, partial(_labelled, held, contents, reading)
 
 
 @contextmanager

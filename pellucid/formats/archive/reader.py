@@ -25,6 +25,7 @@ from pellucid.formats.samples import named_spacing, spacing_of
 from pellucid.formats.sniffing import sniff
 from pellucid.formats.streams import unpacked
 from pellucid.formats.table import format_for_path
+from pellucid.formats.verbatim import without_original
 from pellucid.image import Image
 
 _CLUTTER = re.compile(
@@ -69,7 +70,7 @@ def inspect(file: File, reading: Reading) -> Contents:
         samples, members = np.empty((len(entries), *first.shape), dtype), []
         for index, entry in enumerate(entries[index] for index in order.indices):
             with _naming(entry):
-                frame = read(archive.read(entry), max_samples=reading.max_samples)
+                frame = without_original(read(archive.read(entry), max_samples=reading.max_samples))
             samples[index] = frame.data
             members.append(Member(entry.filename, replace(frame, data=np.empty(0), axes=first.axes)))
         return _stacked(samples, members, order, skipped)

@@ -60,6 +60,7 @@ def inputs():
     slices("stack", 3)
     pellucid.write(noisy(32), "outer.zarr")
     pellucid.write(noisy(32), "outer.zarr/inner.zarr")
+    Path("outer.zarr/notes.txt").write_text("No result carries this.")
     pellucid.write(noisy(32), "map.png")
     Path("map.pgw").write_text(WORLD)
     Path("samples.npy").write_bytes(noisy(32).tobytes())
