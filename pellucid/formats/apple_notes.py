@@ -1,7 +1,6 @@
 """The two numbers in an iPhone's maker's notes that say how bright its gain map makes the picture."""
 
 import io
-import struct
 from contextlib import suppress
 
 from pellucid.formats import ifd
@@ -21,11 +20,5 @@ def headroom_note(exif: Directory) -> dict[int, Entry]:
             for code, entry in Structure(io.BytesIO(note.data), ">", False).directory(len(_HEAD)).items():
                 if code in _HEADROOM and isinstance(entry, Entry) and entry.type in ifd.RATIONALS:
                     ratios[code] = Entry(entry.type, entry.data[:8].ljust(8, b"\0"))
-    start = len(_HEAD) + 2 + 12 * len(ratios) + 4
-    table = b"".join(
-        struct.pack(">HHII", code, entry.type, 1, start + 8 * index)
-        for index, (code, entry) in enumerate(ratios.items())
-    )
-    values = b"".join(entry.in_order(">") for entry in ratios.values())
-    data = _HEAD + len(ratios).to_bytes(2) + table + bytes(4) + values
+    data = _HEAD + ifd.packed_directory(ratios, len(_HEAD))
     return {MAKER_NOTE: Entry(ifd.UNDEFINED, data)} if ratios else {}

@@ -11,9 +11,12 @@ from PIL.Image import fromarray
 
 from pellucid.formats.avif_items import with_metadata
 from pellucid.formats.avif_tracks import with_timing
-from pellucid.formats.boxes import Box, split
+from pellucid.formats.boxes import Box, children
 from pellucid.formats.contents import Array, Contents, File, Reading, check_size, picture_layout, read_all
-from pellucid.formats.heif_boxes import inventory, is_lossless, meta_of
+from pellucid.formats.crops import clean_aperture, track_apertures
+from pellucid.formats.heif_attached import read_maps, with_maps
+from pellucid.formats.heif_boxes import inventory, is_lossless
+from pellucid.formats.heif_items import Heif, Item
 from pellucid.formats.lossless import stays_lossless
 from pellucid.formats.pictures import (
     as_colour,
@@ -23,6 +26,7 @@ from pellucid.formats.pictures import (
     upright_sides,
     whole_ticks,
 )
+from pellucid.formats.privacy import previews
 from pellucid.formats.quality import choose_quality
 from pellucid.formats.samples import as_frames, colour_of, depth_of, plain, special_cicp
 from pellucid.image import Image
@@ -31,26 +35,6 @@ from pellucid.image import Image
 _QUALITY, _LOSSLESS = 97, 100
 _SPEED = 8
 _SRGB, _BT601, _IDENTITY = (1, 13), 6, 0
-_ALPHA_URN = b"urn:mpeg:mpegB:cicp:systems:auxiliary:alpha"
-
-
-def _properties(data: bytes) -> tuple[list[Box], list[Box]]:
-    """The properties of the primary item, and those of all items."""
-    meta = meta_of(data)
-    if b"iprp" not in meta:
-        return [], []
-    parts = dict(split(meta[b"iprp"]))
-    every, links = split(parts[b"ipco"]), io.BytesIO(parts[b"ipma"])
-    version, flags, count = struct.unpack(">B2xBI", links.read(8))
-    size = 1 + (flags & 1)
-    for _ in range(count):
-        item = int.from_bytes(links.read(4 if version else 2))
-        indices = [
-            int.from_bytes(links.read(size)) & (1 << 8 * size - 1) - 1 for _ in range(links.read(1)[0])
-        ]
-        if item == int.from_bytes(meta[b"pitm"][4:]):
-            return [every[index - 1] for index in indices if index], every
-    return every, every
 
 
 def _depth(data: bytes, own: list[Box]) -> int:
@@ -63,12 +47,17 @@ def _depth(data: bytes, own: list[Box]) -> int:
 
 def inspect(file: File, reading: Reading) -> Contents:
     data = read_all(file)
-    own, every = _properties(data)
-    for kind, body in every:
+    items = Heif.parse(data)
+    own = [each[:2] for each in items.items.get(items.primary, Item(b"")).properties]
+    for kind, body, _ in {each for item in items.items.values() for each in item.properties}:
         if kind == b"ispe":
             check_size(struct.unpack(">4xII", body)[::-1], reading.max_samples)
     opened, bits = AvifImageFile(io.BytesIO(data)), _depth(data, own)
-    sides = upright_sides(opened.height, opened.width, orientation_in(opened.info.get("exif")))
+    tracks = track_apertures(dict(children(data, b"moov")).get(b"moov", b""))
+    window = clean_aperture(next(iter(tracks), None) or dict(own).get(b"clap"), opened.height, opened.width)
+    rows, columns = window or (slice(0, opened.height), slice(0, opened.width))
+    orientation = orientation_in(opened.info.get("exif"))
+    sides = upright_sides(rows.stop - rows.start, columns.stop - columns.start, orientation)
     shape, axes = picture_layout(opened.n_frames, *sides, len(opened.mode))
 
     def load() -> Image:
@@ -81,28 +70,28 @@ def inspect(file: File, reading: Reading) -> Contents:
         if bits > 8:
             deep = imagecodecs.avif_decode(data).reshape(*samples.shape[:3], -1)
             samples = as_colour(deep) if len(opened.mode) > 2 else deep
-        return picture(samples, bits=bits, durations=durations, **_metadata(opened, own, every, data))
+        metadata = _metadata(opened, own, items)
+        if window and metadata["exif"]:  # Other formats would show its thumbnail, which may not be cropped.
+            metadata["exif"] = previews.exif(metadata["exif"].removeprefix(b"Exif\0\0"))
+        if len(samples) == 1:
+            metadata["attached"] = read_maps(items, "avif", len(data), reading.max_samples)
+        return picture(samples[:, rows, columns], bits=bits, durations=durations, **metadata)
 
     return Contents(
         shape, np.uint8 if bits == 8 else np.uint16, axes, load, inventory=lambda: inventory(data)
     )
 
 
-def _metadata(opened: AvifImageFile, own: list[Box], every: list[Box], data: bytes) -> dict[str, Any]:
+def _metadata(opened: AvifImageFile, own: list[Box], items: Heif) -> dict[str, Any]:
     nclx = next((body for kind, body in own if body[:4] == b"nclx"), b"nclx\0\2\0\2\0\2")
     primaries, transfer, matrix = struct.unpack_from(">4x3H", nclx)
-    has_more = b"tmap" in data[:64] or any(kind == b"auxC" and _ALPHA_URN not in body for kind, body in every)
-    warnings = ["The AVIF has a gain map or a depth map. Only its main picture was read."] * has_more
-    if b"clap" in dict(own):
-        warnings.append("The AVIF's crop was not applied: the whole coded picture was read.")
     return {
         "icc": opened.info.get("icc_profile"),
         "exif": opened.info.get("exif"),
         "xmp": opened.info.get("xmp"),
         "cicp": special_cicp(primaries, transfer),
         "avif_properties": [(kind, body) for kind, body in own if kind in (b"clli", b"mdcv")],
-        "lossy": matrix != _IDENTITY and not is_lossless(data),
-        "warnings": warnings,
+        "lossy": matrix != _IDENTITY and not is_lossless(items),
     }
 
 
@@ -118,7 +107,7 @@ def write(image: Image, file: File) -> list[str]:
         _LOSSLESS if is_exact else choose_quality(image, recoded, _QUALITY, _LOSSLESS - 1)
     )
     if len(frames) == 1:
-        file.write(with_metadata(_encoded(image, frames[0], quality), metadata))
+        file.write(with_maps(with_metadata(_encoded(image, frames[0], quality), metadata), image))
     elif depth_of(image) == 8 and quality < _LOSSLESS:
         file.write(_sequence(image, frames, quality))
     else:

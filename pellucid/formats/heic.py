@@ -18,7 +18,9 @@ from pellucid.formats.contents import (
     picture_layout,
     read_all,
 )
-from pellucid.formats.heif_boxes import clip_of, inventory, is_lossless, meta_of, with_clip
+from pellucid.formats.heif_attached import read_maps, with_maps
+from pellucid.formats.heif_boxes import clip_of, inventory, is_lossless, with_clip
+from pellucid.formats.heif_items import Heif
 from pellucid.formats.lossless import stays_lossless
 from pellucid.formats.pictures import picture
 from pellucid.formats.quality import choose_quality
@@ -36,9 +38,9 @@ def inspect(file: File, reading: Reading) -> Contents:
     data = read_all(file)
     if b"mdat" not in [kind for kind, _, _ in spans(file)] and b"idat" not in data:
         raise EOFError
-    opened = _opened(data)
+    opened, items = _opened(data), Heif.parse(data)
     # Images in a group are views or alternatives. Others that are alike are the frames of a stack.
-    is_stack = len({(frame.size, frame.mode) for frame in opened}) == 1 and b"grpl" not in meta_of(data)
+    is_stack = len({(frame.size, frame.mode) for frame in opened}) == 1 and not items.groups
     stacks = [list(opened)] if is_stack else [[frame] for frame in opened]
     titles = [describe_shape(frames[0].size[::-1]) for frames in stacks]
     index, warnings = reading.pick("HEIC", titles, 0 if is_stack else opened.primary_index)
@@ -48,6 +50,7 @@ def inspect(file: File, reading: Reading) -> Contents:
     channels = 1 if primary.mode.startswith("I") else len(primary.mode.partition(";")[0])
     shape, axes = picture_layout(len(frames), height, width, channels)
     check_size(shape, reading.max_samples)
+    is_main_still = len(frames) == 1 and (is_stack or index == opened.primary_index)
 
     def load() -> Image:
         samples = np.stack([np.atleast_3d(np.asarray(frame))[:, :width] for frame in frames])
@@ -56,7 +59,8 @@ def inspect(file: File, reading: Reading) -> Contents:
             bits=bits,
             orientation=1,
             heic_clip=clip_of(data),
-            lossy=not is_lossless(data),
+            attached=read_maps(items, "heic", len(data), reading.max_samples) if is_main_still else None,
+            lossy=not is_lossless(items),
             **_metadata(primary.info, warnings),
         )
         return replace(image, alpha="premultiplied") if primary.premultiplied_alpha else image
@@ -71,11 +75,6 @@ def _opened(data: bytes) -> Any:
 
 
 def _metadata(info: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
-    if info.get("aux") or info.get("depth_images"):
-        warnings = [
-            *warnings,
-            "The HEIC has a gain map, a depth map or a matte. Only its main picture was read.",
-        ]
     nclx = info.get("nclx_profile")
     return {
         "icc": info.get("icc_profile"),
@@ -98,6 +97,7 @@ def write(image: Image, file: File) -> list[str]:
     still = _encoded(
         image, as_frames(image), _LOSSLESS if is_exact else choose_quality(image, recoded, _QUALITY)
     )
+    still = with_maps(still, image)
     clip = image.metadata.get("heic_clip")
     file.write(with_clip(still, *clip) if clip else still)
     return []

@@ -2,12 +2,12 @@
 
 import io
 import struct
-from collections.abc import Iterator
-from contextlib import suppress
 
 from pellucid.formats import av1, hevc
-from pellucid.formats.boxes import Box, box, children, edited, spans, split
-from pellucid.formats.contents import Inventory, quoted, read_exactly
+from pellucid.formats.boxes import Box, box, edited, spans
+from pellucid.formats.contents import Inventory, quoted
+from pellucid.formats.heif_attached import kinds_of_maps
+from pellucid.formats.heif_items import Heif
 
 # These say how the samples are coded and shown.
 _OF_THE_SAMPLES = b"ftyp meta mdat free skip ispe pixi hvcC av1C irot imir clap auxC colr a1op a1lx lsel"
@@ -16,47 +16,21 @@ _HEAD_BYTES, _MOST_ITEMS = 2048, 1024
 _SAMPLE_TABLES = (b"trak", b"mdia", b"minf", b"stbl")
 
 
-def meta_of(data: bytes) -> dict[bytes, bytes]:
-    return dict(split(dict(children(data, b"meta")).get(b"meta", b"")[4:]))
-
-
-def _properties(meta: dict[bytes, bytes]) -> list[Box]:
-    return split(dict(split(meta.get(b"iprp", b""))).get(b"ipco", b""))
-
-
-def is_lossless(data: bytes) -> bool:
-    """Whether any picture in it is, since a thumbnail beside a lossless one need not be."""
-    meta = meta_of(data)
-    if configurations := [body for kind, body in _properties(meta) if kind == b"hvcC"]:
+def is_lossless(file: Heif) -> bool:
+    """Whether any picture but its maps is, since a thumbnail beside a lossless one need not be."""
+    maps = kinds_of_maps(file, file.primary)
+    maps |= {tile: "" for number in maps for tile in file.items[number].links.get(b"dimg", ())}
+    items = [item for number, item in file.items.items() if number not in maps][:_MOST_ITEMS]
+    if configurations := {body for item in items if (body := item.find(b"hvcC"))}:
         return any(map(hevc.is_lossless, configurations))
-    return any(av1.is_lossless(data[start : start + _HEAD_BYTES]) for start in _starts(meta))
-
-
-def _starts(meta: dict[bytes, bytes]) -> Iterator[int]:
-    """Where each item's data begins in the file."""
-    table = io.BytesIO(meta.get(b"iloc", b""))
-
-    def number(size: int) -> int:
-        return int.from_bytes(read_exactly(table, size))
-
-    with suppress(EOFError):
-        version = number(4) >> 24
-        (offset_bytes, length_bytes), (base_bytes, index_bytes) = divmod(number(1), 16), divmod(number(1), 16)
-        index_bytes, item_bytes = index_bytes if version else 0, 4 if version > 1 else 2
-        for _ in range(min(number(item_bytes), _MOST_ITEMS)):
-            number(item_bytes + (4 if version else 2))
-            base, count = number(base_bytes), number(2)
-            extents = read_exactly(table, count * (index_bytes + offset_bytes + length_bytes))
-            yield base + int.from_bytes(extents[index_bytes : index_bytes + offset_bytes])
+    return any(av1.is_lossless(bytes(item.extents[0][:_HEAD_BYTES])) for item in items if item.extents)
 
 
 def inventory(data: bytes) -> Inventory:
-    meta = meta_of(data)
-    items = meta.get(b"iinf", bytes(6))
-    entries = [body[10 if body[0] > 2 else 8 :] for _, body in split(items[8 if items[0] else 6 :])]
-    properties = _properties(meta)
-    kinds = [kind for kind, _, _ in spans(io.BytesIO(data))] + [entry[:4] for entry in entries]
-    kinds += [kind for kind, body in properties if kind != b"pasp" or body[:4] != body[4:]]
+    file = Heif.parse(data)
+    properties = [each for item in file.items.values() for each in item.properties]
+    kinds = [kind for kind, _, _ in spans(io.BytesIO(data))] + [item.kind for item in file.items.values()]
+    kinds += [kind for kind, body, _ in properties if kind != b"pasp" or body[:4] != body[4:]]
     known = {b"Exif": ("EXIF", "exif"), b"mime": ("XMP", "xmp"), b"moov": ("the clip", "heic_clip")}
     known[b"mpvd"] = known[b"moov"]
     found = dict(
@@ -64,11 +38,11 @@ def inventory(data: bytes) -> Inventory:
         for kind in kinds
         if kind not in _OF_THE_SAMPLES.split()
     )
-    if any(kind == b"colr" and body[:4] != b"nclx" for kind, body in properties):
+    if any(kind == b"colr" and body[:4] != b"nclx" for kind, body, _ in properties):
         found["the ICC profile"] = "icc"
-    if b"thmb" in dict(split(meta.get(b"iref", b"")[4:])):
+    if any(b"thmb" in item.links for item in file.items.values()):
         found["the thumbnail"] = ""
-    return found
+    return found | dict.fromkeys(kinds_of_maps(file, file.primary).values(), "attached")
 
 
 def clip_of(data: bytes) -> tuple[int, bytes] | None:

@@ -176,6 +176,17 @@ class Structure:
         return end + end % 2
 
 
+def packed_directory(entries: Mapping[int, Entry], place: int, following: int = 0) -> bytes:
+    """Big-endian, for this offset, with its values after it. Some readers know no other layout."""
+    table, values = len(entries).to_bytes(2), b""
+    for code, entry in sorted(entries.items()):
+        value = entry.in_order(">")
+        if len(value) > 4:
+            value, values = (place + 6 + 12 * len(entries) + len(values)).to_bytes(4), values + value
+        table += struct.pack(">HHI4s", code, entry.type, entry.length, value)
+    return table + following.to_bytes(4) + values
+
+
 def exif_block(directory: Directory) -> bytes:
     file = io.BytesIO(b"II*\0\0\0\0\0")
     structure = Structure.of(file)

@@ -2,14 +2,14 @@
 
 import io
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import imagecodecs
 import numpy as np
 from PIL.Image import fromarray
 
-from pellucid.formats.attachments import clip_in
+from pellucid.formats.attachments import PREVIEW, Attached, announcing_gain_map, clip_in
 from pellucid.formats.contents import (
     Array,
     Contents,
@@ -20,6 +20,7 @@ from pellucid.formats.contents import (
     picture_layout,
     read_all,
 )
+from pellucid.formats.jpeg_attached import gain_map_length, prepared_pictures, read_pictures, with_pictures
 from pellucid.formats.jpeg_segments import Segments, with_metadata
 from pellucid.formats.pictures import TURNS, orientation_in, picture, upright_sides
 from pellucid.formats.quality import BEST, Patchwork, allowed_error, lowest_quality
@@ -31,6 +32,7 @@ _QUALITY = 98
 # The mean luminance step at that quality. An input that was finer gets the finest.
 _MEAN_STEP = 2.3
 _FIRST_ARITHMETIC_PROCESS = 0xC9
+_FILLERS = b"\0\xff\r\n"
 _SAMPLINGS = {
     (luma, (1, 1), (1, 1)): name for luma, name in {(2, 2): "420", (1, 2): "422", (2, 1): "440"}.items()
 }
@@ -45,6 +47,16 @@ def inspect(file: File, reading: Reading) -> Contents:
     check_size(shape, reading.max_samples)
     _check_complete(data, header)
 
+    @cache
+    def following() -> tuple[list[Attached], bytes | None, bool]:
+        """The pictures and the clip after this picture, and whether there is more."""
+        trailer = header.trailer(data)
+        clip = clip_in(trailer)
+        trailer = trailer[: len(trailer) - len(clip or b"")]
+        pictures = read_pictures(header, trailer, reading.max_samples)
+        unread = len(trailer.translate(None, _FILLERS))
+        return pictures, clip, unread > sum(len(each.coded.translate(None, _FILLERS)) for each in pictures)
+
     def load() -> Image:
         samples = np.atleast_3d(imagecodecs.jpeg8_decode(data))
         if channels == 4:  # Stored as Photoshop does, with 0 for full ink.
@@ -55,15 +67,19 @@ def inspect(file: File, reading: Reading) -> Contents:
             colour="cmyk" if channels == 4 else None,
             lossy=not header.is_lossless,
             hints=_hints(header, orientation),
-            motion=clip_in(header.trailer(data)),
+            attached=[each for each in following()[0] if each.kind != PREVIEW],
+            motion=following()[1],
             **metadata,
         )
 
     def inventory() -> Inventory:
-        found, trailer = header.inventory(), header.trailer(data)
-        if clip_in(trailer):
+        pictures, clip, has_more = following()
+        found = header.inventory() | {
+            each.kind: "" if each.kind == PREVIEW else "attached" for each in pictures
+        }
+        if clip:
             found["the motion photo's clip"] = "motion"
-        elif trailer.strip(b"\0\xff\r\n") and not metadata.get("warnings"):
+        if has_more:
             found["a maker's data after the picture"] = ""
         return found
 
@@ -95,8 +111,11 @@ def _hints(header: Segments, orientation: int) -> dict[str, Any]:
 
 
 def write(image: Image, file: File) -> list[str]:
-    warnings: list[str] = []
-    file.writelines(with_metadata(_coder(image)(as_frames(image)[0]), image.metadata, warnings))
+    metadata, pictures, warnings = image.metadata, prepared_pictures(image), list[str]()
+    if length := gain_map_length(pictures):
+        metadata = {**metadata, "xmp": announcing_gain_map(metadata.get("xmp", b""), length)}
+    main = b"".join(with_metadata(_coder(image)(as_frames(image)[0]), metadata, warnings))
+    file.writelines([*with_pictures(main, pictures), metadata.get("motion", b"")])
     return warnings
 
 

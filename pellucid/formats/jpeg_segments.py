@@ -12,7 +12,7 @@ from pellucid.formats.contents import Array, Inventory, quoted
 from pellucid.formats.ifd import Entry, exif_directory
 from pellucid.formats.pictures import Resolution, resolution
 
-_APP0, _APP1, _APP2, _APP13, _APP14, _COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE
+_APP0, _APP1, APP2, _APP13, _APP14, _COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE
 _TABLES, _SCAN = 0xDB, 0xDA
 _FRAME_MARKERS = {*range(0xC0, 0xD0), 0xF7} - {0xC4, 0xC8, 0xCC}
 _MARKER = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])")
@@ -52,9 +52,9 @@ class Segments:
     components: list[tuple[int, int, int, int]]
 
     @classmethod
-    def parse(cls, data: bytes) -> "Segments":
+    def parse(cls, data: bytes, start: int = 0) -> "Segments":
         bodies: list[tuple[int, bytes]] = []
-        position = 2
+        position = start + 2
         while not bodies or bodies[-1][0] != _SCAN:
             found = _MARKER.search(data, position)
             if found is None:
@@ -108,21 +108,16 @@ class Segments:
 
     def metadata(self) -> dict[str, Any]:
         found: dict[str, Any] = {key: next(iter(self.find(*where)), None) for key, where in _SIMPLE.items()}
-        found["icc"] = b"".join(part[2:] for part in sorted(self.find(_APP2, _ICC)))
+        found["icc"] = b"".join(part[2:] for part in sorted(self.find(APP2, _ICC)))
         found["resolution"] = self._resolution(found["exif"])
-        if self.find(_APP2, b"MPF\0"):
-            found["warnings"] = [
-                "The JPEG has attachments (a gain map, a depth map, a second view or a preview). "
-                "Only its main picture was read."
-            ]
         return found
 
     def inventory(self) -> Inventory:
-        known = {"icc": (_APP2, _ICC), **_SIMPLE}
+        known = {"icc": (APP2, _ICC), **_SIMPLE}
         found = {}
         for marker, body in self.bodies:
             if (marker >> 4 == 0xE or marker == _COMMENT) and not body.startswith(
-                (_JFIF, b"Adobe", b"MPF\0")
+                (_JFIF, b"Adobe", b"MPF\0", b"urn:iso:std:iso:ts:21496")
             ):
                 key = next(
                     (key for key, at in known.items() if marker == at[0] and body.startswith(at[1])), ""
@@ -133,10 +128,14 @@ class Segments:
 
     def trailer(self, data: bytes) -> bytes:
         """What follows the picture."""
+        return data[end:] if (end := self.end_of_picture(data)) >= 0 else b""
+
+    def end_of_picture(self, data: bytes) -> int:
+        """-1 if it has none."""
         position = self.end
         while (found := _MARKER_OR_END.search(data, position)) and found[0] != b"\xff\xd9":
             position = found.end() + int.from_bytes(data[found.end() : found.end() + 2])
-        return data[found.end() :] if found else b""
+        return found.end() if found else -1
 
     def _resolution(self, exif: bytes | None) -> Resolution | None:
         jfif = next(iter(self.find(_APP0, _JFIF)), b"").ljust(7, b"\0")
@@ -163,21 +162,20 @@ def with_metadata(encoded: bytes, metadata: Mapping[str, Any], warnings: list[st
         if unit and (y % 1 or x % 1):  # Whole numbers are finer per inch.
             y, x, unit = metadata["resolution"].per("inch")
         density = [min(max(round(value), 1), 65535) for value in (x, y)]
-        yield _segment(
+        yield segment(
             _APP0, _JFIF + struct.pack(">BBBHHH", 1, 2, [None, "inch", "cm"].index(unit), *density, 0)
         )
     for key, (marker, prefix) in _SIMPLE.items():
         if len(prefix + metadata.get(key, b"")) > _SEGMENT_BYTES:
             warnings.append(f"JPEG cannot hold more than 64 kB of {key.upper()}: left out.")
         elif key in metadata:
-            yield _segment(marker, prefix + metadata[key])
+            yield segment(marker, prefix + metadata[key])
     profile, part_size = metadata.get("icc", b""), _SEGMENT_BYTES - len(_ICC) - 2
     starts = range(0, len(profile), part_size)
     for number, start in enumerate(starts, 1):
-        yield _segment(_APP2, _ICC + bytes([number, len(starts)]) + profile[start : start + part_size])
+        yield segment(APP2, _ICC + bytes([number, len(starts)]) + profile[start : start + part_size])
     yield encoded[4 + int.from_bytes(encoded[4:6]) if has_jfif else 2 :]
-    yield metadata.get("motion", b"")
 
 
-def _segment(marker: int, body: bytes) -> bytes:
+def segment(marker: int, body: bytes) -> bytes:
     return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from pellucid.formats import ifd
+from pellucid.formats.attachments import GAIN_MAP, VIEW, Attached
 from pellucid.formats.boxes import Box
 from pellucid.formats.ifd import Entry
 from pellucid.formats.privacy.previews import DNG_PROFILES, DNG_TABLES
@@ -161,3 +162,8 @@ def members(files: Sequence[Any]) -> list[Any]:
 
 def clip(given: Any) -> Any:
     return replace(given, stream_tags={})
+
+
+def attached(pictures: list[Attached]) -> list[Attached] | None:
+    """Those that a viewer shows. Their writer strips their own metadata."""
+    return [each for each in pictures if each.kind in (GAIN_MAP, VIEW)] or None

@@ -9,8 +9,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from pellucid.erasure import Erased
 from pellucid.formats import ifd
 from pellucid.formats.apple_notes import MAKER_NOTE, headroom_note
+from pellucid.formats.attachments import GAIN_MAP, Attached
 from pellucid.formats.boxes import Box
 from pellucid.formats.ifd import Directory, Entry
 
@@ -225,3 +227,9 @@ def dng(own: Mapping[int, Entry]) -> Any:
 def clip(given: Any) -> Any:
     left = fields(given.stream_tags)
     return given if left is given.stream_tags else replace(given, stream_tags=left)
+
+
+def attached(pictures: list[Attached], erased: Erased) -> list[Attached] | None:
+    """Its writer paints over those places in a gain map, if they are known."""
+    left = [each for each in pictures if each.kind == GAIN_MAP and erased is not True]
+    return _same_or(pictures, left) or None
