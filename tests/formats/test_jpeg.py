@@ -70,9 +70,9 @@ def test_a_gain_map_is_no_frame_and_its_loss_is_told():
     data = animation([ramp(16, 16, 3), ramp(16, 16, 3)], "MPO", xmp=xmp)
     result = pellucid.enhance(read(data))
     assert result.image.shape == (16, 16, 3)
-    assert "gain map" in result.report["warnings"][0]
-    output = opened(encoded(result)[0])
-    assert (output.format, output.info["xmp"]) == ("JPEG", b'<rdf:Description xmp:Rating="5">')
+    written, warnings = encoded(result, format="png")
+    assert "the gain map" in warnings
+    assert opened(written).info["xmp"] == b'<rdf:Description xmp:Rating="5">'
 
 
 @pytest.mark.parametrize("format", ["png", "webp", "avif", "bmp", "heic"])

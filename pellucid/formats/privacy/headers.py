@@ -160,10 +160,6 @@ def members(files: Sequence[Any]) -> list[Any]:
     ]
 
 
-def clip(given: Any) -> Any:
-    return replace(given, stream_tags={})
-
-
 def attached(pictures: list[Attached]) -> list[Attached] | None:
     """Those that a viewer shows. Their writer strips their own metadata."""
     return [each for each in pictures if each.kind in (GAIN_MAP, VIEW)] or None

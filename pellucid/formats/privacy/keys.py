@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from pellucid.erasure import Erased
-from pellucid.formats.privacy import headers, previews
+from pellucid.formats.privacy import clips, headers, previews
 from pellucid.formats.privacy.profiles import harmless_profile
 
 
@@ -124,6 +124,6 @@ KEYS: Mapping[str, Key] = dict.fromkeys(_HARMLESS.split(), Key(stripped=_all)) |
         "DICOM's icons, overlays and binary attributes",
     ),
     "members": Key(stripped=headers.members),
-    "video": Key(stripped=headers.clip, erased=_anywhere(previews.clip), copies=_IN_TEXT),
+    "video": Key(stripped=clips.stripped, erased=_anywhere(clips.erased), copies=_IN_TEXT),
     "sound": Key("the sound", _all),
 }

@@ -224,11 +224,6 @@ def dng(own: Mapping[int, Entry]) -> Any:
     return _changed(own, {code: entry for code, entry in own.items() if is_plain(code, entry)})
 
 
-def clip(given: Any) -> Any:
-    left = fields(given.stream_tags)
-    return given if left is given.stream_tags else replace(given, stream_tags=left)
-
-
 def attached(pictures: list[Attached], erased: Erased) -> list[Attached] | None:
     """Its writer paints over those places in a gain map, if they are known."""
     left = [each for each in pictures if each.kind == GAIN_MAP and erased is not True]

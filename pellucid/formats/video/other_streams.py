@@ -9,8 +9,11 @@ from typing import Any, NamedTuple
 import av
 from av.container import InputContainer, OutputContainer
 
+from pellucid.erasure import erased_in
+from pellucid.formats.privacy import clips
 from pellucid.formats.video.clip import CONTAINERS
 from pellucid.formats.video.inventory import own_tags
+from pellucid.image import Image
 
 _SOUND_CODECS = {
     "webm": "libopus",
@@ -39,11 +42,13 @@ class Route(NamedTuple):
 
 
 def route_streams(
-    original: InputContainer, output: OutputContainer, target: str, is_stripped: bool, warnings: list[str]
+    original: InputContainer, output: OutputContainer, image: Image, warnings: list[str]
 ) -> dict[int, Route]:
     """An output stream for each one that can be held, by its index. The audit names the others."""
     routes: dict[int, Route] = {}
-    for stream in (*original.streams.audio, *original.streams.subtitles):
+    target, is_stripped = image.metadata["target"], bool(image.metadata.get("stripped"))
+    # A drone writes where it was into the subtitles.
+    for stream in (*original.streams.audio, *(() if is_stripped else original.streams.subtitles)):
         codec = stream.codec_context and stream.codec_context.codec.canonical_name
         if codec and _can_copy(stream, codec, target):
             routes[stream.index] = Route(output.add_stream_from_template(stream), False)
@@ -59,10 +64,13 @@ def route_streams(
             route.stream.disposition = stream.disposition
             tags = own_tags(stream.metadata)
             route.stream.metadata.clear()
-            route.stream.metadata.update(
-                titled({key: text for key, text in tags.items() if key == "language" or not is_stripped})
-            )
+            route.stream.metadata.update(titled(clips.stream_tags(tags) if is_stripped else tags))
+            if is_stripped and codec == "vorbis" and not route.recodes:
+                context = route.stream.codec_context
+                context.extradata = clips.vorbis_headers(context.extradata)
     for attached in original.streams.attachments if target == "mkv" and not is_stripped else ():
+        if erased_in(image) is not False and clips.may_show_scene(attached.data):
+            continue
         output.add_attachment(
             attached.name or "attachment", attached.mimetype or "application/octet-stream", attached.data
         )

@@ -15,13 +15,16 @@ CODECS = ("h264", "hevc", "mpeg2video")
 _START = b"\0\0\x01"
 # Messages that are registered under ITU-T T.35, and the viewing environment.
 _MESSAGES = (4, 148)
+# Those that stripping keeps: the viewing environment, and after its size the codes of HDR10+ or Dolby.
+_OF_THE_LIGHT = re.compile(rb"\x94|\x04\xff*[^\xff]\xb5\0[\x3b\x3c]")
 _DOLBY_VISION, _CAPTIONS = 62, b"\xb2GA94"
 # No codec moves a frame further than this from its place.
 _MOST_WAITING = 64
 
 
 class Passengers:
-    def __init__(self, original: av.container.InputContainer) -> None:
+    def __init__(self, original: av.container.InputContainer, *, is_stripped: bool) -> None:
+        self._is_stripped = is_stripped
         stream = picture_stream(original)
         self._codec, extra = stream.codec_context.codec.canonical_name, stream.codec_context.extradata or b""
         is_counted = self._codec != "mpeg2video" and extra.startswith(b"\x01")
@@ -54,9 +57,14 @@ class Passengers:
         for unit in _units(data, self._length_bytes):
             kind, head = _kind(unit, self._codec), 1 + (self._codec == "hevc")
             if (self._codec, kind) in (("h264", 6), ("hevc", 39)):
-                yield from (unit[:head] + _escaped(message + b"\x80") for message in _messages(unit[head:]))
+                messages = (
+                    each
+                    for each in _messages(unit[head:])
+                    if _OF_THE_LIGHT.match(each) or not self._is_stripped
+                )
+                yield from (unit[:head] + _escaped(message + b"\x80") for message in messages)
             elif (self._codec, kind) == ("hevc", _DOLBY_VISION) or (
-                self._codec == "mpeg2video" and unit.startswith(_CAPTIONS)
+                self._codec == "mpeg2video" and unit.startswith(_CAPTIONS) and not self._is_stripped
             ):
                 yield unit
 

@@ -47,8 +47,6 @@ def plan_clip(image: Image, frames: Array, target: str, warnings: list[str]) -> 
         warnings.append(f"The clip was {given.codec}, and is now {codec}.")
     if given and given.pixels.name == "pal8":
         warnings.append("The result has more colours than a palette holds, so the clip is in true colour.")
-    if image.metadata.get("stripped"):
-        clip = replace(clip, stream_tags={})
     if "deinterlace" in image.metadata.get("methods", ()) or not clip.has_fields:
         order = min(clip.field_order, PROGRESSIVE)
         clip = replace(clip, field_order=order, pixels=replace(clip.pixels, is_interlaced=False))

@@ -14,6 +14,7 @@ from av.container import OutputContainer
 
 from pellucid.formats.contents import Array, File
 from pellucid.formats.lazy import LazyImage
+from pellucid.formats.privacy.clips import entry_boxes
 from pellucid.formats.quality import BEST, allowed_error
 from pellucid.formats.samples import as_frames, length_of
 from pellucid.formats.video.aspect import Y4mFile, state_aspect, with_room
@@ -82,7 +83,7 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
         sources = [_coded(stream, clip, pictures)]
         if source and given and is_alike and clip.codec in CODECS:
             passengers, times = (
-                Passengers(stack.enter_context(open_clip(source, name))),
+                Passengers(stack.enter_context(open_clip(source, name)), is_stripped="stripped" in metadata),
                 dict(zip(clip.times, given.times, strict=True)),
             )
             sources = [(passengers.board(packet, times.get(packet.pts, -1)) for packet in sources[0])]
@@ -91,7 +92,7 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
             sources.append(
                 copied(
                     original,
-                    route_streams(original, output, target, bool(metadata.get("stripped")), warnings),
+                    route_streams(original, output, image, warnings),
                 )
             )
         output.start_encoding()
@@ -100,7 +101,10 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
             output.mux(packet)
     state_aspect(file, target, clip.aspect, frames.shape[1:3], clip.rate)
     if source and is_movie and name in ("mp4", "mov"):
-        add_to_entry(file, *read_entry(source), has_dolby_vision=is_alike)
+        tag, boxes = read_entry(source)
+        add_to_entry(
+            file, tag, entry_boxes(boxes) if "stripped" in metadata else boxes, has_dolby_vision=is_alike
+        )
     return warnings
 
 
