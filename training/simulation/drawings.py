@@ -17,6 +17,7 @@ from training.simulation.operations import (
     grey,
     log_uniform,
     normal,
+    pick,
     resize,
     smooth_field,
 )
@@ -103,18 +104,18 @@ def mottle(random: Random, photograph: Picture) -> Picture:
     return np.concatenate([np.interp(field, steps, channel) for channel in colours.T], axis=2)
 
 
-def _phases(random: Random, side: int, period: float, warp: float) -> tuple[Picture, Picture]:
+def phases(random: Random, side: int, period: float, warp: float) -> tuple[Picture, Picture]:
     """Two rising phases at right angles, bent by `warp` samples."""
     y, x = np.mgrid[:side, :side].astype(np.float32)[..., None]
     y, x = y + warp * smooth_field(random, side, 5), x + warp * smooth_field(random, side, 5)
-    angle = 0.0 if chance(random, 0.3) else random.uniform(0, np.pi)
+    angle = pick(random, {0.0: 3, np.pi / 4: 2, random.uniform(0, np.pi): 5})
     cosine, sine = (float(2 * np.pi / period * part) for part in (np.cos(angle), np.sin(angle)))
     return cosine * x + sine * y, cosine * y - sine * x
 
 
 def weave(random: Random, photograph: Picture) -> Picture:
     """Fabric, tiles, fences and fringes."""
-    along, across = _phases(random, SIDE, log_uniform(random, 2.4, 14), log_uniform(random, 0.1, 6))
+    along, across = phases(random, SIDE, log_uniform(random, 2.4, 14), log_uniform(random, 0.1, 6))
     along += random.uniform(0, 0.8) * smooth_field(random, SIDE, 60)
     pattern = np.sin(along) * (1 if chance(random, 0.35) else np.sin(across * random.uniform(0.5, 1)))
     pattern = np.tanh(log_uniform(random, 0.7, 4) * pattern + random.uniform(-1, 1))
@@ -123,11 +124,22 @@ def weave(random: Random, photograph: Picture) -> Picture:
     return np.asarray(base * (1 + log_uniform(random, 0.06, 0.6) * pattern))
 
 
+def mesh(random: Random, photograph: Picture) -> Picture:
+    """Grilles, nets and blinds, seen at a slant: far more contrast than noise has, at any fineness."""
+    along, across = phases(random, _CANVAS, log_uniform(random, 5, 24), log_uniform(random, 0.3, 25))
+    holes = np.cos(along) + (0 if chance(random, 0.2) else np.cos(across + along / 2 * chance(random, 0.4)))
+    holes = blur((holes > random.uniform(-0.8, 0.8)).astype(np.float32), log_uniform(random, 0.6, 3))
+    behind, bars = blur(photograph, log_uniform(random, 2, 20)), _palette(random, photograph, 1) / 255
+    light, dark = 0.3 + 0.7 * behind, (random.uniform(0.05, 0.7) * bars).astype(np.float32)
+    light, dark = (dark, light) if chance(random, 0.3) else (light, dark)
+    return np.asarray(dark + resize(holes, SIDE, cv2.INTER_AREA) * (light - dark))
+
+
 def halftone(random: Random, photograph: Picture) -> Picture:
     """A photograph printed with a screen of dots for each ink."""
     levels = resize(grey(photograph) if chance(random, 0.4) else photograph, _CANVAS).clip(0, 1) ** 0.6
     period = log_uniform(random, 5, 18)
-    screens = [sum(map(np.cos, _phases(random, _CANVAS, period, 0))) for _ in range(levels.shape[2])]
+    screens = [sum(map(np.cos, phases(random, _CANVAS, period, 0))) for _ in range(levels.shape[2])]
     paper = (levels > 0.5 + np.concatenate(screens, axis=2) / 4).astype(np.float32)
     printed = resize(blur(paper, random.uniform(0.3, 1.6)), SIDE, cv2.INTER_AREA)
     return np.asarray(np.broadcast_to(0.1 + random.uniform(0.5, 0.85) * printed, (SIDE, SIDE, 3)))
@@ -237,6 +249,7 @@ def section(random: Random, photograph: Picture) -> Picture:
 
 
 TEXTURES: dict[Painter, int] = {leaves: 210, fibres: 110, weave: 170, mottle: 170, halftone: 30}
+MESHES: dict[Painter, int] = {mesh: 120, weave: 40}
 PAGES: dict[Painter, int] = {page: 75}
 SPECIMENS: dict[Painter, int] = {specimen: 160}
 SECTIONS: dict[Painter, int] = {layers: 105, section: 105}

@@ -72,7 +72,7 @@ def clean(random: Random, scenes: Scenes) -> Capture:
 
 def compressed(random: Random, scenes: Scenes) -> Capture:
     scene = scenes.draw(random, _EVERYDAY, _zoom(random, 0.4), chance(random, 0.2))
-    stored = pick(random, {"jpeg": 4.5, "twice": 2, "webp": 2, "video": 1.5})
+    stored = pick(random, {"jpeg": 2.5, "twice": 2.2, "webp": 4, "video": 1.3})
     if stored == "video":
         return noisy(codecs.video(random, scene, random.uniform(0.8, 1.4)), scene)
     if stored == "webp":

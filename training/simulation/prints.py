@@ -5,6 +5,7 @@ import string
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from training.simulation.drawings import phases
 from training.simulation.operations import (
     STOCK,
     Picture,
@@ -36,12 +37,9 @@ def _diffused(random: Random, levels: Picture) -> Picture:
 
 
 def _screen(random: Random, levels: Picture) -> Picture:
-    y, x = np.mgrid[: len(levels), : len(levels)].astype(np.float32)[..., None]
-    angle = pick(random, {np.pi / 4: 2, 0: 1, random.uniform(0, np.pi): 1})
     period = log_uniform(random, 3, 11)
-    cosine, sine = (float(2 * np.pi / period * part) for part in (np.cos(angle), np.sin(angle)))
-    first = np.cos(cosine * x + sine * y)
-    second = first if chance(random, 0.2) else np.cos(cosine * y - sine * x)
+    first, second = map(np.cos, phases(random, len(levels), period, 0))
+    second = first if chance(random, 0.2) else second
     hardness = period / 2 if chance(random, 0.5) else 1000
     return np.asarray((0.5 + hardness * (levels * 1.2 - 0.6 - (first + second) / 4)).clip(0, 1))
 

@@ -28,6 +28,7 @@ SIDE = 224
 _SUFFIXES = {".webp", ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"}
 _GENERATED = {
     "texture": drawings.TEXTURES,
+    "mesh": drawings.MESHES,
     "page": drawings.PAGES,
     "specimen": drawings.SPECIMENS,
     "section": drawings.SECTIONS,
@@ -40,6 +41,7 @@ _STOCKS = {
     "text": (prints.text, 50),
     "ct noise": (tomography.noise_field, 40),
 }
+_IN_FOCUS = {"mesh": 5, "texture": 2.5, "busy": 1.5, "page": 1}
 _LUMA = np.array([0.299, 0.587, 0.114])
 
 
@@ -75,11 +77,12 @@ class Scenes:
         At a zoom of 1 the picture is not resampled.
         """
         scene = self._single(random, subjects, zoom, is_grey)
-        if chance(random, 0.06):
-            mask = blur(
-                region(random, SIDE, random.uniform(0.2, 0.8)).astype(np.float32), log_uniform(random, 0.4, 2)
-            )
-            scene = scene + mask * (self._single(random, subjects, zoom, is_grey) - scene)
+        if chance(random, 0.05):
+            scene = _with_inset(random, scene, self._single(random, subjects, zoom, is_grey), 0.2, 0.8)
+        elif chance(random, 0.12):
+            # One thing in focus may hold all the fine detail of a soft picture.
+            sharp = self._single(random, _IN_FOCUS, zoom ** random.random(), is_grey)
+            scene = _with_inset(random, scene, sharp, 0.02, 0.4)
         return scene.clip(0, 1)
 
     def stock(self, random: Random, name: str) -> Picture:
@@ -97,6 +100,12 @@ class Scenes:
         elif subject != "page":
             part = _regraded(random, part)
         return _fitted(random, grey(part) if is_grey else part)
+
+
+def _with_inset(random: Random, scene: Picture, inset: Picture, least: float, most: float) -> Picture:
+    """The inset takes between these shares of the area."""
+    mask = region(random, SIDE, random.uniform(least, most)).astype(np.float32)
+    return np.asarray(scene + blur(mask, log_uniform(random, 0.4, 2)) * (inset - scene))
 
 
 def _backdrop(random: Random, photographs: list[Picture]) -> Picture:
@@ -145,6 +154,6 @@ def _regraded(random: Random, scene: Picture) -> Picture:
     saturation = random.uniform(-0.5, 0.8) * chance(random, 0.4)
     scene = mix(scene, (np.eye(3) + saturation * (np.eye(3) - _LUMA)) @ np.eye(3)[order])
     if chance(random, 0.4):
-        gains = np.diag(np.exp(random.normal(0, 0.15, 3)))
+        gains = np.diag(np.exp(random.normal(0, log_uniform(random, 0.08, 0.45), 3)))
         scene = mix(scene.clip(1e-4, 1) ** log_uniform(random, 0.6, 1.7), gains)
     return scene
