@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from pellucid.image import Image
 
 KEY = "erasure"
-# A fill replaces nine tenths of a sample that has this share of the best certainty.
-_REPLACED = 0.05
+# A fill ignores a sample that has this share of the best certainty.
+_IGNORED = 0.01
 #: False is nowhere and True may be anywhere. An array marks the places, as Y by X.
 Erased: TypeAlias = bool | NDArray[np.bool_]
 
@@ -78,7 +78,7 @@ def _marked(source: Image, samples: NDArray[Any], record: _Record) -> Erased:
     axes, found = str(source.axes), []
     if source.certainty is not None:
         certainty = np.asarray(source.certainty)
-        doubted = certainty <= _REPLACED * certainty.max()
+        doubted = certainty <= _IGNORED * certainty.max()
         if record.certainty is not None and record.certainty.shape == doubted.shape[-record.certainty.ndim :]:
             doubted &= record.certainty > 0
         found.append(_in_any_frame(doubted, axes.replace("C", "")))

@@ -19,7 +19,7 @@ _NAMESPACES = {
 }
 # A gain map's parameter, as an attribute, as an element, or as an element with a value for each colour.
 _PARAMETER = re.compile(
-    rb"(hdrgm:(?:Version|BaseRenditionIsHDR|GainMapM(?:in|ax)|Gamma|Offset[SH]DR|HDRCapacityM(?:in|ax))"
+    rb"(?<!/)(hdrgm:(?:Version|BaseRenditionIsHDR|GainMapM(?:in|ax)|Gamma|Offset[SH]DR|HDRCapacityM(?:in|ax))"
     rb"|HDRGainMap:HDRGainMap(?:Version|Headroom)|apdi:(?:(?:Native|Stored)Format|AuxiliaryImageType))"
     rb"(?:\s*=\s*[\"']([^\"'<]{1,60})|>([^<]{1,60})</|>\s*<rdf:Seq>((?:\s*<rdf:li>[^<]{1,60}</rdf:li>){1,3}))"
 )

@@ -143,8 +143,7 @@ def _affine(header: dict[str, Any], axes: str) -> Array | None:
 def write(image: Image, file: File) -> list[str]:
     metadata, original, axes = image.metadata, image.metadata.get("nrrd"), str(image.axes)
     if original is not None and tuple(original["sizes"][::-1]) == image.data.shape:
-        is_bare = metadata.get("stripped") or "map" in metadata
-        kept = [name for name in original if name in (*_GEOMETRY, *_BY_AXIS) or not is_bare]
+        kept = [name for name in original if name in (*_GEOMETRY, *_BY_AXIS) or "map" not in metadata]
         header, data = (
             {name: original[name] for name in kept if name not in (*_PLACE, "min", "max")},
             image.data,

@@ -13,6 +13,8 @@ from PIL import Image
 import pellucid
 from pellucid.registry import METHODS
 from tests.e2e.stack import decoded, encoded, finish, noisy, noisy_png, problem, scene, serving, submit
+from tests.formats import attaching
+from tests.formats.files import zipped
 from tests.formats.test_series import pages
 
 PNG = noisy_png()
@@ -139,6 +141,20 @@ def test_conversion_warns_and_metadata_can_be_stripped(client):
         assert [b"Camera maker" in client.get(href + query).content for query in ("", "?format=jpg")] == [
             not strip
         ] * 2
+
+
+def test_nothing_erased_or_stripped_is_served_and_a_gain_map_is_kept(client):
+    photo = encoded(attaching.SCENE, "JPEG", quality=95, exif=attaching.exif_with_thumbnail())
+    mask = {"mask": encoded(attaching.MASK)}
+    for files in (None, mask):
+        href = enhance(client, photo, files, method="fill").headers["content-location"]
+        served = [client.get(href + query).content for query in ("", "?format=png", "?quality=50")]
+        assert [attaching.THUMBNAIL in each for each in served] == [files is None] * 3
+    stack = zipped({"Ann/1.jpg": photo, "Ann/2.jpg": photo})
+    assert b"Ann" not in enhance(client, stack, method="steerable", strip_metadata=True).content
+    response = enhance(client, attaching.heif_with("avif"), mask, method="fill")
+    for served in (response, client.get(response.headers["content-location"] + "?quality=50")):
+        assert 0 < attaching.gain_map_of(served.content).max() < 160
 
 
 def test_mask_certainty_and_nodata_reach_the_method(client):

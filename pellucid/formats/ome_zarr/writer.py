@@ -10,7 +10,6 @@ from typing import Any
 
 import zarr
 
-from pellucid.erasure import erased_in
 from pellucid.formats.contents import File
 from pellucid.formats.lazy import LazyImage, Read, Region
 from pellucid.formats.ome_zarr.hierarchy import ome_part, pack, write_files
@@ -48,10 +47,6 @@ def write_folder(lazy: LazyImage, folder: Path) -> list[str]:
     multiscale = ome["multiscales"][0]
     multiscale.pop("metadata", None)
     multiscale["type"] = "mean"
-    if image.metadata.get("stripped"):
-        attributes = {key: attributes[key] for key in ("ome", "multiscales", "omero") if key in attributes}
-        for holder in (multiscale, ome.get("omero", {})):
-            holder.pop("name", None)
     for number, dataset in enumerate(multiscale["datasets"]):
         dataset["path"] = str(number)
     version: Any = pyramid.zarr_format
@@ -75,10 +70,10 @@ def write_folder(lazy: LazyImage, folder: Path) -> list[str]:
 def _carry_groups(image: Image, folder: Path, *, is_same_grid: bool) -> list[str]:
     """Labels and tables are copied as they are, since the grid that they refer to is unchanged."""
     files = image.metadata.get("zarr_groups")
-    if not files or image.metadata.get("stripped"):
+    if not files:
         return []
-    if not is_same_grid or erased_in(image) is not False:
-        return ["The OME-Zarr's labels and tables were left out, since they may show what was erased."]
+    if not is_same_grid:
+        return ["The OME-Zarr's labels and tables were left out, since they are for another size."]
     write_files(files, folder)
     return []
 

@@ -60,7 +60,7 @@ def _renamed(channels: list[str]) -> dict[str, str]:
 
 def erased(kept: Any, places: Erased) -> Any:
     """Channels on the image's grid are painted over. Others go, and all do where the places are not known."""
-    window, parts, own = kept.parts[kept.part][0]["dataWindow"], [], 0
+    window, parts, own = kept.parts[kept.part][0]["dataWindow"], list[Any](), 0
     has_copies = False
     for number, (header, others) in enumerate(kept.parts):
         left = {

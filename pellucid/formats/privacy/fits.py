@@ -45,18 +45,16 @@ def _value_of(card: Any) -> Any:
 
 def erased(kept: Any, places: Erased) -> Any:
     """Images of the same size, such as the errors, are painted over. Other images go, and tables stay."""
-    before = _covered(kept.before, places)
+    before = kept.before and _covered(kept.before, places)
     after = _covered(_EMPTY_PRIMARY + kept.after, places)[BLOCK:]
     return kept if (before, after) == (kept.before, kept.after) else replace(kept, before=before, after=after)
 
 
 def _covered(data: bytes, places: Erased) -> bytes:
-    """`data` is a whole file, or nothing."""
+    """`data` is a whole file."""
     parts = []
     with warnings.catch_warnings(action="ignore"):
-        units = (
-            fits.open(io.BytesIO(data), do_not_scale_image_data=True, lazy_load_hdus=False) if data else []
-        )
+        units = fits.open(io.BytesIO(data), do_not_scale_image_data=True, lazy_load_hdus=False)
         for index, unit in enumerate(units):
             place = units.fileinfo(index)
             if not unit.is_image or len(unit.shape) < 2:

@@ -20,10 +20,12 @@ T = TypeVar("T")
 
 # A grey picture of 14 x 14 pixels. No JPEG is as small.
 _SMALLEST_PICTURE = 196
+# On average, in characters. XML has longer ones than prose.
+_LONGEST_WORDS = 100
 # Base64 or hexadecimal digits, in lines.
 _ENCODED = re.compile(r"(?<![A-Za-z0-9+/_-])(?:[A-Za-z0-9+/_-]{32,}+={0,2}(?:\s|&#x?[0-9A-Fa-f]+;|\\n)*+)++")
 _LAST_LINE = re.compile(r"[A-Za-z0-9+/_-]*={0,2}")
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
+_CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0b\x0c\x0e-\x1f\x7f]")
 _XMP_PICTURES = re.compile(rb"<((?:xmp|xap):Thumbnails)\b[^<>]*(?<!/)>.*?(?:</\1>|\Z)", re.DOTALL)
 
 # Where strips, tiles, further directories and a JPEG lie. A new directory would not have them there.
@@ -51,13 +53,16 @@ DNG_TABLES = (51008, 51009, 51022, 52533, 52534, 52535, 52543)
 
 def is_opaque(data: bytes) -> bool:
     """Whether it is large enough for a picture, and is not plain text."""
-    data = data.strip(b"\0")
+    data = data.strip(b"\0\n\r ")
     if len(data) < _SMALLEST_PICTURE:
         return False
     text = data.decode(errors="replace")
-    odd = text.count("\N{REPLACEMENT CHARACTER}") + len(_CONTROL_CHARACTER.findall(text))
-    # Text in an old encoding has some bytes that are no UTF-8.
-    return odd > len(text) / 10 or without_encoded(text) is not text
+    # Text in an old encoding has some bytes that are no UTF-8, and zeros may part one text from the next.
+    is_printable = text.count("\N{REPLACEMENT CHARACTER}") + text.count("\0") < len(text) / 10
+    # The samples of a picture in middle greys are all printable, but are not words.
+    has_words = len(text.split()) > len(text) / _LONGEST_WORDS or text[0] + text[-1] in ("{}", "[]", "<>")
+    is_text = is_printable and has_words and not _CONTROL_CHARACTER.search(text)
+    return not is_text or without_encoded(text) is not text
 
 
 def unless_opaque(data: bytes) -> bytes | None:

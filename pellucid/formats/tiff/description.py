@@ -10,16 +10,11 @@ import numpy as np
 from tifffile import imagej_description
 
 from pellucid.formats import ifd
-from pellucid.formats.ifd import Directory, Entry
+from pellucid.formats.ifd import Entry
 from pellucid.formats.samples import colour_of, spacing_of
 from pellucid.formats.tiff import ome
 from pellucid.formats.tiff.tags import DESCRIPTION, text_entry
 from pellucid.image import Image
-
-# What ImageJ needs to find the planes and their spacing. Its other entries may be anything.
-_IMAGEJ_GEOMETRY = re.compile(
-    rb"(ImageJ|images|channels|slices|frames|hyperstack|mode|\w?unit|spacing|finterval)="
-)
 
 
 def describe(
@@ -53,7 +48,7 @@ def describe(
             image = replace(image, metadata={**metadata, "instrument": settings})
         tags[DESCRIPTION] = text_entry(ome.created(image, axes, shape))
     elif is_unchanged and "imagej" in metadata:
-        tags |= _without_notes(metadata["imagej"]) if metadata.get("stripped") else metadata["imagej"]
+        tags |= metadata["imagej"]
     elif is_unchanged and not layout["shaped"] and "ome" not in metadata:
         return None
     elif is_calibrated and DESCRIPTION not in tags and _suits_imagej(image, shape, axes):
@@ -101,8 +96,3 @@ def _imagej_description(image: Image, shape: tuple[int, ...], axes: str) -> Entr
         stated["unit"] = image.metadata.get("unit", "pixel").replace("Å", "\\u00C5")
     entries: dict[str, Any] = {key: value for key, value in stated.items() if value is not None}
     return text_entry(imagej_description(shape, axes=axes, rgb="S" in axes, **entries))
-
-
-def _without_notes(imagej: Mapping[int, Entry]) -> Directory:
-    lines = imagej[DESCRIPTION].data.rstrip(b"\0").splitlines()
-    return {DESCRIPTION: Entry(ifd.ASCII, b"\n".join(filter(_IMAGEJ_GEOMETRY.match, lines)) + b"\n\0")}

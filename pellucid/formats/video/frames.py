@@ -11,6 +11,7 @@ import av
 from pellucid.errors import InvalidInputError
 from pellucid.formats.contents import Array, File
 from pellucid.formats.video.clip import decoder_of, open_clip, picture_stream
+from pellucid.formats.video.cropping import cropper
 
 _SEEKABLE = ("mp4", "mov", "mkv", "webm", "mpegts", "y4m", "mxf", "dv")
 _CHECKED_FRAMES = 12
@@ -27,10 +28,10 @@ def decode(file: File, format: str, track: int, since: int | None = None) -> Gen
         stream.thread_type = "AUTO"
         if since is not None:
             container.seek(since, stream=stream)
-        decoder = decoder_of(stream)
+        decoder, shown = decoder_of(stream), cropper(file, format, stream)
         for packet in container.demux(stream):
             try:
-                yield from decoder.decode(packet)
+                yield from map(shown, decoder.decode(packet))
             except av.InvalidDataError:
                 # A last frame that is cut short is told of elsewhere.
                 if packet.size and (packet.pos or 0) + packet.size < (container.size or 0):

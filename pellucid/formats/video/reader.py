@@ -37,6 +37,7 @@ from pellucid.formats.video.clip import (
     picture_streams,
 )
 from pellucid.formats.video.completeness import check_complete, told_as_cut, warn_if_cut
+from pellucid.formats.video.cropping import cropper
 from pellucid.formats.video.encoders import LIGHT
 from pellucid.formats.video.frames import Frames, check_frame_size, decode
 from pellucid.formats.video.inventory import inventory, own_tags, side_data
@@ -68,6 +69,7 @@ def inspect(file: File, reading: Reading) -> Contents:
         check_size((stream.height, stream.width, channels), min(reading.max_samples, _LARGEST_FRAME))
         first, opening, packets = _survey(container, stream)
         is_lossless = _is_lossless(stream, first, opening)
+        first = cropper(file, name, stream)(first)
         pixels = _pixels(first)
     orientation, dtype = _orientation(first), np.uint8 if pixels.bits == 8 else np.uint16
     stored = (first.height, first.width, pixels.channels)

@@ -21,7 +21,7 @@ _FIELDS_BYTES = 78
 _DOLBY_ONLY = (b"dvh1", b"dvhe")
 
 
-def _movie(file: File) -> tuple[int, int, bytes]:
+def read_movie(file: File) -> tuple[int, int, bytes]:
     start, end = next((start, end) for kind, start, end in spans(file) if kind == b"moov")
     file.seek(start)
     return start, end, file.read(min(end - start, 16 * MAX_METADATA_BYTES))
@@ -34,7 +34,9 @@ def _is_picture(media: list[Box]) -> bool:
 def read_entry(file: File, track: int = 0) -> tuple[bytes, list[Box]]:
     """The codec's four letters, and those of its boxes that are carried, of one of the picture tracks."""
     every = (
-        split(dict(split(body)).get(b"mdia", b"")) for kind, body in split(_movie(file)[2]) if kind == b"trak"
+        split(dict(split(body)).get(b"mdia", b""))
+        for kind, body in split(read_movie(file)[2])
+        if kind == b"trak"
     )
     for media in itertools.islice(filter(_is_picture, every), track, None):
         tables = dict(split(dict(split(dict(media)[b"minf"]))[b"stbl"]))
@@ -73,6 +75,6 @@ def add_to_entry(file: File, tag: bytes, boxes: list[Box], *, has_dolby_vision: 
             for kind, body in media
         ]
 
-    start, _, movie = _movie(file)
+    start, _, movie = read_movie(file)
     file.seek(start - 8)
     file.write(box(b"moov", edited(movie, _TABLES[:2], with_boxes)))
