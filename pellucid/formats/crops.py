@@ -3,6 +3,7 @@
 import math
 import struct
 from fractions import Fraction
+from typing import NamedTuple
 
 from pellucid.formats.boxes import split
 
@@ -11,6 +12,14 @@ Window = tuple[slice, slice]
 _APERTURE = struct.Struct(">4IiIiI")
 # The fixed fields of a picture track's entry, after which its boxes follow.
 _FIELDS_BYTES = 78
+
+
+class Shown(NamedTuple):
+    """A crop that is not applied in reading, since the file's own format and the exact ones keep the rest."""
+
+    #: The height and width that it is for.
+    sides: tuple[int, int]
+    window: Window
 
 
 def clean_aperture(body: bytes | None, height: int, width: int) -> Window | None:

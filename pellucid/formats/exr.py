@@ -20,6 +20,7 @@ from pellucid.formats.contents import (
     quoted,
     read_all,
 )
+from pellucid.formats.crops import Shown, within_margins
 from pellucid.formats.samples import as_frames, colour_of, plain, white_of
 from pellucid.image import Image
 
@@ -99,6 +100,7 @@ def inspect(file: File, reading: Reading) -> Contents:
             lossy=parts[number].compression().name.startswith(_LOSSY) or None,
             colour="rgb" if is_picture else "bands",
             warnings=warnings,
+            shown=_displayed(parts[number].header),
             channel_names=None if is_picture else names,
         )
         samples = np.stack([*planes.values()], -1, dtype=dtype).reshape(shape)
@@ -112,6 +114,18 @@ def inspect(file: File, reading: Reading) -> Contents:
         )
 
     return Contents(shape, dtype, axes, load, inventory=lambda: _inventory(parts))
+
+
+def _displayed(header: dict[str, Any]) -> Shown | None:
+    """A renderer's overscan lies outside the display window."""
+    (low, high), (first, last) = (
+        np.array(header[name], np.int64) for name in ("dataWindow", "displayWindow")
+    )
+    (left, top), (right, bottom), (width, height) = np.array(
+        [first - low, high - last, high - low + 1]
+    ).tolist()
+    window = within_margins(top, bottom, left, right, height=height, width=width)
+    return window and Shown((height, width), window)
 
 
 def _layers(channels: list[Any]) -> list[tuple[str, list[str]]]:

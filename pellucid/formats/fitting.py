@@ -8,6 +8,7 @@ from pellucid.errors import InvalidParameterError
 from pellucid.formats.attachments import announcing
 from pellucid.formats.colours import fit_channels, profile_fits
 from pellucid.formats.contents import Array
+from pellucid.formats.crops import Shown
 from pellucid.formats.privacy.keys import KEYS
 from pellucid.formats.samples import (
     arranged,
@@ -35,6 +36,7 @@ def fit(image: Image, target: Format) -> tuple[Image, list[str]]:
     warnings: list[str] = []
     if target.name == "zip":  # Each member is fitted to its own format.
         return image, warnings
+    image = _as_shown(image, target, warnings)
     _check_sides(image, target)
     if image.data.dtype.kind == "c" and not target.holds("complex"):
         warnings.append(f"{target.title} cannot hold complex samples: their magnitude was written.")
@@ -61,6 +63,19 @@ def fit(image: Image, target: Format) -> tuple[Image, list[str]]:
             image, metadata={**image.metadata, "xmp": announcing(image.metadata["xmp"], has_clip)}
         )
     return _with_fitting_profile(image, warnings), warnings
+
+
+def _as_shown(image: Image, target: Format, warnings: list[str]) -> Image:
+    """A picture that is for viewing cannot declare a crop, so it gets only what lies inside."""
+    shown: Shown | None = image.metadata.get("shown")
+    is_for_viewing = target.depths or target.holds("only_colour")
+    if shown is None or not is_for_viewing or shown.sides != (length_of(image, "Y"), length_of(image, "X")):
+        return image
+    warnings.append(f"{target.title} cannot hold samples outside the display window: left out.")
+    spans = dict(zip("YX", shown.window, strict=True))
+    return replace(
+        image, data=image.data[tuple(spans.get(letter, slice(None)) for letter in str(image.axes))]
+    )
 
 
 def _check_sides(image: Image, target: Format) -> None:

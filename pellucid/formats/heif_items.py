@@ -72,11 +72,13 @@ class Heif:
 
     def adopt(self, other: "Heif") -> int:
         """Add all items of another file, and return the new number of its primary one."""
-        numbers = {old: self.add(item) for old, item in other.items.items()}
-        for new in numbers.values():
-            links = self.items[new].links.items()
+        numbers = {old: new for new, old in enumerate(other.items, max(self.items, default=0) + 1)}
+        for number, item in other.items.items():
+            links = item.links.items()
             renumbered = {kind: [numbers[old] for old in olds if old in numbers] for kind, olds in links}
-            self.items[new] = replace(self.items[new], links={k: v for k, v in renumbered.items() if v})
+            self.items[numbers[number]] = replace(
+                item, links={kind: own for kind, own in renumbered.items() if own}
+            )
         return numbers[other.primary]
 
     def built(self, samples: bytes = b"") -> bytes:

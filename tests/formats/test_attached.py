@@ -7,6 +7,7 @@ from xml.dom import minidom
 import av
 import imagecodecs
 import numpy as np
+import OpenEXR
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -150,6 +151,18 @@ def test_the_other_views_are_kept(orientation, strip):
 def test_a_cropped_picture_is_read_as_it_is_shown(format):
     image = read(heif_with(format, (b"clap", LEFT), (b"irot", b"\x01"), gain_map=False))
     assert np.abs(image.data - np.rot90(SCENE[SHOWN]).astype(int)).mean() < 4
+
+
+@pytest.mark.parametrize("format", ["exr", "png", "jpeg"])
+def test_openexr_s_overscan_stays_out_of_view(format):
+    header = {"displayWindow": (np.array([2, 12], "i4"), np.array([33, 59], "i4"))}
+    OpenEXR.File(header, {"RGB": (SCENE / 255).astype("f4")}).write(file := io.BytesIO())
+    written = encoded(pellucid.enhance(read(file.getvalue()), "steerable", sigma=0.01), format=format)[0]
+    if format == "exr":
+        kept = OpenEXR.File(io.BytesIO(written)).header()["displayWindow"]
+        np.testing.assert_array_equal(kept, header["displayWindow"])
+    else:
+        assert np.abs(np.asarray(opened(written)) - SCENE[SHOWN].astype(int)).mean() < 4
 
 
 def with_aperture(data):

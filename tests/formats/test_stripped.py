@@ -291,6 +291,11 @@ def is_marked(data):
     return MARK in data.replace(b"\0", b"").upper()
 
 
+@pytest.mark.parametrize("format", WITHOUT_TEXT)
+def test_the_keys_of_formats_without_text_are_declared(format):
+    assert read(encoded(ramp(32, 32, 3), format=format)[0]).metadata.keys() <= KEYS.keys()
+
+
 def test_every_format_has_a_case():
     assert set(WRITTEN) - set(PLANTED) == set(WITHOUT_TEXT)
 

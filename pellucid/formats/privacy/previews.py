@@ -151,7 +151,7 @@ def page_tags(pages: Sequence[Any]) -> Sequence[Any]:
 
 
 def photoshop(resources: bytes) -> bytes:
-    """Each has a code, a name and a body, all of even length. What cannot be parsed is left out."""
+    """Each has a code, a name and a body, all of even length."""
     left, position = [], 0
     while head := _RESOURCE.match(resources, position):
         code, size_at = int.from_bytes(head[1]), head.end() + (head[2][0] | 1)
@@ -161,7 +161,7 @@ def photoshop(resources: bytes) -> bytes:
         if code == _IPTC_RESOURCE or code in _PATHS or not is_opaque(body):
             left += [resources[position:size_at], len(body).to_bytes(4), body, bytes(len(body) % 2)]
         position = size_at + 4 + size + size % 2
-    return _padded_or(resources, b"".join(left))
+    return _with_rest(resources, left, position)
 
 
 def iptc(datasets: bytes) -> bytes:
@@ -170,10 +170,12 @@ def iptc(datasets: bytes) -> bytes:
         position = head.end() + int.from_bytes(head[2])
         if head[1] not in _IPTC_OBJECTS:
             left.append(datasets[head.start() : position])
-    return _padded_or(datasets, b"".join(left))
+    return _with_rest(datasets, left, position)
 
 
-def _padded_or(old: bytes, new: bytes) -> bytes:
+def _with_rest(old: bytes, parts: list[bytes], end: int) -> bytes:
+    """What could not be parsed begins at `end`. The last part may have gained its padding."""
+    new = b"".join(parts) + (unless_opaque(old[end:]) or b"")
     return old if old.rstrip(b"\0") == new.rstrip(b"\0") else new
 
 

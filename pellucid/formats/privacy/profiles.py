@@ -31,6 +31,10 @@ def harmless_profile(profile: bytes) -> bytes | None:
     if len(profile) < _HEADER_BYTES + 4 or len(table) < 12 * count:
         return None
     places = {name: slice(start, start + size) for name, start, size in struct.iter_unpack(">4sII", table)}
+    if sum(
+        size for _, size in {(place.start, place.stop - place.start) for place in places.values()}
+    ) > 2 * len(profile):
+        return None  # Its tags overlap, and a copy of each would be vast.
     kept = {
         name: place
         for name, place in places.items()
