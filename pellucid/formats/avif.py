@@ -84,14 +84,14 @@ def inspect(file: File, reading: Reading) -> Contents:
 
 def _metadata(opened: AvifImageFile, own: list[Box], items: Heif) -> dict[str, Any]:
     nclx = next((body for kind, body in own if body[:4] == b"nclx"), b"nclx\0\2\0\2\0\2")
-    primaries, transfer, matrix = struct.unpack_from(">4x3H", nclx)
+    primaries, transfer = struct.unpack_from(">4x2H", nclx)
     return {
         "icc": opened.info.get("icc_profile"),
         "exif": opened.info.get("exif"),
         "xmp": opened.info.get("xmp"),
         "cicp": special_cicp(primaries, transfer),
         "avif_properties": [(kind, body) for kind, body in own if kind in (b"clli", b"mdcv")],
-        "lossy": matrix != _IDENTITY and not is_lossless(items),
+        "lossy": not is_lossless(items),
     }
 
 
