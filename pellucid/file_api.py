@@ -14,14 +14,18 @@ from pellucid.api import parse_steps
 from pellucid.axes import Spacing
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, check_kind
+from pellucid.formats.contents import Series
 from pellucid.formats.given import Given, take_weights
 from pellucid.formats.in_place import in_place
+from pellucid.formats.joining import Wanted
 from pellucid.formats.reading import note_files
+from pellucid.formats.sidecar_placing import Placement, sidecars_of
 from pellucid.formats.sources import Sources, check_spared, identity, noting
 from pellucid.formats.writing import target_of, write_output
 from pellucid.image import Image
 from pellucid.parts.budget import Limits
-from pellucid.parts.files import FileRequest, restore_file
+from pellucid.parts.files import FileRequest
+from pellucid.parts.several_local import restore_all
 from pellucid.parts.work import wanted_outputs
 from pellucid.result import Result
 
@@ -40,7 +44,7 @@ def enhance_file(
     format: str | None = None,
     strip_metadata: bool = False,
     quality: int | None = None,
-    series: int | None = None,
+    series: Series = None,
     certainty: ArrayLike | Image | Given | None = None,
     mask: ArrayLike | Image | Given | None = None,
     nodata: float | None = None,
@@ -54,8 +58,11 @@ def enhance_file(
 
     Parameters
     ----------
-    source, series
+    source
         As for `read`.
+    series
+        Of a file with several images, the one to restore: a number from 0, or "main". Left out, all are
+        restored, and a format that cannot hold them all is refused.
     path, format, strip_metadata, quality
         As for `write`. No file that is read is replaced, except that `path` may be `source` itself if the
         result holds all that it did.
@@ -94,27 +101,39 @@ def enhance_file(
     encoding = formats.Encoding(strip_metadata, quality).for_named(format)
     budget = None if memory is None else parse_memory(memory, "memory")
     limits = Limits(budget) if max_samples is None else Limits(budget, "memory", max_samples, max_samples)
-    is_in_place = _check_places(source, series, Path(path), [file for _, file, _ in files])
+    is_in_place = _check_places(source, Path(path), [file for _, file, _ in files])
+    sidecars = sidecars_of(source)
+    placements = [
+        Placement.of(sidecars, file, target, is_map=name != "image", is_stripped=strip_metadata)
+        for name, file, target in targets[: len(targets) - is_in_place]
+    ]
     warnings: list[str] = []
     losses: list[str] = []
     with ExitStack() as stack:
         if is_in_place:
             name, file, target = targets[-1]
-            place = in_place(file, target, limits.max_samples, limits.max_in_parts, losses)
+            place = in_place(file, target, series, limits.max_samples, limits.max_in_parts, losses)
             targets[-1] = name, stack.enter_context(place), target
-        made = stack.enter_context(restore_file(source, request, limits, progress))
+        plain = formats.Encoding(strip_metadata)
+        wanted = [
+            Wanted(name, target, encoding if name == "image" else plain, Wanted.suffix_of(file))
+            for name, file, target in targets
+        ]
+        made = stack.enter_context(restore_all(source, request, wanted, limits, progress))
         for name, file, target in targets:
-            own = encoding if name == "image" else formats.Encoding(strip_metadata)
+            own = encoding if name == "image" else plain
             told = losses if name == "image" else warnings
             if isinstance(made, Result):
                 told += write_output(made, name, file, target, own)
             else:
                 told += made.write(name, target, file, own).warnings
         report = dict(made.report) if isinstance(made, Result) else made.report()
+    for placement in placements:
+        placement.carry_out()
     return report | {"warnings": report["warnings"] + warnings + losses}
 
 
-def _check_places(source: formats.Source, series: int | None, path: Path, maps: list[Path]) -> bool:
+def _check_places(source: formats.Source, path: Path, maps: list[Path]) -> bool:
     """Refuse before the work what would cost a file. Returns whether the result replaces its own input."""
     if len({os.path.realpath(each) for each in (path, *maps)}) <= len(maps):
         raise InvalidParameterError("Two outputs have the same path. Give each its own.")
@@ -122,7 +141,7 @@ def _check_places(source: formats.Source, series: int | None, path: Path, maps: 
         return False
     is_in_place = False
     if isinstance(source, str | os.PathLike):
-        note_files(Path(source), series)
+        note_files(Path(source))
         is_in_place = identity(path) is not None and identity(path) == identity(Path(source))
     else:
         Sources().add_open(source)

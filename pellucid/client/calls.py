@@ -26,6 +26,8 @@ from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.erasure import as_restored
 from pellucid.errors import InvalidParameterError, WaitTimeoutError, check_kind, find_by_name
 from pellucid.formats.access import Access
+from pellucid.formats.contents import Series
+from pellucid.formats.given import is_file
 from pellucid.formats.placing import replacing
 from pellucid.jobs.errors import NotFoundError, ServiceError
 from pellucid.jobs.job import Job, JobPage, Status
@@ -103,7 +105,7 @@ class Calls:
         training: Data | None = None,
         progress: ProgressCallback | None = None,
         outputs: Iterable[str] | None = None,
-        series: int | None = None,
+        series: Series = None,
     ) -> Flow[Result]:
         """As `enhance`, with a list of {"method", "params"} to run in order. `outputs` fetches only some."""
         inputs = Inputs(data, certainty, mask, training, nodata, axes, spacing, series)
@@ -127,7 +129,7 @@ class Calls:
         outputs: Sequence[str] | None = None,
         strip_metadata: bool = False,
         quality: int | None = None,
-        series: int | None = None,
+        series: Series = None,
         deadline: float | None = None,
         callback_url: str | None = None,
         idempotency_key: str | None = None,
@@ -192,17 +194,24 @@ class Calls:
                     f"Job {found.id} is still {found.status} after {timeout:g} s. Wait again, or cancel it."
                 )
 
-    def result(self, job: Job | str, *, outputs: Iterable[str] | None = None) -> Flow[Result]:
+    def result(
+        self, job: Job | str, *, outputs: Iterable[str] | None = None, series: Series = None
+    ) -> Flow[Result]:
         """Wait for the job, and fetch its outputs as exact arrays. `outputs` fetches only some.
 
-        The result has no `source`, so for a file with the input's metadata use `download`.
+        The result has no `source`, so for a file with the input's metadata use `download`. Of a job with
+        several images it is the main one, with a warning, unless `series` names another.
         """
         if isinstance(job, str) or job.status != "succeeded":
             job = yield from self.wait(job)
-        arrays = {}
+        arrays, report = {}, job.report or {}
+        if series is None and len(report.get("images", ())) > 1:
+            told = "Only the job's main image was fetched. Choose another with `series`."
+            series, report = "main", {**report, "warnings": [*report["warnings"], told]}
+        series = "main" if series is None and "images" in report else series
         for name in job.outputs if outputs is None else outputs:
-            arrays[name] = yield from self._array(job, name)
-        return Result(arrays, job.report or {}, kinds={name: job.outputs[name].kind for name in arrays})
+            arrays[name] = yield from self._array(job, name, series)
+        return Result(arrays, report, kinds={name: job.outputs[name].kind for name in arrays})
 
     def download(
         self,
@@ -212,11 +221,13 @@ class Calls:
         output: str | None = None,
         format: str | None = None,
         quality: int | None = None,
+        series: Series = None,
     ) -> Flow[list[str]]:
         """Wait for the job, and save one output, by default the main one. Returns the warnings.
 
         The format follows the suffix of `path`, unless `format` names one; with neither, it is the output's
-        own. The file appears whole or not at all, and replaces one that exists.
+        own. The file appears whole or not at all, and replaces one that exists. Of a job with several images
+        it has them all, unless `series` names one.
         """
         if isinstance(job, str) or job.status != "succeeded":
             job = yield from self.wait(job)
@@ -230,7 +241,7 @@ class Calls:
             )
         with replacing(Path(path), self._private.get(_path(job))) as file:
             response = yield from self._fetch(
-                job, output or next(iter(job.outputs)), format, cast(BinaryIO, file), quality
+                job, output or next(iter(job.outputs)), format, cast(BinaryIO, file), quality, series
             )
         told = (answer.headers.get("pellucid-warnings", "[]") for answer in (*response.history, response))
         warnings = [
@@ -276,9 +287,10 @@ class Calls:
         progress: ProgressCallback | None,
         outputs: Iterable[str] | None,
     ) -> Flow[Result]:
+        one = {"series": "main"} if inputs.series is None and is_file(inputs.data) else {}
         with ExitStack() as stack:
             upload = yield from work(lambda: prepare(inputs, stack))
-            job = yield from self._post(upload, {"steps": steps, "format": "npy"}, None)
+            job = yield from self._post(upload, {"steps": steps, "format": "npy", **one}, None)
             try:
                 job = yield from self.wait(job, progress=progress)
                 result = yield from self.result(job, outputs=outputs)
@@ -312,15 +324,15 @@ class Calls:
             raise ServiceError(self._link.foreign(response)) from None
 
     def _fetch(
-        self, job: Job, name: str, format: str | None, file: BinaryIO, quality: int | None = None
+        self, job: Job, name: str, format: str | None, file: BinaryIO, quality: int | None, series: Series
     ) -> Flow[httpx.Response]:
-        download = Download(f"{_path(job)}/outputs/{quote(name, safe='')}", format, file, quality)
+        download = Download(f"{_path(job)}/outputs/{quote(name, safe='')}", format, file, quality, series)
         return (yield from self._link.ask(download.request))
 
-    def _array(self, job: Job, name: str) -> Flow[NDArray[Any]]:
+    def _array(self, job: Job, name: str, series: Series) -> Flow[NDArray[Any]]:
         with ExitStack() as stack:
             file = scratch(stack)
-            yield from self._fetch(job, name, "npy", file)
+            yield from self._fetch(job, name, "npy", file, None, series)
             file.seek(0)
             return (yield from work(lambda: np.lib.format.read_array(file, allow_pickle=False)))
 

@@ -6,6 +6,7 @@ from typing import BinaryIO
 import httpx
 
 from pellucid.client.effects import Send, Writer
+from pellucid.formats.contents import Series
 
 
 @dataclass
@@ -16,6 +17,7 @@ class Download:
     format: str | None
     file: BinaryIO
     quality: int | None = None
+    series: Series = None
     _etag: str | None = None
 
     def request(self) -> Send:
@@ -26,7 +28,7 @@ class Download:
             headers |= {"Range": f"bytes={self.file.tell()}-", "If-Range": self._etag}
         query = {
             name: value
-            for name, value in (("format", self.format), ("quality", self.quality))
+            for name, value in (("format", self.format), ("quality", self.quality), ("series", self.series))
             if value is not None
         }
         # A redirect leads into an S3 store. httpx does not send the API key on to another origin.

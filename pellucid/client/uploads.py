@@ -16,9 +16,11 @@ from pellucid import formats
 from pellucid.axes import POSITION_AXES, Spacing
 from pellucid.errors import InvalidInputError, InvalidParameterError, MissingExtraError, PellucidError
 from pellucid.formats.access import Access
+from pellucid.formats.companions import pack_companions
+from pellucid.formats.contents import Series
 from pellucid.formats.given import Given, is_file, take_data, take_weights
 from pellucid.formats.opening import opened
-from pellucid.formats.sources import Sources
+from pellucid.formats.sources import Sources, noting
 from pellucid.formats.writing import write_image
 from pellucid.image import Image
 from pellucid.pipeline.validation import settle
@@ -43,7 +45,7 @@ class Inputs:
     nodata: float | None = None
     axes: str | None = None
     spacing: Spacing | None = None
-    series: int | None = None
+    series: Series = None
 
 
 @dataclass
@@ -85,6 +87,11 @@ def prepare(inputs: Inputs, stack: ExitStack) -> Upload:
     for _, file in upload.files.values():
         sources.add_open(file)
     upload.access = sources.access
+    if isinstance(inputs.data, str | os.PathLike):
+        with noting() as beside:
+            if pack_companions(Path(inputs.data), packed := scratch(stack)):
+                upload.files["beside"] = "beside.zip", packed
+        upload.access &= beside.access
     arrays = {name: value for name, value in given.items() if value is not None and not is_file(value)}
     if "training" in arrays:
         upload.files["training"] = _training(arrays.pop("training"), stack)
@@ -136,12 +143,13 @@ def _plain(value: Any) -> Any:
 def _settled(inputs: Inputs, upload: Upload) -> Image:
     files = {name: file for name, (_, file) in upload.files.items()}
     masks: dict[str, Any] = {"certainty": inputs.certainty, "mask": inputs.mask}
-    masks = {name: take_weights(files.get(name, given), name, inputs.data) for name, given in masks.items()}
+    masks = {name: take_weights(files.get(name, own), name, inputs.data) for name, own in masks.items()}
     # The service has its own limit on size, which may be higher than the default.
+    given: Any = inputs.data
     data: Any = (
-        formats.read(files["image"], max_samples=2**63, series=inputs.series)
+        formats.read(given if "beside" in files else files["image"], max_samples=2**63, series=inputs.series)
         if "image" in files
-        else take_data(inputs.data)
+        else take_data(given)
     )
     return settle(data, **masks, nodata=inputs.nodata, axes=inputs.axes, spacing=inputs.spacing)
 

@@ -4,7 +4,7 @@ import io
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from typing import IO, Any, TypeVar
+from typing import IO, Any, Literal, TypeVar
 
 from numpy.typing import DTypeLike, NDArray
 
@@ -20,6 +20,8 @@ MAX_METADATA_BYTES = 32 << 20
 File = IO[bytes]
 Array = NDArray[Any]
 T = TypeVar("T")
+#: One of a file's images, counted from 0, or its main one. None is all of them, or else the main one.
+Series = int | Literal["main"] | None
 
 
 #: All that a file holds beside its samples, whether or not it is understood: each thing in the user's words,
@@ -63,6 +65,8 @@ class Reading:
     sibling: Callable[[str], File | None] = lambda _: None
     #: Shared by all the readings of one open file.
     parsed: dict[str, Any] = field(default_factory=dict)
+    #: Whether the result will be joined with those of the file's other images, and so need not carry them.
+    is_piece: bool = False
     #: What `pick` was told.
     listing: Listing = field(default_factory=Listing)
 

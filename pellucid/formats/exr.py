@@ -1,6 +1,7 @@
 """OpenEXR. Each layer is an image. Other layers, and depth beside a colour, are carried unchanged."""
 
 import io
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -26,6 +27,11 @@ from pellucid.image import Image
 
 _DTYPES = ("u4", "f2", "f4")
 _DEEP = 0x800
+# Renderers store geometry and identifiers as colours too. Denoising would falsify those.
+_DATA = re.compile(
+    r"(?i:crypto|normal|depth|position|motion|vector|velocity|disparity|index|matte|mask|variance)"
+    r"|(?<![A-Za-z])(N|P|Pref|Z|UV|uv|ID|id)(?![A-Za-z])"
+)
 _LOSSY = ("PXR24", "B44", "DWA")
 _OF_THE_SAMPLES = (
     "channels",
@@ -65,14 +71,13 @@ def inspect(file: File, reading: Reading) -> Contents:
             np.prod(np.subtract(high, low, dtype=np.int64) + 1, dtype=object)
         )
     check_size([total], 4 * reading.max_samples)
-    layers = [
-        (number, name, names)
-        for number, part in enumerate(parts)
-        for name, names in _layers(part.header["channels"])
-    ]
-    index, warnings = reading.pick(
-        "OpenEXR", [f"{parts[number].name()} {name or 'colour'}".strip() for number, name, _ in layers]
-    )
+    layers = layers_of(parts)
+    titles = [f"{parts[number].name()} {name or 'colour'}".strip() for number, name, _ in layers]
+    aside = {
+        at for at, (_, _, names) in enumerate(layers) if not _is_picture(names) or _DATA.search(titles[at])
+    }
+    main = next((at for at in range(len(layers)) if at not in aside), 0)
+    index, warnings = reading.pick("OpenEXR", titles, main, aside=aside, names=titles)
     number, _, names = layers[index]
     low, high = parts[number].header["dataWindow"]
     shape, axes = picture_layout(
@@ -90,11 +95,8 @@ def inspect(file: File, reading: Reading) -> Contents:
         if len(decoded) < len(parts):
             raise EOFError
         planes = {name: decoded[number][1].pop(name) for name in names}
-        letters = "".join(name.rpartition(".")[2] for name in names)
-        is_picture, kept = (
-            letters.removesuffix("A") in ("RGB", "Y"),
-            _Kept(decoded, number, {name: plane.dtype for name, plane in planes.items()}),
-        )
+        is_picture = _is_picture(names)
+        kept = _Kept(decoded, number, {name: plane.dtype for name, plane in planes.items()})
         metadata = present(
             exr=kept,
             lossy=parts[number].compression().name.startswith(_LOSSY) or None,
@@ -110,7 +112,7 @@ def inspect(file: File, reading: Reading) -> Contents:
             None,
             None,
             metadata,
-            alpha="premultiplied" if is_picture and letters.endswith("A") else None,
+            alpha="premultiplied" if is_picture and names[-1].endswith("A") else None,
         )
 
     return Contents(shape, dtype, axes, load, inventory=lambda: _inventory(parts))
@@ -126,6 +128,19 @@ def _displayed(header: dict[str, Any]) -> Shown | None:
     ).tolist()
     window = within_margins(top, bottom, left, right, height=height, width=width)
     return window and Shown((height, width), window)
+
+
+def layers_of(parts: list[Any]) -> list[tuple[int, str, list[str]]]:
+    """Each one's part, name and channels."""
+    return [
+        (number, name, names)
+        for number, part in enumerate(parts)
+        for name, names in _layers(part.header["channels"])
+    ]
+
+
+def _is_picture(channels: list[str]) -> bool:
+    return "".join(name.rpartition(".")[2] for name in channels).removesuffix("A") in ("RGB", "Y")
 
 
 def _layers(channels: list[Any]) -> list[tuple[str, list[str]]]:

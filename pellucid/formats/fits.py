@@ -7,6 +7,7 @@ import re
 import warnings
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,10 @@ OF_THE_SAMPLES = re.compile(
 COORDINATES = re.compile(
     r"(C(TYPE|UNIT|RVAL|RPIX|DELT|ROTA)\d|(CD|PC|PV|PS)\d+_\d+|WCS\w+|L(ON|AT)POLE|RADE(C?)SYS|EQUINOX|SPECSYS|REST(FRQ|WAV))[A-Z]?|[AB]P?_\w+"
 )
+_MAPS = re.compile(
+    r"ERR|VAR|UNCERT|SIGMA|RMS|WHT|WEIGHT|MASK|FLAG|QUAL|BPM|PSF|EXPMAP|(^|_)(DQ|STAT|WT)($|_|\d)"
+)
+EMPTY_PRIMARY: bytes = fits.PrimaryHDU().header.tostring().encode()
 _TIMES = ("TIME", "UTC", "TAI", "TT", "MJD", "JD")
 
 
@@ -65,17 +70,13 @@ def inspect(file: File, reading: Reading) -> Contents:
     check_units(lent(file))
     with warnings.catch_warnings(action="ignore"):
         units = fits.open(lent(file), do_not_scale_image_data=True, memmap=False, lazy_load_hdus=False)
-    images = [
-        index
-        for index, unit in enumerate(units)
-        if unit.is_image and len(unit.shape) > 1 and min(unit.shape) > 0
-    ]
+    images = image_units(units)
     if not images:
         raise UnsupportedFormatError("The FITS file holds no image, but only tables or spectra.")
     titles = [f"{units[index].name} {describe_shape(units[index].shape)}" for index in images]
-    chosen, told = reading.pick(
-        "FITS", titles, next((at for at, title in enumerate(titles) if title.startswith("SCI")), 0)
-    )
+    aside = _maps_among([units[index].name for index in images])
+    main = next((at for at in range(len(images)) if at not in aside), 0)
+    chosen, told = reading.pick("FITS", titles, main, aside=aside)
     unit = units[images[chosen]]
     header, place = unit.header, units.fileinfo(images[chosen])
     shape, axes = _layout(header, unit.shape)
@@ -100,12 +101,13 @@ def inspect(file: File, reading: Reading) -> Contents:
             if blank is None
             else float(_physical(np.array([blank]).astype(stored.dtype), scaling, shifted)[0])
         )
-        file.seek(0)
-        before = file.read(place["hdrLoc"])
-        file.seek(place["datLoc"] + place["datSpan"])
-        kept = _Kept(
-            header, shape, before, file.read(), unit.compression_type if is_coded else None, is_zipped
-        )
+        before, after = EMPTY_PRIMARY * bool(place["hdrLoc"]), b""
+        if not reading.is_piece:
+            file.seek(0)
+            before = file.read(place["hdrLoc"])
+            file.seek(place["datLoc"] + place["datSpan"])
+            after = file.read()
+        kept = _Kept(header, shape, before, after, unit.compression_type if is_coded else None, is_zipped)
         suffix = ".fits.gz" if is_zipped else ".fits.fz" if is_coded else None
         metadata = present(fits=kept, colour="rgb" if "C" in axes else "bands", warnings=told, suffix=suffix)
         limits = None if shifted else scaling.value_range
@@ -113,7 +115,24 @@ def inspect(file: File, reading: Reading) -> Contents:
             _physical(stored, scaling, shifted), axes, None, None, metadata, nodata=nodata, value_range=limits
         )
 
-    return Contents(shape, shifted or scaling.physical_dtype, axes, load, inventory=lambda: _inventory(units))
+    inventory = partial(_inventory, [unit] if reading.is_piece else units)
+    return Contents(shape, shifted or scaling.physical_dtype, axes, load, inventory=inventory)
+
+
+def image_units(units: Any) -> list[int]:
+    return [
+        index
+        for index, unit in enumerate(units)
+        if unit.is_image and len(unit.shape) > 1 and min(unit.shape) > 0
+    ]
+
+
+def _maps_among(names: list[str]) -> set[int]:
+    """Errors, weights and flags describe an image, and must not be denoised."""
+    is_science = [name.startswith("SCI") for name in names]
+    return {
+        at for at, name in enumerate(names) if not is_science[at] and (any(is_science) or _MAPS.search(name))
+    }
 
 
 def _layout(header: Any, stored: tuple[int, ...]) -> tuple[tuple[int, ...], str]:

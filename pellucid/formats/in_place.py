@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pellucid.errors import InvalidParameterError
+from pellucid.formats.contents import Series
+from pellucid.formats.opening import open_source
 from pellucid.formats.placing import staged
-from pellucid.formats.reading import read_lazily
+from pellucid.formats.reading import probe, read_lazily
 from pellucid.formats.sources import noting
 from pellucid.formats.table import Format
 
@@ -17,15 +19,17 @@ _CHUNK = re.compile(r"(c\.)?[\d.]+")
 
 @contextmanager
 def in_place(
-    path: Path, target: Format, max_samples: int, max_in_parts: int, losses: Sequence[str]
+    path: Path, target: Format, series: Series, max_samples: int, max_in_parts: int, losses: Sequence[str]
 ) -> Iterator[Path]:
     """Where to write the result. By the exit, `losses` must hold the warnings from writing it."""
-    with noting() as sources, read_lazily(path, max_samples=max_samples, max_in_parts=max_in_parts) as lazy:
-        metadata = lazy.image.metadata
-    _refuse(path, metadata.get("warnings", ()))
+    with noting() as sources, open_source(path, max_samples) as held:
+        listing = probe(held, max_samples=max_samples, max_in_parts=max_in_parts).listing
+        for number in listing.images if series is None else [None]:
+            with read_lazily(held, max_samples=max_samples, max_in_parts=max_in_parts, series=number) as lazy:
+                _refuse(path, lazy.image.metadata.get("warnings", ()))
     if len(sources.opened) > 1:
         _refuse(path, ["It belongs with other files."])
-    if metadata["format"] != target.name:
+    if held.format is not target:
         _refuse(path, [f"It is not {target.title}."])
     with staged(path) as new:
         yield new

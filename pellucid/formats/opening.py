@@ -44,6 +44,8 @@ class OpenSource:
     #: The files beside it that have been asked for, by name.
     siblings: dict[str, File] = field(default_factory=dict)
     parsed: dict[str, Any] = field(default_factory=dict)
+    #: Whether its images are read to be joined again.
+    in_pieces: bool = False
 
     def sibling(self, name: str) -> File | None:
         """Whatever folders a file names, it is looked for in this one alone."""
@@ -53,7 +55,7 @@ class OpenSource:
         return lent(self.siblings[name]) if name in self.siblings else None
 
     def reading(self, max_samples: int, series: int | None = None) -> Reading:
-        return Reading(max_samples, series, self.name, self.sibling, self.parsed)
+        return Reading(max_samples, series, self.name, self.sibling, self.parsed, self.in_pieces)
 
     def most_samples(self, max_samples: int, max_in_parts: int) -> int:
         """The most that it may declare, if they need not be in memory at once."""
@@ -87,13 +89,13 @@ def open_source(source: Source, max_samples: int) -> Iterator[OpenSource]:
         file = stack.enter_context(metered(unwrapped(file, max_samples) if is_wrapped(file) else file))
         held = OpenSource(sniff(file), file, sources)
         if path:
-            held.name, held.find = path.name, partial(_open_beside, sources, path)
+            held.name, held.find = path.name, partial(open_beside, sources, path)
         elif isinstance(source, Accompanied):
             held.name, held.find = source.name, source.sibling
         yield held
 
 
-def _open_beside(sources: Sources, path: Path, name: str) -> File | None:
+def open_beside(sources: Sources, path: Path, name: str) -> File | None:
     """It is open only while it is read, since a set may have more files than a process may keep open."""
 
     def read_at(place: int, count: int) -> bytes:

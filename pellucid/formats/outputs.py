@@ -22,7 +22,7 @@ from pellucid.result import Result
 
 _HEADERS = ("fits", "nrrd", "mgh")
 # What places a map in space and time, and so is as true of it as of the image.
-_GEOMETRY = ("geotiff", "nifti", "resolution", "durations", "loop", "unit", "affine", *_HEADERS)
+_GEOMETRY = ("geotiff", "sidecars", "nifti", "resolution", "durations", "loop", "unit", "affine", *_HEADERS)
 
 
 def as_image(given: Image | ArrayLike, target: Format) -> Image:
@@ -118,7 +118,7 @@ def _map_image(array: Array, source: Image, name: str, target: Format) -> Image:
     axes, shape = str(source.axes), source.data.shape
     positions = position_shape(axes, shape)
     metadata = {key: source.metadata[key] for key in _GEOMETRY if key in source.metadata}
-    for key in ("geotiff", "nifti", "resolution", "durations", "affine", *_HEADERS):
+    for key in ("geotiff", "sidecars", "nifti", "resolution", "durations", "affine", *_HEADERS):
         if not target.holds(key):  # The image's own warnings tell of these.
             metadata.pop(key, None)
     metadata |= {"map": name, "colour": "bands"}

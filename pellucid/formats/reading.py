@@ -25,6 +25,7 @@ from pellucid.formats.contents import (
     Contents,
     Listing,
     Reading,
+    Series,
     check_size,
     cut_off,
     describe_shape,
@@ -33,9 +34,9 @@ from pellucid.formats.contents import (
 from pellucid.formats.failures import plain_words
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.opening import OpenSource, Source, open_source
+from pellucid.formats.sidecars import Sidecars, find_sidecars, with_sidecars
 from pellucid.formats.table import Format
 from pellucid.formats.verbatim import with_original
-from pellucid.formats.world_file import with_world_file
 from pellucid.image import Image
 
 # How the decoding libraries say that the data ran out.
@@ -62,7 +63,7 @@ class Header:
     listing: Listing = field(default_factory=Listing, compare=False)
 
 
-def read(source: Source, *, max_samples: int = MAX_SAMPLES, series: int | None = None) -> Image:
+def read(source: Source, *, max_samples: int = MAX_SAMPLES, series: Series = None) -> Image:
     """Read an image, stack, volume or clip. The format is told from the content, never from the name.
 
     Parameters
@@ -87,7 +88,7 @@ def read(source: Source, *, max_samples: int = MAX_SAMPLES, series: int | None =
 
 
 def probe(
-    source: Source, *, max_samples: int = MAX_SAMPLES, max_in_parts: int = 0, series: int | None = None
+    source: Source, *, max_samples: int = MAX_SAMPLES, max_in_parts: int = 0, series: Series = None
 ) -> Header:
     """Check a file and tell its size without decoding samples. Raises as `read` does.
 
@@ -104,7 +105,7 @@ def read_lazily(
     *,
     max_samples: int = MAX_SAMPLES,
     max_in_parts: int = MAX_SAMPLES_IN_PARTS,
-    series: int | None = None,
+    series: Series = None,
 ) -> Iterator[LazyImage]:
     """The image, to be read by regions until the exit. A file that does not allow that is decoded at once."""
     with _inspected(source, max_samples, max_in_parts, series) as (found, contents, _, label):
@@ -115,11 +116,20 @@ def read_lazily(
         yield replace(lazy, image=image, read=_explained(found)(lazy.read), planes=planes)
 
 
-def note_files(path: Path, series: int | None = None) -> None:
+def note_files(path: Path) -> None:
     """Open all that a read would, so that it is noted, but decode nothing."""
     # Whatever is wrong with the file is told when it is read.
-    with suppress(Exception), _inspected(path, MAX_SAMPLES, MAX_SAMPLES_IN_PARTS, series) as (*_, label):
-        label(Image(np.empty((0, 0)), "YX"))
+    with suppress(Exception), open_source(path, MAX_SAMPLES) as held:
+        open_companions(held)
+
+
+def open_companions(held: OpenSource) -> None:
+    """Ask for every file beside it that reading any of its images would."""
+    if held.format.holds("sidecars"):
+        find_sidecars(held.name, held.sibling)
+    if held.format.name in ("tiff", "nrrd"):
+        with suppress(PellucidError):
+            probe(held, max_samples=2**63)
 
 
 def _native(image: Image) -> Image:
@@ -127,27 +137,41 @@ def _native(image: Image) -> Image:
 
 
 def _labelled(held: OpenSource, contents: Contents, reading: Reading, image: Image) -> Image:
-    is_all = reading.series is None and len(reading.listing.images) == 1 and not held.siblings
     labels = present(format=held.format.name, dtype=image.data.dtype.name, inventory=contents.inventory())
-    image = as_read(with_world_file(replace(image, metadata={**image.metadata, **labels}), reading))
-    if is_all:
+    image = replace(image, metadata={**image.metadata, **labels})
+    sidecars = find_sidecars(held.name, held.sibling) if held.format.holds("sidecars") else Sidecars()
+    image = as_read(with_sidecars(image, sidecars, partial(read, max_samples=image.data.size)))
+    if (
+        reading.series is None
+        and len(reading.listing.images) == 1
+        and len(held.siblings) == len(sidecars.files)
+    ):
         image = with_original(image, held.content, stays_open=not any(image.data.strides))
     if held.sources.access.everyone:
         return image
     return replace(image, metadata={**image.metadata, "access": held.sources.access})
 
 
+def _number_of(series: object) -> int | None:
+    if series is None or (isinstance(series, str) and series == "main"):
+        return None
+    if isinstance(series, bool) or not isinstance(series, Integral) or int(series) < 0:
+        raise InvalidParameterError(
+            f"series is {str(series)[:40]!r}, but must be a whole number from 0 up, or 'main'."
+        )
+    return int(series)
+
+
 @contextmanager
 def _inspected(
-    source: Source, max_samples: int, max_in_parts: int, series: int | None
+    source: Source, max_samples: int, max_in_parts: int, series: Series
 ) -> Iterator[tuple[Format, Contents, Reading, Callable[[Image], Image]]]:
     """The last of the four adds to an image what is known of its file."""
-    if series is not None and (isinstance(series, bool) or not isinstance(series, Integral) or series < 0):
-        raise InvalidParameterError(f"series is {str(series)[:40]!r}, but must be a whole number from 0 up.")
+    number = _number_of(series)
     with open_source(source, max_samples) as held:
         found, content = held.format, held.content
         most = held.most_samples(max_samples, max_in_parts if found.reads_regions else 0)
-        reading, codec = held.reading(most, series), cast(Any, found.codec())
+        reading, codec = held.reading(most, number), cast(Any, found.codec())
         if not found.holds("series"):
             reading.pick(found.title, [""])
         with _explained(found):

@@ -73,7 +73,7 @@ class Format:
         return self.in_regions or self.module.startswith("microscopes")
 
     def holds(self, feature: str) -> bool:
-        return feature in self.features.split()
+        return self.name in _MAPPED if feature == "sidecars" else feature in self.features.split()
 
     def require(self) -> None:
         """Say which extra to install, if the format needs one that is absent."""
@@ -109,6 +109,8 @@ def _microscope(name: str, title: str, package: str) -> Format:
 
 
 _RAW_SUFFIXES = ".nef .nrw .cr2 .cr3 .crw .arw .sr2 .raf .orf .rw2 .pef .srw .3fr .iiq .mrw .erf .kdc"
+# GDAL looks beside these for the files that place a map.
+_MAPPED = ("png", "jpeg", "tiff", "webp", "gif", "bmp", "avif", "jpeg2000", "pnm", "heic", "exr", "jxl")
 _PHOTO = "icc exif xmp"
 # fmt: off
 _DECLARED = (

@@ -24,6 +24,7 @@ from pellucid.formats.outputs import as_image, default_format, output_image
 from pellucid.formats.placing import replacing, replacing_folder
 from pellucid.formats.privacy.screening import screened
 from pellucid.formats.quality import BEST, check_quality
+from pellucid.formats.sidecar_placing import LEFT_BEHIND, placing_sidecars
 from pellucid.formats.sources import limited_to
 from pellucid.formats.table import FORMATS, Format, find_format, format_for_path, format_written_for
 from pellucid.formats.verbatim import Original, original_for
@@ -98,7 +99,9 @@ def write(
     """
     encoding = Encoding(strip_metadata, quality).for_named(format)
     if isinstance(path, str | os.PathLike):
-        return write_output(image_or_result, output, Path(path), target_of(path, format), encoding)
+        target = target_of(path, format)
+        with placing_sidecars(image_or_result, output, Path(path), target, is_stripped=strip_metadata):
+            return write_output(image_or_result, output, Path(path), target, encoding)
     if isinstance(path, io.TextIOBase) or not hasattr(path, "write"):
         raise InvalidParameterError(
             f"Cannot write to a {type(path).__name__}: give a path, or a file opened with 'wb'."
@@ -113,6 +116,8 @@ def write(
         warnings += write_image(image, whole, target, encoding)
         whole.seek(0)
         shutil.copyfileobj(whole, path)
+    if "sidecars" in image.metadata and target.holds("sidecars") and not strip_metadata:
+        warnings.append(LEFT_BEHIND)
     return warnings
 
 

@@ -90,6 +90,11 @@ class Outcome(BaseModel):
     #: Whether the arrays are in the blobs of the job's parts. `arrays_blob` is then the plan.
     in_parts: bool = False
 
+    @property
+    def series(self) -> list[int]:
+        """The images, if all of a file's were restored. `outputs` and `input` then describe the main one."""
+        return [image["series"] for image in self.report.get("images", ())]
+
 
 class PendingSource(BaseModel):
     """A `source` that is too large to be copied before the job is accepted. A worker fetches it."""

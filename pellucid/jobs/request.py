@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -44,11 +44,10 @@ class JobRequest(BaseModel):
         le=100,
         description="For a format that codes with loss. By default the lowest that costs under 0.2 dB.",
     )
-    series: int | None = Field(
+    series: Annotated[int, Field(ge=0, lt=2**31)] | Literal["main"] | None = Field(
         None,
-        ge=0,
-        lt=2**31,
-        description="Which of several images in the file, from 0. By default the main one.",
+        description="Only this one of the file's images: a number from 0, or `main`. By default a "
+        "restoration takes them all, and an analysis the main one.",
     )
     outputs: list[str] | None = Field(
         None,

@@ -30,7 +30,9 @@ def size_job(
     gaps: bool = False,
 ) -> Sizing:
     """Raises if it fits a worker neither whole nor in parts. `header` is that of the file `image`."""
-    sizes = [_samples_in(name, file, limits) for name, file in files.items() if name != "image"]
+    sizes = [
+        _samples_in(name, file, limits) for name, file in files.items() if name not in ("image", "beside")
+    ]
     gaps = gaps or "mask" in files or "certainty" in files or request.nodata is not None
     sizing = size_work(header, steps, main_format(request), limits, DEFAULT_BUDGET, gaps=gaps)
     # A mask is decoded before it is found to be of another size.

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from pellucid import formats
 from pellucid.errors import InvalidParameterError, PellucidError
+from pellucid.formats.companions import accompanied
+from pellucid.formats.joining import Wanted
 from pellucid.formats.masks import open_weights
 from pellucid.formats.painting import SHADED, shading_of
 from pellucid.formats.rows import check_tabular
@@ -21,7 +23,7 @@ from pellucid.result import Result
 
 MEMORY_SETTING = "PELLUCID_WORKER_MEMORY"
 #: The files that a request can bring. Only the first is required.
-INPUT_NAMES = ("image", "certainty", "mask", "training")
+INPUT_NAMES = ("image", "certainty", "mask", "training", "beside")
 
 
 def plan(request: JobRequest) -> list[Step]:
@@ -51,9 +53,16 @@ def load_training(files: Mapping[str, formats.Source], max_samples: int) -> Imag
         raise type(error)(f"training: {error}") from error
 
 
+def image_among(request: JobRequest, files: Mapping[str, Any]) -> formats.Source:
+    """With the files that were sent to lie beside it."""
+    if "beside" not in files:
+        return cast(formats.Source, files["image"])
+    return accompanied(files["image"], request.filename, files["beside"])
+
+
 def load_input(request: JobRequest, files: Mapping[str, formats.Source], max_samples: int) -> Image:
     """Decode the files, and merge them with what the request says about them."""
-    image = formats.read(files["image"], max_samples=max_samples, series=request.series)
+    image = formats.read(image_among(request, files), max_samples=max_samples, series=request.series)
     with open_description(request, files, max_samples) as described:
         return settle(image, **described)
 
@@ -107,6 +116,11 @@ def kept_outputs(request: JobRequest, samples: int) -> list[str] | None:
 
 def main_format(request: JobRequest) -> formats.Format | None:
     return formats.find_format(request.format) if request.format else None
+
+
+def main_output(request: JobRequest) -> Wanted:
+    """Of a restoration."""
+    return Wanted("image", main_format(request), encoding_of(request))
 
 
 def encoding_of(request: JobRequest) -> formats.Encoding:

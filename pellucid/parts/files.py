@@ -10,6 +10,7 @@ from pellucid import formats
 from pellucid.axes import check_axes
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.formats import Format, Header, Source
+from pellucid.formats.contents import Series
 from pellucid.formats.lazy import blank
 from pellucid.formats.reading import read_lazily
 from pellucid.parts.assembly import needs_all_samples
@@ -32,11 +33,11 @@ class FileRequest:
     #: The arguments of `settle`.
     description: Mapping[str, Any] = field(default_factory=dict)
     training: Any = None
-    series: int | None = None
+    series: Series = None
 
 
 def header_of(
-    source: Source, axes: str | None, series: int | None, max_samples: int, max_in_parts: int
+    source: Source, axes: str | None, series: Series, max_samples: int, max_in_parts: int
 ) -> Header:
     """With the axes that were asked for."""
     header = formats.probe(source, max_samples=max_samples, max_in_parts=max_in_parts, series=series)

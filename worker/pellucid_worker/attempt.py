@@ -17,14 +17,17 @@ from pellucid.jobs.results import attempt_blobs, store_result
 from pellucid.jobs.sizing import check_disk, size_job
 from pellucid.jobs.work import (
     MEMORY_SETTING,
+    image_among,
     load_input,
     load_training,
+    main_output,
     may_have_gaps,
     output_kinds,
     plan,
 )
 from pellucid.parts.budget import Limits, Sizing, estimate_memory
 from pellucid.parts.files import header_of
+from pellucid.parts.several import are_all_restored
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid_worker import splitting
 from pellucid_worker.heartbeat import Heartbeat
@@ -86,17 +89,22 @@ def _work(resources: Resources, job: Record, heartbeat: Heartbeat) -> tuple[str,
     splitting.erase_dropped_plans(store, job, heartbeat)
     fetched = splitting.fetch_input(resources, job, heartbeat) if job.pending else 0
     sizing = _sizing(resources, job, steps, heartbeat)
-    if sizing.budget:
-        blob, parts, size = splitting.store_plan(store, job, sizing.budget, heartbeat.advance)
+    if sizing is None or sizing.budget:
+        blob, parts, size = (
+            splitting.store_plan(store, job, sizing.budget, heartbeat.advance)
+            if sizing and sizing.budget
+            else splitting.store_plans(store, job, heartbeat)
+        )
         return "split", partial(leases.split, job, blob, parts, size + fetched, weights_hash())
     outcome, size = _compute(resources, job, steps, heartbeat, sizing.memory)
     return "succeeded", partial(leases.succeed, job, outcome, size + fetched)
 
 
-def _sizing(resources: Resources, job: Record, steps: Sequence[Step], heartbeat: Heartbeat) -> Sizing:
+def _sizing(resources: Resources, job: Record, steps: Sequence[Step], heartbeat: Heartbeat) -> Sizing | None:
     """The API's, unless it has not seen the input or counted on a larger worker than there is.
 
     It never depends on this worker, which hands the job on if it is too small for it.
+    None is for a file whose images are all to be restored, each with a size of its own.
     """
     store, request, sizing = resources.store, job.request, Sizing(job.memory, job.budget)
     is_void = job.unsized or job.memory > job.largest
@@ -106,7 +114,10 @@ def _sizing(resources: Resources, job: Record, steps: Sequence[Step], heartbeat:
         check_whole(store, job.id, name, digest, partial(heartbeat.persevere, 0))
     with ExitStack() as stack:
         files = {name: stack.enter_context(store.open_in_place(job.id, name)) for name in job.inputs}
-        header = header_of(files["image"], request.axes, request.series, job.max_samples, job.max_in_parts)
+        image = image_among(request, files)
+        header = header_of(image, request.axes, request.series, job.max_samples, job.max_in_parts)
+        if are_all_restored(header, request.series, steps, [main_output(request)]):
+            return None
         if is_void:
             limits = Limits(job.largest, MEMORY_SETTING, job.max_samples, job.max_in_parts)
             sizing = size_job(request, steps, header, files, limits, gaps=job.gaps)

@@ -1,27 +1,26 @@
 """The tasks of a large job: fetching its source, planning it, restoring a part, and the assembly."""
 
 import io
-import math
+import json
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 
-from pellucid import formats
-from pellucid.formats.lazy import LazyImage, Region, sides
-from pellucid.formats.outputs import default_format
-from pellucid.formats.samples import rises
-from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
+from pellucid.jobs.assembling import describe_arrays, write_output
+from pellucid.jobs.record import Outcome, Record
 from pellucid.jobs.results import attempt_blobs, store_file
+from pellucid.jobs.sizing import check_disk, size_job
 from pellucid.jobs.sources import open_source
-from pellucid.jobs.split import KeptOpen, dropped_blobs, open_assembly, open_work, part_blob
+from pellucid.jobs.split import KeptOpen, PlannedImage, dropped_blobs, open_job, part_blob
 from pellucid.jobs.stores import Store
 from pellucid.jobs.stores.base import scratch_file
-from pellucid.jobs.work import encoding_of, main_format
-from pellucid.parts.assembly import Assembly
+from pellucid.jobs.work import main_format, main_output
+from pellucid.parts.budget import estimate_memory, samples_of
 from pellucid.parts.files import check_target
 from pellucid.parts.plan import make_plan
 from pellucid.parts.plan_file import dump_plan
 from pellucid.parts.restoring import restore_part
-from pellucid.parts.views import window_of
+from pellucid.parts.several import WHOLE, Several, naming
 from pellucid_worker.heartbeat import Heartbeat
 from pellucid_worker.resources import Resources
 
@@ -47,11 +46,45 @@ def store_plan(
     store: Store, job: Record, budget: int, advance: Callable[[float], None]
 ) -> tuple[str, int, int]:
     """The blob's name, the number of parts, and its bytes."""
-    with open_work(store, job) as work:
+    with open_job(store, job) as opened, opened.work(job.request.series, is_piece=False) as work:
         check_target(work, main_format(job.request))
         plan = make_plan(work, budget, advance)
+    return _stored(store, job, dump_plan(plan), len(plan))
+
+
+def store_plans(store: Store, job: Record, heartbeat: Heartbeat) -> tuple[str, int, int]:
+    """As `store_plan`, for all the images of a file. One that fits in memory is one part."""
+    with open_job(store, job) as opened:
+        limits, steps = replace(opened.limits, memory=job.largest), opened.steps
+        several = Several.checked(opened.source, opened.main, steps, opened.described, limits)
+        budgets, memory = {}, 0
+        for number, header in several.headers.items():
+            heartbeat.persevere(0)
+            with naming(several.listing, number):
+                sizing = size_job(job.request, steps, header, opened.files, limits)
+            # A part cannot ask for more memory, if decoding reveals gaps.
+            with_gaps = min(estimate_memory(steps, samples_of(header), gaps=True), job.largest)
+            budgets[number], memory = (
+                sizing.budget or WHOLE,
+                max(memory, sizing.memory if sizing.budget else with_gaps),
+            )
+        heartbeat.grow(memory)
+        samples = sum(map(samples_of, several.headers.values()))
+        check_disk(job.request, steps, replace(opened.main, shape=(samples,)), store, is_worker=True)
+        images, parts = [], 0
+        for number, budget in budgets.items():
+            heartbeat.persevere(0)
+            with naming(several.listing, number), opened.work(number, is_piece=True) as work:
+                check_target(work, main_format(job.request))
+                plan = make_plan(work, budget, heartbeat.advance)
+            images.append(PlannedImage(number, parts, dump_plan(plan).decode()))
+            parts += len(plan)
+    return _stored(store, job, json.dumps(images).encode(), parts)
+
+
+def _stored(store: Store, job: Record, plan: bytes, parts: int) -> tuple[str, int, int]:
     name = f"{job.fence}.plan"
-    return name, len(plan), store.put(job.id, name, io.BytesIO(zlib.compress(dump_plan(plan))))
+    return name, parts, store.put(job.id, name, io.BytesIO(zlib.compress(plan)))
 
 
 def input_size(store: Store, job: Record) -> int:
@@ -65,55 +98,21 @@ def erase_dropped_plans(store: Store, job: Record, heartbeat: Heartbeat) -> None
 
 
 def store_part(store: Store, job: Record, number: int, advance: Callable[[float], None]) -> int:
-    with _kept_open.use(store, job) as assembly, scratch_file() as file:
-        restore_part(assembly.work, assembly.plan, number, file, advance)
+    with _kept_open.use(store, job) as opened, scratch_file() as file:
+        assembly, own = opened.locate(number)
+        restore_part(assembly.work, assembly.plan, own, file, advance)
         return store.put(job.id, part_blob(job, number), file)
 
 
 def assemble(store: Store, job: Record, heartbeat: Heartbeat) -> tuple[Outcome, int]:
     _kept_open.close()
-    with open_assembly(store, job) as assembly, scratch_file() as file:
-        total, done = sum(math.prod(layer.shape) for layer in assembly.work.layers), 0
-
-        def count(region: Region) -> None:
-            nonlocal done
-            heartbeat.persevere(min(done / total, 0.99))
-            done += math.prod(sides(region))
-
-        target = main_format(job.request) or default_format(assembly.outline(), "image", None)
-        encoded = assembly.write("image", target, file, encoding_of(job.request), count)
-        blob = attempt_blobs(job)[0]
-        main = store_file(store, job.id, blob, file, encoded)
-        return _outcome(job, assembly, main), main.size
-
-
-def _outcome(job: Record, assembly: Assembly, main: StoredFile) -> Outcome:
-    outline, source, report = assembly.outline(), assembly.work.source, assembly.report()
-    outputs: dict[str, StoredArray] = {}
-    for name, output in assembly.outputs.items():
-        kind = outline.kinds[name]
-        target = default_format(outline, name, kind) if outputs else formats.find_format(main.format)
-        outputs[name] = _described(output, len(outputs), kind, window_of(output, kind, source.image), target)
-    # Before and after must be shown alike.
-    before = _described(source, len(outputs), "image", outputs["image"].window, formats.FORMATS["npy"])
-    report["warnings"] += main.warnings
-    return Outcome(
+    with open_job(store, job) as opened, scratch_file() as file:
+        encoded, reporter = write_output(opened, main_output(job.request), file, heartbeat.persevere)
+        report = reporter()
+        main = store_file(store, job.id, attempt_blobs(job)[0], file, encoded)
+        report["warnings"] += main.warnings
+        outputs, before = describe_arrays(opened.assembly(), main.format)
+    outcome = Outcome(
         report=report, main=main, arrays_blob=str(job.plan), outputs=outputs, input=before, in_parts=True
     )
-
-
-def _described(
-    lazy: LazyImage, number: int, kind: str, window: tuple[float, float], target: formats.Format
-) -> StoredArray:
-    return StoredArray(
-        start=number,
-        stop=number,
-        shape=list(lazy.shape),
-        dtype=lazy.image.data.dtype.name,
-        axes=str(lazy.image.axes),
-        kind=kind,
-        window=window,
-        rises=rises(lazy.image),
-        format=target.name,
-        media_type=target.media_type,
-    )
+    return outcome, main.size

@@ -48,6 +48,16 @@ REPORT = {
                 "required": ["fault", "action"],
             },
         },
+        "series": {"description": "With `images`: the one that the rest tells of.", "type": "integer"},
+        "images": {
+            "description": "Each of them, if all the images of a file were restored.",
+            "type": "array",
+            "items": {
+                "type": "object",
+                "properties": {"series": {"type": "integer"}, "title": _TEXT, "summary": _TEXT},
+                "required": ["series", "title", "summary"],
+            },
+        },
         "steps": {
             "description": "This much for each step, if there were several.",
             "type": "array",
@@ -141,6 +151,11 @@ def _form() -> Schema:
         "mask": {**FILE, "description": "Not zero where a position is missing."},
         "training": {**FILE, "description": "For `texture`: areas of each class, painted in colours."},
         "psf": {**FILE, "description": "For `deblur`: a picture of the point-spread function."},
+        "beside": {
+            **FILE,
+            "description": "A zip of the files that belong with `image`: the rest of an OME-TIFF set, a NRRD "
+            "header's samples, or a map's world file and .aux.xml.",
+        },
         "method": {"type": "string", "enum": list(METHODS), "description": "By default `auto`."},
         "params": {"$ref": f"{SCHEMAS}MethodParams"},
         "dtype": {"type": "string", "enum": ["float32"], "description": "Leave the result unrounded."},
@@ -152,6 +167,10 @@ def _form() -> Schema:
             "maxItems": MOST_STEPS,
             "description": "Instead of `method` and `params`: several methods to run in order, as one JSON "
             "list or as one part for each.",
+        },
+        "series": {
+            "oneOf": described["series"]["anyOf"][:2],
+            "description": described["series"]["description"],
         },
         "spacing": {"type": "string", "description": 'The sample distances, as `2.5,1,1` or `{"Z": 2.5}`.'},
     }

@@ -37,7 +37,9 @@ Axes = Annotated[str | None, option("One of T, Z, Y, X, C for each axis.", "LETT
 Spacing = Annotated[str | None, option("The sample distances, as in 2.5,1,1.", "NUMBERS")]
 Format = Annotated[str | None, option("The format to write, whatever the suffix.", "NAME")]
 StripMetadata = Annotated[bool, typer.Option("--strip-metadata", help="Leave out who, when and where.")]
-Series = Annotated[str | None, option("Which of several images in a file, from 0.", "NUMBER")]
+Series = Annotated[
+    str | None, option("Only this one of a file's images: a number from 0, or main.", "NUMBER")
+]
 Volume = Annotated[
     bool, typer.Option("--volume", help="Take each folder as one stack, such as a DICOM series.")
 ]

@@ -57,7 +57,7 @@ def inspect(file: File, reading: Reading) -> Contents:
     archive, entries, skipped, headers = reading.once("members", lambda: _members(file, reading.max_samples))
     chosen, order = _arranged(archive, entries, headers, reading)
     if nested := next((at for at, header in enumerate(headers, 1) if len(header.listing.images) > 1), None):
-        obstacle = f"In the zip, {entries[nested - 1].filename[-80:]!r} holds several images. Send it alone."
+        obstacle = f"In the zip, {entries[nested - 1].filename[-80:]!r} holds several images."
         reading.listing = replace(reading.listing, obstacle=obstacle)
     entries, headers = [entries[index] for index in chosen], [headers[index] for index in chosen]
     for entry, header in zip(entries, headers, strict=True):

@@ -8,7 +8,7 @@ from typing import Any
 from astropy.io import fits
 
 from pellucid.erasure import Erased
-from pellucid.formats.fits import COORDINATES, OF_THE_SAMPLES
+from pellucid.formats.fits import COORDINATES, EMPTY_PRIMARY, OF_THE_SAMPLES
 from pellucid.formats.fits_units import BLOCK
 from pellucid.formats.privacy.covering import Places, covered
 from pellucid.formats.privacy.words import Vocabulary
@@ -21,7 +21,6 @@ wavn vrad wave vopt zopt awav velo felo beta f w v a lsr hel obs stokes complex 
 tt mjd jd icrs fk no e gappt topocent geocentr barycent heliocen lsrk lsrd galactoc localgrp cmbdipol source
 deg degree degrees arcmin arcsec mas rad hz khz mhz ghz m km cm mm um nm angstrom s d h min ev kev j image
 """)
-_EMPTY_PRIMARY = fits.PrimaryHDU().header.tostring().encode()
 
 
 def stripped(kept: Any) -> Any:
@@ -46,7 +45,7 @@ def _value_of(card: Any) -> Any:
 def erased(kept: Any, places: Erased) -> Any:
     """Images of the same size, such as the errors, are painted over. Other images go, and tables stay."""
     before = kept.before and _covered(kept.before, places)
-    after = _covered(_EMPTY_PRIMARY + kept.after, places)[BLOCK:]
+    after = _covered(EMPTY_PRIMARY + kept.after, places)[BLOCK:]
     return kept if (before, after) == (kept.before, kept.after) else replace(kept, before=before, after=after)
 
 

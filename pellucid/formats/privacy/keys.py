@@ -79,6 +79,7 @@ KEYS: Mapping[str, Key] = dict.fromkeys(_HARMLESS.split(), Key(stripped=_all)) |
     "chunks": Key("private PNG chunks", erased=_anywhere(previews.boxes)),
     "lut": Key("the look-up table", _all),
     "geotiff": Key("georeferencing"),
+    "sidecars": Key("the files that place the map"),
     "tiff": Key(stripped=headers.tiff),
     "imagej": Key("ImageJ metadata", headers.imagej, _anywhere(previews.imagej), "ImageJ's overlays"),
     "ome": Key("OME metadata", erased=_TEXT, copies=_IN_TEXT),

@@ -19,6 +19,11 @@ _TYPES = ("bool", "int8", "int16", "int32", "uint8", "uint16", "uint32", "float3
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
+def printable(text: str) -> str:
+    """Without what XML cannot hold."""
+    return _UNPRINTABLE.sub("", text)
+
+
 def elements(parent: Any, name: str) -> list[Any]:
     return list(parent.getElementsByTagNameNS("*", name))
 
@@ -69,11 +74,11 @@ def created(image: Image, axes: str, shape: tuple[int, ...]) -> str:
         _SPACING_NAMES[letter]: step * (1 if letter == "T" else unit)
         for letter, step in spacing_of(image).items()
     }
-    names = [_UNPRINTABLE.sub("", name) for name in image.metadata.get("channel_names", ())]
+    names = [printable(name) for name in image.metadata.get("channel_names", ())]
     if len(names) == sizes.get("C", 1):
         stated["Channel"] = [{"Name": name} for name in names]
     if settings := image.metadata.get("instrument"):
-        pairs = {_UNPRINTABLE.sub("", key): _UNPRINTABLE.sub("", value) for key, value in settings.items()}
+        pairs = {printable(key): printable(value) for key, value in settings.items()}
         stated["MapAnnotation"] = {"Value": pairs}
     planes, samples = math.prod(sizes.get(letter, 1) for letter in "TZC"), sizes.get("S", 1)
     separate, contiguous = (1, samples) if axes.endswith("S") else (samples, 1)

@@ -18,6 +18,7 @@ from pellucid.formats.lazy import LazyImage, blank, everything
 from pellucid.formats.pictures import indexed, indices_in, outgrown_palette
 from pellucid.formats.pyramids import shrunk
 from pellucid.formats.samples import colour_of, length_of
+from pellucid.formats.sidecars import with_own_place
 from pellucid.formats.streams import lent
 from pellucid.formats.tiff import page_tags
 from pellucid.formats.tiff.cloud import copy_in_order
@@ -28,7 +29,7 @@ from pellucid.formats.tiff.reader import with_chroma_sign_flipped
 from pellucid.formats.tiff.tags import DESCRIPTION, nodata_tag, tags_for
 from pellucid.image import Image
 
-_CLASSIC_BYTES = 2**32 - 2**26
+CLASSIC_BYTES = 2**32 - 2**26
 _LARGEST_PAGE_BYTES, _TILE = 64 << 20, 256
 _BASE_SAMPLES = {2: 3, 5: 4, 8: 3, 9: 3}
 
@@ -42,6 +43,7 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
 
 
 def _write(image: Image, file: File, lazy: LazyImage | None) -> list[str]:
+    image = with_own_place(image)
     if not image.metadata.get("tiff", {}).get("is_cloud_optimised") or set(str(image.axes)) - set("YXC"):
         return _write_pages(image, file, lazy)
     with tempfile.TemporaryFile() as plain:
@@ -61,7 +63,7 @@ def _write_pages(image: Image, file: File, lazy: LazyImage | None) -> list[str]:
     warnings = [outgrown_palette("TIFF")] * (was_palette and "S" in axes)
     notes = describe(image, layout, data.shape, axes, tags, options)
     options |= choose_coding(image, layout, options, tags, warnings)
-    order, is_big = layout.get("byteorder", "<"), layout.get("bigtiff") or data.nbytes > _CLASSIC_BYTES
+    order, is_big = layout.get("byteorder", "<"), layout.get("bigtiff") or data.nbytes > CLASSIC_BYTES
     first: dict[str, Any] = {"metadata": notes}
     if notes is not None and DESCRIPTION in tags:  # tifffile puts its notes in a second description.
         first["description"] = cast(Entry, tags.pop(DESCRIPTION)).data.rstrip(b"\0")

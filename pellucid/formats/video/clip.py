@@ -17,6 +17,12 @@ from pellucid.formats.video.pixels import Pixels
 # The container is always named: left to guess, FFmpeg would follow a playlist to other files and hosts.
 CONTAINERS = {"mkv": "matroska", "webm": "webm", "y4m": "yuv4mpegpipe", "wmv": "asf"}
 PROGRESSIVE = 1
+# Or Matroska would draw its identifiers at random, and MXF refuse most frame rates.
+_OPTIONS = {"fflags": "+bitexact", "strict": "unofficial"}
+# MP4 has a box for each of these. Any other tag makes it keep all as a phone does.
+_PLAIN_TAGS = {
+    *["title", "artist", "album", "date", "comment", "genre", "copyright", "description", "creation_time"]
+}
 _NO_PICTURES = Disposition.attached_pic | Disposition.timed_thumbnails | Disposition.dependent
 
 
@@ -55,6 +61,11 @@ def open_clip(file: File, format: str) -> InputContainer:
     options, name = {"protocol_whitelist": "none"}, CONTAINERS.get(format, format)
     own: File = lent(file)
     return av.open(own, "r", name, container_options=options, metadata_errors="replace")
+
+
+def muxer_options(target: str, tags: Mapping[str, str], *, states_colour: bool) -> dict[str, str]:
+    flags = ["use_metadata_tags"] * bool(tags.keys() - _PLAIN_TAGS) + ["write_colr"] * states_colour
+    return _OPTIONS | ({"movflags": "+".join(flags)} if target in ("mp4", "mov") and flags else {})
 
 
 def picture_streams(container: InputContainer) -> list[av.VideoStream]:

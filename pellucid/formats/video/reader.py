@@ -67,8 +67,8 @@ def inspect(file: File, reading: Reading) -> Contents:
         stream = streams[track]
         channels = Pixels(stream.format.name, 0, False).channels if stream.format else 1
         check_size((stream.height, stream.width, channels), min(reading.max_samples, _LARGEST_FRAME))
-        first, opening, packets = _survey(container, stream)
-        is_lossless = _is_lossless(stream, first, opening)
+        first, opening, packets = reading.once(f"survey {track}", partial(_survey, container, stream))
+        is_lossless = reading.once(f"lossless {track}", partial(_is_lossless, stream, first, opening))
         first = cropper(file, name, stream)(first)
         pixels = _pixels(first)
     orientation, dtype = _orientation(first), np.uint8 if pixels.bits == 8 else np.uint16

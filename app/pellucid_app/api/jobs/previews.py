@@ -17,16 +17,15 @@ from pellucid.formats.samples import colour_of
 from pellucid.image import Image
 from pellucid.jobs.record import Record, StoredArray
 from pellucid.jobs.results import load_array
-from pellucid.jobs.split import KeptOpen
 from pellucid.jobs.stores import Store
 from pellucid.parts.views import read_thinned, slice_spans
+from pellucid_app.api.jobs.images import kept_open
 from pellucid_app.api.jobs.renditions import load_shading, outcome_of, read_source, source_cost
 
 _BYTES_TO_DRAW = 48
 _MOST_IN_A_PIECE = 1 << 23
 #: A piece has so many frames or slices on each side of the one that is looked at.
 _NEIGHBOURS = 2
-_kept_open = KeptOpen()
 
 Spans = dict[str, slice]
 
@@ -51,7 +50,11 @@ def cost_of(job: Record, array: StoredArray, view: View) -> int:
     """The memory that `render_preview` takes at most."""
     array = _shown(job, array)
     cost = _BYTES_TO_DRAW * _count(array, view.spans(array))
-    needs_decoding = array.kind == "image" and not outcome_of(job).in_parts and job.id not in _descriptions
+    needs_decoding = (
+        array.kind == "image"
+        and not outcome_of(job).in_parts
+        and (job.id, job.request.series) not in _descriptions
+    )
     return cost + (source_cost(job) if needs_decoding else 0)
 
 
@@ -133,7 +136,8 @@ def _read(store: Store, job: Record, array: StoredArray, spans: Spans) -> Array:
     if not outcome.in_parts:
         return load_array(store, job.id, outcome, array, tuple(spans[letter] for letter in array.axes))
     name = next((name for name, output in outcome.outputs.items() if output == array), None)
-    with _kept_open.use(store, job) as assembly:
+    with kept_open.use(store, job) as opened:
+        assembly = opened.assembly(job.request.series)
         return read_thinned(assembly.outputs[name] if name else assembly.work.source, spans)
 
 
@@ -156,15 +160,15 @@ def _of_channels(
 
 
 # Stepping through a volume must not decode it again for every slice.
-_descriptions: TTLCache[str, Image] = TTLCache(maxsize=8, ttl=600)
+_descriptions: TTLCache[tuple[str, object], Image] = TTLCache(maxsize=8, ttl=600)
 
 
-@cached(_descriptions, key=lambda store, job: job.id, condition=Condition())
+@cached(_descriptions, key=lambda store, job: (job.id, job.request.series), condition=Condition())
 def _description(store: Store, job: Record) -> Image:
     """The input without its samples."""
     if outcome_of(job).in_parts:
-        with _kept_open.use(store, job) as assembly:
-            source = assembly.work.source.image
+        with kept_open.use(store, job) as opened:
+            source = opened.assembly(job.request.series).work.source.image
     else:
         source = read_source(store, job)
     return replace(source, data=blank(source.data.shape, source.data.dtype), certainty=None)

@@ -12,16 +12,18 @@ import numpy as np
 from pellucid import formats
 from pellucid.erasure import as_restored
 from pellucid.errors import describe_unknown
-from pellucid.formats.contents import Array
+from pellucid.formats.contents import Array, Series
+from pellucid.formats.joining import Wanted
 from pellucid.formats.painting import SHADED, shading_of
 from pellucid.formats.quality import BEST
 from pellucid.image import Image
+from pellucid.jobs.assembling import write_output
 from pellucid.jobs.digests import open_checked, read_checked
 from pellucid.jobs.errors import NoResultError, NotFoundError
 from pellucid.jobs.ledger import no_such_job
 from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
 from pellucid.jobs.results import load_array, store_encoded, store_file
-from pellucid.jobs.split import open_assembly
+from pellucid.jobs.split import open_job
 from pellucid.jobs.stores import Store
 from pellucid.jobs.stores.base import scratch_file
 from pellucid.jobs.work import encoding_of, load_input
@@ -65,10 +67,13 @@ class Rendition:
     output: str
     format: str
     quality: int | None
+    #: One of the images, of a job that has restored several.
+    series: Series = None
 
     @property
     def key(self) -> str:
-        return f"{self.output}.{self.format}" + (f".{self.quality}" if self.quality else "")
+        key = f"{self.output}.{self.format}" + (f".{self.quality}" if self.quality else "")
+        return key if self.series is None else f"{key}#{self.series}"
 
 
 def outcome_of(job: Record) -> Outcome:
@@ -92,11 +97,12 @@ async def find_download(
     """The output as a file, converting it if nobody has yet."""
     outcome, array = outcome_of(job), find_output(job, name)
     target = formats.find_format(format or array.format)
-    is_main = name == next(iter(outcome.outputs))
+    is_main, series = name == next(iter(outcome.outputs)), job.request.series if outcome.series else None
     if format and target.name == "tiff" and is_main and outcome.main.from_lossy:
         quality = quality or BEST
     quality = quality if target.holds("quality") else None
-    if is_main and target.name == outcome.main.format and quality in (None, encoding_of(job.request).quality):
+    is_as_made = target.name == outcome.main.format and quality in (None, encoding_of(job.request).quality)
+    if is_main and is_as_made and series is None:
         return Download(job, name, outcome.main)
     if target.name == "npy" and not outcome.in_parts:
         part = StoredFile(
@@ -111,7 +117,7 @@ async def find_download(
     target.require_writable()
     if is_main and target.holds("quality") and target.name != "tiff":
         quality = quality or job.request.quality
-    wanted = Rendition(name, target.name, quality)
+    wanted = Rendition(name, target.name, quality, series)
     if wanted.key in job.renditions:
         return Download(job, name, job.renditions[wanted.key])
     work = partial(_convert, backend, job, wanted)
@@ -136,7 +142,8 @@ def read_source(store: Store, job: Record, names: Sequence[str] = ("image",)) ->
     with ExitStack() as stack:
         files = {
             name: stack.enter_context(open_checked(store, job.id, name, job.digests.get(name)))
-            for name in names
+            for name in job.inputs
+            if name in (*names, "beside")
         }
         return load_input(job.request, files, job.max_samples)
 
@@ -160,9 +167,11 @@ def _convert(backend: Backend, job: Record, wanted: Rendition) -> StoredFile:
     store, outcome, array = backend.store, outcome_of(job), find_output(job, name)
     blob = f"{secrets.token_hex(8)}.converted"
     if outcome.in_parts:
-        with open_assembly(store, job) as assembly, scratch_file() as file:
+        with open_job(store, job) as opened, scratch_file() as file:
             encoding = formats.Encoding(job.request.strip_metadata, wanted.quality).for_named(format)
-            encoded = assembly.write(name, formats.find_format(format), file, encoding)
+            encoded = write_output(
+                opened, Wanted(name, formats.find_format(format), encoding), file, series=wanted.series
+            )[0]
             made = store_file(store, job.id, blob, file, encoded)
     else:
         values = load_array(store, job.id, outcome, array)

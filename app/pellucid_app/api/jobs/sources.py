@@ -9,6 +9,7 @@ from pellucid.jobs.errors import SourceError
 from pellucid.jobs.record import JOB_ID, PendingSource
 from pellucid.jobs.sources import open_source
 from pellucid_app.api.backend import Backend
+from pellucid_app.api.jobs.images import with_one_image
 from pellucid_app.api.jobs.renditions import find_download
 
 _OUTPUT = re.compile(rf"/v1/jobs/({JOB_ID.pattern})/outputs/(\w+)(?:\?(.*))?")
@@ -25,7 +26,8 @@ async def fetch_source(backend: Backend, owner: str, source: str, file: BinaryIO
     settings, stored, digest = backend.settings, None, None
     if match := _OUTPUT.fullmatch(source) or _OUTPUT.fullmatch(source.removeprefix(settings.root_path)):
         job = await backend.on_redis(backend.ledger.get, match[1], owner)
-        format = parse_qs(match[3] or "").get("format", [""])[0]
+        format, series = (parse_qs(match[3] or "").get(name, [""])[0] for name in ("format", "series"))
+        job = await with_one_image(backend, job, series or None)
         download = await find_download(backend, job, match[2], format or None)
         start, digest = download.offset or 0, download.file.digest
         stored = (job.id, download.file.blob, start, start + download.file.size)

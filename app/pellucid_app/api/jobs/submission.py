@@ -23,9 +23,10 @@ from pellucid.jobs.record import Record, new_job_id
 from pellucid.jobs.request import JobRequest, StepRequest, parse_request
 from pellucid.jobs.sizing import check_disk, size_job
 from pellucid.jobs.stores.base import CHUNK_BYTES, scratch_file
-from pellucid.jobs.work import MEMORY_SETTING, plan
+from pellucid.jobs.work import MEMORY_SETTING, image_among, main_output, plan
 from pellucid.parts.budget import DEFAULT_BUDGET, Limits, samples_of
 from pellucid.parts.files import header_of
+from pellucid.parts.several import are_all_restored
 from pellucid.pipeline.steps import Step, check_steps, check_training
 from pellucid_app.api.backend import Backend
 from pellucid_app.api.jobs.form import Form, read_form
@@ -149,12 +150,17 @@ def _sized(
 ) -> Submission:
     """Refuse what the files' headers already rule out, and add what the job will take."""
     asked, settings = draft.request, backend.settings
-    header = header_of(files["image"], asked.axes, asked.series, settings.max_samples, settings.most_in_parts)
+    image = image_among(asked, files)
+    header = header_of(image, asked.axes, asked.series, settings.max_samples, settings.most_in_parts)
     check_steps(steps, working_axes(header.axes, header.shape))
     if asked.spacing is not None:
         check_spacing(asked.spacing, header.axes)
     limits = Limits(worker_memory, MEMORY_SETTING, settings.max_samples, settings.most_in_parts)
     sizing = size_job(asked, steps, header, files, limits)
+    if are_all_restored(header, asked.series, steps, [main_output(asked)]):
+        # A worker sizes the others, since a plate may have thousands.
+        samples = samples_of(header) * len(header.listing.images)
+        return replace(draft, samples=samples, memory=sizing.memory, budget=sizing.memory)
     if sizing.budget:
         check_disk(asked, steps, header, backend.store, is_worker=False)
     return replace(draft, samples=samples_of(header), memory=sizing.memory, budget=sizing.budget)

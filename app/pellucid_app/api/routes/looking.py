@@ -9,7 +9,6 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from pellucid.jobs.record import Record, StoredArray
-from pellucid_app.api.access import OwnJob
 from pellucid_app.api.backend import Backend, Service
 from pellucid_app.api.jobs import previews
 from pellucid_app.api.jobs.downloads import CACHE_CONTROL, is_unchanged
@@ -86,20 +85,20 @@ Picture = Annotated[View, Depends(_picture)]
     "/outputs/{name}/preview", operation_id="previewOutput", response_class=Response, responses=_PICTURE
 )
 async def preview_output(
-    request: Request, backend: Service, job: OwnJob, name: outputs.Name, view: Picture
+    request: Request, backend: Service, job: outputs.ShownJob, name: outputs.Name, view: Picture
 ) -> Response:
     """A PNG for people, of any slice or region, whatever the format."""
     return await _preview(request, backend, job, find_output(job, name), view)
 
 
 @router.get("/input/preview", operation_id="previewInput", response_class=Response, responses=_PICTURE)
-async def preview_input(request: Request, backend: Service, job: OwnJob, view: Picture) -> Response:
+async def preview_input(request: Request, backend: Service, job: outputs.ShownJob, view: Picture) -> Response:
     """A PNG of the input, on the same scale of brightness as that of the restored image."""
     return await _preview(request, backend, job, outcome_of(job).input, view)
 
 
 @router.get("/input/piece", operation_id="getInputPiece", response_class=Response, responses=_PIECE)
-async def get_piece(backend: Service, job: OwnJob, view: Region) -> Response:
+async def get_piece(backend: Service, job: outputs.ShownJob, view: Region) -> Response:
     """A region of the input, with two frames and slices on each side, as an exact TIFF."""
     work = partial(previews.piece_of_input, backend.store, job, view)
     return Response(
@@ -108,7 +107,7 @@ async def get_piece(backend: Service, job: OwnJob, view: Region) -> Response:
 
 
 @router.get("/samples", operation_id="getSamples")
-async def get_samples(backend: Service, job: OwnJob, view: Position) -> Samples:
+async def get_samples(backend: Service, job: outputs.ShownJob, view: Position) -> Samples:
     """The exact values of the input and the outputs at one position."""
     outcome, read = outcome_of(job), partial(previews.samples_at, backend.store, job, view=view)
 
@@ -124,7 +123,8 @@ async def get_samples(backend: Service, job: OwnJob, view: Position) -> Samples:
 async def _preview(
     request: Request, backend: Backend, job: Record, array: StoredArray, view: View
 ) -> Response:
-    etag = f'"{job.id}-{array.start}-{hashlib.sha256(repr(view).encode()).hexdigest()[:16]}"'
+    asked = hashlib.sha256(repr((view, job.request.series)).encode()).hexdigest()[:16]
+    etag = f'"{job.id}-{array.start}-{asked}"'
     names = {"ETag": etag, "Cache-Control": CACHE_CONTROL}
     if is_unchanged(request, etag):
         return Response(status_code=304, headers=names)

@@ -2,12 +2,13 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
-from pellucid.jobs.record import StoredFile
+from pellucid.jobs.record import Record, StoredFile
 from pellucid_app.api.access import OwnJob
 from pellucid_app.api.backend import Service
 from pellucid_app.api.jobs.downloads import serve_download
+from pellucid_app.api.jobs.images import with_one_image
 from pellucid_app.api.jobs.renditions import Download, find_download, outcome_of
 from pellucid_app.api.openapi import COMMON_ERRORS, Responses, errors, file_response, headers
 from pellucid_app.filenames import split_name
@@ -27,6 +28,20 @@ Quality = Annotated[
     int | None, Query(ge=1, le=100, description="For a format that codes with loss. By default the job's.")
 ]
 Redirect = Annotated[bool, Query(description="False gets the file from the service itself, never a 307.")]
+Series = Annotated[
+    str | None,
+    Query(
+        description="Of a job that has restored several images, only this one: a number from 0, or `main`. "
+        "By default a download has them all, and a preview shows the main one.",
+    ),
+]
+
+
+async def _shown(backend: Service, job: OwnJob, series: Series = None) -> Record:
+    return await with_one_image(backend, job, series)
+
+
+ShownJob = Annotated[Record, Depends(_shown)]
 _FILE: Responses = {
     200: file_response("The output."),
     206: file_response("The range that was asked for.", "Content-Range"),
@@ -43,7 +58,7 @@ _FILE: Responses = {
 async def download_output(
     request: Request,
     backend: Service,
-    job: OwnJob,
+    job: ShownJob,
     name: Name,
     format: Format = None,
     quality: Quality = None,

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pellucid.core.runtime.progress import ProgressCallback
     from pellucid.formats import Encoded, Encoding, Format
     from pellucid.formats.contents import File
+    from pellucid.formats.joining import Wanted
 
 #: By the names of the HTTP form's files.
 Files = Mapping[str, Any]
@@ -33,6 +34,8 @@ class Needs:
     folder: Path | None
     #: Whether a picture is drawn from the samples themselves.
     draws: bool
+    #: The files that hold outputs, with the main one last.
+    files: "Sequence[Wanted]"
 
 
 class LargeResult(Protocol):
@@ -115,7 +118,8 @@ class _Local:
     ) -> "Iterator[Result | LargeResult]":
         from pellucid.jobs.work import load_training, open_description, plan
         from pellucid.parts.budget import Limits
-        from pellucid.parts.files import FileRequest, restore_file
+        from pellucid.parts.files import FileRequest
+        from pellucid.parts.several_local import restore_all
 
         limits = Limits(self._memory, "--memory")
         # Reading the settings imports the clients of Redis and HTTP, a tenth of a short run.
@@ -129,5 +133,5 @@ class _Local:
             asked = FileRequest(
                 plan(request), needs.format, needs.folder, needs.outputs, described, training, request.series
             )
-            with restore_file(files["image"], asked, limits, progress) as made:
+            with restore_all(files["image"], asked, needs.files, limits, progress, draws=needs.draws) as made:
                 yield made

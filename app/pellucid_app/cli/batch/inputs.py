@@ -140,6 +140,8 @@ def why_no_image(path: Path) -> str:
     """Empty for an image. That is told by its name, so that a damaged one fails; or else by its content."""
     if not path.is_file():
         return "It is not a regular file"
+    if path.suffix.lower() in (".msk", ".ovr") and path.with_suffix("").is_file():
+        return f"It belongs to {path.stem!r}"
     if (named := formats.format_for_path(path)) and named.name in formats.FORMATS:
         return ""
     try:

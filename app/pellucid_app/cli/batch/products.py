@@ -8,6 +8,7 @@ from typing import Literal
 
 from pellucid import formats
 from pellucid.errors import InvalidParameterError, find_by_name
+from pellucid.formats.joining import Wanted
 from pellucid.formats.outputs import default_format
 from pellucid.formats.rows import TABULAR, check_tabular
 from pellucid.formats.table import format_written_for
@@ -29,7 +30,14 @@ class Product:
     output: str = ""
     #: By default the one that the path's suffix tells.
     format: str | None = None
-    form: Literal["output", "preview", "comparison", "report", "members"] = "output"
+    form: Literal["output", "preview", "comparison", "report", "members", "sidecar"] = "output"
+
+    @property
+    def target(self) -> formats.Format | None:
+        """None if nothing but the output itself tells."""
+        if self.format:
+            return formats.find_format(self.format)
+        return formats.format_for_path(self.path) if self.path else None
 
 
 @dataclass(frozen=True)
@@ -80,15 +88,14 @@ class Layout:
             if target.name == "json":
                 check_tabular(self._main, kinds[self._main])
 
-    def needs(self, planned: Sequence[Product]) -> Needs:
+    def needs(self, planned: Sequence[Product], files: Sequence[Wanted]) -> Needs:
         """What it takes to write these. An analysis's pictures may need any of its outputs."""
         main = planned[-1] if planned else Product(None)
-        named = formats.find_format(main.format) if main.format else None
-        format = named or (main.path and formats.format_for_path(main.path)) or None
         outputs = [self._main, *(name for name, _ in self._maps), *["certainty"] * self._wishes.compare]
         is_restored = self._kinds[self._main] == "image" and not self.writes_all
         folder = main.path and next(filter(Path.is_dir, main.path.absolute().parents))
-        return Needs([*dict.fromkeys(outputs)] if is_restored else None, format, folder, self._wishes.compare)
+        names = [*dict.fromkeys(outputs)] if is_restored else None
+        return Needs(names, main.target, folder, self._wishes.compare, files)
 
     def planned(self, given: Input) -> list[Product]:
         """The files that are known before the work. The last one marks the input as done."""

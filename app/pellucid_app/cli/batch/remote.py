@@ -6,17 +6,22 @@ import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pellucid import Client, Job, Result, formats
 from pellucid.core.runtime.progress import ProgressCallback
-from pellucid.errors import InvalidParameterError, PellucidError, find_by_name
+from pellucid.errors import MissingExtraError, PellucidError, find_by_name
 from pellucid.formats.contents import MAX_SAMPLES_IN_PARTS, File
+from pellucid.formats.joining import images_to_join
+from pellucid.formats.opening import open_source
 from pellucid.formats.placing import replacing_folder
 from pellucid.formats.sniffing import is_zarr_folder
+from pellucid.formats.table import format_written_for
 from pellucid.formats.writing import is_folder_name
 from pellucid.jobs.request import JobRequest
+from pellucid.pipeline.validation import settle
 from pellucid_app.cli.batch.engines import Described, Files, LargeResult, Needs
 from pellucid_app.cli.batch.folders import zipped
 
@@ -47,10 +52,12 @@ class Remote:
             source = files["image"]
             if isinstance(source, Path) and is_zarr_folder(source):
                 source = stack.enter_context(zipped(source))
-            if needs.draws or needs.outputs is None or not _is_written_there(source, request.series, needs):
+            if not _is_written_there(source, request, needs):
                 yield self._client.run(source, **asked, progress=progress, outputs=needs.outputs)
                 return
             format = needs.format.name if needs.format else None
+            if _is_unnamed_tiff(needs.format, needs.files[-1].encoding) and _format_of(source) == "tiff":
+                format = None
             job = self._client.submit(
                 source,
                 **asked,
@@ -60,7 +67,7 @@ class Remote:
                 quality=request.quality,
             )
             try:
-                yield _Stored(self._client, self._client.wait(job, progress=progress))
+                yield _Stored(self._client, self._client.wait(job, progress=progress), source, request)
             finally:
                 with suppress(PellucidError):  # It expires anyway.
                     self._client.delete(job)
@@ -69,8 +76,8 @@ class Remote:
 class _Stored:
     """A result whose files are downloaded as the service has written them."""
 
-    def __init__(self, client: Client, job: Job) -> None:
-        self._client, self._job = client, job
+    def __init__(self, client: Client, job: Job, source: Any, request: JobRequest) -> None:
+        self._client, self._job, self._source, self._request = client, job, source, request
 
     @property
     def names(self) -> list[str]:
@@ -88,7 +95,8 @@ class _Stored:
             path: Any = (
                 destination if is_direct else Path(stack.enter_context(tempfile.TemporaryDirectory()), "file")
             )
-            told = self._client.download(self._job, path, output=name, format=target.name)
+            is_own = _is_unnamed_tiff(target, encoding) and self.own_format(name) is target
+            told = self._client.download(self._job, path, output=name, format=None if is_own else target.name)
             if not isinstance(destination, Path):
                 shutil.copyfileobj(stack.enter_context(path.open("rb")), destination)
             elif not is_direct:
@@ -102,14 +110,34 @@ class _Stored:
         return dict(self._job.report or {})
 
     def middle(self, size: int) -> Result:
-        raise InvalidParameterError("The service holds these samples, so no picture can be drawn here.")
+        """Of the main image."""
+        result = self._client.result(self._job, series="main" if "images" in self.report() else None)
+        source = formats.read(self._source, series=self._request.series)
+        return replace(result, source=settle(source, axes=self._request.axes, nodata=self._request.nodata))
 
 
-def _is_written_there(source: Any, series: int | None, needs: Needs) -> bool:
-    """A clip is filtered in its own planes only if it stays one."""
+def _is_unnamed_tiff(target: formats.Format | None, encoding: formats.Encoding) -> bool:
+    """A TIFF that is asked for by name is exact, and any other is coded as its input was."""
+    return target is formats.FORMATS["tiff"] and encoding.quality is None
+
+
+def _format_of(source: Any) -> str:
+    with open_source(source, MAX_SAMPLES_IN_PARTS) as held:
+        return held.format.name
+
+
+def _is_written_there(source: Any, request: JobRequest, needs: Needs) -> bool:
+    """A clip is filtered in its own planes only if it stays one, and only a file holds several images."""
+    if needs.outputs is None or not needs.files:
+        return False
     try:
-        header = formats.probe(source, max_in_parts=MAX_SAMPLES_IN_PARTS, series=series)
+        header = formats.probe(source, max_in_parts=MAX_SAMPLES_IN_PARTS, series=request.series)
+    except MissingExtraError:
+        return True
     except PellucidError:
         return False
+    own = format_written_for(header.format)
+    if any([images_to_join(header, request.series, each.target or own) for each in needs.files]):  # noqa: C419
+        return True
     stays_clip = formats.remains_clip(header.format, needs.format)
-    return stays_clip or math.prod(header.shape) >= _LARGE_SAMPLES
+    return not needs.draws and (stays_clip or math.prod(header.shape) >= _LARGE_SAMPLES)

@@ -7,6 +7,7 @@ from pathlib import Path
 from pellucid.errors import InvalidParameterError, PellucidError, TooLargeError, check_kind
 from pellucid.formats import Encoding
 from pellucid.formats.reading import note_files
+from pellucid.formats.sidecar_placing import LEFT_BEHIND, Placement, sidecars_of
 from pellucid.formats.sources import note, noting
 from pellucid.jobs.errors import InternalError, UnauthorizedError, UnavailableError
 from pellucid.jobs.request import JobRequest
@@ -60,7 +61,7 @@ def run_batch(
     release_collector()
     reporter = Reporter(len(inputs), wishes.is_batch, manner.quiet, manner.as_json)
     with noting() as sources, reporter:
-        _note_all(inputs, side_inputs, request.series, manner.overwrite)
+        _note_all(inputs, side_inputs, manner.overwrite)
         batch = _Batch(engine, request, side_inputs, layout, output_files, reporter, wishes.is_batch)
         outcomes = [batch.attempt(given) for given in inputs]
         for given in found:
@@ -71,9 +72,7 @@ def run_batch(
     return outcomes
 
 
-def _note_all(
-    inputs: Sequence[Input], side_inputs: Mapping[str, Path], series: int | None, overwrite: bool
-) -> None:
+def _note_all(inputs: Sequence[Input], side_inputs: Mapping[str, Path], overwrite: bool) -> None:
     """Before any work, since one input's result could replace a file that a later input needs."""
     for path in side_inputs.values():
         note(path)
@@ -82,7 +81,7 @@ def _note_all(
     for given in inputs:
         given.note()
         if overwrite and given.path and given.path.is_file():
-            note_files(given.path, series)
+            note_files(given.path)
 
 
 def _output_kinds(engine: Engine, request: JobRequest, kind: str) -> dict[str, str]:
@@ -129,11 +128,14 @@ class _Batch:
     def _work(self, given: Input, source: Path | bytes, outcome: Outcome) -> None:
         planned = self.layout.planned(given)
         products = self.output_files.claim(planned, given.name)
+        sidecars = sidecars_of(source)
+        placements = self.output_files.claim_sidecars(planned, sidecars, given.name)
         if planned and not products:
             outcome.status = "skipped"
+            self._place(placements, outcome)
             return
         files = {"image": source, **self.side_inputs}
-        needs = self.layout.needs(planned)
+        needs = self.layout.needs(planned, self.output_files.wanted(products))
         with self.engine.run(self.request, files, self.reporter.advance, needs) as result:
             if isinstance(result, Result):
                 # A report that is written as a file tells of the files before it.
@@ -141,13 +143,21 @@ class _Batch:
                     result, report={**result.report, "warnings": list(result.report["warnings"])}
                 )
                 outcome.report, names = dict(result.report), list(result.outputs)
-                products = self.output_files.claim(self.layout.found(given, result), given.name) + products
+                found = self.output_files.claim(self.layout.found(given, result), given.name)
+                placements += self.output_files.claim_sidecars(found, sidecars, given.name)
+                products = found + products
                 self._write(result, names, products, outcome, outcome.report["warnings"])
             else:
                 warnings: list[str] = []
                 self._write(result, result.names, products, outcome, warnings)
                 outcome.report = result.report()
                 outcome.report["warnings"] = [*outcome.report["warnings"], *warnings]
+        self._place(placements, outcome)
+        if sidecars.files and any(product.path is None for product in products):
+            outcome.report["warnings"].append(LEFT_BEHIND)
+
+    def _place(self, placements: Sequence[Placement], outcome: Outcome) -> None:
+        outcome.written += [str(path) for placement in placements for path in placement.carry_out()]
 
     def _write(
         self,

@@ -6,14 +6,18 @@ import shutil
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from tempfile import TemporaryFile
 
 from pellucid import formats
 from pellucid.errors import InvalidParameterError
 from pellucid.formats.comparison import comparison_picture
 from pellucid.formats.contents import File
+from pellucid.formats.joining import Wanted
 from pellucid.formats.painting import shading_of
 from pellucid.formats.placing import replacing
+from pellucid.formats.sidecar_placing import Placement
+from pellucid.formats.sidecars import Sidecars
 from pellucid.formats.sources import check_spared, identity
 from pellucid.formats.writing import target_of, write_output
 from pellucid.result import Result
@@ -33,10 +37,43 @@ class OutputFiles:
     encoding: formats.Encoding
     #: Who has each place, by its real path and, once written, by its identity: letter case may not count.
     _owners: dict[object, str] = field(default_factory=dict)
+    _sidecars: dict[Path, bytes] = field(default_factory=dict)
 
     def claim(self, products: Iterable[Product], owner: str) -> list[Product]:
         """Those that are to be written. Refuses now what could otherwise only be refused after the work."""
         return [product for product in products if self._claim(product, owner)]
+
+    def claim_sidecars(self, products: Iterable[Product], sidecars: Sidecars, owner: str) -> list[Placement]:
+        """The files that will place these on the map. Results may share one that is the same for both."""
+        placements = []
+        for product in products:
+            if product.form == "output" and product.path and product.target:
+                is_map, is_stripped = product.output != "image", self.encoding.strip_metadata
+                own = Placement.of(
+                    sidecars, product.path, product.target, is_map=is_map, is_stripped=is_stripped
+                )
+                files = {
+                    path: content
+                    for path, content in own.files.items()
+                    if self._sidecars.get(path) == content
+                    or self._claim(Product(path, form="sidecar"), owner)
+                }
+                self._sidecars |= files
+                placements.append(Placement(files, own.stale if self.overwrite else []))
+        return placements
+
+    def wanted(self, products: Iterable[Product]) -> list[Wanted]:
+        """What `write` will ask of a result."""
+        return [
+            Wanted(
+                each.output,
+                each.target,
+                self._encoding(each),
+                Wanted.suffix_of(each.path if each.form == "output" else None),
+            )
+            for each in products
+            if each.form in ("output", "members")
+        ]
 
     def write(self, product: Product, result: Result | LargeResult, owner: str) -> list[str]:
         """Write one file, whole or not at all, and return the warnings."""
@@ -90,7 +127,7 @@ class OutputFiles:
             nearest := next(folder for folder in path.absolute().parents if os.path.lexists(folder))
         ).is_dir():
             raise InvalidParameterError(f"Cannot make the folder of {shown}: {nearest.name!r} is a file.")
-        if not product.format:
+        if not product.format and product.form != "sidecar":
             if (found := formats.format_for_path(path)) is None:
                 raise InvalidParameterError(
                     f"The suffix of {shown} is not that of a known format. End the name in .png or .tif, or "
