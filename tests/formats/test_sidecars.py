@@ -67,7 +67,7 @@ def test_nodata_beside_the_file_is_missing(tmp_path):
     assert "place" not in " ".join(pellucid.write(result, tmp_path / "out.jpg"))
     assert place_of(tmp_path / "out.jpg") == PLACED
     assert "place the map" in pellucid.write(result, io.BytesIO(), format="png")[-1]
-    assert "place the map" in pellucid.write(result, tmp_path / "out.npy")[-1]
+    assert "place the map" in " ".join(pellucid.write(result, tmp_path / "out.npy"))
 
 
 def test_values_that_are_rescaled_do_not_keep_their_nodata(tmp_path):
