@@ -63,7 +63,6 @@ def inspect(file: File, reading: Reading) -> Contents:
             resolution=resolution(y / 100, x / 100, "cm"),
             icc=_profile(file, head) if size >= _INFO_HEADER.size + _VERSION_5.size else None,
             bmp_palette=opened.mode == "P",
-            warnings=["The BMP's 16-bit pixels were widened to 8 bits a channel."] if depth == 16 else None,
         )
 
     return Contents(shape, bool if mode == "1" else np.uint8, axes, load)

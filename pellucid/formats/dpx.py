@@ -8,6 +8,7 @@ import numpy as np
 from pellucid.errors import UnsupportedFormatError
 from pellucid.formats.contents import (
     MAX_METADATA_BYTES,
+    Array,
     Contents,
     File,
     Reading,
@@ -77,14 +78,14 @@ def inspect(file: File, reading: Reading) -> Contents:
 
 
 def write(image: Image, file: File) -> list[str]:
-    samples, bits, own, warnings = as_frames(image)[0], depth_of(image), image.metadata.get("dpx"), []
+    samples, bits, own = as_frames(image)[0], depth_of(image), image.metadata.get("dpx")
     samples = as_colour(samples) if image.alpha else samples
-    if bits in (10, 12) and samples.shape[-1] != 3:
-        warnings.append(f"The DPX frame has 16 bits, since {bits} are written only for RGB.")
-        samples, bits = np.rint(samples * (65535 / (2**bits - 1))).astype(np.uint16), 16
+    is_packed_here = bits in (10, 12) and samples.shape[-1] != 3  # FFmpeg codes these depths only as RGB.
     (height, width, channels), order = samples.shape, _order(own or b"")
     ending = "" if bits == 8 else "le" if order == "little" else "be"
-    frame = av.VideoFrame(width, height, _NAMES.get((channels, bits), f"gbrp{bits}") + ending)
+    frame = av.VideoFrame(
+        width, height, _NAMES.get((channels, 16 if is_packed_here else bits), f"gbrp{bits}") + ending
+    )
     planes = (
         [samples[..., index] for index in (1, 2, 0)]
         if len(frame.planes) > 1
@@ -97,8 +98,28 @@ def write(image: Image, file: File) -> list[str]:
     encoder: Any = av.CodecContext.create("dpx", "w")
     encoder.width, encoder.height, encoder.pix_fmt = width, height, frame.format.name
     coded = b"".join(map(bytes, [*encoder.encode(frame), *encoder.encode(None)]))
+    coded = _repacked(coded, samples, bits) if is_packed_here else coded
     file.write(_under(own, coded) if own else coded)
-    return warnings
+    return []
+
+
+def _repacked(coded: bytes, samples: Array, bits: int) -> bytes:
+    """The frame with fewer bits, by method A: a word's lowest bits are unused, and a row fills its words."""
+    head, order, rows = bytearray(coded[:_GENERIC_BYTES]), _order(coded), samples.reshape(len(samples), -1)
+    if bits == 12:
+        words = np.pad(rows, ((0, 0), (0, rows.shape[1] % 2))) << 4
+    else:
+        triples = np.pad(rows, ((0, 0), (0, -rows.shape[1] % 3))).reshape(len(rows), -1, 3).astype(np.uint32)
+        # Grey begins with the lowest of a word's three places, and colour with the highest.
+        words = (triples << np.array([2, 12, 22] if samples.shape[-1] == 1 else [22, 12, 2], "u4")).sum(
+            -1, "u4"
+        )
+    data = words.astype(words.dtype.newbyteorder("<" if order == "little" else ">")).tobytes()
+    head[16:20], head[803:806] = (
+        (len(head) + len(data)).to_bytes(4, order),
+        bytes([bits]) + (1).to_bytes(2, order),
+    )
+    return bytes(head) + data
 
 
 def _under(own: bytes, coded: bytes) -> bytes:

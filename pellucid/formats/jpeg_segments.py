@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from pellucid.formats import extended_xmp
 from pellucid.formats.contents import Array, Inventory, quoted
 from pellucid.formats.ifd import Entry, exif_directory
 from pellucid.formats.pictures import Resolution, resolution
+from pellucid.formats.privacy import previews
 
 _APP0, _APP1, APP2, _APP13, _APP14, _COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE
 _TABLES, _SCAN = 0xDB, 0xDA
@@ -19,7 +21,7 @@ _MARKER = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])")
 _MARKER_OR_END = re.compile(rb"\xff[\xc0-\xcf\xd9-\xfe]")
 _SEGMENT_BYTES = 65533
 _ICC, _JFIF = b"ICC_PROFILE\0", b"JFIF\0"
-# Metadata that fills one segment, after a prefix.
+# Metadata whose segments have a prefix, and no numbers.
 _SIMPLE = {
     "exif": (_APP1, b"Exif\0\0"),
     "xmp": (_APP1, b"http://ns.adobe.com/xap/1.0/\0"),
@@ -108,6 +110,12 @@ class Segments:
 
     def metadata(self) -> dict[str, Any]:
         found: dict[str, Any] = {key: next(iter(self.find(*where)), None) for key, where in _SIMPLE.items()}
+        if found["xmp"]:
+            found["xmp"] = extended_xmp.joined(found["xmp"], self.find(_APP1, extended_xmp.PREFIX))
+        found["photoshop"] = b"".join(self.find(*_SIMPLE["photoshop"]))
+        # A comment that fills its segment goes on in the next.
+        comments = (each + b"\n" * (len(each) < _SEGMENT_BYTES) for each in self.find(_COMMENT, b""))
+        found["comment"] = b"".join(comments).removesuffix(b"\n")
         found["icc"] = b"".join(part[2:] for part in sorted(self.find(APP2, _ICC)))
         found["resolution"] = self._resolution(found["exif"])
         return found
@@ -122,6 +130,8 @@ class Segments:
                 key = next(
                     (key for key, at in known.items() if marker == at[0] and body.startswith(at[1])), ""
                 )
+                if body.startswith(extended_xmp.PREFIX):
+                    key = "xmp"
                 label = quoted(re.split(rb"[^ -~]", body[:40])[0])
                 found[_TITLES.get(key, f"the segment APP{marker - _APP0} {label}")] = key
         return found
@@ -165,16 +175,28 @@ def with_metadata(encoded: bytes, metadata: Mapping[str, Any], warnings: list[st
         yield segment(
             _APP0, _JFIF + struct.pack(">BBBHHH", 1, 2, [None, "inch", "cm"].index(unit), *density, 0)
         )
-    for key, (marker, prefix) in _SIMPLE.items():
-        if len(prefix + metadata.get(key, b"")) > _SEGMENT_BYTES:
-            warnings.append(f"JPEG cannot hold more than 64 kB of {key.upper()}: left out.")
-        elif key in metadata:
-            yield segment(marker, prefix + metadata[key])
+    yield from _described(metadata, warnings)
     profile, part_size = metadata.get("icc", b""), _SEGMENT_BYTES - len(_ICC) - 2
     starts = range(0, len(profile), part_size)
     for number, start in enumerate(starts, 1):
         yield segment(APP2, _ICC + bytes([number, len(starts)]) + profile[start : start + part_size])
     yield encoded[4 + int.from_bytes(encoded[4:6]) if has_jfif else 2 :]
+
+
+def _described(metadata: Mapping[str, Any], warnings: list[str]) -> Iterator[bytes]:
+    for key, (marker, prefix) in _SIMPLE.items():
+        body, room, extension = metadata.get(key, b""), _SEGMENT_BYTES - len(prefix), list[bytes]()
+        if key == "xmp":
+            body, extension = extended_xmp.split(body, room, _SEGMENT_BYTES - len(extended_xmp.PREFIX))
+        elif key == "exif" and len(body) > room:  # It cannot go on in another segment.
+            plain = previews.exif(body) or b""
+            body = plain if len(plain) <= room else b""
+            lost = "its thumbnail and binary data were" if body else "it was"
+            warnings.append(f"JPEG cannot hold more than 64 kB of EXIF: {lost} left out.")
+        yield from (
+            segment(marker, prefix + body[start : start + room]) for start in range(0, len(body), room)
+        )
+        yield from (segment(marker, extended_xmp.PREFIX + part) for part in extension)
 
 
 def segment(marker: int, body: bytes) -> bytes:

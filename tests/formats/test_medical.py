@@ -184,8 +184,8 @@ def test_a_palette_becomes_colour():
     assert (output.PhotometricInterpretation, output.PixelData) == ("PALETTE COLOR", dataset.PixelData)
     image = read(by_pydicom(dataset))
     data, warnings = encoded(replace(image, data=image.data * 80 + 1))
-    assert distance(dicom_of(data).pixel_array, image.data * 80 / 257) <= 0.51
-    assert "8 bits" in warnings
+    assert distance(dicom_of(data).pixel_array, image.data * 80 + 1) == 0
+    assert "true colour" in warnings
 
 
 def test_dicom_without_a_preamble_is_read():

@@ -21,6 +21,8 @@ from pellucid.formats.table import FORMATS
 from pellucid.formats.units import length_in
 from pellucid.image import Image
 
+# The standard's modules for these allow 16 bits in a palette, but not in RGB.
+_ONLY_8_BITS_OF_COLOUR = (uid.UltrasoundImageStorage, uid.UltrasoundMultiFrameImageStorage)
 _FRAME_TIME_VECTOR, _PAGE_NUMBER_VECTOR = 0x00181065, 0x00182001
 
 
@@ -66,17 +68,16 @@ def _frames(image: Image) -> Array:
 
 
 def _with_palette(frames: Array, dataset: Dataset, warnings: list[str]) -> Array:
-    """Indices if the palette has all the colours. Else true colour, which the standard limits to 8 bits."""
+    """Indices if the palette has all the colours. Else true colour."""
     indices = np.arange(2 ** min(dataset.BitsStored, 16), dtype=f"u{dataset.BitsAllocated // 8}")
     if (found := indices_in(apply_color_lut(indices, dataset)[..., :3], frames)) is not None:
         return np.asarray(indices[found][..., None])
     del dataset[attributes.PALETTE_TAGS.start : attributes.PALETTE_TAGS.stop]
-    is_deep = frames.itemsize > 1
-    frames = (
-        np.rint(frames / 257).astype(np.uint8) if is_deep and frames.max() > 255 else frames.astype(np.uint8)
-    )
+    is_narrowed = frames.itemsize > 1 and dataset.SOPClassUID in _ONLY_8_BITS_OF_COLOUR
+    if is_narrowed:
+        frames = (np.rint(frames / 257) if frames.max() > 255 else frames).astype(np.uint8)
     _set_depth(dataset, frames)
-    warnings.append(outgrown_palette("DICOM file") + " It has 8 bits, not the palette's 16." * is_deep)
+    warnings.append(outgrown_palette("DICOM file") + (" Its kind allows only 8 bits." if is_narrowed else ""))
     return frames
 
 
