@@ -1,4 +1,4 @@
-"""Whether an AV1 stream is lossless, from its first frame's quantiser (AV1 specification, 5.5 and 5.9)."""
+"""Whether an AV1 stream is lossless, from its first frames' quantisers (AV1 specification, 5.5 and 5.9)."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -27,6 +27,7 @@ class _Sequence:
     identifier_bits: int = 0
     order_bits: int = 0
     may_scale: bool = False
+    projects_motion: bool = False
 
 
 def is_lossless(stream: bytes) -> bool:
@@ -38,6 +39,18 @@ def is_lossless(stream: bytes) -> bool:
                 sequence = _sequence(Bits(body))
             elif kind in (_FRAME_HEADER, _FRAME) and sequence:
                 return _quantiser(Bits(body), sequence) == 0
+    return False
+
+
+def is_later_frame_lossy(stream: bytes) -> bool:
+    """Encoders code a key frame more finely than the rest, and at a high quality without any loss."""
+    sequence = None
+    with suppress(EOFError):
+        for kind, body in _units(stream):
+            if kind == _SEQUENCE:
+                sequence = _sequence(Bits(body))
+            elif kind == _FRAME and sequence and _later_quantiser(Bits(body), sequence):
+                return True
     return False
 
 
@@ -70,7 +83,7 @@ def _sequence(bits: Bits) -> _Sequence | None:
     if not found.is_still:
         bits.take(4)
         has_order = bits.take()
-        bits.take(2 * has_order)
+        found.projects_motion = bool(bits.take(2 * has_order) & 1)
         found.screen_tools = _BY_FRAME if bits.take() else bits.take()
         if found.screen_tools and not bits.take():
             found.integer_motion = bits.take()
@@ -114,14 +127,38 @@ def _quantiser(bits: Bits, sequence: _Sequence) -> int | None:
     bits.take(32 * bits.take())
     bits.take(has_screen_tools)
     bits.take(not sequence.is_still and not is_static)
-    _skip_tiles(
-        bits, -(-width // sequence.block_side), -(-height // sequence.block_side), sequence.block_side
-    )
+    _skip_tiles(bits, width, height, sequence.block_side)
     return bits.take(8)
 
 
-def _skip_tiles(bits: Bits, columns: int, rows: int, side: int) -> None:
-    """The frame has this many superblocks of this side."""
+def _later_quantiser(bits: Bits, sequence: _Sequence) -> int | None:
+    """None unless it is an ordinary frame that is predicted from others."""
+    if sequence.is_still or sequence.identifier_bits or bits.take(3) != 1:
+        return None
+    bits.take(not bits.take())
+    is_resilient, is_static = bits.take(), bits.take()
+    has_screen_tools = bits.take() if sequence.screen_tools == _BY_FRAME else sequence.screen_tools
+    is_whole = has_screen_tools and (
+        bits.take() if sequence.integer_motion == _BY_FRAME else sequence.integer_motion
+    )
+    has_own_size = bits.take()
+    if is_resilient or has_own_size:
+        return None
+    bits.take(sequence.order_bits + 3 + 8)  # Its place, its main reference, and those that it replaces.
+    bits.take(3 * (2 if sequence.order_bits and bits.take() else 7))
+    if sequence.may_scale and bits.take():
+        return None
+    bits.take(32 * bits.take())
+    bits.take(not is_whole)
+    bits.take(2 * (not bits.take()))
+    bits.take(1 + sequence.projects_motion + (not is_static))
+    _skip_tiles(bits, *sequence.size, sequence.block_side)
+    return bits.take(8)
+
+
+def _skip_tiles(bits: Bits, width: int, height: int, side: int) -> None:
+    """`side` is that of a superblock."""
+    columns, rows = -(-width // side), -(-height // side)
     widest = _WIDEST_TILE // side
     least_across = _doublings(widest, columns)
     least = max(least_across, _doublings(_LARGEST_TILE // side**2, columns * rows))

@@ -7,8 +7,8 @@ from typing import Any
 import imagecodecs
 import numpy as np
 from PIL.AvifImagePlugin import AvifImageFile
-from PIL.Image import fromarray
 
+from pellucid.formats.av1 import is_later_frame_lossy
 from pellucid.formats.avif_items import with_metadata
 from pellucid.formats.avif_tracks import with_timing
 from pellucid.formats.boxes import Box, children
@@ -17,7 +17,6 @@ from pellucid.formats.crops import clean_aperture, track_apertures
 from pellucid.formats.heif_attached import read_maps, with_maps
 from pellucid.formats.heif_boxes import inventory, is_lossless
 from pellucid.formats.heif_items import Heif, Item
-from pellucid.formats.lossless import stays_lossless
 from pellucid.formats.pictures import (
     as_colour,
     durations_of,
@@ -27,14 +26,15 @@ from pellucid.formats.pictures import (
     whole_ticks,
 )
 from pellucid.formats.privacy import previews
-from pellucid.formats.quality import choose_quality
+from pellucid.formats.quality import Coder, Grade, coded_as_asked, grades
 from pellucid.formats.samples import as_frames, colour_of, depth_of, plain, special_cicp
 from pellucid.image import Image
 
 # For what is no result. Without chroma subsampling, this adds about as much error as JPEG does.
 _QUALITY, _LOSSLESS = 97, 100
 _SPEED = 8
-_SRGB, _BT601, _IDENTITY = (1, 13), 6, 0
+# For BT.601, libavif takes a shortcut that rounds chroma down, and so tints the picture green.
+_SRGB, _BT709, _IDENTITY = (1, 13), 1, 0
 
 
 def _depth(data: bytes, own: list[Box]) -> int:
@@ -75,6 +75,8 @@ def inspect(file: File, reading: Reading) -> Contents:
             metadata["exif"] = previews.exif(metadata["exif"].removeprefix(b"Exif\0\0"))
         if len(samples) == 1:
             metadata["attached"] = read_maps(items, "avif", len(data), reading.max_samples)
+        elif first := items.items.get(items.primary):  # The other frames follow it.
+            metadata["lossy"] |= is_later_frame_lossy(data[data.find(first.data) :])
         return picture(samples[:, rows, columns], bits=bits, durations=durations, **metadata)
 
     return Contents(
@@ -96,22 +98,17 @@ def _metadata(opened: AvifImageFile, own: list[Box], items: Heif) -> dict[str, A
 
 
 def write(image: Image, file: File) -> list[str]:
-    frames, metadata = as_frames(image), image.metadata
+    metadata = image.metadata
+
+    def encode(frames: Array, grade: Grade) -> bytes:
+        if len(frames) == 1:
+            return with_metadata(_encoded(image, frames[0], grade), metadata)
+        return with_timing(_encoded(image, frames, grade), _milliseconds(image), metadata)
+
+    coder = Coder(encode, imagecodecs.avif_decode, grades(_LOSSLESS - 1), Grade(_LOSSLESS))
     # Lossy coding would move alpha too.
-    is_exact = image.alpha or stays_lossless(image)
-
-    def recoded(samples: Array, quality: int) -> Array:
-        return imagecodecs.avif_decode(_encoded(image, samples, quality))
-
-    quality = metadata.get("quality") or (
-        _LOSSLESS if is_exact else choose_quality(image, recoded, _QUALITY, _LOSSLESS - 1)
-    )
-    if len(frames) == 1:
-        file.write(with_maps(with_metadata(_encoded(image, frames[0], quality), metadata), image))
-    elif depth_of(image) == 8 and quality < _LOSSLESS:
-        file.write(_sequence(image, frames, quality))
-    else:
-        file.write(with_timing(_encoded(image, frames, quality), _milliseconds(image), metadata))
+    data = coded_as_asked(image, coder, _QUALITY, is_exact=bool(image.alpha))
+    file.write(with_maps(data, image) if len(as_frames(image)) == 1 else data)
     return []
 
 
@@ -119,39 +116,17 @@ def _milliseconds(image: Image) -> list[int]:
     return [max(1, ticks) for ticks in whole_ticks(durations_of(image), 1)]
 
 
-def _encoded(image: Image, samples: Array, quality: int) -> bytes:
+def _encoded(image: Image, samples: Array, grade: Grade) -> bytes:
+    is_rgb = (grade.quality == _LOSSLESS or grade.spares_colour) and colour_of(image) != "grey"
     primaries, transfer = image.metadata.get("cicp", (2, 2) if "icc" in image.metadata else _SRGB)
     encoded = imagecodecs.avif_encode(
         plain(samples),
-        quality,
+        grade.quality,
         speed=_SPEED,
         bitspersample=depth_of(image),
         pixelformat="yuv400" if colour_of(image) == "grey" else "yuv444",
         primaries=primaries,
         transfer=transfer,
-        matrix=_IDENTITY if quality == _LOSSLESS and colour_of(image) != "grey" else _BT601,
+        matrix=_IDENTITY if is_rgb else _BT709,
     )
     return bytes(encoded)
-
-
-def _sequence(image: Image, frames: Array, quality: int) -> bytes:
-    first, *rest = (fromarray(frame[..., 0] if frame.shape[-1] == 1 else frame) for frame in frames)
-    file, metadata = io.BytesIO(), image.metadata
-    first.save(
-        file,
-        "AVIF",
-        save_all=True,
-        append_images=rest,
-        duration=_milliseconds(image),
-        quality=quality,
-        speed=_SPEED,
-        subsampling="4:0:0" if first.mode == "L" else "4:4:4",
-        icc_profile=metadata.get("icc"),
-        exif=metadata.get("exif"),
-        xmp=metadata.get("xmp"),
-    )
-    encoded = file.getvalue()
-    if "cicp" not in metadata or b"colrnclx" not in encoded:
-        return encoded
-    stated = encoded[encoded.index(b"colrnclx") :][:12]
-    return encoded.replace(stated, b"colrnclx" + struct.pack(">HH", *metadata["cicp"]))

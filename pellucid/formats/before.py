@@ -23,6 +23,8 @@ class Before:
     is_kept: Callable[[], bool]
     #: The RMS error that is expected in a run of the result's frames, if there is an estimate.
     error_in: Callable[[slice], float | None]
+    #: The result's own samples, where they are read by regions.
+    restored: LazyImage | None = None
 
     @classmethod
     def of(cls, source: Image, restored: Array, report: Mapping[str, Any]) -> "Before | None":
@@ -57,7 +59,9 @@ def fitted_before(image: Image, fitted: Image, fit: Callable[[Image], Image]) ->
     if before is None:
         return None
     is_converted = fitted.data is not restored and any(restored.strides + fitted.data.strides)
-    if not is_converted and not (before.samples.is_decoded and restored.dtype.kind == "f"):
+    # A clip is slow to read out of order.
+    is_slow = before.samples.is_clip and before.restored is None
+    if not (is_converted or is_slow or (before.samples.is_decoded and restored.dtype.kind == "f")):
         return before
     given = before.samples.whole()
     given = np.where(np.isfinite(given) & np.isfinite(restored), given, restored).astype(restored.dtype)

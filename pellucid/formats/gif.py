@@ -2,11 +2,13 @@
 
 import io
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from PIL import GifImagePlugin
-from PIL.Image import Dither, Quantize, fromarray
+from PIL.Image import fromarray
 
 from pellucid.formats.contents import (
     Array,
@@ -20,6 +22,7 @@ from pellucid.formats.contents import (
     read_all,
     read_exactly,
 )
+from pellucid.formats.palettes import reduced
 from pellucid.formats.pictures import as_colour, durations_of, indexed, is_grey, picture, whole_ticks
 from pellucid.formats.samples import as_frames
 from pellucid.image import Image
@@ -28,7 +31,6 @@ _CONTROL, _COMMENT, _APPLICATION = 0xF9, 0xFE, 0xFF
 _LOOPING = b"NETSCAPE2.0\x01"
 _KEEP, _CLEAR = 1, 2
 # The palette is fitted to about this many pixels of a frame.
-_SURVEYED_PIXELS = 1 << 16
 
 
 @dataclass
@@ -134,7 +136,8 @@ def write(image: Image, file: File) -> list[str]:
     shown = None
     for index, duration in enumerate(whole_ticks(durations_of(image), 10)):
         frame = as_colour(frames[index])
-        indices, palette, clear = _paletted(frame[..., :3], _visible(frames[index]), shown, warnings)
+        reduce = partial(_reduced, image, index, warnings)
+        indices, palette, clear = _paletted(frame[..., :3], _visible(frames[index]), shown, reduce)
         uncovers = (_visible(frame) & ~_visible(frames[(index + 1) % count])).any()
         shown = None if uncovers or warnings else frame
         options = {
@@ -158,7 +161,7 @@ def _visible(frame: Array) -> Array:
 
 
 def _paletted(
-    colour: Array, visible: Array, shown: Array | None, warnings: list[str]
+    colour: Array, visible: Array, shown: Array | None, reduce: Callable[[Array, int], tuple[Array, Array]]
 ) -> tuple[Array, Array, Array]:
     """Indices, colours, and which pixels are left clear. `shown` is what lies under the frame."""
     drawn, most = visible, 256 if visible.all() else 255
@@ -167,17 +170,12 @@ def _paletted(
         drawn = visible & ((colour != shown[..., :3]).any(axis=-1) | ~_visible(shown))
         found = indexed(colour[drawn], 255)
     if found is None:
-        drawn, found = visible, _quantised(colour[visible], most, warnings)
+        drawn, found = visible, reduce(visible, most)
     indices = np.zeros(visible.shape, np.uint8)
     indices[drawn] = found[0]
     return indices, found[1], ~drawn
 
 
-def _quantised(colours: Array, most: int, warnings: list[str]) -> tuple[Array, Array]:
-    """Without dithering, which would put noise back."""
+def _reduced(image: Image, index: int, warnings: list[str], visible: Array, most: int) -> tuple[Array, Array]:
     warnings.append("GIF cannot hold more than 256 colours a frame: they were reduced. PNG keeps them all.")
-    pixels = colours.reshape(-1, 1, 3)
-    survey = fromarray(pixels[:: len(pixels) // _SURVEYED_PIXELS | 1].copy())
-    fitted = survey.quantize(most, Quantize.MEDIANCUT, kmeans=2)
-    indices = np.asarray(fromarray(pixels.reshape(1, -1, 3)).quantize(palette=fitted, dither=Dither.NONE))
-    return indices.reshape(colours.shape[:-1]), np.array(fitted.getpalette(), np.uint8).reshape(-1, 3)[:most]
+    return reduced(image, index, visible, most)

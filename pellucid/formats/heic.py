@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,9 @@ from pellucid.formats.contents import (
 from pellucid.formats.heif_attached import read_maps, with_maps
 from pellucid.formats.heif_boxes import clip_of, inventory, is_lossless, with_clip
 from pellucid.formats.heif_items import Heif
-from pellucid.formats.lossless import stays_lossless
 from pellucid.formats.pictures import picture
-from pellucid.formats.quality import choose_quality
-from pellucid.formats.samples import as_frames, depth_of, special_cicp
+from pellucid.formats.quality import Coder, Grade, coded_as_asked, grades
+from pellucid.formats.samples import depth_of, special_cicp
 from pellucid.image import Image
 
 # For what is no result: its error is about that of the JPEG writer. -1 is lossless.
@@ -53,9 +53,8 @@ def inspect(file: File, reading: Reading) -> Contents:
     is_main_still = len(frames) == 1 and (is_stack or index == opened.primary_index)
 
     def load() -> Image:
-        samples = np.stack([np.atleast_3d(np.asarray(frame))[:, :width] for frame in frames])
         image = picture(
-            samples,
+            _samples(frames),
             bits=bits,
             orientation=1,
             heic_clip=clip_of(data),
@@ -74,6 +73,10 @@ def _opened(data: bytes) -> Any:
     return pillow_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
 
 
+def _samples(frames: Any) -> Array:
+    return np.stack([np.atleast_3d(np.asarray(frame))[:, : frame.size[0]] for frame in frames])
+
+
 def _metadata(info: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
     nclx = info.get("nclx_profile")
     return {
@@ -87,23 +90,17 @@ def _metadata(info: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
 
 
 def write(image: Image, file: File) -> list[str]:
-    def recoded(samples: Array, quality: int) -> Array:
-        return np.atleast_3d(np.asarray(_opened(_encoded(image, samples[None], quality))))[
-            :, : samples.shape[1]
-        ]
-
+    coder = Coder(partial(_encoded, image), lambda data: _samples(_opened(data)), grades(), Grade(_LOSSLESS))
     # Lossy coding would move alpha too.
-    is_exact = stays_lossless(image) or (image.alpha and "quality" not in image.metadata)
-    still = _encoded(
-        image, as_frames(image), _LOSSLESS if is_exact else choose_quality(image, recoded, _QUALITY)
-    )
+    still = coded_as_asked(image, coder, _QUALITY, is_exact=bool(image.alpha))
     still = with_maps(still, image)
     clip = image.metadata.get("heic_clip")
     file.write(with_clip(still, *clip) if clip else still)
     return []
 
 
-def _encoded(image: Image, frames: Array, quality: int) -> bytes:
+def _encoded(image: Image, frames: Array, grade: Grade) -> bytes:
+    quality, is_full = grade.quality, image.alpha or grade.spares_colour or grade.quality == _LOSSLESS
     file, metadata, bits = io.BytesIO(), image.metadata, depth_of(image)
     container = pillow_heif.HeifFile()  # type: ignore[no-untyped-call]
     for frame in frames:
@@ -121,7 +118,7 @@ def _encoded(image: Image, frames: Array, quality: int) -> bytes:
         matrix_coefficients=_IDENTITY if quality == _LOSSLESS and frames.shape[-1] > 2 else _BT601,
         full_range_flag=1,
         # Hidden colour must not bleed.
-        **metadata.get("heic", {}) | ({"chroma": 444} if image.alpha or quality == _LOSSLESS else {}),
+        **metadata.get("heic", {}) | ({"chroma": 444} if is_full else {}),
     )
     return file.getvalue()
 

@@ -17,6 +17,8 @@ Read = Callable[[Region], NDArray[Any]]
 _BAND_BYTES = 16 << 20
 #: Bands are a multiple of this many rows, unless their height is named.
 BAND_ROWS = 64
+# Each run of a clip costs a key frame, and its packets wait in memory.
+_RUN_PIXELS, _SHORTEST_RUN, _LONGEST_RUN = 100_000_000, 24, 120
 # Reading through fewer unwanted bytes than this is quicker than seeking past them.
 _SKIPPED_BYTES = 32 << 10
 
@@ -30,6 +32,8 @@ class LazyImage:
     is_clip: bool = False
     #: For a clip that stores them: brightness as TYX, and the two colour differences as TCYX.
     planes: tuple["LazyImage", ...] = ()
+    #: For a clip: the same from a decoder of its own, for a second reader that is elsewhere in it.
+    twin: "LazyImage | None" = None
 
     @classmethod
     def of(cls, image: Image) -> "LazyImage":
@@ -71,6 +75,11 @@ class LazyImage:
                 band = self.read(tuple(spans.get(letter, slice(0, sizes[letter])) for letter in axes))
                 band = band.transpose(sorted(range(len(axes)), key=lambda axis: order.find(axes[axis])))
                 yield band.reshape(-1, *(sizes[letter] for letter in trailing))
+
+
+def run_length(pixels: int) -> int:
+    """The most frames that a clip's writer codes at once, and so may ask for again."""
+    return min(max(_RUN_PIXELS // pixels, _SHORTEST_RUN), _LONGEST_RUN)
 
 
 def blank(shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pellucid.axes import position_axes, position_shape
 from pellucid.errors import InvalidParameterError, describe_unknown
+from pellucid.formats.before import Before, with_before
 from pellucid.formats.contents import Array, present
 from pellucid.formats.display import display_window
 from pellucid.formats.painting import PAINTED, chart, paint, shading_of
@@ -68,7 +69,8 @@ def output_image(result: Result, name: str, kind: str | None, target: Format) ->
         return _table_image(result, name, kind, target)
     if kind == "image":
         source = source if array.dtype == source.data.dtype else replace(source, value_range=None)
-        return as_image(replace(source, data=array, metadata=_restored(source, result)), target), []
+        image = as_image(replace(source, data=array, metadata=_restored(source, result)), target)
+        return with_before(image, Before.of(source, array, result.report)), []
     image = _map_image(array, settle(replace(source, certainty=None)), name, target)
     if kind == "picture" or (kind in PAINTED and target.depths):
         axes = position_axes(str(image.axes))

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pellucid.formats.contents import Array
+from pellucid.formats.lazy import LazyImage
 from pellucid.image import Image
 
 
@@ -23,6 +24,17 @@ def as_frames(image: Image) -> Array:
     """The samples as (frames, Y, X, channels)."""
     data = arranged(image.data, image.axes, "TZYXC")
     return data.reshape(-1, *data.shape[2:])
+
+
+def frame_of(lazy: LazyImage, number: int) -> Array:
+    """One of those, from an image that is read by regions."""
+    axes = str(lazy.image.axes)
+    places = dict(zip("TZ", divmod(number, length_of(lazy.image, "Z")), strict=True))
+    region = tuple(
+        slice(places[letter], places[letter] + 1) if letter in places else slice(0, length)
+        for letter, length in zip(axes, lazy.shape, strict=True)
+    )
+    return arranged(lazy.read(region), axes, "YXC")
 
 
 def plain(data: Array) -> Array:

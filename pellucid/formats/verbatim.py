@@ -52,6 +52,7 @@ class Original:
     content: bytes | File | _OnDisk
     #: As it was read, with blank data.
     image: Image
+    path: Path | None
 
     def copy_to(self, file: File) -> None:
         if isinstance(self.content, bytes):
@@ -77,7 +78,9 @@ def with_original(image: Image, content: File | Path, *, stays_open: bool) -> Im
     outline = replace(image, data=blank(image.data.shape, image.data.dtype), certainty=None)
     with suppress(OSError):  # As for a folder with a broken link. Its result is then encoded.
         kept = content if stays_open and not isinstance(content, Path) else _lasting(content)
-        return replace(image, metadata={**image.metadata, _KEY: Original(kept, outline)})
+        name = None if isinstance(content, Path) else getattr(content, "name", None)
+        path = Path(name).absolute() if isinstance(name, str) else None
+        return replace(image, metadata={**image.metadata, _KEY: Original(kept, outline, path)})
     return image
 
 
@@ -100,8 +103,18 @@ def original_for(image: Image, target: Format, *, as_folder: bool = False) -> Or
         and before.is_kept()
         and erasure.is_as_read(image)
         and (on_disk is None or on_disk.is_unchanged())
+        and not _is_needed_in_series(image, original.path)
     )
     return original if is_same else None
+
+
+def _is_needed_in_series(image: Image, path: Path | None) -> bool:
+    """With the input's identifiers, an archive would leave the slice out of the restored series."""
+    if "dicom" not in image.metadata:
+        return False
+    from pellucid.formats.dicom.siblings import is_one_of_a_series  # pydicom is an extra.
+
+    return is_one_of_a_series(image, path)
 
 
 def _lasting(content: File | Path) -> bytes | _OnDisk:

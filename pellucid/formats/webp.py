@@ -3,11 +3,13 @@
 import io
 import struct
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from PIL.Image import fromarray
 from PIL.WebPImagePlugin import WebPImageFile
 
+from pellucid.formats.chroma import presharpened_rgb
 from pellucid.formats.contents import (
     Array,
     Contents,
@@ -19,14 +21,12 @@ from pellucid.formats.contents import (
     quoted,
     read_all,
 )
-from pellucid.formats.lossless import stays_lossless
 from pellucid.formats.pictures import durations_of, orientation_in, picture, upright_sides, whole_ticks
-from pellucid.formats.quality import choose_quality
-from pellucid.formats.samples import as_frames
+from pellucid.formats.quality import Coder, Grade, coded_as_asked, grades
 from pellucid.image import Image
 
 # For what is no result. Lossy WebP always halves the chroma, which is loss enough.
-_QUALITY = 100
+_QUALITY, _LOSSLESS = 100, 0
 # Beyond this effort, lossless files shrink by a per cent or two and take several times as long.
 _LOSSLESS_EFFORT = {"quality": 25, "method": 2}
 _FLAGS = {"icc": 0x20, "alpha": 0x10, "exif": 0x08, "xmp": 0x04, "animation": 0x02}
@@ -73,22 +73,17 @@ def inspect(file: File, reading: Reading) -> Contents:
     shape, axes = picture_layout(len(frames) or 1, *sides, 3 + has_alpha)
     check_size(shape, reading.max_samples)
     _check_canvas(named, frames, height, width)
-    coded = [*named, *(kind for frame in frames for kind, _ in _split(frame, _FRAME_HEADER_BYTES))]
+    kinds = [*named, *(kind for frame in frames for kind, _ in _split(frame, _FRAME_HEADER_BYTES))]
 
     def load() -> Image:
-        samples = np.empty((len(frames) or 1, height, width, 3 + has_alpha), np.uint8)
-        opened = WebPImageFile(io.BytesIO(data))
-        for index in range(len(samples)):
-            opened.seek(index)
-            samples[index] = np.asarray(opened.convert("RGBA" if has_alpha else "RGB"))
         return picture(
-            samples,
+            _decoded(data, "RGBA" if has_alpha else "RGB"),
             icc=named.get(b"ICCP"),
             exif=named.get(b"EXIF"),
             xmp=named.get(b"XMP "),
             durations=[_number(frame[12:15]) for frame in frames],
             loop=_number(named[b"ANIM"][4:6]) if frames else None,
-            lossy=b"VP8 " in coded,
+            lossy=b"VP8 " in kinds,
         )
 
     return Contents(shape, np.uint8, axes, load, inventory=lambda: _inventory(named))
@@ -115,8 +110,13 @@ def _inventory(named: dict[bytes, bytes]) -> Inventory:
 
 
 def write(image: Image, file: File) -> list[str]:
-    frames, metadata = as_frames(image), image.metadata
-    count, height, width, _ = frames.shape
+    coder = Coder(partial(_encoded, image), _decoded, grades(), Grade(_LOSSLESS))
+    file.write(coded_as_asked(image, coder, _QUALITY))
+    return []
+
+
+def _encoded(image: Image, frames: Array, grade: Grade) -> bytes:
+    metadata, (count, height, width, _) = image.metadata, frames.shape
     has = {"alpha": bool(image.alpha), "animation": count > 1}
     flags = sum(flag for key, flag in _FLAGS.items() if has.get(key, key in metadata))
     size = (width - 1).to_bytes(3, "little") + (height - 1).to_bytes(3, "little")
@@ -125,33 +125,28 @@ def write(image: Image, file: File) -> list[str]:
         parts.append(_chunk(b"ICCP", metadata["icc"]))
     if count > 1:
         parts.append(_chunk(b"ANIM", struct.pack("<IH", 0, min(metadata.get("loop", 0), 65535))))
-    quality = None if stays_lossless(image) else choose_quality(image, _recoded, _QUALITY)
-    for frame, duration in zip(frames, whole_ticks(durations_of(image), 1), strict=True):
-        coded = _coded(frame, quality)
+    for frame, duration in zip(frames, whole_ticks(durations_of(image), 1), strict=False):
+        chunks = _frame_chunks(presharpened_rgb(frame) if grade.spares_colour else frame, grade.quality)
         header = bytes(6) + size + min(duration, 2**24 - 1).to_bytes(3, "little") + _REPLACE_CANVAS
-        parts.append(_chunk(b"ANMF", header + coded) if count > 1 else coded)
+        parts.append(_chunk(b"ANMF", header + chunks) if count > 1 else chunks)
     parts += [
         _chunk(kind, metadata[key]) for key, kind in (("exif", b"EXIF"), ("xmp", b"XMP ")) if key in metadata
     ]
-    file.write(_chunk(b"RIFF", b"".join(parts)))
-    return []
+    return _chunk(b"RIFF", b"".join(parts))
 
 
-def _still(frame: Array, quality: int | None) -> bytes:
+def _frame_chunks(frame: Array, quality: int) -> bytes:
     still = io.BytesIO()
     options = {"quality": quality} if quality else {"lossless": True, **_LOSSLESS_EFFORT}
     # Lossy coding would smear hidden colour into its neighbours, so there it may be replaced.
     fromarray(frame).save(still, "WEBP", exact=not quality, **options)
-    return still.getvalue()
+    return b"".join(_chunk(kind, body) for kind, body in _split(still.getvalue(), 12) if kind != b"VP8X")
 
 
-def _coded(frame: Array, quality: int | None) -> bytes:
-    return b"".join(
-        _chunk(kind, body) for kind, body in _split(_still(frame, quality), 12) if kind != b"VP8X"
-    )
-
-
-def _recoded(samples: Array, quality: int) -> Array:
-    """Alpha is never lossy."""
-    colour = np.asarray(WebPImageFile(io.BytesIO(_still(samples[..., :3], quality))))
-    return np.dstack([colour, samples[..., 3:]])
+def _decoded(data: bytes, mode: str = "RGBA") -> Array:
+    opened = WebPImageFile(io.BytesIO(data))
+    samples = np.empty((opened.n_frames, opened.height, opened.width, len(mode)), np.uint8)
+    for index in range(len(samples)):
+        opened.seek(index)
+        samples[index] = np.asarray(opened.convert(mode))
+    return samples

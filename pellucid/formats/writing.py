@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from pellucid.errors import InvalidInputError, InvalidParameterError, PellucidError
 from pellucid.formats.access import Access
 from pellucid.formats.audit import audit
+from pellucid.formats.before import fitted_before, with_before
 from pellucid.formats.contents import File, present
 from pellucid.formats.failures import plain_words
 from pellucid.formats.fitting import fit
@@ -225,6 +226,8 @@ def write_image(
     fitted = replace(
         fitted, metadata={**fitted.metadata, **present(target=target.name, quality=encoding.quality)}
     )
+    if encoding.quality is None and _may_lose(image, target):
+        fitted = with_before(fitted, fitted_before(image, fitted, lambda given: fit(given, target)[0]))
     if (encoding.quality or BEST) < BEST and not target.holds("quality"):
         warnings.append(
             f"{target.title} has no quality to choose, so the one that was given changed nothing."
@@ -251,6 +254,12 @@ def _screened_and_fitted(image: Image, target: Format, encoding: Encoding) -> tu
     image, taken = screened(image, strip=encoding.strip_metadata)
     image, lost = fit(image, target)
     return image, taken + lost
+
+
+def _may_lose(image: Image, target: Format) -> bool:
+    """Whether the writer has a choice of how much to lose."""
+    is_exact = target.name in ("tiff", "dicom") and not image.metadata.get("lossy")
+    return (target.holds("quality") and not is_exact) or target.name == "gif"
 
 
 def unchanged_input(

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from pellucid.axes import position_axes, position_shape
 from pellucid.erasure import as_restored
 from pellucid.errors import InvalidParameterError, TooLargeError, describe_unknown
 from pellucid.formats import MAX_SAMPLES, Encoded, Encoding, Format
+from pellucid.formats.before import Before, with_before
 from pellucid.formats.contents import Array, File
 from pellucid.formats.lazy import LazyImage, Region, blank, everything, sides
 from pellucid.formats.outputs import output_image
@@ -82,11 +83,35 @@ class Assembly:
             if name == "image":
                 outline = replace(outline, source=self._source_of(outline.image))
             image, warnings = output_image(outline, name, None, target)
+            if name == "image":
+                is_kept = partial(self.is_kept, on_read)
+                before = Before(self.work.source, is_kept, self._error_in, None if is_whole else lazy)
+                image = with_before(image, before)
             if isinstance(destination, Path):
                 warnings += write_to_path(image, destination, target, encoding, None if is_whole else lazy)
             else:
                 warnings += write_image(image, destination, target, encoding, None if is_whole else lazy)
         return describe_encoded(image, target, warnings)
+
+    def is_kept(self, on_read: Callable[[Region], object] = lambda _: None) -> bool:
+        """Whether no sample changed. In most results, the first part says no."""
+        for number in range(len(self.plan)):
+            on_read(self.plan.parts().core(number))
+            tiles = itertools.chain(*self._parts.notes(number)["layers"])
+            if not all(tile.get("is_kept") for tile in tiles):
+                return False
+        return True
+
+    def _error_in(self, frames: slice) -> float | None:
+        """Of the parts that hold a clip's frames, and for anything else of the first part."""
+        parts = self.plan.parts()
+        region = (frames, *everything(self.work.layers[0].shape[1:]))
+        numbers = parts.touching(region) if self.work.source.is_clip else [0]
+        tiles = (
+            tile for number in numbers for layer in self._parts.notes(number)["layers"] for tile in layer
+        )
+        error: float | None = pooled_rms(tiles).get("rms", {}).get("error")
+        return error
 
     def _source_of(self, restored: Array) -> Image:
         """With word of what the masks erased: where, if the input is in memory anyway."""

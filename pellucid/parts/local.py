@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,10 @@ from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, TooLargeError
 from pellucid.formats import Encoded, Encoding, Format, Header
 from pellucid.formats.contents import File
-from pellucid.formats.lazy import Region
+from pellucid.formats.lazy import Region, run_length
 from pellucid.formats.outputs import default_format
 from pellucid.formats.placing import workspace
+from pellucid.formats.samples import length_of
 from pellucid.parts.assembly import Assembly
 from pellucid.parts.disk import describe_lack, disk_needed
 from pellucid.parts.open_parts import OpenParts
@@ -35,7 +37,7 @@ class LocalRun:
         self._assembly = Assembly(work, self._plan, self._open)
         self._finished: set[int] = set()
         self._unwritten = {output.name for output in work.outputs}
-        self._erased = 0
+        self._on_disk: set[int] = set()
 
     @property
     def names(self) -> list[str]:
@@ -47,8 +49,13 @@ class LocalRun:
     def write(self, name: str, target: Format, destination: Path | File, encoding: Encoding) -> Encoded:
         self._unwritten.discard(name)
         is_last = not self._unwritten & set(self.names) and goes_in_order(self._work)
-        on_read = self._erase_before if is_last else lambda _: None
+        image = self._work.source.image
+        kept = run_length(length_of(image, "Y") * length_of(image, "X")) if target.is_clip else 0
+        on_read = partial(self._erase_before, kept) if is_last else lambda _: None
         return self._assembly.write(name, target, destination, encoding, on_read)
+
+    def is_kept(self) -> bool:
+        return self._assembly.is_kept()
 
     def report(self) -> dict[str, Any]:
         return self._assembly.report()
@@ -67,31 +74,35 @@ class LocalRun:
 
     def _made(self, number: int) -> Path:
         path, done = self._folder / str(number), len(self._finished)
-        if not path.exists():
+        if number not in self._on_disk:
+            is_new = number not in self._finished  # A writer that starts again asks for erased ones.
             with path.open("wb") as file:
                 restore_part(
                     self._work,
                     self._plan,
                     number,
                     file,
-                    lambda own: self._on_progress(min((done + own) / len(self._plan), 1)),
+                    lambda own: self._on_progress(min((done + own * is_new) / len(self._plan), 1)),
                 )
             self._finished.add(number)
+            self._on_disk.add(number)
         return path
 
-    def _erase_before(self, region: Region) -> None:
+    def _erase_before(self, kept: int, region: Region) -> None:
+        """The writer may go back by `kept` frames."""
         parts = self._plan.parts()
-        while parts.core(self._erased)[0].stop <= region[0].start:
-            self._open.release(self._erased)
-            (self._folder / str(self._erased)).unlink(missing_ok=True)
-            self._erased += 1
+        for number in [each for each in self._on_disk if parts.core(each)[0].stop <= region[0].start - kept]:
+            self._open.release(number)
+            (self._folder / str(number)).unlink()
+            self._on_disk.remove(number)
 
 
 def goes_in_order(work: Work) -> bool:
     """Whether every format is written in the order of the first axis. Some put channels before it."""
-    return (
-        work.source.is_clip or "TZYX".endswith(str(work.source.image.axes)) or work.source.image.axes == "TYX"
-    )
+    image = work.source.image
+    is_plain = "TZYX".endswith(str(image.axes)) or image.axes == "TYX"
+    # The quality of a lossy picture is tried on all of it, before any is written.
+    return work.source.is_clip or (is_plain and not image.metadata.get("lossy"))
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import numpy as np
 from pellucid.axes import position_axes, position_shape
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.core.runtime.tiling import Tile
+from pellucid.formats.before import are_same
 from pellucid.formats.contents import Array, File
 from pellucid.formats.lazy import sides
 from pellucid.image import Image
@@ -53,7 +54,10 @@ def restore_part(work: Work, plan: Plan, number: int, file: File, on_progress: P
                 if name not in arrays:
                     arrays[name] = np.zeros(shape, cores[name].dtype)
                 arrays[name][place] = cores[name]
-            reports[-1].append(summary_of(result.report, cores, in_full=not reports[-1]))
+            is_kept = result.source is None or are_same(result.source.data[tile.inner], cores["image"])
+            reports[-1].append(
+                summary_of(result.report, cores, in_full=not reports[-1]) | {"is_kept": is_kept}
+            )
             done += samples
             del result, cores
         for name, array in arrays.items():

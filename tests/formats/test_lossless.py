@@ -63,6 +63,7 @@ PICTURES = {
     ),
     "avif in grey": lambda: imagecodecs.avif_encode(GREY, 100),
     "avif sequence": lambda: animation(FRAMES, "AVIF", quality=100),
+    "avif sequence in RGB": lambda: imagecodecs.avif_encode(FRAMES, 100),
     "jxl": lambda: imagecodecs.jpegxl_encode(COLOUR, lossless=True),
     "jpeg": lambda: imagecodecs.jpeg8_encode(GREY, lossless=True),
     "jpeg2000": lambda: by_pillow(COLOUR, "JPEG2000"),
@@ -93,6 +94,7 @@ def test_and_in_every_other_format_that_can_be(format, samples):
         lambda: heic(COLOUR, 95),
         lambda: by_pillow(COLOUR, "AVIF", quality=95, exif=exif_with(artist="Someone")),
         lambda: animation(FRAMES, "AVIF", quality=95),
+        lambda: imagecodecs.avif_encode(FRAMES, 99),
         lambda: by_tifffile(GREY, compression="jpeg"),
     ],
 )

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pellucid.formats.archive.stack import Member
+from pellucid.formats.before import before_of, with_before
 from pellucid.formats.contents import File
 from pellucid.formats.provenance import digest
 from pellucid.formats.samples import arranged, colour_of
@@ -20,7 +21,7 @@ from pellucid.image import Image
 def write(image: Image, file: File) -> list[str]:
     warnings: list[str] = []
     with zipfile.ZipFile(file, "w") as archive:
-        for name, frame in _frames(image):
+        for name, frame in _with_befores(image):
             target, member = format_written_for(frame.metadata["format"]), io.BytesIO()
             warnings += write_image(
                 frame,
@@ -35,6 +36,16 @@ def write(image: Image, file: File) -> list[str]:
                 name, member.getvalue(), zipfile.ZIP_DEFLATED if is_raw else zipfile.ZIP_STORED, 1
             )
     return list(dict.fromkeys(warnings))
+
+
+def _with_befores(image: Image) -> Iterator[tuple[str, Image]]:
+    """Each frame of a result is coded by what restoring changed in it."""
+    if (before := before_of(image)) is None:
+        yield from _frames(image)
+        return
+    given = _frames(replace(image, data=before.samples.whole()))
+    for (name, frame), (_, earlier) in zip(_frames(image), given, strict=True):
+        yield name, with_before(frame, before.with_samples(earlier))
 
 
 def _frames(image: Image) -> Iterator[tuple[str, Image]]:

@@ -1,13 +1,17 @@
 """Putting samples into a dataset, compressed as the input's were."""
 
+from typing import Any
+
 import imagecodecs
 import numpy as np
 from pydicom import Dataset, uid
 from pydicom.encaps import encapsulate
 
+from pellucid.formats.before import before_of
+from pellucid.formats.chroma import presharpened
 from pellucid.formats.contents import Array
 from pellucid.formats.dicom import attributes
-from pellucid.formats.quality import BEST, Patchwork, allowed_error, lowest_quality
+from pellucid.formats.quality import BEST, Coder, qualities, setting_for
 from pellucid.formats.samples import plain
 from pellucid.image import Image
 
@@ -41,23 +45,24 @@ def set_samples(dataset: Dataset, stored: Array, syntax: uid.UID, image: Image) 
 
 def _quality(stored: Array, syntax: uid.UID, image: Image) -> int | None:
     """None is without loss."""
-    asked, allowed = image.metadata.get("quality"), allowed_error(image)
+    asked = image.metadata.get("quality")
     if stored.dtype != np.uint8 or image.data.dtype != np.uint8 or image.value_range or asked == BEST:
         return None
-    if asked or allowed is None or syntax != uid.JPEGBaseline8Bit:
+    if asked or before_of(image) is None or syntax != uid.JPEGBaseline8Bit:
         return asked
-    tiles = Patchwork(stored[len(stored) // 2])
-    return lowest_quality(
-        lambda quality: tiles.error(imagecodecs.jpeg8_decode(_as_jpeg(tiles.samples, quality))), allowed
+    coder = Coder(
+        lambda frames, quality: _as_jpeg(frames[0], quality), imagecodecs.jpeg8_decode, [qualities()], exact=0
     )
+    sides, is_grey = (stored.shape[1], stored.shape[2]), stored.shape[-1] == 1
+    return setting_for(image, coder, sides, channels_are_frames=is_grey) or None
 
 
 def _as_jpeg(frame: Array, quality: int) -> bytes:
-    return bytes(
-        imagecodecs.jpeg8_encode(
-            plain(frame), quality, subsampling="422" if frame.shape[-1] == 3 else None, optimize=True
-        )
-    )
+    if frame.shape[-1] == 1:
+        return bytes(imagecodecs.jpeg8_encode(plain(frame), quality, optimize=True))
+    spaces: dict[str, Any] = {"colorspace": "YCBCR", "outcolorspace": "YCBCR"}
+    codes = presharpened(plain(frame), (1, 2))
+    return bytes(imagecodecs.jpeg8_encode(codes, quality, subsampling="422", optimize=True, **spaces))
 
 
 def _exactly(frame: Array, syntax: uid.UID, dataset: Dataset) -> bytes:

@@ -22,9 +22,8 @@ from pellucid.formats.contents import (
     read_all,
 )
 from pellucid.formats.jpegxl.header import Header, parse
-from pellucid.formats.lossless import stays_lossless
 from pellucid.formats.pictures import picture, upright_sides
-from pellucid.formats.quality import BEST, choose_quality
+from pellucid.formats.quality import BEST, Coder, Grade, coded_as_asked, grades
 from pellucid.formats.samples import as_frames, colour_of, depth_of, plain, special_cicp
 from pellucid.image import Image
 
@@ -115,12 +114,13 @@ def _inventory(boxes: list[Box], header: Header) -> Inventory:
 def write(image: Image, file: File) -> list[str]:
     frames, metadata = as_frames(image), image.metadata
 
-    def encoded(samples: Array, quality: int) -> bytes:
+    def encoded(samples: Array, grade: Grade) -> bytes:
         bits = None if samples.dtype.kind == "f" else depth_of(image)
-        space, level = "gray" if colour_of(image) == "grey" else "rgb", None if quality == BEST else quality
+        space = "gray" if colour_of(image) == "grey" else "rgb"
+        level = None if grade.quality == BEST else grade.quality
         return bytes(
             imagecodecs.jpegxl_encode(
-                plain(samples.reshape(-1, *samples.shape[-3:])),
+                plain(samples),
                 level,
                 lossless=level is None,
                 effort=_EFFORT,
@@ -131,14 +131,9 @@ def write(image: Image, file: File) -> list[str]:
             )
         )
 
+    coder = Coder(encoded, imagecodecs.jpegxl_decode, grades(_QUALITY)[:1], Grade(BEST))
     # Lossy coding would move alpha too.
-    is_lossy = "quality" in metadata or not (stays_lossless(image) or image.alpha)
-    quality = (
-        choose_quality(image, lambda *trial: imagecodecs.jpegxl_decode(encoded(*trial)), _QUALITY, _QUALITY)
-        if is_lossy
-        else BEST
-    )
-    boxes = split(encoded(frames if len(frames) > 1 else frames[0], quality))
+    boxes = split(coded_as_asked(image, coder, _QUALITY, is_exact=bool(image.alpha)))
     extras = [
         (kind, bytes(4 * (key == "exif")) + metadata[key]) for kind, key in _KEYS.items() if key in metadata
     ]

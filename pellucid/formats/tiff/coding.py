@@ -1,16 +1,17 @@
 """How a TIFF's samples are compressed: as the input's were, where that can be done."""
 
+import io
 import math
 from collections.abc import Mapping
 from typing import Any
 
-import imagecodecs
-from tifffile import COMPRESSION, PHOTOMETRIC
+from tifffile import COMPRESSION, PHOTOMETRIC, imread, imwrite
 
+from pellucid.formats.before import before_of
 from pellucid.formats.contents import Array
 from pellucid.formats.ifd import SHORT, Entry
-from pellucid.formats.quality import BEST, choose_quality
-from pellucid.formats.samples import depth_of
+from pellucid.formats.quality import BEST, Coder, qualities, setting_for
+from pellucid.formats.samples import depth_of, length_of
 from pellucid.image import Image
 
 _PLAIN_SCHEMES = (1, 5, 8, 32773, 32946, 34925, 50000)
@@ -22,6 +23,8 @@ _EXACT_MODES: dict[int, dict[str, Any]] = {
     COMPRESSION.JPEGXL: {"lossless": True},
 }
 _MAX_SAMPLE_VALUE = 281
+# Of a strip that is coded with loss, and of about what is judged at once.
+_STRIP_ROWS, _BLOCK = 64, (256, 4096)
 
 
 def choose_coding(
@@ -44,7 +47,7 @@ def choose_coding(
         if is_full and layout:
             bits = f"The TIFF had {depth_of(image)} bits a sample, and now has {8 * dtype.itemsize}"
             warnings.append(f"{bits}. The values are not scaled.")
-    if lossy := _with_loss(image, layout, options):
+    if lossy := _with_loss(image, layout, options, coding["tile"]):
         return coding | lossy
     if scheme in _EXACT_MODES and layout:
         packing = (
@@ -65,36 +68,41 @@ def choose_coding(
     }
 
 
-def _with_loss(image: Image, layout: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any] | None:
+def _with_loss(
+    image: Image, layout: Mapping[str, Any], options: Mapping[str, Any], tile: tuple[int, int] | None
+) -> dict[str, Any] | None:
     """For a result whose input was so coded, or on request. It would blur what marks missing samples."""
     metadata, is_colour = image.metadata, options["photometric"] == PHOTOMETRIC.RGB
     was_lossy = layout.get("compression") in (COMPRESSION.JPEG, COMPRESSION.WEBP) and metadata.get("lossy")
     is_webp = layout.get("compression") == COMPRESSION.WEBP
-    is_wanted = metadata["quality"] < BEST if "quality" in metadata else was_lossy and "rms" in metadata
+    is_wanted = metadata["quality"] < BEST if "quality" in metadata else was_lossy and before_of(image)
     is_picture = image.data.dtype.kind == "u" and depth_of(image) == 8 and not options.get("extrasamples")
     is_picture &= (is_colour and options["planarconfig"] == "contig") or options[
         "photometric"
     ] == PHOTOMETRIC.MINISBLACK
     if not is_wanted or not is_picture or (image.nodata is not None and not was_lossy):
         return None
-    sampling: Any = tuple(layout.get("subsampling") or (1, 1))
+    sampling = tuple(layout.get("subsampling") or (1, 1)) if is_colour and not is_webp else None
 
-    def recoded(samples: Array, quality: int) -> Array:
-        if is_webp:
-            return imagecodecs.webp_decode(imagecodecs.webp_encode(samples, quality, lossless=False))
-        name = {(2, 2): "420", (2, 1): "422"}.get(sampling, "444") if is_colour else None
-        return imagecodecs.jpeg8_decode(imagecodecs.jpeg8_encode(samples, quality, subsampling=name))
+    def setting(quality: int, sampling: tuple[int, ...] | None) -> dict[str, Any]:
+        return {
+            "compression": COMPRESSION.WEBP if is_webp else COMPRESSION.JPEG,
+            "compressionargs": {"level": quality} | ({"lossless": False} if is_webp else {}),
+            "subsampling": sampling,
+            "rowsperstrip": _STRIP_ROWS,
+        }
 
-    # A stack may be too large to be sampled before it is written, and its channels are pages.
-    quality = (
-        choose_quality(image, recoded, 95)
-        if any(image.data.strides) and str(image.axes) in ("YX", "YXC")
-        else metadata.get("quality", 95)
-    )
-    if is_webp:
-        return {"compression": COMPRESSION.WEBP, "compressionargs": {"level": quality, "lossless": False}}
-    return {
-        "compression": COMPRESSION.JPEG,
-        "compressionargs": {"level": quality},
-        "subsampling": sampling if is_colour else None,
-    }
+    def encode(frames: Array, own: dict[str, Any]) -> bytes:
+        pages = frames if is_colour else frames[..., 0]
+        imwrite(file := io.BytesIO(), pages, photometric=options["photometric"], tile=tile, **own)
+        return file.getvalue()
+
+    if "quality" in metadata:
+        return setting(metadata["quality"], sampling)
+    if is_colour and length_of(image, "C") > 3:  # Channels that are each in colour.
+        return None
+    samplings = dict.fromkeys([sampling and (1, 1), sampling])
+    ladders = [[setting(quality, own) for quality in qualities()] for own in samplings]
+    rows, columns = (-(-side // step) * step for side, step in zip(_BLOCK, tile or _BLOCK, strict=True))
+    coder = Coder(encode, lambda data: imread(io.BytesIO(data)), ladders, exact={}, weighs_ladders=True)
+    return setting_for(image, coder, (rows, columns), channels_are_frames=not is_colour)

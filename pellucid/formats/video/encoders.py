@@ -2,13 +2,11 @@
 
 import io
 import struct
-from collections.abc import Sequence
 from typing import Any
 
 import av
-import numpy as np
 
-from pellucid.formats.quality import BEST, Patchwork, lowest_quality
+from pellucid.formats.quality import BEST
 from pellucid.formats.video.clip import CONTAINERS, Clip
 
 #: Its error is near one grey level. It is for what is no result.
@@ -39,7 +37,12 @@ _MISLISTED = {"mov": ("vp8", "vp9"), "flv": ("mpeg4",), "wmv": ("rawvideo",)}
 _X265_LOSSLESS = "lossless=1:ctu=32:bframes=0"
 _PRORES = {"Proxy": "proxy", "LT": "lt", "Standard": "standard", "HQ": "hq", "4444": "4444", "XQ": "4444xq"}
 # At 100, H.264 is of a profile that few players show.
-_BEST_CHOSEN = 98
+_CHOSEN = range(40, BEST, 2)
+# One quantiser for every frame and block, and headers that do not depend on it.
+_EVEN = {
+    "h264": ("x264-params", "ipratio=1:pbratio=1:psy=0:stitchable=1"),
+    "hevc": ("x265-params", "ipratio=1:pbratio=1:psy-rd=0:info=0"),
+}
 
 
 def codec_for(wanted: str, target: str, width: int, *, is_lossless: bool = False) -> str:
@@ -143,38 +146,35 @@ def configure(context: Any, clip: Clip, layout: str, height: int, width: int) ->
         context.field_order = clip.field_order
 
 
-def lowest_for(clip: Clip, frames: Sequence[av.VideoFrame], allowed: float) -> int:
-    """By trials on a patchwork of these planar frames."""
-    pixels = clip.pixels
-    steps = [(1, 1), *[pixels.steps or (1, 1)] * 2, (1, 1)]
-    tiles = [[*map(Patchwork, pixels.planes(frame), steps)] for frame in frames]
-    sides = tiles[0][0].samples.shape
+def ladder_of(clip: Clip) -> list[dict[str, str]]:
+    """Options from coarse to fine that spread the error evenly. Their frames can follow one another."""
+    ladder: list[dict[str, str]] = []
+    for quality in _CHOSEN:
+        options = options_of(clip, quality)
+        if clip.codec in _EVEN:
+            key, even = _EVEN[clip.codec]
+            options["qp"], options[key] = options.pop("crf"), f"{even}:{options[key]}".rstrip(":")
+        elif clip.codec == "vp9":
+            options["qmin"] = options["qmax"] = options["crf"]
+        if options not in ladder:
+            ladder.append(options)
+    return ladder
 
-    def error(quality: int) -> float:
-        encoder: Any = av.CodecContext.create(encoder_of(clip), "w")
-        decoder: Any = av.CodecContext.create(
-            clip.codec.removesuffix("1") if clip.codec == "flv1" else clip.codec.removesuffix("v3"), "r"
-        )
-        configure(encoder, clip, pixels.name, *sides)
-        encoder.time_base, encoder.framerate, encoder.options = (
-            1 / clip.rate,
-            clip.rate,
-            options_of(clip, quality),
-        )
-        packets = []
-        for number, planes in enumerate(tiles):
-            frame = pixels.frame_of([plane.samples for plane in planes])
-            frame.pts = number
-            packets += encoder.encode(frame)
-        packets += encoder.encode(None)
-        decoder.height, decoder.width, decoder.extradata = *sides, encoder.extradata
-        decoded = (frame for packet in (*packets, None) for frame in decoder.decode(packet))
-        errors = [
-            [tile.error(plane) for tile, plane in zip(own[:3], pixels.planes(frame), strict=False)]
-            for own, frame in zip(tiles, decoded, strict=False)
-        ]
-        return float(
-            np.average(np.mean(errors, axis=0), weights=[tile.samples.size for tile in tiles[0][:3]])
-        )
 
-    return lowest_quality(error, allowed, _BEST_CHOSEN)
+def decoder_for(clip: Clip, encoder: Any) -> Any:
+    """Of what this open encoder makes."""
+    decoder: Any = av.CodecContext.create(
+        {"flv1": "flv", "msmpeg4v3": "msmpeg4"}.get(clip.codec, clip.codec), "r"
+    )
+    decoder.height, decoder.width, decoder.extradata = encoder.height, encoder.width, encoder.extradata
+    return decoder
+
+
+def can_lose(clip: Clip) -> bool:
+    return not clip.is_lossless and clip.codec not in _ALWAYS_LOSSLESS
+
+
+def finer_codec(clip: Clip, target: str, width: int) -> str | None:
+    """One that the container takes, if the clip's own cannot come near to losing nothing."""
+    taken = (name for name in ("h264", "vp9") if codec_for(name, target, width) == name)
+    return None if clip.codec in CAN_BE_LOSSLESS else next(taken, None)

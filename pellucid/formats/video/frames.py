@@ -1,6 +1,7 @@
 """A clip's frames by number: found by their time stamps where those can be trusted, and else by counting."""
 
 import bisect
+import copy
 import itertools
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
@@ -66,6 +67,10 @@ class Frames:
         self._next = 0
         self._kept: dict[int, list[Array]] = {}
         self._convert: object = None
+
+    def twin(self) -> "Frames":
+        """With a decoder of its own. Call it before anything is read."""
+        return copy.copy(self)
 
     def run(self, span: slice, convert: Callable[[av.VideoFrame], list[Array]]) -> list[list[Array]]:
         """What `convert` makes of each of these frames."""

@@ -23,9 +23,9 @@ _MOST_WAITING = 64
 
 
 class Passengers:
-    def __init__(self, original: av.container.InputContainer, *, is_stripped: bool) -> None:
+    def __init__(self, original: av.container.InputContainer, track: int, *, is_stripped: bool) -> None:
         self._is_stripped = is_stripped
-        stream = picture_stream(original)
+        stream = picture_stream(original, track)
         self._codec, extra = stream.codec_context.codec.canonical_name, stream.codec_context.extradata or b""
         is_counted = self._codec != "mpeg2video" and extra.startswith(b"\x01")
         self._length_bytes = 1 + (extra[4 if self._codec == "h264" else 21] & 3) if is_counted else 0

@@ -27,12 +27,14 @@ _DV = {(576, 720): (Fraction(25), "yuv420p"), (480, 720): (Fraction(30000, 1001)
 _SRGB_TRANSFER = 13
 
 
-def plan_clip(image: Image, frames: Array, target: str, warnings: list[str]) -> Clip:
-    """The input's settings, changed only where they cannot be kept."""
+def plan_clip(
+    image: Image, frames: Array, target: str, warnings: list[str], wanted: str | None = None
+) -> Clip:
+    """The input's settings, changed only where they cannot be kept, or another codec is `wanted`."""
     given: Clip | None = image.metadata.get("video")
     clip = given if given and len(given.times) == len(frames) else _new_clip(image)
     is_lossless = given is not None and stays_lossless(image)
-    codec = codec_for(clip.codec, target, frames.shape[2], is_lossless=is_lossless)
+    codec = codec_for(wanted or clip.codec, target, frames.shape[2], is_lossless=is_lossless)
     # Each container knows other layouts of raw frames.
     if codec == "rawvideo" and target not in ("y4m", "avi", image.metadata.get("format")):
         codec = codec_for(

@@ -1,6 +1,7 @@
 """A clip by regions: as RGB, and in the planes that it stores."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import av
 import numpy as np
@@ -15,7 +16,11 @@ from pellucid.image import Image
 
 def lazy_clip(image: Image, frames: Frames, pixels: Pixels, orientation: int) -> LazyImage:
     """`image` is upright, and has blank data."""
+    own, twin = (_lazy_clip(image, each, pixels, orientation) for each in (frames, frames.twin()))
+    return replace(own, twin=twin)
 
+
+def _lazy_clip(image: Image, frames: Frames, pixels: Pixels, orientation: int) -> LazyImage:
     def colours(frame: av.VideoFrame) -> list[Array]:
         samples = turned(pixels.samples(frame), "YXC", orientation)
         return [samples if "C" in str(image.axes) else samples[..., 0]]

@@ -2,7 +2,6 @@
 
 import heapq
 import io
-import itertools
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,19 +11,21 @@ import av
 import numpy as np
 from av.container import OutputContainer
 
+from pellucid.formats.before import Before, before_of
 from pellucid.formats.contents import Array, File
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.privacy.clips import entry_boxes
-from pellucid.formats.quality import BEST, allowed_error
-from pellucid.formats.samples import as_frames, length_of
+from pellucid.formats.quality import BEST
+from pellucid.formats.samples import as_frames, frame_of
 from pellucid.formats.video.aspect import Y4mFile, state_aspect, with_room
 from pellucid.formats.video.clip import CONTAINERS, Clip, open_clip
 from pellucid.formats.video.encoders import (
     USUAL_QUALITY,
+    can_lose,
     configure,
     encoder_of,
-    has_quality,
-    lowest_for,
+    finer_codec,
+    ladder_of,
     options_of,
 )
 from pellucid.formats.video.other_streams import copied, in_order, route_streams, titled
@@ -32,6 +33,7 @@ from pellucid.formats.video.passengers import CODECS, Passengers
 from pellucid.formats.video.pixels import BT709, UNSPECIFIED, Pixels, assumed_matrix, weights_of
 from pellucid.formats.video.planning import STATE_COLOUR, coded_layout, plan_clip
 from pellucid.formats.video.regions import frame_planes
+from pellucid.formats.video.runs import FrameAt, Source, coded_runs
 from pellucid.formats.video.sample_entry import add_to_entry, read_entry
 from pellucid.image import Image
 
@@ -50,10 +52,12 @@ _PLAIN_TAGS = {
     "creation_time",
 }
 _KEPT_TAGS = ("XVID", "DIVX", "DX50")
-# The quality is tried on the first frames, which wait in memory.
-_TRIED_FRAMES, _TRIED_PIXELS = 16, 40_000_000
-# An error in all three planes has this many times the square in red, green and blue.
-_ERROR_IN_RGB = 4
+# An error in all three planes is this many times as large in red, green and blue.
+_ERROR_IN_RGB = 2
+
+
+class _TooCoarseError(Exception):
+    """Its argument is the codec to start again with."""
 
 
 def write(image: Image, file: File) -> list[str]:
@@ -61,10 +65,33 @@ def write(image: Image, file: File) -> list[str]:
 
 
 def write_lazily(lazy: LazyImage, file: File) -> list[str]:
+    try:
+        return _write(lazy, file)
+    except _TooCoarseError as error:
+        finer = error.args[0]
+    file.seek(0)
+    file.truncate()
+    return _write(lazy, file, finer)
+
+
+def _write(lazy: LazyImage, file: File, codec: str | None = None) -> list[str]:
     image = lazy.image
     frames, target, warnings = as_frames(image), image.metadata["target"], list[str]()
-    metadata, clip = image.metadata, plan_clip(image, frames, target, warnings)
-    pictures, quality = _with_quality(_frames(lazy, clip.pixels), lazy, clip)
+    metadata, clip = image.metadata, plan_clip(image, frames, target, warnings, codec)
+    before = before_of(image) if can_lose(clip) and "quality" not in metadata else None
+    quality = metadata.get("quality", BEST if clip.is_lossless else USUAL_QUALITY)
+    common = {"chroma_sample_location": clip.siting, "strict": _OPTIONS["strict"]}
+    ladder = [
+        {key: text for key, text in (own | common).items() if text}
+        for own in (ladder_of(clip) if before else [options_of(clip, quality)])
+    ]
+
+    def on_spoilt() -> None:
+        if finer := finer_codec(clip, target, frames.shape[2]):
+            raise _TooCoarseError(finer)
+        text = f"At its finest, {clip.codec} loses more in places than restoring gained. Choose mp4."
+        warnings.extend({text} - {*warnings})
+
     tags, is_movie = metadata.get("text", {}), target in ("mp4", "mov")
     flags = ["use_metadata_tags"] * bool(tags.keys() - _PLAIN_TAGS)
     flags += ["write_colr"] * (clip.codec not in STATE_COLOUR and clip.pixels.matrix != UNSPECIFIED)
@@ -77,13 +104,22 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
     with ExitStack() as stack:
         output = stack.enter_context(av.open(sink, "w", CONTAINERS.get(target, target), options))
         output.metadata.update(tags)
-        stream = _picture_stream(output, clip, frames, quality, warnings)
+        stream = _picture_stream(output, clip, frames, ladder[-1], warnings)
         stream.metadata.update(with_room(titled(dict(clip.stream_tags)), target))
         _name_codec(stream.codec_context, clip, target, is_alike and metadata.get("format") == target)
-        sources = [_coded(stream, clip, pictures)]
+        context = stream.codec_context
+        if before:
+            coded = coded_runs(clip, _source(lazy, before, clip, context), context, ladder, on_spoilt)
+        else:
+            coded = _coded(stream, len(frames), _frames(lazy, clip, context))
+        sources = [_timed(coded, stream, clip)]
         if source and given and is_alike and clip.codec in CODECS:
             passengers, times = (
-                Passengers(stack.enter_context(open_clip(source, name)), is_stripped="stripped" in metadata),
+                Passengers(
+                    stack.enter_context(open_clip(source, name)),
+                    given.track,
+                    is_stripped="stripped" in metadata,
+                ),
                 dict(zip(clip.times, given.times, strict=True)),
             )
             sources = [(passengers.board(packet, times.get(packet.pts, -1)) for packet in sources[0])]
@@ -101,7 +137,7 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
             output.mux(packet)
     state_aspect(file, target, clip.aspect, frames.shape[1:3], clip.rate)
     if source and is_movie and name in ("mp4", "mov"):
-        tag, boxes = read_entry(source)
+        tag, boxes = read_entry(source, given.track if given else 0)
         add_to_entry(
             file, tag, entry_boxes(boxes) if "stripped" in metadata else boxes, has_dolby_vision=is_alike
         )
@@ -121,33 +157,21 @@ def _name_codec(context: Any, clip: Clip, target: str, is_like_input: bool) -> N
         context.codec_tag = clip.tag
 
 
-def _with_quality(
-    frames: Iterator[av.VideoFrame], lazy: LazyImage, clip: Clip
-) -> tuple[Iterator[av.VideoFrame], int]:
-    allowed = allowed_error(image := lazy.image)
-    if "quality" in image.metadata or clip.is_lossless:
-        return frames, image.metadata.get("quality", BEST)
-    if (
-        allowed is None
-        or not has_quality(clip)
-        or not clip.pixels.steps
-        or coded_layout(clip) != clip.pixels.name
-    ):
-        return frames, USUAL_QUALITY
-    count = min(_TRIED_FRAMES, max(_TRIED_PIXELS // (length_of(image, "Y") * length_of(image, "X")), 2))
-    first = list(itertools.islice(frames, count))
-    return itertools.chain(first, frames), lowest_for(
-        clip, first, allowed / (1 if lazy.planes else _ERROR_IN_RGB)
+def _source(lazy: LazyImage, before: Before, clip: Clip, context: Any) -> Source:
+    given = before.samples.twin or before.samples
+    gain = 2 ** (Pixels(context.pix_fmt, 0, False).bits - clip.pixels.bits)
+    gain /= _ERROR_IN_RGB if clip.pixels.steps and not lazy.planes else 1
+    return Source(
+        _frames(lazy, clip, context),
+        _frames(replace(given, image=lazy.image, planes=given.planes if lazy.planes else ()), clip, context),
+        lambda frames: (before.error_in(frames) or 0) * gain,
     )
 
 
 def _picture_stream(
-    output: OutputContainer, clip: Clip, frames: Array, quality: int, warnings: list[str]
+    output: OutputContainer, clip: Clip, frames: Array, options: dict[str, str], warnings: list[str]
 ) -> Any:
-    options = options_of(clip, quality) | {"chroma_sample_location": clip.siting}
-    stream: Any = output.add_stream(
-        encoder_of(clip), clip.rate, {key: text for key, text in options.items() if text}
-    )
+    stream: Any = output.add_stream(encoder_of(clip), clip.rate, dict(options))
     coded = Pixels(layout := coded_layout(clip), assumed_matrix(frames.shape[1]), "yuvj" in layout)
     is_converted = coded.steps and not clip.pixels.steps
     configure(
@@ -167,12 +191,21 @@ def _picture_stream(
     return stream
 
 
-def _frames(lazy: LazyImage, pixels: Pixels) -> Iterator[av.VideoFrame]:
+def _frames(lazy: LazyImage, clip: Clip, context: Any) -> FrameAt:
     """Straight from the planes, if they are laid out as the encoder wants them."""
     given: Clip | None = lazy.image.metadata.get("video")
-    if lazy.planes and given and _coding(given.pixels) == _coding(pixels):
-        return (pixels.frame_of(frame_planes(lazy.planes, number)) for number in range(lazy.shape[0]))
-    return map(pixels.frame, lazy.bands("TZYXC", rows=length_of(lazy.image, "Y")))
+    pixels = clip.pixels
+
+    def frame_at(number: int) -> av.VideoFrame:
+        if lazy.planes and given and _coding(given.pixels) == _coding(pixels):
+            frame = pixels.frame_of(frame_planes(lazy.planes, number))
+        else:
+            frame = pixels.frame(frame_of(lazy, number))
+        frame = _as_configured(frame, context, pixels)
+        frame.pts, frame.time_base = clip.times[number], clip.time_base
+        return frame
+
+    return frame_at
 
 
 def _coding(pixels: Pixels) -> tuple[object, ...]:
@@ -187,7 +220,13 @@ def _as_configured(frame: av.VideoFrame, context: Any, pixels: Pixels) -> av.Vid
     return frame.reformat(format=context.pix_fmt, dst_colorspace=matrix, dst_color_range=context.color_range)
 
 
-def _coded(stream: Any, clip: Clip, frames: Iterator[av.VideoFrame]) -> Iterator[Any]:
+def _coded(stream: Any, count: int, frame_at: FrameAt) -> Iterator[Any]:
+    for number in range(count):
+        yield from stream.encode(frame_at(number))
+    yield from stream.encode(None)
+
+
+def _timed(packets: Iterator[Any], stream: Any, clip: Clip) -> Iterator[Any]:
     lengths = np.diff(clip.times).tolist()
     shown = dict(
         zip(
@@ -196,11 +235,6 @@ def _coded(stream: Any, clip: Clip, frames: Iterator[av.VideoFrame]) -> Iterator
             strict=True,
         )
     )
-    # None flushes the encoder.
-    for time, frame in zip([*clip.times, None], itertools.chain(frames, [None]), strict=True):
-        if frame is not None:
-            frame = _as_configured(frame, stream.codec_context, clip.pixels)
-            frame.pts, frame.time_base = time, clip.time_base
-        for packet in stream.encode(frame):
-            packet.duration = shown.get(packet.pts, 0)
-            yield packet
+    for packet in packets:
+        packet.stream, packet.duration = stream, shown.get(packet.pts, 0)
+        yield packet
