@@ -80,7 +80,7 @@ def inspect(file: File, reading: Reading) -> Contents:
         return picture(samples[:, rows, columns], bits=bits, durations=durations, **metadata)
 
     return Contents(
-        shape, np.uint8 if bits == 8 else np.uint16, axes, load, inventory=lambda: inventory(data)
+        shape, np.uint8 if bits == 8 else np.uint16, axes, load, inventory=lambda: inventory(data, items)
     )
 
 

@@ -19,7 +19,7 @@ from pellucid.formats.contents import (
     picture_layout,
     read_all,
 )
-from pellucid.formats.heif_attached import read_maps, with_maps
+from pellucid.formats.heif_attached import kinds_of_maps, read_maps, with_maps
 from pellucid.formats.heif_boxes import clip_of, inventory, is_lossless, with_clip
 from pellucid.formats.heif_items import Heif
 from pellucid.formats.pictures import picture
@@ -39,8 +39,10 @@ def inspect(file: File, reading: Reading) -> Contents:
     if b"mdat" not in [kind for kind, _, _ in spans(file)] and b"idat" not in data:
         raise EOFError
     opened, items = _opened(data), Heif.parse(data)
-    # Images in a group are views or alternatives. Others that are alike are the frames of a stack.
-    is_stack = len({(frame.size, frame.mode) for frame in opened}) == 1 and not items.groups
+    # Images in a group are views or alternatives, and those with maps are photographs of their own.
+    # Others that are alike are the frames of a stack.
+    are_apart = items.groups or kinds_of_maps(items, items.primary)
+    is_stack = len({(frame.size, frame.mode) for frame in opened}) == 1 and not are_apart
     stacks = [list(opened)] if is_stack else [[frame] for frame in opened]
     titles = [describe_shape(frames[0].size[::-1]) for frames in stacks]
     index, warnings = reading.pick("HEIC", titles, 0 if is_stack else opened.primary_index)
@@ -50,7 +52,9 @@ def inspect(file: File, reading: Reading) -> Contents:
     channels = 1 if primary.mode.startswith("I") else len(primary.mode.partition(";")[0])
     shape, axes = picture_layout(len(frames), height, width, channels)
     check_size(shape, reading.max_samples)
-    is_main_still = len(frames) == 1 and (is_stack or index == opened.primary_index)
+    if not is_stack and len(items.shown) == len(stacks):
+        items = replace(items, primary=items.shown[index])
+    has_maps = len(frames) == 1 and (len(items.shown) == len(stacks) or index == opened.primary_index)
 
     def load() -> Image:
         image = picture(
@@ -58,14 +62,14 @@ def inspect(file: File, reading: Reading) -> Contents:
             bits=bits,
             orientation=1,
             heic_clip=clip_of(data),
-            attached=read_maps(items, "heic", len(data), reading.max_samples) if is_main_still else None,
+            attached=read_maps(items, "heic", len(data), reading.max_samples) if has_maps else None,
             lossy=not is_lossless(items),
             **_metadata(primary.info, warnings),
         )
         return replace(image, alpha="premultiplied") if primary.premultiplied_alpha else image
 
     return Contents(
-        shape, np.uint8 if bits == 8 else np.uint16, axes, load, inventory=lambda: inventory(data)
+        shape, np.uint8 if bits == 8 else np.uint16, axes, load, inventory=lambda: inventory(data, items)
     )
 
 

@@ -26,8 +26,7 @@ def is_lossless(file: Heif) -> bool:
     return any(av1.is_lossless(bytes(item.extents[0][:_HEAD_BYTES])) for item in items if item.extents)
 
 
-def inventory(data: bytes) -> Inventory:
-    file = Heif.parse(data)
+def inventory(data: bytes, file: Heif) -> Inventory:
     properties = [each for item in file.items.values() for each in item.properties]
     kinds = [kind for kind, _, _ in spans(io.BytesIO(data))] + [item.kind for item in file.items.values()]
     kinds += [kind for kind, body, _ in properties if kind != b"pasp" or body[:4] != body[4:]]

@@ -12,6 +12,7 @@ from pellucid.formats.contents import read_exactly
 
 # Their few bytes of data lie in the `meta` box, where Apple's reader looks for them.
 _DERIVED = (b"grid", b"iovl", b"iden")
+_PICTURES = (b"hvc1", b"av01", *_DERIVED)
 _IN_THE_FILE, _IN_THE_META = 0, 1
 
 
@@ -64,6 +65,15 @@ class Heif:
         groups = [(kind, _numbers(body[12:], 4)) for kind, body in split(meta.get(b"grpl", b""))]
         brands = dict(children(data, b"ftyp")).get(b"ftyp", b"")
         return cls(brands, int.from_bytes(meta.get(b"pitm", b"")[4:]), items, groups)
+
+    @property
+    def shown(self) -> list[int]:
+        """The items that are images of their own, in the order in which libheif lists them."""
+        return [
+            number
+            for number, item in sorted(self.items.items())
+            if item.kind in _PICTURES and not item.is_hidden and not item.links.keys() & {b"thmb", b"auxl"}
+        ]
 
     def add(self, item: Item) -> int:
         number = max(self.items, default=0) + 1

@@ -8,6 +8,7 @@ import av
 import imagecodecs
 import numpy as np
 import OpenEXR
+import pillow_heif
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -17,8 +18,10 @@ import pellucid
 from pellucid import formats
 from pellucid.formats.boxes import box, edited, split
 from pellucid.formats.crops import aperture_box, clean_aperture
+from pellucid.formats.heif_items import Heif
 from pellucid.formats.video import ebml
 from tests.formats.attaching import (
+    APPLE,
     GAINS,
     MASK,
     SCENE,
@@ -98,6 +101,16 @@ def test_a_gain_map_is_turned_and_cropped_with_its_picture(format, properties, e
     assert b"irot\x01" not in written
     assert read(written).data.shape[:2] == tuple(2 * side for side in gains.shape)
     assert np.abs(gains - expected.astype(int)).mean() < 2
+
+
+def test_each_picture_of_a_heic_keeps_its_own_gain_map(tmp_path):
+    album = Heif.parse(heif_with("heic"))
+    album.adopt(Heif.parse(heif_with("heic", (b"irot", b"\x02"))))
+    (tmp_path / "a.heic").write_bytes(album.built())
+    report = pellucid.enhance_file(tmp_path / "a.heic", tmp_path / "b.heic", "steerable", sigma=3)
+    pictures = pillow_heif.open_heif(tmp_path / "b.heic")
+    maps = [np.asarray(each.get_aux_image(each.info["aux"][APPLE.decode()][0])) for each in pictures]
+    assert (distance(maps[0], np.rot90(maps[1], 2)) < 12, report["warnings"]) == (True, [])
 
 
 def test_a_turned_jpeg_has_its_gain_map_turned():
