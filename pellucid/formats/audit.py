@@ -3,7 +3,6 @@
 import sys
 
 from pellucid.formats.contents import File, Inventory, Reading
-from pellucid.formats.privacy.keys import KEYS
 from pellucid.formats.table import FORMATS, Format
 from pellucid.image import Image
 
@@ -15,7 +14,7 @@ def audit(given: Image, fitted: Image, file: File, target: Format) -> list[str]:
     held: Inventory = given.metadata.get("inventory", {})
     unfitting = given.metadata.keys() - fitted.metadata.keys()
     expected = {
-        thing: key for thing, key in held.items() if key not in unfitting and not _is_told(key, target)
+        thing: key for thing, key in held.items() if not key or (target.holds(key) and key not in unfitting)
     }
     if not expected or fitted.metadata.get("stripped") or target.name == "zip":
         return []
@@ -30,8 +29,3 @@ def audit(given: Image, fitted: Image, file: File, target: Format) -> list[str]:
     return [
         f"The {target.title} file lacks what the input held: {', '.join(lost[:_MOST_NAMED])}{more}."
     ] * bool(lost)
-
-
-def _is_told(key: str, target: Format) -> bool:
-    """`fit` tells of a key that the target cannot hold, unless it is declared without a title."""
-    return bool(key) and not target.holds(key) and (key not in KEYS or bool(KEYS[key].title))

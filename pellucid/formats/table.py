@@ -117,7 +117,8 @@ _DECLARED = (
     Format("png", "PNG", "image/png", (".png", ".apng"), "png", depths=(1, 8, 16), stack_axes=1,
            features=f"{_PHOTO} alpha resolution durations text cicp png chunks"),
     Format("jpeg", "JPEG", "image/jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), "jpeg", depths=(8,),
-           features=f"{_PHOTO} cmyk resolution photoshop comment motion quality", longest_side=65500),
+           features=f"{_PHOTO} cmyk resolution photoshop comment motion attached quality",
+           longest_side=65500),
     Format("tiff", "TIFF", "image/tiff", (".tif", ".tiff", ".btf"), "tiff", stack_axes=2, bands=True,
            features=f"{_PHOTO} alpha premultiplied cmyk lab inverted resolution iptc photoshop spacing "
            "nodata valid geotiff gdal imagej ome lut notes tiff_tags complex "
@@ -128,7 +129,7 @@ _DECLARED = (
            features="alpha durations comment", longest_side=65535),
     Format("bmp", "BMP", "image/bmp", (".bmp",), "bmp", depths=(1, 8), features="alpha resolution icc"),
     Format("avif", "AVIF", "image/avif", (".avif", ".avifs"), "avif", depths=(8, 10), stack_axes=1,
-           features=f"{_PHOTO} alpha durations cicp quality", longest_side=32768),
+           features=f"{_PHOTO} alpha durations cicp attached quality", longest_side=32768),
     Format("jpeg2000", "JPEG 2000", "image/jp2", (".jp2", ".j2k", ".j2c", ".jpx", ".jpf"), "jpeg2000",
            depths=(8, 12, 16), features=f"{_PHOTO} alpha signed cmyk resolution jpeg2000"),
     Format("pnm", "PNM", "image/x-portable-anymap", (".pnm", ".pgm", ".ppm", ".pbm"), "pnm",
@@ -138,7 +139,7 @@ _DECLARED = (
            features="complex"),
     Format("heic", "HEIC", "image/heic", (".heic", ".heif", ".hif"), "heic", ("heif", "pillow_heif"),
            depths=(8, 10), stack_axes=1, longest_side=16384,
-           features=f"{_PHOTO} alpha premultiplied cicp heic_clip series quality"),
+           features=f"{_PHOTO} alpha premultiplied cicp heic_clip attached series quality"),
     Format("nifti", "NIfTI", "application/x-nifti", (".nii",), "nifti", ("medical", "nibabel"),
            stack_axes=2, bands=True, features="spacing affine nifti maps"),
     Format("nifti-gz", "NIfTI", "application/gzip", (".nii.gz",), "nifti", ("medical", "nibabel"),

@@ -109,7 +109,7 @@ KEYS: Mapping[str, Key] = dict.fromkeys(_HARMLESS.split(), Key(stripped=_all)) |
         "the DNG's local tone map and binary tags",
     ),
     "instrument": Key("the instrument's settings", erased=_TEXT, copies=_IN_TEXT),
-    "attached": Key(stripped=headers.attached, erased=previews.attached, copies="attached pictures"),
+    "attached": Key("the gain map or other attached pictures", headers.attached, previews.attached),
     "motion": Key("the motion photo's clip", erased=_nothing),
     "heic_clip": Key("the HEIC's clip", erased=_nothing),
     "mrc": Key("the MRC header", headers.mrc),
