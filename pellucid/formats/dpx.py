@@ -114,7 +114,7 @@ def _repacked(coded: bytes, samples: Array, bits: int) -> bytes:
         words = (triples << np.array([2, 12, 22] if samples.shape[-1] == 1 else [22, 12, 2], "u4")).sum(
             -1, "u4"
         )
-    data = words.astype(words.dtype.newbyteorder("<" if order == "little" else ">")).tobytes()
+    data: bytes = words.astype(words.dtype.newbyteorder("<" if order == "little" else ">")).tobytes()
     head[16:20], head[803:806] = (
         (len(head) + len(data)).to_bytes(4, order),
         bytes([bits]) + (1).to_bytes(2, order),

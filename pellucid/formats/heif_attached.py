@@ -27,8 +27,10 @@ _TURNS, _CROP = (b"irot", b"imir"), b"clap"
 _OF_THE_COLOURS = (b"colr", b"pixi", b"clli", b"mdcv")
 _XMP_LABEL = b"\0application/rdf+xml\0"
 _MOST_MAPS = 32
-# For a map that must be coded again. Its values are no colours.
-_CODING = {"quality": 95, "lossy": True, "cicp": (2, 2)}
+# For a map that must be coded again. Each adds under one level of error.
+_QUALITIES = {"heic": 80, "avif": 95}
+# A map's values are no colours.
+_NO_COLOUR = (2, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +159,8 @@ def _prepared(attached: _Map, image: Image) -> Heif | None:
         return None
     samples = as_frames(picture)[0]
     samples = smoothed_over(samples, erased) if isinstance(erased, np.ndarray) else samples
-    metadata = {**_CODING, "target": attached.format}
+    metadata = {"quality": _QUALITIES[attached.format], "lossy": True, "cicp": _NO_COLOUR}
+    metadata["target"] = attached.format
     codec.write(Image(samples, "YXC", metadata=metadata, value_range=picture.value_range), file)
     recoded = Heif.parse(file.getvalue())
     for item in own.items.values():
