@@ -2,6 +2,7 @@
 
 import io
 import struct
+from dataclasses import replace
 from typing import Any
 
 import imagecodecs
@@ -17,6 +18,7 @@ from pellucid.formats.crops import clean_aperture, track_apertures
 from pellucid.formats.heif_attached import read_maps, with_maps
 from pellucid.formats.heif_boxes import inventory, is_lossless
 from pellucid.formats.heif_items import Heif, Item
+from pellucid.formats.heif_pictures import picture_items
 from pellucid.formats.pictures import (
     as_colour,
     durations_of,
@@ -48,6 +50,12 @@ def _depth(data: bytes, own: list[Box]) -> int:
 def inspect(file: File, reading: Reading) -> Contents:
     data = read_all(file)
     items = Heif.parse(data)
+    # The item of a sequence is only its cover.
+    numbers = [items.primary] if b"moov" in dict(children(data, b"moov")) else picture_items(items)
+    main = numbers.index(items.primary)
+    chosen, warnings = reading.pick("AVIF", [f"item {number}" for number in numbers], main)
+    if chosen != main:  # libavif decodes only the primary item.
+        items = Heif.parse(data := replace(items, primary=numbers[chosen]).built())
     own = [each[:2] for each in items.items.get(items.primary, Item(b"")).properties]
     for kind, body, _ in {each for item in items.items.values() for each in item.properties}:
         if kind == b"ispe":
@@ -77,7 +85,9 @@ def inspect(file: File, reading: Reading) -> Contents:
             metadata["attached"] = read_maps(items, "avif", len(data), reading.max_samples)
         elif first := items.items.get(items.primary):  # The other frames follow it.
             metadata["lossy"] |= is_later_frame_lossy(data[data.find(first.data) :])
-        return picture(samples[:, rows, columns], bits=bits, durations=durations, **metadata)
+        return picture(
+            samples[:, rows, columns], bits=bits, durations=durations, warnings=warnings, **metadata
+        )
 
     return Contents(
         shape, np.uint8 if bits == 8 else np.uint16, axes, load, inventory=lambda: inventory(data, items)

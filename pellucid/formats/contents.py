@@ -8,7 +8,7 @@ from typing import IO, Any, Literal, TypeVar
 
 from numpy.typing import DTypeLike, NDArray
 
-from pellucid.errors import InvalidParameterError, TooLargeError, TruncatedFileError
+from pellucid.errors import InvalidParameterError, TooLargeError, TruncatedFileError, UnsupportedFormatError
 from pellucid.formats.lazy import LazyImage
 from pellucid.image import Image
 
@@ -31,6 +31,10 @@ Inventory = dict[str, str]
 _LISTED_SERIES = 6
 
 
+class NoImageError(UnsupportedFormatError):
+    """The file is no image, or of a kind that Pellucid does not read."""
+
+
 @dataclass(frozen=True)
 class Listing:
     """What `series` can choose in a file."""
@@ -41,8 +45,8 @@ class Listing:
     aside: Collection[int] = ()
     #: The file's own name for each, if it has such.
     names: Sequence[str] = ()
-    #: Why the file's images cannot all be had.
-    obstacle: str = ""
+    #: Those that lie wholly in other files of a set.
+    elsewhere: Collection[int] = ()
 
     @property
     def images(self) -> list[int]:

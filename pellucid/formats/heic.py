@@ -13,6 +13,7 @@ from pellucid.formats.contents import (
     Array,
     Contents,
     File,
+    Inventory,
     Reading,
     check_size,
     describe_shape,
@@ -56,6 +57,15 @@ def inspect(file: File, reading: Reading) -> Contents:
         items = replace(items, primary=items.shown[index])
     has_maps = len(frames) == 1 and (len(items.shown) == len(stacks) or index == opened.primary_index)
 
+    def own_inventory() -> Inventory:
+        """Without what only the file's other images have."""
+        lacking = {key for key, value in _metadata(primary.info, []).items() if not value}
+        return {
+            thing: key
+            for thing, key in inventory(data, items).items()
+            if not (reading.is_piece and key in lacking)
+        }
+
     def load() -> Image:
         image = picture(
             _samples(frames),
@@ -68,9 +78,7 @@ def inspect(file: File, reading: Reading) -> Contents:
         )
         return replace(image, alpha="premultiplied") if primary.premultiplied_alpha else image
 
-    return Contents(
-        shape, np.uint8 if bits == 8 else np.uint16, axes, load, inventory=lambda: inventory(data, items)
-    )
+    return Contents(shape, np.uint8 if bits == 8 else np.uint16, axes, load, inventory=own_inventory)
 
 
 def _opened(data: bytes) -> Any:

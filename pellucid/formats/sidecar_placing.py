@@ -13,6 +13,7 @@ from pellucid.errors import InvalidParameterError, PellucidError
 from pellucid.formats.access import Access
 from pellucid.formats.opening import open_beside
 from pellucid.formats.placing import explaining_writes, replacing
+from pellucid.formats.privacy.previews import without_encoded
 from pellucid.formats.reading import probe
 from pellucid.formats.sidecars import AUXILIARY, KINDS, MASK, WORLD_FILES, Sidecars, find_sidecars, name_of
 from pellucid.formats.sources import Sources, check_spared, limited_to
@@ -108,6 +109,8 @@ def _contents(
         root = _only_nodata(root) if is_stripped else root
         for band in root.findall("PAMRasterBand"):
             _drop_statistics(band) if has_bands else root.remove(band)
+        for element in root.iter():  # A thumbnail is of the old samples, and may show what was erased.
+            element.text = without_encoded(element.text)
         if len(root):
             contents[AUXILIARY] = ElementTree.tostring(root, "unicode").encode() + b"\n"
     return contents

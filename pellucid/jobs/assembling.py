@@ -67,7 +67,7 @@ def _joined(
             assembly = opened.assembly(number)
             if wanted.output in assembly.outputs:
                 joiner.add(number, partial(write_piece, assembly, done))
-            reports[number], is_kept = assembly.report(), is_kept and False
+            reports[number], is_kept = assembly.report(), is_kept and assembly.is_kept()
         return joiner.write(file, is_kept=is_kept), partial(joined_report, listing, reports)
 
 

@@ -127,7 +127,7 @@ def _write_piece(made: Result | LocalRun, joiner: Joiner, path: Path) -> Sequenc
 
 def _is_kept(made: Result | LocalRun) -> bool:
     if isinstance(made, LocalRun):
-        return False
+        return made.is_kept()
     return made.source is not None and are_same(made.source.data, made.image)
 
 

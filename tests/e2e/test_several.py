@@ -97,6 +97,24 @@ def test_the_files_of_a_set_and_a_headers_samples_are_read(enhance):
         assert np.array_equal(np.load("out.npy"), alone(name, None).image)
 
 
+def test_a_set_of_positions_comes_whole_from_one_file_and_once_from_all(enhance):
+    Path("in").mkdir()
+    pixels = 'DimensionOrder="XYCZT" Type="uint8" SizeX="24" SizeY="24" SizeZ="1" SizeC="1" SizeT="1"'
+    images = "".join(
+        f'<Image ID="Image:{at}"><Pixels ID="Pixels:{at}" {pixels}>'
+        f'<Channel ID="Channel:{at}" SamplesPerPixel="1"/>'
+        f'<TiffData IFD="0"><UUID FileName="{at}.ome.tif">urn:{at}</UUID></TiffData></Pixels></Image>'
+        for at in range(2)
+    )
+    fields = [field(at, 24, 24) for at in range(2)]
+    for at, own in enumerate(fields):
+        text = f'<OME xmlns="x" UUID="urn:{at}">{images}</OME>'
+        tifffile.imwrite(f"in/{at}.ome.tif", own, description=text, metadata=None)
+    assert (enhance("in/1.ome.tif -o whole.ome.tif"), enhance("in -o out")) == (0, 0)
+    assert_all_restored(fields, all_images(Path("whole.ome.tif")))
+    assert_all_restored(fields, [each for at in range(2) for each in all_images(Path(f"out/{at}.ome.tif"))])
+
+
 def test_a_job_has_all_images_and_shows_or_converts_each(stack, tmp_path):
     source, client = made(tmp_path, "scan.tif"), stack.client
     job = finish(client, submit(client, source.read_bytes(), **ASKED))

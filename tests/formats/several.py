@@ -6,6 +6,7 @@ import zipfile
 from fractions import Fraction
 
 import av
+import imagecodecs
 import numpy as np
 import OpenEXR
 import pillow_heif
@@ -14,6 +15,7 @@ import tifffile
 import zarr
 from astropy.io import fits
 
+from pellucid.formats.heif_items import Heif
 from tests.formats.files import by_pydicom, dicom_dataset, zipped
 from tests.formats.instruments import as_lif, by_zeiss
 from tests.formats.test_series import AXIAL, SAGITTAL, item
@@ -154,6 +156,12 @@ def album(path):
     heif.save(path, quality=-1, chroma=444, matrix_coefficients=0, primary_index=1)
 
 
+def collection(path):
+    first, second = (Heif.parse(imagecodecs.avif_encode(field(at, 32, 32 + at, 3), 100)) for at in (0, 1))
+    first.adopt(second)
+    path.write_bytes(first.built())
+
+
 def pgms(path):
     path.write_bytes(
         b"".join(b"P5 %d 24 255\n" % (24 + at) + field(at, 24, 24 + at).tobytes() for at in (0, 1))
@@ -185,6 +193,7 @@ MAKERS = {
     "chips.fits.fz": lambda path: chips(path, fits.CompImageHDU),
     "layers.exr": layers,
     "album.heic": album,
+    "two.avif": collection,
     "two.pgm": pgms,
     "scenes.czi": scenes,
     "series.lif": lambda path: path.write_bytes(
@@ -225,6 +234,9 @@ def all_images(path):
         return [channels[layer].pixels for layer in sorted(channels)[1:]]
     if name.endswith(".heic"):
         return [np.array(each) for each in pillow_heif.open_heif(path)]
+    if name.endswith(".avif"):
+        with av.open(str(path)) as container:
+            return [frame.to_ndarray(format="rgb24") for frame in container.decode(container.streams.video)]
     if name.endswith(".pgm"):
         return list(_netpbm(path.read_bytes()))
     with av.open(str(path)) as container:

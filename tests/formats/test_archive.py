@@ -30,12 +30,13 @@ def test_frames_are_in_natural_order_without_the_clutter():
 
 
 def test_each_frame_comes_back_under_a_safe_name_with_its_metadata():
-    members = {"../../up.png": frame(1, dpi=(254, 254)), "/root/é.png": frame(2), "notes.txt": b"Hello"}
+    members = {"../../up.png": frame(1, dpi=(254, 254)), "/root/é.png": frame(2), "../notes.txt": b"Hello"}
     result = pellucid.enhance(read(zipped(members)))
-    result.image[0, 0, 0] = 9  # Or the input itself would come back.
-    assert "notes.txt" in result.report["warnings"][0]
-    archive = zipfile.ZipFile(io.BytesIO(encoded(result)[0]))
-    assert sorted(archive.namelist()) == ["root/é.png", "up.png"]
+    assert "not images" in encoded(result, format="tiff")[1]
+    assert b"notes" not in encoded(result, strip_metadata=True)[0]
+    archive = zipfile.ZipFile(io.BytesIO(encoded(result, quality=100)[0]))  # Or the input comes back.
+    assert sorted(archive.namelist()) == ["notes.txt", "root/é.png", "up.png"]
+    assert (archive.read("notes.txt"), result.report["warnings"]) == (b"Hello", [])
     assert opened(archive.read("up.png")).info["dpi"] == (254, 254)
 
 

@@ -17,7 +17,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pellucid
-from tests.formats.several import MAKERS, MARK, WELLS, all_images, assert_all_restored, field, made, plate
+from tests.formats.files import by_pillow, by_pydicom, zipped
+from tests.formats.several import (
+    MAKERS,
+    MARK,
+    WELLS,
+    all_images,
+    assert_all_restored,
+    field,
+    made,
+    plate,
+    study_files,
+)
 
 OWN = [name for name in MAKERS if not name.endswith((".czi", ".lif"))]
 
@@ -115,6 +126,23 @@ def test_pages_keep_their_order_and_descriptions_and_maps_follow_them(tmp_path, 
         assert len(set(shapes)) == 1 or [page.shape for page in sure.pages] == [each[:2] for each in shapes]
 
 
+@pytest.mark.parametrize("options", [{}, {"axes": "TYX"}, {"dtype": "float32"}])
+@pytest.mark.parametrize("software", ["camera", "SI.LINE_FORMAT_VERSION = 1"])
+def test_each_page_of_a_stack_keeps_its_description(tmp_path, software, options):
+    stamps = [f"frameNumbers = {number:03}" for number in range(12)]
+    with tifffile.TiffWriter(tmp_path / "in.tif", shaped=False) as tiff:
+        for stamp in stamps:
+            tiff.write(field(0, 16, 16, dtype="u2"), description=stamp, software=software)
+    restore(tmp_path / "in.tif", tmp_path / "out.tif", **options)
+    with tifffile.TiffFile(tmp_path / "out.tif", is_scanimage=False) as tiff:
+        assert [page.description for page in tiff.pages] == stamps
+
+
+def test_labels_and_descriptions_that_a_conversion_loses_are_named(tmp_path):
+    assert "labels" in restored(tmp_path, "plate.zarr", "out.tif")[2]["warnings"][0]
+    assert "description" in " ".join(restored(tmp_path, "scan.tif", "out.zarr")[2]["warnings"])
+
+
 def test_thumbnails_and_levels_are_no_images(tmp_path):
     with tifffile.TiffWriter(tmp_path / "in.tif", shaped=False) as tiff:
         tiff.write(field(0, 32, 32))
@@ -194,6 +222,32 @@ def test_a_study_keeps_its_names_and_its_series_stay_apart(tmp_path):
             pydicom.dcmread(io.BytesIO(after.read(name))).SeriesInstanceUID for name in after.namelist()
         ]
     assert [series.index(each) for each in series] == [0, 0, 2, 2, 2]
+
+
+@pytest.mark.parametrize("name", ["layers.exr", "chips.fits", "chips.fits.gz", "stacks.dcm", "album.heic"])
+def test_a_zips_members_may_each_hold_several(tmp_path, name):
+    source = made(tmp_path, name)
+    members = {f"{number}-{name}": source.read_bytes() for number in range(2)}
+    (tmp_path / "in.zip").write_bytes(zipped(members))
+    restore(tmp_path / "in.zip", tmp_path / "out.zip")
+    with zipfile.ZipFile(tmp_path / "out.zip") as archive:
+        assert archive.namelist() == [*members]
+        archive.extractall(tmp_path)
+    for member in members:
+        assert_all_restored(all_images(source), all_images(tmp_path / member))
+
+
+def test_a_study_may_have_reports_and_pictures_beside_its_series(tmp_path):
+    report = pydicom.Dataset()
+    report.SOPClassUID, report.SOPInstanceUID = pydicom.uid.BasicTextSRStorage, "1.2.3"
+    report.file_meta = pydicom.FileMetaDataset()
+    report.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
+    members = study_files() | {"report.dcm": by_pydicom(report), "key.png": by_pillow(field(0, 9, 9), "PNG")}
+    (tmp_path / "in.zip").write_bytes(zipped(members))
+    assert restore(tmp_path / "in.zip", tmp_path / "out.zip")["warnings"] == []
+    with zipfile.ZipFile(tmp_path / "out.zip") as archive:
+        assert sorted(archive.namelist()) == sorted(members)
+        assert [name for name in members if archive.read(name) == members[name]] == ["report.dcm"]
 
 
 def test_an_album_keeps_its_primary_picture(tmp_path):

@@ -1,5 +1,6 @@
 """The files that place a map come with its result. GDAL is the judge."""
 
+import base64
 import io
 import warnings
 
@@ -123,6 +124,15 @@ def test_they_are_as_private_as_any_input(tmp_path):
     restore(source, tmp_path / "out.png")
     pellucid.write(pellucid.read(source), tmp_path / "out2.png")
     assert [path.stat().st_mode & 0o777 for path in tmp_path.glob("out*")] == [0o600] * 6
+
+
+def test_a_thumbnail_of_the_old_samples_is_left_out(tmp_path):
+    source, picture = a_map(tmp_path, "a.png"), base64.b64encode(field(0, 64, 64).tobytes()).decode()
+    with rasterio.open(source, "r+") as file:
+        file.update_tags(thumbnail=picture)
+    assert picture in (tmp_path / "a.png.aux.xml").read_text()
+    restore(source, tmp_path / "out.png", mask=np.eye(32))
+    assert picture[:200] not in (tmp_path / "out.png.aux.xml").read_text()
 
 
 def test_damaged_ones_are_named_and_stop_nothing(tmp_path):

@@ -26,6 +26,7 @@ from pellucid.formats.contents import (
     Contents,
     File,
     Inventory,
+    NoImageError,
     Reading,
     check_count,
     check_length,
@@ -56,7 +57,7 @@ def inspect(file: File, reading: Reading) -> Contents:
         is_image = "Rows" in header or "Image" in uid.UID(header.get("SOPClassUID", "Image")).name
         if is_image and header.file_meta.get("MediaStorageSOPClassUID") != uid.MediaStorageDirectoryStorage:
             raise EOFError
-        raise UnsupportedFormatError("The DICOM file holds no image: it is a report, a plan or a directory.")
+        raise NoImageError("The DICOM file holds no image: it is a report, a plan or a directory.")
     sizes = (attributes.frame_count(header), header.Rows, header.Columns, header.get("SamplesPerPixel", 1))
     check_size(sizes, reading.max_samples)
     check_count(sizes[0], file_size(file), "frames")

@@ -14,6 +14,8 @@ from pellucid.formats.joining.pieces import Joining, Piece
 from pellucid.formats.streams import copy_range, lent
 from pellucid.formats.wrapping import unwrapped
 
+_GZIP = b"\x1f\x8b"
+
 
 def piece_suffix(joining: Joining) -> str:
     return ".fits.fz" if joining.suffix.endswith(".fz") else ".fits"
@@ -38,7 +40,7 @@ def join(joining: Joining, file: File) -> list[str]:
 
 
 def _is_zipped(joining: Joining) -> bool:
-    return joining.original().read(2) == b"\x1f\x8b"
+    return joining.original().read(2) == _GZIP
 
 
 def _units(file: File) -> tuple[list[range], list[int]]:
@@ -69,7 +71,8 @@ def _splice(joining: Joining, stream: Any) -> list[str]:
 
 def _unit_of(piece: Piece, *, is_first: bool) -> bytes:
     """The image of a piece, as the primary unit or as an extension."""
-    file = io.BytesIO(piece.path.read_bytes())
+    data = piece.path.read_bytes()
+    file = io.BytesIO(gzip.decompress(data) if data.startswith(_GZIP) else data)
     file.seek(_units(file)[0][-1].start)
     header, before = fits.Header.fromfile(file), b""
     after_axes = 3 + header["NAXIS"]

@@ -3,14 +3,14 @@
 from pellucid.formats.contents import File
 from pellucid.formats.heif_boxes import clip_of, with_clip
 from pellucid.formats.heif_items import Heif
+from pellucid.formats.heif_pictures import picture_items
 from pellucid.formats.joining.pieces import Joining
-
-_PICTURES = (b"hvc1", b"av01", b"grid", b"iovl", b"iden")
 
 
 def join(joining: Joining, file: File) -> list[str]:
     original = Heif.parse(joining.original().read())
-    shown, joined, clip = _top_level(original), Heif(b"", 0, {}), None
+    shown = picture_items(original) if joining.target.name == "avif" else original.shown
+    joined, clip = Heif(b"", 0, {}), None
     renumbered: dict[int, int] = {}
     for piece in joining.pieces:
         own = Heif.parse(data := piece.path.read_bytes())
@@ -25,12 +25,3 @@ def join(joining: Joining, file: File) -> list[str]:
             joined.groups.append((kind, [renumbered[each] for each in members]))
     file.write(with_clip(joined.built(), *clip) if clip else joined.built())
     return []
-
-
-def _top_level(heif: Heif) -> list[int]:
-    """The items that are images of their own, in the order in which libheif lists them."""
-    return [
-        number
-        for number, item in sorted(heif.items.items())
-        if item.kind in _PICTURES and not item.is_hidden and not item.links.keys() & {b"thmb", b"auxl"}
-    ]

@@ -19,7 +19,7 @@ from pellucid.formats.table import FORMATS, Format
 from pellucid.formats.writing import Encoded, Encoding, is_folder_name
 
 # These take the images of any file, and these only those of their own kind.
-_FROM_ANY, _FROM_OWN = ("tiff", "zarr", "zip", "fits"), ("pnm", "exr", "dicom", "heic")
+_FROM_ANY, _FROM_OWN = ("tiff", "zarr", "zip", "fits"), ("pnm", "exr", "dicom", "heic", "avif")
 _WITH_TRACKS = ("mp4", "mov", "mkv", "webm", "avi", "mpegts", "mpeg", "wmv")
 
 
@@ -44,13 +44,11 @@ def images_to_join(header: Header, series: Series, target: Format) -> list[int]:
     listing, given = header.listing, FORMATS[header.format]
     if series is not None:
         return []
-    if listing.obstacle:
-        raise InvalidParameterError(f"{listing.obstacle} Send it alone, or choose one image with `series`.")
     if len(listing.images) == 1:
         # A plate with one well stays a plate.
         return listing.images if target is given and target.name == "zarr" and listing.names[0] else []
-    if not _holds_several(target, given):
-        others = [*dict.fromkeys([given.name] * _holds_several(given, given) + ["tiff", "zarr"])]
+    if not holds_several(target, given):
+        others = [*dict.fromkeys([given.name] * holds_several(given, given) + ["tiff", "zarr"])]
         raise InvalidParameterError(
             f"The {given.title} file holds {len(listing.images)} images "
             f"({listing.describe(listing.images)}), and one {target.title} file cannot hold them all. "
@@ -59,7 +57,7 @@ def images_to_join(header: Header, series: Series, target: Format) -> list[int]:
     return listing.images
 
 
-def _holds_several(target: Format, given: Format) -> bool:
+def holds_several(target: Format, given: Format) -> bool:
     if target.is_clip:
         return given.is_clip and target.name in _WITH_TRACKS
     return target.name in _FROM_ANY or (target.name in _FROM_OWN and target is given)

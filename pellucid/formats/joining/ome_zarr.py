@@ -10,7 +10,8 @@ import zarr
 
 from pellucid.formats.contents import MAX_SAMPLES_IN_PARTS, File
 from pellucid.formats.joining.pieces import Joining
-from pellucid.formats.ome_zarr.hierarchy import Files, files_of, image_paths, ome_part, pack, write_files
+from pellucid.formats.ome_zarr.hierarchy import files_of, image_paths, ome_part, pack, write_files
+from pellucid.formats.privacy.previews import without_encoded
 
 _XML, _LAYOUT = "OME/METADATA.ome.xml", "bioformats2raw.layout"
 # What stripping keeps of a plate: these keys, with numbers, versions and places such as "A/1".
@@ -58,11 +59,17 @@ def _as_given(joining: Joining, folder: Path, version: Any) -> list[str]:
     for name, children in below.items():
         attributes = _attributes(root, name)
         attributes = _structure(attributes) if joining.is_stripped else attributes
-        zarr.create_group(folder / name, zarr_format=version, attributes=attributes)
-        if joining.keeps_all and not joining.is_masked:
-            write_files(files.subgroups(name, children, MAX_SAMPLES_IN_PARTS, in_memory=False), folder / name)
-    if joining.keeps_all:
-        _carry_xml(files, folder)
+        zarr.create_group(folder / name, zarr_format=version, attributes=_screened(attributes, joining))
+        if joining.keeps_all:
+            others = files.subgroups(name, children, MAX_SAMPLES_IN_PARTS, in_memory=False)
+            # Tables and labels may show what was erased.
+            write_files(
+                {key: others[key] for key in others if not joining.is_masked or key.startswith("OME/")},
+                folder / name,
+            )
+    # Older converters put it in a folder that is no group.
+    if joining.keeps_all and files.has(_XML):
+        write_files({_XML: lambda: _screened(files.read(_XML), joining)}, folder)
     return paths
 
 
@@ -72,10 +79,8 @@ def _attributes(root: Any, name: str) -> dict[str, Any]:
     return {} if group is None else dict(group.attrs.asdict())
 
 
-def _carry_xml(files: Files, folder: Path) -> None:
-    """Older converters put it in a folder that is no group."""
-    if files.has(_XML):
-        write_files({_XML: lambda: files.read(_XML)}, folder)
+def _screened(text: Any, joining: Joining) -> Any:
+    return without_encoded(text) if joining.is_masked else text
 
 
 def _structure(value: Any) -> Any:

@@ -68,7 +68,11 @@ KEYS: Mapping[str, Key] = dict.fromkeys(_HARMLESS.split(), Key(stripped=_all)) |
     "valid": Key("the validity mask", _all),
     "notes": Key("the TIFF description", erased=_TEXT, copies=_IN_TEXT),
     "tiff_tags": Key("other TIFF tags", erased=_anywhere(previews.tags), copies="binary TIFF tags"),
-    "page_tags": Key(erased=_anywhere(previews.page_tags), copies="binary TIFF tags"),
+    "page_tags": Key(
+        "each page's own description and tags",
+        erased=_anywhere(previews.page_tags),
+        copies="binary TIFF tags",
+    ),
     "text": Key("the text fields", erased=_anywhere(previews.fields), copies=_IN_TEXT),
     "comment": Key("the comment", erased=_anywhere(previews.unless_opaque)),
     "resolution": Key("the resolution", _all),
@@ -116,7 +120,7 @@ KEYS: Mapping[str, Key] = dict.fromkeys(_HARMLESS.split(), Key(stripped=_all)) |
     "zarr": Key(
         "OME-Zarr's attributes and pyramid", _late("zarr", "stripped"), _late("zarr", "erased"), _IN_TEXT
     ),
-    "zarr_groups": Key(erased=_nothing, copies="the OME-Zarr's labels and tables"),
+    "zarr_groups": Key("the OME-Zarr's labels and tables", erased=_nothing),
     "channel_names": Key("the channels' names"),
     "dicom": Key(
         "the DICOM attributes",
@@ -124,6 +128,7 @@ KEYS: Mapping[str, Key] = dict.fromkeys(_HARMLESS.split(), Key(stripped=_all)) |
         _late("dicom", "erased"),
         "DICOM's icons, overlays and binary attributes",
     ),
+    "other_files": Key("the zip's files that are not images", erased=_nothing),
     "members": Key(stripped=headers.members),
     "video": Key(stripped=clips.stripped, erased=_anywhere(clips.erased), copies=_IN_TEXT),
     "sound": Key("the sound", _all),

@@ -32,9 +32,11 @@ Planes = dict[tuple[int, ...], tuple["_Member", int]]
 
 def open_tiff(file: File) -> TiffFile:
     """The flags keep tifffile from opening other files that this one names."""
-    if not list(Structure.of(file).chain()):
+    if not list((structure := Structure.of(file)).chain()):
         raise EOFError
-    return TiffFile(lent(file), name="image.tif", is_ome=False, is_mmstack=False, is_ndtiff=False)
+    # tifffile guesses where the pages of ScanImage's classic TIFF lie, and misses the last.
+    flags: dict[str, Any] = {} if structure.is_big else {"is_scanimage": False}
+    return TiffFile(lent(file), name="image.tif", is_ome=False, is_mmstack=False, is_ndtiff=False, **flags)
 
 
 class _Member:
@@ -83,13 +85,11 @@ def images(tiff: TiffFile, reading: Reading) -> tuple[list[Candidate], int, list
         files = set(map(_reference, ome.elements(pixels, "TiffData")))
         is_absent = not files & there if files else bool(ome.elements(pixels, "MetadataOnly"))
         stack = partial(_stack, pixels, member, this, reading)
-        return Candidate(_title(pixels), stack, pixels.parentNode.getAttribute("Name"), is_absent)
+        name = pixels.parentNode.getAttribute("Name")
+        return Candidate(_title(pixels), stack, name, is_absent, is_elsewhere=not files & {None, *own})
 
     candidates = [*map(candidate, every)]
-    is_here = (
-        any(_reference(data) in (None, *own) for data in ome.elements(pixels, "TiffData")) for pixels in every
-    )
-    return candidates, next(itertools.compress(itertools.count(), is_here), 0), warnings
+    return candidates, next((at for at, each in enumerate(candidates) if not each.is_elsewhere), 0), warnings
 
 
 def _reference(data: Any) -> Reference | None:

@@ -19,8 +19,6 @@ from pellucid.formats.tiff.tags import DESCRIPTION, PAGE_NUMBER, is_of_a_page
 _SUBFILE_TYPE, _REDUCED_OR_MASK = 254, 5
 # The resolution and the colour profile, without which a page would be shown wrongly.
 _SHOWN = (282, 283, 296, 34675)
-# XMP, Photoshop's resources and EXIF.
-_WITH_THUMBNAILS = (700, 34377, ifd.EXIF_POINTER)
 
 
 @dataclass(frozen=True)
@@ -52,30 +50,32 @@ def read(stack: Stack) -> tuple[list[PageTags], list[Directory]]:
     return own if is_needed else [], shown if any(each != shown[0] for each in shown) else []
 
 
-def write(file: File, own: Sequence[PageTags], shown: Sequence[Directory], *, is_erased: bool) -> None:
+def write(file: File, own: Sequence[PageTags], shown: Sequence[Directory]) -> list[str]:
     """Give a written file's pages new directories with these tags, if it has as many pages.
 
     The first page has its tags from the image's metadata already, but for its number and tifffile's notes.
     """
     if not own and not shown:
-        return
+        return []
     structure = Structure.of(file)
     chain = list(structure.chain())
     pages = [index for index, offset in enumerate(chain) if is_image_page(structure, offset)]
     if len(pages) != len(own or shown):
-        return
+        return [
+            "The TIFF's pages are no longer the input's, so their own descriptions and tags were left out."
+        ]
     has_layout = any(map(tells_layout, descriptions(structure, chain[0])))
     for number, index in enumerate(pages):
         page, before = own[number] if own else PageTags(), descriptions(structure, chain[index])
         texts = [text for text in page.descriptions if not (has_layout and tells_layout(text))]
-        tags = {code: tag for code, tag in page.tags.items() if not (is_erased and code in _WITH_THUMBNAILS)}
-        tags |= shown[number] if shown else {}
+        tags = {**page.tags, **(shown[number] if shown else {})}
         if number == 0:
             tags = {code: tag for code, tag in tags.items() if code == PAGE_NUMBER}
             texts = texts if own and not has_layout else before
         if tags or texts != before:
             chain[index] = amended(structure, chain[index], tags, texts)
     link(structure, chain)
+    return []
 
 
 def is_image_page(structure: Structure, offset: int) -> bool:

@@ -49,6 +49,8 @@ def choose(images: Images, reading: Reading) -> Stack:
         aside={index for index, candidate in enumerate(candidates) if candidate.is_absent},
         names=[candidate.name for candidate in candidates],
     )
+    elsewhere = {number for number, candidate in enumerate(candidates) if candidate.is_elsewhere}
+    reading.listing = replace(reading.listing, elsewhere=elsewhere)
     stack = candidates[index].open()
     check_size(stack.first.chunks, reading.max_samples)
     if stack.first.dtype is None or stack.first.dtype.kind not in "biufc":

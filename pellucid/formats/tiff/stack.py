@@ -64,6 +64,8 @@ class Candidate:
     name: str = ""
     #: Whether all its planes are in files that are not there.
     is_absent: bool = False
+    #: Whether none of its planes is in this file.
+    is_elsewhere: bool = False
     #: Its places in the list of pages, where only that tells the order of the file.
     places: Sequence[int] = ()
 

@@ -10,7 +10,6 @@ from typing import Any, cast
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffWriter
 
-from pellucid.erasure import erased_in
 from pellucid.formats import ifd
 from pellucid.formats.contents import Array, File
 from pellucid.formats.ifd import Directory, Entry, Structure
@@ -94,10 +93,8 @@ def _write_pages(image: Image, file: File, lazy: LazyImage | None) -> list[str]:
                 }
                 tiff.write(mask, photometric="mask", compression="zlib", **kind)
     link_directories(file, tags)
-    if is_sized and str(image.axes) == given["form"][0]:
-        own_tags = () if image.metadata.get("stripped") else image.metadata.get("page_tags", ())
-        is_erased = bool(own_tags) and erased_in(image) is not False
-        page_tags.write(file, own_tags, given["shown_tags"], is_erased=is_erased)
+    if is_sized:
+        warnings += page_tags.write(file, image.metadata.get("page_tags", ()), given.get("shown_tags", ()))
     return warnings
 
 

@@ -4,7 +4,7 @@ import glob
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import reduce
@@ -15,6 +15,7 @@ from pathlib import Path
 from pellucid import formats
 from pellucid.errors import InvalidInputError, InvalidParameterError, PellucidError
 from pellucid.formats.access import Access
+from pellucid.formats.opening import open_source
 from pellucid.formats.sniffing import is_zarr_folder, sniff
 from pellucid.formats.sources import note
 from pellucid.formats.wrapping import is_wrapped
@@ -89,6 +90,22 @@ def find_inputs(
             if (place := os.path.realpath(each.name)) not in found or found[place].left_out:
                 found[place] = each
     return list(found.values())
+
+
+def own_image(given: Input, places: Collection[str]) -> int | None:
+    """The one image in this file, if the others of its set are in files that are inputs too.
+
+    Otherwise each of those inputs would restore the whole set again. `places` are the inputs' real paths.
+    """
+    if given.path is None or len(places) == 1 or ".ome." not in given.path.name.lower():
+        return None
+    with suppress(PellucidError), open_source(given.path, formats.MAX_SAMPLES) as held:
+        listing = formats.probe(held, max_samples=2**63).listing
+        own = set(listing.images) - set(listing.elsewhere)
+        files = (given.path.with_name(name) for name in held.siblings if formats.format_for_path(name))
+        if len(own) == 1 < len(listing.images) and all(os.path.realpath(each) in places for each in files):
+            return own.pop()
+    return None
 
 
 def _is_folder(path: Path) -> bool:

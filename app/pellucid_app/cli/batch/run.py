@@ -1,6 +1,7 @@
 """Running a request on each input. One that fails does not stop the others."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from pellucid.jobs.errors import InternalError, UnauthorizedError, UnavailableEr
 from pellucid.jobs.request import JobRequest
 from pellucid.result import Result
 from pellucid_app.cli.batch.engines import Engine, LargeResult
-from pellucid_app.cli.batch.inputs import STREAM, Input, find_inputs
+from pellucid_app.cli.batch.inputs import STREAM, Input, find_inputs, own_image
 from pellucid_app.cli.batch.products import Layout, Product, Wishes
 from pellucid_app.cli.batch.reporting import Outcome, Reporter
 from pellucid_app.cli.batch.writing import OutputFiles
@@ -62,7 +63,8 @@ def run_batch(
     reporter = Reporter(len(inputs), wishes.is_batch, manner.quiet, manner.as_json)
     with noting() as sources, reporter:
         _note_all(inputs, side_inputs, manner.overwrite)
-        batch = _Batch(engine, request, side_inputs, layout, output_files, reporter, wishes.is_batch)
+        places = {os.path.realpath(given.name) for given in inputs}
+        batch = _Batch(engine, request, side_inputs, layout, output_files, reporter, wishes.is_batch, places)
         outcomes = [batch.attempt(given) for given in inputs]
         for given in found:
             # A world file, say, is no image, but was read with one.
@@ -99,6 +101,8 @@ class _Batch:
     output_files: OutputFiles
     reporter: Reporter
     goes_on: bool
+    #: The real paths of all inputs.
+    places: Collection[str]
 
     def attempt(self, given: Input) -> Outcome:
         outcome = Outcome(given.name)
@@ -136,7 +140,10 @@ class _Batch:
             return
         files = {"image": source, **self.side_inputs}
         needs = self.layout.needs(planned, self.output_files.wanted(products))
-        with self.engine.run(self.request, files, self.reporter.advance, needs) as result:
+        request = self.request
+        if request.series is None:
+            request = request.model_copy(update={"series": own_image(given, self.places)})
+        with self.engine.run(request, files, self.reporter.advance, needs) as result:
             if isinstance(result, Result):
                 # A report that is written as a file tells of the files before it.
                 result = replace(
