@@ -57,8 +57,8 @@ class RestoreParams(Params):
         """The same request, for the planes of a mosaic."""
         return self
 
-    def copies_samples(self) -> bool:
-        """Whether the result is to hold only values that the input has."""
+    def copies_samples(self, report: Mapping[str, Any]) -> bool:
+        """Whether the result with this report is to hold only values that the input has."""
         return False
 
 

@@ -103,7 +103,7 @@ class _NormalizedOptions(_Restore, total=False):
 class _FillOptions(_Restore, total=False):
     trusted: float
     texture: bool
-    labels: bool
+    labels: bool | None
 
 class _DefectsOptions(_Restore, total=False):
     threshold: float

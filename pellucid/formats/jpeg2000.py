@@ -85,7 +85,8 @@ def inspect(file: File, reading: Reading) -> Contents:
     def load() -> Image:
         # Shown the boxes, the decoder would convert the samples to sRGB.
         keeps_space = (metadata["icc"] or metadata["colour"]) and not palette
-        image = picture(_decoded(stream if keeps_space else data, size)[None], **metadata)
+        samples = _decoded(stream if keeps_space else data, size)
+        image = picture(samples[None], jpeg2000_palette=bool(palette) or None, **metadata)
         low = -(2 ** (size.bits - 1)) if size.is_signed else 0
         limits = None if size.bits == 8 * dtype.itemsize else (low, low + 2**size.bits - 1)
         return replace(image, value_range=limits, alpha=_alpha(header, image))

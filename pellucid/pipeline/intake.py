@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.axes import position_axes
+from pellucid.classes import declared_classes
 from pellucid.core.context import Context
 from pellucid.core.filters.sampling import spread_out
 from pellucid.core.runtime.tiling import Region, Tile, map_tiles
@@ -56,13 +57,14 @@ def take_in(image: Image, whole: tuple[Units | None, Context | None] = (None, No
     units, context = whole
     if units is None or not _fits(straight, known, units):
         units, context = _units(straight, known, image), context and replace(context, findings={})
+    classes = declared_classes(image.metadata)
     signal = Signal(
         _working_values(straight, known, units),
         certainty,
         layout.working_axes,
         _relative_spacing(image, layout),
         units,
-        image.metadata.get("hints", {}),
+        image.metadata.get("hints", {}) | ({"classes": classes} if classes else {}),
         context,
     )
     return Intake(image, layout, signal, samples, alpha, marked)

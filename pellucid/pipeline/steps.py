@@ -160,7 +160,7 @@ def _restore(intake: Intake, steps: Sequence[Step], work: _Work, *, is_last: boo
             work.accounts.append(step.account(own.report))
             if index + 1 < len(steps) or not is_last:
                 known = known.after(own, keeps_noise=step.method.keeps_noise)
-    form = _form(intake, steps, estimate)
+    form = _form(intake, steps, estimate, work.accounts)
     work.outputs = deliver(intake, replace(estimate, maps=maps, untouched=untouched), form, is_last=is_last)
     work.signal = known.signal
     work.warnings += [rounding.DITHERED] * form.dithered
@@ -193,12 +193,14 @@ def _analyse(intake: Intake, step: Step, training: Training | None, work: _Work)
     work.warnings += found.warnings
 
 
-def _form(intake: Intake, steps: Sequence[Step], estimate: Estimate) -> Form:
+def _form(
+    intake: Intake, steps: Sequence[Step], estimate: Estimate, accounts: Sequence[Mapping[str, Any]]
+) -> Form:
     """The last step that sets `fill_missing` decides what is filled, and else the methods' defaults."""
     chosen = [step.params.fill_missing for step in steps if step.params.fill_missing is not None]
     fill_marked = chosen[-1] if chosen else any(step.method.fills_missing for step in steps)
     as_float32 = asks_for_floats(steps)
-    copied = all(step.params.copies_samples() for step in steps)
+    copied = all(step.params.copies_samples(own) for step, own in zip(steps, accounts, strict=True))
     is_rounded = intake.image.data.dtype.kind in "iu" and not as_float32 and not copied
     # A repair leaves the sums to the samples that it keeps.
     is_smoothed = not all(step.method.keeps_noise for step in steps)

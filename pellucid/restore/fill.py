@@ -1,12 +1,14 @@
 """Filling what is missing, and leaving the rest as it is."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from pellucid.core.gaps.filling import TRUSTED
-from pellucid.core.gaps.labels import fill_labels, looks_like_labels
+from pellucid.core.gaps.labels import Kind, fill_labels, kind_of, snap_to_palette
 from pellucid.core.gaps.repair import belief_in_gaps, fill_scenes, repaired
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
@@ -15,10 +17,6 @@ from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
 _NOTHING_MISSING = (
     "Nothing is marked as missing, so nothing was filled. Mark the gaps with mask or certainty, or name "
     "their value with nodata."
-)
-_CLASSES = (
-    "The data looks like a map of classes, and the filled values lie between them. To fill with existing "
-    "classes, set labels to true."
 )
 
 
@@ -35,36 +33,42 @@ class FillParams(RestoreParams):
         description="Whether fine repeating texture is carried into the gaps too. It is a little better on "
         "most photographs and much better on weaves and gratings, and takes two to three times as long.",
     )
-    labels: bool = Field(
-        False,
-        description="Whether the values are classes. Each gap then takes a class that exists, `certainty` is "
-        "that class's share there, and there is no `uncertainty`.",
+    labels: bool | None = Field(
+        None,
+        description="Whether the values are classes. Each gap then takes a class that exists, and "
+        "`certainty` is that class's share there. Left out, the file decides, and else the values.",
     )
 
-    def copies_samples(self) -> bool:
-        return self.labels
-
-    def bytes_per_sample(self) -> int | None:
-        return 600 if self.labels else None
+    def copies_samples(self, report: Mapping[str, Any]) -> bool:
+        if "slices" in report:
+            return all(map(self.copies_samples, report["slices"]))
+        return bool(report["values"] != "continuous")
 
 
 def fill(signal: Signal, params: FillParams) -> Estimate:
     """Krige each missing sample from known ones, along the local edges, ridges and motion."""
-    warnings: tuple[str, ...] = (_NOTHING_MISSING,) if signal.certainty is None else ()
-    if params.labels:
-        untouched = signal.weights() > 0
-        values, share = fill_labels(signal)
-        estimate = Estimate(
-            values,
-            np.where(untouched, signal.weights(), share * belief_in_gaps(untouched)),
-            untouched=untouched,
-        )
+    kind: Kind = kind_of(signal) if params.labels is None else "classes" if params.labels else "continuous"
+    if kind == "classes":
+        estimate = _with_classes(signal)
     else:
         with progress.share(0.85):
             values, variance, untouched = fill_scenes(signal, params.trusted, texture=params.texture)
+        if kind == "palette":
+            snap_to_palette(signal, values, untouched)
         estimate = repaired(signal, values, variance, untouched)
-        warnings = warnings or ((_CLASSES,) if looks_like_labels(signal) else ())
-    return replace(estimate, report={"filled": int(np.count_nonzero(~untouched))}, warnings=warnings)
+    assert estimate.untouched is not None
+    report = {"filled": int(np.count_nonzero(~estimate.untouched)), "values": kind}
+    return replace(estimate, report=report, warnings=(_NOTHING_MISSING,) if signal.certainty is None else ())
+
+
+def _with_classes(signal: Signal) -> Estimate:
+    """A wrong class is as far off as any two known samples are apart."""
+    known = signal.weights() > 0
+    values, share = fill_labels(signal)
+    certainty = np.where(known, signal.weights(), share * belief_in_gaps(known))
+    spread = np.array([2 * channel[known].var() for channel in signal.values], np.float32)
+    uncertainty = np.sqrt(np.multiply.outer(spread, (1 - certainty) * ~known), dtype=np.float32)
+    return Estimate(values, certainty, uncertainty, untouched=known)
 
 
 METHOD = Method(

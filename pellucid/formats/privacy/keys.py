@@ -49,7 +49,7 @@ _HARMLESS = """
 format dtype suffix target quality lossy colour inverted loop pil_mode wants_ome is_packed png_layout
 bmp_palette pnm_plain pfm_scale shown heic avif_properties dicom_order dicom_shape padding padding_value map
 kind shape columns methods settings rms digest stack_digest original warnings axis_warnings hints inventory
-access erasure before verbatim stripped
+access erasure before verbatim stripped jpeg2000_palette
 """
 
 #: Stripping drops a key that is not here.
