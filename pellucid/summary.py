@@ -6,7 +6,10 @@ from typing import Any
 
 def summarise(report: Mapping[str, Any]) -> str:
     """What was run, the noise and the faults that it found, and what it did about them."""
-    return " ".join(sentence for step in report.get("steps", [report]) for sentence in _sentences(step))
+    sentences = [sentence for step in report.get("steps", [report]) for sentence in _sentences(step)]
+    if (count := len(report.get("images", ()))) > 1:
+        sentences.insert(0, f"All {count} images were restored. This tells of number {report['series']}.")
+    return " ".join(sentences)
 
 
 def _sentences(step: Mapping[str, Any]) -> list[str]:

@@ -57,9 +57,11 @@ def _joined(
     opened: OpenJob, wanted: Wanted, numbers: Sequence[int], file: File, advance: Advance
 ) -> tuple[formats.Encoded, Callable[[], dict[str, Any]]]:
     listing, reports, is_kept = opened.main.listing, {}, is_as_stated(opened.described)
+    pieces: list[formats.Encoded] = []
 
     def write_piece(assembly: Assembly, done: int, path: Path) -> Sequence[str]:
-        return _write(assembly, wanted, path, lambda own: advance((done + own) / len(numbers))).warnings
+        pieces.append(_write(assembly, wanted, path, lambda own: advance((done + own) / len(numbers))))
+        return pieces[-1].warnings
 
     with workspace(Path(tempfile.gettempdir())) as folder:
         joiner = Joiner(opened.source, listing, wanted, folder / "0", is_masked=is_masked(opened.described))
@@ -68,7 +70,10 @@ def _joined(
             if wanted.output in assembly.outputs:
                 joiner.add(number, partial(write_piece, assembly, done))
             reports[number], is_kept = assembly.report(), is_kept and assembly.is_kept()
-        return joiner.write(file, is_kept=is_kept), partial(joined_report, listing, reports)
+        encoded = joiner.write(file, is_kept=is_kept)
+    return replace(encoded, from_lossy=any(piece.from_lossy for piece in pieces)), partial(
+        joined_report, listing, reports
+    )
 
 
 def describe_arrays(assembly: Assembly, main_format: str) -> tuple[dict[str, StoredArray], StoredArray]:

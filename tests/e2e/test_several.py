@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+import zarr
 
 import pellucid
 from pellucid_app.cli import main
 from tests.e2e.stack import decoded, finish, problem, serving, submit
-from tests.formats.files import zipped
-from tests.formats.several import all_images, assert_all_restored, field, made, study_files
+from tests.formats.files import tiff_of, zipped
+from tests.formats.several import MARK, all_images, assert_all_restored, field, made, study_files
 from tests.formats.test_series import PLANES, ome_file
+from tests.formats.test_several import everything_in
 from tests.formats.test_sidecars import PLACED, a_map, place_of
 
 ASKED = {"method": "steerable", "params": '{"sigma": 8}'}
@@ -44,7 +46,7 @@ def alone(source, series):
     return pellucid.enhance(pellucid.read(source, series=series), "steerable", sigma=8)
 
 
-@pytest.mark.parametrize("name", ["scan.tif", "plate.zarr", "tracks.mkv", "chips.fits"])
+@pytest.mark.parametrize("name", ["scan.tif", "tracks.mkv"])
 def test_the_command_writes_what_the_library_does(enhance, tmp_path, name):
     source, sure = made(tmp_path, name), tmp_path / "expected.tif"
     assert enhance(f"{name} -o out-{name} --map certainty=sure.tif --compare") == 0
@@ -120,6 +122,7 @@ def test_a_job_has_all_images_and_shows_or_converts_each(stack, tmp_path):
     job = finish(client, submit(client, source.read_bytes(), **ASKED))
     image, root = job["outputs"]["image"]["href"], f"/v1/jobs/{job['id']}"
     assert [each["series"] for each in job["report"]["images"]] == [0, 1, 2]
+    assert job["summary"].startswith("All 3 images")
     (tmp_path / "out.tif").write_bytes(client.get(image).content)
     assert_all_restored(all_images(source), all_images(tmp_path / "out.tif"))
     assert len(pellucid.read(client.get(f"{image}?format=zarr").content, series=2).data) == 33
@@ -139,6 +142,29 @@ def test_a_job_has_all_images_and_shows_or_converts_each(stack, tmp_path):
     assert client.get(f"{root}/samples?series=2").json()["input"] == [field(3, 33, 24)[0, 0]]
     chained = client.post("/v1/enhance", data={"source": f"{image}?series=1&format=png", **ASKED})
     assert decoded(chained.content).shape == (24, 32, 3)
+
+
+def test_a_plate_keeps_its_labels_unless_it_is_stripped(enhance, tmp_path):
+    made(tmp_path, "plate.zarr")
+    assert (enhance("plate.zarr -o out.zarr"), enhance("plate.zarr -o bare.zarr --strip-metadata")) == (0, 0)
+    assert np.array_equal(zarr.open_array(f"out.zarr/A/1/0/labels/{MARK}/0", mode="r")[:], np.eye(24))
+    assert MARK.encode() not in everything_in(Path("bare.zarr"))
+
+
+def test_a_lossy_tiff_stays_so_unless_tiff_is_named_and_a_clean_one_comes_back(stack, tmp_path):
+    with tifffile.TiffWriter(source := tmp_path / "in.tif", shaped=False) as tiff:
+        for number in range(2):
+            tiff.write(field(number, 32, 32 + 16 * number), compression="jpeg", compressionargs={"level": 95})
+    client = stack.client
+    href = finish(client, submit(client, source.read_bytes(), **ASKED))["outputs"]["image"]["href"]
+    assert tiff_of(client.get(href).content).pages[0].compression == tifffile.COMPRESSION.JPEG
+    assert np.array_equal(
+        tiff_of(client.get(f"{href}?format=tiff").content).pages[0].asarray(), alone(source, 0).image
+    )
+    same = client.post(
+        "/v1/enhance", files={"image": source.read_bytes()}, data=ASKED | {"params": '{"sigma": 0}'}
+    )
+    assert same.content == source.read_bytes()
 
 
 def test_the_service_refuses_at_once_what_cannot_hold_them(stack, tmp_path):

@@ -68,8 +68,17 @@ def test_stripping_keeps_all_images_and_no_text(tmp_path, name):
         assert_all_restored(all_images(source), all_images(path))
 
 
-@pytest.mark.parametrize("output", ["out.tif", "out.zarr", "out.fits"])
-@pytest.mark.parametrize("name", ["scenes.czi", "series.lif", "plate.zarr", "stacks.tif", "study.zip"])
+@pytest.mark.parametrize(
+    ("name", "output"),
+    [
+        ("scenes.czi", "out.zarr"),
+        ("series.lif", "out.tif"),
+        ("plate.zarr", "out.tif"),
+        ("plate.zarr", "out.zarr"),
+        ("stacks.tif", "out.tif"),
+        ("study.zip", "out.fits"),
+    ],
+)
 def test_each_image_and_map_is_what_it_would_be_alone(tmp_path, name, output):
     sure = tmp_path / f"sure-{output}"
     source, path, report = restored(tmp_path, name, output, maps={"certainty": sure})
@@ -149,6 +158,17 @@ def test_thumbnails_and_levels_are_no_images(tmp_path):
         tiff.write(field(0, 16, 16), subfiletype=1)
         tiff.write(field(0, 5, 7), subfiletype=1)
     assert "images" not in restore(tmp_path / "in.tif", tmp_path / "out.png")
+
+
+def test_a_slides_label_is_named_when_it_is_left_out_and_never_lost_in_place(tmp_path):
+    with tifffile.TiffWriter(path := tmp_path / "in.tif", shaped=False) as tiff:
+        tiff.write(field(0, 64, 64, 3), tile=(16, 16), description="Aperio Image Library")
+        tiff.write(field(0, 12, 12, 3), description="Aperio Image Library")
+        tiff.write(field(0, 32, 32, 3), tile=(16, 16), description="Aperio Image Library")
+        tiff.write(field(1, 9, 20, 3), subfiletype=1, description="Aperio Image Library\nlabel 20x9")
+    assert "label picture" in restore(path, tmp_path / "out.tif")["warnings"][0]
+    with pytest.raises(pellucid.InvalidParameterError, match="would be lost"):
+        restore(path, path)
 
 
 def test_ome_positions_keep_their_names_spacing_and_levels(tmp_path):

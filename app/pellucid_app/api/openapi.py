@@ -42,7 +42,11 @@ FORM_BODY = {
             },
             "application/json": {"schema": {"$ref": f"{SCHEMAS}JsonForm"}},
             "application/octet-stream": {
-                "schema": {**FILE, "description": "The file itself. The form's other fields go in the query."}
+                "schema": {
+                    **FILE,
+                    "minLength": 1,
+                    "description": "The file itself. The form's other fields go in the query.",
+                }
             },
         },
     }

@@ -133,6 +133,13 @@ def _named_images(tiff: TiffFile) -> list[Candidate]:
     return candidates
 
 
+def lesser_pictures(tiff: TiffFile) -> list[str]:
+    """The names of those that a slide scanner adds to its image."""
+    named = [] if tiff.pages.first.is_ome or is_plain(tiff) else tiff.series[1:]
+    lesser = [each for each in named if each.keyframe.is_reduced or _is_thumbnail(each)]
+    return [each.name.lower() for each in lesser if each.name in ("Thumbnail", "Label", "Macro")]
+
+
 def _is_thumbnail(series: TiffPageSeries) -> bool:
     """Aperio's is not marked as reduced."""
     return bool(series.kind != "shaped" and series.name == "Thumbnail")

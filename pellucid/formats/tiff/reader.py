@@ -19,7 +19,7 @@ from pellucid.formats.streams import lent
 from pellucid.formats.tiff import page_tags, tags
 from pellucid.formats.tiff.cloud import is_cloud_optimised
 from pellucid.formats.tiff.dialects import read_calibration
-from pellucid.formats.tiff.pages import choose, find_images, is_plain, mask_page
+from pellucid.formats.tiff.pages import choose, find_images, is_plain, lesser_pictures, mask_page
 from pellucid.formats.tiff.regions import region_reader
 from pellucid.formats.tiff.samples import is_lossy
 from pellucid.formats.tiff.stack import Stack, within
@@ -183,7 +183,7 @@ def _is_shaped(tiff: TiffFile) -> bool:
 
 
 def _inventory(tiff: TiffFile, stack: Stack, directory: Directory) -> Inventory:
-    found = tags.inventory(directory)
+    found = tags.inventory(directory) | {f"the slide's {name} picture": "" for name in lesser_pictures(tiff)}
     second: list[Any] = [tiff.pages.get(1, aspage=True)] if tiff.pages.is_multipage else []
     if stack.overviews:
         found["the overviews"] = ""

@@ -22,6 +22,8 @@ from pellucid.registry import METHODS
 from tests.app.api.playground.browser import ABSENT, chromium, find_chromium
 from tests.e2e.processes import environment, wait_until
 from tests.e2e.stack import decoded, encoded, noisy, noisy_png, serving
+from tests.formats.files import tiff_of
+from tests.formats.test_series import pages
 
 # In CI a missing browser fails these tests.
 pytestmark = pytest.mark.skipif(not find_chromium() and not os.environ.get("CI"), reason=ABSENT)
@@ -360,6 +362,15 @@ def test_a_mask_is_uploaded_erased_and_undone(page):
     assert not mask[32, 32]
     mask[28:37, 28:37] = True
     np.testing.assert_array_equal(mask, given)
+
+
+def test_a_files_images_are_downloaded_together_or_alone(page):
+    opened(page, pages(noisy(64), noisy(48)), "scan.tif")
+    expect(page.locator("#story")).to_contain_text("All 2 images")
+    assert len(tiff_of(saved(page).path().read_bytes()).pages) == 2
+    page.select_option("#series", "1")
+    page.select_option("#format", "png")
+    assert decoded(saved(page).path().read_bytes()).shape == (48, 48)
 
 
 def test_a_batch_survives_a_bad_file_and_a_reload_and_is_one_download(page):

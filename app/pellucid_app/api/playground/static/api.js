@@ -114,11 +114,10 @@ export async function preview(link, query) {
   return createImageBitmap(await response.blob());
 }
 
-export async function download(link, format) {
+export async function download(link, format, series) {
   // The page may not connect to an S3 store, so the service must not send it there.
-  const response = await call(
-    `${link.href}?${new URLSearchParams({ redirect: false, ...(format && { format }) })}`,
-  );
+  const query = { redirect: false, ...(format && { format }), ...(series && { series }) };
+  const response = await call(`${link.href}?${new URLSearchParams(query)}`);
   const disposition = response.headers.get("Content-Disposition");
   const exact = disposition.match(/filename\*=UTF-8''(.*)/);
   return {

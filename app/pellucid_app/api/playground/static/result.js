@@ -48,6 +48,12 @@ function offerDownloads(job) {
   byId("output").replaceChildren(
     ...Object.keys(job.outputs).map((name) => new Option(outputTitle(name), name)),
   );
+  const images = job.report.images ?? [];
+  byId("series").hidden = images.length < 2;
+  byId("series").replaceChildren(
+    new Option("All images", ""),
+    ...images.map(({ series, title }) => new Option(`${series}: ${title}`, series)),
+  );
   byId("output").onchange = () => {
     const formats = link().media_type === "application/json" ? TABLE_FORMATS : FORMATS;
     byId("format").replaceChildren(
@@ -57,7 +63,7 @@ function offerDownloads(job) {
   byId("output").onchange();
   byId("download").onclick = guarded(async () => {
     byId("download").textContent = "Fetching…";
-    const file = await download(link(), byId("format").value).finally(
+    const file = await download(link(), byId("format").value, byId("series").value).finally(
       () => (byId("download").textContent = "Download"),
     );
     showWarnings([...new Set([...job.report.warnings, ...file.warnings])]);
