@@ -40,7 +40,9 @@ _PROGRESS_SECONDS, _QUIET_SECONDS = 0.25, 20.0
 # Someone who pressed Ctrl-C must not wait long for a service that is down.
 _ERASING_SECONDS = 3.0
 # The arrays travel as .npy, but the metadata is not lost: it is in the result's `source`.
-_NO_LOSS = f"{formats.FORMATS['npy'].title} cannot hold"
+_NO_LOSS = tuple(
+    text.format(formats.FORMATS["npy"].title) for text in ("{} cannot hold", "The {} file lacks")
+)
 
 
 class Calls:

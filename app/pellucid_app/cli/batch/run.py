@@ -164,7 +164,8 @@ class _Batch:
             outcome.report["warnings"].append(LEFT_BEHIND)
 
     def _place(self, placements: Sequence[Placement], outcome: Outcome) -> None:
-        outcome.written += [str(path) for placement in placements for path in placement.carry_out()]
+        # The main file stays the last.
+        outcome.written[:0] = [str(path) for placement in placements for path in placement.carry_out()]
 
     def _write(
         self,
