@@ -130,8 +130,8 @@ def mesh(random: Random, photograph: Picture) -> Picture:
     holes = np.cos(along) + (0 if chance(random, 0.2) else np.cos(across + along / 2 * chance(random, 0.4)))
     holes = blur((holes > random.uniform(-0.8, 0.8)).astype(np.float32), log_uniform(random, 0.6, 3))
     behind, bars = blur(photograph, log_uniform(random, 2, 20)), _palette(random, photograph, 1) / 255
-    light, dark = 0.3 + 0.7 * behind, (random.uniform(0.05, 0.7) * bars).astype(np.float32)
-    light, dark = (dark, light) if chance(random, 0.3) else (light, dark)
+    shades: list[Picture] = [0.3 + 0.7 * behind, (random.uniform(0.05, 0.7) * bars).astype(np.float32)]
+    light, dark = shades[::-1] if chance(random, 0.3) else shades
     return np.asarray(dark + resize(holes, SIDE, cv2.INTER_AREA) * (light - dark))
 
 
