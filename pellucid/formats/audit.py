@@ -23,7 +23,9 @@ def audit(given: Image, fitted: Image, file: File, target: Format) -> list[str]:
     file.seek(0, 2)
     # Another format has its own words for the same things.
     is_converted = FORMATS[given.metadata["format"]].module != target.module
-    carried = set(written.values()) - {""} if is_converted else ()
+    carried = set(written.values()) - {""} if is_converted else set()
+    if target.name == "jxl":  # It may state sRGB by leaving it out. Its writer tells what it cannot state.
+        carried |= {"icc", "cicp"}
     lost = [thing for thing, key in expected.items() if thing not in written and key not in carried]
     more = f", and {len(lost) - _MOST_NAMED} more things" * (len(lost) > _MOST_NAMED)
     return [

@@ -166,7 +166,7 @@ _DECLARED = (
     Format("exr", "OpenEXR", "image/x-exr", (".exr",), "exr", ("exr", "OpenEXR"), bands=True,
            features="alpha premultiplied exr channel_names series"),
     Format("jxl", "JPEG XL", "image/jxl", (".jxl",), "jpegxl", depths=(8, 10, 12, 16), stack_axes=1,
-           features="exif xmp alpha quality"),
+           features=f"{_PHOTO} alpha premultiplied cicp durations quality"),
     Format("hdr", "Radiance HDR", "image/vnd.radiance", (".hdr", ".pic"), "radiance",
            features="radiance only_colour"),
     Format("dpx", "DPX", "image/x-dpx", (".dpx",), "dpx", ("video", "av"), depths=(8, 10, 12, 16),

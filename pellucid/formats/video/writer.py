@@ -18,7 +18,7 @@ from pellucid.formats.privacy.clips import entry_boxes
 from pellucid.formats.quality import BEST
 from pellucid.formats.samples import as_frames, frame_of
 from pellucid.formats.video.aspect import Y4mFile, state_aspect, with_room
-from pellucid.formats.video.clip import CONTAINERS, Clip, open_clip
+from pellucid.formats.video.clip import CONTAINERS, Clip, muxer_options, open_clip
 from pellucid.formats.video.encoders import (
     USUAL_QUALITY,
     can_lose,
@@ -37,20 +37,6 @@ from pellucid.formats.video.runs import FrameAt, Source, coded_runs
 from pellucid.formats.video.sample_entry import add_to_entry, read_entry
 from pellucid.image import Image
 
-# Or Matroska would draw its identifiers at random, and MXF refuse most frame rates.
-_OPTIONS = {"fflags": "+bitexact", "strict": "unofficial"}
-# MP4 has a box for each of these. Any other tag makes it keep all as a phone does.
-_PLAIN_TAGS = {
-    "title",
-    "artist",
-    "album",
-    "date",
-    "comment",
-    "genre",
-    "copyright",
-    "description",
-    "creation_time",
-}
 _KEPT_TAGS = ("XVID", "DIVX", "DX50")
 # An error in all three planes is this many times as large in red, green and blue.
 _ERROR_IN_RGB = 2
@@ -80,7 +66,7 @@ def _write(lazy: LazyImage, file: File, codec: str | None = None) -> list[str]:
     metadata, clip = image.metadata, plan_clip(image, frames, target, warnings, codec)
     before = before_of(image) if can_lose(clip) and "quality" not in metadata else None
     quality = metadata.get("quality", BEST if clip.is_lossless else USUAL_QUALITY)
-    common = {"chroma_sample_location": clip.siting, "strict": _OPTIONS["strict"]}
+    common = {"chroma_sample_location": clip.siting, "strict": "unofficial"}
     ladder = [
         {key: text for key, text in (own | common).items() if text}
         for own in (ladder_of(clip) if before else [options_of(clip, quality)])
@@ -93,9 +79,8 @@ def _write(lazy: LazyImage, file: File, codec: str | None = None) -> list[str]:
         warnings.extend({text} - {*warnings})
 
     tags, is_movie = metadata.get("text", {}), target in ("mp4", "mov")
-    flags = ["use_metadata_tags"] * bool(tags.keys() - _PLAIN_TAGS)
-    flags += ["write_colr"] * (clip.codec not in STATE_COLOUR and clip.pixels.matrix != UNSPECIFIED)
-    options = _OPTIONS | ({"movflags": "+".join(flags)} if is_movie and flags else {})
+    states_colour = clip.codec not in STATE_COLOUR and clip.pixels.matrix != UNSPECIFIED
+    options = muxer_options(target, tags, states_colour=states_colour)
     name, source = metadata.get("original", ("", None))
     source = io.BytesIO(source) if isinstance(source, bytes) else source
     given: Clip | None = metadata.get("video")
