@@ -10,6 +10,7 @@ import numpy as np
 from pellucid.axes import position_axes, position_shape
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.core.runtime.tiling import Tile
+from pellucid.core.signal import Units
 from pellucid.formats.before import are_same
 from pellucid.formats.contents import Array, File
 from pellucid.formats.lazy import sides
@@ -19,11 +20,11 @@ from pellucid.parts.part_file import PartWriter
 from pellucid.parts.plan import Plan, context_of
 from pellucid.parts.reports import summary_of
 from pellucid.parts.work import Work
-from pellucid.pipeline.intake import is_anything_known
-from pellucid.pipeline.steps import asks_for_floats, run_steps
+from pellucid.pipeline.intake import is_anything_known, opaque_value
+from pellucid.pipeline.steps import asks_for_floats, run_steps, what_is_filled
 from pellucid.result import Result
 
-_NOTHING_KNOWN = "Nothing is known in or near some parts, so they were left as they came, with certainty 0."
+_NOTHING_KNOWN = "Some gaps are wider than a part. Their middle has the data's median, and certainty 0."
 
 
 def array_name(output: str, layer: int) -> str:
@@ -72,7 +73,7 @@ def _restore_tile(
     layer, own = work.layers[index], plan.layers[index]
     image = layer.read(tile.outer)
     if layer.may_have_gaps and not is_anything_known(image):
-        return _left_alone(work, image, own.units.scale if own.units else 1.0)
+        return _unknown(work, image, own.units or Units())
     outer, lengths = (
         dict(zip(layer.axes, tile.outer, strict=True)),
         dict(zip(layer.axes, layer.shape, strict=True)),
@@ -87,15 +88,27 @@ def _restore_tile(
     )
 
 
-def _left_alone(work: Work, image: Image, scale: float) -> Result:
-    is_float = asks_for_floats(work.steps)
+def _unknown(work: Work, image: Image, units: Units) -> Result:
+    """For a tile of which nothing is known. What a mask hides must not come back as it was."""
+    (fill_marked, fill_masked), axes = what_is_filled(work.steps), str(image.axes)
+    is_masked = np.asarray(image.certainty) == 0 if image.certainty is not None else False
+    is_filled = np.broadcast_to(
+        np.where(is_masked, fill_masked, fill_marked), position_shape(axes, image.data.shape)
+    )
+    samples = image.data.astype(np.float32 if asks_for_floats(work.steps) else image.data.dtype)
+    channels = np.moveaxis(samples, axes.index("C"), 0) if "C" in axes else samples[None]
+    channels[: len(channels) - bool(image.alpha), is_filled] = units.offset
+    if image.alpha and fill_marked:
+        channels[-1][~(channels[-1] > 0)] = opaque_value(image)
     outputs = {
-        "image": image.data.astype(np.float32 if is_float else image.data.dtype, copy=False),
+        "image": samples,
         "certainty": np.zeros(position_shape(str(image.axes), image.data.shape), np.float32),
-        "uncertainty": np.full(image.data.shape, min(scale, float(np.finfo(np.float32).max)), np.float32),
+        "uncertainty": np.full(
+            image.data.shape, min(units.scale, float(np.finfo(np.float32).max)), np.float32
+        ),
         "mask": np.zeros(position_shape(str(image.axes), image.data.shape), bool),
     }
-    return Result(outputs, {"warnings": [_NOTHING_KNOWN]})
+    return Result(outputs, {"warnings": [_NOTHING_KNOWN] if is_filled.any() else []}, source=image)
 
 
 def _cores(outputs: Mapping[str, Array], tile: Tile, axes: str) -> dict[str, Array]:

@@ -77,6 +77,12 @@ def asks_for_floats(steps: Sequence[Step]) -> bool:
     return any(step.params.dtype == "float32" for step in steps)
 
 
+def what_is_filled(steps: Sequence[Step]) -> tuple[bool, bool]:
+    """Whether what the data marks as missing is, and what is masked. The last step with a say decides."""
+    chosen = [step.params.fill_missing for step in steps if step.params.fill_missing is not None]
+    return (chosen[-1], chosen[-1]) if chosen else (any(step.method.fills_missing for step in steps), True)
+
+
 def check_steps(steps: Sequence[Step], working_axes: str | None = None) -> None:
     """Refuse steps that cannot run, on data with these working axes where they are known."""
     if not steps:
@@ -196,9 +202,6 @@ def _analyse(intake: Intake, step: Step, training: Training | None, work: _Work)
 def _form(
     intake: Intake, steps: Sequence[Step], estimate: Estimate, accounts: Sequence[Mapping[str, Any]]
 ) -> Form:
-    """The last step that sets `fill_missing` decides what is filled, and else the methods' defaults."""
-    chosen = [step.params.fill_missing for step in steps if step.params.fill_missing is not None]
-    fill_marked = chosen[-1] if chosen else any(step.method.fills_missing for step in steps)
     as_float32 = asks_for_floats(steps)
     copied = all(step.params.copies_samples(own) for step, own in zip(steps, accounts, strict=True))
     is_rounded = intake.image.data.dtype.kind in "iu" and not as_float32 and not copied
@@ -206,4 +209,4 @@ def _form(
     is_smoothed = not all(step.method.keeps_noise for step in steps)
     is_biased = partial(rounding.would_be_biased, estimate.values, intake.signal.units)
     dithered = is_rounded and is_smoothed and intake.signal.settled("biased by rounding", is_biased)
-    return Form(fill_marked, chosen[-1] if chosen else True, as_float32, dithered, copied)
+    return Form(*what_is_filled(steps), as_float32, dithered, copied)

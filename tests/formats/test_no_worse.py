@@ -204,6 +204,7 @@ CLIPS = {
     "webm": ("webm", "libvpx-vp9", {"crf": "10", "b": "0", "cpu-used": "8"}),
     "ts": ("mpegts", "libx264", {"crf": "12"}),
     "avi": ("avi", "mpeg4", FINE),
+    "mkv": ("matroska", "libvpx", {"b": "5M"}),
     "mpg": ("mpeg", "mpeg2video", FINE),
 }
 
@@ -231,6 +232,13 @@ def test_a_scene_that_was_left_alone_costs_the_others_nothing(container):
     with av.open(io.BytesIO(written)) as opened:
         sizes = [packet.size for packet in opened.demux(video=0)]
     assert sum(sizes[12:24]) < 0.85 * sum(sizes[:12])
+
+
+def test_prores_gets_finer_steps_and_stays_prores(tmp_path):
+    data = clip(shot(truth := pan(4), 10), "mov", "prores_ks", "yuv422p10le", profile="proxy")
+    pellucid.enhance_file(data, path := tmp_path / "out.mov", "steerable", sigma=3)
+    assert played(path.read_bytes())[2] == "prores"
+    assert_no_worse(played(path.read_bytes())[0], played(data)[0], true_luma(truth))
 
 
 def test_a_codec_that_is_too_coarse_gives_way_or_is_named():

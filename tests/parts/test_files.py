@@ -137,7 +137,16 @@ def test_a_part_of_which_nothing_is_known_stays_so(tmp_path):
     np.testing.assert_array_equal(np.isnan(image), np.isnan(given))
     np.testing.assert_array_equal(np.load(tmp_path / "sure.npy") == 0, np.isnan(given))
     assert psnr(image[:, 600:], PICTURE[:, 600:]) > 33
-    assert "Nothing is known" in report["warnings"][0]
+    assert report["warnings"] == []
+
+
+def test_what_a_mask_hides_is_gone_however_wide_it_is(tmp_path):
+    given, mask = white(PICTURE), np.zeros(PICTURE.shape, bool)
+    mask[:, :600] = True
+    image, report = in_parts(tmp_path, given, 5, "steerable", mask=mask)
+    given[mask] = 255 - given[mask]
+    np.testing.assert_array_equal(in_parts(tmp_path, given, 5, "steerable", mask=mask)[0], image)
+    assert "wider than a part" in report["warnings"][0]
 
 
 def test_a_frames_mask_applies_to_every_part(tmp_path):

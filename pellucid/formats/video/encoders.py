@@ -38,6 +38,8 @@ _X265_LOSSLESS = "lossless=1:ctu=32:bframes=0"
 _PRORES = {"Proxy": "proxy", "LT": "lt", "Standard": "standard", "HQ": "hq", "4444": "4444", "XQ": "4444xq"}
 # At 100, H.264 is of a profile that few players show.
 _CHOSEN = range(40, BEST, 2)
+# FFmpeg's unit of a fixed quantiser.
+_LAMBDA = 118
 # One quantiser for every frame and block, and headers that do not depend on it.
 _EVEN = {
     "h264": ("x264-params", "ipratio=1:pbratio=1:psy=0:stitchable=1"),
@@ -97,7 +99,7 @@ def options_of(clip: Clip, quality: int) -> dict[str, str]:
         }
     if clip.codec == "vp8":
         return {
-            "crf": "4",
+            "crf": str(max(round(loss * 0.25), 4)),
             "qmax": str(max(round(loss * 0.63), 4)),
             "qmin": str(round(loss * 0.25)),
             "b": "400M",
@@ -158,6 +160,10 @@ def ladder_of(clip: Clip) -> list[dict[str, str]]:
             options["qmin"] = options["qmax"] = options["crf"]
         if options not in ladder:
             ladder.append(options)
+    if clip.codec == "prores":  # Each frame states its own steps, which may be finer than its profile's.
+        ladder += [
+            ladder[0] | {"quant_mat": "hq", "global_quality": f"{_LAMBDA * step}"} for step in (4, 2, 1)
+        ]
     return ladder
 
 
