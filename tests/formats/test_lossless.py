@@ -1,6 +1,7 @@
 """What came without loss is written without, and what came with it does not grow for nothing."""
 
 import io
+from concurrent.futures import ThreadPoolExecutor
 
 import av
 import imagecodecs
@@ -141,5 +142,7 @@ def test_a_lossless_clip_in_rgb_stays_so(kind, format):
 
 @pytest.mark.parametrize("codec", ["libx264", "libx265", "libvpx-vp9", "libsvtav1", "mpeg4", "mjpeg"])
 def test_a_lossy_clip_is_not_taken_for_lossless(codec):
-    data = clip("matroska", codec, "yuvj420p" if codec == "mjpeg" else "yuv420p")
+    # Under root, SVT-AV1 gives the calling thread real-time priority, which later servers would inherit.
+    with ThreadPoolExecutor(1) as thread:
+        data = thread.submit(clip, "matroska", codec, "yuvj420p" if codec == "mjpeg" else "yuv420p").result()
     assert not read(data).metadata["video"].is_lossless
