@@ -29,7 +29,8 @@ class Before:
     @classmethod
     def of(cls, source: Image, restored: Array, report: Mapping[str, Any]) -> "Before | None":
         """For a result that is in memory, if a method made it."""
-        if "rms" not in report:
+        # A stored result may be of a release that read its input at another size.
+        if "rms" not in report or source.data.shape != restored.shape:
             return None
         error = report["rms"]["error"]
         return cls(

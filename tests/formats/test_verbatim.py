@@ -103,3 +103,10 @@ def test_a_dicom_slice_alone_but_not_one_of_a_series(tmp_path):
     (tmp_path / "2.dcm").write_bytes(slice_at(1))
     written = encoded(kept(pellucid.read(tmp_path / "1.dcm")))[0]
     assert pydicom.dcmread(io.BytesIO(written)).SeriesInstanceUID != "1.2.3"
+
+
+@pytest.mark.parametrize("format", ["avif", "jpeg", "webp"])
+def test_a_stored_result_is_converted_though_its_input_is_now_read_cropped(format):
+    result = pellucid.enhance(PICTURE, "steerable")
+    stored = replace(result, source=read(by_pillow(PICTURE[4:, 8:], "JPEG")))
+    assert np.abs(read(encoded(stored, format=format)[0]).data.astype(int) - result.image).mean() < 4
