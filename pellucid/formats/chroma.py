@@ -5,7 +5,6 @@ the colour of a picture again each time it is saved, unless the averages are sha
 """
 
 import numpy as np
-import scipy
 
 from pellucid.formats.contents import Array
 from pellucid.formats.tolerance import TO_YCBCR
@@ -28,11 +27,19 @@ def presharpened(rgb: Array, steps: tuple[int, int]) -> Array:
         own = sum(planes[1:, row::down, column::across] for row, column in np.ndindex(steps))
         chroma[:, top // down : (top + _BAND_ROWS) // down] = own / (down * across)
     for axis in np.flatnonzero(np.array(steps) > 1):
-        chroma = scipy.ndimage.correlate1d(chroma, _SHARPENING, axis + 1, mode="reflect")
+        chroma = _sharpened(chroma, axis + 1)
     for channel, plane in enumerate(np.rint(chroma + 128).clip(0, 255).astype(np.uint8), 1):
         for row, column in np.ndindex(steps):
             ycbcr[row::down, column::across, channel] = plane
     return np.ascontiguousarray(ycbcr[:height, :width])
+
+
+def _sharpened(planes: Array, axis: int) -> Array:
+    """By hand, since loading SciPy's filters would take longer than writing a photograph."""
+    reach, length = len(_SHARPENING) // 2, planes.shape[axis]
+    padded = np.pad(planes, [(reach * (each == axis),) * 2 for each in range(3)], "symmetric")
+    windows = np.moveaxis(np.lib.stride_tricks.sliding_window_view(padded, length, axis), [axis, -1], [0, axis + 1])
+    return np.asarray(sum(np.float32(weight) * own for weight, own in zip(_SHARPENING, windows, strict=True)))
 
 
 def presharpened_rgb(frame: Array) -> Array:
