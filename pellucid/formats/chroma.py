@@ -38,7 +38,9 @@ def _sharpened(planes: Array, axis: int) -> Array:
     """By hand, since loading SciPy's filters would take longer than writing a photograph."""
     reach, length = len(_SHARPENING) // 2, planes.shape[axis]
     padded = np.pad(planes, [(reach * (each == axis),) * 2 for each in range(3)], "symmetric")
-    windows = np.moveaxis(np.lib.stride_tricks.sliding_window_view(padded, length, axis), [axis, -1], [0, axis + 1])
+    windows = np.moveaxis(
+        np.lib.stride_tricks.sliding_window_view(padded, length, axis), [axis, -1], [0, axis + 1]
+    )
     return np.asarray(sum(np.float32(weight) * own for weight, own in zip(_SHARPENING, windows, strict=True)))
 
 

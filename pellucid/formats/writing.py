@@ -92,7 +92,7 @@ def write(
         The colour profile, spacing and timing stay.
     quality
         From 1 to 100, for a format that codes with loss. By default a result gets the lowest that costs
-        under 0.2 dB of what was gained.
+        under 0.2 dB of what was gained, and leaves no region worse than the input was.
 
     Returns
     -------

@@ -7,7 +7,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import av
@@ -25,6 +25,10 @@ FrameAt = Callable[[int], av.VideoFrame]
 
 # Settings are tried on this many frames, before all of a run is coded with one.
 _EXCERPT = 4
+# One frame may get this many times the error that is affordable in general.
+_WORST_OVER_TYPICAL = 2
+# In squared levels. Below this, files grow fast and nothing is seen.
+_LEAST_AFFORDABLE = 1 / 4
 # At this strain, a region that was not changed is wrong by a level. Less is not worth another codec.
 _SPOILT = 4
 # What each run's encoder takes from the stream's own.
@@ -116,15 +120,18 @@ class _Run:
                 packets.append(packet)
                 judge(packet)
         judge(None)
-        worst, hardest = max((max(strain, cost), number) for strain, cost, number in outcomes)
-        return _Attempt(packets, max(outcomes)[0], hardest, worst <= 1)
+        worst, hardest = max(
+            (max(strain, cost / _WORST_OVER_TYPICAL), number) for strain, cost, number in outcomes
+        )
+        keeps_gain = np.mean([cost for _, cost, _ in outcomes]) <= 1
+        return _Attempt(packets, max(outcomes)[0], hardest, bool(worst <= 1 and keeps_gain))
 
     def _strains(self, number: int, written: av.VideoFrame, restored: av.VideoFrame) -> tuple[float, float]:
         """A frame's strain, and its mean error over that which keeps the gain."""
         planes, tolerance = self._planes(restored), self._tolerance
         found = [*map(errors, self._planes(written), planes)]
         mean = np.average([each[0].mean() for each in found], weights=[plane.size for plane in planes])
-        cost = mean / max(tolerance.affordable, replace(tolerance, expected=0).slack / 2)
+        cost = mean / max(tolerance.affordable, _LEAST_AFFORDABLE * tolerance.level**2)
         return max(map(tolerance.strain, found, self._allowed[number])), float(cost)
 
     def _planes(self, frame: av.VideoFrame) -> list[Array]:
