@@ -26,7 +26,7 @@ def presharpened(rgb: Array, steps: tuple[int, int]) -> Array:
         band[..., 0] = np.rint(planes[0])
         own = sum(planes[1:, row::down, column::across] for row, column in np.ndindex(steps))
         chroma[:, top // down : (top + _BAND_ROWS) // down] = own / (down * across)
-    for axis in np.flatnonzero(np.array(steps) > 1):
+    for axis in np.flatnonzero(np.array(steps) > 1).tolist():
         chroma = _sharpened(chroma, axis + 1)
     for channel, plane in enumerate(np.rint(chroma + 128).clip(0, 255).astype(np.uint8), 1):
         for row, column in np.ndindex(steps):

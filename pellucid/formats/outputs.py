@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pellucid.axes import position_axes, position_shape
 from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.formats.before import Before, with_before
-from pellucid.formats.contents import Array, present
+from pellucid.formats.contents import Array
 from pellucid.formats.display import display_window
 from pellucid.formats.painting import PAINTED, chart, paint, shading_of
 from pellucid.formats.provenance import circumstances
@@ -112,7 +112,7 @@ def _restored(source: Image, result: Result) -> dict[str, Any]:
     named = [step for step in steps if "method" in step]
     settings = json.dumps([[step["method"], step.get("params")] for step in named], sort_keys=True)
     done = {"methods": [step["method"] for step in named], "settings": settings + circumstances(result)}
-    return {**source.metadata, **done, **present(rms=result.report.get("rms"))}
+    return {**source.metadata, **done}
 
 
 def _map_image(array: Array, source: Image, name: str, target: Format) -> Image:

@@ -31,6 +31,8 @@ from tests.formats.files import (
     zipped,
 )
 
+pytestmark = pytest.mark.slow
+
 PHOTO = samples.astronaut()
 SUBJECT = np.s_[..., 64:128, 192:256, :]
 

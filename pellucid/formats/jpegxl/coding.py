@@ -184,8 +184,8 @@ def _description(image: Image, warnings: list[str]) -> libjxl.Description:
     metadata = image.metadata
     icc, cicp = metadata.get("icc"), metadata.get("cicp")
     icc = icc if icc and profile_fits(icc, colour_of(image)) and libjxl.takes_profile(icc) else None
-    is_wanted = cicp and (not icc or metadata.get("format") == "jxl")
-    cicp = cicp if is_wanted and libjxl.library() and libjxl.has_code_for(cicp) else None
+    is_wanted = not icc or metadata.get("format") == "jxl"
+    cicp = cicp if cicp and is_wanted and libjxl.library() and libjxl.has_code_for(cicp) else None
     if not (icc or cicp) and metadata.keys() & {"icc", "cicp"}:
         warnings.append("JPEG XL cannot state this colour space for these samples: left out.")
     if "durations" in metadata and not libjxl.library():

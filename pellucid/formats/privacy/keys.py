@@ -48,7 +48,7 @@ _IN_TEXT = "pictures and binary data in text fields"
 _HARMLESS = """
 format dtype suffix target quality lossy colour inverted loop pil_mode wants_ome is_packed png_layout
 bmp_palette pnm_plain pfm_scale shown heic avif_properties dicom_order dicom_shape padding padding_value map
-kind shape columns methods settings rms digest stack_digest original warnings axis_warnings hints inventory
+kind shape columns methods settings digest stack_digest original warnings axis_warnings hints inventory
 access erasure before verbatim stripped jpeg2000_palette
 """
 
