@@ -1,6 +1,8 @@
 """The default method, which chooses among the others."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from pydantic import Field
 
@@ -8,6 +10,7 @@ from pellucid.core.denoising.bars import inside_bars
 from pellucid.core.denoising.blending import blend
 from pellucid.core.denoising.components import Components, split_components
 from pellucid.core.denoising.conservation import conserve
+from pellucid.core.gaps.labels import kind_of
 from pellucid.core.gaps.leaning import leaning_on
 from pellucid.core.network import fitted
 from pellucid.core.noise_model.counts import are_photons, has_lone_counts
@@ -15,7 +18,7 @@ from pellucid.core.repairs.jpeg.coding import Coding
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method
-from pellucid.restore import deblock, faults, few_counts, learned, patch
+from pellucid.restore import deblock, faults, few_counts, fill, learned, patch
 from pellucid.restore.denoising import DenoiseParams
 from pellucid.restore.effort import FILTERS, Effort, choose_denoiser
 
@@ -44,10 +47,24 @@ class AutoParams(DenoiseParams):
     def names_noise(self) -> bool:
         return self.sigma is not None or self.noise != "auto"
 
+    def copies_samples(self, report: Mapping[str, Any]) -> bool:
+        return all(each.get("chosen") == "fill" for each in report.get("slices", [report]))
+
 
 def auto(signal: Signal, params: AutoParams) -> Estimate:
     """Mend plain faults, then remove the noise with the method that the request allows, and report both."""
+    if _has_classes(signal) and not params.names_noise():
+        report: dict[str, Any] = {"chosen": "fill", "reason": "the file declares classes", "faults": []}
+        report["drawn_by"] = {} if signal.certainty is None else {"fill": 1.0}
+        return replace(
+            fill.with_classes(signal), report=report | split_components(signal, 0, "white").report()
+        )
     return inside_bars(lambda content: _restore(content, params), signal)
+
+
+def _has_classes(signal: Signal) -> bool:
+    """No value lies between them, so none can be smoothed."""
+    return "classes" in signal.hints and signal.settled("classes", lambda: kind_of(signal) == "classes")
 
 
 def _restore(signal: Signal, params: AutoParams) -> Estimate:

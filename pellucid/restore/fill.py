@@ -49,7 +49,7 @@ def fill(signal: Signal, params: FillParams) -> Estimate:
     """Krige each missing sample from known ones, along the local edges, ridges and motion."""
     kind: Kind = kind_of(signal) if params.labels is None else "classes" if params.labels else "continuous"
     if kind == "classes":
-        estimate = _with_classes(signal)
+        estimate = with_classes(signal)
     else:
         with progress.share(0.85):
             values, variance, untouched = fill_scenes(signal, params.trusted, texture=params.texture)
@@ -61,7 +61,7 @@ def fill(signal: Signal, params: FillParams) -> Estimate:
     return replace(estimate, report=report, warnings=(_NOTHING_MISSING,) if signal.certainty is None else ())
 
 
-def _with_classes(signal: Signal) -> Estimate:
+def with_classes(signal: Signal) -> Estimate:
     """A wrong class is as far off as any two known samples are apart."""
     known = signal.weights() > 0
     values, share = fill_labels(signal)

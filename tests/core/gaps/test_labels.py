@@ -119,6 +119,16 @@ def test_a_file_that_declares_classes_gets_no_others(name):
     assert len(classes_in(read(encoded(pellucid.enhance(image, "fill", mask=GAP, labels=False))[0]))) > 4
 
 
+@pytest.mark.parametrize("name", DECLARED)
+def test_auto_leaves_declared_classes_alone_and_fills_with_them(name):
+    image = read(DECLARED[name]())
+    np.testing.assert_array_equal(pellucid.enhance(image).image, image.data)
+    filled = pellucid.enhance(image, mask=GAP)
+    assert filled.report["chosen"] == "fill"
+    np.testing.assert_array_equal(filled.image, pellucid.enhance(image, "fill", mask=GAP).image)
+    assert pellucid.enhance(image, sigma=5).report["chosen"] != "fill"
+
+
 def test_also_in_slices_that_are_filled_apart():
     stack = nibabel.Nifti1Image(np.dstack([SPECKLED.T, SPECKLED.T[::-1]]) / 7, np.eye(4))
     stack.header.set_intent("label")
