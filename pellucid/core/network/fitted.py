@@ -1,20 +1,5 @@
 """The constants that go with the weights. `python -m training.fit` writes their values."""
 
-from dataclasses import dataclass
-
-
-@dataclass(frozen=True)
-class Blend:
-    """How a filter's estimate and the network's are mixed."""
-
-    #: The network's share in the values.
-    share: float
-    #: The shares in the variance: of the filter's own, the network's own, and their squared difference.
-    of_filter: float
-    of_network: float
-    of_difference: float
-
-
 #: The mean vote of a picture's cells up to which it is left alone, and from which all its noise is removed.
 VOTE_RAMP = (0.271, 0.944)
 #: In most noisy captures, the judged variance is at most this many times that of the residual.
@@ -40,9 +25,6 @@ UNTRAINED_SCATTER = 0.387
 #: Likewise for counts and speckle, between the measured curve and its law.
 LAW_MISFIT = 0.157
 
-#: With a filter that began on its own, where the noise is white and even, and where it is not.
-PLAIN_BLEND = Blend(share=0.169, of_filter=0.634, of_network=0.123, of_difference=0.299)
-BLEND = Blend(share=0.5, of_filter=0.0, of_network=1.07, of_difference=0.767)
-#: Likewise with groups of patches that began from the network's estimate.
-PLAIN_GUIDED_BLEND = Blend(share=0.124, of_filter=1.0, of_network=0.518, of_difference=0.505)
-GUIDED_BLEND = Blend(share=0.427, of_filter=1.0, of_network=1.06, of_difference=0.885)
+#: The weights of `blend`, where the noise is white and even, and where it is not.
+PLAIN_BLEND = (0.251, 0.202, 0.717, 0.437)
+BLEND = (0.5, 0.027, 1.11, 0.533)

@@ -1,15 +1,17 @@
 """One pass of the network: float filters, the 8-bit core, and float again."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from pellucid.core.network import bands, coding
 from pellucid.core.network.briefing import Inputs
 from pellucid.core.network.cells import CELL
 from pellucid.core.network.session import INPUTS, core
+from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.signal import Floats
 
 _SIGNED = np.arange(256, dtype=np.float32) - 128
@@ -41,6 +43,26 @@ def forward(tiles: Sequence[Inputs]) -> list[Found]:
     return [
         _joined(tile, split[index], [part[index] for part in answers]) for index, tile in enumerate(tiles)
     ]
+
+
+def forward_turned(tile: Inputs, orientations: int) -> Found:
+    """The mean over so many of the tile's eight orientations. The network errs differently in each."""
+    if orientations == 1:
+        return forward([tile])[0]
+
+    def one(way: int) -> list[Floats]:
+        turned = Inputs(*(np.ascontiguousarray(_turned(part, way)) for part in tile))
+        return [_turned(part, way, back=True) for part in forward([turned])[0]]
+
+    found = parallel_map(one, range(orientations))
+    return Found(*(sum(parts[1:], parts[0]) / np.float32(orientations) for parts in zip(*found, strict=True)))
+
+
+def _turned(planes: NDArray[Any], way: int, *, back: bool = False) -> NDArray[Any]:
+    """The first four ways are quarter turns, and the others their mirror images, which undo themselves."""
+    if way < 4:
+        return np.rot90(planes, -way if back else way, (-2, -1))
+    return np.rot90(planes, way, (-2, -1))[..., ::-1]
 
 
 def _split(tile: Inputs, shown: list[bands.Bytes]) -> list[tuple[Floats, Floats]]:
