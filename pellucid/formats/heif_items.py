@@ -7,8 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from pellucid.errors import DamagedFileError
 from pellucid.formats.boxes import Box, box, children, joined, split
-from pellucid.formats.contents import read_exactly
+from pellucid.formats.contents import MAX_METADATA_BYTES, read_exactly
 
 # Their few bytes of data lie in the `meta` box, where Apple's reader looks for them.
 _DERIVED = (b"grid", b"iovl", b"iden")
@@ -179,6 +180,8 @@ def _locate(items: dict[int, Item], body: bytes, data: bytes, inner: bytes) -> N
     version, sizes = _number(table, 4) >> 24, _number(table, 2)
     offset_bytes, length_bytes, base_bytes, index_bytes = (sizes >> shift & 15 for shift in (12, 8, 4, 0))
     index_bytes, item_bytes = index_bytes if version else 0, 4 if version > 1 else 2
+    # Equal tiles may share their bytes, but a table that repeats them without end would fill the memory.
+    room = 2 * len(data) + MAX_METADATA_BYTES
     for _ in range(_number(table, item_bytes)):
         item = items.get(_number(table, item_bytes), Item(b""))
         store = stores.get(_number(table, 2) & 15 if version else _IN_THE_FILE, memoryview(b""))
@@ -186,6 +189,10 @@ def _locate(items: dict[int, Item], body: bytes, data: bytes, inner: bytes) -> N
         for _ in range(count if offset_bytes + length_bytes else min(count, 1)):
             _, offset, length = (_number(table, size) for size in (index_bytes, offset_bytes, length_bytes))
             item.extents.append(store[base + offset :][: length or None])
+            if (room := room - len(item.extents[-1])) < 0:
+                raise DamagedFileError(
+                    "The file is damaged: its items are far larger than it is. Export it again."
+                )
 
 
 def _describe(items: dict[int, Item], boxes: list[Box]) -> None:

@@ -14,9 +14,11 @@ import pydicom
 import pytest
 
 import pellucid
-from pellucid.formats.boxes import box
+from pellucid.formats.boxes import box, joined, split
+from pellucid.formats.heif_items import Heif
 from pellucid.formats.sniffing import sniff
 from tests.formats import instruments
+from tests.formats.attaching import heif_with
 from tests.formats.files import (
     by_hand_png,
     by_pillow,
@@ -174,3 +176,25 @@ def test_texts_of_one_name_are_joined_once():
     long = png_chunk(b"zTXt", b"a\0\0" + zlib.compress(b"x" * 30_000_000, 1))
     data = by_hand_png(1, 1, 8, 0, [b"\0"], long, png_chunk(b"tEXt", b"a\0y") * 20_000)
     assert pellucid.read(io.BytesIO(data)).metadata["text"]["a"].endswith("x" + "\ny" * 20_000)
+
+
+@pytest.mark.parametrize("format", ["heic", "avif"])
+def test_an_item_that_repeats_the_whole_file_is_not_joined(format):
+    data, count = heif_with(format), 8000
+
+    def with_repeats(boxes):
+        numbers = Heif.parse(data).items
+        table = b"\0\0\0\0\x44\0" + len(numbers).to_bytes(2)
+        table += b"".join(struct.pack(">3H", number, 0, count) + bytes(8 * count) for number in numbers)
+        return [(kind, table if kind == b"iloc" else body) for kind, body in boxes]
+
+    parts = split(data)
+    data = joined(
+        [
+            (kind, own[:4] + joined(with_repeats(split(own[4:]))) if kind == b"meta" else own)
+            for kind, own in parts
+        ]
+    )
+    within_bounds(lambda: [item.data for item in Heif.parse(data).items.values()])
+    with pytest.raises(pellucid.InvalidInputError):
+        pellucid.read(data)
