@@ -4,11 +4,11 @@ import errno
 import io
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import partial
 from typing import IO, Any, BinaryIO, cast
 
+from pellucid.formats.streams import ranged
 from pellucid.jobs.errors import LostFileError, StorageFullError, UnavailableError
 from pellucid.jobs.record import JOB_ID, new_job_id
 
@@ -71,7 +71,11 @@ class Store(ABC):
 
     def open_in_place(self, job_id: str, name: str) -> AbstractContextManager[BinaryIO]:
         """As `open`, but only what is read is fetched."""
-        ranges = _Ranges(partial(self.read, job_id, name), self.size(job_id, name))
+
+        def read_at(place: int, count: int) -> bytes:
+            return b"".join(self.read(job_id, name, place, place + count)) if count else b""
+
+        ranges: Any = ranged(read_at, self.size(job_id, name))
         return cast(BinaryIO, io.BufferedReader(ranges, _RANGE_BYTES))
 
     def free_bytes(self) -> int | None:
@@ -83,29 +87,6 @@ class Store(ABC):
         probe = new_job_id()
         self.put(probe, "check", io.BytesIO(b"check"))
         self.erase(probe)
-
-
-class _Ranges(io.RawIOBase):
-    def __init__(self, read: Callable[[int, int], Iterator[bytes]], size: int) -> None:
-        self._read, self._size, self._place = read, size, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self._place = offset + (0, self._place, self._size)[whence]
-        return self._place
-
-    def readinto(self, buffer: Any) -> int:
-        target, stop, filled = memoryview(buffer).cast("B"), min(self._place + len(buffer), self._size), 0
-        for chunk in self._read(self._place, stop) if self._place < stop else ():
-            target[filled : filled + len(chunk)] = chunk
-            filled += len(chunk)
-        self._place += filled
-        return filled
 
 
 @contextmanager
