@@ -34,6 +34,8 @@ FIRST_TILES, CLOSER_TILES = 8, 64
 _UNSHARED = 8.0
 # Under this vote, quiet patches overrule the network if they show this many times its variance.
 _DOUBTFUL_VOTE, _OVERLOOKED = 0.5, 4
+# Keeps a ratio within float32 where the model expects no noise at all.
+_MOST_EXCESS = np.float32(1e20)
 
 
 def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> Measured:
@@ -127,7 +129,7 @@ def evened_spectra(residuals: Residuals, stabiliser: Stabiliser, variances: Tabl
         factors = np.square(stabiliser.variation.at(places, residuals.positions))
         expected, scale = expected * factors, scale / factors
     # A cell far above the model is texture that was mistaken, or a wild value, and is held down to it.
-    excess = pooled(found / (shown * expected + np.float32(1e-30)), CELL // SITE)
+    excess = pooled(found / (shown * expected + found / _MOST_EXCESS + np.float32(1e-30)), CELL // SITE)
     held = np.minimum(MOST_RATIO / (excess + np.float32(1e-30)), 1)
     noise = stabiliser.evened(residuals.levels + residuals.noise) - stabiliser.evened(residuals.levels)
     factors = np.sqrt(repeated(scale, SITE) * repeated(held, CELL) * residuals.certainty)
