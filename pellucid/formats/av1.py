@@ -32,26 +32,27 @@ class _Sequence:
 
 def is_lossless(stream: bytes) -> bool:
     """`stream` begins with a sequence header and a key frame. One with a decoder model counts as lossy."""
-    sequence = None
     with suppress(EOFError):
-        for kind, body in _units(stream):
-            if kind == _SEQUENCE:
-                sequence = _sequence(Bits(body))
-            elif kind in (_FRAME_HEADER, _FRAME) and sequence:
-                return _quantiser(Bits(body), sequence) == 0
+        for bits, sequence in _frames(stream, (_FRAME_HEADER, _FRAME)):
+            return _quantiser(bits, sequence) == 0
     return False
 
 
 def is_later_frame_lossy(stream: bytes) -> bool:
     """Encoders code a key frame more finely than the rest, and at a high quality without any loss."""
-    sequence = None
     with suppress(EOFError):
-        for kind, body in _units(stream):
-            if kind == _SEQUENCE:
-                sequence = _sequence(Bits(body))
-            elif kind == _FRAME and sequence and _later_quantiser(Bits(body), sequence):
-                return True
+        return any(_later_quantiser(bits, sequence) for bits, sequence in _frames(stream, (_FRAME,)))
     return False
+
+
+def _frames(stream: bytes, kinds: tuple[int, ...]) -> Iterator[tuple[Bits, _Sequence]]:
+    """The units of these kinds, each with the sequence header that holds for it."""
+    sequence = None
+    for kind, body in _units(stream):
+        if kind == _SEQUENCE:
+            sequence = _sequence(Bits(body))
+        elif kind in kinds and sequence:
+            yield Bits(body), sequence
 
 
 def _units(stream: bytes) -> Iterator[tuple[int, bytes]]:

@@ -12,12 +12,12 @@ from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
-from pellucid.errors import InvalidInputError, InvalidParameterError, PellucidError
+from pellucid.errors import InvalidInputError, InvalidParameterError
 from pellucid.formats.access import Access
 from pellucid.formats.audit import audit
 from pellucid.formats.before import fitted_before, with_before
 from pellucid.formats.contents import File, present
-from pellucid.formats.failures import plain_words
+from pellucid.formats.failures import explaining_encoder
 from pellucid.formats.fitting import fit
 from pellucid.formats.given import is_file, take_data
 from pellucid.formats.lazy import LazyImage
@@ -161,12 +161,16 @@ def is_folder_name(path: Path, target: Format | None) -> bool:
     return target is FORMATS["zarr"] and path.suffix.lower() == ".zarr"
 
 
+def layout_suffix(path: Path) -> str:
+    """The name tells some layouts apart: a bare JPEG 2000 codestream, and OME-TIFF."""
+    return "".join(path.suffixes[-2:]).lower()
+
+
 def write_to_path(
     image: Image, path: Path, target: Format, encoding: Encoding, lazy: LazyImage | None = None
 ) -> list[str]:
     """As `write_image`, whole or not at all."""
-    # The name tells some layouts apart: a bare JPEG 2000 codestream, and OME-TIFF.
-    image = replace(image, metadata={**image.metadata, "suffix": "".join(path.suffixes[-2:]).lower()})
+    image = replace(image, metadata={**image.metadata, "suffix": layout_suffix(path)})
     if is_folder_name(path, target):
         if original := unchanged_input(image, target, encoding, as_folder=True):
             with replacing_folder(path) as folder:
@@ -232,22 +236,12 @@ def write_image(
         warnings.append(
             f"{target.title} has no quality to choose, so the one that was given changed nothing."
         )
-    try:
-        with _readable(file) as written:
-            warnings += (
-                codec.write_lazily(replace(lazy, image=fitted), written)
-                if lazy
-                else codec.write(fitted, written)
-            )
-            return warnings + audit(image, fitted, written, target)
-    except (PellucidError, MemoryError):
-        raise
-    except Exception as error:
-        if isinstance(error, OSError) and error.errno is not None:  # The disk's fault, not the encoder's.
-            raise
-        raise InvalidInputError(
-            f"The data cannot be written as {target.title} ({plain_words(error)}). Choose tiff or npy."
-        ) from error
+    failure = f"The data cannot be written as {target.title}"
+    with explaining_encoder(failure, "Choose tiff or npy."), _readable(file) as written:
+        warnings += (
+            codec.write_lazily(replace(lazy, image=fitted), written) if lazy else codec.write(fitted, written)
+        )
+        return warnings + audit(image, fitted, written, target)
 
 
 def _screened_and_fitted(image: Image, target: Format, encoding: Encoding) -> tuple[Image, list[str]]:

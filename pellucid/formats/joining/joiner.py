@@ -7,16 +7,16 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from pellucid.errors import InvalidInputError, InvalidParameterError, PellucidError
+from pellucid.errors import InvalidParameterError
 from pellucid.formats.contents import File, Listing, Series
-from pellucid.formats.failures import plain_words
+from pellucid.formats.failures import explaining_encoder
 from pellucid.formats.joining.pieces import Joining, Piece
 from pellucid.formats.opening import OpenSource
 from pellucid.formats.placing import replacing, replacing_folder
 from pellucid.formats.reading import Header
 from pellucid.formats.sidecars import find_sidecars
 from pellucid.formats.table import FORMATS, Format
-from pellucid.formats.writing import Encoded, Encoding, is_folder_name
+from pellucid.formats.writing import Encoded, Encoding, is_folder_name, layout_suffix
 
 # These take the images of any file, and these only those of their own kind.
 _FROM_ANY, _FROM_OWN = ("tiff", "zarr", "zip", "fits"), ("pnm", "exr", "dicom", "heic", "avif")
@@ -36,7 +36,7 @@ class Wanted:
 
     @staticmethod
     def suffix_of(destination: Path | File | None) -> str:
-        return "".join(destination.suffixes[-2:]).lower() if isinstance(destination, Path) else ""
+        return layout_suffix(destination) if isinstance(destination, Path) else ""
 
 
 def images_to_join(header: Header, series: Series, target: Format) -> list[int]:
@@ -103,19 +103,10 @@ class Joiner:
 
     def _join(self, place: Path | File) -> list[str]:
         joining = self._joining
-        try:
-            told = (self._module.join_folder if isinstance(place, Path) else self._module.join)(
-                joining, place
-            )
-        except (PellucidError, MemoryError):
-            raise
-        except Exception as error:
-            if isinstance(error, OSError) and error.errno is not None:  # The disk's fault.
-                raise
-            raise InvalidInputError(
-                f"The images cannot be written as one {self.target.title} file ({plain_words(error)}). "
-                "Choose one with `series`, or another format."
-            ) from error
+        join = self._module.join_folder if isinstance(place, Path) else self._module.join
+        failure = f"The images cannot be written as one {self.target.title} file"
+        with explaining_encoder(failure, "Choose one with `series`, or another format."):
+            told = join(joining, place)
         if lacking := sorted(set(self._listing.images) - {piece.number for piece in joining.pieces}):
             told.append(
                 f"There is no {self.wanted.output} for these images: {self._listing.describe(lacking)}."

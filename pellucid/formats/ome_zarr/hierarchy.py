@@ -16,8 +16,6 @@ from pellucid.errors import TooLargeError
 from pellucid.formats.contents import File, check_count
 from pellucid.formats.sniffing import zarr_root
 
-#: The files that describe a group.
-GROUP_FILES = ("zarr.json", ".zgroup", ".zattrs")
 #: How to get each file's bytes, by its path.
 Carried = Mapping[str, Callable[[], bytes]]
 
