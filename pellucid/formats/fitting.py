@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from pellucid.errors import InvalidParameterError
-from pellucid.formats.attachments import announcing
 from pellucid.formats.colours import fit_channels, profile_fits
 from pellucid.formats.contents import Array
-from pellucid.formats.crops import Shown
+from pellucid.formats.pictures.attachments import announcing
+from pellucid.formats.pictures.crops import Shown
 from pellucid.formats.privacy.keys import KEYS
 from pellucid.formats.samples import (
     arranged,

@@ -12,11 +12,12 @@ from typing import Any, TypeAlias
 from pellucid.errors import InvalidInputError
 from pellucid.formats.contents import File, Reading, file_size
 from pellucid.formats.frugal import metered
+from pellucid.formats.gzipping import gunzipped
 from pellucid.formats.sniffing import is_zarr_folder, sniff
 from pellucid.formats.sources import Sources
 from pellucid.formats.streams import lent, ranged, read_up_to
 from pellucid.formats.table import FORMATS, Format
-from pellucid.formats.wrapping import is_wrapped, unwrapped
+from pellucid.formats.wrapping import is_wrapped
 
 # A file that declares more than this for its size is empty or hostile. A clip of slides may be nearly empty.
 _MOST_SAMPLES_A_BYTE, _MOST_SAMPLES_A_BYTE_OF_A_CLIP = 20_000, 500_000
@@ -86,7 +87,7 @@ def open_source(source: Source, max_samples: int) -> Iterator[OpenSource]:
         return
     with ExitStack() as stack:
         file = stack.enter_context(opened(plain))
-        file = stack.enter_context(metered(unwrapped(file, max_samples) if is_wrapped(file) else file))
+        file = stack.enter_context(metered(gunzipped(file, max_samples) if is_wrapped(file) else file))
         held = OpenSource(sniff(file), file, sources)
         if path:
             held.name, held.find = path.name, partial(open_beside, sources, path)

@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from pellucid.errors import PellucidError, TooLargeError
+from pellucid.formats.bitstreams.ifd import doubles
 from pellucid.formats.contents import MAX_METADATA_BYTES, File, file_size
-from pellucid.formats.ifd import doubles
 from pellucid.formats.samples import length_of, named_spacing
 from pellucid.image import Image
 

@@ -9,8 +9,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pellucid.errors import EmptyFileError, UnsupportedFormatError
+from pellucid.formats import gzipping
+from pellucid.formats.bitstreams.ifd import Structure
 from pellucid.formats.contents import File, cut_off
-from pellucid.formats.ifd import Structure
 from pellucid.formats.table import FORMATS, Format
 
 _HEAD_BYTES = 4096
@@ -148,7 +149,7 @@ def _name(head: bytes) -> str | None:
             return "avif"
         if re.search(rb"he[iv][cxms]|m[is]f1", brands):
             return "heic"
-    if head.startswith(b"\x1f\x8b"):
+    if head.startswith(gzipping.SIGNATURE):
         inside = _unzipped(head)
         return next((name for name, mark in _GZIPPED.items() if _starts(mark, inside)), None)
     found = next((name for name, mark in _SIGNATURES.items() if _starts(mark, head)), None)

@@ -26,6 +26,15 @@ class Codec(Protocol):
         """The same, region by region. Only a format that works `in_regions` has it."""
 
 
+_ROOMS = {
+    "pictures": "bmp dpx exr gif jpeg jpeg2000 jpegxl pfm png pnm radiance tiff webp",
+    "pictures.heif": "avif heic",
+    "science": "fits mrc npy ome_zarr microscopes",
+    "medical": "dicom mgh nifti nrrd",
+}
+_ROOM_OF = {module: f"{room}." for room, modules in _ROOMS.items() for module in modules.split()}
+
+
 @dataclass(frozen=True)
 class Format:
     """One file format."""
@@ -93,7 +102,8 @@ class Format:
 
     def codec(self) -> Codec:
         self.require()
-        return cast(Codec, import_module(f"pellucid.formats.{self.module}"))
+        room = _ROOM_OF.get(self.module.partition(".")[0], "")
+        return cast(Codec, import_module(f"pellucid.formats.{room}{self.module}"))
 
 
 def _video(name: str, title: str, media_type: str, *suffixes: str, features: str = "sound text") -> Format:

@@ -112,7 +112,7 @@ def _is_needed_in_series(image: Image, path: Path | None) -> bool:
     """With the input's identifiers, an archive would leave the slice out of the restored series."""
     if "dicom" not in image.metadata:
         return False
-    from pellucid.formats.dicom.siblings import is_one_of_a_series  # pydicom is an extra.
+    from pellucid.formats.medical.dicom.siblings import is_one_of_a_series  # pydicom is an extra.
 
     return is_one_of_a_series(image, path)
 

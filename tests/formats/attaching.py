@@ -11,7 +11,7 @@ import numpy as np
 import pillow_heif
 from PIL import Image
 
-from pellucid.formats.heif_items import Heif, Item, Property
+from pellucid.formats.pictures.heif.heif_items import Heif, Item, Property
 from tests.formats.files import by_pillow, encoded, noisy, opened, ramp
 
 SCENE = noisy(ramp(64, 96, 1).repeat(3, -1) // 2 + 40, 3)

@@ -15,7 +15,7 @@ import tifffile
 import zarr
 from astropy.io import fits
 
-from pellucid.formats.heif_items import Heif
+from pellucid.formats.pictures.heif.heif_items import Heif
 from tests.formats.files import by_pydicom, dicom_dataset, zipped
 from tests.formats.instruments import as_lif, by_zeiss
 from tests.formats.test_series import AXIAL, SAGITTAL, item

@@ -16,9 +16,9 @@ from PIL import ImageOps
 
 import pellucid
 from pellucid import formats
-from pellucid.formats.boxes import box, edited, split
-from pellucid.formats.crops import aperture_box, clean_aperture
-from pellucid.formats.heif_items import Heif
+from pellucid.formats.bitstreams.boxes import box, edited, split
+from pellucid.formats.pictures.crops import aperture_box, clean_aperture
+from pellucid.formats.pictures.heif.heif_items import Heif
 from pellucid.formats.video import ebml
 from tests.formats.attaching import (
     APPLE,

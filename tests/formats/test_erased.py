@@ -18,8 +18,8 @@ from hypothesis import strategies as st
 from PIL import PngImagePlugin
 
 import pellucid
-from pellucid.formats import ifd
-from pellucid.formats.boxes import box
+from pellucid.formats.bitstreams import ifd
+from pellucid.formats.bitstreams.boxes import box
 from pellucid.formats.privacy import previews
 from tests.formats.attaching import (
     MASK,

@@ -14,8 +14,8 @@ import pydicom
 import pytest
 
 import pellucid
-from pellucid.formats.boxes import box, joined, split
-from pellucid.formats.heif_items import Heif
+from pellucid.formats.bitstreams.boxes import box, joined, split
+from pellucid.formats.pictures.heif.heif_items import Heif
 from pellucid.formats.sniffing import sniff
 from tests.formats import instruments
 from tests.formats.attaching import heif_with

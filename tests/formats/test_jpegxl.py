@@ -10,7 +10,7 @@ import pytest
 from PIL import Image, ImageCms
 
 import pellucid
-from pellucid.formats.jpegxl import libjxl
+from pellucid.formats.pictures.jpegxl import libjxl
 from tests.formats.files import SRGB, animation, by_pillow, distance, encoded, noisy, ramp, read, scattered
 
 pytestmark = pytest.mark.skipif(not libjxl.library(), reason="imagecodecs does not expose libjxl")

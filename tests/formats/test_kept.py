@@ -12,7 +12,7 @@ from skimage import data as samples
 
 import pellucid
 from pellucid import errors
-from pellucid.formats.boxes import box
+from pellucid.formats.bitstreams.boxes import box
 from pellucid.formats.failures import plain_words
 from pellucid.formats.video.sample_entry import add_to_entry, read_entry
 from tests.formats.files import (
@@ -59,7 +59,7 @@ def test_what_no_reader_knows_is_still_named(data, named, format):
 def test_a_writer_that_forgets_something_is_found_out(monkeypatch):
     image = read(by_pillow(ramp(8, 8), "JPEG", comment="kept"))
     assert encoded(image, format="gif")[1] == ""
-    monkeypatch.setattr("pellucid.formats.jpeg.with_metadata", lambda coded, *_: [coded])
+    monkeypatch.setattr("pellucid.formats.pictures.jpeg.with_metadata", lambda coded, *_: [coded])
     assert "the comment" in encoded(image)[1]
 
 

@@ -11,7 +11,7 @@ import pytest
 from PIL import PngImagePlugin
 
 import pellucid
-from pellucid.formats import ifd
+from pellucid.formats.bitstreams import ifd
 from tests.formats.attaching import with_segment
 from tests.formats.files import by_pillow, by_pydicom, dicom_dataset, encoded, opened, ramp, read, scattered
 

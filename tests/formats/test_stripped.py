@@ -21,7 +21,7 @@ from PIL import Image, ImageCms, PngImagePlugin
 from pydicom.datadict import DicomDictionary
 
 import pellucid
-from pellucid.formats.boxes import box
+from pellucid.formats.bitstreams.boxes import box
 from pellucid.formats.privacy.keys import KEYS
 from tests.formats.attaching import SCENE, views, with_segment
 from tests.formats.files import (
@@ -324,7 +324,9 @@ def test_a_map_is_stripped_too(kind):
 
 def test_a_key_that_is_not_declared_reaches_no_writer(monkeypatch):
     seen = {}
-    monkeypatch.setattr("pellucid.formats.npy.write", lambda image, file: seen.update(image.metadata) or [])
+    monkeypatch.setattr(
+        "pellucid.formats.science.npy.write", lambda image, file: seen.update(image.metadata) or []
+    )
     encoded(pellucid.Image(GREY, metadata={"new": WORD, "loop": 2}), format="npy", strip_metadata=True)
     assert ("new" in seen, seen["loop"]) == (False, 2)
 

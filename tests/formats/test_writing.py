@@ -5,7 +5,7 @@ import pytest
 
 import pellucid
 from pellucid import formats
-from pellucid.formats import npy
+from pellucid.formats.science import npy
 from tests.formats.files import (
     SRGB,
     WRITTEN,

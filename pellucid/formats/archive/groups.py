@@ -44,8 +44,8 @@ def find_groups(file: File, reading: Reading) -> tuple[Members, list[Group]]:
 
 def _by_series(members: Members, frames: Sequence[Frame]) -> Iterator[Group]:
     """A stack that shares its file with another stands alone."""
-    from pellucid.formats.dicom.files import order_of, series_among  # pydicom is an extra.
-    from pellucid.formats.dicom.reader import read_header
+    from pellucid.formats.medical.dicom.files import order_of, series_among  # pydicom is an extra.
+    from pellucid.formats.medical.dicom.reader import read_header
 
     whole, datasets = [frame for frame in frames if frame.series is None], []
     for frame in whole:

@@ -5,10 +5,10 @@ from pydicom import Dataset
 from pydicom.encaps import encapsulate, generate_frames
 
 from pellucid.formats.contents import File
-from pellucid.formats.dicom.attributes import frame_count
-from pellucid.formats.dicom.reader import PIXEL_ELEMENTS, read_header
-from pellucid.formats.dicom.series import Slice, stacks
 from pellucid.formats.joining.pieces import Joining
+from pellucid.formats.medical.dicom.attributes import frame_count
+from pellucid.formats.medical.dicom.reader import PIXEL_ELEMENTS, read_header
+from pellucid.formats.medical.dicom.series import Slice, stacks
 
 _STORAGE = ("PhotometricInterpretation", "BitsAllocated", "BitsStored", "PixelRepresentation")
 

@@ -6,8 +6,8 @@ from typing import Any
 import OpenEXR
 
 from pellucid.formats.contents import File
-from pellucid.formats.exr import layers_of
 from pellucid.formats.joining.pieces import Joining, Piece
+from pellucid.formats.pictures.exr import layers_of
 
 
 def join(joining: Joining, file: File) -> list[str]:

@@ -1,20 +1,16 @@
 """A FITS file has an extension for each image. The input's tables and maps of errors stay in their places."""
 
-import gzip
 import io
 import warnings
-from contextlib import nullcontext
 from typing import Any
 
 from astropy.io import fits
 
 from pellucid.formats.contents import MAX_SAMPLES_IN_PARTS, File, file_size
-from pellucid.formats.fits import EMPTY_PRIMARY, image_units
+from pellucid.formats.gzipping import gunzipped, is_gzipped, packing, plain_stream
 from pellucid.formats.joining.pieces import Joining, Piece
+from pellucid.formats.science.fits import EMPTY_PRIMARY, image_units
 from pellucid.formats.streams import copy_range, lent
-from pellucid.formats.wrapping import unwrapped
-
-_GZIP = b"\x1f\x8b"
 
 
 def piece_suffix(joining: Joining) -> str:
@@ -23,24 +19,21 @@ def piece_suffix(joining: Joining) -> str:
 
 def joined_suffix(joining: Joining) -> str:
     is_zipped = (
-        joining.suffix.endswith(".gz") if joining.suffix else joining.is_own_format and _is_zipped(joining)
+        joining.suffix.endswith(".gz")
+        if joining.suffix
+        else joining.is_own_format and is_gzipped(joining.original())
     )
     return ".fits.gz" if is_zipped else piece_suffix(joining)
 
 
 def join(joining: Joining, file: File) -> list[str]:
-    is_zipped = joined_suffix(joining).endswith(".gz")
-    with gzip.GzipFile("", "wb", 1, file, mtime=0) if is_zipped else nullcontext(file) as stream:
+    with packing(file, joined_suffix(joining).endswith(".gz")) as stream:
         if joining.keeps_all:
             return _splice(joining, stream)
         stream.write(EMPTY_PRIMARY)
         for piece in joining.pieces:
             stream.write(_unit_of(piece, is_first=False))
     return []
-
-
-def _is_zipped(joining: Joining) -> bool:
-    return joining.original().read(2) == _GZIP
 
 
 def _units(file: File) -> tuple[list[range], list[int]]:
@@ -53,7 +46,9 @@ def _units(file: File) -> tuple[list[range], list[int]]:
 
 def _splice(joining: Joining, stream: Any) -> list[str]:
     original = (
-        unwrapped(joining.original(), MAX_SAMPLES_IN_PARTS) if _is_zipped(joining) else joining.original()
+        gunzipped(joining.original(), MAX_SAMPLES_IN_PARTS)
+        if is_gzipped(joining.original())
+        else joining.original()
     )
     spans, images = _units(original)
     restored = {images[piece.number]: piece for piece in joining.pieces}
@@ -71,8 +66,7 @@ def _splice(joining: Joining, stream: Any) -> list[str]:
 
 def _unit_of(piece: Piece, *, is_first: bool) -> bytes:
     """The image of a piece, as the primary unit or as an extension."""
-    data = piece.path.read_bytes()
-    file = io.BytesIO(gzip.decompress(data) if data.startswith(_GZIP) else data)
+    file = io.BytesIO(plain_stream(io.BytesIO(piece.path.read_bytes())).read())
     file.seek(_units(file)[0][-1].start)
     header, before = fits.Header.fromfile(file), b""
     after_axes = 3 + header["NAXIS"]

@@ -1,10 +1,10 @@
 """A HEIC file has the items of all its images, and the groups that make them views or a burst."""
 
 from pellucid.formats.contents import File
-from pellucid.formats.heif_boxes import clip_of, with_clip
-from pellucid.formats.heif_items import Heif
-from pellucid.formats.heif_pictures import picture_items
 from pellucid.formats.joining.pieces import Joining
+from pellucid.formats.pictures.heif.heif_boxes import clip_of, with_clip
+from pellucid.formats.pictures.heif.heif_items import Heif
+from pellucid.formats.pictures.heif.heif_pictures import picture_items
 
 
 def join(joining: Joining, file: File) -> list[str]:

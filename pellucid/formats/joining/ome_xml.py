@@ -7,9 +7,9 @@ from typing import Any
 from xml.dom import minidom
 
 from pellucid.formats.joining.pieces import Joining
+from pellucid.formats.pictures.tiff.ome import elements, printable
+from pellucid.formats.pictures.tiff.ome_planes import DOCUMENT
 from pellucid.formats.privacy.previews import without_encoded
-from pellucid.formats.tiff.ome import elements, printable
-from pellucid.formats.tiff.ome_planes import DOCUMENT
 
 
 def merged(joining: Joining, texts: Sequence[bytes], lengths: Sequence[int]) -> bytes:

@@ -10,8 +10,8 @@ import zarr
 
 from pellucid.formats.contents import MAX_SAMPLES_IN_PARTS, File
 from pellucid.formats.joining.pieces import Joining
-from pellucid.formats.ome_zarr.hierarchy import files_of, image_paths, ome_part, pack, write_files
 from pellucid.formats.privacy.previews import without_encoded
+from pellucid.formats.science.ome_zarr.hierarchy import files_of, image_paths, ome_part, pack, write_files
 
 _XML, _LAYOUT = "OME/METADATA.ome.xml", "bioformats2raw.layout"
 # What stripping keeps of a plate: these keys, with numbers, versions and places such as "A/1".

@@ -7,19 +7,19 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from pellucid.formats import ifd
+from pellucid.formats.bitstreams import ifd
+from pellucid.formats.bitstreams.ifd import Entry, Structure
 from pellucid.formats.contents import MAX_SAMPLES_IN_PARTS, File, Reading
-from pellucid.formats.ifd import Entry, Structure
 from pellucid.formats.joining import ome_xml
 from pellucid.formats.joining.pieces import Joining, Piece
+from pellucid.formats.pictures.tiff import page_tags
+from pellucid.formats.pictures.tiff.ome_planes import DOCUMENT
+from pellucid.formats.pictures.tiff.pages import choose, find_images
+from pellucid.formats.pictures.tiff.tags import DESCRIPTION, text_entry
+from pellucid.formats.pictures.tiff.writer import CLASSIC_BYTES
 from pellucid.formats.reading import read, read_lazily
 from pellucid.formats.samples import spacing_of
 from pellucid.formats.streams import copy_range
-from pellucid.formats.tiff import page_tags
-from pellucid.formats.tiff.ome_planes import DOCUMENT
-from pellucid.formats.tiff.pages import choose, find_images
-from pellucid.formats.tiff.tags import DESCRIPTION, text_entry
-from pellucid.formats.tiff.writer import CLASSIC_BYTES
 from pellucid.formats.writing import write_image
 
 # The tags with the places of strips or tiles, each with that of their lengths.

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from pellucid.formats.boxes import Box, box, children, joined
+from pellucid.formats.bitstreams.boxes import Box, box, children, joined
 from pellucid.formats.privacy.previews import fields, is_opaque
 
 _FONTS = (b"\0\x01\0\0", b"OTTO", b"true", b"ttcf", b"wOFF", b"wOF2")

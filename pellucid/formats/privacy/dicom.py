@@ -12,7 +12,7 @@ from pydicom.datadict import keyword_for_tag
 from pydicom.multival import MultiValue
 
 from pellucid.erasure import Erased
-from pellucid.formats.dicom.derivation import anonymous, renamed
+from pellucid.formats.medical.dicom.derivation import anonymous, renamed
 from pellucid.formats.privacy.previews import is_opaque, without_encoded
 from pellucid.formats.privacy.profiles import harmless_profile
 from pellucid.formats.privacy.words import Vocabulary

@@ -8,10 +8,10 @@ from typing import Any
 from astropy.io import fits
 
 from pellucid.erasure import Erased
-from pellucid.formats.fits import COORDINATES, EMPTY_PRIMARY, OF_THE_SAMPLES
-from pellucid.formats.fits_units import BLOCK
 from pellucid.formats.privacy.covering import Places, covered
 from pellucid.formats.privacy.words import Vocabulary
+from pellucid.formats.science.fits import COORDINATES, EMPTY_PRIMARY, OF_THE_SAMPLES
+from pellucid.formats.science.fits_units import BLOCK
 
 # The standard's kinds of axis, projections, frames and units.
 _WORDS = Vocabulary("""

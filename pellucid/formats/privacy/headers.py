@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pellucid.formats import ifd
-from pellucid.formats.attachments import GAIN_MAP, VIEW, Attached
-from pellucid.formats.boxes import Box
-from pellucid.formats.ifd import Entry
+from pellucid.formats.bitstreams import ifd
+from pellucid.formats.bitstreams.boxes import Box
+from pellucid.formats.bitstreams.ifd import Entry
+from pellucid.formats.pictures.attachments import GAIN_MAP, VIEW, Attached
 from pellucid.formats.privacy.previews import DNG_PROFILES, DNG_TABLES
 from pellucid.formats.privacy.profiles import harmless_profile
 from pellucid.formats.privacy.words import Vocabulary

@@ -10,11 +10,11 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from pellucid.erasure import Erased
-from pellucid.formats import ifd
-from pellucid.formats.apple_notes import MAKER_NOTE, headroom_note
-from pellucid.formats.attachments import GAIN_MAP, Attached
-from pellucid.formats.boxes import Box
-from pellucid.formats.ifd import Directory, Entry
+from pellucid.formats.bitstreams import ifd
+from pellucid.formats.bitstreams.boxes import Box
+from pellucid.formats.bitstreams.ifd import Directory, Entry
+from pellucid.formats.pictures.apple_notes import MAKER_NOTE, headroom_note
+from pellucid.formats.pictures.attachments import GAIN_MAP, Attached
 
 T = TypeVar("T")
 

@@ -8,14 +8,14 @@ import numpy as np
 import rawpy
 
 from pellucid.errors import UnsupportedFormatError
-from pellucid.formats import ifd
+from pellucid.formats.bitstreams import ifd
+from pellucid.formats.bitstreams.ifd import Directory, Entry, Structure
 from pellucid.formats.contents import Contents, File, Reading, check_size
-from pellucid.formats.ifd import Directory, Entry, Structure
-from pellucid.formats.jpeg_segments import Segments
+from pellucid.formats.pictures.jpeg_segments import Segments
+from pellucid.formats.pictures.tiff.tags import text_entry
 from pellucid.formats.raw import dng, frame
 from pellucid.formats.raw.frame import inventory_of, ratios, raw_image, shorts
 from pellucid.formats.streams import lent
-from pellucid.formats.tiff.tags import text_entry
 from pellucid.image import Image
 
 _LIBRAW: Any = rawpy

@@ -7,17 +7,17 @@ import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC, TiffWriter
 
 from pellucid.errors import UnsupportedFormatError
-from pellucid.formats import ifd
+from pellucid.formats.bitstreams import ifd
+from pellucid.formats.bitstreams.ifd import Entry, Structure
 from pellucid.formats.contents import Contents, File, Reading, check_size
-from pellucid.formats.ifd import Entry, Structure
+from pellucid.formats.pictures.tiff import tags
+from pellucid.formats.pictures.tiff.ome_planes import open_tiff
+from pellucid.formats.pictures.tiff.stack import check_present, within
+from pellucid.formats.pictures.tiff.writer import extra_tags, link_directories
 from pellucid.formats.raw import frame
 from pellucid.formats.raw.frame import inventory_of, ratios, raw_image, shorts
 from pellucid.formats.samples import as_frames, white_of
 from pellucid.formats.streams import lent
-from pellucid.formats.tiff import tags
-from pellucid.formats.tiff.ome_planes import open_tiff
-from pellucid.formats.tiff.stack import check_present, within
-from pellucid.formats.tiff.writer import extra_tags, link_directories
 from pellucid.image import Image
 
 _RAW = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)

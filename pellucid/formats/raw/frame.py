@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pellucid.formats import ifd
-from pellucid.formats.apple_notes import MAKER_NOTE
+from pellucid.formats.bitstreams import ifd
+from pellucid.formats.bitstreams.ifd import Directory, Entry
 from pellucid.formats.contents import Array, Inventory, present
-from pellucid.formats.ifd import Directory, Entry
-from pellucid.formats.tiff import tags
+from pellucid.formats.pictures.apple_notes import MAKER_NOTE
+from pellucid.formats.pictures.tiff import tags
 from pellucid.image import Image
 
 ORIENTATION, PATTERN_SIZE, PATTERN, VERSION, CAMERA = 274, 33421, 33422, 50706, 50708

@@ -7,7 +7,7 @@ from typing import Any
 
 import av
 
-from pellucid.formats.boxes import spans
+from pellucid.formats.bitstreams.boxes import spans
 from pellucid.formats.contents import File, check_length, file_size
 from pellucid.formats.video import ebml
 from pellucid.formats.video.clip import open_clip, picture_stream

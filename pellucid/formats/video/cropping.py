@@ -7,7 +7,7 @@ import av
 from av.stream import Disposition
 
 from pellucid.formats.contents import File
-from pellucid.formats.crops import Window, clean_aperture, track_apertures, within_margins
+from pellucid.formats.pictures.crops import Window, clean_aperture, track_apertures, within_margins
 from pellucid.formats.streams import lent
 from pellucid.formats.video import ebml
 from pellucid.formats.video.sample_entry import read_movie

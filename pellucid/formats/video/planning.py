@@ -11,7 +11,7 @@ from av.codec.codec import find_best_pix_fmt_of_list
 from pellucid.errors import InvalidParameterError
 from pellucid.formats.contents import Array
 from pellucid.formats.lossless import stays_lossless
-from pellucid.formats.pictures import durations_of, whole_ticks
+from pellucid.formats.pictures.traits import durations_of, whole_ticks
 from pellucid.formats.samples import depth_of
 from pellucid.formats.video.clip import PROGRESSIVE, Clip
 from pellucid.formats.video.encoders import CAN_BE_LOSSLESS, codec_for, encoder_of

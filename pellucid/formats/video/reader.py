@@ -12,7 +12,7 @@ import av
 import numpy as np
 from av.container import InputContainer
 
-from pellucid.formats import av1, hevc
+from pellucid.formats.bitstreams import av1, hevc
 from pellucid.formats.contents import (
     Array,
     Contents,
@@ -25,7 +25,7 @@ from pellucid.formats.contents import (
     read_all,
 )
 from pellucid.formats.lazy import LazyImage, blank
-from pellucid.formats.pictures import TURNS, picture, resolution, upright_sides
+from pellucid.formats.pictures.traits import TURNS, picture, resolution, upright_sides
 from pellucid.formats.samples import special_cicp
 from pellucid.formats.sniffing import sniff
 from pellucid.formats.video.clip import (

@@ -8,7 +8,7 @@ import numpy as np
 
 from pellucid.formats.contents import Array
 from pellucid.formats.lazy import LazyImage, Read, Region, blank, everything
-from pellucid.formats.pictures import TURNS, turned
+from pellucid.formats.pictures.traits import TURNS, turned
 from pellucid.formats.video.frames import Frames
 from pellucid.formats.video.pixels import Pixels
 from pellucid.image import Image

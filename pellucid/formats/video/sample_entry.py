@@ -2,7 +2,7 @@
 
 import itertools
 
-from pellucid.formats.boxes import Box, box, edited, spans, split
+from pellucid.formats.bitstreams.boxes import Box, box, edited, spans, split
 from pellucid.formats.contents import MAX_METADATA_BYTES, File
 
 #: FFmpeg writes these only from side data that PyAV cannot set.

@@ -1,0 +1,1 @@
+"""Structures that several families of files share."""

@@ -1,6 +1,0 @@
-"""OME-Zarr 0.4 and 0.5, as a folder or a zip."""
-
-from pellucid.formats.ome_zarr.reader import inspect, inspect_folder
-from pellucid.formats.ome_zarr.writer import write, write_folder, write_lazily
-
-__all__ = ["inspect", "inspect_folder", "write", "write_folder", "write_lazily"]

@@ -1,0 +1,1 @@
+"""Photographs, drawings and animations."""

@@ -1,6 +1,0 @@
-"""PNG and APNG. libpng codes the samples; the chunks round them are handled here."""
-
-from pellucid.formats.png.reader import inspect
-from pellucid.formats.png.writer import write
-
-__all__ = ["inspect", "write"]

@@ -1,0 +1,1 @@
+"""The formats of microscopes, telescopes and plain arrays."""

@@ -1,0 +1,152 @@
+"""Reading the finest level of an OME-Zarr image."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from pellucid.errors import UnsupportedFormatError
+from pellucid.formats.contents import (
+    MAX_SAMPLES,
+    Array,
+    Contents,
+    File,
+    Reading,
+    check_count,
+    check_size,
+    present,
+)
+from pellucid.formats.lazy import LazyImage, Region, blank, everything
+from pellucid.formats.samples import named_spacing
+from pellucid.formats.science.ome_zarr.hierarchy import Files, files_of, image_paths, ome_part
+from pellucid.formats.units import seconds_in
+from pellucid.image import Image
+
+#: Pellucid's names for OME's units of length.
+UNITS = {"meter": "m", "centimeter": "cm", "millimeter": "mm", "micrometer": "um", "nanometer": "nm"}
+UNITS |= {"angstrom": "Å", "picometer": "pm"}
+_LETTERS = {"time": "T", "channel": "C"}
+# A file names its own codecs, and among those that exist is one that unpickles.
+_SAFE_CODECS = {"blosc", "zstd", "gzip", "zlib", "lz4", "bz2", "lzma", "shuffle", "delta", "crc32c", "crc32"}
+_SAFE_CODECS |= {"bytes", "transpose", "sharding_indexed", "fletcher32", "adler32"}
+_BYTES_PER_SAMPLE = 8
+_FEW_CHUNKS, _LEAST_CHUNK = 1 << 16, 128
+
+
+@dataclass(frozen=True)
+class Pyramid:
+    """What is remembered between reading and writing."""
+
+    zarr_format: int
+    #: The group's attributes, as they are stored.
+    attributes: dict[str, Any]
+    #: The shape, and that of a chunk, of each level.
+    levels: list[tuple[tuple[int, ...], tuple[int, ...]]]
+
+
+def inspect(file: File, reading: Reading) -> Contents:
+    return _inspect(reading.once("files", lambda: files_of(file)), reading)
+
+
+def inspect_folder(path: Path, reading: Reading) -> Contents:
+    return _inspect(files_of(path), reading)
+
+
+def _inspect(files: Files, reading: Reading) -> Contents:
+    max_samples = reading.max_samples
+    group, warnings = _image_group(files.root(), reading)
+    multiscale = ome_part(group.attrs)["multiscales"][0]
+    arrays = [group[dataset["path"]] for dataset in multiscale["datasets"]]
+    finest = arrays[0]
+    check_size(finest.shape, max_samples)
+    check_size(finest.shards or finest.chunks, max(MAX_SAMPLES, min(max_samples, math.prod(finest.shape))))
+    _check_readable(finest)
+    # A chunk that is absent takes no room in the file, but is looked for all the same.
+    check_count(finest.nchunks, max(_FEW_CHUNKS, math.prod(finest.shape) // _LEAST_CHUNK), "chunks")
+    axes, spacing, unit = _geometry(multiscale, finest.ndim)
+    levels = [(array.shape, array.chunks) for array in arrays]
+    pyramid = Pyramid(group.metadata.zarr_format, group.attrs.asdict(), levels)
+    names = [
+        str(each.get("label", "")) for each in ome_part(group.attrs).get("omero", {}).get("channels", ())
+    ]
+    metadata = present(
+        zarr=pyramid,
+        unit=unit,
+        colour="bands",
+        warnings=warnings,
+        channel_names=names if any(names) else None,
+    )
+    image = Image(blank(finest.shape, finest.dtype), axes, named_spacing(axes, spacing), None, metadata)
+    levels_at = [str(dataset["path"]) for dataset in multiscale["datasets"]]
+
+    def read(region: Region) -> Array:
+        return np.asarray(finest[region], image.data.dtype)
+
+    def described(*, in_memory: bool) -> Image:
+        others = files.subgroups(group.path, levels_at, _BYTES_PER_SAMPLE * max_samples, in_memory=in_memory)
+        return replace(image, metadata=metadata | present(zarr_groups=others))
+
+    return Contents(
+        finest.shape,
+        finest.dtype,
+        axes,
+        lambda: replace(described(in_memory=True), data=read(everything(finest.shape))),
+        lambda: LazyImage(described(in_memory=False), read),
+    )
+
+
+def _image_group(root: Any, reading: Reading) -> tuple[Any, list[str]]:
+    paths = reading.once("images", lambda: image_paths(root)) if isinstance(root, zarr.Group) else []
+    if not paths:
+        raise UnsupportedFormatError(
+            "The Zarr is no OME-Zarr image, plate or collection: it has no multiscales."
+        )
+    index, warnings = reading.pick("OME-Zarr", [f"group {path}" for path in paths], names=paths)
+    group = root[paths[index]] if paths[index] else root
+    if not isinstance(group, zarr.Group) or not ome_part(group.attrs).get("multiscales"):
+        raise ValueError(f"its group {paths[index][:80]!r} has no multiscales")
+    return group, warnings
+
+
+def _check_readable(array: Any) -> None:
+    described = array.metadata.to_dict()
+    pending = [described.get("compressor"), *(described.get("filters") or ()), *described.get("codecs", ())]
+    for codec in filter(None, pending):
+        name = str(codec.get("id") or codec.get("name")).removeprefix("numcodecs.")
+        if name not in _SAFE_CODECS:
+            raise UnsupportedFormatError(
+                f"The OME-Zarr is coded with {name[:40]!r}. Save it with zstd or blosc."
+            )
+        pending += [
+            each for key in ("codecs", "index_codecs") for each in codec.get("configuration", {}).get(key, ())
+        ]
+    if array.dtype.kind not in "biufc":
+        raise UnsupportedFormatError(f"The OME-Zarr holds dtype {str(array.dtype)[:80]}. Save numbers.")
+
+
+def _geometry(multiscale: Mapping[str, Any], ndim: int) -> tuple[str, dict[str, float], str | None]:
+    """The axes, the spacing with T in seconds, and the unit of length."""
+    stated: list[Any] = [
+        {"name": axis} if isinstance(axis, str) else axis for axis in multiscale.get("axes", "tczyx"[-ndim:])
+    ]
+    letters = [_LETTERS.get(axis.get("type"), axis["name"].upper()) for axis in stated]
+    free = [letter for letter in "XYZCT" if letter not in letters]
+    # An axis with a name of its own gets the first letter that is left, counted from the last axis.
+    for index in reversed(range(len(letters))):
+        if letters[index] not in tuple("TZYXC") or letters[index] in letters[index + 1 :]:
+            letters[index] = free.pop(0)
+    if len(letters) != ndim:
+        raise ValueError(f"it names {len(letters)} axes for an array with {ndim}")
+    scales = np.ones(ndim)
+    for holder in (multiscale, multiscale["datasets"][0]):
+        for transformation in holder.get("coordinateTransformations", ()):
+            scales *= transformation.get("scale", 1)
+    spacing = {
+        letter: float(scale) * seconds_in(axis.get("unit"))
+        for letter, scale, axis in zip(letters, scales, stated, strict=True)
+    }
+    return "".join(letters), spacing, UNITS.get(stated[-1].get("unit", ""))

@@ -1,0 +1,120 @@
+"""Writing OME-Zarr, with every level of its pyramid made anew."""
+
+import copy
+import itertools
+import math
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import zarr
+
+from pellucid.formats.contents import File
+from pellucid.formats.lazy import LazyImage, Read, Region
+from pellucid.formats.pyramids import shrunk
+from pellucid.formats.samples import arranged, length_of, spacing_of, white_of
+from pellucid.formats.science.ome_zarr.hierarchy import ome_part, pack, write_files
+from pellucid.formats.science.ome_zarr.reader import UNITS, Pyramid
+from pellucid.image import Image
+
+_CHUNK_SIDE = 512
+_BLOCK_SAMPLES = 1 << 22
+_TYPES = {"T": "time", "C": "channel"}
+_UNIT_NAMES = {short: name for name, short in UNITS.items()}
+
+
+def write(image: Image, file: File) -> list[str]:
+    return write_lazily(LazyImage.of(image), file)
+
+
+def write_lazily(lazy: LazyImage, file: File) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        warnings = write_folder(lazy, Path(folder))
+        pack(Path(folder), file)
+    return warnings
+
+
+def write_folder(lazy: LazyImage, folder: Path) -> list[str]:
+    image, read = lazy.image, lazy.read
+    pyramid: Pyramid | None = image.metadata.get("zarr")
+    if pyramid is None or pyramid.levels[0][0] != lazy.shape:
+        order = "".join(letter for letter in "TCZYX" if letter in str(image.axes))
+        pyramid, read = _new_pyramid(image, order), _reordered(lazy, order)
+    attributes = copy.deepcopy(pyramid.attributes)
+    ome = ome_part(attributes)
+    del ome["multiscales"][1:]
+    multiscale = ome["multiscales"][0]
+    multiscale.pop("metadata", None)
+    multiscale["type"] = "mean"
+    for number, dataset in enumerate(multiscale["datasets"]):
+        dataset["path"] = str(number)
+    version: Any = pyramid.zarr_format
+    group = zarr.create_group(folder, zarr_format=version, attributes=attributes)
+    names = [axis["name"] if isinstance(axis, dict) else axis for axis in multiscale.get("axes", ())]
+    for number, (shape, chunks) in enumerate(pyramid.levels):
+        array = group.create_array(
+            str(number),
+            shape=shape,
+            chunks=chunks,
+            dtype=image.data.dtype.str,  # Zarr knows only one of the two names for 64 bits.
+            chunk_key_encoding={"name": "v2" if version == 2 else "default", "separator": "/"},
+            dimension_names=None if version == 2 else names,
+        )
+        source = read if not number else shrunk(group[str(number - 1)], shape, image.nodata)
+        for block in _blocks(shape, chunks):
+            array[block] = source(block)
+    return _carry_groups(image, folder, is_same_grid=pyramid is image.metadata.get("zarr"))
+
+
+def _carry_groups(image: Image, folder: Path, *, is_same_grid: bool) -> list[str]:
+    """Labels and tables are copied as they are, since the grid that they refer to is unchanged."""
+    files = image.metadata.get("zarr_groups")
+    if not files:
+        return []
+    if not is_same_grid:
+        return ["The OME-Zarr's labels and tables were left out, since they are for another size."]
+    write_files(files, folder)
+    return []
+
+
+def _reordered(lazy: LazyImage, order: str) -> Read:
+    axes = str(lazy.image.axes)
+    return lambda region: arranged(lazy.read(tuple(region[order.index(own)] for own in axes)), axes, order)
+
+
+def _new_pyramid(image: Image, order: str) -> Pyramid:
+    spacing, unit = spacing_of(image), _UNIT_NAMES.get(image.metadata.get("unit", ""))
+    units = dict.fromkeys("ZYX", unit) | {"T": "second" if "T" in spacing else None}
+    axes = [
+        {"name": letter.lower(), "type": _TYPES.get(letter, "space")}
+        | ({"unit": units[letter]} if units.get(letter) else {})
+        for letter in order
+    ]
+    longest = max(length_of(image, letter) for letter in "YX")
+    levels, datasets = [], []
+    for level in range(1 + max(math.ceil(math.log2(longest / _CHUNK_SIDE)), 0)):
+        factors = {letter: 2**level if letter in "YX" else 1 for letter in order}
+        shape = tuple(-(-length_of(image, letter) // factors[letter]) for letter in order)
+        levels.append((shape, (1,) * (len(order) - 2) + tuple(min(side, _CHUNK_SIDE) for side in shape[-2:])))
+        scale = [spacing.get(letter, 1.0) * factors[letter] for letter in order]
+        shift = [spacing.get(letter, 1.0) * (factors[letter] - 1) / 2 for letter in order]
+        moves = [{"type": "scale", "scale": scale}, {"type": "translation", "translation": shift}]
+        datasets.append({"coordinateTransformations": moves})
+    ome: dict[str, Any] = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": datasets}]}
+    if names := image.metadata.get("channel_names"):
+        window = dict.fromkeys(("min", "start"), 0) | dict.fromkeys(("max", "end"), white_of(image))
+        ome["omero"] = {"channels": [{"label": name, "color": "FFFFFF", "window": window} for name in names]}
+    return Pyramid(3, {"ome": ome}, levels)
+
+
+def _blocks(shape: Sequence[int], chunks: Sequence[int]) -> Iterator[Region]:
+    """Whole chunks, several at a time along the last axes."""
+    size = list(chunks)
+    for axis in reversed(range(len(shape))):
+        count = min(max(_BLOCK_SAMPLES // math.prod(size), 1), -(-shape[axis] // chunks[axis]))
+        size[axis] *= count
+    for corner in itertools.product(
+        *(range(0, length, step) for length, step in zip(shape, size, strict=True))
+    ):
+        yield tuple(slice(at, min(at + step, end)) for at, step, end in zip(corner, size, shape, strict=True))
