@@ -58,6 +58,16 @@ def working_axes(axes: str, shape: Sequence[int]) -> str:
     return "".join(letter for letter in POSITION_AXES if letter in "YX" or sizes.get(letter, 1) > 1)
 
 
+class Assumed(float):
+    """A sample distance that nobody stated. Methods need one for each axis, but no file should record it."""
+
+    __slots__ = ()
+
+
+def _distance(value: float) -> float:
+    return value if isinstance(value, Assumed) else float(value)
+
+
 def check_spacing(spacing: Spacing, axes: str) -> tuple[float, ...]:
     """Return one sample distance for each axis other than C.
 
@@ -66,10 +76,12 @@ def check_spacing(spacing: Spacing, axes: str) -> tuple[float, ...]:
     letters = position_axes(axes)
     try:
         if isinstance(spacing, Mapping):
-            named = {str(letter).upper(): float(value) for letter, value in spacing.items()}
-            values = [named.pop(letter, 1.0) for letter in letters] + list(named.values())
+            named = {str(letter).upper(): _distance(value) for letter, value in spacing.items()}
+            values = [named.pop(letter, Assumed(1) if letter == "T" else 1.0) for letter in letters] + list(
+                named.values()
+            )
         else:
-            values = [float(value) for value in spacing]
+            values = [_distance(value) for value in spacing]
             if "C" in axes and len(values) == len(axes):
                 del values[axes.index("C")]
     except (TypeError, ValueError, OverflowError):

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pellucid.axes import Assumed
 from pellucid.formats.contents import Array
 from pellucid.formats.lazy import LazyImage
 from pellucid.image import Image
@@ -49,6 +50,11 @@ def length_of(image: Image, letter: str) -> int:
 
 def spacing_of(image: Image) -> dict[str, float]:
     return dict(zip(str(image.axes).replace("C", ""), image.spacing or (), strict=False))
+
+
+def stated_spacing(image: Image) -> dict[str, float]:
+    """What a file or the caller gave. A writer records no more than this, where its format allows."""
+    return {letter: step for letter, step in spacing_of(image).items() if not isinstance(step, Assumed)}
 
 
 def colour_of(image: Image) -> str:
@@ -134,12 +140,17 @@ def named_spacing(axes: str, stated: Mapping[str, Any]) -> tuple[float, ...] | N
     usable = {
         letter: abs(float(value))
         for letter, value in stated.items()
-        if letter in axes and isinstance(value, Real) and 0 < abs(float(value)) < np.inf
+        if letter in axes
+        and isinstance(value, Real)
+        and not isinstance(value, Assumed)
+        and 0 < abs(float(value)) < np.inf
     }
     if not usable:
         return None
     side = usable.get("X", usable.get("Y", 1.0))
-    return tuple(usable.get(letter, 1.0 if letter == "T" else side) for letter in axes if letter != "C")
+    return tuple(
+        usable.get(letter, Assumed(1 if letter == "T" else side)) for letter in axes if letter != "C"
+    )
 
 
 def special_cicp(primaries: int, transfer: int) -> tuple[int, int] | None:

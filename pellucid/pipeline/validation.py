@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pellucid.axes import Spacing, check_axes, check_spacing, guess_axes, position_axes, position_shape
+from pellucid.axes import (
+    Assumed,
+    Spacing,
+    check_axes,
+    check_spacing,
+    guess_axes,
+    position_axes,
+    position_shape,
+)
 from pellucid.core.signal import Floats
 from pellucid.errors import InvalidInputError
 from pellucid.image import Image
@@ -65,7 +73,7 @@ def _own_spacing(image: Image, axes: str) -> Spacing | None:
         return image.spacing
     own_axes = check_axes(image.axes)
     own = dict(zip(position_axes(own_axes), check_spacing(image.spacing, own_axes), strict=True))
-    return {letter: own.get(letter, own["X"]) for letter in position_axes(axes)}
+    return {letter: own.get(letter, Assumed(own["X"])) for letter in position_axes(axes)}
 
 
 def _number(value: Any, name: str) -> float:

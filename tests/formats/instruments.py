@@ -23,21 +23,42 @@ def by_zeiss(planes, compression="uncompressed:", tiles=((0, 0),)):
         return path.read_bytes()
 
 
-def as_lif(*stacks):
-    """Each is 16-bit, by Z, channel, Y and X, with voxels of 2 by 0.5 micrometres."""
+def czi_series(frames, positions=""):
+    """By time, Y and X. `positions` is the XML that tells the times."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "made.czi")
+        with czi.create_czi(str(path)) as file:
+            for time, frame in enumerate(frames):
+                file.write(np.atleast_3d(frame), plane={"T": time})
+            file.write_metadata(document_name="@" * 400, scale_x=2e-7, scale_y=2e-7)
+        data = path.read_bytes()
+    # The long name makes room, so that no offset changes.
+    times = f"<Dimensions><T><Positions>{positions}</Positions></T>".encode()
+    return data.replace(b"@" * (len(times) - 12), b"", 1).replace(b"<Dimensions>", times, 1)
+
+
+#: The code, step and unit of each of a LIF's axes.
+_LIF_AXES = {"X": (1, 5e-7, "m"), "Y": (2, 5e-7, "m"), "Z": (3, 2e-6, "m"), "T": (4, 0.25, "s")}
+
+
+def as_lif(*stacks, orders=()):
+    """Each is 16-bit, with voxels of 2 by 0.5 micrometres. Its axes are in `orders`, or else ZCYX."""
     elements, blocks = "", b""
     for number, stack in enumerate(stacks):
+        order = orders[number] if orders else "ZCYX"
+        channel_bytes = stack.strides[order.index("C")]
         channels = "".join(
             f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="16" NameOfMeasuredQuantity="" '
             f'Min="0" Max="65535" Unit="" LUTName="{name}" IsLUTInverted="0" BitInc="0" '
-            f'BytesInc="{index * stack.strides[1]}"/>'
+            f'BytesInc="{index * channel_bytes}"/>'
             for index, name in enumerate(("Blue", "Green"))
         )
         axes = "".join(
             f'<DimensionDescription DimID="{code}" NumberOfElements="{stack.shape[axis]}" Origin="0" '
             f'Length="{step * (stack.shape[axis] - 1)}" BytesInc="{stack.strides[axis]}" BitInc="0" '
-            'Unit="m"/>'
-            for code, axis, step in ((1, 3, 5e-7), (2, 2, 5e-7), (3, 0, 2e-6))
+            f'Unit="{unit}"/>'
+            for letter, (code, step, unit) in _LIF_AXES.items()
+            if (axis := order.find(letter)) >= 0
         )
         described = f"<Channels>{channels}</Channels><Dimensions>{axes}</Dimensions>"
         elements += f'<Element Name="Series{number}"><Data><Image><ImageDescription>{described}'
@@ -72,8 +93,11 @@ def _variant(values):
     return data
 
 
-def as_nd2(frames):
-    """16-bit frames by position, Y, X and two channels, with pixels of 0.25 micrometres."""
+def as_nd2(frames, seconds=None):
+    """16-bit frames by position, Y, X and two channels, with pixels of 0.25 micrometres.
+
+    With `seconds` they are a time series that was taken as fast as possible, at these times if any.
+    """
     count, height, width, channels = frames.shape
     sizes = {"uiWidth": width, "uiWidthBytes": frames.strides[1], "uiHeight": height, "uiComp": channels}
     sizes |= {"uiBpcInMemory": 16, "uiBpcSignificant": 16, "uiSequenceCount": count, "ePixelType": 1}
@@ -108,12 +132,18 @@ def as_nd2(frames):
         for index in range(count)
     }
     loop = {"eType": 2, "uLoopPars": {"uiCount": count, "bUseZ": False, "Points": points}}
+    if seconds is not None:
+        period = dict.fromkeys(("dStart", "dPeriod", "dDuration", "dAvgPeriodDiff", "dMaxPeriodDiff"), 0.0)
+        loop = {"eType": 1, "uLoopPars": {"uiCount": count, "dMinPeriodDiff": 0.0, **period}}
     chunks = {
         b"ImageAttributesLV!": _variant({"SLxImageAttributes": sizes}),
         b"ImageMetadataLV!": _variant({"SLxExperiment": loop}),
         b"ImageMetadataSeqLV|0!": _variant({"SLxPictureMetadata": picture}),
         **{b"ImageDataSeq|%d!" % index: bytes(8) + frame.tobytes() for index, frame in enumerate(frames)},
     }
+
+    if seconds:
+        chunks[b"CustomData|AcqTimesCache!"] = (1000 * np.array(seconds, "<f8")).tobytes()
 
     def chunk(name, body):
         name = name.ljust(4072, b"\0") if name.startswith(b"ImageData") else name

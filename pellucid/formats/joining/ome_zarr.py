@@ -18,7 +18,7 @@ _XML, _LAYOUT = "OME/METADATA.ome.xml", "bioformats2raw.layout"
 _STRUCTURE = (
     f"ome version plate rows columns wells name path rowIndex columnIndex well images {_LAYOUT}".split()
 )
-_PLACE = re.compile(r"\d\.\d|([A-Za-z]{0,2}\d{0,5}(/|\Z)){1,4}")
+_PLACE = re.compile(r"\d\.\d(\.?(dev|rc)\d)?|([A-Za-z]{0,2}\d{0,5}(/|\Z)){1,4}")
 
 
 def piece_suffix(_: Joining) -> str:
@@ -94,8 +94,9 @@ def _structure(value: Any) -> Any:
 
 def _numbered(joining: Joining, folder: Path, version: Any) -> list[str]:
     paths = [*map(str, range(len(joining.pieces)))]
+    own = ome_part(zarr.open_group(joining.pieces[0].path, mode="r").attrs).get("version", "0.5")
     for name, described in (("", {_LAYOUT: 3}), ("OME", {"series": paths})):
-        attributes: Any = {"ome": {"version": "0.5", **described}} if version == 3 else described
+        attributes: Any = {"ome": {"version": own, **described}} if version == 3 else described
         zarr.create_group(folder / name, zarr_format=version, attributes=attributes)
     for piece in joining.pieces:
         if piece.name:

@@ -18,7 +18,7 @@ from pellucid.formats.pictures.tiff.pages import choose, find_images
 from pellucid.formats.pictures.tiff.tags import DESCRIPTION, text_entry
 from pellucid.formats.pictures.tiff.writer import CLASSIC_BYTES
 from pellucid.formats.reading import read, read_lazily
-from pellucid.formats.samples import spacing_of
+from pellucid.formats.samples import stated_spacing
 from pellucid.formats.streams import copy_range
 from pellucid.formats.writing import write_image
 
@@ -153,5 +153,5 @@ def _notes(piece: Piece) -> Entry:
     with read_lazily(piece.path) as lazy:
         image = lazy.image
     notes = {"shape": stack.shape, "axes": stack.axes}
-    spaced = {"sample_spacing": spacing_of(image), "unit": image.metadata.get("unit")}
+    spaced = {"sample_spacing": stated_spacing(image), "unit": image.metadata.get("unit")}
     return text_entry(json.dumps(notes | spaced if image.spacing else notes))

@@ -18,7 +18,7 @@ from pellucid.formats.contents import (
 )
 from pellucid.formats.gzipping import is_gzipped, packing, plain_stream
 from pellucid.formats.lazy import as_bytes
-from pellucid.formats.samples import arranged, extremes, length_of, named_spacing, spacing_of
+from pellucid.formats.samples import arranged, extremes, length_of, named_spacing, spacing_of, stated_spacing
 from pellucid.formats.streams import read_up_to
 from pellucid.formats.units import length_in
 from pellucid.image import Image
@@ -67,7 +67,7 @@ def write(image: Image, file: File) -> list[str]:
     header = _HEADER(block[:_FIELDS_BYTES]) if is_own else _new_header(image)
     header.set_data_dtype(dtype)
     if not is_own:
-        footer = np.array([1000 * spacing_of(image).get("T", 0), 0, 0, 0, 0], ">f4").tobytes()
+        footer = np.array([1000 * stated_spacing(image).get("T", 0), 0, 0, 0, 0], ">f4").tobytes()
     with packing(file, metadata["target"] == "mgz") as stream:
         stream.write(header.binaryblock[:_FIELDS_BYTES].ljust(DATA_OFFSET, b"\0"))
         stream.write(as_bytes(data.astype(dtype.newbyteorder(">"))))

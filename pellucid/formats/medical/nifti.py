@@ -23,7 +23,15 @@ from pellucid.formats.contents import (
 )
 from pellucid.formats.gzipping import is_gzipped, packing, plain_stream
 from pellucid.formats.lazy import LazyImage, Region, as_bytes, blank, read_raw
-from pellucid.formats.samples import arranged, colour_of, length_of, named_spacing, picture_alpha, spacing_of
+from pellucid.formats.samples import (
+    arranged,
+    colour_of,
+    length_of,
+    named_spacing,
+    picture_alpha,
+    spacing_of,
+    stated_spacing,
+)
 from pellucid.formats.scaling import Scaling
 from pellucid.formats.streams import read_up_to, scratch
 from pellucid.formats.units import length_in, seconds_in
@@ -190,6 +198,6 @@ def _new_header(image: Image) -> Any:
     header["pixdim"][4] = spacing.get("T", 1.0)
     units = {short: name for name, short in _UNITS.items()}
     header.set_xyzt_units(
-        units.get(unit or "") if factor == 1 else "micron", "sec" if "T" in spacing else None
+        units.get(unit or "") if factor == 1 else "micron", "sec" if "T" in stated_spacing(image) else None
     )
     return header

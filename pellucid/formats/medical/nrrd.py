@@ -22,7 +22,7 @@ from pellucid.formats.contents import (
     present,
     quoted,
 )
-from pellucid.formats.samples import arranged, named_spacing, spacing_of
+from pellucid.formats.samples import arranged, named_spacing, stated_spacing
 from pellucid.formats.streams import lent, read_up_to
 from pellucid.formats.units import unit_name
 from pellucid.image import Image
@@ -161,7 +161,7 @@ def write(image: Image, file: File) -> list[str]:
 
 def _new_header(image: Image, order: str) -> dict[str, Any]:
     """`order` begins with the fastest axis."""
-    spacing, affine = spacing_of(image), image.metadata.get("affine")
+    spacing, affine = stated_spacing(image), image.metadata.get("affine")
     header: dict[str, Any] = {
         "kinds": [{"C": "vector", "T": "time"}.get(letter, "domain") for letter in order]
     }

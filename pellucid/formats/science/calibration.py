@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from pellucid.formats.contents import present
 from pellucid.formats.samples import named_spacing
 from pellucid.image import Image
@@ -20,10 +22,26 @@ class Calibration:
     channel_names: Sequence[str] = ()
     #: A maker's own header, however nested. Only OME-TIFF has room for it.
     settings: Any = None
+    warnings: Sequence[str] = ()
+
+    def timed(self, times: Sequence[float], frames: Sequence[int] | None = None) -> "Calibration":
+        """With the interval of frames taken at these seconds. `frames` numbers them, if some are skipped.
+
+        There is none unless every frame is nearer to its own place in an even series than to another's.
+        """
+        numbers = np.arange(len(times)) if frames is None else np.asarray(frames)
+        if len(times) < 2 or not 0 < (duration := times[-1] - times[0]) < np.inf:
+            return self
+        interval = duration / (numbers[-1] - numbers[0])
+        if np.all(np.abs(np.subtract(times, times[0]) / interval - (numbers - numbers[0])) < 0.5):
+            return replace(self, spacing={**self.spacing, "T": interval})
+        told = f"The frames were taken at uneven times over {duration:.6g} s, so the result has no interval."
+        return replace(self, spacing={**self.spacing, "T": None}, warnings=[*self.warnings, told])
 
     def describe(self, image: Image) -> Image:
         names = [*map(str, self.channel_names)] if any(self.channel_names) else None
-        metadata = present(unit=self.unit, channel_names=names)
+        warnings = [*image.metadata.get("warnings", ()), *self.warnings]
+        metadata = present(unit=self.unit, channel_names=names, warnings=warnings)
         if self.settings is not None:
             settings = dict(islice(_flattened("", self.settings), _MOST_SETTINGS))
             metadata |= present(instrument=settings, wants_ome=True, suffix=".ome.tif")

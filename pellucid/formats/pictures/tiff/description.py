@@ -13,7 +13,7 @@ from pellucid.formats.bitstreams import ifd
 from pellucid.formats.bitstreams.ifd import Entry
 from pellucid.formats.pictures.tiff import ome
 from pellucid.formats.pictures.tiff.tags import DESCRIPTION, text_entry
-from pellucid.formats.samples import colour_of, spacing_of
+from pellucid.formats.samples import colour_of, spacing_of, stated_spacing
 from pellucid.image import Image
 
 
@@ -75,7 +75,7 @@ def _has_notes(image: Image) -> bool:
 def _notes(image: Image, axes: str) -> dict[str, Any]:
     notes = {**image.metadata.get("notes", {}), "axes": axes}
     if image.spacing is not None:
-        notes |= {"sample_spacing": spacing_of(image), "unit": image.metadata.get("unit")}
+        notes |= {"sample_spacing": stated_spacing(image), "unit": image.metadata.get("unit")}
     return notes
 
 
@@ -91,7 +91,8 @@ def _suits_imagej(image: Image, shape: tuple[int, ...], axes: str) -> bool:
 
 def _imagej_description(image: Image, shape: tuple[int, ...], axes: str) -> Entry:
     spacing = spacing_of(image)
-    stated = {"spacing": spacing.get("Z"), "finterval": spacing.get("T")}
+    # ImageJ knows no unknown depth: it takes an absent one for 1.
+    stated = {"spacing": spacing.get("Z"), "finterval": stated_spacing(image).get("T")}
     if spacing:
         stated["unit"] = image.metadata.get("unit", "pixel").replace("Å", "\\u00C5")
     entries: dict[str, Any] = {key: value for key, value in stated.items() if value is not None}

@@ -9,7 +9,7 @@ from xml.dom import minidom
 
 from tifffile import OmeXml
 
-from pellucid.formats.samples import spacing_of
+from pellucid.formats.samples import stated_spacing
 from pellucid.formats.science.calibration import Calibration
 from pellucid.formats.units import length_in, seconds_in
 from pellucid.image import Image
@@ -72,7 +72,7 @@ def created(image: Image, axes: str, shape: tuple[int, ...]) -> str:
     sizes, unit = dict(zip(axes, shape, strict=True)), length_in(image.metadata.get("unit"), "um")
     stated: dict[str, Any] = {
         _SPACING_NAMES[letter]: step * (1 if letter == "T" else unit)
-        for letter, step in spacing_of(image).items()
+        for letter, step in stated_spacing(image).items()
     }
     names = [printable(name) for name in image.metadata.get("channel_names", ())]
     if len(names) == sizes.get("C", 1):

@@ -1,7 +1,9 @@
 """Zeiss's CZI. czifile finds the tiles; they are laid out here, as it would put all scenes together."""
 
 import math
+import struct
 from collections import defaultdict
+from contextlib import suppress
 from functools import partial
 from typing import Any
 from xml.etree import ElementTree
@@ -18,6 +20,7 @@ from pellucid.formats.science.microscopes.series import Found, Series, contents
 from pellucid.formats.streams import lent
 
 _PLAIN, _JPEG, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 0, 1, 4, 5, 6
+_TIMES = ".//Information/Image/Dimensions/T/Positions"
 
 
 def inspect(file: File, reading: Reading) -> Contents:
@@ -35,7 +38,7 @@ def _parse(file: File) -> Found:
         scenes[
             tuple(each for each in zip(entry.axes, entry.start, strict=True) if each[0] not in "TZCYX0")
         ].append(entry)
-    calibration = _calibration(czi.metadata() or "<none/>")
+    calibration = _calibration(czi)
     every = [_series(name, scenes[name], calibration) for name in sorted(scenes)]
     inventory = {"the overviews": ""} if len(tiles) < len(czi.subblock_directory) else {}
     return Found(
@@ -117,20 +120,34 @@ def _decoded(entry: Any) -> Array:
     return samples[:, 2::-1]  # Colours are stored from blue to red.
 
 
-def _calibration(xml: str) -> Calibration:
-    root = ElementTree.fromstring(xml)
+def _calibration(czi: Any) -> Calibration:
+    root = ElementTree.fromstring(czi.metadata() or "<none/>")
     spacing = {
         str(each.get("Id")): 1e6 * float(each.findtext("Value") or 0)
         for each in root.iterfind(".//Scaling/Items/Distance")
     }
-    spacing["T"] = float(root.findtext(".//Information/Image/Dimensions/T/Positions/Interval/Increment") or 0)
+    spacing["T"] = float(root.findtext(f"{_TIMES}/Interval/Increment") or 0)
     names = [
         each.get("Name", "") for each in root.iterfind(".//Information/Image/Dimensions/Channels/Channel")
     ]
     information = root.find(".//Information")
-    return Calibration(
+    found = Calibration(
         spacing,
         "um",
         names,
         {} if information is None else xml2dict(ElementTree.tostring(information, "unicode")),
     )
+    if spacing["T"] > 0:
+        return found
+    offsets = [*map(float, root.findtext(f"{_TIMES}/List/Offsets", "").split())]
+    return found.timed(offsets if len(offsets) > 1 else _time_stamps(czi))
+
+
+def _time_stamps(czi: Any) -> list[float]:
+    """In seconds. The attachment begins with its size and its count, and is not needed for the samples."""
+    with suppress(ValueError, struct.error):
+        for entry in czi.attachment_directory if czi.header.attachment_directory_position else ():
+            if entry.content_file_type == "CZTIMS":
+                data = entry.data_segment().data(raw=True)
+                return np.frombuffer(data, "<f8", struct.unpack_from("<4xI", data)[0], 8).tolist()
+    return []

@@ -1,4 +1,4 @@
-"""OME-Zarr 0.4 and 0.5, as a folder or a zip."""
+"""OME-Zarr 0.4 to 0.6, as a folder or a zip."""
 
 from pellucid.formats.science.ome_zarr.reader import inspect, inspect_folder
 from pellucid.formats.science.ome_zarr.writer import write, write_folder, write_lazily

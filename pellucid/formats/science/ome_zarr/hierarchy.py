@@ -3,28 +3,27 @@
 import itertools
 import shutil
 import zipfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import zarr
-from zarr.core.buffer import cpu
-from zarr.storage import LocalStore, MemoryStore
+from zarr.storage import LocalStore
 
 from pellucid.errors import TooLargeError
 from pellucid.formats.contents import File, check_count
-from pellucid.formats.sniffing import zarr_root
+from pellucid.formats.science.ome_zarr.coordinates import is_field
+from pellucid.formats.science.ome_zarr.zipped import Members, MemberStore
 
 #: How to get each file's bytes, by its path.
 Carried = Mapping[str, Callable[[], bytes]]
 
-_LARGEST_MEMBER = 2 << 30
 _MOST_GROUPS, _DEEPEST = 100_000, 4
 
 
 def ome_part(attributes: Mapping[str, Any]) -> Any:
-    """Version 0.5 keeps under one key what 0.4 has at the top."""
+    """Version 0.5 and later keep under one key what 0.4 has at the top."""
     return attributes.get("ome", attributes)
 
 
@@ -43,13 +42,24 @@ class Files:
     def has(self, key: str) -> bool:
         return (self._folder / key).is_file()
 
-    def subgroups(self, group: str, without: Sequence[str], most_bytes: int, *, in_memory: bool) -> Carried:
-        """The files of the groups in this one, such as an image's labels, but those that hold these paths."""
+    def subgroups(
+        self,
+        group: str,
+        without: Sequence[str],
+        most_bytes: int,
+        *,
+        in_memory: bool,
+        arrays: Collection[str] = (),
+    ) -> Carried:
+        """The files of the groups in this one, such as an image's labels, but those that hold these paths.
+
+        Of the arrays in it, only those named come along.
+        """
         prefix, taken = f"{group}/" if group else "", {path.split("/")[0] for path in without}
         sizes = {
             key: size
             for name in self._folders_in(prefix)
-            if name not in taken and not name.isdigit() and self._is_group(prefix + name)
+            if name not in taken and not name.isdigit() and (name in arrays or self._is_group(prefix + name))
             for key, size in self._sizes_under(f"{prefix}{name}/").items()
             if is_inside(key)
         }
@@ -76,47 +86,24 @@ class Files:
         return {path.relative_to(self._folder).as_posix(): path.stat().st_size for path in found}
 
 
-class _Zipped(Files, Mapping[str, Any]):
-    """It is also the keys of a store. zarr's own store for a zip needs a path."""
-
+class _Zipped(Files):
     def __init__(self, file: File) -> None:
-        self._archive = zipfile.ZipFile(file)
-        self._root = zarr_root(self._archive.namelist()) or ""
-
-    @cached_property
-    def _sizes(self) -> dict[str, int]:
-        return {
-            member.filename.removeprefix(self._root): member.file_size
-            for member in self._archive.filelist
-            if member.filename.startswith(self._root) and not member.is_dir()
-        }
+        self._members = Members(file)
 
     def read(self, key: str) -> bytes:
-        if self._sizes[key] > _LARGEST_MEMBER:
-            raise ValueError(f"a chunk declares {self._sizes[key]:,} bytes")
-        return self._archive.read(self._root + key)
+        return self._members.read(key)
 
     def has(self, key: str) -> bool:
-        return key in self._sizes
-
-    def __getitem__(self, key: str) -> Any:
-        return cpu.Buffer.from_bytes(self.read(key))
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._sizes)
-
-    def __len__(self) -> int:
-        return len(self._sizes)
+        return key in self._members
 
     def _store(self) -> Any:
-        keys: Any = self
-        return MemoryStore(keys, read_only=True)
+        return MemberStore(self._members)
 
     def _folders_in(self, prefix: str) -> list[str]:
         return sorted({key.removeprefix(prefix).partition("/")[0] for key in self._sizes_under(prefix)})
 
     def _sizes_under(self, prefix: str) -> dict[str, int]:
-        return {key: size for key, size in self._sizes.items() if key.startswith(prefix)}
+        return {key: each.file_size for key, each in self._members.entries.items() if key.startswith(prefix)}
 
 
 def files_of(content: File | Path) -> Files:
@@ -134,8 +121,9 @@ def image_paths(root: Any) -> list[str]:
 
     def within(group: Any, depth: int) -> Iterator[str]:
         check_count(next(visits), _MOST_GROUPS, "groups")
-        if ome_part(group.attrs).get("multiscales"):
-            yield group.path
+        if multiscales := ome_part(group.attrs).get("multiscales"):
+            if not (depth and is_field(multiscales[0])):
+                yield group.path
             return
         for name in _children(group) if depth < _DEEPEST else ():
             # A plate lists its wells before they are all recorded.

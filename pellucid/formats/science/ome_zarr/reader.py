@@ -1,10 +1,9 @@
 """Reading the finest level of an OME-Zarr image."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
@@ -22,19 +21,22 @@ from pellucid.formats.contents import (
 )
 from pellucid.formats.lazy import LazyImage, Region, blank, everything
 from pellucid.formats.samples import named_spacing
+from pellucid.formats.science.ome_zarr.coordinates import geometry, paths_in
 from pellucid.formats.science.ome_zarr.hierarchy import Files, files_of, image_paths, ome_part
-from pellucid.formats.units import seconds_in
 from pellucid.image import Image
 
-#: Pellucid's names for OME's units of length.
-UNITS = {"meter": "m", "centimeter": "cm", "millimeter": "mm", "micrometer": "um", "nanometer": "nm"}
-UNITS |= {"angstrom": "Å", "picometer": "pm"}
-_LETTERS = {"time": "T", "channel": "C"}
 # A file names its own codecs, and among those that exist is one that unpickles.
 _SAFE_CODECS = {"blosc", "zstd", "gzip", "zlib", "lz4", "bz2", "lzma", "shuffle", "delta", "crc32c", "crc32"}
 _SAFE_CODECS |= {"bytes", "transpose", "sharding_indexed", "fletcher32", "adler32"}
 _BYTES_PER_SAMPLE = 8
 _FEW_CHUNKS, _LEAST_CHUNK = 1 << 16, 128
+_MOST_CHUNKS_IN_A_SHARD = 1 << 22
+
+
+class Level(NamedTuple):
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    shards: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,7 @@ class Pyramid:
     zarr_format: int
     #: The group's attributes, as they are stored.
     attributes: dict[str, Any]
-    #: The shape, and that of a chunk, of each level.
-    levels: list[tuple[tuple[int, ...], tuple[int, ...]]]
+    levels: list[Level]
 
 
 def inspect(file: File, reading: Reading) -> Contents:
@@ -67,8 +68,11 @@ def _inspect(files: Files, reading: Reading) -> Contents:
     _check_readable(finest)
     # A chunk that is absent takes no room in the file, but is looked for all the same.
     check_count(finest.nchunks, max(_FEW_CHUNKS, math.prod(finest.shape) // _LEAST_CHUNK), "chunks")
-    axes, spacing, unit = _geometry(multiscale, finest.ndim)
-    levels = [(array.shape, array.chunks) for array in arrays]
+    axes, spacing, unit = geometry(multiscale, finest)
+    levels = [Level(array.shape, array.chunks, array.shards) for array in arrays]
+    for level in levels:  # A shard's index lists every chunk, even beyond the array.
+        per_shard = math.prod(level.shards or level.chunks) // math.prod(level.chunks)
+        check_count(per_shard, _MOST_CHUNKS_IN_A_SHARD, "chunks in a shard")
     pyramid = Pyramid(group.metadata.zarr_format, group.attrs.asdict(), levels)
     names = [
         str(each.get("label", "")) for each in ome_part(group.attrs).get("omero", {}).get("channels", ())
@@ -81,13 +85,16 @@ def _inspect(files: Files, reading: Reading) -> Contents:
         channel_names=names if any(names) else None,
     )
     image = Image(blank(finest.shape, finest.dtype), axes, named_spacing(axes, spacing), None, metadata)
+    matrices = {*paths_in(multiscale.get("coordinateTransformations"))}
     levels_at = [str(dataset["path"]) for dataset in multiscale["datasets"]]
 
     def read(region: Region) -> Array:
         return np.asarray(finest[region], image.data.dtype)
 
     def described(*, in_memory: bool) -> Image:
-        others = files.subgroups(group.path, levels_at, _BYTES_PER_SAMPLE * max_samples, in_memory=in_memory)
+        others = files.subgroups(
+            group.path, levels_at, _BYTES_PER_SAMPLE * max_samples, in_memory=in_memory, arrays=matrices
+        )
         return replace(image, metadata=metadata | present(zarr_groups=others))
 
     return Contents(
@@ -126,27 +133,3 @@ def _check_readable(array: Any) -> None:
         ]
     if array.dtype.kind not in "biufc":
         raise UnsupportedFormatError(f"The OME-Zarr holds dtype {str(array.dtype)[:80]}. Save numbers.")
-
-
-def _geometry(multiscale: Mapping[str, Any], ndim: int) -> tuple[str, dict[str, float], str | None]:
-    """The axes, the spacing with T in seconds, and the unit of length."""
-    stated: list[Any] = [
-        {"name": axis} if isinstance(axis, str) else axis for axis in multiscale.get("axes", "tczyx"[-ndim:])
-    ]
-    letters = [_LETTERS.get(axis.get("type"), axis["name"].upper()) for axis in stated]
-    free = [letter for letter in "XYZCT" if letter not in letters]
-    # An axis with a name of its own gets the first letter that is left, counted from the last axis.
-    for index in reversed(range(len(letters))):
-        if letters[index] not in tuple("TZYXC") or letters[index] in letters[index + 1 :]:
-            letters[index] = free.pop(0)
-    if len(letters) != ndim:
-        raise ValueError(f"it names {len(letters)} axes for an array with {ndim}")
-    scales = np.ones(ndim)
-    for holder in (multiscale, multiscale["datasets"][0]):
-        for transformation in holder.get("coordinateTransformations", ()):
-            scales *= transformation.get("scale", 1)
-    spacing = {
-        letter: float(scale) * seconds_in(axis.get("unit"))
-        for letter, scale, axis in zip(letters, scales, stated, strict=True)
-    }
-    return "".join(letters), spacing, UNITS.get(stated[-1].get("unit", ""))

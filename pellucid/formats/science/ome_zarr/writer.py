@@ -13,9 +13,11 @@ import zarr
 from pellucid.formats.contents import File
 from pellucid.formats.lazy import LazyImage, Read, Region
 from pellucid.formats.pyramids import shrunk
-from pellucid.formats.samples import arranged, length_of, spacing_of, white_of
-from pellucid.formats.science.ome_zarr.hierarchy import ome_part, pack, write_files
-from pellucid.formats.science.ome_zarr.reader import UNITS, Pyramid
+from pellucid.formats.samples import arranged, length_of, stated_spacing, white_of
+from pellucid.formats.science.ome_zarr.coordinates import UNITS, axes_of, move_level, paths_in
+from pellucid.formats.science.ome_zarr.hierarchy import is_inside, ome_part, pack, write_files
+from pellucid.formats.science.ome_zarr.reader import Level, Pyramid
+from pellucid.formats.science.ome_zarr.shards import ShardWriter
 from pellucid.image import Image
 
 _CHUNK_SIDE = 512
@@ -38,7 +40,7 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
 def write_folder(lazy: LazyImage, folder: Path) -> list[str]:
     image, read = lazy.image, lazy.read
     pyramid: Pyramid | None = image.metadata.get("zarr")
-    if pyramid is None or pyramid.levels[0][0] != lazy.shape:
+    if pyramid is None or pyramid.levels[0].shape != lazy.shape:
         order = "".join(letter for letter in "TCZYX" if letter in str(image.axes))
         pyramid, read = _new_pyramid(image, order), _reordered(lazy, order)
     attributes = copy.deepcopy(pyramid.attributes)
@@ -48,23 +50,41 @@ def write_folder(lazy: LazyImage, folder: Path) -> list[str]:
     multiscale.pop("metadata", None)
     multiscale["type"] = "mean"
     for number, dataset in enumerate(multiscale["datasets"]):
-        dataset["path"] = str(number)
+        move_level(dataset, str(number))
+    warnings = _carry_groups(image, folder, is_same_grid=pyramid is image.metadata.get("zarr"))
+    warnings += _drop_dangling(multiscale, folder)
     version: Any = pyramid.zarr_format
     group = zarr.create_group(folder, zarr_format=version, attributes=attributes)
-    names = [axis["name"] if isinstance(axis, dict) else axis for axis in multiscale.get("axes", ())]
-    for number, (shape, chunks) in enumerate(pyramid.levels):
+    names = [axis["name"] for axis in axes_of(multiscale)] or None
+    for number, (shape, chunks, shards) in enumerate(pyramid.levels):
         array = group.create_array(
             str(number),
             shape=shape,
             chunks=chunks,
-            dtype=image.data.dtype.str,  # Zarr knows only one of the two names for 64 bits.
+            shards=shards,
+            dtype=image.data.dtype.newbyteorder("<").str,  # Zarr knows only one name for 64 bits.
             chunk_key_encoding={"name": "v2" if version == 2 else "default", "separator": "/"},
             dimension_names=None if version == 2 else names,
         )
         source = read if not number else shrunk(group[str(number - 1)], shape, image.nodata)
+        target = ShardWriter(array, folder / str(number)) if shards else array
         for block in _blocks(shape, chunks):
-            array[block] = source(block)
-    return _carry_groups(image, folder, is_same_grid=pyramid is image.metadata.get("zarr"))
+            target[block] = source(block)
+    return warnings
+
+
+def _drop_dangling(multiscale: dict[str, Any], folder: Path) -> list[str]:
+    """A transformation must not refer to a matrix, a field or labels that the result lacks."""
+    moves = multiscale.get("coordinateTransformations", ())
+    kept = [
+        move for move in moves if all(is_inside(path) and (folder / path).is_dir() for path in paths_in(move))
+    ]
+    if len(kept) == len(moves):
+        return []
+    multiscale["coordinateTransformations"] = kept
+    if not kept:
+        del multiscale["coordinateTransformations"]
+    return ["The OME-Zarr's transformations that refer to other arrays were left out, with those arrays."]
 
 
 def _carry_groups(image: Image, folder: Path, *, is_same_grid: bool) -> list[str]:
@@ -84,8 +104,8 @@ def _reordered(lazy: LazyImage, order: str) -> Read:
 
 
 def _new_pyramid(image: Image, order: str) -> Pyramid:
-    spacing, unit = spacing_of(image), _UNIT_NAMES.get(image.metadata.get("unit", ""))
-    units = dict.fromkeys("ZYX", unit) | {"T": "second" if "T" in spacing else None}
+    spacing, unit = stated_spacing(image), _UNIT_NAMES.get(image.metadata.get("unit", ""))
+    units = {letter: "second" if letter == "T" else unit for letter in spacing}
     axes = [
         {"name": letter.lower(), "type": _TYPES.get(letter, "space")}
         | ({"unit": units[letter]} if units.get(letter) else {})
@@ -96,7 +116,9 @@ def _new_pyramid(image: Image, order: str) -> Pyramid:
     for level in range(1 + max(math.ceil(math.log2(longest / _CHUNK_SIDE)), 0)):
         factors = {letter: 2**level if letter in "YX" else 1 for letter in order}
         shape = tuple(-(-length_of(image, letter) // factors[letter]) for letter in order)
-        levels.append((shape, (1,) * (len(order) - 2) + tuple(min(side, _CHUNK_SIDE) for side in shape[-2:])))
+        levels.append(
+            Level(shape, (1,) * (len(order) - 2) + tuple(min(side, _CHUNK_SIDE) for side in shape[-2:]))
+        )
         scale = [spacing.get(letter, 1.0) * factors[letter] for letter in order]
         shift = [spacing.get(letter, 1.0) * (factors[letter] - 1) / 2 for letter in order]
         moves = [{"type": "scale", "scale": scale}, {"type": "translation", "translation": shift}]
