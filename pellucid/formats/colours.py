@@ -1,6 +1,7 @@
 """Changing an image's channels into those that a format can hold."""
 
 from dataclasses import replace
+from typing import Any, cast
 
 import imagecodecs
 import numpy as np
@@ -12,6 +13,8 @@ from pellucid.image import Image
 
 # Bytes 16 to 20 of an ICC profile name the channels that it describes.
 _PROFILE_SPACES = {"grey": b"GRAY", "rgb": b"RGB ", "cmyk": b"CMYK", "lab": b"Lab "}
+# As a share of white. The many profiles that are called sRGB differ by less.
+_VISIBLE = 2 / 255
 
 
 def fit_channels(image: Image, target: Format, warnings: list[str]) -> Image:
@@ -19,8 +22,11 @@ def fit_channels(image: Image, target: Format, warnings: list[str]) -> Image:
     if image.metadata.get("inverted") and not target.holds("inverted"):
         image = _upright_tones(image)
     if image.alpha == "premultiplied" and not target.holds("premultiplied"):
-        image = _straightened(image)
+        image = _straightened(image, warnings)
     colour = colour_of(image)
+    if _loses_profile(image, target) and _shows_otherwise(image.metadata["icc"], is_grey=colour == "grey"):
+        warnings.append(f"{target.title} cannot hold this ICC profile: the colours were converted to sRGB.")
+        image = _in_srgb(image)
     if image.alpha and "geotiff" in image.metadata and image.data.dtype == np.uint16:
         channels, alpha = _split(image)
         image = _joined(image, channels, quantised(alpha, (0, opaque_of(alpha, image)), 16))
@@ -43,6 +49,26 @@ def profile_fits(profile: bytes, colour: str) -> bool:
     """Whether an ICC profile describes channels of this kind."""
     space = profile[16:20]
     return space == _PROFILE_SPACES.get(colour) or (colour == "bands" and space != b"CMYK")
+
+
+def _loses_profile(image: Image, target: Format) -> bool:
+    """Whether a picture would be shown as sRGB in spite of its RGB profile."""
+    is_picture = image.data.dtype.kind == "u" and colour_of(image) in ("rgb", "grey")
+    if not is_picture or not profile_fits(image.metadata.get("icc", b""), "rgb"):
+        return False
+    if target.name == "jxl":
+        return not cast(Any, target.codec()).states_profile(image)
+    return not target.holds("icc") and not ("cicp" in image.metadata and target.holds("cicp"))
+
+
+def _shows_otherwise(profile: bytes, *, is_grey: bool) -> bool:
+    """Than sRGB does. A profile that cannot be applied does not."""
+    levels = np.linspace(0.2, 0.8, 4, dtype=np.float32)
+    colours = np.stack([levels] * 3 if is_grey else np.meshgrid(levels, levels, levels), -1).reshape(1, -1, 3)
+    try:
+        return bool(np.abs(_transformed(colours, profile, "rgb") - colours).max() > _VISIBLE)
+    except (imagecodecs.CmsError, ValueError):
+        return False
 
 
 def _split(image: Image) -> tuple[Array, Array]:
@@ -78,11 +104,23 @@ def _upright_tones(image: Image) -> Image:
     return _joined(image, flipped, alpha, "inverted")
 
 
-def _straightened(image: Image) -> Image:
+def _straightened(image: Image, warnings: list[str]) -> Image:
     colour, alpha = _split(image)
-    opacity = alpha.astype(np.float32) / white_of(image)
-    straight = np.divide(colour, opacity, out=np.zeros(colour.shape, np.float32), where=opacity > 0)
-    return replace(_joined(image, straight, alpha), alpha="straight")
+    if not alpha.any() and colour.any():
+        warnings.append("Alpha is 0 everywhere, and would hide the picture: left out.")
+        return _joined(image, colour, alpha[..., :0])
+    white = white_of(image)
+    opacity = alpha.astype(np.float32) / white
+    with np.errstate(over="ignore"):
+        straight = np.divide(colour, opacity, out=colour.astype(np.float32), where=opacity > 0)
+    # A glow over a faint alpha would become the brightest thing by far, and set the scale for all the rest.
+    low, high = extremes(colour, image.nodata)
+    kept = straight.clip(min(low, 0), max(high, white))
+    if (np.abs(kept * opacity - colour) > _VISIBLE * white).any():
+        warnings.append(
+            "Straight alpha cannot show light that exceeds its alpha, such as a glow: it is dimmed."
+        )
+    return replace(_joined(image, kept, alpha), alpha="straight")
 
 
 def _over_white(image: Image) -> Image:
@@ -111,12 +149,16 @@ def _in_srgb(image: Image) -> Image:
         shares[..., 0] *= 100
         shares[..., 1:] = shares[..., 1:] * 255 - 128
         rgb = _transformed(shares, imagecodecs.cms_profile("lab4"), "lab")
+    elif colour_of(image) == "rgb":
+        rgb = _transformed(shares, image.metadata["icc"], "rgb")
+    elif colour_of(image) == "grey":
+        rgb = _transformed(shares.repeat(3, axis=-1), image.metadata["icc"], "rgb")[..., 1:2]
     else:
         try:
             rgb = _transformed(shares * 100, image.metadata.get("icc", b""), "cmyk")  # Inks are in per cent.
         except (imagecodecs.CmsError, ValueError, IndexError):
             rgb = (1 - shares[..., :3]) * (1 - shares[..., 3:])
-    return _joined(image, rgb.clip(0, 1) * white, alpha, "icc", "colour")
+    return _joined(image, rgb.clip(0, 1) * white, alpha, "icc", "cicp", "colour")
 
 
 def _transformed(values: Array, profile: bytes, space: str) -> Array:

@@ -109,6 +109,12 @@ def _fit_depth(image: Image, target: Format, warnings: list[str]) -> Image:
         return image
     if data.dtype == np.int16 and target.holds("signed"):
         return image
+    if data.dtype.kind == "f" and target.holds("floats"):
+        if data.itemsize == 4 or (data.itemsize == 2 and not np.isnan(data).any()):
+            return image
+        what = "NaN in float16" if data.itemsize == 2 else data.dtype  # libjxl makes infinity of it.
+        warnings.append(f"{target.title} cannot hold {what} samples: they are float32.")
+        return replace(image, data=data.astype(np.float32))
     is_picture = data.dtype.kind in "bu" and data.dtype.itemsize <= 2
     needed = max(2, depth_of(image)) if is_picture else 8 if _holds_bytes(image) else 16
     bits = next((depth for depth in depths if depth >= needed), depths[-1])

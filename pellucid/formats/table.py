@@ -118,7 +118,9 @@ def _microscope(name: str, title: str, package: str) -> Format:
     return replace(own, needs=("microscopy", package), features="series", written_as=("tiff", ".ome.tif"))
 
 
-_RAW_SUFFIXES = ".nef .nrw .cr2 .cr3 .crw .arw .sr2 .raf .orf .rw2 .pef .srw .3fr .iiq .mrw .erf .kdc"
+_RAW_SUFFIXES = (
+    ".nef .nrw .cr2 .cr3 .crw .arw .sr2 .raf .orf .rw2 .pef .srw .3fr .iiq .mrw .erf .kdc .dcr .raw"
+)
 # GDAL looks beside these for the files that place a map.
 _MAPPED = ("png", "jpeg", "tiff", "webp", "gif", "bmp", "avif", "jpeg2000", "pnm", "heic", "exr", "jxl")
 _PHOTO = "icc exif xmp"
@@ -176,7 +178,7 @@ _DECLARED = (
     Format("exr", "OpenEXR", "image/x-exr", (".exr",), "exr", ("exr", "OpenEXR"), bands=True,
            features="alpha premultiplied exr channel_names series"),
     Format("jxl", "JPEG XL", "image/jxl", (".jxl",), "jpegxl", depths=(8, 10, 12, 16), stack_axes=1,
-           features=f"{_PHOTO} alpha premultiplied cicp durations quality"),
+           features=f"{_PHOTO} alpha premultiplied floats cicp durations quality"),
     Format("hdr", "Radiance HDR", "image/vnd.radiance", (".hdr", ".pic"), "radiance",
            features="radiance only_colour"),
     Format("dpx", "DPX", "image/x-dpx", (".dpx",), "dpx", ("video", "av"), depths=(8, 10, 12, 16),

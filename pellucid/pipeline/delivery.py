@@ -100,7 +100,7 @@ def _image(
     target = intake.layout.samples_inward(image)
     if intake.alpha is not None:
         target[-1] = intake.alpha
-        if form.fill_marked:
+        if form.fill_marked and not intake.glows:
             target[-1][~(intake.alpha > 0)] = opaque_value(source)
     exact = np.float32 if image.dtype.kind != "f" and image.dtype.itemsize <= 2 else np.float64
 
@@ -108,8 +108,9 @@ def _image(
         block: Region = (slice(len(values)), *tile.core)
         restored = np.multiply(values[block], units.scale, dtype=exact)
         restored += units.offset
-        if source.alpha == "premultiplied":
-            restored = np.clip(restored, 0, None if source.data.dtype.kind == "f" else opaque_value(source))
+        if source.alpha == "premultiplied" and not intake.glows:
+            if source.data.dtype.kind != "f":
+                restored = np.clip(restored, 0, opaque_value(source))
             restored *= opacity(source, target[-1][tile.core])
         target[block] = _stored(
             dithered(restored, tile.core[-2].start) if form.dithered else restored, storing
@@ -138,7 +139,7 @@ def _sound_samples_in_gaps(intake: Intake) -> NDArray[np.bool_]:
     """Where only some channels of a position are missing, the others are still measurements."""
     sound: NDArray[np.bool_] = ~is_marked(intake.samples, intake.image.nodata)
     sound &= np.asarray(intake.marked)
-    if intake.alpha is not None:
+    if intake.alpha is not None and not intake.glows:
         sound &= intake.alpha > 0
     if intake.image.certainty is not None:
         sound &= intake.layout.map_inward(intake.image.certainty) > 0

@@ -20,6 +20,8 @@ _SURVEYED_SAMPLES = 1 << 14
 _BLOCK_SAMPLES = 1 << 17
 # Working values stay below this, so that their fourth powers fit a float32.
 _LARGEST_WORKING_VALUE = 1e8
+# Divided by alpha, an edge may be this many times as bright as what is at least half covered.
+_BRIGHTEST_EDGE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,8 @@ class Intake:
     samples: NDArray[Any]
     #: The alpha channel, in working order.
     alpha: NDArray[Any] | None
+    #: Whether the colour is light that alpha does not limit. It is then restored as if there were no alpha.
+    glows: bool
     #: Positions that the data itself marks as missing, or None if there are none.
     marked: NDArray[np.bool_] | None
 
@@ -46,14 +50,16 @@ def take_in(image: Image, whole: tuple[Units | None, Context | None] = (None, No
     samples, alpha = layout.samples_inward(image.data), None
     if image.alpha:
         samples, alpha = samples[:-1], samples[-1]
-    marked = _marked_positions(samples, alpha, image.nodata)
+    glows = _glows(image, layout)
+    marked = _marked_positions(samples, None if glows else alpha, image.nodata)
     certainty = _combined_certainty(image, layout, marked)
     known = None if certainty is None else certainty > 0
     if known is not None and not known.any():
         raise InvalidInputError(
             "Nothing is known: every sample is missing (NaN, nodata, transparent, masked or of certainty 0)."
         )
-    straight = samples * _inverse(opacity(image, alpha)) if image.alpha == "premultiplied" else samples
+    is_divided = image.alpha == "premultiplied" and not glows
+    straight = samples * _inverse(opacity(image, alpha)) if is_divided else samples
     units, context = whole
     if units is None or not _fits(straight, known, units):
         units, context = _units(straight, known, image), context and replace(context, findings={})
@@ -67,7 +73,7 @@ def take_in(image: Image, whole: tuple[Units | None, Context | None] = (None, No
         image.metadata.get("hints", {}) | ({"classes": classes} if classes else {}),
         context,
     )
-    return Intake(image, layout, signal, samples, alpha, marked)
+    return Intake(image, layout, signal, samples, alpha, glows, marked)
 
 
 def is_anything_known(image: Image) -> bool:
@@ -75,7 +81,7 @@ def is_anything_known(image: Image) -> bool:
     layout = Layout(str(image.axes), image.data.shape)
     samples = layout.samples_inward(image.data)
     samples, alpha = (samples[:-1], samples[-1]) if image.alpha else (samples, None)
-    marked = _marked_positions(samples, alpha, image.nodata)
+    marked = _marked_positions(samples, None if _glows(image, layout) else alpha, image.nodata)
     certainty = _combined_certainty(image, layout, marked)
     return certainty is None or bool(certainty.any())
 
@@ -116,6 +122,22 @@ def block_size(shape: tuple[int, ...]) -> list[int]:
         sizes.append(max(1, min(length, samples_left)))
         samples_left //= length
     return sizes[::-1]
+
+
+def _glows(image: Image, layout: Layout) -> bool:
+    """Whether premultiplied floats fail to fade with alpha, as with bloom, fire or added grain."""
+    if image.alpha != "premultiplied" or image.data.dtype.kind != "f":
+        return False
+    channels = layout.samples_inward(image.data)
+    unknown = _marked_positions(channels, None, image.nodata)
+    certainty = _combined_certainty(image, layout, unknown)
+    known = True if certainty is None else certainty > 0
+    light = np.where(known, np.abs(channels[:-1], dtype=np.float32).max(axis=0), 0)
+    alpha = np.where(known, channels[-1], 0).astype(np.float32).clip(0)
+    covered = (alpha > 0) & (alpha >= alpha.max() / 2)
+    brightest = float((light[covered] / alpha[covered]).max(initial=0))
+    rounding = float(np.finfo(image.data.dtype).smallest_subnormal)
+    return bool((light > _BRIGHTEST_EDGE * brightest * (alpha + rounding)).any())
 
 
 def _inverse(values: Floats) -> Floats:

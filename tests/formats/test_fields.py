@@ -128,7 +128,8 @@ def test_exr_restores_one_layer_and_carries_the_rest():
     output = OpenEXR.File(io.BytesIO(enhanced(file.getvalue())), separate_channels=True)
     same = {name for name, plane in planes.items() if np.array_equal(output.channels()[name].pixels, plane)}
     assert (same, output.header()["owner"]) == ({"A", "Z", "glow.Y"}, "Somebody")
-    assert np.array_equal(output.channels()["R"].pixels[:2], planes["R"][:2])  # Light that covers nothing.
+    glow = ramp(24, 32, dtype="f4")[:2] * 5  # Light that covers nothing is restored too.
+    assert distance(output.channels()["R"].pixels[:2], glow) < distance(planes["R"][:2], glow) / 2
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2", "f4"])

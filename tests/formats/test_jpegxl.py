@@ -10,8 +10,19 @@ import pytest
 from PIL import Image, ImageCms
 
 import pellucid
-from pellucid.formats.pictures.jpegxl import libjxl
-from tests.formats.files import SRGB, animation, by_pillow, distance, encoded, noisy, ramp, read, scattered
+from pellucid.formats.pictures.jpegxl import coding, libjxl
+from tests.formats.files import (
+    SRGB,
+    animation,
+    by_pillow,
+    distance,
+    encoded,
+    noisy,
+    ramp,
+    read,
+    rewritten,
+    scattered,
+)
 
 pytestmark = pytest.mark.skipif(not libjxl.library(), reason="imagecodecs does not expose libjxl")
 
@@ -105,3 +116,56 @@ def test_where_libjxl_cannot_be_reached_the_loss_is_named(monkeypatch):
     monkeypatch.setattr(libjxl, "library", lambda: None)
     assert "its colour space" in encoded(read(data))[1]
     assert "frame timing" in encoded(image, format="jxl")[1]
+
+
+def header_of(data):
+    return coding._opened(data)[1]
+
+
+@pytest.mark.parametrize("quality", [None, 95])
+@pytest.mark.parametrize("dtype", ["u1", "u2", "f2", "f4"])
+@pytest.mark.parametrize("shape", [(24, 32), (24, 32, 3)])
+def test_samples_without_a_colour_space_are_srgb_at_any_depth(shape, dtype, quality):
+    data, warnings = encoded(ramp(*shape, dtype=dtype), format="jxl", quality=quality)
+    assert (header_of(data).colour, header_of(rewritten(data)).colour, warnings) == ((1, 13), (1, 13), "")
+
+
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+def test_linear_light_stays_linear(dtype):
+    data = encoded(pellucid.Image(ramp(9, 14, 3, dtype=dtype), metadata={"cicp": (1, 8)}), format="jxl")[0]
+    assert header_of(rewritten(data, quality=100)).colour == (1, 8)
+
+
+def test_openexr_becomes_linear_light():
+    render = encoded(5 * ramp(9, 14, 3, dtype="f4"), format="exr")[0]
+    assert header_of(rewritten(render, format="jxl")).colour == (1, 8)
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4", "f8"])
+@pytest.mark.parametrize("shape", [(9, 14), (9, 14, 3)])
+def test_floats_of_any_range_stay_floats(shape, dtype):
+    samples = scattered(*shape, dtype=dtype)
+    samples[0, :4].T[...] = [np.nan, np.inf, 1e-7, -0.0]
+    data, warnings = encoded(samples, format="jxl")
+    np.testing.assert_array_equal(imagecodecs.jpegxl_decode(data), samples.astype("f4"), strict=True)
+    assert ("float32" in warnings, bool(warnings)) == (dtype != "f4",) * 2
+
+
+@pytest.mark.parametrize("format", ["jxl", "pnm", "gif"])
+def test_a_profile_that_cannot_be_written_is_applied(format, monkeypatch):
+    monkeypatch.setattr(libjxl, "library", lambda: None)
+    image = pellucid.Image(PICTURE[::6, ::6] // 2 + 60, metadata={"icc": with_own_curve()})
+    data, warnings = encoded(image, format=format, quality=100)
+    assert distance(read(data).data, as_shown(image)) <= 2 < distance(image.data, as_shown(image)) / 4
+    assert "converted to sRGB" in warnings
+
+
+def test_grey_with_an_rgb_profile_keeps_its_tones():
+    image = pellucid.Image(PICTURE[..., :1].repeat(3, -1), metadata={"icc": with_own_curve()})
+    data = encoded(replace(image, data=image.data[..., 0]), format="jxl")[0]
+    assert distance(imagecodecs.jpegxl_decode(data), as_shown(image)[..., 1]) <= 2
+
+
+def test_an_srgb_profile_that_is_left_out_changes_no_sample():
+    data = encoded(pellucid.Image(PICTURE, metadata={"icc": SRGB}), format="pnm")[0]
+    np.testing.assert_array_equal(read(data).data, PICTURE)

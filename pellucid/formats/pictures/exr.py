@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +33,10 @@ _DATA = re.compile(
     r"|(?<![A-Za-z])(N|P|Pref|Z|UV|uv|ID|id)(?![A-Za-z])"
 )
 _LOSSY = ("PXR24", "B44", "DWA")
+# OpenEXR sorts and groups channels by name. This attribute lists those that are one image, in their order.
+_ONE_IMAGE = "pellucid:channels"
 _OF_THE_SAMPLES = (
+    _ONE_IMAGE,
     "channels",
     "compression",
     "lineOrder",
@@ -135,7 +138,7 @@ def layers_of(parts: list[Any]) -> list[tuple[int, str, list[str]]]:
     return [
         (number, name, names)
         for number, part in enumerate(parts)
-        for name, names in _layers(part.header["channels"])
+        for name, names in _layers([each.name for each in part.header["channels"]], part.header)
     ]
 
 
@@ -143,11 +146,18 @@ def _is_picture(channels: list[str]) -> bool:
     return "".join(name.rpartition(".")[2] for name in channels).removesuffix("A") in ("RGB", "Y")
 
 
-def _layers(channels: list[Any]) -> list[tuple[str, list[str]]]:
+def _layers(channels: list[str], header: dict[str, Any]) -> list[tuple[str, list[str]]]:
+    listed = header.get(_ONE_IMAGE)
+    is_valid = isinstance(listed, list) and sorted(listed) == sorted(set(channels) & set(map(str, listed)))
+    listed = listed if listed and is_valid else []
+    found = [("", listed)] if listed else []
+    rest = sorted(set(channels) - set(listed))
+    sizes = Counter(name.rpartition(".")[0] for name in rest)
     layers: dict[str, list[str]] = defaultdict(list)
-    for channel in channels:
-        layers[channel.name.rpartition(".")[0]].append(channel.name)
-    found = []
+    for name in rest:
+        layer, _, own = name.rpartition(".")
+        is_decimal_point = sizes[layer] == 1 and layer[-1:].isdigit() and own[:1].isdigit()  # As in Cy5.5.
+        layers[layer.rpartition(".")[0] if is_decimal_point else layer].append(name)
     for layer, names in sorted(layers.items()):
         prefix = f"{layer}." * bool(layer)
         pictures = (
@@ -205,13 +215,14 @@ def write(image: Image, file: File) -> list[str]:
         name: plain(frame[..., index].astype(dtype if is_as_read else frame.dtype))
         for index, (name, dtype) in enumerate(kept.channels.items())
     }
+    planned = list(kept.parts)
+    header, others = planned[kept.part]
+    if all(names != [*own] for _, names in _layers([*others, *own], header)):
+        header = header | {_ONE_IMAGE: [*own]}
+    planned[kept.part] = header, others | own
     parts = [
-        OpenEXR.Part(
-            _header(header, warnings),
-            others | (own if number == kept.part else {}),
-            header.get("name", ""),
-        )
-        for number, (header, others) in enumerate(kept.parts)
+        OpenEXR.Part(_header(header, warnings), dict(planes), header.get("name", ""))
+        for header, planes in planned
     ]
     OpenEXR.File(parts).write(written := io.BytesIO())
     file.write(written.getbuffer())

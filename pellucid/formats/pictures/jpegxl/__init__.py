@@ -1,5 +1,5 @@
 """JPEG XL. imagecodecs codes the samples, but tells nothing of a file before it has decoded it."""
 
-from pellucid.formats.pictures.jpegxl.coding import inspect, write
+from pellucid.formats.pictures.jpegxl.coding import inspect, states_profile, write
 
-__all__ = ["inspect", "write"]
+__all__ = ["inspect", "states_profile", "write"]

@@ -35,7 +35,9 @@ _KEYS = {b"Exif": "exif", b"xml ": "xmp"}
 # For what is no result. 100 is lossless.
 _QUALITY, _EFFORT = 99, 4
 _MOST_FRAMES = 1 << 16
-_LINEAR, _HDR_TRANSFERS = (1, 8), (16, 18)
+_SRGB, _LINEAR, _HDR_TRANSFERS = (1, 13), (1, 8), (16, 18)
+# These formats hold linear light, and do not say so.
+_OF_LINEAR_LIGHT = ("exr", "hdr")
 
 
 def inspect(file: File, reading: Reading) -> Contents:
@@ -88,23 +90,25 @@ def _decoded(
 
 
 def _is_usual_colour(header: Header) -> bool:
-    is_implied = header.colour == _LINEAR and header.is_float
-    return not header.has_profile and (
-        is_implied or (all(header.colour) and not special_cicp(*header.colour))
-    )
+    return not header.has_profile and all(header.colour) and not special_cicp(*header.colour)
 
 
 def _count_frames(data: bytes, most: int) -> int:
     """One more than `most`, if it has more."""
-
+    limit = min(most + 1, len(data), _MOST_FRAMES)
+    if libjxl.library():
+        return libjxl.count_frames(data, limit)
     untouched = np.random.default_rng(0).bytes((first := imagecodecs.jpegxl_decode(data, 0)).nbytes)
 
     def is_beyond(index: int) -> bool:
-        """The decoder then writes nothing, and says nothing."""
+        """Older versions of the decoder then write nothing, and say nothing."""
         frame = np.frombuffer(bytearray(untouched), first.dtype).reshape(first.shape)
-        return imagecodecs.jpegxl_decode(data, index, out=frame).tobytes() == untouched
+        try:
+            return imagecodecs.jpegxl_decode(data, index, out=frame).tobytes() == untouched
+        except IndexError:
+            return True
 
-    return bisect.bisect_left(range(min(most + 1, len(data), _MOST_FRAMES)), True, key=is_beyond)
+    return bisect.bisect_left(range(limit), True, key=is_beyond)
 
 
 def _metadata(boxes: list[Box], header: Header, told: libjxl.Description) -> dict[str, Any]:
@@ -137,13 +141,19 @@ def _inventory(boxes: list[Box], header: Header) -> Inventory:
     return found | ({"its colour space": "cicp" if is_hdr else "icc"} if things["its colour space"] else {})
 
 
+def states_profile(image: Image) -> bool:
+    """Whether the image's ICC profile can be written with its samples."""
+    icc = image.metadata["icc"]
+    return profile_fits(icc, colour_of(image)) and libjxl.takes_profile(icc)
+
+
 def write(image: Image, file: File) -> list[str]:
     metadata, warnings = image.metadata, list[str]()
     description = _description(image, warnings)
 
     def encode(frames: Array, grade: Grade) -> bytes:
         quality, is_float = None if grade.quality == BEST else grade.quality, frames.dtype.kind == "f"
-        if libjxl.library() and (description.icc or description.cicp or len(frames) > 1 or image.alpha):
+        if libjxl.library():
             bits, is_premultiplied = (
                 8 * frames.itemsize if is_float else depth_of(image),
                 image.alpha == "premultiplied",
@@ -183,11 +193,15 @@ def _description(image: Image, warnings: list[str]) -> libjxl.Description:
     """A profile goes before the codes, unless it was made from them."""
     metadata = image.metadata
     icc, cicp = metadata.get("icc"), metadata.get("cicp")
-    icc = icc if icc and profile_fits(icc, colour_of(image)) and libjxl.takes_profile(icc) else None
+    icc = icc if icc and states_profile(image) else None
     is_wanted = not icc or metadata.get("format") == "jxl"
     cicp = cicp if cicp and is_wanted and libjxl.library() and libjxl.has_code_for(cicp) else None
     if not (icc or cicp) and metadata.keys() & {"icc", "cicp"}:
         warnings.append("JPEG XL cannot state this colour space for these samples: left out.")
+    if not (icc or cicp):
+        cicp = _LINEAR if metadata.get("format") in _OF_LINEAR_LIGHT else _SRGB
+    if not libjxl.library() and image.data.dtype != np.uint8 and cicp != _LINEAR:
+        warnings.append("This build of imagecodecs may tag JPEG XL of over 8 bits as linear light.")
     if "durations" in metadata and not libjxl.library():
         warnings.append("This build of imagecodecs writes JPEG XL without frame timing.")
     return libjxl.Description(icc, cicp, whole_ticks(durations_of(image), 1), metadata.get("loop", 0))

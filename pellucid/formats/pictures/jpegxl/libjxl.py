@@ -114,6 +114,23 @@ def takes_profile(icc: bytes) -> bool:
     return False
 
 
+def count_frames(data: bytes, limit: int) -> int:
+    """From their headers alone, and no further than `limit`."""
+    with _created("Decoder") as decoder:
+        _call("JxlDecoderSubscribeEvents", decoder, _FRAME)
+        _call("JxlDecoderSetInput", decoder, data, c_size_t(len(data)))
+        for count in range(limit):
+            if (event := library().JxlDecoderProcessInput(decoder)) == _SUCCESS:
+                return count
+            if event != _FRAME:
+                raise _failure(event)
+    return limit
+
+
+def _failure(event: int) -> Exception:
+    return EOFError() if event == _NEEDS_MORE else ValueError("libjxl cannot decode it")
+
+
 def decode(data: bytes, frames: Array, *, converts: bool) -> Description:
     """Fill `frames`, as (frames, Y, X, channels). `converts` says that it is lossy and has an ICC profile."""
     lib, found, durations, info = library(), Description(), list[float](), _BasicInfo()
@@ -139,7 +156,7 @@ def decode(data: bytes, frames: Array, *, converts: bool) -> Description:
                 if frames.dtype.kind == "u":
                     _call("JxlDecoderSetImageOutBitDepth", decoder, _AS_STORED)
             elif event != _PIXELS:
-                raise EOFError if event == _NEEDS_MORE else ValueError("libjxl cannot decode it")
+                raise _failure(event)
     if len(durations) < len(frames):
         raise EOFError
     found.durations, found.loop = durations, info.num_loops
@@ -169,11 +186,11 @@ def encode(
     with _created("Encoder") as encoder:
         _call("JxlEncoderUseContainer", encoder, True)
         _call("JxlEncoderSetBasicInfo", encoder, byref(info))
-        if description.icc and not description.cicp:
+        if description.cicp:
+            colour = _colour(description.cicp, is_grey=channels < 3)
+            _call("JxlEncoderSetColorEncoding", encoder, byref(colour))
+        elif description.icc:
             _call("JxlEncoderSetICCProfile", encoder, description.icc, c_size_t(len(description.icc)))
-        else:
-            cicp = description.cicp or (1, 8 if frames.dtype.kind == "f" else 13)
-            _call("JxlEncoderSetColorEncoding", encoder, byref(_colour(cicp, is_grey=channels < 3)))
         settings, header = c_void_p(lib.JxlEncoderFrameSettingsCreate(encoder, None)), _FrameHeader()
         _call("JxlEncoderFrameSettingsSetOption", settings, _EFFORT_SETTING, ctypes.c_int64(effort))
         if quality is None:
