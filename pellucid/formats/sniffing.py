@@ -11,7 +11,8 @@ from pathlib import Path
 from pellucid.errors import EmptyFileError, UnsupportedFormatError
 from pellucid.formats import gzipping
 from pellucid.formats.bitstreams.ifd import Structure
-from pellucid.formats.contents import File, cut_off
+from pellucid.formats.contents import File, cut_off, file_size, read_all
+from pellucid.formats.raw import libraw
 from pellucid.formats.table import FORMATS, Format
 
 _HEAD_BYTES = 4096
@@ -26,6 +27,9 @@ _RAW = (
     rb"II\*\0....CR\x02|....ftypcrx |FUJIFILMCCD|IIR[OS]|MMOR|IIU\0|II\x1a\0\0\0HEAPCCDR|\0MRM|II\*\0....IIII"
 )
 _PHOTOMETRIC, _SUB_DIRECTORIES, _DNG_VERSION, _MOSAIC = 262, 330, 50706, 32803
+_SUBFILE_TYPE, _MAKE = 254, 271
+# The cameras that write no signature, or a rare one, write files of these sizes.
+_RAW_BYTES = range(1 << 15, 1 << 27)
 
 # DICOM comes first, because its preamble may be a TIFF header.
 _SIGNATURES = {
@@ -70,6 +74,7 @@ _SIGNATURES = {
 # Old DICOM files begin with their first element, of group 2 or 8.
 _BARE_DICOM = rb"[\x02\x08]\0[\x00-\x18]\0(UL|CS|UI|OB|.\0\0\0)"
 
+_TEXT = "text, not an image"
 _STRANGERS = {
     rb"%PDF": "a PDF document",
     rb"(?i)\s*(<\?xml.*)?<svg": "an SVG drawing",
@@ -78,7 +83,7 @@ _STRANGERS = {
     rb"\x89HDF": "an HDF5 file",
     rb".{344}ni1\0": "the header of a NIfTI pair, without its samples",
     rb"\x1f\x8b": "gzipped, with no image inside",
-    rb"[\t\n\r\x20-\x7e\x80-\xf4]+\Z": "text, not an image",
+    rb"[\t\n\r\x20-\x7e\x80-\xf4]+\Z": _TEXT,
 }
 
 
@@ -96,9 +101,11 @@ def sniff(file: File) -> Format:
         return FORMATS["zarr" if name == "zip" and _holds_zarr(file) else name]
     if _PNG.startswith(head):
         raise cut_off("PNG")
-    what = next((text for mark, text in _STRANGERS.items() if _starts(mark, head)), "not an image")
+    what = next((text for mark, text in _STRANGERS.items() if _starts(mark, head)), None)
+    if what in (None, _TEXT) and _is_bare_raw(file, head):
+        return FORMATS["raw"]
     titles = ", ".join(dict.fromkeys(entry.title for entry in FORMATS.values()))
-    raise UnsupportedFormatError(f"The file is {what}. Pellucid reads {titles}.")
+    raise UnsupportedFormatError(f"The file is {what or 'not an image'}. Pellucid reads {titles}.")
 
 
 def zarr_root(names: Iterable[str]) -> str | None:
@@ -119,11 +126,26 @@ def _kind_of_tiff(file: File) -> str:
             return "dng"
         offsets = [structure.first, *structure.numbers(structure.first, _SUB_DIRECTORIES)[:8]]
         is_raw = any(structure.numbers(int(offset), _PHOTOMETRIC) == [_MOSAIC] for offset in offsets)
+        is_preview = structure.numbers(structure.first, _SUBFILE_TYPE) == [1]
+        if not is_raw and is_preview and _MAKE in structure.codes(structure.first):
+            is_raw = _may_ask_libraw(file) and libraw.identify(read_all(file)) is not None
     except (EOFError, LookupError, ValueError, OverflowError):  # Its reader says why.
         is_raw = False
     finally:
         file.seek(0)
     return "raw" if is_raw else "tiff"
+
+
+def _may_ask_libraw(file: File) -> bool:
+    return FORMATS["raw"].available and file_size(file) in _RAW_BYTES
+
+
+def _is_bare_raw(file: File, head: bytes) -> bool:
+    """Some raw files are bare samples, which only their size tells. Text may have that size by chance."""
+    is_text = _starts(rb"[^\0-\x08]*\Z", head) and "\ufffd" not in head.decode(errors="replace")[:-1]
+    is_raw = not is_text and _may_ask_libraw(file) and libraw.identify_by(head, file_size(file)) is not None
+    file.seek(0)
+    return is_raw
 
 
 def _holds_zarr(file: File) -> bool:

@@ -15,6 +15,7 @@ from pellucid.formats.pictures.tiff.ome_planes import open_tiff
 from pellucid.formats.pictures.tiff.stack import check_present, within
 from pellucid.formats.pictures.tiff.writer import extra_tags, link_directories
 from pellucid.formats.raw import frame
+from pellucid.formats.raw.coding import deinterleaved, linearisation, looked_up
 from pellucid.formats.raw.frame import inventory_of, ratios, raw_image, shorts
 from pellucid.formats.samples import as_frames, white_of
 from pellucid.formats.streams import lent
@@ -24,8 +25,8 @@ _RAW = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 _DNG_TAGS = range(frame.VERSION, 53000)
 # These tell of the old samples, of previews or of their coding, or hold offsets.
 _STALE = (50740, 50827, 50828, 50933, *range(50966, 50976), 51041, 51111, 52547, 52553, 52554, 52555)
-_XYZ_TO_SRGB = (3.2406, -1.5372, -0.4986, -0.9689, 1.8758, 0.0415, 0.0557, -0.2040, 1.0570)
-_D65, _TILE = 21, 256
+_LOSSY = (COMPRESSION.JPEG_LOSSY, COMPRESSION.JPEGXL_DNG)
+_BLOCK_SIZE, _TILE = 50974, 256
 
 
 def inspect(file: File, reading: Reading) -> Contents:
@@ -38,12 +39,15 @@ def inspect(file: File, reading: Reading) -> Contents:
     check_size(page.shape, reading.max_samples)
     check_size(page.chunks, reading.max_samples)
     check_present([page])
-    if page.axes not in ("YX", "YXS") or page.dtype is None:
+    if page.axes not in ("YX", "YXS", "SYX") or page.dtype is None:
         raise UnsupportedFormatError(
             f"The DNG's frame has the axes {page.axes}. Convert it with another program."
         )
     structure = Structure.of(file)
     described = {**structure.directory(structure.first), **structure.directory(page.offset)}
+    if math.prod(structure.numbers(page.offset, _BLOCK_SIZE)) > 1:
+        raise UnsupportedFormatError("The DNG's tiles are stored in blocks. Convert it with another program.")
+    shape = (*page.shape[1:], page.shape[0]) if page.axes == "SYX" else page.shape
     copied = (frame.ORIENTATION, frame.PATTERN_SIZE, frame.PATTERN)
     own: dict[int, Any] = {
         code: entry
@@ -59,16 +63,21 @@ def inspect(file: File, reading: Reading) -> Contents:
     is_guessed = page.photometric == PHOTOMETRIC.CFA and frame.PATTERN not in described
     warnings = ["The raw file does not name its colour filters. They are written as RGGB."] * is_guessed
     others = {"the previews and masks": ""} if len(pages) > 1 else {}
+    tables = None
+    if page.compression in _LOSSY and page.dtype in (np.uint8, np.uint16):
+        tables, own = linearisation(own, shape, 8 * page.dtype.itemsize)
 
     def load() -> Image:
-        image = raw_image(page.asarray(), own, described)
+        stored = np.moveaxis(page.asarray(), 0, -1) if page.axes == "SYX" else page.asarray()
+        samples = deinterleaved(stored, described)
+        image = raw_image(samples if tables is None else looked_up(samples, tables), own, described)
         told = {"warnings": warnings, "is_packed": page.compression != COMPRESSION.NONE}
         return Image(image.data, image.axes, metadata={**image.metadata, **told})
 
     private = {"the maker's notes": ""} if 50740 in described else {}
     return Contents(
-        page.shape,
-        page.dtype,
+        shape,
+        page.dtype if tables is None else tables.dtype,
         "YXC"[: page.ndim],
         load,
         inventory=lambda: inventory_of(described) | others | private,
@@ -86,13 +95,18 @@ def write(image: Image, file: File) -> list[str]:
         frame.WHITE: Entry(ifd.LONG, int(white_of(image)).to_bytes(4, "little")),
     }
     if frame.MATRIX not in own and (is_mosaic or samples.ndim == 3):
-        found |= {frame.MATRIX: ratios(_XYZ_TO_SRGB, signed=True), frame.ILLUMINANT: shorts(_D65)}
+        found |= {
+            frame.MATRIX: ratios(frame.XYZ_TO_SRGB.ravel(), signed=True),
+            frame.ILLUMINANT: shorts(frame.D65),
+        }
     described = {
         code: entry
         for code, entry in tags.tags_for(image).items()
         if code < 33000 or code in (33432, ifd.EXIF_POINTER, ifd.GPS_POINTER)
     }
     found |= described | own
+    if samples.ndim == 3 and found[frame.WHITE].length == 1:  # Each plane has its own.
+        found[frame.WHITE] = Entry(found[frame.WHITE].type, found[frame.WHITE].data * samples.shape[-1])
     options: dict[str, Any] = {"photometric": "rgb" if samples.ndim == 3 else "minisblack"}
     if samples.dtype.kind == "f":
         options |= {"compression": "zlib", "tile": (_TILE, _TILE), "predictor": 3}
@@ -102,7 +116,8 @@ def write(image: Image, file: File) -> list[str]:
         and math.prod(samples.shape[:2]) > _TILE**2
         and is_mosaic
     ):
-        coding = {"lossless": True, "bitspersample": 16, "predictor": 2}
+        # darktable decodes no other predictor.
+        coding = {"lossless": True, "bitspersample": 16, "predictor": 1}
         options |= {
             "compression": "jpeg",
             "compressionargs": coding,

@@ -1,0 +1,96 @@
+"""Undoing the ways in which a DNG stores its frame: interleaved, or on a curve for lossy coding."""
+
+import struct
+from typing import Any
+
+import numpy as np
+
+from pellucid.formats.bitstreams import ifd
+from pellucid.formats.bitstreams.ifd import Directory, Entry
+from pellucid.formats.contents import Array
+from pellucid.formats.raw import frame
+from pellucid.formats.raw.frame import shorts
+
+_ROW_FIELDS, _COLUMN_FIELDS = 50975, 52547
+_TABLE, _BLACK_BY_COLUMN, _BLACK_BY_ROW = 50712, 50715, 50716
+_OPCODES_OF_STORED, _OPCODES_OF_LINEAR = 51008, 51009
+_MAP_TABLE, _MAP_POLYNOMIAL, _HIGHEST_DEGREE = 7, 8, 8
+_MOST_CURVES = 16
+_OPCODE, _AREA, _WHITE = struct.Struct(">I8xI"), struct.Struct(">9I"), 65535
+
+
+def deinterleaved(samples: Array, described: Directory) -> Array:
+    """With a factor of n, every n-th row or column is stored first, then those after them, and so on."""
+    for axis, code in enumerate((_ROW_FIELDS, _COLUMN_FIELDS)):
+        if isinstance(entry := described.get(code), Entry) and (factor := int(entry.numbers[0])) > 1:
+            places = np.argsort(np.arange(samples.shape[axis]) % factor, kind="stable")
+            samples = samples.take(np.argsort(places), axis)
+    return samples
+
+
+def linearisation(
+    own: dict[int, Any], shape: tuple[int, ...], bits: int
+) -> tuple[Array | None, dict[int, Any]]:
+    """For each plane a table from stored values to linear 16 bits, and the tags that then hold.
+
+    A lossy DNG states its curves as the first opcodes of a list. LibRaw applies them to no other kind of DNG,
+    so they are applied here. There is no table if the file has no such curves.
+    """
+    planes = shape[2] if len(shape) > 2 else 1
+    levels = [_values(own[code]) if code in own else np.zeros(1) for code in (frame.BLACK, frame.WHITE)]
+    is_uniform = all(len(level) in (1, planes) for level in levels)
+    if (
+        _OPCODES_OF_LINEAR not in own
+        or not is_uniform
+        or own.keys() & {_BLACK_BY_COLUMN, _BLACK_BY_ROW, _OPCODES_OF_STORED}
+    ):
+        return None, own
+    stored = np.arange(2**bits)
+    if _TABLE in own:
+        stored = _values(own[_TABLE]).take(stored, mode="clip")
+    black, white = (np.broadcast_to(level, planes)[:, None] for level in levels)
+    curves = ((stored - black) / np.maximum(white - black, 1)).clip(0, 1)
+    listed = own[_OPCODES_OF_LINEAR].data
+    total = int.from_bytes(listed[:4])
+    count, place = total, 4
+    while count and total - count < _MOST_CURVES:
+        kind, size = _OPCODE.unpack_from(listed, place)
+        if not _apply(kind, listed[place + _OPCODE.size :][:size], curves, shape):
+            break
+        count, place = count - 1, place + _OPCODE.size + size
+    if count == total:
+        return None, own
+    spent = (_TABLE, frame.BLACK, frame.BLACK_SIZE, _OPCODES_OF_LINEAR)
+    tags = {code: entry for code, entry in own.items() if code not in spent}
+    tags[frame.WHITE] = shorts(*[_WHITE] * planes)
+    if count:
+        tags[_OPCODES_OF_LINEAR] = Entry(ifd.UNDEFINED, count.to_bytes(4) + listed[place:])
+    return np.rint(curves * _WHITE).astype(np.uint16), tags
+
+
+def looked_up(samples: Array, tables: Array) -> Array:
+    planes = np.moveaxis(np.atleast_3d(samples), -1, 0)
+    linear = [table.take(plane, mode="clip") for table, plane in zip(tables, planes, strict=True)]
+    return np.stack(linear, -1).reshape(samples.shape)
+
+
+def _apply(kind: int, body: bytes, curves: Array, shape: tuple[int, ...]) -> bool:
+    """Change the `curves` by an opcode, if that maps values alike all over the frame."""
+    if kind not in (_MAP_TABLE, _MAP_POLYNOMIAL):
+        return False
+    top, left, bottom, right, first, planes, row_step, column_step, length = _AREA.unpack_from(body)
+    if (top, left, row_step, column_step) != (0, 0, 1, 1) or bottom < shape[0] or right < shape[1]:
+        return False
+    chosen = curves[first : first + planes]
+    if kind == _MAP_TABLE:
+        table = np.frombuffer(body, ">u2", length, _AREA.size) / _WHITE
+        chosen[...] = table.take(np.rint(chosen * _WHITE).astype(int), mode="clip")
+    else:
+        coefficients = np.frombuffer(body, ">f8", min(length, _HIGHEST_DEGREE) + 1, _AREA.size)
+        chosen[...] = np.polynomial.polynomial.polyval(chosen, coefficients).clip(0, 1)
+    return True
+
+
+def _values(entry: Entry) -> Array:
+    numbers = np.array(entry.numbers, float)
+    return numbers[::2] / np.maximum(numbers[1::2], 1) if entry.type in ifd.RATIONALS else numbers
