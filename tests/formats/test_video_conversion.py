@@ -8,7 +8,7 @@ import av
 import numpy as np
 import pytest
 
-from pellucid.formats.video.other_streams import in_order
+from pellucid.formats.video.muxing import in_order
 from tests.formats.files import encoded, read
 from tests.formats.test_video import FRAMES
 from tests.formats.test_video_labels import made, shown

@@ -1,6 +1,5 @@
 """A clip has a picture track for each image, and the sound, subtitles and chapters once."""
 
-import heapq
 from collections.abc import Iterator
 from contextlib import ExitStack
 from fractions import Fraction
@@ -13,12 +12,22 @@ from pellucid.erasure import with_erased
 from pellucid.formats.contents import File
 from pellucid.formats.joining.pieces import Joining
 from pellucid.formats.video.aspect import state_aspect, with_room
-from pellucid.formats.video.clip import CONTAINERS, muxer_options, open_clip, picture_stream, picture_streams
+from pellucid.formats.video.clip import (
+    CONTAINERS,
+    muxer_options,
+    open_clip,
+    picture_stream,
+    picture_streams,
+    rate_of,
+    size_of,
+)
 from pellucid.formats.video.inventory import own_tags
-from pellucid.formats.video.other_streams import copied, in_order, route_streams, titled
+from pellucid.formats.video.muxing import mux
+from pellucid.formats.video.other_streams import copied, route_streams, titled
 from pellucid.formats.video.pixels import UNSPECIFIED
 from pellucid.formats.video.planning import STATE_COLOUR
 from pellucid.formats.video.sample_entry import add_to_entry, read_entry
+from pellucid.formats.video.timeline import Timeline
 from pellucid.image import Image
 
 
@@ -41,14 +50,11 @@ def join(joining: Joining, file: File) -> list[str]:
             ]
             # Whatever had to be left out is not in the pieces.
             screened = with_erased(Image(np.empty(0), metadata={"target": target}), False)
-            sources.append(copied(first, route_streams(first, output, screened, warnings)))
-            output.start_encoding()
-            packets = heapq.merge(*sources, key=lambda packet: (packet.dts or 0) * packet.time_base)
-            for packet in in_order(iter(packets), target):
-                output.mux(packet)
+            routes = route_streams(first, output, screened, warnings)
+            mux(output, [*sources, copied(first, routes, warnings, Timeline())], target)
         for track, (own, stream) in enumerate(zip(files, pictures, strict=True)):
-            aspect, size = Fraction(stream.sample_aspect_ratio or 1), (stream.height, stream.width)
-            state_aspect(file, target, aspect, size, _rate(stream), track)
+            aspect, size = Fraction(stream.sample_aspect_ratio or 1), size_of(stream)
+            state_aspect(file, target, aspect, size, rate_of(stream), track)
             if target in ("mp4", "mov"):
                 add_to_entry(file, *read_entry(own), has_dolby_vision=True, track=track)
     return warnings
@@ -57,10 +63,6 @@ def join(joining: Joining, file: File) -> list[str]:
 def _needs_colour_box(stream: av.VideoStream) -> bool:
     context = stream.codec_context
     return context.codec.canonical_name not in STATE_COLOUR and context.colorspace != UNSPECIFIED
-
-
-def _rate(stream: av.VideoStream) -> Fraction:
-    return Fraction(stream.guessed_rate or stream.average_rate or 25)
 
 
 def _track(output: Any, own: av.VideoStream, disposition: object, target: str) -> Any:

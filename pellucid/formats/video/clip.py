@@ -1,8 +1,9 @@
 """What is remembered of a clip between reading and writing it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import av
@@ -13,6 +14,7 @@ from pellucid.errors import UnsupportedFormatError
 from pellucid.formats.contents import File
 from pellucid.formats.streams import lent
 from pellucid.formats.video.pixels import Pixels
+from pellucid.formats.video.timeline import Timeline
 
 # The container is always named: left to guess, FFmpeg would follow a playlist to other files and hosts.
 CONTAINERS = {"mkv": "matroska", "webm": "webm", "y4m": "yuv4mpegpipe", "wmv": "asf"}
@@ -23,6 +25,8 @@ _OPTIONS = {"fflags": "+bitexact", "strict": "unofficial"}
 _PLAIN_TAGS = {
     *["title", "artist", "album", "date", "comment", "genre", "copyright", "description", "creation_time"]
 }
+# Before version 19, PyAV must be told not to fail on a tag that is not UTF-8.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 _NO_PICTURES = Disposition.attached_pic | Disposition.timed_thumbnails | Disposition.dependent
 
 
@@ -51,6 +55,19 @@ class Clip:
     siting: str = ""
     #: Which of its file's picture streams it is.
     track: int = 0
+    #: Each frame's stamp in the input, which may be damaged or absent.
+    stamps: Sequence[int | None] = ()
+    timeline: Timeline = field(default_factory=Timeline)
+    #: The time on the timeline, in seconds, from which `times` count.
+    origin: Fraction = Fraction(0)
+    #: How long the last frame is shown, in `time_base`. 0 is as long as the one before it.
+    last_length: int = 0
+
+    @property
+    def lengths(self) -> list[int]:
+        """How long each frame is shown, in `time_base`."""
+        steps = [later - earlier for earlier, later in pairwise(self.times)]
+        return [*steps, self.last_length or (steps[-1] if steps else round(1 / self.rate / self.time_base))]
 
     @property
     def has_fields(self) -> bool:
@@ -60,7 +77,15 @@ class Clip:
 def open_clip(file: File, format: str) -> InputContainer:
     options, name = {"protocol_whitelist": "none"}, CONTAINERS.get(format, format)
     own: File = lent(file)
-    return av.open(own, "r", name, container_options=options, metadata_errors="replace")
+    return av.open(own, "r", name, container_options=options, **_ANY_TAGS)
+
+
+def size_of(stream: av.VideoStream) -> tuple[int, int]:
+    return stream.codec_context.height, stream.codec_context.width
+
+
+def rate_of(stream: av.VideoStream) -> Fraction:
+    return Fraction(stream.guessed_rate or stream.average_rate or 25)
 
 
 def muxer_options(target: str, tags: Mapping[str, str], *, states_colour: bool) -> dict[str, str]:
@@ -78,7 +103,7 @@ def picture_streams(container: InputContainer) -> list[av.VideoStream]:
     if not found:
         raise UnsupportedFormatError("The clip has no picture that can be decoded. Convert it to H.264.")
     # A broadcast's tables may announce a stream of which nothing was recorded.
-    return [stream for stream in found if stream.width] or found[:1]
+    return [stream for stream in found if stream.codec_context.width] or found[:1]
 
 
 def picture_stream(container: InputContainer, track: int = 0) -> av.VideoStream:

@@ -10,6 +10,7 @@ from pellucid.formats.contents import File
 from pellucid.formats.pictures.crops import Window, clean_aperture, track_apertures, within_margins
 from pellucid.formats.streams import lent
 from pellucid.formats.video import ebml
+from pellucid.formats.video.clip import size_of
 from pellucid.formats.video.sample_entry import read_movie
 
 # Matroska's margins at the top, bottom, left and right.
@@ -34,7 +35,7 @@ def _declared(file: File, format: str, stream: av.VideoStream) -> Window | None:
         for each in stream.container.streams.video
         if not each.disposition & Disposition.attached_pic or each.disposition & Disposition.timed_thumbnails
     ]
-    number, height, width = tracks.index(stream.index), stream.height, stream.width
+    number, (height, width) = tracks.index(stream.index), size_of(stream)
     if format in ("mp4", "mov"):
         return clean_aperture(track_apertures(read_movie(file)[2])[number], height, width)
     if format in ("mkv", "webm"):

@@ -3,7 +3,7 @@
 import bisect
 import copy
 import itertools
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import partial
 
@@ -13,6 +13,7 @@ from pellucid.errors import InvalidInputError
 from pellucid.formats.contents import Array, File
 from pellucid.formats.video.clip import decoder_of, open_clip, picture_stream
 from pellucid.formats.video.cropping import cropper
+from pellucid.formats.video.timeline import Packets
 
 _SEEKABLE = ("mp4", "mov", "mkv", "webm", "mpegts", "y4m", "mxf", "dv")
 _CHECKED_FRAMES = 12
@@ -26,7 +27,7 @@ def decode(file: File, format: str, track: int, since: int | None = None) -> Gen
     """From the start, or from about the key frame before a time stamp."""
     with open_clip(file, format) as container:
         stream = picture_stream(container, track)
-        stream.thread_type = "AUTO"
+        stream.codec_context.thread_type = "AUTO"
         if since is not None:
             container.seek(since, stream=stream)
         decoder, shown = decoder_of(stream), cropper(file, format, stream)
@@ -50,19 +51,17 @@ def check_frame_size(frame: av.VideoFrame, first: av.VideoFrame, index: int) -> 
 class Frames:
     """It keeps the frames that were last asked for, since the next request mostly overlaps them."""
 
-    def __init__(
-        self, file: File, format: str, track: int, first: av.VideoFrame, packets: Sequence[int | None]
-    ) -> None:
-        """`packets` are the time stamps of the picture's packets."""
+    def __init__(self, file: File, format: str, track: int, first: av.VideoFrame, packets: Packets) -> None:
         self._decode, self._first = partial(decode, file, format, track), first
-        known = sorted({stamp for stamp in packets if stamp is not None})
+        known = sorted({stamp for stamp in packets.shown if stamp is not None})
         self._times = [stamp for stamp in known if stamp >= (first.pts or 0)]
         with closing(decode(file, format, track)) as frames:
             #: One for each frame.
             self.stamps = [frame.pts for frame in itertools.islice(frames, _CHECKED_FRAMES)]
-            is_stamped = len(known) == len(packets) and self.stamps == self._times[:_CHECKED_FRAMES]
-            self._can_seek = is_stamped and format in _SEEKABLE
-            self.stamps = [*self._times] if self._can_seek else self.stamps + [frame.pts for frame in frames]
+            is_told = self.stamps == self._times[:_CHECKED_FRAMES] and packets.order_is_told()
+            is_told &= format in _SEEKABLE
+            self.stamps = [*self._times] if is_told else self.stamps + [frame.pts for frame in frames]
+        self._can_seek = format in _SEEKABLE and self.stamps == self._times
         self._running: Iterator[av.VideoFrame] | None = None
         self._next = 0
         self._kept: dict[int, list[Array]] = {}

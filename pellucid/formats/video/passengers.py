@@ -10,6 +10,7 @@ from typing import Any
 import av
 
 from pellucid.formats.video.clip import picture_stream
+from pellucid.formats.video.muxing import like
 
 CODECS = ("h264", "hevc", "mpeg2video")
 _START = b"\0\0\x01"
@@ -31,8 +32,10 @@ class Passengers:
         self._length_bytes = 1 + (extra[4 if self._codec == "h264" else 21] & 3) if is_counted else 0
         self._packets, self._waiting = original.demux(stream), dict[int, list[bytes]]()
 
-    def board(self, packet: Any, time: int) -> Any:
-        """The packet with all that the input's frame at this time carried."""
+    def board(self, packet: Any, time: int | None) -> Any:
+        """The packet with all that the input's frame with this stamp carried."""
+        if time is None:
+            return packet
         while (
             time not in self._waiting
             and len(self._waiting) < _MOST_WAITING
@@ -46,12 +49,8 @@ class Passengers:
         first = next(index for index, unit in enumerate(units) if self._is_picture(unit))
         behind = [unit for unit in carried if self._codec == "hevc" and _kind(unit, "hevc") == _DOLBY_VISION]
         units[first:first] = [unit for unit in carried if unit not in behind]
-        joined: Any = av.Packet(
-            b"".join(b"\0" * (self._codec != "mpeg2video") + _START + unit for unit in units + behind)
-        )
-        for name in ("stream", "time_base", "pts", "dts", "duration", "is_keyframe"):
-            setattr(joined, name, getattr(packet, name))
-        return joined
+        start = b"\0" * (self._codec != "mpeg2video") + _START
+        return like(packet, b"".join(start + unit for unit in units + behind))
 
     def _kept(self, data: bytes) -> Iterator[bytes]:
         for unit in _units(data, self._length_bytes):

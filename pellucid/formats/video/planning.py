@@ -16,10 +16,9 @@ from pellucid.formats.samples import depth_of
 from pellucid.formats.video.clip import PROGRESSIVE, Clip
 from pellucid.formats.video.encoders import CAN_BE_LOSSLESS, codec_for, encoder_of
 from pellucid.formats.video.pixels import BT709, Pixels, assumed_matrix
+from pellucid.formats.video.timing import timed_for
 from pellucid.image import Image
 
-# These have no time stamps, or no way to hold uneven ones.
-_EVENLY_TIMED = ("y4m", "h264", "avi", "mpeg", "mxf", "dv")
 # These cannot state the colour matrix, unless the codec does.
 _WITHOUT_COLOUR, STATE_COLOUR = ("y4m", "avi", "wmv", "flv"), ("h264", "hevc", "vp9", "mpeg2video")
 _Y4M_LAYOUTS = re.compile(r"gray.*|yuvj?(420|422|444)p.*|yuv411p|yuva444p")
@@ -52,15 +51,8 @@ def plan_clip(
     if "deinterlace" in image.metadata.get("methods", ()) or not clip.has_fields:
         order = min(clip.field_order, PROGRESSIVE)
         clip = replace(clip, field_order=order, pixels=replace(clip.pixels, is_interlaced=False))
-    # AVI marks the frames that a capture dropped, which keeps the sound in step.
-    has_marks = target == "avi" and codec not in ("h264", "hevc") and clip.time_base * clip.rate == 1
-    if (target in _EVENLY_TIMED or codec.startswith("mpeg")) and not has_marks:
-        if np.ptp(durations_of(image)) > 1.5:  # Matroska rounds even times to milliseconds.
-            warnings.append("The frames' uneven timing cannot be held: they are evenly spaced.")
-            clip = replace(clip, rate=Fraction(1000 / np.mean(durations_of(image))).limit_denominator(1001))
-        start = round(clip.times[0] * clip.time_base * clip.rate)
-        clip = replace(clip, time_base=1 / clip.rate, times=list(range(start, start + len(frames))))
     clip = replace(clip, codec=codec, is_lossless=is_lossless and codec in CAN_BE_LOSSLESS)
+    clip = timed_for(clip, image.metadata.get("format", ""), target, warnings)
     if target in _WITHOUT_COLOUR and codec not in STATE_COLOUR:
         clip = replace(clip, pixels=replace(clip.pixels, matrix=assumed_matrix(frames.shape[1])))
     name = _natural_layout(image, frames, clip, target)
@@ -78,18 +70,21 @@ def _as_dv(clip: Clip, height: int, width: int, warnings: list[str]) -> Clip:
         )
     rate, layout = _DV[height, width]
     warnings += [f"DV of this size has {float(rate):.4g} frames a second."] * (abs(clip.rate - rate) > 0.01)
-    timed = replace(clip, rate=rate, time_base=1 / rate, times=[*range(len(clip.times))])
-    return replace(timed, pixels=replace(clip.pixels, name=layout))
+    return replace(clip, rate=rate, pixels=replace(clip.pixels, name=layout))
 
 
 def _new_clip(image: Image) -> Clip:
     durations = [max(duration, 1) for duration in durations_of(image)]
     rate = Fraction(1000 / np.mean(durations)).limit_denominator(1001)
-    times = np.cumsum([0, *whole_ticks(durations, 1)[:-1]]).tolist()
+    given: Clip | None = image.metadata.get("video")
+    start = round(1000 * given.times[0] * given.time_base) if given else 0
+    *steps, last = whole_ticks(durations, 1)
+    times = np.cumsum([start, *steps]).tolist()
     colour = image.metadata.get("cicp", (BT709, _SRGB_TRANSFER))
     density = image.metadata.get("resolution")
     aspect = Fraction(density.y / density.x).limit_denominator(255) if density else Fraction(1)
-    return Clip("", Pixels("yuv420p", BT709, False), colour, rate, Fraction(1, 1000), times, aspect, 0, {})
+    clip = Clip("", Pixels("yuv420p", BT709, False), colour, rate, Fraction(1, 1000), times, aspect, 0, {})
+    return replace(clip, last_length=last, timeline=given.timeline if given else clip.timeline)
 
 
 def _offered(clip: Clip) -> list[str]:

@@ -35,6 +35,8 @@ from pellucid.formats.video.clip import (
     open_clip,
     picture_stream,
     picture_streams,
+    rate_of,
+    size_of,
 )
 from pellucid.formats.video.completeness import check_complete, told_as_cut, warn_if_cut
 from pellucid.formats.video.cropping import cropper
@@ -45,6 +47,8 @@ from pellucid.formats.video.passengers import CODECS
 from pellucid.formats.video.pixels import UNSPECIFIED, Pixels, assumed_matrix
 from pellucid.formats.video.regions import lazy_clip
 from pellucid.formats.video.siting import chroma_siting
+from pellucid.formats.video.timeline import Packets, lay_out
+from pellucid.formats.video.timing import IN_CODING_ORDER
 from pellucid.image import Image
 
 _FULL_RANGE = 2
@@ -61,24 +65,24 @@ def inspect(file: File, reading: Reading) -> Contents:
     check_complete(file, name)
     with told_as_cut(file, name), open_clip(file, name) as container:
         streams = picture_streams(container)
-        track, warnings = reading.pick(
-            found.title, [describe_shape((each.height, each.width)) for each in streams]
-        )
+        track, warnings = reading.pick(found.title, [describe_shape(size_of(each)) for each in streams])
         stream = streams[track]
-        channels = Pixels(stream.format.name, 0, False).channels if stream.format else 1
-        check_size((stream.height, stream.width, channels), min(reading.max_samples, _LARGEST_FRAME))
+        layout = stream.codec_context.format
+        channels = Pixels(layout.name, 0, False).channels if layout else 1
+        check_size((*size_of(stream), channels), min(reading.max_samples, _LARGEST_FRAME))
         first, opening, packets = reading.once(f"survey {track}", partial(_survey, container, stream))
         is_lossless = reading.once(f"lossless {track}", partial(_is_lossless, stream, first, opening))
         first = cropper(file, name, stream)(first)
-        pixels = _pixels(first)
+        pixels, own = _pixels(first), packets[stream.index]
+        count = len(own.places)
     orientation, dtype = _orientation(first), np.uint8 if pixels.bits == 8 else np.uint16
     stored = (first.height, first.width, pixels.channels)
-    shape, axes = picture_layout(len(packets), *upright_sides(*stored[:2], orientation), pixels.channels)
+    shape, axes = picture_layout(count, *upright_sides(*stored[:2], orientation), pixels.channels)
 
     def described(samples: Array, stamps: list[int | None], copy: Callable[[File], File | bytes]) -> Image:
         with open_clip(file, name) as container:
-            metadata = _metadata(picture_stream(container, track), first, pixels, stamps, orientation)
-            metadata["video"] = replace(metadata["video"], is_lossless=is_lossless, track=track)
+            clip = _clip(stream := picture_stream(container, track), name, first, pixels, packets, stamps)
+            metadata = _metadata(stream, first, replace(clip, is_lossless=is_lossless, track=track))
             has_more = len(container.streams) > 1 or container.chapters() or metadata["video"].codec in CODECS
             sound = bool(container.streams.audio) or None
         original = (name, copy(file)) if has_more or name in ("mp4", "mov") else None
@@ -86,7 +90,7 @@ def inspect(file: File, reading: Reading) -> Contents:
         return picture(samples, bits=pixels.bits, orientation=orientation, **told, **metadata)
 
     def load() -> Image:
-        samples, stamps = np.empty((len(packets), *stored), dtype), []
+        samples, stamps = np.empty((count, *stored), dtype), []
         with closing(decode(file, name, track)) as frames:
             for index, frame in enumerate(itertools.islice(frames, len(samples))):
                 check_frame_size(frame, first, index)
@@ -96,7 +100,7 @@ def inspect(file: File, reading: Reading) -> Contents:
         return described(samples[: len(stamps)], stamps, read_all)
 
     def lazily() -> LazyImage:
-        frames = Frames(file, name, track, first, packets)
+        frames = Frames(file, name, track, first, own)
         image = described(blank((len(frames.stamps), *stored), dtype), frames.stamps, lambda file: file)
         return lazy_clip(image, frames, pixels, orientation)
 
@@ -105,21 +109,27 @@ def inspect(file: File, reading: Reading) -> Contents:
         dtype,
         axes,
         load,
-        lazily if len(packets) > 1 else None,
+        lazily if count > 1 else None,
         partial(inventory, file, name, track, first),
     )
 
 
 def _survey(
     container: InputContainer, stream: av.VideoStream
-) -> tuple[av.VideoFrame, bytes, list[int | None]]:
-    """The first frame, which alone tells the rotation; the first packet; and each packet's time stamp."""
-    first, stamps, end, decoder = None, [], 0, decoder_of(stream)
-    opening = b""
+) -> tuple[av.VideoFrame, bytes, dict[int, Packets]]:
+    """The first frame, which alone tells the rotation; the first packet; and each stream's packets."""
+    first, opening, end, decoder = None, b"", 0, decoder_of(stream)
     decoder.options = {"export_side_data": "venc_params"}
-    for packet in container.demux(stream):
-        if packet.size and not packet.is_discard:
-            stamps.append(packet.pts)
+    found = {
+        each.index: Packets(Fraction(each.time_base or 1 / rate_of(stream)), each.type == "audio")
+        for each in container.streams
+    }
+    for place, packet in enumerate(container.demux()):
+        is_own = packet.stream.index == stream.index
+        if packet.size and not packet.is_discard and packet.stream.index in found:
+            found[packet.stream.index].add(place, packet)
+        if not is_own:
+            continue
         end = max(end, (packet.pos or 0) + packet.size)
         if first is None:
             opening = opening or bytes(packet)
@@ -128,7 +138,7 @@ def _survey(
         container.format.name == "yuv4mpegpipe" and (container.size or 0) > end + len("FRAME\n")
     ):
         raise EOFError
-    return first, opening, stamps
+    return first, opening, found
 
 
 def _pixels(frame: av.VideoFrame) -> Pixels:
@@ -147,12 +157,18 @@ def _orientation(frame: av.VideoFrame) -> int:
 
 
 def _clip(
-    stream: av.VideoStream, first: av.VideoFrame, pixels: Pixels, stamps: list[int | None], transposes: bool
+    stream: av.VideoStream,
+    format: str,
+    first: av.VideoFrame,
+    pixels: Pixels,
+    packets: dict[int, Packets],
+    stamps: list[int | None],
 ) -> Clip:
-    rate = Fraction(stream.guessed_rate or stream.average_rate or 25)
-    times, time_base = sorted({stamp for stamp in stamps if stamp is not None}), stream.time_base
-    if len(times) < len(stamps) or time_base is None:
-        times, time_base = list(range(len(stamps))), 1 / rate
+    rate, transposes, own = rate_of(stream), TURNS[_orientation(first)][0], packets[stream.index]
+    # These containers state only when a frame is decoded. For these codecs FFmpeg guesses the rest, wrongly.
+    is_guessed = format in IN_CODING_ORDER and stream.codec_context.codec.canonical_name in ("h264", "hevc")
+    told = own.decoded[-len(stamps) :] if is_guessed and len(stamps) <= len(own.decoded) else stamps
+    times, time_base, timeline = lay_out(packets, stream.index, told, rate, format)
     aspect = Fraction(stream.sample_aspect_ratio or 1)
     stated = int(stream.codec_context.field_order)
     field_order = stated if stated in _FIELDS else 2
@@ -174,9 +190,11 @@ def _clip(
         field_order,
         own_tags(stream.metadata),
         _tag_of(context),
-        stream.profile or "",
+        stream.codec_context.profile or "",
         light=light,
         siting=chroma_siting(stream) if pixels.steps and _orientation(first) == 1 else "",
+        stamps=stamps,
+        timeline=timeline,
     )
 
 
@@ -205,31 +223,23 @@ def _is_lossless(stream: av.VideoStream, first: av.VideoFrame, opening: bytes) -
     """A codec that can be either tells in its headers. Of the others, FFmpeg knows."""
     told: Any = first.side_data.get("VIDEO_ENC_PARAMS")
     if told and told.codec_type in (_VP9, _H264):
-        is_possible = told.codec_type == _VP9 or "4:4:4" in (stream.profile or "")
+        is_possible = told.codec_type == _VP9 or "4:4:4" in (stream.codec_context.profile or "")
         return is_possible and not any(_block_quantisers(told) or [told.qp])
     codec = stream.codec_context.codec
     if codec.canonical_name == "hevc":
         return hevc.is_lossless(stream.codec_context.extradata or opening)
     if codec.canonical_name == "av1":
         return av1.is_lossless(opening)
-    return (codec.lossless and codec.canonical_name != "h264") or stream.profile == "Lossless"
+    return (codec.lossless and codec.canonical_name != "h264") or stream.codec_context.profile == "Lossless"
 
 
-def _metadata(
-    stream: av.VideoStream,
-    first: av.VideoFrame,
-    pixels: Pixels,
-    stamps: list[int | None],
-    orientation: int,
-) -> dict[str, Any]:
-    clip = _clip(stream, first, pixels, stamps, TURNS[orientation][0])
-    steps = [float(1000 * step * clip.time_base) for step in np.diff(clip.times).tolist()]
+def _metadata(stream: av.VideoStream, first: av.VideoFrame, clip: Clip) -> dict[str, Any]:
     aspect = Fraction(stream.sample_aspect_ratio or 1)
     return {
         "video": clip,
-        "durations": [*steps, steps[-1] if steps else float(1000 / clip.rate)],
+        "durations": [float(1000 * length * clip.time_base) for length in clip.lengths],
         "resolution": resolution(aspect.numerator, aspect.denominator, None),
         "cicp": special_cicp(*clip.colour) if clip.colour[0] > 7 or clip.colour[1] > 15 else None,
         "text": own_tags(stream.container.metadata),
-        "hints": present(first_field=_FIELDS.get(clip.field_order), quantiser=_quantiser(first, pixels)),
+        "hints": present(first_field=_FIELDS.get(clip.field_order), quantiser=_quantiser(first, clip.pixels)),
     }

@@ -1,6 +1,5 @@
 """Writing clips: with the input's codec where the container takes it, and with its sound."""
 
-import heapq
 import io
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -8,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 import av
-import numpy as np
 from av.container import OutputContainer
 
 from pellucid.formats.before import Before, before_of
@@ -28,13 +26,15 @@ from pellucid.formats.video.encoders import (
     ladder_of,
     options_of,
 )
-from pellucid.formats.video.other_streams import copied, in_order, route_streams, titled
+from pellucid.formats.video.muxing import each_in_its_own_pack, mux
+from pellucid.formats.video.other_streams import copied, route_streams, titled
 from pellucid.formats.video.passengers import CODECS, Passengers
 from pellucid.formats.video.pixels import BT709, UNSPECIFIED, Pixels, assumed_matrix, weights_of
 from pellucid.formats.video.planning import STATE_COLOUR, coded_layout, plan_clip
 from pellucid.formats.video.regions import frame_planes
 from pellucid.formats.video.runs import FrameAt, Source, coded_runs
 from pellucid.formats.video.sample_entry import add_to_entry, read_entry
+from pellucid.formats.video.timing import for_encoder, stamped, without_delay
 from pellucid.image import Image
 
 _KEPT_TAGS = ("XVID", "DIVX", "DX50")
@@ -63,12 +63,13 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
 def _write(lazy: LazyImage, file: File, codec: str | None = None) -> list[str]:
     image = lazy.image
     frames, target, warnings = as_frames(image), image.metadata["target"], list[str]()
-    metadata, clip = image.metadata, plan_clip(image, frames, target, warnings, codec)
+    metadata, timed = image.metadata, plan_clip(image, frames, target, warnings, codec)
+    clip = for_encoder(timed)
     before = before_of(image) if can_lose(clip) and "quality" not in metadata else None
     quality = metadata.get("quality", BEST if clip.is_lossless else USUAL_QUALITY)
     common = {"chroma_sample_location": clip.siting, "strict": "unofficial"}
     ladder = [
-        {key: text for key, text in (own | common).items() if text}
+        {key: text for key, text in without_delay(own | common, clip.codec, target).items() if text}
         for own in (ladder_of(clip) if before else [options_of(clip, quality)])
     ]
 
@@ -90,6 +91,7 @@ def _write(lazy: LazyImage, file: File, codec: str | None = None) -> list[str]:
         output = stack.enter_context(av.open(sink, "w", CONTAINERS.get(target, target), options))
         output.metadata.update(tags)
         stream = _picture_stream(output, clip, frames, ladder[-1], warnings)
+        stream.time_base = timed.time_base
         stream.metadata.update(with_room(titled(dict(clip.stream_tags)), target))
         _name_codec(stream.codec_context, clip, target, is_alike and metadata.get("format") == target)
         context = stream.codec_context
@@ -97,7 +99,7 @@ def _write(lazy: LazyImage, file: File, codec: str | None = None) -> list[str]:
             coded = coded_runs(clip, _source(lazy, before, clip, context), context, ladder, on_spoilt)
         else:
             coded = _coded(stream, len(frames), _frames(lazy, clip, context))
-        sources = [_timed(coded, stream, clip)]
+        sources = [stamped(coded, stream, timed, clip)]
         if source and given and is_alike and clip.codec in CODECS:
             passengers, times = (
                 Passengers(
@@ -105,21 +107,16 @@ def _write(lazy: LazyImage, file: File, codec: str | None = None) -> list[str]:
                     given.track,
                     is_stripped="stripped" in metadata,
                 ),
-                dict(zip(clip.times, given.times, strict=True)),
+                dict(zip(timed.times, given.stamps, strict=True)),
             )
-            sources = [(passengers.board(packet, times.get(packet.pts, -1)) for packet in sources[0])]
+            sources = [(passengers.board(packet, times.get(packet.pts)) for packet in sources[0])]
+        if target == "mpeg":
+            sources = [each_in_its_own_pack(sources[0])]
         if source and target not in ("y4m", "h264"):
             original = stack.enter_context(open_clip(source, name))
-            sources.append(
-                copied(
-                    original,
-                    route_streams(original, output, image, warnings),
-                )
-            )
-        output.start_encoding()
-        packets = heapq.merge(*sources, key=lambda packet: (packet.dts or 0) * packet.time_base)
-        for packet in in_order(iter(packets), target):
-            output.mux(packet)
+            routes = route_streams(original, output, image, warnings, clip)
+            sources.append(copied(original, routes, warnings, clip.timeline, clip.origin))
+        mux(output, sources, target)
     state_aspect(file, target, clip.aspect, frames.shape[1:3], clip.rate)
     if source and is_movie and name in ("mp4", "mov"):
         tag, boxes = read_entry(source, given.track if given else 0)
@@ -165,7 +162,6 @@ def _picture_stream(
         layout,
         *frames.shape[1:3],
     )
-    stream.time_base = clip.time_base
     if frames.shape[-1] == 4 and coded.channels < 4:
         warnings.append(f"{clip.codec} cannot hold alpha: left out.")
     before, after = (
@@ -209,17 +205,3 @@ def _coded(stream: Any, count: int, frame_at: FrameAt) -> Iterator[Any]:
     for number in range(count):
         yield from stream.encode(frame_at(number))
     yield from stream.encode(None)
-
-
-def _timed(packets: Iterator[Any], stream: Any, clip: Clip) -> Iterator[Any]:
-    lengths = np.diff(clip.times).tolist()
-    shown = dict(
-        zip(
-            clip.times,
-            [*lengths, lengths[-1] if lengths else round(1 / clip.rate / clip.time_base)],
-            strict=True,
-        )
-    )
-    for packet in packets:
-        packet.stream, packet.duration = stream, shown.get(packet.pts, 0)
-        yield packet

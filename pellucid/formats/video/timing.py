@@ -1,0 +1,126 @@
+"""A clip's times as the new container can hold them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from pellucid.formats.contents import Array
+from pellucid.formats.video.clip import Clip
+from pellucid.formats.video.timeline import STREAMED
+
+#: These have no time stamps: the frames follow one another at one rate, and the sound begins with the first.
+EVENLY_TIMED = ("y4m", "h264", "mxf", "dv")
+#: These do not say in which order frames are shown, so the encoder must not change it.
+IN_CODING_ORDER = ("avi", "wmv")
+#: In seconds: how late and how early sound may be, where it cannot be stamped. Early sound is noticed sooner.
+UNNOTICED_LAG, UNNOTICED_LEAD = 0.025, 0.005
+# A frame may be this far from its time, in seconds. Matroska rounds even times to milliseconds.
+_UNNOTICED = 0.002
+# In ticks a second. AVI spends a few bytes on every tick, and MPEG-4 counts them in 16 bits.
+_FINEST_AVI, _FINEST_MPEG4 = 200, 60000
+_MPEG_RATES = [Fraction(rate) for rate in (24, 25, 30, 50, 60)]
+_MPEG_RATES += [Fraction(1000 * rate, 1001) for rate in (24, 30, 60)]
+_UNEVEN = "The frames' uneven timing cannot be held: they are evenly spaced."
+
+
+def timed_for(clip: Clip, source: str, target: str, warnings: list[str]) -> Clip:
+    """With times that count from the new file's start, in ticks that it takes."""
+    if target in EVENLY_TIMED:
+        return _evenly(clip, target, warnings)
+    first = clip.times[0] * clip.time_base
+    if target == "avi":
+        # Its sound begins at 0, so the picture waits for it. If that leaves sound late, it is not noticed.
+        tick = _avi_tick(clip)
+        lead, late = divmod(first - clip.timeline.start, tick)
+        return _in_ticks(clip, tick, lead + (late > UNNOTICED_LAG))
+    is_too_fine = clip.codec == "mpeg4" and clip.time_base.denominator > _FINEST_MPEG4
+    tick = Fraction(1, _FINEST_MPEG4) if is_too_fine else clip.time_base
+    origin = clip.timeline.start if source in STREAMED and source != target else 0
+    return _in_ticks(clip, tick, round((first - origin) / tick))
+
+
+def without_delay(options: dict[str, str], codec: str, target: str) -> dict[str, str]:
+    """An encoder's options, such that each frame is shown as it is decoded if the container requires that."""
+    if target not in IN_CODING_ORDER:
+        return options
+    flags = {"flags": options.get("flags", "") + "+low_delay"} if codec == "mpeg2video" else {}
+    return options | flags | {"bf": "0"}
+
+
+def _in_ticks(clip: Clip, tick: Fraction, lead: int) -> Clip:
+    """The first frame comes `lead` ticks after the new file's start."""
+    first, scale, times = clip.times[0], clip.time_base / tick, [lead]
+    for time in clip.times[1:]:
+        times.append(max(lead + round((time - first) * scale), times[-1] + 1))
+    last = clip.last_length and max(round(clip.last_length * scale), 1)
+    origin = first * clip.time_base - lead * tick
+    return replace(clip, time_base=tick, times=times, last_length=last, origin=origin)
+
+
+def _avi_tick(clip: Clip) -> Fraction:
+    """AVI has a frame or an empty chunk at every tick. The longest tick that moves no frame."""
+    ticks = [1 / clip.rate / count for count in range(1, max(int(_FINEST_AVI / clip.rate), 1) + 1)]
+    seconds = _seconds(clip)
+    for tick in ticks:
+        counts = np.rint(seconds / float(tick))
+        if np.abs(counts * float(tick) - seconds).max() <= _UNNOTICED and (np.diff(counts) > 0).all():
+            return tick
+    return min(ticks[-1], max(Fraction(int(np.diff(clip.times).min())) * clip.time_base, Fraction(1, 1000)))
+
+
+def _seconds(clip: Clip) -> Array:
+    return np.subtract(clip.times, clip.times[0]) * float(clip.time_base)
+
+
+def _evenly(clip: Clip, target: str, warnings: list[str]) -> Clip:
+    """At the clip's own rate, or at its mean rate if that leaves the frames nearer to their times."""
+    seconds, numbers = _seconds(clip), np.arange(len(clip.times))
+
+    def error(rate: Fraction) -> float:
+        return float(np.abs(numbers / float(rate) - seconds).max())
+
+    rate = clip.rate
+    if target != "dv" and error(rate) > max(1.5 / rate, _UNNOTICED):
+        mean = Fraction(numbers[-1] / seconds[-1]).limit_denominator(1001)
+        rate = min(rate, _as_mpeg2_states(mean) if clip.codec == "mpeg2video" else mean, key=error)
+    if np.ptp(np.diff(seconds) if len(seconds) > 1 else 0) > _UNNOTICED and error(rate) > _UNNOTICED:
+        warnings.append(_UNEVEN)
+    origin = clip.times[0] * clip.time_base
+    return replace(clip, rate=rate, time_base=1 / rate, times=numbers.tolist(), last_length=0, origin=origin)
+
+
+def for_encoder(clip: Clip) -> Clip:
+    """MPEG-1 and MPEG-2 take their rate from the clock's tick, so their encoders are given frame numbers."""
+    if clip.codec not in ("mpeg1video", "mpeg2video"):
+        return clip
+    rate = _as_mpeg2_states(clip.rate) if clip.codec == "mpeg2video" else _nearest(_MPEG_RATES, clip.rate)
+    return replace(clip, rate=rate, time_base=1 / rate, times=[*range(len(clip.times))])
+
+
+def stamped(packets: Iterator[Any], stream: Any, clip: Clip, coded: Clip) -> Iterator[Any]:
+    """The packets of an encoder that was given `coded`, at the times of `clip`."""
+    lengths = dict(zip(clip.times, clip.lengths, strict=True))
+    for packet in packets:
+        if coded is not clip:
+            packet.time_base, packet.pts, packet.dts = (
+                clip.time_base,
+                *(
+                    clip.times[max(number, 0)] + min(number, 0) * lengths[clip.times[0]]
+                    for number in (packet.pts, packet.dts)
+                ),
+            )
+        packet.stream, packet.duration = stream, lengths.get(packet.pts, 0)
+        yield packet
+
+
+def _nearest(rates: Iterable[Fraction], rate: Fraction) -> Fraction:
+    return min(rates, key=lambda each: abs(each - rate))
+
+
+def _as_mpeg2_states(rate: Fraction) -> Fraction:
+    """It has a few rates, and a small ratio to scale them by."""
+    stated = (base * above / below for base in _MPEG_RATES for above in range(1, 5) for below in range(1, 33))
+    return _nearest(stated, rate)
