@@ -77,7 +77,8 @@ class Clip:
 def open_clip(file: File, format: str) -> InputContainer:
     options, name = {"protocol_whitelist": "none"}, CONTAINERS.get(format, format)
     own: File = lent(file)
-    return av.open(own, "r", name, container_options=options, **_ANY_TAGS)
+    container: InputContainer = av.open(own, "r", name, container_options=options, **_ANY_TAGS)
+    return container
 
 
 def size_of(stream: av.VideoStream) -> tuple[int, int]:

@@ -14,7 +14,7 @@ from pellucid.formats.video.clip import CONTAINERS, Clip
 from pellucid.formats.video.inventory import own_tags
 from pellucid.formats.video.sound import Recoder
 from pellucid.formats.video.timeline import Timeline
-from pellucid.formats.video.timing import UNNOTICED_LAG, UNNOTICED_LEAD
+from pellucid.formats.video.timing import UNNOTICED_MOVE
 from pellucid.image import Image
 
 _SOUND_CODECS = {
@@ -98,7 +98,7 @@ def _keeps_time(stream: Any, clip: Clip, target: str) -> bool:
     sound = clip.timeline.sounds.get(stream.index)
     if sound is None or target not in _UNSTAMPED:
         return True
-    is_on_time = sound.is_continuous and -UNNOTICED_LAG <= sound.start - clip.origin <= UNNOTICED_LEAD
+    is_on_time = sound.is_continuous and abs(sound.start - clip.origin) <= UNNOTICED_MOVE
     return is_on_time and target not in _FRAME_BY_FRAME
 
 
@@ -156,12 +156,13 @@ def copied(
         if (route := routes.get(packet.stream.index)) is None:
             continue
         move = timeline.move_of(packet.stream.index, place) - origin
+        tick = Fraction(packet.stream.time_base or 1)
         if route.recoder:
             for sound in _decoded(packet):
-                time = None if sound.pts is None else sound.pts * Fraction(packet.stream.time_base) + move
+                time = None if sound.pts is None else sound.pts * tick + move
                 yield from route.recoder.code(sound, time)
         elif packet.size and (route.can_hide or not packet.is_discard):
-            ticks = round(move / Fraction(packet.time_base))
+            ticks = round(move / tick)
             packet.pts, packet.dts = (None if at is None else at + ticks for at in (packet.pts, packet.dts))
             packet.stream = route.stream
             yield packet

@@ -1,5 +1,6 @@
 """A clip's times as the new container can hold them."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -15,8 +16,8 @@ from pellucid.formats.video.timeline import STREAMED
 EVENLY_TIMED = ("y4m", "h264", "mxf", "dv")
 #: These do not say in which order frames are shown, so the encoder must not change it.
 IN_CODING_ORDER = ("avi", "wmv")
-#: In seconds: how late and how early sound may be, where it cannot be stamped. Early sound is noticed sooner.
-UNNOTICED_LAG, UNNOTICED_LEAD = 0.025, 0.005
+#: In seconds: how far sound may move where it cannot be stamped.
+UNNOTICED_MOVE = 0.004
 # A frame may be this far from its time, in seconds. Matroska rounds even times to milliseconds.
 _UNNOTICED = 0.002
 # In ticks a second. AVI spends a few bytes on every tick, and MPEG-4 counts them in 16 bits.
@@ -32,10 +33,9 @@ def timed_for(clip: Clip, source: str, target: str, warnings: list[str]) -> Clip
         return _evenly(clip, target, warnings)
     first = clip.times[0] * clip.time_base
     if target == "avi":
-        # Its sound begins at 0, so the picture waits for it. If that leaves sound late, it is not noticed.
+        # Its sound begins at 0, so the picture waits for it.
         tick = _avi_tick(clip)
-        lead, late = divmod(first - clip.timeline.start, tick)
-        return _in_ticks(clip, tick, lead + (late > UNNOTICED_LAG))
+        return _in_ticks(clip, tick, max(math.ceil((first - clip.timeline.start - UNNOTICED_MOVE) / tick), 0))
     is_too_fine = clip.codec == "mpeg4" and clip.time_base.denominator > _FINEST_MPEG4
     tick = Fraction(1, _FINEST_MPEG4) if is_too_fine else clip.time_base
     origin = clip.timeline.start if source in STREAMED and source != target else 0
