@@ -9,7 +9,7 @@ from pellucid.errors import TooLargeError
 from pellucid.formats import Format, Header
 from pellucid.formats.contents import MAX_SAMPLES, MAX_SAMPLES_IN_PARTS, check_size
 from pellucid.formats.table import remains_clip
-from pellucid.parts.geometry import Cutting, halos_of, part_size
+from pellucid.parts.geometry import Cutting, counted_samples, halos_of, part_size
 from pellucid.pipeline.steps import Step
 
 DEFAULT_BUDGET = 1_500_000_000
@@ -55,15 +55,24 @@ def estimate_memory(steps: Sequence[Step], samples: int, *, gaps: bool = False) 
 
 
 def samples_of(header: Header) -> int:
+    return math.prod(header.shape) * _parts_of_a_sample(header)
+
+
+def memory_for(header: Header, steps: Sequence[Step], *, gaps: bool) -> int:
+    """The bytes that it takes at most to work on the whole of a file."""
+    return estimate_memory(steps, counted_samples(header.shape) * _parts_of_a_sample(header), gaps=gaps)
+
+
+def _parts_of_a_sample(header: Header) -> int:
     """A complex sample is worked on as two."""
-    return math.prod(header.shape) * (1 + (header.dtype.kind == "c"))
+    return 2 if header.dtype.kind == "c" else 1
 
 
 def size_work(
     header: Header, steps: Sequence[Step], target: Format | None, limits: Limits, usual: int, *, gaps: bool
 ) -> Sizing:
     """Raises if it fits neither whole nor in parts. The header has the axes that were asked for."""
-    needed = estimate_memory(steps, samples_of(header), gaps=gaps)
+    needed = memory_for(header, steps, gaps=gaps)
     budget = _choose_budget(header, steps, target, limits.memory, usual, gaps=gaps)
     if budget is None:
         try:
@@ -82,7 +91,7 @@ def _choose_budget(
     A file that can be read by regions goes in parts from the `usual` budget on, and any other only if it
     must. A clip that stays one always does, for its planes' sake.
     """
-    needed, budget = estimate_memory(steps, samples_of(header), gaps=gaps), min(usual, limit or usual)
+    needed, budget = memory_for(header, steps, gaps=gaps), min(usual, limit or usual)
     stays_clip = header.in_regions and remains_clip(header.format, target)
     if needed <= (budget if header.in_regions else limit or math.inf) and not stays_clip:
         return None

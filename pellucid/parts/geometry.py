@@ -15,6 +15,13 @@ from pellucid.pipeline.steps import Step
 _ALIGNMENT = {"T": 4, "Z": 4, "Y": 64, "X": 64}
 # Files are stored in rows, so a cut along X counts as this many times as wasteful.
 _ROW_COST = 1.5
+# In a picture of one row, the denoisers take up to 7 times their usual bytes for a sample, and `deblur` 15.
+_LEAST_THICKNESS = 16
+
+
+def counted_samples(shape: Sequence[int]) -> int:
+    """What memory is reckoned by. Tables and padding along an axis cost the same however thin the data is."""
+    return max(math.prod(shape), _LEAST_THICKNESS * max(shape))
 
 
 def halos_of(steps: Sequence[Step], axes: str) -> dict[str, int]:
@@ -61,7 +68,7 @@ def part_size(cutting: Cutting, memory: int, fixed: Mapping[str, int] | None = N
         first_cut = 2 if before == cutting.shape[axis] else 1
         return first_cut * halo / (after + halo)
 
-    while math.prod(cutting.outer(size)) * cutting.bytes_per_sample > memory:
+    while counted_samples(cutting.outer(size)) * cutting.bytes_per_sample > memory:
         axes = [
             axis
             for axis, letter in enumerate(cutting.axes)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pellucid.formats.lazy import everything
 from pellucid.image import Image
+from pellucid.parts.geometry import counted_samples
 from pellucid.parts.work import Layer
 
 # Enough frames or slices for their differences to show the noise.
@@ -21,7 +22,7 @@ _MOST_TIMES_OF_A_CLIP = 4
 
 def survey_blocks(layer: Layer, samples: int, *, is_clip: bool) -> Image:
     """Of about this many samples. The blocks of a column share their place along X, and those of a row Y."""
-    if math.prod(layer.shape) <= samples:
+    if counted_samples(layer.shape) <= samples:
         return layer.read(everything(layer.shape))
     sizes = dict(zip(layer.axes, layer.shape, strict=True))
     stacked = [letter for letter in "TZ" if sizes.get(letter, 1) > 1]
@@ -30,6 +31,10 @@ def survey_blocks(layer: Layer, samples: int, *, is_clip: bool) -> Image:
     count = min(max(across // _TILE, 1), _GRID)
     block |= {letter: _fitted(max(across // count // _TILE, 1) * _TILE, sizes[letter]) for letter in "YX"}
     grid = {letter: count if sizes[letter] >= _STEP else 1 for letter in "YX"}
+    thin, long = sorted("YX", key=sizes.__getitem__)
+    if sizes[thin] < _STEP:  # Square blocks would hold too few samples to show the noise.
+        side = min(across**2 // _STEP, sizes[long]) // count // _TILE * _TILE
+        block[long] = max(block[long], side)
     return _gathered(layer, block, grid, is_clip)
 
 

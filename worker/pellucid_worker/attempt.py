@@ -27,6 +27,7 @@ from pellucid.jobs.work import (
 )
 from pellucid.parts.budget import Limits, Sizing, estimate_memory
 from pellucid.parts.files import header_of
+from pellucid.parts.geometry import counted_samples
 from pellucid.parts.several import are_all_restored
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid_worker import splitting
@@ -138,7 +139,7 @@ def _compute(
         image = load_input(job.request, files, job.max_samples)
         training = load_training(files, job.max_samples)
     # The header could not tell of gaps that the data itself marks.
-    with_gaps = estimate_memory(steps, image.data.size, gaps=True)
+    with_gaps = estimate_memory(steps, counted_samples(image.data.shape), gaps=True)
     if with_gaps > memory and may_have_gaps(image):
         heartbeat.grow(with_gaps, gaps=True)
     advance, computing_share = heartbeat.advance, 1 - _DECODING_SHARE - _ENCODING_SHARE

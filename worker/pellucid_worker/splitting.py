@@ -15,7 +15,7 @@ from pellucid.jobs.split import KeptOpen, PlannedImage, dropped_blobs, open_job,
 from pellucid.jobs.stores import Store
 from pellucid.jobs.stores.base import scratch_file
 from pellucid.jobs.work import main_format, main_output
-from pellucid.parts.budget import estimate_memory, samples_of
+from pellucid.parts.budget import memory_for, samples_of
 from pellucid.parts.files import check_target
 from pellucid.parts.plan import make_plan
 from pellucid.parts.plan_file import dump_plan
@@ -63,7 +63,7 @@ def store_plans(store: Store, job: Record, heartbeat: Heartbeat) -> tuple[str, i
             with naming(several.listing, number):
                 sizing = size_job(job.request, steps, header, opened.files, limits)
             # A part cannot ask for more memory, if decoding reveals gaps.
-            with_gaps = min(estimate_memory(steps, samples_of(header), gaps=True), job.largest)
+            with_gaps = min(memory_for(header, steps, gaps=True), job.largest)
             budgets[number], memory = (
                 sizing.budget or WHOLE,
                 max(memory, sizing.memory if sizing.budget else with_gaps),
