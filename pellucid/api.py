@@ -9,12 +9,13 @@ from pellucid.axes import Spacing
 from pellucid.catalogue import list_methods
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, check_kind
+from pellucid.formats.comparison import drawable
 from pellucid.formats.given import Given, take_data, take_params, take_weights
 from pellucid.image import Image
 from pellucid.pipeline.steps import Step, check_steps, run_steps
-from pellucid.pipeline.validation import settle
 from pellucid.registry import find_method
 from pellucid.result import Result
+from pellucid.validation import settle
 
 
 def enhance(
@@ -59,7 +60,7 @@ def enhance(
     """
     step = _step(method, params, "restore")
     image = _settled(data, certainty, mask, nodata=nodata, axes=axes, spacing=spacing)
-    return run_steps(image, [step], progress)
+    return drawable(run_steps(image, [step], progress))
 
 
 def analyze(
@@ -96,7 +97,7 @@ def analyze(
     """
     step = _step(method, params, "analysis")
     image = _settled(data, certainty, mask, nodata=nodata, axes=axes, spacing=spacing)
-    return run_steps(image, [step], progress, _training(training))
+    return drawable(run_steps(image, [step], progress, _training(training)))
 
 
 def run(
@@ -117,7 +118,7 @@ def run(
     """
     parsed = parse_steps(steps)
     image = _settled(data, certainty, mask, nodata=nodata, axes=axes, spacing=spacing)
-    return run_steps(image, parsed, progress, _training(training))
+    return drawable(run_steps(image, parsed, progress, _training(training)))
 
 
 def methods() -> dict[str, dict[str, Any]]:

@@ -61,6 +61,12 @@ class TooLargeError(PellucidError):
     code = "too_large"
 
 
+class TemporaryFolderError(PellucidError):
+    """The temporary folder is full, or cannot be written."""
+
+    code = "storage_full"
+
+
 class CancelledError(PellucidError):
     """The work was stopped on request."""
 

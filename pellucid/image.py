@@ -51,6 +51,6 @@ class Image:
 
     def to_pil(self) -> "PIL.Image.Image":
         """As a Pillow picture. Raises InvalidInputError for a stack, or where Pillow has no fitting mode."""
-        from pellucid.formats.pillow import to_pil
+        from pellucid.to_pillow import to_pil
 
-        return to_pil(self)
+        return to_pil(self.data, self.axes, self.alpha, self.metadata)

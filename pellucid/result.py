@@ -2,7 +2,7 @@
 
 import base64
 import html
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +40,8 @@ class Result:
     report: Mapping[str, Any]
     source: Image | None = field(default=None, kw_only=True)
     kinds: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    # Makes a PNG of at most this side. The entry points supply it, since drawing needs the formats.
+    _draw: "Callable[[Result, int], bytes] | None" = field(default=None, kw_only=True)
 
     @property
     def image(self) -> NDArray[Any]:
@@ -71,11 +73,9 @@ class Result:
 
     def _repr_html_(self) -> str | None:
         """For notebooks: before, after and certainty, or an analysis's main output, over the summary."""
-        from pellucid.formats.comparison import picture_of
-
-        if self.source is None:
+        if self.source is None or self._draw is None:
             return None
-        picture = base64.b64encode(picture_of(self, _SHOWN_SIDE)).decode()
+        picture = base64.b64encode(self._draw(self, _SHOWN_SIDE)).decode()
         image = f'<img src="data:image/png;base64,{picture}" alt="The middle slice of the result">'
         return f'{image}<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'
 

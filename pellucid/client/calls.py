@@ -26,6 +26,7 @@ from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.erasure import as_restored
 from pellucid.errors import InvalidParameterError, WaitTimeoutError, check_kind, find_by_name
 from pellucid.formats.access import Access
+from pellucid.formats.comparison import drawable
 from pellucid.formats.contents import Series
 from pellucid.formats.given import is_file
 from pellucid.formats.placing import replacing
@@ -305,7 +306,7 @@ class Calls:
         warnings = [text for text in result.report["warnings"] if not text.startswith(_NO_LOSS)]
         report = {**result.report, "warnings": upload.warnings + warnings}
         source = source and as_restored(source, result.outputs.get("image"))
-        return Result(result.outputs, report, source=source, kinds=result.kinds)
+        return drawable(Result(result.outputs, report, source=source, kinds=result.kinds))
 
     def _post(self, upload: Upload, fields: Mapping[str, Any], key: str | None) -> Flow[Job]:
         if key is not None and not (key.isascii() and key.isprintable() and key == key.strip() != ""):

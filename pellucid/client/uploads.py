@@ -23,7 +23,7 @@ from pellucid.formats.opening import opened
 from pellucid.formats.sources import Sources, noting
 from pellucid.formats.writing import write_image
 from pellucid.image import Image
-from pellucid.pipeline.validation import settle
+from pellucid.validation import settle
 
 Data: TypeAlias = ArrayLike | Image | Given
 

@@ -1,8 +1,7 @@
 """The input, the restored image and its certainty, side by side in one picture."""
 
 import io
-
-from PIL import Image, ImageDraw, ImageFont
+from dataclasses import replace
 
 from pellucid.errors import MissingExtraError
 from pellucid.formats.display import display_window, preview
@@ -30,9 +29,12 @@ def comparison_picture(result: Result, side: int = _LONGEST_SIDE) -> bytes:
         )
     }
     panels["Certainty (black 0, white 1)"] = preview(result.certainty, axes, "certainty", max_size=side)
-    file = io.BytesIO()
-    _side_by_side({caption: Image.open(io.BytesIO(png)) for caption, png in panels.items()}).save(file, "PNG")
-    return file.getvalue()
+    return _side_by_side(panels)
+
+
+def drawable(result: Result) -> Result:
+    """The same result, which a notebook shows as a picture."""
+    return replace(result, _draw=picture_of)
 
 
 def picture_of(result: Result, side: int) -> bytes:
@@ -45,7 +47,10 @@ def picture_of(result: Result, side: int) -> bytes:
     return preview(result.outputs[name], result.report["axes"], kind, max_size=side, certainty=shading)
 
 
-def _side_by_side(panels: dict[str, Image.Image]) -> Image.Image:
+def _side_by_side(pngs: dict[str, bytes]) -> bytes:
+    from PIL import Image, ImageDraw, ImageFont
+
+    panels = {caption: Image.open(io.BytesIO(png)) for caption, png in pngs.items()}
     size = next(iter(panels.values())).size
     zoom = max(1, min(-(-_LEAST_WIDTH // size[0]), _LONGEST_SIDE // size[1]))
     width, height = size[0] * zoom, size[1] * zoom
@@ -57,4 +62,6 @@ def _side_by_side(panels: dict[str, Image.Image]) -> Image.Image:
         shown = panel.convert("RGBA").resize((width, height), Image.Resampling.NEAREST)
         sheet.paste(shown, (gap + index * column, top), shown)
         pen.text((gap + index * column, gap), caption, _INK, font)
-    return sheet
+    file = io.BytesIO()
+    sheet.save(file, "PNG")
+    return file.getvalue()

@@ -74,4 +74,5 @@ def take_params(params: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _is_pil(given: object) -> bool:
-    return "PIL.Image" in sys.modules and isinstance(given, sys.modules["PIL.Image"].Image)
+    """Without importing Pillow, which another thread may be half way through."""
+    return isinstance(given, getattr(sys.modules.get("PIL.Image"), "Image", ()))

@@ -18,8 +18,8 @@ from pellucid.formats.rows import TABULAR, check_tabular
 from pellucid.formats.samples import length_of, picture_alpha, quantised
 from pellucid.formats.table import FORMATS, JSON, Format, format_written_for
 from pellucid.image import Image
-from pellucid.pipeline.validation import settle
 from pellucid.result import Result
+from pellucid.validation import settle
 
 _HEADERS = ("fits", "nrrd", "mgh")
 # What places a map in space and time, and so is as true of it as of the image.

@@ -1,5 +1,7 @@
 """From a file to an `Image`."""
 
+import errno
+import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +17,7 @@ from pellucid.axes import guess_axes
 from pellucid.erasure import as_read
 from pellucid.errors import (
     DamagedFileError,
+    InvalidInputError,
     InvalidParameterError,
     PellucidError,
     TooLargeError,
@@ -44,6 +47,16 @@ _RAN_OUT = re.compile(
     r"truncat|premature|end of (file|data|stream)|not enough|requires a buffer|READ_ERROR|ChunkMap signature"
     r"|b'Input/output error'",
     re.I,
+)
+# A disk, a mount or a limit of the process has failed. The file may be sound.
+_OF_THE_MACHINE = (
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.EMFILE,
+    errno.ENFILE,
+    errno.EIO,
+    errno.ESTALE,
+    errno.EACCES,
 )
 
 
@@ -198,6 +211,12 @@ def _explained(found: Format) -> Iterator[None]:
     except MemoryError:
         raise TooLargeError(f"The {found.title} file does not fit in memory. Crop or split it.") from None
     except Exception as error:
+        # PyAV's errors are OSErrors too, but tell of the bytes.
+        if (
+            type(error) in (OSError, PermissionError)
+            and (number := cast(OSError, error).errno) in _OF_THE_MACHINE
+        ):
+            raise InvalidInputError(f"Cannot read the {found.title} file: {os.strerror(number)}.") from error
         if isinstance(error, EOFError) or _RAN_OUT.search(str(error)):
             raise cut_off(found.title) from error
         raise DamagedFileError(

@@ -1,12 +1,14 @@
 """Files as other libraries should see them."""
 
+import errno
 import io
 import tempfile
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
-from pellucid.errors import TooLargeError
+from pellucid.errors import TemporaryFolderError, TooLargeError
 from pellucid.formats.contents import File, read_exactly
 
 _PIECE_BYTES = 1 << 20
@@ -92,10 +94,34 @@ def copy_range(source: File, start: int, count: int, target: File) -> None:
         target.write(read_exactly(source, min(_PIECE_BYTES, count - done)))
 
 
+@contextmanager
+def _using_temporary_folder() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        # Python's own message lists the folders that it tried, which is not for a server's clients.
+        reason = "none can be written" if error.errno == errno.ENOENT else error.strerror
+        raise TemporaryFolderError(
+            f"The temporary folder cannot take a working copy of the data ({reason}). Make room there, or "
+            "set TMPDIR to another folder."
+        ) from error
+
+
+class _Scratch(io.FileIO):
+    def write(self, data: Any) -> int:
+        """All of it, or an error: a disk that fills up first takes a part, and says nothing."""
+        left = whole = memoryview(data).cast("B") if len(data) else memoryview(b"")
+        with _using_temporary_folder():
+            while left:
+                left = left[super().write(left) :]
+        return len(whole)
+
+
 def scratch() -> File:
     """A temporary file that goes when its last user does."""
-    holder = tempfile.TemporaryFile()  # noqa: SIM115
-    file = io.FileIO(holder.fileno(), "r+", closefd=False)
+    with _using_temporary_folder():
+        holder = tempfile.TemporaryFile()  # noqa: SIM115
+    file = _Scratch(holder.fileno(), "r+", closefd=False)
     weakref.finalize(file, holder.close)
     return cast(File, file)
 

@@ -10,6 +10,7 @@ from pellucid.errors import (
     InvalidInputError,
     InvalidParameterError,
     PellucidError,
+    TemporaryFolderError,
     TooLargeError,
 )
 
@@ -173,6 +174,8 @@ def status_of(kind: type[PellucidError]) -> int:
         return kind.status
     if issubclass(kind, TooLargeError):
         return 413
+    if issubclass(kind, TemporaryFolderError):
+        return StorageFullError.status
     return 409 if issubclass(kind, CancelledError) else 422
 
 

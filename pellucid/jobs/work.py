@@ -18,8 +18,8 @@ from pellucid.jobs.request import JobRequest
 from pellucid.method import Output
 from pellucid.parts.work import wanted_outputs
 from pellucid.pipeline.steps import Step, check_steps
-from pellucid.pipeline.validation import settle
 from pellucid.result import Result
+from pellucid.validation import settle
 
 MEMORY_SETTING = "PELLUCID_WORKER_MEMORY"
 #: The files that a request can bring. Only the first is required.

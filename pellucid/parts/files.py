@@ -18,8 +18,8 @@ from pellucid.parts.budget import DEFAULT_BUDGET, Limits, size_work
 from pellucid.parts.local import LocalRun, run_locally
 from pellucid.parts.work import Work
 from pellucid.pipeline.steps import Step, asks_for_floats, run_steps
-from pellucid.pipeline.validation import settle
 from pellucid.result import Result
+from pellucid.validation import settle
 
 
 @dataclass(frozen=True)

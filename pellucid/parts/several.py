@@ -19,9 +19,9 @@ from pellucid.image import Image
 from pellucid.parts.budget import Limits
 from pellucid.parts.files import header_of
 from pellucid.pipeline.steps import Step, asks_for_floats, check_steps
-from pellucid.pipeline.validation import certainty_factors
 from pellucid.result import Result
 from pellucid.summary import summarise
+from pellucid.validation import certainty_factors
 
 #: The budget with which an image is one part.
 WHOLE = 1 << 60

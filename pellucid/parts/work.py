@@ -15,7 +15,7 @@ from pellucid.image import Image
 from pellucid.method import Output
 from pellucid.parts.geometry import without_channels
 from pellucid.pipeline.steps import Step, check_steps
-from pellucid.pipeline.validation import certainty_factors, settle
+from pellucid.validation import certainty_factors, settle
 
 
 @dataclass(frozen=True, eq=False)

@@ -104,7 +104,7 @@ def run_steps(
     training: ArrayLike | Image | None = None,
     whole: tuple[Units | None, Context | None] = (None, None),
 ) -> Result:
-    """Run steps in order on an image from `pellucid.pipeline.validation.settle`.
+    """Run steps in order on an image from `pellucid.validation.settle`.
 
     What is known is handed on, and nothing is rounded in between. `on_progress` gets the fraction done, on
     this thread, and stops the work by raising. If the last step is an analysis, its outputs come first and

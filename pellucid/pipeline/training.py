@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from pellucid.axes import position_shape
 from pellucid.errors import InvalidInputError, PellucidError
 from pellucid.image import Image
-from pellucid.pipeline.validation import settle
+from pellucid.validation import settle
 
 MOST_CLASSES = 32
 # In 8-bit levels. Colours nearer than this are one paint, and channels nearer than this are a grey.

@@ -11,7 +11,7 @@ from benchmarks.patterns import degrees_off, segment, wave
 from pellucid import InvalidInputError, InvalidParameterError, analyze, formats
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.pipeline.training import settle_training
-from pellucid.pipeline.validation import settle
+from pellucid.validation import settle
 from tests.e2e.stack import decoded, encoded
 from tests.scenes import add_noise
 

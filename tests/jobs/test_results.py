@@ -6,7 +6,7 @@ import pytest
 from pellucid import Result
 from pellucid.jobs.results import load_array, store_result
 from pellucid.jobs.stores.folder import FolderStore
-from pellucid.pipeline.validation import settle
+from pellucid.validation import settle
 from tests.jobs.records import accept, ledger_on
 
 RANDOM = np.random.default_rng(0)

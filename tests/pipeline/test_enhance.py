@@ -9,7 +9,7 @@ import pytest
 import pellucid
 from pellucid import Image, InvalidInputError, InvalidParameterError, enhance
 from pellucid.pipeline.steps import Step, run_steps
-from pellucid.pipeline.validation import settle
+from pellucid.validation import settle
 from tests.scenes import add_noise, blobs, rms
 
 

@@ -4,7 +4,7 @@ import pytest
 from benchmarks import specimens
 from benchmarks.calibration import calibrate
 from pellucid.pipeline.steps import Step, run_steps
-from pellucid.pipeline.validation import settle
+from pellucid.validation import settle
 from tests.scenes import add_noise, camera, psnr
 
 NOISY = add_noise(camera(), 15)

@@ -11,7 +11,7 @@ from skimage import data
 import pellucid
 from benchmarks import specimens
 from pellucid.pipeline.steps import Step, run_steps
-from pellucid.pipeline.validation import settle
+from pellucid.validation import settle
 from tests.noises import compressed, drawing
 from tests.scenes import add_noise, astronaut, camera, psnr, rms
 

@@ -8,7 +8,7 @@ from skimage import data, restoration
 
 import pellucid
 from pellucid.pipeline.steps import Step, run_steps
-from pellucid.pipeline.validation import settle
+from pellucid.validation import settle
 from tests.scenes import astronaut, blobs, camera, psnr, rms
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from pellucid import formats
 from pellucid.core.runtime.parallel import limit_threads
 from pellucid.pipeline.steps import Step, run_steps
-from pellucid.pipeline.validation import settle
 from pellucid.registry import METHODS
+from pellucid.validation import settle
 
 _COMMON_FORMATS = ("png", "jpeg", "tiff")
 # SciPy loads these at first use, which each child would pay for again.

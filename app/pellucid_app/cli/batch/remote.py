@@ -21,7 +21,7 @@ from pellucid.formats.sniffing import is_zarr_folder
 from pellucid.formats.table import format_written_for
 from pellucid.formats.writing import is_folder_name
 from pellucid.jobs.request import JobRequest
-from pellucid.pipeline.validation import settle
+from pellucid.validation import settle
 from pellucid_app.cli.batch.engines import Described, Files, LargeResult, Needs
 from pellucid_app.cli.batch.folders import zipped
 

@@ -149,5 +149,5 @@ def _time_stamps(czi: Any) -> list[float]:
         for entry in czi.attachment_directory if czi.header.attachment_directory_position else ():
             if entry.content_file_type == "CZTIMS":
                 data = entry.data_segment().data(raw=True)
-                return np.frombuffer(data, "<f8", struct.unpack_from("<4xI", data)[0], 8).tolist()
+                return [*map(float, np.frombuffer(data, "<f8", struct.unpack_from("<4xI", data)[0], 8))]
     return []

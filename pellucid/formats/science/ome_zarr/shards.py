@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-import numcodecs
+import numcodecs  # type: ignore[import-untyped]
 import numpy as np
 
 from pellucid.formats.contents import Array
