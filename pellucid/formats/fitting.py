@@ -53,7 +53,7 @@ def fit(image: Image, target: Format) -> tuple[Image, list[str]]:
         and not is_rescaled
         and not (native and image.data.dtype.name == image.metadata.get("dtype"))
     ):
-        image = _fit_depth(image, target, warnings)
+        image = fit_depth(image, target, warnings)
     lost = _losses(image, target, native)
     if lost:
         warnings.append(f"{target.title} cannot hold {', '.join(lost)}: left out.")
@@ -103,7 +103,7 @@ def _fit_stack(image: Image, target: Format, warnings: list[str]) -> Image:
     return replace(image, data=data[0, 0], axes="YXC", spacing=None, metadata=metadata)
 
 
-def _fit_depth(image: Image, target: Format, warnings: list[str]) -> Image:
+def fit_depth(image: Image, target: Format, warnings: list[str]) -> Image:
     data, depths = image.data, target.depths or ()
     if data.dtype == bool and 1 in depths and colour_of(image) == "grey" and not image.alpha:
         return image

@@ -139,8 +139,6 @@ def _colour_tags(raw: Any, count: int, camera: libraw.Camera | None) -> dict[int
         balanced = inverse @ frame.XYZ_TO_SRGB
         matrix = balanced / daylight[:, None] if daylight.min() > 0 else balanced
     found = {frame.MATRIX: ratios(matrix.ravel(), signed=True), frame.ILLUMINANT: shorts(frame.D65)}
-    if gains := next(
-        (each for each in (raw.camera_whitebalance[:count], [*daylight]) if min(each) > 0), None
-    ):
+    if min(gains := raw.camera_whitebalance[:count]) > 0:
         found[frame.NEUTRAL] = ratios(gains[1] / gain for gain in gains)
     return found

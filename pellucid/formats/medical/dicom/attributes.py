@@ -20,6 +20,15 @@ _PADDING = {
     "f4": "FloatPixelPadding",
     "f8": "DoubleFloatPixelPadding",
 }
+SIGN_OFFSET = 2**15
+
+
+class _Signed(Scaling):
+    """Signed samples, which a multi-frame secondary capture can store only with an offset."""
+
+    @property
+    def physical_dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.int16)
 
 
 def frame_count(dataset: Dataset) -> int:
@@ -64,7 +73,11 @@ def scaling_of(dataset: Dataset) -> Scaling:
         )
         for name, default in (("RescaleSlope", dataset.get("DoseGridScaling") or 1), ("RescaleIntercept", 0))
     )
-    return Scaling(dtype, slope.reshape(-1, 1, 1, 1), intercept.reshape(-1, 1, 1, 1), limits)
+    is_capture = dataset.get("SOPClassUID") == uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage
+    is_offset = is_capture and dtype == np.uint16 and (slope == 1).all() and (intercept == -SIGN_OFFSET).all()
+    return (_Signed if is_offset else Scaling)(
+        dtype, slope.reshape(-1, 1, 1, 1), intercept.reshape(-1, 1, 1, 1), limits
+    )
 
 
 def padding_of(dataset: Dataset, dtype: np.dtype[Any]) -> tuple[Any, Any] | None:

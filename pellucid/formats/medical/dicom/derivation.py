@@ -45,6 +45,7 @@ def mark_as_derived(dataset: Dataset, original: Dataset, description: str) -> No
         *dataset.get("PerFrameFunctionalGroupsSequence", ()),
     ]
     kinds = np.atleast_1d(dataset.get("ImageType") or []).tolist()
+    has_identity = original.get("SOPInstanceUID") and original.get("SOPClassUID")
     is_enhanced = "Enhanced" in uid.UID(dataset.SOPClassUID).name
     if is_enhanced:
         _set_aside(dataset, [name for name in _OF_THE_ACQUISITION.split() if name in dataset])
@@ -53,7 +54,7 @@ def mark_as_derived(dataset: Dataset, original: Dataset, description: str) -> No
         dataset.ImageType = ["DERIVED", "PRIMARY" if is_primary else "SECONDARY", *kinds[2:]]
     if not groups and not is_enhanced:
         dataset.DerivationDescription = description
-        if "SOPInstanceUID" in original:
+        if has_identity:
             dataset.SourceImageSequence = [_reference(original)]
         return
     for item in (
@@ -61,7 +62,7 @@ def mark_as_derived(dataset: Dataset, original: Dataset, description: str) -> No
     ):
         if item.get("FrameType"):
             item.FrameType = ["DERIVED", *item.FrameType[1:]]
-    if groups and "SOPInstanceUID" in original:
+    if groups and has_identity:
         _derive_frames(dataset, groups, original, description)
 
 

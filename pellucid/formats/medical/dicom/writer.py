@@ -7,30 +7,28 @@ import numpy as np
 import pydicom
 from pydicom import Dataset, uid
 from pydicom.pixels.processing import apply_color_lut
-from pydicom.valuerep import format_number_as_ds
 
 from pellucid.formats.contents import Array, File
 from pellucid.formats.fitting import fit
 from pellucid.formats.medical.dicom import attributes
+from pellucid.formats.medical.dicom.capture import blank_capture, secondary_capture, set_depth
 from pellucid.formats.medical.dicom.compression import set_samples
-from pellucid.formats.medical.dicom.derivation import anonymous, mark_as_derived, renamed
-from pellucid.formats.pictures.traits import durations_of, indices_in, outgrown_palette
+from pellucid.formats.medical.dicom.derivation import mark_as_derived, renamed
+from pellucid.formats.pictures.traits import indices_in, outgrown_palette
 from pellucid.formats.provenance import digest
-from pellucid.formats.samples import as_frames, known_samples, length_of, spacing_of
+from pellucid.formats.samples import as_frames, known_samples
 from pellucid.formats.table import FORMATS
-from pellucid.formats.units import length_in
 from pellucid.image import Image
 
 # The standard's modules for these allow 16 bits in a palette, but not in RGB.
 _ONLY_8_BITS_OF_COLOUR = (uid.UltrasoundImageStorage, uid.UltrasoundMultiFrameImageStorage)
-_FRAME_TIME_VECTOR, _PAGE_NUMBER_VECTOR = 0x00181065, 0x00182001
 
 
 def write(image: Image, file: File) -> list[str]:
     metadata, warnings = image.metadata, list[str]()
     original, frames, syntax = metadata.get("dicom"), _frames(image), uid.ExplicitVRLittleEndian
     if original is None:
-        dataset, stored = _secondary_capture(image, frames), frames
+        dataset, stored = secondary_capture(image, warnings)
     elif _describes(original, frames):
         dataset, syntax = _derived(original, image), original.file_meta.TransferSyntaxUID
         stored = (
@@ -76,7 +74,7 @@ def _with_palette(frames: Array, dataset: Dataset, warnings: list[str]) -> Array
     is_narrowed = frames.itemsize > 1 and dataset.SOPClassUID in _ONLY_8_BITS_OF_COLOUR
     if is_narrowed:
         frames = (np.rint(frames / 257) if frames.max() > 255 else frames).astype(np.uint8)
-    _set_depth(dataset, frames)
+    set_depth(dataset, frames)
     warnings.append(outgrown_palette("DICOM file") + (" Its kind allows only 8 bits." if is_narrowed else ""))
     return frames
 
@@ -112,7 +110,8 @@ def _derived(original: Dataset, image: Image) -> Dataset:
         dataset.LossyImageCompression = "01"
     for tag in attributes.STALE:
         dataset.pop(tag, None)
-    dataset.SOPClassUID = original.get("SOPClassUID") or uid.SecondaryCaptureImageStorage
+    if not original.get("SOPClassUID"):
+        dataset.update({each.tag: each for each in blank_capture() if not dataset.get(each.keyword)})
     methods = ", ".join(metadata.get("methods", ()))
     description = f"Restored by Pellucid ({methods})" if methods else "Written by Pellucid"
     mark_as_derived(dataset, original, description)
@@ -130,47 +129,3 @@ def _making(image: Image) -> str:
     else:
         samples = None if (own := digest(image.data)) == metadata.get("digest") else own
     return repr([samples, *(metadata.get(key) for key in ("settings", "stripped", "quality"))])
-
-
-def _secondary_capture(image: Image, frames: Array) -> Dataset:
-    dataset, spacing = anonymous(), spacing_of(image)
-    _set_depth(dataset, frames)
-    dataset.SOPClassUID = uid.SecondaryCaptureImageStorage
-    dataset.StudyInstanceUID, dataset.SeriesInstanceUID = uid.generate_uid(), uid.generate_uid()
-    dataset.Modality, dataset.ConversionType, dataset.ImageType = "OT", "WSD", ["DERIVED", "SECONDARY"]
-    dataset.PhotometricInterpretation = "MONOCHROME1" if image.metadata.get("inverted") else "MONOCHROME2"
-    millimetres = length_in(image.metadata.get("unit"), "mm")
-    sides = {letter: format_number_as_ds(float(side * millimetres)) for letter, side in spacing.items()}
-    if sides:
-        dataset.PixelSpacing = [sides["Y"], sides["X"]]
-    if "Z" in sides:
-        dataset.SpacingBetweenSlices = sides["Z"]
-    if "icc" in image.metadata:
-        dataset.ICCProfile = image.metadata["icc"]
-    if len(frames) > 1:
-        _set_frames(dataset, image, frames)
-    return dataset
-
-
-def _set_frames(dataset: Dataset, image: Image, frames: Array) -> None:
-    dataset.NumberOfFrames = len(frames)
-    if frames.shape[-1] == 3:
-        dataset.SOPClassUID = uid.MultiFrameTrueColorSecondaryCaptureImageStorage
-    elif frames.itemsize == 1:
-        dataset.SOPClassUID = uid.MultiFrameGrayscaleByteSecondaryCaptureImageStorage
-    else:
-        dataset.SOPClassUID = uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage
-    if length_of(image, "T") > 1:
-        dataset.FrameIncrementPointer = _FRAME_TIME_VECTOR
-        dataset.FrameTimeVector = [
-            format_number_as_ds(float(step)) for step in (0, *durations_of(image)[:-1])
-        ]
-    else:
-        dataset.FrameIncrementPointer = _PAGE_NUMBER_VECTOR
-        dataset.PageNumberVector = list(range(1, len(frames) + 1))
-
-
-def _set_depth(dataset: Dataset, samples: Array) -> None:
-    dataset.BitsAllocated = dataset.BitsStored = 8 * samples.itemsize
-    dataset.HighBit = 8 * samples.itemsize - 1
-    dataset.PixelRepresentation = int(samples.dtype.kind == "i")
