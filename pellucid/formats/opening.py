@@ -47,6 +47,8 @@ class OpenSource:
     parsed: dict[str, Any] = field(default_factory=dict)
     #: Whether its images are read to be joined again.
     in_pieces: bool = False
+    #: By the limits and the series that it was probed with. A copy starts without it.
+    last_header: dict[tuple[int, int, int | None], Any] = field(default_factory=dict, init=False)
 
     def sibling(self, name: str) -> File | None:
         """Whatever folders a file names, it is looked for in this one alone."""

@@ -107,6 +107,16 @@ def probe(
 
     A file that can be read by regions may have `max_in_parts` samples, if that is more.
     """
+    asked = max_samples, max_in_parts, _number_of(series)
+    # The steps of a job each ask for the header. Only the last is kept, since each lists all the images.
+    known = source.last_header if isinstance(source, OpenSource) else {}
+    if asked not in known:
+        known.clear()
+        known[asked] = _header(source, *asked)
+    return cast(Header, known[asked])
+
+
+def _header(source: Source, max_samples: int, max_in_parts: int, series: Series) -> Header:
     with _inspected(source, max_samples, max_in_parts, series) as (found, contents, reading, _):
         dtype, axes = np.dtype(contents.dtype).newbyteorder("="), contents.axes or guess_axes(contents.shape)
         return Header(found.name, contents.shape, dtype, axes, contents.lazily is not None, reading.listing)

@@ -11,7 +11,8 @@ import zarr
 import pellucid
 from pellucid_app.cli import main
 from tests.e2e.stack import decoded, finish, problem, serving, submit
-from tests.formats.files import tiff_of, zipped
+from tests.formats import instruments, test_microscopes, test_zarr
+from tests.formats.files import scattered, tiff_of, zipped
 from tests.formats.several import MARK, all_images, assert_all_restored, field, made, study_files
 from tests.formats.test_series import PLANES, ome_file
 from tests.formats.test_several import everything_in
@@ -209,3 +210,25 @@ def test_beside_may_be_any_zip_and_must_be_one(stack):
     )
     assert "must be a zip" in problem(post(b"raw"), 422, "invalid_input")
     problem(post(zipped({"a.raw": bytes(70 << 20)})), 413, "too_large")
+
+
+def test_a_sharded_zarr_of_version_6_stays_one(enhance, tmp_path):
+    samples = np.random.default_rng(0).normal(500, 8, (2, 16, 20)).astype("u2")
+    layout = {"chunks": (1, 8, 4), "shards": (2, 8, 20)}
+    source = test_zarr.stored(tmp_path / "a.zarr", test_zarr.version_6(), samples=samples, **layout)
+    assert enhance("a.zarr -o b.zarr") == 0
+    written = zarr.open_group(tmp_path / "b.zarr")
+    assert (written.attrs["ome"]["version"], written["0"].shards) == ("0.6", (2, 8, 20))
+    expected = pellucid.enhance(samples, "steerable", sigma=8, axes="CYX", spacing=(0.5, 0.25))
+    assert pellucid.read(source).spacing == pellucid.read(tmp_path / "b.zarr").spacing == (0.5, 0.25)
+    np.testing.assert_allclose(written["0"][:], expected.image, atol=1)
+
+
+def test_microscope_series_keep_their_scans_and_intervals(enhance, tmp_path):
+    scans = [scattered(*shape, dtype="u2") for shape in ((3, 2, 9, 8), (2, 12, 8))]
+    (tmp_path / "a.lif").write_bytes(instruments.as_lif(*scans, orders=["TCZX", "CZX"]))
+    (tmp_path / "b.nd2").write_bytes(test_microscopes.nd2_at([1, 8, 15, 22]))
+    assert enhance("a.lif -o a.ome.tif") == enhance("b.nd2 -o b.ome.tif") == 0
+    found = tiff_of((tmp_path / "a.ome.tif").read_bytes()).series
+    assert [each.shape for each in found] == [scan.shape for scan in scans]
+    assert test_microscopes.pixels((tmp_path / "b.ome.tif").read_bytes())["TimeIncrement"] == 7
