@@ -61,7 +61,7 @@ class Assembly:
         warnings = list(dict.fromkeys([*source.metadata.get("warnings", ()), *report["warnings"]]))
         return report | {
             "axes": source.axes,
-            "spacing": source.spacing and [*source.spacing],
+            "spacing": source.spacing and [*map(float, source.spacing)],
             "warnings": warnings,
         }
 

@@ -129,7 +129,7 @@ def run_steps(
         **work.accounts[-1],
         **({"steps": work.accounts} if len(steps) > 1 else {}),
         "axes": image.axes,
-        "spacing": None if image.spacing is None else list(image.spacing),
+        "spacing": None if image.spacing is None else [*map(float, image.spacing)],
         **({"tolerance": TOLERANCE * intake.signal.units.scale} if restoring else {}),
         **({"rms": root_mean_squares(intake.image, work.outputs)} if restoring else {}),
         "warnings": work.warnings,

@@ -23,8 +23,8 @@ def by_zeiss(planes, compression="uncompressed:", tiles=((0, 0),)):
         return path.read_bytes()
 
 
-def czi_series(frames, positions=""):
-    """By time, Y and X. `positions` is the XML that tells the times."""
+def czi_series(frames, positions="", stamps=()):
+    """By time, Y and X. `positions` is the XML that tells the times, and `stamps` are attached seconds."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "made.czi")
         with czi.create_czi(str(path)) as file:
@@ -34,7 +34,19 @@ def czi_series(frames, positions=""):
         data = path.read_bytes()
     # The long name makes room, so that no offset changes.
     times = f"<Dimensions><T><Positions>{positions}</Positions></T>".encode()
-    return data.replace(b"@" * (len(times) - 12), b"", 1).replace(b"<Dimensions>", times, 1)
+    data = data.replace(b"@" * (len(times) - 12), b"", 1).replace(b"<Dimensions>", times, 1)
+    return _with_time_stamps(data, stamps) if stamps else data
+
+
+def _with_time_stamps(data, stamps):
+    def segment(name, body):
+        return struct.pack("<16sqq", name, len(body), len(body)) + body
+
+    content = struct.pack(f"<ii{len(stamps)}d", 8 + 8 * len(stamps), len(stamps), *stamps)
+    entry = struct.pack("<2s10xq4x16x8s80s", b"A1", len(data), b"CZTIMS", b"TimeStamps")
+    data += segment(b"ZISRAWATTACH", struct.pack("<i12x128s112x", len(content), entry) + content)
+    directory = segment(b"ZISRAWATTDIR", struct.pack("<i252x", 1) + entry)
+    return data[:104] + struct.pack("<q", len(data)) + data[112:] + directory
 
 
 #: The code, step and unit of each of a LIF's axes.

@@ -27,11 +27,15 @@ def czi_at(seconds):
     return instruments.czi_series(FRAMES[..., 0], listed if seconds else "")
 
 
+def czi_stamped(seconds):
+    return instruments.czi_series(FRAMES[..., 0], stamps=seconds)
+
+
 def nd2_at(seconds):
     return instruments.as_nd2(FRAMES, seconds)
 
 
-@pytest.mark.parametrize("make", [czi_at, nd2_at])
+@pytest.mark.parametrize("make", [czi_at, czi_stamped, nd2_at])
 @pytest.mark.parametrize(
     ("seconds", "interval"),
     [([3, 13.4, 24.1, 34.5], 10.5), ([0, 1, 2, 3], 1), ([0, 1, 2, 600], None), ([], None)],
@@ -41,7 +45,7 @@ def test_the_interval_follows_from_the_frames_times(make, seconds, interval):
     result = pellucid.enhance(make(seconds), "steerable")
     written = pixels(encoded(result)[0])
     assert written.get("TimeIncrement") == pytest.approx(interval)
-    assert written["PhysicalSizeX"] == pytest.approx(0.2 if make is czi_at else 0.25)
+    assert written["PhysicalSizeX"] == pytest.approx(0.25 if make is nd2_at else 0.2)
     assert ("uneven" in " ".join(result.report["warnings"])) == (600 in seconds)
 
 
