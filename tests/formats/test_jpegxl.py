@@ -30,13 +30,13 @@ PICTURE = np.dstack([ramp(48, 64), ramp(48, 64)[::-1], ramp(48, 64)[:, ::-1]])
 WIDE = imagecodecs.cms_profile("adobergb")
 
 
-def with_own_curve():
+def with_own_curve(base=WIDE, names=(b"rTRC", b"gTRC", b"bTRC")):
     """No code stands for this profile, so it is stored."""
     curve = np.linspace(0, 1, 64) ** 1.5 * 0.8 + np.linspace(0, 0.2, 64)
     table = b"curv" + struct.pack(">4xI", 64) + (curve * 65535).astype(">u2").tobytes()
-    profile = bytearray(WIDE + table)
-    for name in (b"rTRC", b"gTRC", b"bTRC"):
-        struct.pack_into(">II", profile, profile.index(name) + 4, len(WIDE), len(table))
+    profile = bytearray(base + table)
+    for name in names:
+        struct.pack_into(">II", profile, profile.index(name) + 4, len(base), len(table))
     return struct.pack(">I", len(profile)) + profile[4:]
 
 
@@ -169,3 +169,26 @@ def test_grey_with_an_rgb_profile_keeps_its_tones():
 def test_an_srgb_profile_that_is_left_out_changes_no_sample():
     data = encoded(pellucid.Image(PICTURE, metadata={"icc": SRGB}), format="pnm")[0]
     np.testing.assert_array_equal(read(data).data, PICTURE)
+
+
+@pytest.mark.parametrize("channels", [1, 3, 4])
+def test_a_lossy_file_is_read_in_a_profile_that_libjxl_cannot_convert_to(channels, monkeypatch):
+    icc = (
+        with_own_curve()
+        if channels > 1
+        else with_own_curve(imagecodecs.cms_profile("gray", gamma=2.2), [b"kTRC"])
+    )
+    samples, alpha = ramp(48, 64, channels), "straight" if channels == 4 else None
+    data = encoded(
+        pellucid.Image(samples, "YXC", metadata={"icc": icc}, alpha=alpha), format="jxl", quality=98
+    )[0]
+    decode = libjxl.decode
+
+    def refusing(data, frames, *, converts):
+        if converts:
+            raise ValueError
+        return decode(data, frames, converts=False)
+
+    monkeypatch.setattr(libjxl, "decode", refusing)
+    assert np.abs(read(data).data - samples.squeeze().astype(float)).mean() < 1.5
+    assert read(data).metadata["icc"] == icc

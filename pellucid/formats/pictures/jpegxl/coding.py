@@ -83,10 +83,34 @@ def _decoded(
     data: bytes, header: Header, shape: tuple[int, ...], dtype: DTypeLike
 ) -> tuple[Array, libjxl.Description]:
     if libjxl.library() and (header.is_animated or not _is_usual_colour(header)):
-        samples = np.empty(shape, dtype)
-        return samples, libjxl.decode(data, samples, converts=header.has_profile and header.is_lossy)
+        samples, converts = np.empty(shape, dtype), header.has_profile and header.is_lossy
+        try:
+            return samples, libjxl.decode(data, samples, converts=converts)
+        except ValueError:
+            if not converts:
+                raise
+        return samples, _decode_into_profile(data, header, samples)
     samples = imagecodecs.jpegxl_decode(data, keeporientation=True).reshape(shape)
     return samples.astype(dtype, copy=False), libjxl.Description()
+
+
+def _decode_into_profile(data: bytes, header: Header, samples: Array) -> libjxl.Description:
+    """Some versions of libjxl cannot convert to a profile that has tables for curves."""
+    light, own = np.empty(samples.shape, np.float32), libjxl.own_profile(data)
+    told = libjxl.decode(data, light, converts=False)
+    count, space = (1, "gray") if header.is_grey else (3, "rgb")
+    for frame in light[..., :count]:
+        frame[...] = imagecodecs.cms_transform(
+            plain(frame),
+            told.icc or b"",
+            own,
+            colorspace=space,
+            outcolorspace=space,
+            planar=False,
+            intent=imagecodecs.CMS.INTENT.RELATIVE_COLORIMETRIC,
+        ).reshape(frame.shape)
+    samples[...] = light if header.is_float else np.rint(light.clip(0, 1) * (2**header.bits - 1))
+    return replace(told, icc=own)
 
 
 def _is_usual_colour(header: Header) -> bool:

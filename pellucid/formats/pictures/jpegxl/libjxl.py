@@ -21,7 +21,7 @@ _SUCCESS, _NEEDS_MORE, _NEEDS_BUFFER, _COLOUR, _FRAME, _PIXELS = 0, 2, 5, 0x100,
 _ORIGINAL, _OF_THE_DATA = 0, 1
 _TYPES = {"float32": 0, "uint8": 2, "uint16": 3, "float16": 5}
 _EXPONENT_BITS = {"float32": 8, "float16": 5}
-_EFFORT_SETTING, _RELATIVE_INTENT, _TICKS_A_SECOND = 0, 1, 1000
+_EFFORT_SETTING, _PREDICTOR_SETTING, _RELATIVE_INTENT, _TICKS_A_SECOND = 0, 27, 1, 1000
 # libjxl's white point and primaries, by H.273's code for the two. Its transfer functions have H.273's codes.
 _GAMUTS = {1: (1, 1), 2: (1, 1), 9: (1, 9), 11: (11, 11), 12: (1, 11)}
 _TRANSFERS = {2: 13, **dict.fromkeys((1, 6, 14, 15), 1), **{code: code for code in (8, 13, 16, 17, 18)}}
@@ -131,6 +131,16 @@ def _failure(event: int) -> Exception:
     return EOFError() if event == _NEEDS_MORE else ValueError("libjxl cannot decode it")
 
 
+def own_profile(data: bytes) -> bytes:
+    """That of the picture before it was coded."""
+    with _created("Decoder") as decoder:
+        _call("JxlDecoderSubscribeEvents", decoder, _COLOUR)
+        _call("JxlDecoderSetInput", decoder, data, c_size_t(len(data)))
+        if (event := library().JxlDecoderProcessInput(decoder)) != _COLOUR:
+            raise _failure(event)
+        return _profile(decoder, _ORIGINAL)
+
+
 def decode(data: bytes, frames: Array, *, converts: bool) -> Description:
     """Fill `frames`, as (frames, Y, X, channels). `converts` says that it is lossy and has an ICC profile."""
     lib, found, durations, info = library(), Description(), list[float](), _BasicInfo()
@@ -173,6 +183,24 @@ def encode(
     is_premultiplied: bool,
 ) -> bytes:
     """`frames` are in C order. With no quality it is lossless."""
+    settings = {_EFFORT_SETTING: effort}
+    if frames.dtype == np.float32 and quality is None:
+        with suppress(ValueError):
+            return _encode(frames, bits, quality, settings, description, is_premultiplied)
+        settings[_PREDICTOR_SETTING] = (
+            0  # Between floats of opposite signs, a prediction's error may overflow.
+        )
+    return _encode(frames, bits, quality, settings, description, is_premultiplied)
+
+
+def _encode(
+    frames: Array,
+    bits: int,
+    quality: int | None,
+    options: dict[int, int],
+    description: Description,
+    is_premultiplied: bool,
+) -> bytes:
     lib, info, layout = library(), _BasicInfo(), _layout(frames)
     lib.JxlEncoderInitBasicInfo(byref(info))
     count, info.ysize, info.xsize, channels = frames.shape
@@ -192,7 +220,8 @@ def encode(
         elif description.icc:
             _call("JxlEncoderSetICCProfile", encoder, description.icc, c_size_t(len(description.icc)))
         settings, header = c_void_p(lib.JxlEncoderFrameSettingsCreate(encoder, None)), _FrameHeader()
-        _call("JxlEncoderFrameSettingsSetOption", settings, _EFFORT_SETTING, ctypes.c_int64(effort))
+        for option, value in options.items():
+            _call("JxlEncoderFrameSettingsSetOption", settings, option, ctypes.c_int64(value))
         if quality is None:
             _call("JxlEncoderSetFrameLossless", settings, True)
         else:
