@@ -52,21 +52,26 @@ def profile_fits(profile: bytes, colour: str) -> bool:
 
 
 def _loses_profile(image: Image, target: Format) -> bool:
-    """Whether a picture would be shown as sRGB in spite of its RGB profile."""
-    is_picture = image.data.dtype.kind == "u" and colour_of(image) in ("rgb", "grey")
-    if not is_picture or not profile_fits(image.metadata.get("icc", b""), "rgb"):
+    """Whether a picture would be shown as sRGB in spite of its profile."""
+    profile, colour = image.metadata.get("icc", b""), colour_of(image)
+    if image.data.dtype.kind != "u" or colour not in ("rgb", "grey"):
+        return False
+    if not (profile_fits(profile, "rgb") or profile_fits(profile, colour)):
         return False
     if target.name == "jxl":
         return not cast(Any, target.codec()).states_profile(image)
+    if profile_fits(profile, "grey"):  # It is usually an editor's default, on values that were measured.
+        return False
     return not target.holds("icc") and not ("cicp" in image.metadata and target.holds("cicp"))
 
 
 def _shows_otherwise(profile: bytes, *, is_grey: bool) -> bool:
     """Than sRGB does. A profile that cannot be applied does not."""
     levels = np.linspace(0.2, 0.8, 4, dtype=np.float32)
-    colours = np.stack([levels] * 3 if is_grey else np.meshgrid(levels, levels, levels), -1).reshape(1, -1, 3)
+    colours = np.stack([levels] if is_grey else np.meshgrid(levels, levels, levels), -1)
+    colours = colours.reshape(1, -1, colours.shape[-1])
     try:
-        return bool(np.abs(_transformed(colours, profile, "rgb") - colours).max() > _VISIBLE)
+        return bool(np.abs(_as_srgb_shows(colours, profile) - colours).max() > _VISIBLE)
     except (imagecodecs.CmsError, ValueError):
         return False
 
@@ -149,10 +154,8 @@ def _in_srgb(image: Image) -> Image:
         shares[..., 0] *= 100
         shares[..., 1:] = shares[..., 1:] * 255 - 128
         rgb = _transformed(shares, imagecodecs.cms_profile("lab4"), "lab")
-    elif colour_of(image) == "rgb":
-        rgb = _transformed(shares, image.metadata["icc"], "rgb")
-    elif colour_of(image) == "grey":
-        rgb = _transformed(shares.repeat(3, axis=-1), image.metadata["icc"], "rgb")[..., 1:2]
+    elif colour_of(image) in ("rgb", "grey"):
+        rgb = _as_srgb_shows(shares, image.metadata["icc"])
     else:
         try:
             rgb = _transformed(shares * 100, image.metadata.get("icc", b""), "cmyk")  # Inks are in per cent.
@@ -161,10 +164,20 @@ def _in_srgb(image: Image) -> Image:
     return _joined(image, rgb.clip(0, 1) * white, alpha, "icc", "cicp", "colour")
 
 
+def _as_srgb_shows(shares: Array, profile: bytes) -> Array:
+    """Grey stays one channel, whichever kind of profile it has."""
+    if shares.shape[-1] == 3:
+        return _transformed(shares, profile, "rgb")
+    if profile_fits(profile, "rgb"):
+        return _transformed(shares.repeat(3, axis=-1), profile, "rgb")[..., 1:2]
+    return _transformed(shares, profile, "grey")[..., 1:2]
+
+
 def _transformed(values: Array, profile: bytes, space: str) -> Array:
     if not profile_fits(profile, space):
         raise ValueError(f"The profile is not for {space}.")
     rows = np.ascontiguousarray(values).reshape(-1, *values.shape[-2:])
     srgb = imagecodecs.cms_profile("srgb")
+    rows, space = (rows[..., 0], "gray") if space == "grey" else (rows, space)
     rgb = imagecodecs.cms_transform(rows, profile, srgb, colorspace=space, outcolorspace="rgb", outdtype="u2")
     return rgb.reshape(*values.shape[:-1], 3).astype(np.float32) / 65535

@@ -27,6 +27,7 @@ from tests.formats.files import (
 pytestmark = pytest.mark.skipif(not libjxl.library(), reason="imagecodecs does not expose libjxl")
 
 PICTURE = np.dstack([ramp(48, 64), ramp(48, 64)[::-1], ramp(48, 64)[:, ::-1]])
+GREY = imagecodecs.cms_profile("gray", whitepoint=(0.3127, 0.329, 1), gamma=1.0)
 WIDE = imagecodecs.cms_profile("adobergb")
 
 
@@ -166,6 +167,12 @@ def test_grey_with_an_rgb_profile_keeps_its_tones():
     assert distance(imagecodecs.jpegxl_decode(data), as_shown(image)[..., 1]) <= 2
 
 
+def test_a_grey_profile_that_cannot_be_written_is_applied(monkeypatch):
+    monkeypatch.setattr(libjxl, "takes_profile", lambda _: False)
+    data = encoded(pellucid.Image(np.full((8, 8), 55, "u1"), metadata={"icc": GREY}), format="jxl")[0]
+    assert distance(imagecodecs.jpegxl_decode(data), 128) <= 1  # As sRGB codes 21.6% of white's light.
+
+
 def test_an_srgb_profile_that_is_left_out_changes_no_sample():
     data = encoded(pellucid.Image(PICTURE, metadata={"icc": SRGB}), format="pnm")[0]
     np.testing.assert_array_equal(read(data).data, PICTURE)
@@ -173,11 +180,7 @@ def test_an_srgb_profile_that_is_left_out_changes_no_sample():
 
 @pytest.mark.parametrize("channels", [1, 3, 4])
 def test_a_lossy_file_is_read_in_a_profile_that_libjxl_cannot_convert_to(channels, monkeypatch):
-    icc = (
-        with_own_curve()
-        if channels > 1
-        else with_own_curve(imagecodecs.cms_profile("gray", gamma=2.2), [b"kTRC"])
-    )
+    icc = with_own_curve() if channels > 1 else with_own_curve(GREY, [b"kTRC"])
     samples, alpha = ramp(48, 64, channels), "straight" if channels == 4 else None
     data = encoded(
         pellucid.Image(samples, "YXC", metadata={"icc": icc}, alpha=alpha), format="jxl", quality=98
