@@ -123,6 +123,8 @@ def picture_layout(frames: int, height: int, width: int, channels: int) -> tuple
 
 
 def check_size(shape: Sequence[int], max_samples: int) -> None:
+    if any(hasattr(length, "__len__") for length in shape):
+        raise ValueError("it states several values for one length")
     # A length of 0 or less must not hide a wild one beside it.
     samples = math.prod(max(abs(int(length)), 1) for length in shape)
     if samples > max_samples:

@@ -34,7 +34,7 @@ from pellucid.formats.contents import (
     describe_shape,
     present,
 )
-from pellucid.formats.failures import plain_words
+from pellucid.formats.failures import is_own_fault, plain_words
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.opening import OpenSource, Source, open_source
 from pellucid.formats.sidecars import Sidecars, find_sidecars, with_sidecars
@@ -221,6 +221,8 @@ def _explained(found: Format) -> Iterator[None]:
     except MemoryError:
         raise TooLargeError(f"The {found.title} file does not fit in memory. Crop or split it.") from None
     except Exception as error:
+        if is_own_fault(error):
+            raise
         # PyAV's errors are OSErrors too, but tell of the bytes.
         if (
             type(error) in (OSError, PermissionError)
