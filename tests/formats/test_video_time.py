@@ -11,9 +11,10 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
+from PIL import Image
 
 import pellucid
-from tests.formats.files import encoded, read
+from tests.formats.files import animation, encoded, read
 
 RATE, STEP = 48000, 40
 MUXERS = {"mkv": "matroska", "wmv": "asf"}
@@ -43,7 +44,13 @@ def recording(format, times, sound=(0, 1), beep=None, first=0, codecs=None, size
         video = output.add_stream(picture_codec, rate, options, height=size[0], width=size[1])
         video.codec_context.pix_fmt = "yuv420p"
         video.codec_context.time_base = Fraction(1, 25 if picture_codec == "mpeg2video" else 1000)
-        audio = sound and output.add_stream(sound_codec, RATE, layout="mono", bit_rate=96000)
+        audio = sound and output.add_stream(
+            sound_codec,
+            RATE,
+            {"aac_coder": "fast"} if sound_codec == "aac" else {},
+            layout="mono",
+            bit_rate=96000,
+        )
         packets = []
         for number, time in enumerate(times, first):
             noise = np.random.default_rng(number).permutation(np.resize([-9, -3, 3, 9], np.prod(size)))
@@ -188,3 +195,57 @@ def test_a_damaged_stamp_moves_no_frame_and_no_sound(seed, tmp_path):
 def test_sound_that_was_trimmed_off_stays_unheard(target):
     given = recording("mp4", STEP * np.arange(10), (-0.5, 0.4), beep=-0.3)
     assert not played(encoded(read(given), format=target)[0], target)[2].size
+
+
+PICTURES = ["gif", "png", "webp", "avif"]
+
+
+def pictures(format, durations):
+    frames = np.array([np.full((32, 48, 3), level(number), "u1") for number in range(len(durations))])
+    return animation(frames, format.upper(), duration=[*map(int, durations)], lossless=True, quality=100)
+
+
+def as_viewed(data, format):
+    """Each frame's brightness, and when it ends in milliseconds, by Pillow or by FFmpeg."""
+    levels, ends = [], []
+    if format in PICTURES:
+        with Image.open(io.BytesIO(data)) as opened:
+            for number in range(opened.n_frames):
+                opened.seek(number)
+                levels.append(np.mean(opened.convert("RGB")))
+                ends.append(opened.info["duration"])
+        return levels, np.cumsum(ends)
+    levels, times, _ = played(data, format)
+    with av.open(io.BytesIO(data)) as container:
+        return levels, 1000 * (np.append(times[1:], container.duration / 1e6) - times[0])
+
+
+@pytest.mark.parametrize("target", [*PICTURES, "mp4", "mkv", "webm"])
+@pytest.mark.parametrize("source", [*PICTURES, "jxl", "mp4", "mkv"])
+def test_an_animation_keeps_every_frame_and_its_time(source, target):
+    durations = [*10 * np.random.default_rng([*(source + target).encode()]).integers(2, 30, 7), 1500]
+    given = pictures(source if source in PICTURES else "png", durations)
+    given = given if source in PICTURES else encoded(read(given), format=source)[0]
+    levels, ends = as_viewed(encoded(read(given), format=target)[0], target)
+    assert_frames(levels, len(durations))
+    np.testing.assert_allclose(ends, np.cumsum(durations), atol=1)
+
+
+@pytest.mark.parametrize("target", PICTURES)
+def test_rounding_to_an_animations_ticks_does_not_add_up(target):
+    times = np.arange(60) * 1001 / 30
+    levels, ends = as_viewed(encoded(read(recording("mkv", times, None)), format=target)[0], target)
+    assert_frames(levels, 60)
+    np.testing.assert_allclose(ends[:-1], times[1:], atol=6)
+
+
+@pytest.mark.parametrize("target", ["webp", "mp4"])
+def test_a_gif_without_delays_keeps_the_speed_that_viewers_give_it(target):
+    ends = as_viewed(encoded(read(pictures("gif", [0, 10, 50, 0])), format=target)[0], target)[1]
+    np.testing.assert_allclose(ends, [100, 200, 250, 350], atol=1)
+
+
+def test_a_gif_gets_no_delay_that_viewers_would_stretch():
+    data, warnings = encoded(read(pictures("png", [10, 10, 100, 30])), format="gif")
+    assert (as_viewed(data, "gif")[1].tolist(), warnings) == ([20, 40, 120, 150], "")
+    assert "plays slower" in encoded(read(pictures("png", [16] * 12)), format="gif")[1]

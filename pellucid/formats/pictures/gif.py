@@ -30,6 +30,8 @@ from pellucid.image import Image
 _CONTROL, _COMMENT, _APPLICATION = 0xF9, 0xFE, 0xFF
 _LOOPING = b"NETSCAPE2.0\x01"
 _KEEP, _CLEAR = 1, 2
+# In hundredths of a second. Viewers take a shorter delay for a tenth of a second.
+_SHORTEST_DELAY = 2
 # The palette is fitted to about this many pixels of a frame.
 
 
@@ -125,7 +127,7 @@ def inspect(file: File, reading: Reading) -> Contents:
 
 
 def write(image: Image, file: File) -> list[str]:
-    frames, warnings = as_frames(image), list[str]()
+    frames, warnings, timing = as_frames(image), list[str](), list[str]()
     count, height, width, _ = frames.shape
     file.write(b"GIF89a" + struct.pack("<HHBBB", width, height, 0xF0, 0, 0) + bytes(6))
     if count > 1 and (loop := image.metadata.get("loop", 0)) != 1:
@@ -134,7 +136,7 @@ def write(image: Image, file: File) -> list[str]:
         parts = [comment[start : start + 255] for start in range(0, len(comment), 255)]
         file.write(b"!\xfe" + b"".join(bytes([len(part)]) + part for part in parts) + b"\0")
     shown = None
-    for index, duration in enumerate(whole_ticks(durations_of(image), 10)):
+    for index, duration in enumerate(_hundredths(image, timing)):
         frame = as_colour(frames[index])
         reduce = partial(_reduced, image, index, warnings)
         indices, palette, clear = _paletted(frame[..., :3], _visible(frames[index]), shown, reduce)
@@ -153,7 +155,23 @@ def write(image: Image, file: File) -> list[str]:
     file.write(b";")
     if image.alpha and not np.isin(frames[..., -1], (0, 255)).all():
         warnings.append("GIF cannot hold partial transparency: each pixel is opaque or transparent.")
-    return list(dict.fromkeys(warnings))
+    return list(dict.fromkeys(warnings + timing))
+
+
+def _hundredths(image: Image, warnings: list[str]) -> list[int]:
+    """Each frame's delay. A frame that had to be shown too long is made up for by later ones."""
+    wanted = whole_ticks(durations_of(image), 10)
+    if image.metadata.get("format") == "gif":
+        return wanted
+    delays, late = [], 0
+    for ticks in wanted:
+        delays.append(max(ticks - late, _SHORTEST_DELAY))
+        late += delays[-1] - ticks
+    if late > _SHORTEST_DELAY:
+        warnings.append(
+            "GIF cannot hold the timing of over 50 frames a second: it plays slower. Choose webp."
+        )
+    return delays
 
 
 def _visible(frame: Array) -> Array:

@@ -29,6 +29,8 @@ TURNS = {
     8: (True, True, False),
 }
 _DEFAULT_FRAME_MILLISECONDS = 100.0
+# Up to so many milliseconds, viewers show a frame for the default time.
+_MEANS_DEFAULT = {"gif": 10, "webp": 0, "png": 0}
 _INCHES = {"inch": 1, "cm": 1 / 2.54}
 
 
@@ -137,7 +139,12 @@ def durations_of(image: Image) -> list[float]:
     """How many milliseconds each frame is shown."""
     count = len(as_frames(image))
     stated = list(image.metadata.get("durations", ()))
-    return stated if len(stated) == count else [_DEFAULT_FRAME_MILLISECONDS] * count
+    if len(stated) != count:
+        return [_DEFAULT_FRAME_MILLISECONDS] * count
+    source = image.metadata.get("format")
+    if source not in _MEANS_DEFAULT or source == image.metadata.get("target"):
+        return stated
+    return [each if each > _MEANS_DEFAULT[source] else _DEFAULT_FRAME_MILLISECONDS for each in stated]
 
 
 def whole_ticks(durations: list[float], tick: float) -> list[int]:

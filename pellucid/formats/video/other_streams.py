@@ -113,9 +113,10 @@ def _recoded(stream: Any, codec: str, output: OutputContainer, target: str, warn
     if new != codec or not fits:
         mixed = f", mixed down from {stream.codec_context.channels} channels to 2" if is_mixed else ""
         warnings.append(f"The sound was {codec}, and is now {new}{mixed}.")
-    return output.add_stream(
-        new, stream.codec_context.rate if fits else _RATE, layout=layout, bit_rate=192_000
-    )
+    # FFmpeg 9's default coder may never finish a loud sound that follows silence.
+    options = {"aac_coder": "twoloop"} if new == "aac" else {}
+    rate = stream.codec_context.rate if fits else _RATE
+    return output.add_stream(new, rate, options, layout=layout, bit_rate=192_000)
 
 
 def _can_copy(stream: Any, codec: str, target: str) -> bool:

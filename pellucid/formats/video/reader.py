@@ -52,6 +52,8 @@ from pellucid.formats.video.timing import IN_CODING_ORDER
 from pellucid.image import Image
 
 _FULL_RANGE = 2
+# In other containers, how long the last frame is shown is FFmpeg's guess.
+_STATE_LENGTHS = ("mp4", "mov", "mkv", "webm")
 # It is decoded to learn its layout.
 _LARGEST_FRAME = 16384 * 8192 * 3
 _FIELDS = {2: "top", 3: "bottom", 4: "top", 5: "bottom"}
@@ -195,6 +197,9 @@ def _clip(
         siting=chroma_siting(stream) if pixels.steps and _orientation(first) == 1 else "",
         stamps=stamps,
         timeline=timeline,
+        last_length=round(own.length_of(stamps[-1]) * own.time_base / time_base)
+        if format in _STATE_LENGTHS
+        else 0,
     )
 
 

@@ -49,6 +49,9 @@ class Packets:
         self.decoded.append(packet.dts)
         self.lengths.append(packet.duration or 0)
 
+    def length_of(self, stamp: int | None) -> int:
+        return dict(zip(self.shown, self.lengths, strict=True)).get(stamp, 0)
+
     def order_is_told(self) -> bool:
         """Whether sorting the stamps gives the order of the frames, so that none need be decoded."""
         stamps = [stamp for stamp in self.shown if stamp is not None]

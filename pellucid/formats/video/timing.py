@@ -24,6 +24,8 @@ _UNNOTICED = 0.002
 _FINEST_AVI, _FINEST_MPEG4 = 200, 60000
 _MPEG_RATES = [Fraction(rate) for rate in (24, 25, 30, 50, 60)]
 _MPEG_RATES += [Fraction(1000 * rate, 1001) for rate in (24, 30, 60)]
+# The longest frame over the shortest. A camera that drops a frame stays below it.
+_VERY_UNEVEN = 2.5
 _UNEVEN = "The frames' uneven timing cannot be held: they are evenly spaced."
 
 
@@ -42,12 +44,14 @@ def timed_for(clip: Clip, source: str, target: str, warnings: list[str]) -> Clip
     return _in_ticks(clip, tick, round((first - origin) / tick))
 
 
-def without_delay(options: dict[str, str], codec: str, target: str) -> dict[str, str]:
-    """An encoder's options, such that each frame is shown as it is decoded if the container requires that."""
-    if target not in IN_CODING_ORDER:
-        return options
-    flags = {"flags": options.get("flags", "") + "+low_delay"} if codec == "mpeg2video" else {}
-    return options | flags | {"bf": "0"}
+def reordering_options(clip: Clip, target: str) -> dict[str, str]:
+    """An encoder's options that make each frame be shown as it is decoded, where the container needs that."""
+    lengths = clip.lengths
+    # MP4 measures its length by the times of decoding, which lag by the first frames' lengths.
+    is_mismeasured = target in ("mp4", "mov") and max(lengths) > _VERY_UNEVEN * min(lengths)
+    if target not in IN_CODING_ORDER and not is_mismeasured:
+        return {}
+    return {"bf": "0", "flags": "+low_delay"} if clip.codec == "mpeg2video" else {"bf": "0"}
 
 
 def _in_ticks(clip: Clip, tick: Fraction, lead: int) -> Clip:

@@ -34,7 +34,7 @@ from pellucid.formats.video.planning import STATE_COLOUR, coded_layout, plan_cli
 from pellucid.formats.video.regions import frame_planes
 from pellucid.formats.video.runs import FrameAt, Source, coded_runs
 from pellucid.formats.video.sample_entry import add_to_entry, read_entry
-from pellucid.formats.video.timing import for_encoder, stamped, without_delay
+from pellucid.formats.video.timing import for_encoder, reordering_options, stamped
 from pellucid.image import Image
 
 _KEPT_TAGS = ("XVID", "DIVX", "DX50")
@@ -67,11 +67,10 @@ def _write(lazy: LazyImage, file: File, codec: str | None = None) -> list[str]:
     clip = for_encoder(timed)
     before = before_of(image) if can_lose(clip) and "quality" not in metadata else None
     quality = metadata.get("quality", BEST if clip.is_lossless else USUAL_QUALITY)
-    common = {"chroma_sample_location": clip.siting, "strict": "unofficial"}
-    ladder = [
-        {key: text for key, text in without_delay(own | common, clip.codec, target).items() if text}
-        for own in (ladder_of(clip) if before else [options_of(clip, quality)])
-    ]
+    common = {"chroma_sample_location": clip.siting, "strict": "unofficial"} | reordering_options(
+        timed, target
+    )
+    ladder = [_merged(own, common) for own in (ladder_of(clip) if before else [options_of(clip, quality)])]
 
     def on_spoilt() -> None:
         if finer := finer_codec(clip, target, frames.shape[2]):
@@ -124,6 +123,12 @@ def _write(lazy: LazyImage, file: File, codec: str | None = None) -> list[str]:
             file, tag, entry_boxes(boxes) if "stripped" in metadata else boxes, has_dolby_vision=is_alike
         )
     return warnings
+
+
+def _merged(own: dict[str, str], common: dict[str, str]) -> dict[str, str]:
+    """Flags add up, and an option without a value is left out."""
+    options = own | common | {"flags": own.get("flags", "") + common.get("flags", "")}
+    return {key: text for key, text in options.items() if text}
 
 
 def _name_codec(context: Any, clip: Clip, target: str, is_like_input: bool) -> None:
