@@ -5,7 +5,9 @@ import json
 import sys
 import zipfile
 
+import imagecodecs
 import numpy as np
+import OpenEXR
 import pydicom
 import pytest
 
@@ -13,8 +15,8 @@ import pellucid
 from pellucid_app.cli import main
 from tests.core.gaps.test_labels import DECLARED, GAP, classes_in
 from tests.e2e.stack import finish, serving, submit
-from tests.formats import test_hangs, test_lossless
-from tests.formats.files import by_pillow, read, zipped
+from tests.formats import test_dicom_valid, test_exr, test_hangs, test_jpegxl, test_lossless, test_raw
+from tests.formats.files import by_pillow, distance, encoded, noisy, ramp, read, tiff_of, zipped
 from tests.formats.test_dicom_identity import slice_at
 from tests.formats.test_no_worse import (
     assert_no_worse,
@@ -161,3 +163,37 @@ def test_an_impossible_length_in_a_trailer_costs_nothing(enhance):
     written = []
     test_hangs.within_bounds(lambda: written.append(enhance(test_hangs.samsung_trailer(), "jpg", "fill")))
     assert test_hangs.CLIP in written[0]
+
+
+def test_deep_jpeg_xl_stays_srgb(enhance):
+    given = noisy(ramp(32, 32, 3, dtype="u2"), 900)
+    written = enhance(encoded(given, format="jxl")[0], "jxl", "steerable", sigma=900)
+    assert test_jpegxl.header_of(written).colour == (1, 13)
+    assert 0 < distance(imagecodecs.jpegxl_decode(written), given) < 6000
+
+
+def test_a_render_whose_alpha_is_0_is_restored(enhance):
+    truth, alpha = test_exr.RENDERS["no cover"]
+    written = enhance(test_exr.render(noisy(truth, 0.03), alpha), "exr", "steerable")
+    assert np.std(OpenEXR.File(io.BytesIO(written)).channels()["RGBA"].pixels[..., :3] - truth) < 0.015
+
+
+def test_an_interleaved_dng_is_restored_in_its_true_order(enhance):
+    truth = ramp(48, 64, dtype="u2", top=9000) + 500
+    given = noisy(truth, 60)
+    data = test_raw.as_dng(np.vstack([given[::2], given[1::2]]), (50975, "H", 1, 2))
+    assert np.std(tiff_of(enhance(data, "dng", "steerable", sigma=60)).asarray() - truth.astype(float)) < 50
+
+
+def test_a_raw_file_without_a_header_is_restored(enhance):
+    data = noisy(np.full(62464, 110, "u1"), 12).tobytes()
+    means = [test_raw.developed(each).mean(axis=(0, 1)) for each in (data, enhance(data, "dng", "steerable"))]
+    assert distance(*means) < 8
+
+
+def test_a_signed_secondary_capture_stays_valid(enhance, tmp_path):
+    truth = ramp(5, 24, 24, dtype="i2", top=2000) - 1000
+    written = enhance(encoded(noisy(truth, 20), format="dicom")[0], "dcm", "steerable", sigma=20)
+    dataset = test_dicom_valid.opened(written)
+    assert np.std(dataset.pixel_array + float(dataset.RescaleIntercept) - truth) < 20
+    assert not test_dicom_valid.errors_in(written, tmp_path)
