@@ -15,7 +15,15 @@ import pellucid
 from pellucid_app.cli import main
 from tests.core.gaps.test_labels import DECLARED, GAP, classes_in
 from tests.e2e.stack import finish, serving, submit
-from tests.formats import test_dicom_valid, test_exr, test_hangs, test_jpegxl, test_lossless, test_raw
+from tests.formats import (
+    test_dicom_valid,
+    test_exr,
+    test_hangs,
+    test_jpegxl,
+    test_lossless,
+    test_raw,
+    test_video_time,
+)
 from tests.formats.files import by_pillow, distance, encoded, noisy, ramp, read, tiff_of, zipped
 from tests.formats.test_dicom_identity import slice_at
 from tests.formats.test_no_worse import (
@@ -123,6 +131,18 @@ def test_a_lossless_picture_stays_so(enhance, suffix):
     expected = pellucid.enhance(read(data), "steerable", sigma=12).image
     assert (expected != read(data).data).any()
     np.testing.assert_array_equal(read(enhance(data, suffix, "steerable", sigma=12)).data, expected)
+
+
+def test_joined_recordings_keep_their_frames_beside_their_sound(enhance):
+    data = b"".join(
+        test_video_time.recording(
+            "mpegts", range(1000 * at, 1000 * at + 600, 40), (at, at + 1), at + 0.2, first
+        )
+        for at, first in ((30, 0), (2, 15))
+    )
+    levels, times, beeps = test_video_time.played(enhance(data, "ts", "steerable", sigma=6), "mpegts")
+    test_video_time.assert_frames(levels, 30)
+    np.testing.assert_allclose(beeps, times[[5, 20]], atol=test_video_time.IN_STEP)
 
 
 def test_a_lossless_clip_stays_so(enhance, tmp_path):

@@ -14,6 +14,7 @@ import pytest
 from PIL import Image
 
 import pellucid
+from pellucid.formats.reading import read_lazily
 from tests.formats.files import animation, encoded, read
 
 RATE, STEP = 48000, 40
@@ -34,7 +35,9 @@ def level(number):
     return 24 + 5 * (number % 40)
 
 
-def recording(format, times, sound=(0, 1), beep=None, first=0, codecs=None, size=(32, 48), rate=25):
+def recording(
+    format, times, sound=(0, 1), beep=None, first=0, codecs=None, size=(32, 48), rate=25, hertz=RATE
+):
     """Frames at these milliseconds, and sound between two times in seconds, with a beep at a third."""
     file, (picture_codec, sound_codec) = io.BytesIO(), codecs or SOURCES[format]
     with av.open(file, "w", MUXERS.get(format, format)) as output:
@@ -43,10 +46,10 @@ def recording(format, times, sound=(0, 1), beep=None, first=0, codecs=None, size
             options |= {"b": "800k", "minrate": "800k", "maxrate": "800k", "bufsize": "40k"}
         video = output.add_stream(picture_codec, rate, options, height=size[0], width=size[1])
         video.codec_context.pix_fmt = "yuv420p"
-        video.codec_context.time_base = Fraction(1, 25 if picture_codec == "mpeg2video" else 1000)
+        video.codec_context.time_base = Fraction(1, 25 if format in ("mpeg", "avi") else 1000)
         audio = sound and output.add_stream(
             sound_codec,
-            RATE,
+            hertz,
             {"aac_coder": "fast"} if sound_codec == "aac" else {},
             layout="mono",
             bit_rate=96000,
@@ -64,7 +67,7 @@ def recording(format, times, sound=(0, 1), beep=None, first=0, codecs=None, size
             tone = 0.8 * np.sin(6000 * seconds) * ((seconds >= at) & (seconds < at + 0.05))
             frame = av.AudioFrame.from_ndarray(tone.astype("f4")[None], "fltp", "mono")
             frame.sample_rate, frame.time_base, frame.pts = RATE, Fraction(1, RATE), round(sound[0] * RATE)
-            resampler = av.AudioResampler("fltp", "mono", RATE, 960)
+            resampler = av.AudioResampler("fltp", "mono", hertz, 960)
             for part in (*resampler.resample(frame), *resampler.resample(None), None):
                 packets += audio.encode(part)
         output.mux(sorted(packets, key=lambda packet: packet.dts * packet.time_base))
@@ -171,6 +174,41 @@ def test_joined_recordings_follow_one_another_with_their_sound(seed, tmp_path):
     steps = np.diff(times)
     assert steps.max() < 1
     np.testing.assert_allclose(np.delete(steps, np.array(marks[1:]) - 6), STEP / 1000, atol=0.002)
+
+
+@pytest.mark.parametrize("target", ["mp4", "mkv", "avi"])
+def test_joined_recordings_may_differ_in_their_sound(target):
+    parts = (
+        recording(
+            "mpegts", 1000 + STEP * np.arange(15), (1, 1.6), 1.2, first, ("libx264", "aac"), hertz=hertz
+        )
+        for first, hertz in ((0, 48000), (15, 44100))
+    )
+    levels, times, beeps = played(encoded(read(b"".join(parts)), format=target)[0], target)
+    assert_frames(levels, 30)
+    np.testing.assert_allclose(beeps, times[[5, 20]], atol=IN_STEP)
+
+
+@pytest.mark.parametrize("codec", ["aac", "adpcm_ms", "mp2"])
+def test_an_avis_sound_keeps_its_pace(codec):
+    given = recording("avi", STEP * np.arange(25), (0, 1), 0.8, codecs=("mpeg4", codec))
+    (_, before, beep), (_, after, heard) = (
+        played(given, "avi"),
+        played(encoded(read(given), quality=90)[0], "avi"),
+    )
+    np.testing.assert_allclose(heard - after[0], beep - before[0], atol=0.005)
+
+
+@pytest.mark.parametrize("source", ["mp4", "mkv", "mpegts"])
+def test_any_part_of_an_uneven_clip_has_the_frames_and_times_of_the_whole(source):
+    random = np.random.default_rng(0)
+    data = recording(source, np.cumsum(random.integers(20, 200, 120)), None)
+    whole = read(data)
+    with read_lazily(data) as lazy:
+        assert lazy.image.metadata["durations"] == whole.metadata["durations"]
+        for start in random.integers(0, 117, 8).tolist():
+            region = (slice(start, start + 3), *(slice(0, side) for side in whole.data.shape[1:]))
+            np.testing.assert_array_equal(lazy.read(region), whole.data[region])
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -13,7 +13,7 @@ from pellucid.formats.privacy import clips
 from pellucid.formats.video.clip import CONTAINERS, Clip
 from pellucid.formats.video.inventory import own_tags
 from pellucid.formats.video.sound import Recoder
-from pellucid.formats.video.timeline import Timeline
+from pellucid.formats.video.timeline import STREAMED, Timeline
 from pellucid.formats.video.timing import UNNOTICED_MOVE
 from pellucid.image import Image
 
@@ -37,6 +37,8 @@ _ONLY_OWN = {"avi": ("truehd", "adpcm"), "mpegts": ("truehd",), "mov": ("webvtt"
 _RATE = 48000
 # These play the sound's samples one after another from the start. The last two keep some with each frame.
 _UNSTAMPED, _FRAME_BY_FRAME = ("avi", "mxf", "dv"), ("mxf", "dv")
+# FFmpeg gives a copy of these, from one AVI to another, a header with a wrong pace.
+_MISTIMED_IN_AVI = ("aac", "adpcm")
 # In seconds: how much sound may be cut off without a word.
 _UNNOTICED_CUT = 0.1
 
@@ -96,8 +98,13 @@ def route_streams(
 def _keeps_time(stream: Any, clip: Clip, target: str) -> bool:
     """Whether a copy of the stream's packets would be played at their times."""
     sound = clip.timeline.sounds.get(stream.index)
-    if sound is None or target not in _UNSTAMPED:
+    if sound is None:
         return True
+    if target not in _UNSTAMPED:
+        # Other containers state the rate and the channels once, for all recordings.
+        return target in STREAMED or not sound.changes_kind
+    if stream.container.format.name == "avi" and stream.codec_context.name.startswith(_MISTIMED_IN_AVI):
+        return False
     is_on_time = sound.is_continuous and abs(sound.start - clip.origin) <= UNNOTICED_MOVE
     return is_on_time and target not in _FRAME_BY_FRAME
 
@@ -112,7 +119,8 @@ def _recoded(stream: Any, codec: str, output: OutputContainer, target: str, warn
         layout = stream.codec_context.layout.name
     if new != codec or not fits:
         mixed = f", mixed down from {stream.codec_context.channels} channels to 2" if is_mixed else ""
-        warnings.append(f"The sound was {codec}, and is now {new}{mixed}.")
+        change = f"{codec}, and is now {new}" if new != codec else f"coded anew as {new}"
+        warnings.append(f"The sound was {change}{mixed}.")
     # FFmpeg 9's default coder may never finish a loud sound that follows silence.
     options = {"aac_coder": "twoloop"} if new == "aac" else {}
     rate = stream.codec_context.rate if fits else _RATE

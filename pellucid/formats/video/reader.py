@@ -47,7 +47,7 @@ from pellucid.formats.video.passengers import CODECS
 from pellucid.formats.video.pixels import UNSPECIFIED, Pixels, assumed_matrix
 from pellucid.formats.video.regions import lazy_clip
 from pellucid.formats.video.siting import chroma_siting
-from pellucid.formats.video.timeline import Packets, lay_out
+from pellucid.formats.video.timeline import STREAMED, Packets, lay_out
 from pellucid.formats.video.timing import IN_CODING_ORDER
 from pellucid.image import Image
 
@@ -129,6 +129,12 @@ def _survey(
     for place, packet in enumerate(container.demux()):
         is_own = packet.stream.index == stream.index
         if packet.size and not packet.is_discard and packet.stream.index in found:
+            if (
+                packet.stream.type == "audio"
+                and container.format.name in STREAMED
+                and packet.stream.codec_context
+            ):
+                found[packet.stream.index].listen(packet)
             found[packet.stream.index].add(place, packet)
         if not is_own:
             continue

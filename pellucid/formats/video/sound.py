@@ -9,7 +9,7 @@ import av
 from pellucid.errors import InvalidParameterError
 
 # In seconds. Stamps are rounded, so a smaller gap or overlap is none.
-_NO_GAP = Fraction(1, 100)
+_NO_GAP = Fraction(1, 50)
 # In seconds: the longest gap that is filled where a stamp could state it, and where none can.
 _LONGEST_FILLED, _LONGEST_SILENCE = 10, 3600
 _SILENT_SAMPLES = 4096
@@ -26,7 +26,7 @@ class Recoder:
         self._written: int | None = None if is_stamped else 0
         self._resampler: Any = None
         self._kind: tuple[object, ...] = ()
-        #: How many seconds had no place in the new file.
+        #: How many seconds fell before the new file's start, or after its end.
         self.cut = 0.0
 
     def code(self, sound: av.AudioFrame, time: Fraction | None) -> Iterator[Any]:
@@ -38,11 +38,12 @@ class Recoder:
         if self._written is None:
             self._written = round((time or 0) * self._rate)
         gap = 0 if time is None else time - Fraction(self._written, self._rate)
+        least = _NO_GAP if self._written else 0
         if gap > _LONGEST_FILLED and self._is_stamped:
             self._written += round(gap * self._rate)
-        elif gap > _NO_GAP:
+        elif gap > least:
             yield from self._silence(round(gap * self._rate))
-        yield from self._resampled(sound, round(-gap * self._rate) if gap < -_NO_GAP else 0)
+        yield from self._resampled(sound, round(-gap * self._rate) if gap < -least else 0)
 
     def finish(self) -> Iterator[Any]:
         yield from self._resampled(None)
@@ -56,7 +57,7 @@ class Recoder:
         for each in self._resampler.resample(sound) if self._resampler else ():
             room = each.samples if self._end is None else self._end - (self._written or 0)
             kept = max(min(each.samples - skipped, room), 0)
-            self.cut += (each.samples - kept) / self._rate
+            self.cut += (each.samples - kept) / self._rate if not self._written or kept == room else 0
             if kept:
                 yield from self._coded(each if kept == each.samples else self._part(each, skipped, kept))
             skipped = max(skipped - each.samples, 0)

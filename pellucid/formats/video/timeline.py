@@ -8,11 +8,13 @@ import bisect
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
+import av
 import numpy as np
 
 from pellucid.formats.video.stamps import MOST_REORDERED, Mended, is_even, mend
@@ -42,12 +44,21 @@ class Packets:
     shown: list[int | None] = field(default_factory=list)
     decoded: list[int | None] = field(default_factory=list)
     lengths: list[int] = field(default_factory=list)
+    #: The rates and numbers of channels that a sound was found to have.
+    kinds: set[tuple[int, int]] = field(default_factory=set)
 
     def add(self, place: int, packet: Any) -> None:
         self.places.append(place)
         self.shown.append(packet.pts)
         self.decoded.append(packet.dts)
         self.lengths.append(packet.duration or 0)
+
+    def listen(self, packet: Any) -> None:
+        """Decode a packet of sound if it is the first, or its stamp does not follow on from the last one."""
+        stamp, length = (self.shown[-1], self.lengths[-1]) if self.shown else (None, 0)
+        if stamp is None or packet.pts is None or abs(packet.pts - stamp - length) > length / 2:
+            with suppress(av.FFmpegError):
+                self.kinds |= {(sound.rate, sound.layout.nb_channels) for sound in packet.decode()}
 
     def length_of(self, stamp: int | None) -> int:
         return dict(zip(self.shown, self.lengths, strict=True)).get(stamp, 0)
@@ -77,6 +88,8 @@ class Sound:
     start: Fraction
     #: Whether it keeps its time when played without its stamps.
     is_continuous: bool
+    #: Whether its rate or its channels change on the way.
+    changes_kind: bool
 
 
 @dataclass(frozen=True)
@@ -242,7 +255,9 @@ def _sound(packets: Packets, times: Sequence[float]) -> Sound:
     steps = np.diff(times)
     strays = np.cumsum(steps - (lengths if lengths.any() or not steps.size else np.median(steps)))
     is_continuous = np.abs(strays).max(initial=0) * float(packets.time_base) <= _WIDEST_STRAY
-    return Sound(round(times[0]) * packets.time_base, bool(is_continuous or _has_no_gap(steps)))
+    return Sound(
+        round(times[0]) * packets.time_base, bool(is_continuous or _has_no_gap(steps)), len(packets.kinds) > 1
+    )
 
 
 def _has_no_gap(steps: Any) -> bool:

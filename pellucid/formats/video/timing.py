@@ -49,7 +49,8 @@ def reordering_options(clip: Clip, target: str) -> dict[str, str]:
     lengths = clip.lengths
     # MP4 measures its length by the times of decoding, which lag by the first frames' lengths.
     is_mismeasured = target in ("mp4", "mov") and max(lengths) > _VERY_UNEVEN * min(lengths)
-    if target not in IN_CODING_ORDER and not is_mismeasured:
+    is_misread = (target, clip.codec) == ("mxf", "h264")  # By FFmpeg 5, as two frames late.
+    if not (target in IN_CODING_ORDER or is_mismeasured or is_misread):
         return {}
     return {"bf": "0", "flags": "+low_delay"} if clip.codec == "mpeg2video" else {"bf": "0"}
 
