@@ -113,14 +113,16 @@ def tracks(path, codecs=("libx264", "libx264"), sound="aac", aspect=Fraction(4, 
         container.metadata["title"] = MARK
         streams = [container.add_stream(codec, 25) for codec in codecs]
         for number, stream in enumerate(streams):
-            stream.height, stream.width, stream.pix_fmt = 32, 48 + 16 * number, "yuv420p"
-            stream.options = {"crf": "4", "x265-params": "log-level=0"}
-            stream.bit_rate = 0 if "libx" in codecs[number] else 4_000_000
+            context = stream.codec_context
+            context.height, context.width, context.pix_fmt = 32, 48 + 16 * number, "yuv420p"
+            context.options = {"crf": "4"} if "libx" in codecs[number] else {}
+            context.options |= {"x265-params": "log-level=0"} if codecs[number] == "libx265" else {}
+            context.bit_rate = 0 if "libx" in codecs[number] else 4_000_000
             stream.metadata["language"] = ("eng", "spa")[number]
         streams[1].codec_context.sample_aspect_ratio = aspect
         voice = container.add_stream(sound, 48000, layout="mono")
         for time, (number, stream) in itertools.product(range(6), enumerate(streams)):
-            noise = np.random.default_rng(time).normal(0, 8, (32, stream.width))
+            noise = np.random.default_rng(time).normal(0, 8, (32, stream.codec_context.width))
             frame = av.VideoFrame.from_ndarray((60 + 40 * number + noise).astype("u1"), "gray")
             frame.pts = time
             container.mux(stream.encode(frame))

@@ -115,7 +115,11 @@ def test_each_frame_keeps_its_captions(container, codec, head):
         )
 
     data = clip(
-        container, codec, "yuv420p", {"x265-params": "log-level=none", "threads": "1"}, edit=captioned
+        container,
+        codec,
+        "yuv420p",
+        {"threads": "1"} | ({"x265-params": "log-level=none"} if codec == "libx265" else {}),
+        edit=captioned,
     )
     written, warnings = encoded(read(data))
     assert side_data(written, "A53_CC") == [bytes([0xFC, 65 + time, 65]) for time in range(6)]
@@ -266,7 +270,8 @@ def test_a_quality_that_cannot_be_is_refused(quality, tmp_path):
 def test_an_interlaced_clip_with_an_odd_number_of_block_rows_is_read(tmp_path):
     with av.open(str(tmp_path / "a.mp4"), "w") as output:
         stream = output.add_stream("libx264", 25, {"x264-params": "interlaced=1", "qp": "30"})
-        stream.width, stream.height = 64, 48
+        context = stream.codec_context
+        context.width, context.height = 64, 48
         for level in (60, 120):
             output.mux(stream.encode(av.VideoFrame.from_ndarray(np.full((48, 64, 3), level, np.uint8))))
         output.mux(stream.encode())

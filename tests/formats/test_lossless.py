@@ -39,7 +39,8 @@ def heic(samples, quality=-1, **options):
 def clip(container, codec, layout, **options):
     with av.open(file := io.BytesIO(), "w", container) as output:
         stream = output.add_stream(codec, 25, options)
-        stream.height, stream.width, stream.pix_fmt = *FRAMES.shape[1:3], layout
+        context = stream.codec_context
+        context.height, context.width, context.pix_fmt = *FRAMES.shape[1:3], layout
         for frame in FRAMES:
             output.mux(stream.encode(av.VideoFrame.from_ndarray(frame, "rgb24").reformat(format=layout)))
         output.mux(stream.encode(None))

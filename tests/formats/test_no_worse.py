@@ -173,7 +173,8 @@ def test_avif_has_no_tint():
 def clip(frames, container, codec, layout="yuv420p", times=None, **options):
     with av.open(file := io.BytesIO(), "w", container) as output:
         stream = output.add_stream(codec, 25, options)
-        stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], layout
+        context = stream.codec_context
+        context.height, context.width, context.pix_fmt = *frames.shape[1:3], layout
         for picture, time in zip(frames, times or range(len(frames)), strict=True):
             frame = av.VideoFrame.from_ndarray(picture, "rgb24").reformat(format=layout)
             frame.pts = time

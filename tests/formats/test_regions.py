@@ -80,7 +80,8 @@ def clip(codec, layout="yuv420p", count=75, **options):
     def write(path):
         with av.open(str(path), "w") as container:
             stream = container.add_stream(codec, 25, options)
-            stream.height, stream.width, stream.pix_fmt = 48, 64, layout
+            context = stream.codec_context
+            context.height, context.width, context.pix_fmt = 48, 64, layout
             for index in range(count):
                 picture = np.roll(COLOUR[0], index, 1)[:48, :64] // 4 + 2 * index
                 container.mux(stream.encode(av.VideoFrame.from_ndarray(picture, "rgb24")))

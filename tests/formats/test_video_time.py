@@ -287,3 +287,21 @@ def test_a_gif_gets_no_delay_that_viewers_would_stretch():
     data, warnings = encoded(read(pictures("png", [10, 10, 100, 30])), format="gif")
     assert (as_viewed(data, "gif")[1].tolist(), warnings) == ([20, 40, 120, 150], "")
     assert "plays slower" in encoded(read(pictures("png", [16] * 12)), format="gif")[1]
+
+
+def test_joined_recordings_that_are_restored_in_several_parts_keep_the_law(tmp_path):
+    (given := tmp_path / "given.ts").write_bytes(
+        b"".join(
+            recording(
+                "mpegts", 1000 * at + STEP * np.arange(20), (at, at + 0.5), at + 0.2, first, size=(128, 192)
+            )
+            for at, first in ((30, 0), (2, 20))
+        )
+    )
+    report = pellucid.enhance_file(
+        given, result := tmp_path / "result.mp4", "steerable", sigma=6, memory="420MB"
+    )
+    levels, times, beeps = played(result.read_bytes(), "mp4")
+    assert report["parts"]["count"] > 1
+    assert_frames(levels, 40)
+    np.testing.assert_allclose(beeps, times[[5, 25]], atol=IN_STEP)

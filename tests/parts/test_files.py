@@ -189,7 +189,8 @@ def write_pan(path, layout, scale, sigma):
     truth = np.array([PICTURE[100:228, 150 + 2 * time :][:, :192] for time in range(40)]) * scale
     with av.open(str(path), "w") as container:
         stream, sound = container.add_stream("ffv1", 25), container.add_stream("flac", 8000, layout="mono")
-        stream.height, stream.width, stream.pix_fmt = 128, 192, layout
+        context = stream.codec_context
+        context.height, context.width, context.pix_fmt = 128, 192, layout
         for time, luma in enumerate(truth):
             frame = av.VideoFrame(192, 128, layout)
             frame.pts = time

@@ -164,7 +164,8 @@ def test_a_coarse_quantiser_is_read_from_the_file(quality, is_poor):
     truth = panned().astype(np.uint8)
     with av.open(file := io.BytesIO(), "w", "matroska") as container:
         stream = container.add_stream("libx264", 25, {"crf": quality})
-        stream.height, stream.width = truth.shape[1:]
+        context = stream.codec_context
+        context.height, context.width = truth.shape[1:]
         for frame in (*(av.VideoFrame.from_ndarray(frame, "gray") for frame in truth), None):
             container.mux(stream.encode(frame))
     given = pellucid.read(file.getvalue())
