@@ -122,8 +122,11 @@ def _survey(
     """The first frame, which alone tells the rotation; the first packet; and each stream's packets."""
     first, opening, end, decoder = None, b"", 0, decoder_of(stream)
     decoder.options = {"export_side_data": "venc_params"}
+    pictures = picture_streams(container)
     found = {
-        each.index: Packets(Fraction(each.time_base or 1 / rate_of(stream)), each.type == "audio")
+        each.index: Packets(
+            Fraction(each.time_base or 1 / rate_of(stream)), each.type == "audio", each in pictures
+        )
         for each in container.streams
     }
     for place, packet in enumerate(container.demux()):

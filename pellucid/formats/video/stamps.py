@@ -1,5 +1,6 @@
 """One stream's time stamps: telling damage from the start of another recording, and mending the damage."""
 
+import bisect
 import math
 from collections.abc import Sequence
 from itertools import pairwise
@@ -48,10 +49,13 @@ def _recordings(
 ) -> list[list[tuple[int, int]]]:
     """The stamps that can be believed, each after its place, in runs that share a clock."""
     recordings, index = [[stamps[0]]], 1
+    steps_back = [after for after in range(1, len(stamps)) if stamps[after][1] < stamps[after - 1][1]]
     while index < len(stamps):
         last, (place, stamp) = recordings[-1][-1], stamps[index]
         lead = stamp - last[1]
-        if abs(lead - step * (place - last[0])) < step / 2 and lead > 0:
+        is_on_time = abs(lead - step * (place - last[0])) < step / 2
+        is_in_order = bisect.bisect(steps_back, index) == bisect.bisect(steps_back, index + _LONGEST_DAMAGE)
+        if lead > 0 and (is_on_time or (is_in_order and lead <= longest_gap)):
             recordings[-1].append(stamps[index])
         elif damaged := _damaged(last, stamps[index : index + _LONGEST_DAMAGE], step):
             index += damaged - 1

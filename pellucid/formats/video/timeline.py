@@ -39,6 +39,7 @@ class Packets:
 
     time_base: Fraction
     is_sound: bool
+    is_picture: bool
     #: Each one's number among the packets of all streams.
     places: list[int] = field(default_factory=list)
     shown: list[int | None] = field(default_factory=list)
@@ -146,6 +147,9 @@ def lay_out(
     sounds = {index: _sound(streams[index], times[index]) for index in tracks if index != picture}
     ticks, unit = _whole(times[picture], own.time_base)
     starts = [ticks[0] * unit, *(sound.start for sound in sounds.values())]
+    # Other picture tracks are written on their own and then joined, so all must count from one start.
+    others = (each for index, each in streams.items() if each.is_picture and index != picture)
+    starts += [each.shown[0] * each.time_base for each in others if each.shown and each.shown[0] is not None]
     return ticks, unit, Timeline(min(starts), sounds, moves)
 
 
