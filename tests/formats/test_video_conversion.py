@@ -1,6 +1,7 @@
 """Any clip goes into any container, with its colours and its sound."""
 
 import io
+from dataclasses import replace
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -84,3 +85,13 @@ def test_sound_never_goes_back_in_time(target, expected):
         for dts in (0, 5, 5, 2, 9)
     )
     assert [packet.dts for packet in in_order(packets, target)] == expected
+
+
+@pytest.mark.parametrize("layout", ["rgb24", "yuv422p10le"])
+def test_an_archives_mxf_stays_lossless_jpeg_2000(layout):
+    image = read(made("mxf", "jpeg2000", layout, format="j2k", pred="dwt53"))
+    image = replace(image, data=image.data[::-1].copy())
+    data, warnings = encoded(image)
+    with av.open(io.BytesIO(data)) as container:
+        assert (container.streams.video[0].codec_context.name, warnings) == ("jpeg2000", "")
+    np.testing.assert_array_equal(read(data).data, image.data)

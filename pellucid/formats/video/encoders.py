@@ -14,7 +14,7 @@ USUAL_QUALITY = 84
 LIGHT = ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL")
 _BY_QUANTISER = ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "wmv1", "wmv2")
 _CODE_FIELDS = ("h264", "mpeg2video", "mpeg4")
-_ALWAYS_LOSSLESS = ("ffv1", "rawvideo", "huffyuv", "ffvhuff", "utvideo", "png", "qtrle", "v210")
+_ALWAYS_LOSSLESS = ("ffv1", "rawvideo", "huffyuv", "ffvhuff", "utvideo", "png", "qtrle", "v210", "jpeg2000")
 _FIXED = (*_ALWAYS_LOSSLESS, "dvvideo", "dnxhd")
 _LOSSLESS_CHOICES = ("ffv1", "h264", "vp9")
 CAN_BE_LOSSLESS = (*_ALWAYS_LOSSLESS, "h264", "hevc", "vp9")
@@ -30,7 +30,7 @@ _DEFAULTS = {"webm": "vp9", "y4m": "rawvideo", "mpeg": "mpeg2video", "avi": "mpe
 _DEFAULTS |= {"mxf": "mpeg2video", "dv": "dvvideo", "wmv": "wmv2"}
 # FFmpeg keeps no list of what these take.
 _TAKEN = {"y4m": (), "h264": (), "mpeg": (), "dv": (), "mpegts": ("h264", "hevc", "mpeg2video", "mpeg4")}
-_TAKEN |= {"mxf": ("h264", "dnxhd", "dvvideo", "prores", "ffv1")}
+_TAKEN |= {"mxf": ("h264", "dnxhd", "dvvideo", "prores", "ffv1", "jpeg2000")}
 # It lists these, but fails on them, or writes what cannot be read.
 _MISLISTED = {"mov": ("vp8", "vp9"), "flv": ("mpeg4",), "wmv": ("rawvideo",)}
 # With its usual blocks and B-frames, x265 is not exact on small frames.
@@ -65,6 +65,7 @@ def _wanted_or_default(wanted: str, target: str, width: int) -> str:
         with av.open(io.BytesIO(), "w", CONTAINERS.get(target, target)) as container:
             is_taken = bool({wanted, _ENCODERS.get(wanted)} & container.supported_codecs)
     is_taken &= wanted not in _MISLISTED.get(target, ())
+    is_taken &= wanted != "jpeg2000" or target == "mxf"  # Only MXF takes its bare codestream.
     return wanted if is_taken and wanted in _ENCODERS else _DEFAULTS.get(target, "h264")
 
 
@@ -106,6 +107,8 @@ def options_of(clip: Clip, quality: int) -> dict[str, str]:
             "cpu-used": "5",
             "auto-alt-ref": "0",
         }
+    if clip.codec == "jpeg2000":
+        return {"format": "j2k", "pred": "dwt53"}
     if clip.codec == "prores":
         return {"profile": _PRORES.get(clip.profile, "auto")}
     if clip.codec == "dnxhd":
