@@ -23,7 +23,7 @@ from pellucid.jobs import results, work
 from pellucid.jobs.request import parse_request
 from pellucid.jobs.stores.folder import FolderStore
 from pellucid.pipeline.steps import run_steps
-from pellucid.pipeline.validation import settle
+from pellucid.validation import settle
 from pellucid_worker import allocator, main
 from tests.e2e.stack import scene
 

@@ -15,7 +15,7 @@ from benchmarks.calibration import calibrate
 from benchmarks.harness import Array, Check, Data, Figure, Pictures, add_noise, listing, psnr
 from pellucid import api
 from pellucid.pipeline.steps import Step, run_steps
-from pellucid.pipeline.validation import settle
+from pellucid.validation import settle
 
 _BLURS = np.geomspace(0.4, 8, 21)
 

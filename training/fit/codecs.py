@@ -8,8 +8,8 @@ import numpy as np
 import pellucid
 from pellucid.core.repairs import diagnosis
 from pellucid.pipeline.intake import take_in
-from pellucid.pipeline.validation import settle as settle_image
 from pellucid.restore import faults
+from pellucid.validation import settle as settle_image
 from training.fit.constants import settle
 from training.fit.material import Material
 from training.simulation.operations import Picture, Random, as_bytes, grey

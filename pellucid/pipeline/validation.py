@@ -1,5 +1,0 @@
-"""Where the benchmarks and the fitting scripts still look for `settle`."""
-
-from pellucid.validation import settle
-
-__all__ = ["settle"]
