@@ -32,18 +32,27 @@ class Regions:
     is_pure: NDArray[np.bool_]
 
 
-def read_regions(signal: Signal, model: NoiseModel, count: int) -> Regions:
-    """From `count` by `count` cells in each."""
+def read_regions(
+    signal: Signal, model: NoiseModel, count: int, only: NDArray[np.bool_] | None = None
+) -> Regions:
+    """From `count` by `count` cells in each, or in `only` these."""
     step = CELL * max(-(-max(signal.shape[-2:]) // (CELL * MOST_REGIONS)), CELLS)
     rows, columns = (_cell_places(length, step, count) for length in signal.shape[-2:])
-    places = rows[:, None, :, None], columns[None, :, None, :]
+    chosen = np.ones((len(rows), len(columns)), bool) if only is None else only
+    down, across = np.nonzero(chosen)
+    places = rows[down, :, None], columns[across, None, :]
     lag = math.prod(signal.shape[1:-2]) if signal.ndim > 2 and signal.shape[0] > 1 else 0
-    shape = (-1, len(rows), len(columns), count * count)
-    logs = np.log(_powers(signal, model, *places, 0)).reshape(shape)
+
+    def read(lag: int) -> Table:
+        logs = np.full((len(_CELL_ERRORS), *chosen.shape, count * count), np.nan)
+        logs[:, chosen] = np.log(_powers(signal, model, *places, lag)).reshape(len(logs), -1, count * count)
+        return logs
+
+    logs = read(0)
     levels, is_pure = np.median(logs[-1], axis=-1), _is_pure(logs, count)
     if lag:
         # A texture that stands still cancels between neighbours. One that moves may look flat there.
-        changes = np.log(_powers(signal, model, *places, lag)).reshape(shape)
+        changes = read(lag)
         is_pure |= _is_pure(changes, count) & (_slopes(logs) < _STEEPEST).all(axis=-1)
         levels = np.minimum(levels, np.median(changes[-1], axis=-1))
     return Regions(step, np.exp(levels), is_pure & ~np.isnan(levels))
@@ -96,7 +105,7 @@ def _cells(
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """Of the components. With a lag, they are differences between planes that lie so far apart."""
     count = math.prod(signal.shape[:-2])
-    order = np.arange(math.prod(shape := np.broadcast_shapes(rows.shape, columns.shape))).reshape(shape)
+    order = rows * (signal.shape[-1] // CELL) + columns
     # Steps of the golden ratio spread each region's cells through the whole stack.
     planes = (order * 0.618034 % 1 * (count - lag)).astype(np.int64)
 
@@ -114,7 +123,7 @@ def _cells(
         return model.basis.components(even if factors is None else even / taken(factors, planes))
 
     cells = components(planes)
-    is_known = np.ones(shape, bool)
+    is_known = np.ones(order.shape, bool)
     if signal.certainty is not None:
         is_known = np.all(
             [taken(signal.certainty, planes + each) >= 1 for each in {0, lag}], axis=(0, -2, -1)

@@ -39,7 +39,7 @@ def has_overlooked_noise(signal: Signal, model: NoiseModel) -> bool:
         if is_over.sum() < _FEWEST:
             return False
         # The model's curve or spectrum may be what makes a region look impure.
-        plain = read_regions(signal, unshaped, cells)
+        plain = read_regions(signal, unshaped, cells, only=is_over)
         is_plain_to_see = plain.is_pure & (plain.levels > PLAINLY_VISIBLE**2)
         is_pure = is_plain_to_see if _is_doubted(model) else own.is_pure | plain.is_pure
         return bool(np.sum(is_over & is_pure) >= _FEWEST)

@@ -26,7 +26,7 @@ from pellucid.core.repairs.jpeg.steps import SCATTER, find_chroma, find_steps
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 
-_GRID_BLOCKS, _SURVEYED_SAMPLES, _SURVEYED_SIDE = 150, 1 << 14, 1024
+_GRID_BLOCKS, _SURVEYED_SAMPLES, _SURVEYED_SIDE = 150, 1 << 14, 640
 # The true grid is sparser than the median one by at least this, in the mean logarithm of a coefficient.
 _LEAST_SPARSITY = 0.06
 # Decoding makes at least this many different values even of a drawing, whose own few would pass for steps.
