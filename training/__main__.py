@@ -61,7 +61,8 @@ def main(arguments: list[str] | None = None) -> None:
     torch.set_num_threads(1)
     cv2.setNumThreads(1)
     torch.set_flush_denormal(True)
-    torch.backends.cudnn.benchmark = torch.backends.cuda.matmul.allow_tf32 = True
+    # The filters must cancel an offset, which 10 bits would not.
+    torch.backends.cudnn.benchmark, torch.backends.cudnn.allow_tf32 = True, False
     keep_freed_memory(1 << 30)
     files = picture_files(options.folder)
     try:

@@ -36,9 +36,14 @@ class Bands(nn.Module):
         self.splitting = nn.Parameter(functional.pixel_unshuffle(_cosines(), 2))
         self.joining, self.enlarging = _joining(_cosines()), _joining(_bilinear())
 
+    def filters(self) -> Tensor:
+        """Each sums to 0 over each colour, so that no offset is seen."""
+        taps = self.splitting.unflatten(1, (3, -1))
+        return (taps - taps.mean((2, 3, 4), keepdim=True)).flatten(1, 2)
+
     def split(self, picture: Tensor) -> Tensor:
-        blocks = functional.pixel_unshuffle(picture, 2).contiguous(memory_format=torch.channels_last)
-        return functional.conv2d(blocks, self.splitting, padding=1)
+        blocks = functional.pixel_unshuffle(functional.pad(picture, [2] * 4, "reflect"), 2)
+        return functional.conv2d(blocks.contiguous(memory_format=torch.channels_last), self.filters())
 
     def join(self, coefficients: Tensor, coarser: Tensor | None) -> Tensor:
         """As blocks, with the picture that the next scale has made."""

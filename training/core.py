@@ -13,8 +13,8 @@ from training.layers import Block, Convolution, Up, added
 T = TypeVar("T")
 
 # A level has a quarter of the positions of the one before, so width and depth cost least at the bottom.
-_WIDTHS = (48, 64, 128, 128)
-_BLOCKS_DOWN, _BLOCKS_UP, _BLOCKS_OF_CELLS = (1, 2, 1), (1, 2, 2), 3
+_WIDTHS = (48, 64, 96, 128)
+_BLOCKS_DOWN, _BLOCKS_UP, _BLOCKS_OF_CELLS = (1, 2, 1), (2, 2, 2), 3
 # The finest level is not told the context, which would cost a thirtieth of the time.
 _TOLD_LEVEL = 1
 
@@ -31,7 +31,7 @@ class Core(nn.Module):
             Convolution(CONTEXT, bottom, bias=True), Block(bottom, 1), Block(bottom, 1)
         )
         self.telling = Up(bottom, _WIDTHS[_TOLD_LEVEL], 2 ** (SCALES - _TOLD_LEVEL))
-        self.readings = nn.ModuleList(Convolution(2 * FILTERS, width) for width in widths)
+        self.readings = nn.ModuleList(Convolution(2 * FILTERS, width, bias=True) for width in widths)
         self.encoders = nn.ModuleList(map(_blocks, widths, _BLOCKS_DOWN))
         self.downs = nn.ModuleList(Convolution(fine, coarse, 2) for fine, coarse in steps)
         self.middle = _blocks(bottom, _BLOCKS_OF_CELLS)

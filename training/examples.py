@@ -26,7 +26,7 @@ from training.simulation.scenes import SIDE, Scenes
 _STEPS_APART = 16
 # One batch in this many is cut into tiles, as the noise model shows them.
 _STEPS_TO_A_CUT = 6
-# Samples travel at half precision, which ends not far above this.
+# Noise travels at half precision, which ends not far above this.
 _LARGEST = 3e4
 
 
@@ -34,7 +34,7 @@ class Example(NamedTuple):
     """The last two axes are those of the samples or of the cells."""
 
     #: The fields of `Inputs`.
-    detail: Tensor
+    colours: Tensor
     unit: Tensor
     context: Tensor
     spectra: Tensor
@@ -52,10 +52,10 @@ def example(random: Random, capture: Capture) -> Example:
     noise = opponent(given) - wanted
     request = any_request(random, wanted, noise)
     whole = overview(as_cells(given).reshape(len(given), -1, CELL, CELL))
-    detail, unit, context, spectra = network_inputs(given, whole, request.told, request.strength)
+    colours, unit, context, spectra = network_inputs(given, whole, request.told, request.strength)
     error = noise if capture.truth is capture.wanted else opponent(given - channels_first(capture.truth))
     return Example(
-        _three_colours(detail),
+        _three_colours(colours, torch.float32),
         torch.from_numpy(unit),
         torch.from_numpy(context),
         torch.from_numpy(spectra),
@@ -66,8 +66,8 @@ def example(random: Random, capture: Capture) -> Example:
     )
 
 
-def _three_colours(colours: Floats) -> Tensor:
-    padded = torch.zeros(3, SIDE, SIDE, dtype=torch.float16)
+def _three_colours(colours: Floats, dtype: torch.dtype = torch.float16) -> Tensor:
+    padded = torch.zeros(3, SIDE, SIDE, dtype=dtype)
     padded[: len(colours)] = torch.from_numpy(colours).clamp(-_LARGEST, _LARGEST)
     return padded
 
@@ -134,7 +134,7 @@ def _corner(batch: Example) -> Example:
 
 def _in_tiles(batch: Example) -> Example:
     def cut(part: Tensor) -> Tensor:
-        side = TILE_SIDE * part.shape[-1] // batch.detail.shape[-1]
+        side = TILE_SIDE * part.shape[-1] // batch.colours.shape[-1]
         tiles = part.unfold(-2, side, side).unfold(-2, side, side)
         return tiles.movedim((-4, -3), (1, 2)).flatten(0, 2)
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import onnx
+import torch
 from onnx import helper, numpy_helper
 from torch import nn
 
@@ -103,8 +104,6 @@ def export(network: Network, folder: Path) -> None:
     )
     folder.mkdir(parents=True, exist_ok=True)
     (folder / CORE_FILE).write_bytes(model.SerializeToString())
-    filters: dict[str, Any] = {
-        name: np.stack([scale.get_parameter(name).detach().numpy() for scale in network.scales])
-        for name in ("splitting", "joining", "enlarging")
-    }
-    np.savez(folder / BANDS_FILE, **filters)
+    parts = [(scale.filters(), scale.joining, scale.enlarging) for scale in network.bands()]
+    splitting, joining, enlarging = (torch.stack(part).detach().numpy() for part in zip(*parts, strict=True))
+    np.savez(folder / BANDS_FILE, splitting=splitting, joining=joining, enlarging=enlarging)

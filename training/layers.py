@@ -11,6 +11,8 @@ from pellucid.core.network.coding import STEPS
 SIGNED, RECTIFIED = (-128, 127), (0, 255)
 # Without VNNI, a processor adds two products of a byte and a weight in 16 bits. These cannot overflow them.
 _LARGEST_WEIGHT = 63
+# The penalty is on the mean square of what lies beyond this share of the limits.
+_PENALTY, _FREE_SHARE, _SAMPLE_STEP = 0.03, 0.75, 3
 
 
 def rounded(features: Tensor, limits: tuple[int, int]) -> Tensor:
@@ -19,8 +21,26 @@ def rounded(features: Tensor, limits: tuple[int, int]) -> Tensor:
     return limited
 
 
+def kept_in_range(features: Tensor, limits: tuple[int, int]) -> Tensor:
+    """Adds to their gradient that of a penalty on a sample of the features that come near the limits.
+
+    A clipped feature has no gradient of its own to bring it back, so whole levels would drift out and die.
+    """
+    sample = features.detach()[..., ::_SAMPLE_STEP, ::_SAMPLE_STEP]
+
+    def with_pull(gradient: Tensor) -> Tensor:
+        excess = sample - sample.clamp(_FREE_SHARE * SIGNED[0], _FREE_SHARE * limits[1])
+        weight = 2 * _PENALTY / (STEPS**2 * sample.numel())
+        gradient[..., ::_SAMPLE_STEP, ::_SAMPLE_STEP].add_(excess, alpha=weight)
+        return gradient
+
+    if features.requires_grad:
+        features.register_hook(with_pull)
+    return features
+
+
 def added(features: Tensor, others: Tensor) -> Tensor:
-    return functional.hardtanh(features + others, *SIGNED)
+    return functional.hardtanh(kept_in_range(features + others, SIGNED), *SIGNED)
 
 
 class Convolution(nn.Conv2d):
@@ -51,7 +71,8 @@ class Convolution(nn.Conv2d):
         weights = self.weight.to(input.dtype, copy=True)
         weights.data.copy_(whole * worth)
         bias = None if self.bias is None else (STEPS * self.bias).to(input.dtype)
-        return rounded(functional.conv2d(input, weights, bias, self.stride, self.padding), self.limits)
+        sums = functional.conv2d(input, weights, bias, self.stride, self.padding)
+        return rounded(kept_in_range(sums, self.limits), self.limits)
 
 
 class Block(nn.Module):

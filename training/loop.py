@@ -108,7 +108,7 @@ class Run:
 
     def _differentiate(self, *parts: Tensor) -> None:
         batch = Example(*parts)
-        found = self.network(batch.detail.float(), batch.unit, batch.context, batch.spectra, self._dtype)
+        found = self.network(batch.colours, batch.unit, batch.context, batch.spectra, self._dtype)
         terms = self._losses(found, batch)
         # The coarsest scale has none beyond it to enlarge.
         gradients = torch.autograd.grad(terms.sum(), self._weights, materialize_grads=True)

@@ -16,7 +16,7 @@ _LEAST_CLAIM = 0.3 * _LEVEL
 _LEAST_NOISE = 0.5 * _LEVEL
 _CLAIM_WEIGHT, _SPECTRUM_WEIGHT, _VOTE_WEIGHT = 0.1, 0.25, 0.3
 # A clean picture is spared by the vote of all its cells, so what is taken from it counts for less.
-_CLEAN_WEIGHT = 0.2
+_CLEAN_WEIGHT = 0.3
 # So many squares along each side count for themselves too, or a bright star would drown the sky round it.
 _SQUARES = 4
 # One wild claim must not take over a batch, so the pull of a ratio stops growing here.

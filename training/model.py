@@ -36,28 +36,31 @@ class Network(nn.Module):
         self.scales = nn.ModuleList(Bands() for _ in range(coding.SCALES))
         self.core = Core()
 
+    def bands(self) -> list[Bands]:
+        return [scale for scale in self.scales if isinstance(scale, Bands)]
+
     def forward(
         self,
-        detail: Tensor,
+        colours: Tensor,
         unit: Tensor,
         context: Tensor,
         spectra: Tensor,
         dtype: torch.dtype = torch.float32,
     ) -> Found:
-        """A batch of `Inputs`, whose detail has three colours. The core computes in `dtype`."""
-        scales = [scale for scale in self.scales if isinstance(scale, Bands)]
+        """A batch of `Inputs`, in three colours. The core computes in `dtype`."""
+        scales = self.bands()
         # A grey picture has zeros for its two colours, and so has its noise.
-        has_colour = detail.ne(0).any(3, keepdim=True).any(2, keepdim=True)
+        has_colour = colours.ne(0).any(3, keepdim=True).any(2, keepdim=True)
         seen, bands = [], []
         for level, scale in enumerate(scales):
             units = functional.interpolate(unit[:, None], scale_factor=CELL >> (level + 1), mode="bilinear")
-            coefficients = scale.split(detail).to(dtype)
+            coefficients = scale.split(colours).to(dtype)
             ratios = coefficients * (1 / (coding.SOFTNESS * units)).to(dtype)
             sizes = 1 + ratios.abs()
             shown = 255 * (ratios / sizes)
             bands.append(rounded(torch.cat([shown, -shown], 1), RECTIFIED))
             seen.append((units, coefficients, sizes))
-            detail = functional.avg_pool2d(detail, 2) * coding.HALVING_GAIN
+            colours = functional.avg_pool2d(colours, 2) * coding.HALVING_GAIN
         *answers, verdicts = self.core(bands, context.to(dtype).contiguous(memory_format=torch.channels_last))
 
         noise = None

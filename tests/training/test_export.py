@@ -50,9 +50,9 @@ def test_eight_bits_agree_with_float(channels, rounds, exported, monkeypatch):
     noisy = add_noise(truth, 20)
     inputs = network_inputs(noisy, plane_overview(noisy, None))
     (own,) = forward([inputs])
-    detail = np.pad(inputs.detail, [(0, 3 - channels), (0, 0), (0, 0)])
+    colours = np.pad(inputs.colours, [(0, 3 - channels), (0, 0), (0, 0)])
     with torch.no_grad():
-        found = keeping.load(keeping.KEPT)(*(torch.from_numpy(part)[None] for part in (detail, *inputs[1:])))
+        found = keeping.load(keeping.KEPT)(*(torch.from_numpy(part)[None] for part in (colours, *inputs[1:])))
     noise, variance, spectra, odds = (part[0].numpy() for part in found)
     added = opponent(noisy - truth)
     assert rms(own.noise - noise[:channels]) < 0.03 * rms(added)

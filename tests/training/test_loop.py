@@ -92,7 +92,7 @@ def test_it_learns(tmp_path, monkeypatch, scenes):
     run = new_run(tmp_path / "run.pt", steps=25)
 
     def error():
-        found = run.network(batch.detail.float(), batch.unit, batch.context, batch.spectra)
+        found = run.network(batch.colours, batch.unit, batch.context, batch.spectra)
         return (found.noise - batch.noise).square().mean().item()
 
     before = error()

@@ -112,8 +112,11 @@ def _demosaic(mosaic: Picture, method: str) -> Picture:
     return np.asarray(cv2.merge([_filter(red, _TENT) + guide, green, _filter(blue, _TENT) + guide]))
 
 
-def expose(random: Random, scene: Picture, shot: float) -> tuple[Picture, Picture]:
-    """A capture whose raw variance at full scale is `shot`, and the same without noise."""
+def expose(random: Random, scene: Picture, shot: float, *, biased: bool = False) -> tuple[Picture, Picture]:
+    """A capture whose raw variance at full scale is `shot`, and the same without noise.
+
+    If `biased`, the second is the mean of many captures, which clipping and the tone curve have shifted.
+    """
     camera = _any_camera(random)
     light = _mosaic(camera.light(scene))
     read = shot * log_uniform(random, 0.001, 0.04) + shot**2 * log_uniform(random, 0.2, 6)
@@ -123,8 +126,12 @@ def expose(random: Random, scene: Picture, shot: float) -> tuple[Picture, Pictur
         noise += random.uniform(0, 0.2) * read**0.5 * normal(random, stripes)
     if chance(random, 0.15):
         noise *= np.exp(0.15 * smooth_field(random, len(light), 2)[..., 0])
-    raw = light + noise
-    return camera.develop(np.maximum(raw, 0) if chance(random, 0.4) else raw), camera.develop(light)
+    least = 0 if chance(random, 0.4) else -np.inf
+    noisy, clean = camera.develop(np.maximum(light + noise, least)), camera.develop(light)
+    if biased:
+        # Opposite noise cancels all but the bias.
+        clean += blur((noisy + camera.develop(np.maximum(light - noise, least))) / 2 - clean, 2)
+    return noisy, clean
 
 
 def _in_colour(plane: Picture) -> Picture:

@@ -44,7 +44,7 @@ def jpeg(
 
 def webp(random: Random, picture: Picture, least_quality: int, most_quality: int) -> Picture:
     file, quality = io.BytesIO(), int(random.integers(least_quality, most_quality + 1))
-    Image.fromarray(_as_rgb(picture)).save(file, "WEBP", quality=quality, method=int(random.integers(3)))
+    Image.fromarray(_as_rgb(picture)).save(file, "WEBP", quality=quality, method=int(random.integers(5)))
     decoded = np.asarray(cv2.imdecode(np.frombuffer(file.getvalue(), np.uint8), cv2.IMREAD_COLOR))
     return as_floats(_swapped(decoded) if picture.shape[2] == 3 else decoded[..., 1:2])
 

@@ -46,10 +46,15 @@ def _grain(random: Random, scene: Picture, most: float) -> Picture:
 def clean(random: Random, scenes: Scenes) -> Capture:
     zoom = random.uniform(1.1, 2.2) if chance(random, 0.25) else _zoom(random, 0.1)
     scene = scenes.draw(random, _MISTAKABLE, zoom, chance(random, 0.3))
+    if scene.shape[2] == 3 and chance(random, 0.3):
+        # Even in good light, demosaicing speckles fine texture with false colour.
+        scene = camera.expose(random, scene, log_uniform(random, 2e-6, 2.5e-5))[0]
     if chance(random, 0.35):
         scene = sharpen(scene, random.uniform(0.2, 1.5), random.uniform(0.6, 1.5)).clip(0, 1)
     if chance(random, 0.2):
         scene = scene.mean() + (scene - scene.mean()) * random.uniform(0.3, 0.9)
+    elif chance(random, 0.2):
+        scene = (0.5 + (scene - scene.mean()) * random.uniform(1.2, 2.2)).clip(0, 1)
     if chance(random, 0.3):
         # A picture that anyone would call clean still has a trace of grain.
         scene = (scene + _grain(random, scene, 1.1)).clip(0, 1)
@@ -118,10 +123,11 @@ def phone(random: Random, scenes: Scenes) -> Capture:
 
 
 def processed(random: Random, scenes: Scenes) -> Capture:
-    """A camera's finished picture."""
+    """A camera's finished picture. Its tones are the maker's choice, so their bias is to stay."""
     scene = scenes.draw(random, _EVERYDAY, _zoom(random, 0.85), False)
     scene = _through_a_lens(random, scene * random.uniform(0.4, 1) ** chance(random, 0.4))
-    shot, truth = camera.process(random, *camera.expose(random, scene, log_uniform(random, 1.1e-4, 5e-3)))
+    exposed = camera.expose(random, scene, log_uniform(random, 1.1e-4, 5e-3), biased=True)
+    shot, truth = camera.process(random, *exposed)
     if chance(random, 0.08):
         shot, truth = grey(shot), grey(truth)
     stored = pick(random, {"bytes": 2.5, "fine": 3.5, "coarse": 4, "webp": 0.4, "video": 0.5})
@@ -159,8 +165,8 @@ def white(random: Random, scenes: Scenes) -> Capture:
     """Mostly on sharp photographs, which have faint grain and burnt-out areas of their own."""
     zoom = 1.0 if chance(random, 0.4) else _zoom(random, 0.3)
     scene = scenes.draw(random, _PHOTOGRAPHS, zoom, chance(random, 0.55))
-    if chance(random, 0.5):
-        scene = scene + _grain(random, scene, 2.5)
+    if chance(random, 0.85):
+        scene = scene + _grain(random, scene, 3.2)
     if chance(random, 0.07):
         scene = scene * random.uniform(1.2, 2) - random.uniform(0, 0.2)
     return _stored(random, *noises.white(random, scene.clip(0, 1)))

@@ -5,7 +5,7 @@ Pictures are (colours, Y, X). Bands have a position for each 2 by 2 samples, and
 
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +57,7 @@ def split(picture: Floats, units: Floats, scale: int, shown: Bytes) -> tuple[Flo
     rows, columns = units.shape
     coefficients = np.zeros((rows + 2) * (columns + 2) * FILTERS + _SPARE, np.float32)
     halved = np.empty((len(picture), rows, columns), np.float32)
-    flat, offsets = _with_border(picture, 2)
+    flat, offsets = _with_border(picture, 6, "reflect")
     _split(flat, offsets, np.ascontiguousarray(filters).reshape(len(filters), -1), units, coefficients, shown)
     _halve(picture, halved)
     return coefficients, halved
@@ -73,7 +73,7 @@ def join(coefficients: Floats, units: Floats, answers: Bytes, scale: int, coarse
         coefficients,
         offsets,
         filters.joining[scale].ravel(),
-        *_with_border(coarser, 1, taps=3),
+        *_with_border(coarser, 3, "constant"),
         filters.enlarging[scale].ravel(),
         units,
         answers,
@@ -93,11 +93,16 @@ def enlarged(cells: Floats, factor: int) -> Floats:
     return cells
 
 
-def _with_border(picture: Floats, border: int, taps: int = 6) -> tuple[Floats, Offsets]:
-    """Flat, with zeros round each colour; and where the taps of a square filter lie from its first."""
+def _with_border(picture: Floats, taps: int, mode: Literal["reflect", "constant"]) -> tuple[Floats, Offsets]:
+    """Flat, with a border round each colour; and where the taps of a square filter lie from its first."""
+    border = (taps - 1) // 2
     colours, rows, columns = len(picture), *(length + 2 * border for length in picture.shape[1:])
     flat = np.zeros(colours * rows * columns + _SPARE, np.float32)
-    flat[:-_SPARE].reshape(colours, rows, columns)[:, border:-border, border:-border] = picture
+    planes = flat[:-_SPARE].reshape(colours, rows, columns)
+    planes[:, border:-border, border:-border] = picture
+    if mode == "reflect":
+        for lines in (planes, planes[:, ::-1], planes.swapaxes(1, 2), planes.swapaxes(1, 2)[:, ::-1]):
+            lines[:, :border] = lines[:, 2 * border : border : -1]
     colour, down, across = np.indices((colours, taps, taps)).reshape(3, -1)
     return flat, (colour * rows + down) * columns + across
 

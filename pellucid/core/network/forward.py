@@ -1,17 +1,15 @@
 """One pass of the network: float filters, the 8-bit core, and float again."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
 from pellucid.core.network import bands, coding
 from pellucid.core.network.briefing import Inputs
 from pellucid.core.network.cells import CELL
 from pellucid.core.network.session import INPUTS, core
-from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.signal import Floats
 
 _SIGNED = np.arange(256, dtype=np.float32) - 128
@@ -32,7 +30,7 @@ class Found(NamedTuple):
 
 def forward(tiles: Sequence[Inputs]) -> list[Found]:
     """For tiles of one shape."""
-    rows, columns = tiles[0].detail.shape[1:]
+    rows, columns = tiles[0].colours.shape[1:]
     shown = [
         np.empty((len(tiles), rows >> level, columns >> level, 2 * coding.FILTERS), np.uint8)
         for level in range(1, coding.SCALES + 1)
@@ -45,29 +43,9 @@ def forward(tiles: Sequence[Inputs]) -> list[Found]:
     ]
 
 
-def forward_turned(tile: Inputs, orientations: int) -> Found:
-    """The mean over so many of the tile's eight orientations. The network errs differently in each."""
-    if orientations == 1:
-        return forward([tile])[0]
-
-    def one(way: int) -> list[Floats]:
-        turned = Inputs(*(np.ascontiguousarray(_turned(part, way)) for part in tile))
-        return [_turned(part, way, back=True) for part in forward([turned])[0]]
-
-    found = parallel_map(one, range(orientations))
-    return Found(*(sum(parts[1:], parts[0]) / np.float32(orientations) for parts in zip(*found, strict=True)))
-
-
-def _turned(planes: NDArray[Any], way: int, *, back: bool = False) -> NDArray[Any]:
-    """The first four ways are quarter turns, and the others their mirror images, which undo themselves."""
-    if way < 4:
-        return np.rot90(planes, -way if back else way, (-2, -1))
-    return np.rot90(planes, way, (-2, -1))[..., ::-1]
-
-
 def _split(tile: Inputs, shown: list[bands.Bytes]) -> list[tuple[Floats, Floats]]:
     """The coefficients and their units at each scale."""
-    picture, scales = tile.detail, []
+    picture, scales = tile.colours, []
     for scale in range(coding.SCALES):
         units = bands.enlarged(tile.unit, CELL >> (scale + 1))
         coefficients, picture = bands.split(picture, units, scale, shown[scale])
@@ -76,7 +54,7 @@ def _split(tile: Inputs, shown: list[bands.Bytes]) -> list[tuple[Floats, Floats]
 
 
 def _joined(tile: Inputs, scales: list[tuple[Floats, Floats]], answers: list[bands.Bytes]) -> Found:
-    noise = np.zeros((len(tile.detail), *scales[-1][1].shape), np.float32)
+    noise = np.zeros((len(tile.colours), *scales[-1][1].shape), np.float32)
     for scale in reversed(range(coding.SCALES)):
         noise = bands.join(*scales[scale], answers[scale], scale, noise)
     variance = _SQUARED_CLAIMS.take(answers[0][..., coding.CLAIMS].transpose(2, 0, 1)) * np.square(

@@ -7,7 +7,7 @@ from scipy import ndimage, special
 
 from pellucid.core.network import bands, coding, session
 
-SHAPES = [(3, 2, 2), (1, 6, 22), (3, 10, 34)]
+SHAPES = [(3, 4, 4), (1, 6, 22), (3, 10, 34)]
 
 
 _SIZES = {"splitting": (coding.FILTERS, 12), "joining": (12, coding.FILTERS), "enlarging": (12, 3)}
@@ -27,8 +27,8 @@ def filters(name, scale):
     return STORED[name][scale].astype(np.float64)
 
 
-def convolved(planes, weights):
-    windows = sliding_window_view(np.pad(planes, ((0, 0), (1, 1), (1, 1))), (3, 3), (1, 2))
+def convolved(planes, weights, border=1):
+    windows = sliding_window_view(np.pad(planes, ((0, 0), (border,) * 2, (border,) * 2)), (3, 3), (1, 2))
     return np.einsum("cyxij,ocij->oyx", windows, weights[:, : len(planes)])
 
 
@@ -43,12 +43,14 @@ def test_splitting_and_joining(shape, scale):
     shown = np.empty((rows, columns, 2 * coding.FILTERS), np.uint8)
     flat, halved = bands.split(picture, units, scale, shown)
 
-    blocks = picture.reshape(colours, rows, 2, columns, 2).transpose(0, 2, 4, 1, 3)
-    coefficients = convolved(blocks.reshape(-1, rows, columns), filters("splitting", scale))
+    mirrored = np.pad(picture, ((0, 0), (2, 2), (2, 2)), "reflect")
+    blocks = mirrored.reshape(colours, rows + 2, 2, columns + 2, 2).transpose(0, 2, 4, 1, 3)
+    coefficients = convolved(blocks.reshape(-1, rows + 2, columns + 2), filters("splitting", scale), 0)
     sizes = 1 + np.abs(coefficients) / (coding.SOFTNESS * units)
     codes = 255 * coefficients / (coding.SOFTNESS * units) / sizes
     np.testing.assert_allclose(shown.transpose(2, 0, 1), np.concatenate([codes, -codes]).clip(0), atol=0.501)
-    np.testing.assert_allclose(halved, coding.HALVING_GAIN * blocks.mean(axis=(1, 2)), atol=1e-5)
+    means = blocks.mean(axis=(1, 2))[:, 1:-1, 1:-1]
+    np.testing.assert_allclose(halved, coding.HALVING_GAIN * means, atol=1e-5)
 
     answers = random.integers(256, size=(rows, columns, coding.ANSWERS), dtype=np.uint8)
     coarser = random.standard_normal(halved.shape, np.float32)
