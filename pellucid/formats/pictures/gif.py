@@ -32,7 +32,6 @@ _LOOPING = b"NETSCAPE2.0\x01"
 _KEEP, _CLEAR = 1, 2
 # In hundredths of a second. Viewers take a shorter delay for a tenth of a second.
 _SHORTEST_DELAY = 2
-# The palette is fitted to about this many pixels of a frame.
 
 
 @dataclass

@@ -67,9 +67,8 @@ def _write(lazy: LazyImage, file: File, codec: str | None = None) -> list[str]:
     clip = for_encoder(timed)
     before = before_of(image) if can_lose(clip) and "quality" not in metadata else None
     quality = metadata.get("quality", BEST if clip.is_lossless else USUAL_QUALITY)
-    common = {"chroma_sample_location": clip.siting, "strict": "unofficial"} | reordering_options(
-        timed, target
-    )
+    common = {"chroma_sample_location": clip.siting, "strict": "unofficial"}
+    common |= reordering_options(timed, target)
     ladder = [_merged(own, common) for own in (ladder_of(clip) if before else [options_of(clip, quality)])]
 
     def on_spoilt() -> None:

@@ -187,9 +187,8 @@ def encode(
     if frames.dtype == np.float32 and quality is None:
         with suppress(ValueError):
             return _encode(frames, bits, quality, settings, description, is_premultiplied)
-        settings[_PREDICTOR_SETTING] = (
-            0  # Between floats of opposite signs, a prediction's error may overflow.
-        )
+        # Between floats of opposite signs, a prediction's error may overflow.
+        settings[_PREDICTOR_SETTING] = 0
     return _encode(frames, bits, quality, settings, description, is_premultiplied)
 
 
