@@ -23,7 +23,12 @@ def is_gzipped(file: File) -> bool:
 
 def plain_stream(file: File) -> Any:
     """What the file holds, from its start, whether it is gzipped or not. Seeking back in gzip is slow."""
-    return gzip.GzipFile(fileobj=lent(file), mode="rb") if is_gzipped(file) else lent(file)
+    return unpacking(lent(file)) if is_gzipped(file) else lent(file)
+
+
+def unpacking(stream: File) -> Any:
+    """What is gzipped from the stream's position on."""
+    return gzip.GzipFile(fileobj=stream, mode="rb")
 
 
 def gunzipped(file: File, max_samples: int) -> File:

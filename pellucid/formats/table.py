@@ -26,15 +26,6 @@ class Codec(Protocol):
         """The same, region by region. Only a format that works `in_regions` has it."""
 
 
-_ROOMS = {
-    "pictures": "bmp dpx exr gif jpeg jpeg2000 jpegxl pfm png pnm radiance tiff webp",
-    "pictures.heif": "avif heic",
-    "science": "fits mrc npy ome_zarr microscopes",
-    "medical": "dicom mgh nifti nrrd",
-}
-_ROOM_OF = {module: f"{room}." for room, modules in _ROOMS.items() for module in modules.split()}
-
-
 @dataclass(frozen=True)
 class Format:
     """One file format."""
@@ -44,7 +35,8 @@ class Format:
     media_type: str
     #: The first is the one that is written.
     suffixes: tuple[str, ...]
-    module: str
+    #: Its module's path under `formats`, as in "medical.nifti".
+    home: str
     #: The extra that it needs, and the package which that brings.
     needs: tuple[str, str] | None = None
     #: The depths, in bits, of the unsigned integers that other formats are converted to. None is any dtype.
@@ -59,6 +51,11 @@ class Format:
     longest_side: int = 2**31 - 1
     #: For one that is only read: the name of the format that its results get, and their suffix.
     written_as: tuple[str, str] | None = None
+
+    @property
+    def module(self) -> str:
+        """The module's own name, which formats with one codec share."""
+        return self.home.rpartition(".")[2]
 
     @property
     def suffix(self) -> str:
@@ -79,7 +76,7 @@ class Format:
 
     @property
     def reads_regions(self) -> bool:
-        return self.in_regions or self.module.startswith("microscopes")
+        return self.in_regions or self.home.startswith("science.microscopes")
 
     def holds(self, feature: str) -> bool:
         return self.name in _MAPPED if feature == "sidecars" else feature in self.features.split()
@@ -102,8 +99,7 @@ class Format:
 
     def codec(self) -> Codec:
         self.require()
-        room = _ROOM_OF.get(self.module.partition(".")[0], "")
-        return cast(Codec, import_module(f"pellucid.formats.{room}{self.module}"))
+        return cast(Codec, import_module(f"pellucid.formats.{self.home}"))
 
 
 def _video(name: str, title: str, media_type: str, *suffixes: str, features: str = "sound text") -> Format:
@@ -114,7 +110,7 @@ def _video(name: str, title: str, media_type: str, *suffixes: str, features: str
 
 
 def _microscope(name: str, title: str, package: str) -> Format:
-    own = Format(name, title, "application/octet-stream", (f".{name}",), f"microscopes.{name}")
+    own = Format(name, title, "application/octet-stream", (f".{name}",), f"science.microscopes.{name}")
     return replace(own, needs=("microscopy", package), features="series", written_as=("tiff", ".ome.tif"))
 
 
@@ -126,62 +122,65 @@ _MAPPED = ("png", "jpeg", "tiff", "webp", "gif", "bmp", "avif", "jpeg2000", "pnm
 _PHOTO = "icc exif xmp"
 # fmt: off
 _DECLARED = (
-    Format("png", "PNG", "image/png", (".png", ".apng"), "png", depths=(1, 8, 16), stack_axes=1,
+    Format("png", "PNG", "image/png", (".png", ".apng"), "pictures.png", depths=(1, 8, 16), stack_axes=1,
            features=f"{_PHOTO} alpha resolution durations text cicp png chunks"),
-    Format("jpeg", "JPEG", "image/jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), "jpeg", depths=(8,),
-           features=f"{_PHOTO} cmyk resolution photoshop comment motion attached quality",
+    Format("jpeg", "JPEG", "image/jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), "pictures.jpeg",
+           depths=(8,), features=f"{_PHOTO} cmyk resolution photoshop comment motion attached quality",
            longest_side=65500),
-    Format("tiff", "TIFF", "image/tiff", (".tif", ".tiff", ".btf"), "tiff", stack_axes=2, bands=True,
+    Format("tiff", "TIFF", "image/tiff", (".tif", ".tiff", ".btf"), "pictures.tiff", stack_axes=2, bands=True,
            features=f"{_PHOTO} alpha premultiplied cmyk lab inverted resolution iptc photoshop spacing "
            "nodata valid geotiff gdal imagej ome lut notes tiff_tags complex "
            "channel_names instrument page_tags series quality"),
-    Format("webp", "WebP", "image/webp", (".webp",), "webp", depths=(8,), stack_axes=1,
+    Format("webp", "WebP", "image/webp", (".webp",), "pictures.webp", depths=(8,), stack_axes=1,
            features=f"{_PHOTO} alpha durations only_colour quality", longest_side=16383),
-    Format("gif", "GIF", "image/gif", (".gif",), "gif", depths=(8,), stack_axes=1,
+    Format("gif", "GIF", "image/gif", (".gif",), "pictures.gif", depths=(8,), stack_axes=1,
            features="alpha durations comment", longest_side=65535),
-    Format("bmp", "BMP", "image/bmp", (".bmp",), "bmp", depths=(1, 8), features="alpha resolution icc"),
-    Format("avif", "AVIF", "image/avif", (".avif", ".avifs"), "avif", depths=(8, 10), stack_axes=1,
+    Format("bmp", "BMP", "image/bmp", (".bmp",), "pictures.bmp", depths=(1, 8),
+           features="alpha resolution icc"),
+    Format("avif", "AVIF", "image/avif", (".avif", ".avifs"), "pictures.heif.avif", depths=(8, 10),
+           stack_axes=1,
            features=f"{_PHOTO} alpha durations cicp attached series quality", longest_side=32768),
-    Format("jpeg2000", "JPEG 2000", "image/jp2", (".jp2", ".j2k", ".j2c", ".jpx", ".jpf"), "jpeg2000",
+    Format("jpeg2000", "JPEG 2000", "image/jp2", (".jp2", ".j2k", ".j2c", ".jpx", ".jpf"),
+           "pictures.jpeg2000",
            depths=(8, 12, 16), features=f"{_PHOTO} alpha signed cmyk resolution jpeg2000"),
-    Format("pnm", "PNM", "image/x-portable-anymap", (".pnm", ".pgm", ".ppm", ".pbm"), "pnm",
+    Format("pnm", "PNM", "image/x-portable-anymap", (".pnm", ".pgm", ".ppm", ".pbm"), "pictures.pnm",
            depths=(1, 8, 10, 12, 14, 16), features="comment series"),
-    Format("pfm", "PFM", "image/x-portable-floatmap", (".pfm",), "pfm"),
-    Format("npy", "NumPy", "application/x-npy", (".npy",), "npy", stack_axes=2, bands=True,
+    Format("pfm", "PFM", "image/x-portable-floatmap", (".pfm",), "pictures.pfm"),
+    Format("npy", "NumPy", "application/x-npy", (".npy",), "science.npy", stack_axes=2, bands=True,
            features="complex"),
-    Format("heic", "HEIC", "image/heic", (".heic", ".heif", ".hif"), "heic", ("heif", "pillow_heif"),
-           depths=(8, 10), stack_axes=1, longest_side=16384,
+    Format("heic", "HEIC", "image/heic", (".heic", ".heif", ".hif"), "pictures.heif.heic",
+           ("heif", "pillow_heif"), depths=(8, 10), stack_axes=1, longest_side=16384,
            features=f"{_PHOTO} alpha premultiplied cicp heic_clip attached series quality"),
-    Format("nifti", "NIfTI", "application/x-nifti", (".nii",), "nifti", ("medical", "nibabel"),
+    Format("nifti", "NIfTI", "application/x-nifti", (".nii",), "medical.nifti", ("medical", "nibabel"),
            stack_axes=2, bands=True, features="spacing affine nifti maps"),
-    Format("nifti-gz", "NIfTI", "application/gzip", (".nii.gz",), "nifti", ("medical", "nibabel"),
+    Format("nifti-gz", "NIfTI", "application/gzip", (".nii.gz",), "medical.nifti", ("medical", "nibabel"),
            stack_axes=2, bands=True, features="spacing affine nifti maps"),
-    Format("dicom", "DICOM", "application/dicom", (".dcm", ".dicom"), "dicom", ("medical", "pydicom"),
+    Format("dicom", "DICOM", "application/dicom", (".dcm", ".dicom"), "medical.dicom", ("medical", "pydicom"),
            depths=(8, 16), stack_axes=1, longest_side=65535,
            features="spacing affine durations icc inverted signed dicom series quality"),
     Format("mrc", "MRC", "application/x-mrc",
            (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".map.gz", ".mrc.gz"),
-           "mrc", ("mrc", "mrcfile"), stack_axes=2, bands=True, features="spacing mrc complex"),
-    Format("zarr", "OME-Zarr", "application/zip", (".ome.zarr.zip", ".zarr.zip", ".ozx", ".zarr"), "ome_zarr",
-           ("zarr", "zarr"), stack_axes=2, bands=True,
+           "science.mrc", ("mrc", "mrcfile"), stack_axes=2, bands=True, features="spacing mrc complex"),
+    Format("zarr", "OME-Zarr", "application/zip", (".ome.zarr.zip", ".zarr.zip", ".ozx", ".zarr"),
+           "science.ome_zarr", ("zarr", "zarr"), stack_axes=2, bands=True,
            features="spacing zarr zarr_groups channel_names complex series"),
     Format("zip", "zip", "application/zip", (".zip",), "archive", stack_axes=2, bands=True,
            features="series quality"),
     Format("fits", "FITS", "application/fits", (".fits", ".fit", ".fts", ".fits.fz", ".fits.gz", ".fz"),
-           "fits", ("fits", "astropy"), stack_axes=2, bands=True, features="nodata fits series maps"),
-    Format("nrrd", "NRRD", "application/x-nrrd", (".nrrd",), "nrrd", ("medical", "nrrd"),
+           "science.fits", ("fits", "astropy"), stack_axes=2, bands=True, features="nodata fits series maps"),
+    Format("nrrd", "NRRD", "application/x-nrrd", (".nrrd",), "medical.nrrd", ("medical", "nrrd"),
            stack_axes=2, bands=True, features="spacing affine nrrd maps"),
-    Format("mgh", "MGH", "application/x-mgh", (".mgh",), "mgh", ("medical", "nibabel"),
+    Format("mgh", "MGH", "application/x-mgh", (".mgh",), "medical.mgh", ("medical", "nibabel"),
            stack_axes=2, bands=True, features="spacing affine mgh maps"),
-    Format("mgz", "MGZ", "application/x-mgz", (".mgz",), "mgh", ("medical", "nibabel"),
+    Format("mgz", "MGZ", "application/x-mgz", (".mgz",), "medical.mgh", ("medical", "nibabel"),
            stack_axes=2, bands=True, features="spacing affine mgh maps"),
-    Format("exr", "OpenEXR", "image/x-exr", (".exr",), "exr", ("exr", "OpenEXR"), bands=True,
+    Format("exr", "OpenEXR", "image/x-exr", (".exr",), "pictures.exr", ("exr", "OpenEXR"), bands=True,
            features="alpha premultiplied exr channel_names series"),
-    Format("jxl", "JPEG XL", "image/jxl", (".jxl",), "jpegxl", depths=(8, 10, 12, 16), stack_axes=1,
+    Format("jxl", "JPEG XL", "image/jxl", (".jxl",), "pictures.jpegxl", depths=(8, 10, 12, 16), stack_axes=1,
            features=f"{_PHOTO} alpha premultiplied floats cicp durations quality"),
-    Format("hdr", "Radiance HDR", "image/vnd.radiance", (".hdr", ".pic"), "radiance",
+    Format("hdr", "Radiance HDR", "image/vnd.radiance", (".hdr", ".pic"), "pictures.radiance",
            features="radiance only_colour"),
-    Format("dpx", "DPX", "image/x-dpx", (".dpx",), "dpx", ("video", "av"), depths=(8, 10, 12, 16),
+    Format("dpx", "DPX", "image/x-dpx", (".dpx",), "pictures.dpx", ("video", "av"), depths=(8, 10, 12, 16),
            features="alpha dpx"),
     Format("dng", "DNG", "image/x-adobe-dng", (".dng",), "raw.dng", depths=(16,),
            features="exif xmp dng"),

@@ -1,13 +1,12 @@
 """A FITS file has an extension for each image. The input's tables and maps of errors stay in their places."""
 
-import io
 import warnings
 from typing import Any
 
 from astropy.io import fits
 
 from pellucid.formats.contents import MAX_SAMPLES_IN_PARTS, File, file_size
-from pellucid.formats.gzipping import gunzipped, is_gzipped, packing, plain_stream
+from pellucid.formats.gzipping import gunzipped, is_gzipped, packing
 from pellucid.formats.joining.pieces import Joining, Piece
 from pellucid.formats.science.fits import EMPTY_PRIMARY, image_units
 from pellucid.formats.streams import copy_range, lent
@@ -32,7 +31,7 @@ def join(joining: Joining, file: File) -> list[str]:
             return _splice(joining, stream)
         stream.write(EMPTY_PRIMARY)
         for piece in joining.pieces:
-            stream.write(_unit_of(piece, is_first=False))
+            _copy_unit(piece, stream, is_first=False)
     return []
 
 
@@ -45,17 +44,13 @@ def _units(file: File) -> tuple[list[range], list[int]]:
 
 
 def _splice(joining: Joining, stream: Any) -> list[str]:
-    original = (
-        gunzipped(joining.original(), MAX_SAMPLES_IN_PARTS)
-        if is_gzipped(joining.original())
-        else joining.original()
-    )
+    original = _unpacked(joining.original())
     spans, images = _units(original)
     restored = {images[piece.number]: piece for piece in joining.pieces}
     left_out = set(images) - restored.keys() if joining.is_masked else set()
     for index, span in enumerate(spans):
         if index in restored:
-            stream.write(_unit_of(restored[index], is_first=not index))
+            _copy_unit(restored[index], stream, is_first=not index)
         elif index not in left_out:
             copy_range(original, span.start, len(span), stream)
         elif not index:
@@ -64,11 +59,22 @@ def _splice(joining: Joining, stream: Any) -> list[str]:
     return [told] if left_out else []
 
 
-def _unit_of(piece: Piece, *, is_first: bool) -> bytes:
+def _copy_unit(piece: Piece, stream: Any, *, is_first: bool) -> None:
     """The image of a piece, as the primary unit or as an extension."""
-    file = io.BytesIO(plain_stream(io.BytesIO(piece.path.read_bytes())).read())
-    file.seek(_units(file)[0][-1].start)
-    header, before = fits.Header.fromfile(file), b""
+    with piece.path.open("rb") as stored:
+        file = _unpacked(stored)
+        file.seek(_units(file)[0][-1].start)
+        header, start = fits.Header.fromfile(file), file.tell()
+        stream.write(_header_bytes(header, is_first=is_first))
+        copy_range(file, start, file_size(file) - start, stream)
+
+
+def _unpacked(file: File) -> File:
+    return gunzipped(file, MAX_SAMPLES_IN_PARTS) if is_gzipped(file) else file
+
+
+def _header_bytes(header: Any, *, is_first: bool) -> bytes:
+    before = b""
     after_axes = 3 + header["NAXIS"]
     if "SIMPLE" not in header:  # Only an extension can be compressed.
         before = EMPTY_PRIMARY * is_first
@@ -81,4 +87,4 @@ def _unit_of(piece: Piece, *, is_first: bool) -> bytes:
         header.insert(0, ("XTENSION", "IMAGE"))
         for card in (("GCOUNT", 1), ("PCOUNT", 0)):
             header.insert(after_axes, card)
-    return before + bytes(header.tostring().encode("ascii", "replace")) + file.read()
+    return before + bytes(header.tostring().encode("ascii", "replace"))

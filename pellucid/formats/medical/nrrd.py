@@ -1,7 +1,6 @@
 """NRRD. A header's own file of samples is read if it lies beside the path; results are always one file."""
 
 import bz2
-import gzip
 import io
 import math
 from typing import Any
@@ -22,12 +21,13 @@ from pellucid.formats.contents import (
     present,
     quoted,
 )
+from pellucid.formats.gzipping import unpacking
 from pellucid.formats.samples import arranged, named_spacing, stated_spacing
 from pellucid.formats.streams import lent, read_up_to
 from pellucid.formats.units import unit_name
 from pellucid.image import Image
 
-_UNPACKERS: dict[str, Any] = {"gz": gzip.open, "gzip": gzip.open, "bz2": bz2.open, "bzip2": bz2.open}
+_UNPACKERS: dict[str, Any] = {"gz": unpacking, "gzip": unpacking, "bz2": bz2.open, "bzip2": bz2.open}
 _MOST_AXES = 16
 _PLACE = ("data file", "datafile", "line skip", "lineskip", "byte skip", "byteskip")
 _OF_THE_SAMPLES = ("type", "endian", "encoding", "min", "max", "space dimension", *_PLACE)

@@ -28,7 +28,7 @@ from pellucid.formats.gzipping import gunzipped, is_gzipped, packing
 from pellucid.formats.lazy import as_bytes
 from pellucid.formats.samples import arranged, known_samples
 from pellucid.formats.scaling import Scaling
-from pellucid.formats.science.fits_units import BLOCK, check_units
+from pellucid.formats.science.fits_blocks import BLOCK, check_units
 from pellucid.formats.streams import lent
 from pellucid.image import Image
 
