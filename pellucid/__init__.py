@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pellucid.client import AsyncClient, Client
     from pellucid.file_api import enhance_file
     from pellucid.formats import read, write
+    from pellucid.geometry import Axis, Geometry
     from pellucid.image import Image
     from pellucid.jobs.errors import ServiceError
     from pellucid.jobs.job import Job
@@ -27,8 +28,10 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AsyncClient",
+    "Axis",
     "CancelledError",
     "Client",
+    "Geometry",
     "Image",
     "InvalidInputError",
     "InvalidParameterError",
@@ -50,7 +53,9 @@ __all__ = [
 # Loaded on first use: the command line's help and the HTTP client must not wait for numba.
 _HOMES = {
     "AsyncClient": "pellucid.client",
+    "Axis": "pellucid.geometry",
     "Client": "pellucid.client",
+    "Geometry": "pellucid.geometry",
     "Image": "pellucid.image",
     "Job": "pellucid.jobs.job",
     "Result": "pellucid.result",

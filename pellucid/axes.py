@@ -77,7 +77,7 @@ def check_spacing(spacing: Spacing, axes: str) -> tuple[float, ...]:
     try:
         if isinstance(spacing, Mapping):
             named = {str(letter).upper(): _distance(value) for letter, value in spacing.items()}
-            values = [named.pop(letter, Assumed(1) if letter == "T" else 1.0) for letter in letters]
+            values = [named.pop(letter, Assumed(1)) for letter in letters]
             values += named.values()
         else:
             values = [_distance(value) for value in spacing]

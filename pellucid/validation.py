@@ -39,7 +39,7 @@ def settle(
     if array.size == 0:
         raise InvalidInputError(f"The data is empty: it has shape {array.shape}.")
     letters = check_axes(axes or image.axes or guess_axes(array.shape), array.shape)
-    if spacing is None and image.spacing is not None:
+    if spacing is None and image.has_own_spacing:
         spacing = _own_spacing(image, letters)
     factors = certainty_factors(replace(image, axes=letters), array.shape, certainty, mask)
     doubts = [] if axes else [*image.metadata.get("axis_warnings", ())]

@@ -4,8 +4,10 @@ import pellucid
 
 PROMISED = {
     "AsyncClient",
+    "Axis",
     "CancelledError",
     "Client",
+    "Geometry",
     "Image",
     "InvalidInputError",
     "InvalidParameterError",

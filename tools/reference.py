@@ -25,7 +25,7 @@ def render() -> str:
     lines = [_OPENING]
     for title, family in families.items():
         rows = [(f"[`{each.name}`](#{each.name})", _dimensions(each), each.summary) for each in family]
-        lines += _table((title.lower(), "takes", ""), rows)
+        lines += table((title.lower(), "takes", ""), rows)
     for title, family in families.items():
         described = [describe_parameters(method.params) for method in family]
         common = [each for each in described[0] if all(each in others for others in described)]
@@ -47,7 +47,7 @@ def _section(method: MethodInfo, parameters: list[Parameter]) -> Iterator[str]:
     if parameters:
         yield from _parameters(parameters)
     rows = [(f"`{output.name}`", output.kind, output.description) for output in method.outputs]
-    yield from _table(("output", "kind", ""), rows)
+    yield from table(("output", "kind", ""), rows)
 
 
 def _dimensions(method: MethodInfo) -> str:
@@ -59,10 +59,10 @@ def _parameters(parameters: list[Parameter]) -> list[str]:
         (f"`{each.name}`", each.values, each.default and f"`{each.default}`", each.description)
         for each in parameters
     ]
-    return _table(_HEAD, rows)
+    return table(_HEAD, rows)
 
 
-def _table(head: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> list[str]:
+def table(head: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> list[str]:
     cells = [
         [" ".join(cell.split()).replace("|", r"\|") for cell in row]
         for row in (head, ["---"] * len(head), *rows)

@@ -3,6 +3,8 @@
 import sys
 
 from pellucid.formats.contents import File, Inventory, Reading
+from pellucid.formats.keys import KEYS
+from pellucid.formats.samples import is_moved
 from pellucid.formats.table import FORMATS, Format
 from pellucid.image import Image
 
@@ -13,6 +15,8 @@ def audit(given: Image, fitted: Image, file: File, target: Format) -> list[str]:
     """A warning for all that is gone, unless `fitting.fit` has told of it or the caller asked for that."""
     held: Inventory = given.metadata.get("inventory", {})
     unfitting = given.metadata.keys() - fitted.metadata.keys()
+    if is_moved(fitted):  # Its headers say in other words where it lies.
+        unfitting |= {name for name, key in KEYS.items() if key.is_of_the_grid}
     expected = {
         thing: key for thing, key in held.items() if not key or (target.holds(key) and key not in unfitting)
     }

@@ -7,9 +7,10 @@ import numpy as np
 from pellucid.errors import InvalidParameterError
 from pellucid.formats.colours import fit_channels, profile_fits
 from pellucid.formats.contents import Array
+from pellucid.formats.keys import KEYS
 from pellucid.formats.pictures.attachments import announcing
 from pellucid.formats.pictures.crops import Shown
-from pellucid.formats.privacy.keys import KEYS
+from pellucid.formats.regridding import fit_geometry
 from pellucid.formats.samples import (
     arranged,
     colour_of,
@@ -19,7 +20,7 @@ from pellucid.formats.samples import (
     length_of,
     quantised,
     range_of_depth,
-    spacing_of,
+    steps_of,
     white_of,
 )
 from pellucid.formats.table import Format, format_written_for
@@ -54,7 +55,9 @@ def fit(image: Image, target: Format) -> tuple[Image, list[str]]:
         and not (native and image.data.dtype.name == image.metadata.get("dtype"))
     ):
         image = fit_depth(image, target, warnings)
-    lost = _losses(image, target, native)
+    geometry, unplaced = fit_geometry(image, target)
+    image = replace(image, spacing=None, geometry=geometry)
+    lost = list(dict.fromkeys([*_losses(image, target, native), *unplaced]))
     if lost:
         warnings.append(f"{target.title} cannot hold {', '.join(lost)}: left out.")
     if "xmp" in image.metadata:
@@ -93,14 +96,17 @@ def _fit_stack(image: Image, target: Format, warnings: list[str]) -> Image:
         return image
     data = arranged(image.data, image.axes, "TZYXC")
     metadata = {key: value for key, value in image.metadata.items() if key != "durations"}
+    plane = image.geometry.without("T").without("Z")
     if target.stack_axes:
-        warnings.append(f"{target.title} cannot hold both T and Z: the slices of each time follow in turn.")
-        return replace(image, data=data.reshape(-1, *data.shape[2:]), axes="TYXC", spacing=None)
+        told = f"{target.title} cannot hold both T and Z: the slices of each time follow in turn"
+        warnings.append(told + ", without their positions" * plane.is_placed + ".")
+        frames = data.reshape(-1, *data.shape[2:])
+        return replace(image, data=frames, axes="TYXC", spacing=None, geometry=plane.unplaced())
     warnings.append(
         f"{target.title} cannot hold {np.prod(lengths)} frames: only the first was written. "
         "TIFF holds them all."
     )
-    return replace(image, data=data[0, 0], axes="YXC", spacing=None, metadata=metadata)
+    return replace(image, data=data[0, 0], axes="YXC", spacing=None, geometry=plane, metadata=metadata)
 
 
 def fit_depth(image: Image, target: Format, warnings: list[str]) -> Image:
@@ -163,7 +169,7 @@ def _losses(image: Image, target: Format, native: bool) -> list[str]:
     lost = [title for name in held if (title := KEYS[name].title)]
     if native:
         return lost
-    in_space = {distance for letter, distance in spacing_of(image).items() if letter != "T"}
+    in_space = {distance for letter, distance in steps_of(image).items() if letter != "T"}
     if in_space - {1} and not target.holds("spacing") and "resolution" not in image.metadata:
         lost.append("the spacing")
     if image.nodata is not None and not np.isnan(image.nodata) and not target.holds("nodata"):

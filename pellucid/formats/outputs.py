@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,16 @@ from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.formats.before import Before, with_before
 from pellucid.formats.contents import Array
 from pellucid.formats.display import display_window
+from pellucid.formats.keys import KEYS
 from pellucid.formats.painting import PAINTED, chart, paint, shading_of
 from pellucid.formats.provenance import circumstances
+from pellucid.formats.regridding import fit_geometry
 from pellucid.formats.rows import TABULAR, check_tabular
 from pellucid.formats.samples import length_of, picture_alpha, quantised
 from pellucid.formats.table import FORMATS, JSON, Format, format_written_for
 from pellucid.image import Image
 from pellucid.result import Result
 from pellucid.validation import settle
-
-_HEADERS = ("fits", "nrrd", "mgh")
-# What places a map in space and time, and so is as true of it as of the image.
-_GEOMETRY = ("geotiff", "sidecars", "nifti", "resolution", "durations", "loop", "unit", "affine", *_HEADERS)
 
 
 def as_image(given: Image | ArrayLike, target: Format) -> Image:
@@ -81,12 +80,12 @@ def output_image(result: Result, name: str, kind: str | None, target: Format) ->
             display_window(array, kind),
             result.outputs.get(shading_of(name, result.outputs)),
         )
-        metadata = {key: value for key, value in image.metadata.items() if key in _GEOMETRY}
+        metadata = {key: value for key, value in image.metadata.items() if key not in ("colour", "shape")}
         if kind != "picture" or colours.shape == array.shape or target.depths:
             warnings = (
                 [] if kind == "picture" else [f"{name} was drawn in colour for viewing. TIFF is exact."]
             )
-            return Image(colours, axes + "C", image.spacing, metadata=metadata), warnings
+            return replace(image, data=colours, axes=axes + "C", metadata=metadata), warnings
     if target.depths is None:
         return image, []
     low, high = window = display_window(array, kind)
@@ -119,19 +118,26 @@ def _map_image(array: Array, source: Image, name: str, target: Format) -> Image:
     """A map has a value for each sample, for each position, or components for each position."""
     axes, shape = str(source.axes), source.data.shape
     positions = position_shape(axes, shape)
-    metadata = {key: source.metadata[key] for key in _GEOMETRY if key in source.metadata}
-    for key in ("geotiff", "sidecars", "nifti", "resolution", "durations", "affine", *_HEADERS):
-        if not target.holds(key):  # The image's own warnings tell of these.
-            metadata.pop(key, None)
-    metadata |= {"map": name, "colour": "bands"}
+    holder = FORMATS["tiff"] if target.name == "zip" else target  # A zip's members hold it.
+    metadata = _true_of_a_map(source, holder) | {"map": name, "colour": "bands"}
+    # The image's own warnings tell of a position that the target cannot hold.
+    geometry = fit_geometry(source, target)[0]
+    placed = partial(Image, geometry=geometry)
     if array.shape == shape:
-        return Image(array, axes, source.spacing, metadata=metadata)
+        return placed(array, axes, metadata=metadata)
     if array.shape == positions:
-        return Image(array, position_axes(axes), source.spacing, metadata=metadata)
+        return placed(array, position_axes(axes), metadata=metadata)
     # `shape` lets npy give back a tensor's two component axes, or a list's single one.
     metadata["shape"] = array.shape
     if array.shape[: len(positions)] == positions:
-        return Image(array.reshape(*positions, -1), position_axes(axes) + "C", source.spacing, None, metadata)
+        return placed(array.reshape(*positions, -1), position_axes(axes) + "C", metadata=metadata)
     rows = np.atleast_2d(array)
     rows = rows.reshape(int(np.prod(rows.shape[:-1])), rows.shape[-1])
     return Image(rows, "YX", metadata={"map": name, "shape": array.shape})
+
+
+def _true_of_a_map(source: Image, target: Format) -> dict[str, Any]:
+    """What places the image in space and time, as far as the target can hold it."""
+    held = {name: key for name, key in KEYS.items() if not key.title or target.holds(name)}
+    left = {name: held[name].of_a_map(value) for name, value in source.metadata.items() if name in held}
+    return {name: value for name, value in left.items() if value is not None}

@@ -40,6 +40,7 @@ from pellucid.formats.opening import OpenSource, Source, open_source
 from pellucid.formats.sidecars import Sidecars, find_sidecars, with_sidecars
 from pellucid.formats.table import Format
 from pellucid.formats.verbatim import with_original
+from pellucid.geometry import AS_READ
 from pellucid.image import Image
 
 # How the decoding libraries say that the data ran out.
@@ -164,6 +165,7 @@ def _labelled(held: OpenSource, contents: Contents, reading: Reading, image: Ima
     image = replace(image, metadata={**image.metadata, **labels})
     sidecars = find_sidecars(held.name, held.sibling) if held.format.holds("sidecars") else Sidecars()
     image = as_read(with_sidecars(image, sidecars, partial(read, max_samples=image.data.size)))
+    image = replace(image, metadata={**image.metadata, AS_READ: image.geometry})
     if (
         reading.series is None
         and len(reading.listing.images) == 1

@@ -1,12 +1,9 @@
 """Questions about an image's samples that several formats ask."""
 
-from collections.abc import Mapping
-from numbers import Real
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from pellucid.axes import Assumed
 from pellucid.formats.contents import Array
 from pellucid.formats.lazy import LazyImage
 from pellucid.image import Image
@@ -48,13 +45,14 @@ def length_of(image: Image, letter: str) -> int:
     return int(image.data.shape[axes.index(letter)]) if letter in axes else 1
 
 
-def spacing_of(image: Image) -> dict[str, float]:
-    return dict(zip(str(image.axes).replace("C", ""), image.spacing or (), strict=False))
+def steps_of(image: Image, unit: str | None = None) -> dict[str, float]:
+    """Those that are known along the image's own axes: T in seconds, and lengths in `unit` or else X's."""
+    return image.geometry.steps(str(image.axes), unit)
 
 
-def stated_spacing(image: Image) -> dict[str, float]:
-    """What a file or the caller gave. A writer records no more than this, where its format allows."""
-    return {letter: step for letter, step in spacing_of(image).items() if not isinstance(step, Assumed)}
+def is_moved(image: Image) -> bool:
+    """For a writer: whether the headers that the image was read with no longer say where it lies."""
+    return "moved" in image.metadata
 
 
 def colour_of(image: Image) -> str:
@@ -70,9 +68,9 @@ def colour_of(image: Image) -> str:
 
 def rises(image: Image) -> bool:
     """Whether Y runs towards the head or the face, or up the sky: what is shown at the top by convention."""
-    if "affine" not in image.metadata:
-        return "fits" in image.metadata
-    direction = np.asarray(image.metadata["affine"])[:3, 1]
+    if image.geometry.space != "patient":
+        return bool(image.metadata.keys() & {"fits", "nifti"})
+    direction = image.geometry.direction("Y")
     nearest = int(np.abs(direction).argmax())
     return nearest > 0 and bool(direction[nearest] > 0)
 
@@ -133,24 +131,6 @@ def quantised(data: Array, window: tuple[float, float], bits: int, nodata: float
     scaled[~known_samples(data, nodata)] = 0
     result: Array = np.rint(scaled.clip(0, top, out=scaled), out=scaled).astype("u1" if bits <= 8 else "u2")
     return result
-
-
-def named_spacing(axes: str, stated: Mapping[str, Any]) -> tuple[float, ...] | None:
-    """`Image.spacing` from what a file states. An axis in space that it leaves out is taken to be like X."""
-    usable = {
-        letter: abs(float(value))
-        for letter, value in stated.items()
-        if letter in axes
-        and isinstance(value, Real)
-        and not isinstance(value, Assumed)
-        and 0 < abs(float(value)) < np.inf
-    }
-    if not usable:
-        return None
-    side = usable.get("X", usable.get("Y", 1.0))
-    return tuple(
-        usable.get(letter, Assumed(1 if letter == "T" else side)) for letter in axes if letter != "C"
-    )
 
 
 def special_cicp(primaries: int, transfer: int) -> tuple[int, int] | None:

@@ -15,7 +15,16 @@ from pellucid.formats.opening import open_beside
 from pellucid.formats.placing import explaining_writes, replacing
 from pellucid.formats.privacy.previews import without_encoded
 from pellucid.formats.reading import probe
-from pellucid.formats.sidecars import AUXILIARY, KINDS, MASK, WORLD_FILES, Sidecars, find_sidecars, name_of
+from pellucid.formats.sidecars import (
+    AUXILIARY,
+    KINDS,
+    MASK,
+    WORLD_FILES,
+    Sidecars,
+    find_sidecars,
+    name_of,
+    placed,
+)
 from pellucid.formats.sources import Sources, check_spared, limited_to
 from pellucid.formats.table import Format, format_for_path
 from pellucid.image import Image
@@ -83,9 +92,7 @@ def placing_sidecars(
         yield
         return
     is_map = isinstance(given, Result) and (output or next(iter(given.outputs))) != "image"
-    files = Placement.of(
-        image.metadata["sidecars"], path, target, is_map=is_map, is_stripped=is_stripped
-    ).files
+    files = Placement.of(placed(image), path, target, is_map=is_map, is_stripped=is_stripped).files
     yield
     with limited_to(image.metadata.get("access", Access())):
         Placement(files, []).carry_out()

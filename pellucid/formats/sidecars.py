@@ -1,6 +1,5 @@
 """The files beside a map that give its place, projection, nodata and mask, as GDAL and ArcGIS write them."""
 
-import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,16 +10,17 @@ from xml.etree import ElementTree
 import numpy as np
 
 from pellucid.errors import PellucidError, TooLargeError
-from pellucid.formats.bitstreams.ifd import doubles
 from pellucid.formats.contents import MAX_METADATA_BYTES, File, file_size
-from pellucid.formats.samples import length_of, named_spacing
+from pellucid.formats.samples import length_of
+from pellucid.geometry import AS_READ, Geometry
 from pellucid.image import Image
 
 #: Each kind by its name, for an image called `name`, which is `stem` and `suffix`. ".pgw" is `short`.
 WORLD_FILES = ("{stem}{short}", "{stem}{suffix}w", "{stem}.wld")
 AUXILIARY, MASK = "{name}.aux.xml", "{name}.msk"
 KINDS = (*WORLD_FILES, AUXILIARY, MASK, "{stem}.prj", "{stem}.tab", "{stem}.rpb", "{stem}_rpc.txt")
-_PIXEL_SCALE, _TIE_POINT, _TRANSFORMATION = 33550, 33922, 34264
+_IN_PIXELS = (MASK, "{stem}.tab", "{stem}.rpb", "{stem}_rpc.txt")
+_IN_PIXELS_IN_XML = ("GCPList", "Metadata[@domain='RPC']")
 _LARGEST = 8 * MAX_METADATA_BYTES
 
 #: As in GDAL: x, its steps along a row and down a column, and then the same for y.
@@ -91,10 +91,9 @@ def with_sidecars(image: Image, sidecars: Sidecars, read: Callable[[bytes], Imag
         warnings.append("The world file beside the image is not six numbers, and was not read.")
     if AUXILIARY in sidecars.files and sidecars.auxiliary() is None:
         warnings.append("The .aux.xml beside the image is damaged, and was left out.")
-    if sidecars.transform and not _is_placed(image):
-        _, across, by_y, _, by_x, down = sidecars.transform
-        sides = {"X": math.hypot(across, by_x), "Y": math.hypot(by_y, down)}
-        image = replace(image, spacing=named_spacing(str(image.axes), sides))
+    if sidecars.transform and not image.geometry.space:
+        own = map_geometry(sidecars.transform, image.geometry.unit if "geotiff" in image.metadata else None)
+        image = replace(image, geometry=replace(own, t=image.geometry.t))
     nodata = sidecars.nodata()
     # A palette has one band, whose nodata is no colour.
     if len(set(nodata)) == 1 and len(nodata) >= length_of(image, "C") - bool(image.alpha):
@@ -111,17 +110,42 @@ def with_sidecars(image: Image, sidecars: Sidecars, read: Callable[[bytes], Imag
     )
 
 
-def with_own_place(image: Image) -> Image:
-    """For a GeoTIFF, which can say for itself what a world file did."""
-    sidecars: Sidecars = image.metadata.get("sidecars", Sidecars())
-    if sidecars.transform is None or _is_placed(image):
-        return image
-    x, across, by_y, y, by_x, down = sidecars.transform
-    tags = {_PIXEL_SCALE: doubles(across, -down, 0), _TIE_POINT: doubles(0, 0, 0, x, y, 0)}
-    if by_x or by_y or down > 0:
-        tags = {_TRANSFORMATION: doubles(across, by_y, 0, x, by_x, down, 0, y, *[0] * 7, 1)}
-    return replace(image, metadata={**image.metadata, "geotiff": image.metadata.get("geotiff", {}) | tags})
+def map_geometry(transform: Transform, unit: str | None, middle: float = 0.5) -> Geometry:
+    """`middle` is the raster coordinate of the first pixel's middle."""
+    x, across, by_y, y, by_x, down = transform
+    affine = np.eye(4)
+    affine[:2] = [across, by_y, 0, x + (across + by_y) * middle], [by_x, down, 0, y + (by_x + down) * middle]
+    return replace(Geometry.from_affine(affine, unit, "map"), z=Geometry().z)
 
 
-def _is_placed(image: Image) -> bool:
-    return bool(image.metadata.get("geotiff", {}).keys() & {_TIE_POINT, _TRANSFORMATION})
+def transform_of(geometry: Geometry, middle: float = 0.5) -> Transform:
+    (across, by_y, _, x), (by_x, down, _, y) = (geometry.affine()[:2] + 0).tolist()
+    return x - (across + by_y) * middle, across, by_y, y - (by_x + down) * middle, by_x, down
+
+
+def regridded(sidecars: Sidecars, _: Image) -> Sidecars:
+    """Without what counts pixels, but for the transformation, which `placed` states anew."""
+    files = {kind: data for kind, data in sidecars.files.items() if kind not in _IN_PIXELS}
+    if (root := sidecars.auxiliary()) is not None:
+        for stale in [each for name in _IN_PIXELS_IN_XML for each in root.findall(name)]:
+            root.remove(stale)
+            files[AUXILIARY] = ElementTree.tostring(root)
+    return sidecars if files == sidecars.files else replace(sidecars, files=files)
+
+
+def placed(image: Image) -> Sidecars:
+    """The image's sidecars, as they are true of its geometry."""
+    sidecars: Sidecars = image.metadata["sidecars"]
+    if image.geometry == image.metadata.get(AS_READ):
+        return sidecars
+    sidecars = regridded(sidecars, image) if image.geometry.change else sidecars
+    files, is_placed = dict(sidecars.files), image.geometry.space == "map"
+    x, across, by_y, y, by_x, down = transform_of(image.geometry, 0)
+    for kind in files.keys() & set(WORLD_FILES):
+        files[kind] = "".join(f"{each!r}\n" for each in (across, by_x, by_y, down, x, y)).encode() * is_placed
+    if (root := sidecars.auxiliary()) is not None and (element := root.find("GeoTransform")) is not None:
+        element.text = ", ".join(map(repr, transform_of(image.geometry)))
+        if not is_placed:
+            root.remove(element)
+        files[AUXILIARY] = ElementTree.tostring(root)
+    return replace(sidecars, files={kind: data for kind, data in files.items() if data})

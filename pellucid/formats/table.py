@@ -120,6 +120,8 @@ _RAW_SUFFIXES = (
 # GDAL looks beside these for the files that place a map.
 _MAPPED = ("png", "jpeg", "tiff", "webp", "gif", "bmp", "avif", "jpeg2000", "pnm", "heic", "exr", "jxl")
 _PHOTO = "icc exif xmp"
+_PLACE = "spacing origin directions"
+_AFFINE = f"{_PLACE} patient"
 # fmt: off
 _DECLARED = (
     Format("png", "PNG", "image/png", (".png", ".apng"), "pictures.png", depths=(1, 8, 16), stack_axes=1,
@@ -129,7 +131,7 @@ _DECLARED = (
            longest_side=65500),
     Format("tiff", "TIFF", "image/tiff", (".tif", ".tiff", ".btf"), "pictures.tiff", stack_axes=2, bands=True,
            features=f"{_PHOTO} alpha premultiplied cmyk lab inverted resolution iptc photoshop spacing "
-           "nodata valid geotiff gdal imagej ome lut notes tiff_tags complex "
+           "origin nodata valid geotiff gdal imagej ome lut notes tiff_tags complex "
            "channel_names instrument page_tags series quality"),
     Format("webp", "WebP", "image/webp", (".webp",), "pictures.webp", depths=(8,), stack_axes=1,
            features=f"{_PHOTO} alpha durations only_colour quality", longest_side=16383),
@@ -152,28 +154,30 @@ _DECLARED = (
            ("heif", "pillow_heif"), depths=(8, 10), stack_axes=1, longest_side=16384,
            features=f"{_PHOTO} alpha premultiplied cicp heic_clip attached series quality"),
     Format("nifti", "NIfTI", "application/x-nifti", (".nii",), "medical.nifti", ("medical", "nibabel"),
-           stack_axes=2, bands=True, features="spacing affine nifti maps"),
+           stack_axes=2, bands=True, features=f"{_AFFINE} nifti maps"),
     Format("nifti-gz", "NIfTI", "application/gzip", (".nii.gz",), "medical.nifti", ("medical", "nibabel"),
-           stack_axes=2, bands=True, features="spacing affine nifti maps"),
+           stack_axes=2, bands=True, features=f"{_AFFINE} nifti maps"),
     Format("dicom", "DICOM", "application/dicom", (".dcm", ".dicom"), "medical.dicom", ("medical", "pydicom"),
            depths=(8, 16), stack_axes=1, longest_side=65535,
-           features="spacing affine durations icc inverted signed dicom series quality"),
+           features="spacing patient durations icc inverted signed dicom series quality"),
     Format("mrc", "MRC", "application/x-mrc",
            (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".map.gz", ".mrc.gz"),
-           "science.mrc", ("mrc", "mrcfile"), stack_axes=2, bands=True, features="spacing mrc complex"),
+           "science.mrc", ("mrc", "mrcfile"), stack_axes=2, bands=True,
+           features=f"{_PLACE} mrc complex"),
     Format("zarr", "OME-Zarr", "application/zip", (".ome.zarr.zip", ".zarr.zip", ".ozx", ".zarr"),
            "science.ome_zarr", ("zarr", "zarr"), stack_axes=2, bands=True,
-           features="spacing zarr zarr_groups channel_names complex series"),
+           features=f"{_PLACE} zarr zarr_groups channel_names complex series"),
     Format("zip", "zip", "application/zip", (".zip",), "archive", stack_axes=2, bands=True,
            features="series quality"),
     Format("fits", "FITS", "application/fits", (".fits", ".fit", ".fts", ".fits.fz", ".fits.gz", ".fz"),
-           "science.fits", ("fits", "astropy"), stack_axes=2, bands=True, features="nodata fits series maps"),
+           "science.fits", ("fits", "astropy"), stack_axes=2, bands=True,
+           features=f"{_PLACE} nodata fits series maps"),
     Format("nrrd", "NRRD", "application/x-nrrd", (".nrrd",), "medical.nrrd", ("medical", "nrrd"),
-           stack_axes=2, bands=True, features="spacing affine nrrd maps"),
+           stack_axes=2, bands=True, features=f"{_AFFINE} nrrd maps"),
     Format("mgh", "MGH", "application/x-mgh", (".mgh",), "medical.mgh", ("medical", "nibabel"),
-           stack_axes=2, bands=True, features="spacing affine mgh maps"),
+           stack_axes=2, bands=True, features=f"{_AFFINE} mgh maps"),
     Format("mgz", "MGZ", "application/x-mgz", (".mgz",), "medical.mgh", ("medical", "nibabel"),
-           stack_axes=2, bands=True, features="spacing affine mgh maps"),
+           stack_axes=2, bands=True, features=f"{_AFFINE} mgh maps"),
     Format("exr", "OpenEXR", "image/x-exr", (".exr",), "pictures.exr", ("exr", "OpenEXR"), bands=True,
            features="alpha premultiplied exr channel_names series"),
     Format("jxl", "JPEG XL", "image/jxl", (".jxl",), "pictures.jpegxl", depths=(8, 10, 12, 16), stack_axes=1,

@@ -12,8 +12,8 @@ from pellucid import erasure
 from pellucid.axes import guess_axes
 from pellucid.formats.before import before_of
 from pellucid.formats.contents import File, file_size, read_all
+from pellucid.formats.keys import KEYS
 from pellucid.formats.lazy import blank
-from pellucid.formats.samples import spacing_of
 from pellucid.formats.streams import lent
 from pellucid.formats.table import Format
 from pellucid.image import Image
@@ -21,8 +21,6 @@ from pellucid.image import Image
 _KEY = "verbatim"
 # A larger file is found again by its path, if it has one.
 _MOST_BYTES_HELD = 32 << 20
-# No writer stores these keys of the metadata.
-_UNWRITTEN = ("warnings", "axis_warnings", "hints", "access", "suffix", erasure.KEY)
 # The endings of a name that choose among one format's layouts.
 _PACKINGS = ((".gz",), (".fz",), (".j2k", ".j2c"))
 
@@ -139,8 +137,9 @@ def _files_in(path: Path) -> Iterator[Path]:
 
 def _has_same_metadata(read: Image, image: Image, target: Format) -> bool:
     """A caller who edits it replaces, removes or adds values."""
-    keys = {*read.metadata, *filter(target.holds, image.metadata)}.difference(_UNWRITTEN)
-    return all(image.metadata.get(key) is read.metadata.get(key) for key in keys)
+    keys = {*read.metadata, *filter(target.holds, image.metadata)}
+    written = (key for key in keys if key not in KEYS or KEYS[key].is_written)
+    return all(image.metadata.get(key) is read.metadata.get(key) for key in written)
 
 
 def _has_same_layout(own: str, wanted: str) -> bool:
@@ -151,6 +150,10 @@ def _has_same_layout(own: str, wanted: str) -> bool:
 def _recorded(image: Image, target: Format) -> tuple[object, ...]:
     """What a caller can say of the samples, as far as a file of this format would keep it."""
     named = replace(image, axes=image.axes or guess_axes(image.data.shape))
-    places = (named.axes, spacing_of(named)) if target.holds("spacing") else str(named.axes).replace("Z", "T")
+    places = (
+        (named.axes, named.spacing, named.geometry)
+        if target.holds("spacing")
+        else (str(named.axes).replace("Z", "T"), named.geometry.change)
+    )
     nodata = repr(float(image.nodata)) if target.holds("nodata") and image.nodata is not None else None
     return image.data.shape, image.data.dtype.name, image.alpha, image.value_range, places, nodata

@@ -25,6 +25,7 @@ from pellucid.formats.outputs import as_image, default_format, output_image
 from pellucid.formats.placing import replacing, replacing_folder
 from pellucid.formats.privacy.screening import screened
 from pellucid.formats.quality import BEST, check_quality
+from pellucid.formats.regridding import regridded
 from pellucid.formats.sidecar_placing import LEFT_BEHIND, placing_sidecars
 from pellucid.formats.sources import limited_to
 from pellucid.formats.table import FORMATS, Format, find_format, format_for_path, format_written_for
@@ -245,9 +246,10 @@ def write_image(
 
 
 def _screened_and_fitted(image: Image, target: Format, encoding: Encoding) -> tuple[Image, list[str]]:
+    image, stale = regridded(image, target)
     image, taken = screened(image, strip=encoding.strip_metadata)
     image, lost = fit(image, target)
-    return image, taken + lost
+    return image, stale + taken + lost
 
 
 def _may_lose(image: Image, target: Format) -> bool:

@@ -12,6 +12,7 @@ from PIL import Image, ImageCms
 
 import pellucid
 from pellucid import formats
+from pellucid.formats.keys import KEYS
 
 # DV has only its own sizes.
 WRITTEN = [name for name, format in formats.FORMATS.items() if not format.written_as and name != "dv"]
@@ -112,10 +113,11 @@ def exif_with(**tags):
 
 
 def read(data):
-    """Read a file, and check that its header told the truth."""
+    """Read a file, and check that its header told the truth and that its keys are declared."""
     image, header = pellucid.read(data), formats.probe(data)
     assert (header.shape, header.dtype) == (image.data.shape, image.data.dtype)
     assert image.axes in (None, header.axes)
+    assert {*image.metadata, *image.metadata.get("inventory", {}).values()} - {"", "nodata"} <= KEYS.keys()
     return image
 
 

@@ -22,7 +22,7 @@ from pydicom.datadict import DicomDictionary
 
 import pellucid
 from pellucid.formats.bitstreams.boxes import box
-from pellucid.formats.privacy.keys import KEYS
+from pellucid.formats.keys import KEYS
 from tests.formats.attaching import SCENE, views, with_segment
 from tests.formats.files import (
     SRGB,
@@ -309,7 +309,7 @@ def test_no_marker_is_left_and_the_samples_are_the_same(kind):
     whole, output = read(kept), read(bare)
     assert distance(output.data, whole.data) == 0
     assert (output.spacing, output.value_range) == (whole.spacing, whole.value_range)
-    np.testing.assert_array_equal(output.metadata.get("affine"), whole.metadata.get("affine"))
+    np.testing.assert_array_equal(output.geometry.affine(), whole.geometry.affine())
     assert "sound" not in whole.metadata or output.metadata["sound"]
     assert image.metadata.keys() <= KEYS.keys()
     for format in ("tiff", "zarr", "zip"):

@@ -65,7 +65,7 @@ def multiscale_of(path):
 )
 def test_version_6_is_read_in_its_intrinsic_system_and_kept(tmp_path, multiscale, spacing):
     image = pellucid.read(stored(tmp_path / "a.zarr", multiscale))
-    assert (image.axes, image.spacing, image.metadata["unit"]) == ("CYX", spacing, "um")
+    assert (image.axes, image.spacing, image.geometry.unit) == ("CYX", spacing, "um")
     result = pellucid.enhance(image, "steerable")
     assert pellucid.write(result, tmp_path / "b.zarr") == []
     expected = json.loads(json.dumps(multiscale).replace("s0/image", "0")) | {"type": "mean"}
@@ -114,7 +114,7 @@ def test_each_axis_has_its_own_unit(tmp_path):
     units = {"z": "micrometer", "y": "nanometer", "x": "nanometer"}
     axes = [{"name": name, "type": "space", "unit": unit} for name, unit in units.items()]
     image = pellucid.read(stored(tmp_path / "a.zarr", version_5(axes, [2, 100, 100]), "0.5"))
-    assert (image.spacing, image.metadata["unit"]) == ((2000, 100, 100), "nm")
+    assert (image.spacing, image.geometry.unit) == ((2000, 100, 100), "nm")
 
 
 class Counted(io.BytesIO):

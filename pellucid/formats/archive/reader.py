@@ -10,26 +10,14 @@ from pellucid.formats.archive.members import Frame, Members, naming
 from pellucid.formats.archive.others import with_others
 from pellucid.formats.archive.stack import Member, Order
 from pellucid.formats.contents import Array, Contents, File, Reading, describe_shape, present
+from pellucid.formats.keys import KEYS
 from pellucid.formats.opening import open_source
 from pellucid.formats.reading import Header, read
-from pellucid.formats.samples import named_spacing, spacing_of
 from pellucid.formats.verbatim import without_original
+from pellucid.geometry import Geometry
 from pellucid.image import Image
 
-# What all frames have in common, and a format other than zip can use.
-_SHARED = (
-    "icc",
-    "cicp",
-    "colour",
-    "inverted",
-    "resolution",
-    "unit",
-    "dicom",
-    "geotiff",
-    "exif",
-    "xmp",
-    "text",
-)
+_SHARED = {name for name, key in KEYS.items() if key.is_shared}
 
 
 def inspect(file: File, reading: Reading) -> Contents:
@@ -84,19 +72,25 @@ def _stacked(samples: Array, members: list[Member], order: Order) -> Image:
     warnings = [*order.warnings, *(text for image in images for text in image.metadata.get("warnings", ()))]
     metadata = {key: value for key, value in first.metadata.items() if key in _SHARED or not order.lengths}
     metadata |= present(colour="bands" if "C" in order.lengths else None)
-    affine = (
-        first.metadata.get("affine") if order.affine is None and "Z" not in order.lengths else order.affine
-    )
-    metadata |= present(members=members, affine=affine, warnings=list(dict.fromkeys(warnings)))
+    metadata |= present(members=members, warnings=list(dict.fromkeys(warnings)))
     ends = [end for image in images for end in image.value_range or ()]
     return Image(
         samples.reshape(*order.lengths.values(), *samples.shape[1:]),
         axes,
-        named_spacing(axes, order.spacing or spacing_of(first)),
         metadata=metadata,
         nodata=_common_nodata(samples, members),
         alpha=first.alpha,
+        geometry=_geometry(order, first.geometry),
         value_range=(min(ends), max(ends)) if len(ends) == 2 * len(images) else None,
+    )
+
+
+def _geometry(order: Order, first: Geometry) -> Geometry:
+    """Only DICOM's slices tell how far apart they are."""
+    if order.spacing or order.affine is not None:
+        return order.geometry()
+    return first.with_axes(
+        {letter: replace(first[letter], step=None) for letter in "TZ" if letter in order.lengths}
     )
 
 

@@ -12,9 +12,10 @@ from pellucid.formats.archive.stack import Member
 from pellucid.formats.before import before_of, with_before
 from pellucid.formats.contents import File
 from pellucid.formats.provenance import digest
-from pellucid.formats.samples import arranged, colour_of
+from pellucid.formats.samples import arranged, colour_of, is_moved
 from pellucid.formats.table import FORMATS, format_written_for
 from pellucid.formats.writing import Encoding, write_image
+from pellucid.geometry import Geometry
 from pellucid.image import Image
 
 
@@ -55,20 +56,48 @@ def _frames(image: Image) -> Iterator[tuple[str, Image]]:
     axes = str(members[0].image.axes) if members else "YXC" if "C" in str(image.axes) else "YX"
     data = image.data if members else arranged(image.data, image.axes, "TZ" + axes)
     frames = data.reshape(-1, *data.shape[-len(axes) :])
-    if len(frames) == len(members):
+    if len(frames) == len(members) and not (len(members) > 1 and image.geometry.change.touches("TZ")):
         if "dicom" in members[0].image.metadata:
             done["stack_digest"] = digest(image.data)
-        for name, member, frame in zip(_safe_names(members), members, frames, strict=True):
+        for index, (name, member, frame) in enumerate(
+            zip(_safe_names(members), members, frames, strict=True)
+        ):
             if member.image.nodata is not None and frame.dtype.kind == "f" and image.nodata is None:
                 frame = np.where(np.isnan(frame), frame.dtype.type(member.image.nodata), frame)
-            yield name, replace(member.image, data=frame, metadata={**member.image.metadata, **done})
+            metadata, geometry = {**member.image.metadata, **done}, _member_geometry(image, member, index)
+            yield name, replace(member.image, data=frame, metadata=metadata, geometry=geometry)
         return
     is_picture = data.dtype in (bool, np.uint8, np.uint16) and colour_of(image) in ("grey", "rgb")
     target = FORMATS["png" if is_picture and image.nodata is None and not image.value_range else "tiff"]
     metadata = {**image.metadata, "format": target.name, "dtype": None}
     for index, frame in enumerate(frames):
         name = f"frame{index:0{len(str(len(frames)))}d}{target.suffix}"
-        yield name, replace(image, data=frame, axes=axes, spacing=None, metadata=metadata)
+        geometry = _frame_geometry(image, axes, index)
+        yield name, replace(image, data=frame, axes=axes, spacing=None, metadata=metadata, geometry=geometry)
+
+
+def _member_geometry(image: Image, member: Member, index: int) -> Geometry:
+    """Each keeps its own place, however unevenly they lie, unless the whole stack was put elsewhere."""
+    if change := image.geometry.change:
+        return member.image.geometry.regridded(change)
+    if is_moved(image):
+        return _frame_geometry(image, str(member.image.axes), index)
+    return member.image.geometry
+
+
+def _frame_geometry(image: Image, axes: str, index: int) -> Geometry:
+    """Of the frame with these axes at this place in the stack."""
+    lengths = dict(zip(str(image.axes), image.data.shape, strict=True))
+    order = (
+        [*lengths][: -len(axes)]
+        if "members" in image.metadata
+        else [each for each in "TZ" if each in lengths]
+    )
+    geometry = image.geometry
+    for letter, at in zip(order, np.unravel_index(index, [lengths[each] for each in order]), strict=True):
+        geometry = geometry.without(letter, int(at)) if letter in "TZ" else geometry
+    # To take a frame from its stack changes no grid that the frame's headers know of.
+    return replace(geometry, change=image.geometry.change.only("YX"))
 
 
 def _safe_names(members: list[Member]) -> list[str]:

@@ -13,12 +13,12 @@ from pellucid.formats.contents import MAX_SAMPLES_IN_PARTS, File, Reading
 from pellucid.formats.joining import ome_xml
 from pellucid.formats.joining.pieces import Joining, Piece
 from pellucid.formats.pictures.tiff import page_tags
+from pellucid.formats.pictures.tiff.description import place_notes
 from pellucid.formats.pictures.tiff.ome_planes import DOCUMENT
 from pellucid.formats.pictures.tiff.pages import choose, find_images
 from pellucid.formats.pictures.tiff.tags import DESCRIPTION, text_entry
 from pellucid.formats.pictures.tiff.writer import CLASSIC_BYTES
 from pellucid.formats.reading import read, read_lazily
-from pellucid.formats.samples import stated_spacing
 from pellucid.formats.streams import copy_range
 from pellucid.formats.writing import write_image
 
@@ -152,6 +152,4 @@ def _notes(piece: Piece) -> Entry:
         stack = choose(find_images(file, reading), reading)
     with read_lazily(piece.path) as lazy:
         image = lazy.image
-    notes = {"shape": stack.shape, "axes": stack.axes}
-    spaced = {"sample_spacing": stated_spacing(image), "unit": image.metadata.get("unit")}
-    return text_entry(json.dumps(notes | spaced if image.spacing else notes))
+    return text_entry(json.dumps({"shape": stack.shape, "axes": stack.axes} | place_notes(image)))

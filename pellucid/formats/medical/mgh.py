@@ -1,6 +1,7 @@
 """FreeSurfer's MGH and MGZ. The file's X, Y, Z, T are read as T, Z, Y, X."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import nibabel
@@ -18,13 +19,15 @@ from pellucid.formats.contents import (
 )
 from pellucid.formats.gzipping import is_gzipped, packing, plain_stream
 from pellucid.formats.lazy import as_bytes
-from pellucid.formats.samples import arranged, extremes, length_of, named_spacing, spacing_of, stated_spacing
+from pellucid.formats.samples import arranged, extremes, is_moved, length_of, steps_of
 from pellucid.formats.streams import read_up_to
-from pellucid.formats.units import length_in
+from pellucid.geometry import WORLD, Geometry
 from pellucid.image import Image
 
 _HEADER: Any = MGHHeader
 _FIELDS_BYTES, _SCAN_BYTES = 90, 20
+# Where the flag lies that says whether the fields after it hold the sizes and directions.
+_FLAG = slice(28, 30)
 _HELD = ("uint8", "int16", "uint16", "int32", "float32")
 
 
@@ -43,9 +46,14 @@ def inspect(file: File, reading: Reading) -> Contents:
         # nibabel would drop the tags that follow the scan's parameters.
         footer = stream.read(MAX_METADATA_BYTES)
         repetition = np.frombuffer(footer[:4].ljust(4, b"\0"), ">f4")[0]
-        spacing = dict(zip("XYZT", map(float, (*header["delta"], repetition / 1000)), strict=True))
-        metadata = {"mgh": (block, footer), "affine": header.get_affine(), "unit": "mm", "colour": "bands"}
-        return Image(samples, axes, named_spacing(axes, spacing), None, metadata)
+        steps = dict(zip(WORLD, map(float, header["delta"]), strict=True))
+        placed = (
+            Geometry.from_affine(header.get_affine(), "mm", "patient", steps)
+            if any(block[_FLAG])
+            else Geometry()
+        )
+        geometry = replace(placed, t=Geometry.of({"T": float(repetition)}, {"T": "ms"}).t)
+        return Image(samples, axes, metadata={"mgh": (block, footer), "colour": "bands"}, geometry=geometry)
 
     return Contents(shape, dtype, axes, load)
 
@@ -53,7 +61,11 @@ def inspect(file: File, reading: Reading) -> Contents:
 def write(image: Image, file: File) -> list[str]:
     metadata, given = image.metadata, image.data.dtype
     block, footer = metadata.get("mgh", (b"", b""))
-    is_own = bool(block) and _HEADER(block[:_FIELDS_BYTES]).get_data_shape()[::-1] == image.data.shape
+    is_own = (
+        bool(block)
+        and not is_moved(image)
+        and _HEADER(block[:_FIELDS_BYTES]).get_data_shape()[::-1] == image.data.shape
+    )
     data = image.data if is_own else arranged(image.data, image.axes, "CTZYX")
     low, high = extremes(data, None)
     fitting = (
@@ -64,25 +76,32 @@ def write(image: Image, file: File) -> list[str]:
         else "float32"
     )
     dtype = np.dtype(given.name if given.name in _HELD else fitting)
-    header = _HEADER(block[:_FIELDS_BYTES]) if is_own else _new_header(image)
+    warnings = [f"MGH cannot hold {given} samples: they are {dtype}."] * (not np.can_cast(given, dtype))
+    block = block if is_own else _new_header(image, warnings)
+    header = _HEADER(block[:_FIELDS_BYTES])
     header.set_data_dtype(dtype)
     if not is_own:
-        footer = np.array([1000 * stated_spacing(image).get("T", 0), 0, 0, 0, 0], ">f4").tobytes()
+        repetition = np.array(1000 * image.geometry.steps().get("T", 0), ">f4").tobytes()
+        footer = (repetition + footer[len(repetition) :]).ljust(_SCAN_BYTES, b"\0")
     with packing(file, metadata["target"] == "mgz") as stream:
-        stream.write(header.binaryblock[:_FIELDS_BYTES].ljust(DATA_OFFSET, b"\0"))
+        stream.write(
+            (header.binaryblock[: _FLAG.start] + block[_FLAG.start : _FIELDS_BYTES]).ljust(DATA_OFFSET, b"\0")
+        )
         stream.write(as_bytes(data.astype(dtype.newbyteorder(">"))))
-        stream.write(footer[:_SCAN_BYTES] if "map" in metadata else footer)
-    warnings = [f"MGH cannot hold {given} samples: they are {dtype}."] * (not np.can_cast(given, dtype))
+        stream.write(footer)
     return warnings + ["MGH cannot hold channels: they follow each other as frames."] * (
         not is_own and length_of(image, "C") > 1
     )
 
 
-def _new_header(image: Image) -> Any:
-    spacing, unit = spacing_of(image), length_in(image.metadata.get("unit"), "mm")
-    affine = image.metadata.get(
-        "affine", np.diag([*(unit * spacing.get(letter, 1 / unit) for letter in "XYZ"), 1])
-    )
-    sizes = [length_of(image, letter) for letter in "XYZ"] + [length_of(image, "T") * length_of(image, "C")]
+def _new_header(image: Image, warnings: list[str]) -> bytes:
+    """MGH states all of the geometry, or none."""
+    sizes = [length_of(image, letter) for letter in WORLD] + [length_of(image, "T") * length_of(image, "C")]
     outline = np.broadcast_to(np.uint8(0), sizes[: 3 + (sizes[3] > 1)])
-    return nibabel.MGHImage(outline, affine).header  # type: ignore[no-untyped-call]
+    header = nibabel.MGHImage(outline, image.geometry.affine("mm")).header  # type: ignore[no-untyped-call]
+    block, known = bytes(header.binaryblock), steps_of(image).keys() & set(WORLD)
+    if known and all(letter in known or length_of(image, letter) == 1 for letter in WORLD):
+        return block
+    if known or image.geometry.is_placed:
+        warnings.append("MGH cannot hold the spacing or the position unless it has every axis's: left out.")
+    return block[: _FLAG.start].ljust(_FIELDS_BYTES, b"\0")

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -18,7 +19,6 @@ from pellucid.formats.contents import (
     Reading,
     check_length,
     check_size,
-    present,
     read_exactly,
 )
 from pellucid.formats.gzipping import is_gzipped, packing, plain_stream
@@ -26,21 +26,23 @@ from pellucid.formats.lazy import LazyImage, Region, as_bytes, blank, read_raw
 from pellucid.formats.samples import (
     arranged,
     colour_of,
+    is_moved,
     length_of,
-    named_spacing,
     picture_alpha,
-    spacing_of,
-    stated_spacing,
+    steps_of,
 )
 from pellucid.formats.scaling import Scaling
 from pellucid.formats.streams import read_up_to, scratch
-from pellucid.formats.units import length_in, seconds_in
+from pellucid.geometry import WORLD, Geometry
 from pellucid.image import Image
+from pellucid.units import is_length, unit_name
 
 _FILE_AXES = "XYZTC"
 _PIECE_BYTES = 1 << 24
 _LONGEST_IN_VERSION_1 = 32767
-_UNITS = {"meter": "m", "mm": "mm", "micron": "um"}
+_SCANNER, _ALIGNED = 1, 2
+_UNIT_NAMES = {"m": "meter", "mm": "mm", "um": "micron"}
+_SLICE_TIMING = ("slice_code", "slice_start", "slice_end", "slice_duration")
 
 
 def inspect(file: File, reading: Reading) -> Contents:
@@ -99,7 +101,13 @@ def _header(stream: File) -> Any:
     start = max(int(kind(block, check=False)["vox_offset"]), len(block) + 4)
     if start > MAX_METADATA_BYTES:
         raise TooLargeError(f"The NIfTI header declares {start:,} bytes of extensions. Strip them.")
-    return kind.from_fileobj(io.BytesIO(block + read_up_to(stream, start - len(block))))
+    header = kind.from_fileobj(io.BytesIO(block + read_up_to(stream, start - len(block))), check=False)
+    # A size of 0 says that it is not known, but nibabel's check would make 1 of it.
+    sizes = header["pixdim"][1:4]
+    sizes[is_unknown := sizes == 0] = 1
+    header.check_fix()
+    header["pixdim"][1:4][is_unknown] = 0
+    return header
 
 
 def _scaling(header: Any) -> Scaling:
@@ -111,23 +119,39 @@ def _scaling(header: Any) -> Scaling:
     return Scaling(stored, slope or 1.0, intercept or 0.0)
 
 
-def _described(data: Array, axes: str, header: Any, scaling: Scaling) -> Image:
-    zooms = dict(zip("XYZT", map(float, header.get_zooms()), strict=False))
+def _geometry(header: Any) -> Geometry:
+    steps = dict(zip("XYZT", map(float, header.get_zooms()), strict=False))
     space, time = (
-        str(nibabel.nifti1.unit_codes.label.get(int(header["xyzt_units"]) & bits)) for bits in (7, 56)
+        unit_name(
+            nibabel.nifti1.unit_codes.label.get(code) if (code := int(header["xyzt_units"]) & bits) else None
+        )
+        for bits in (7, 56)
     )
-    if "T" in zooms:
-        zooms["T"] *= seconds_in(time)
+    if time is None and steps.get("T") == 1:
+        del steps["T"]
+    found = Geometry.of(steps, space)
+    if header["sform_code"] or header["qform_code"]:
+        found = Geometry.from_affine(_complete(header).get_best_affine(), space, "patient", steps)
+    start = {"T": float(header["toffset"]) or None}
+    return replace(found, t=Geometry.of(steps, {"T": time}, start).t)
+
+
+def _complete(header: Any) -> Any:
+    """With 1 for the sizes that are not known, as other readers take them."""
+    header = header.copy()
+    header["pixdim"][1:4][header["pixdim"][1:4] == 0] = 1
+    return header
+
+
+def _described(data: Array, axes: str, header: Any, scaling: Scaling) -> Image:
     colours = header.get_data_dtype().names
-    metadata = present(
-        nifti=header,
-        affine=header.get_best_affine(),
-        unit=_UNITS.get(space),
-        colour="rgb" if colours else "bands",
-    )
-    alpha = picture_alpha(len(colours)) if colours else None
     return Image(
-        data, axes, named_spacing(axes, zooms), None, metadata, alpha=alpha, value_range=scaling.value_range
+        data,
+        axes,
+        metadata={"nifti": header, "colour": "rgb" if colours else "bands"},
+        alpha=picture_alpha(len(colours)) if colours else None,
+        value_range=scaling.value_range,
+        geometry=_geometry(header),
     )
 
 
@@ -154,7 +178,9 @@ def _prepared(image: Image) -> tuple[Any, str, str, Callable[[Array], Array]]:
     metadata, original = image.metadata, image.metadata.get("nifti")
     header = _new_header(image) if original is None else original.copy()
     axes = str(image.axes)
-    if original is not None:  # The caller may have renamed axes, but the affine is for the stored ones.
+    if (
+        original is not None and not image.geometry.change
+    ):  # The caller may have renamed axes, but the affine is for the stored ones.
         stored_axes = "TZYX"[-max(2, len(original.get_data_shape())) :]
         axes = next((names for names in (stored_axes, stored_axes + "C") if len(names) == len(axes)), axes)
     is_colour = image.data.dtype == np.uint8 and colour_of(image) == "rgb"
@@ -163,6 +189,8 @@ def _prepared(image: Image) -> tuple[Any, str, str, Callable[[Array], Array]]:
     sizes = arranged(image.data, axes, order).shape[: last + 1][::-1]
     if sizes != header.get_data_shape()[: len(sizes)] or len(sizes) < len(header.get_data_shape()[:5]):
         header.set_data_shape(sizes)
+    if original is None or is_moved(image):
+        _place(header, image)
     if is_colour:
         header.set_data_dtype("RGBA" if image.alpha else "RGB")
         return header, axes, order, np.asarray
@@ -188,16 +216,34 @@ def _new_header(image: Image) -> Any:
     kind: Any = (
         nibabel.Nifti1Header if max(image.data.shape) <= _LONGEST_IN_VERSION_1 else nibabel.Nifti2Header
     )
-    header, unit = kind(), image.metadata.get("unit")
-    factor = 1 if unit in _UNITS.values() else length_in(unit, "um")
-    spacing = {letter: step * (1 if letter == "T" else factor) for letter, step in spacing_of(image).items()}
-    affine = image.metadata.get("affine", np.diag([*(spacing.get(letter, 1.0) for letter in "XYZ"), 1]))
-    header.set_data_shape([length_of(image, letter) for letter in "XYZT"])
-    header.set_sform(affine, "scanner" if "affine" in image.metadata else "aligned")
-    header.set_qform(affine, "scanner" if "affine" in image.metadata else "unknown")
-    header["pixdim"][4] = spacing.get("T", 1.0)
-    units = {short: name for name, short in _UNITS.items()}
-    header.set_xyzt_units(
-        units.get(unit or "") if factor == 1 else "micron", "sec" if "T" in stated_spacing(image) else None
-    )
-    return header
+    return kind()
+
+
+def _place(header: Any, image: Image) -> None:
+    """A second transformation that the header has, to another world, follows the first."""
+    geometry, earlier = image.geometry, _complete(header)
+    unit = geometry.unit if geometry.unit in _UNIT_NAMES else "um" if is_length(geometry.unit) else None
+    affine, steps = geometry.affine(unit), geometry.steps(unit=unit)
+    # Each size must be positive. One that is unknown beside others is 0, which no reader takes for a length.
+    unknown = [
+        each
+        for each in WORLD
+        if each not in steps and length_of(image, each) > 1 and steps.keys() & set(WORLD)
+    ]
+    codes = [int(header[name]) for name in ("sform_code", "qform_code")]
+    if not geometry.space or not any(codes):
+        codes = [_SCANNER] * 2 if geometry.space else [_ALIGNED * (geometry.is_placed or not unknown), 0]
+        second = affine
+    else:
+        second = earlier.get_qform() @ np.linalg.pinv(earlier.get_best_affine()) @ affine
+    header.set_sform(affine, codes[0])
+    header.set_qform(second if codes[1] else np.diag([*np.linalg.norm(affine[:3, :3], axis=0), 1]), codes[1])
+    header["pixdim"][[1 + WORLD.index(letter) for letter in unknown]] = 0
+    time = geometry.t.in_unit("s")
+    header["pixdim"][4], header["toffset"] = time.step or 1, time.origin or 0
+    header.set_xyzt_units(_UNIT_NAMES.get(unit or ""), "sec" if "T" in steps_of(image) else None)
+    if geometry.change.transposes:
+        header.set_dim_info(*({0: 1, 1: 0}.get(axis, axis) for axis in header.get_dim_info()))
+    if geometry.change and (header.get_dim_info()[2] != 2 or geometry.change.touches("TZ")):
+        for name in _SLICE_TIMING:
+            header[name] = 0

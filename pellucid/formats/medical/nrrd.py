@@ -18,43 +18,26 @@ from pellucid.formats.contents import (
     Reading,
     check_length,
     check_size,
-    present,
     quoted,
 )
 from pellucid.formats.gzipping import unpacking
-from pellucid.formats.samples import arranged, named_spacing, stated_spacing
+from pellucid.formats.medical import nrrd_space
+from pellucid.formats.medical.nrrd_text import Unescaping, escaped, header_lines
+from pellucid.formats.samples import arranged, is_moved
 from pellucid.formats.streams import lent, read_up_to
-from pellucid.formats.units import unit_name
 from pellucid.image import Image
 
 _UNPACKERS: dict[str, Any] = {"gz": unpacking, "gzip": unpacking, "bz2": bz2.open, "bzip2": bz2.open}
 _MOST_AXES = 16
 _PLACE = ("data file", "datafile", "line skip", "lineskip", "byte skip", "byteskip")
 _OF_THE_SAMPLES = ("type", "endian", "encoding", "min", "max", "space dimension", *_PLACE)
-_GEOMETRY = ("space", "space dimension", "space units", "space origin", "measurement frame")
-_BY_AXIS = (
-    "space directions",
-    "spacings",
-    "kinds",
-    "centerings",
-    "thicknesses",
-    "axis mins",
-    "axis maxs",
-    "units",
-    "labels",
-)
-# The signs that lead to right, anterior, superior.
-_SPACES = {
-    "right-anterior-superior": (1, 1, 1),
-    "left-anterior-superior": (-1, 1, 1),
-    "left-posterior-superior": (-1, -1, 1),
-}
-_SPACES |= {"".join(word[0] for word in name.split("-")): signs for name, signs in _SPACES.items()}
+_BY_AXIS = ("kinds", "labels")
+_OF_THE_GRID = (*nrrd_space.FIELDS, *_BY_AXIS, "measurement frame")
 
 
 def inspect(file: File, reading: Reading) -> Contents:
     stream = io.BufferedReader(lent(file))
-    header: Any = nrrd.read_header(stream)
+    header: Any = nrrd.read_header(header_lines(stream))
     dtype, shape = _determine_datatype(header), tuple(map(int, header["sizes"][::-1]))
     if len(shape) != header["dimension"] or len(shape) > _MOST_AXES:
         raise ValueError(f"it declares {header['dimension']} axes, and sizes for {len(shape)}")
@@ -71,14 +54,10 @@ def inspect(file: File, reading: Reading) -> Contents:
         check_length(file, stream.tell() + length, "NRRD")
 
     def load() -> Image:
-        steps = _steps(header)[::-1]
-        unit = unit_name((header.get("space units") or ["mm" if "space" in header else ""])[0])
         is_rgb = any(kind.lower().startswith("rgb") for kind in header.get("kinds", ()))
-        metadata = present(
-            nrrd=header, unit=unit, affine=_affine(header, axes), colour="rgb" if is_rgb else "bands"
-        )
-        spacing = named_spacing(axes, dict(zip(axes, steps, strict=False)))
-        return Image(_samples(stream, header, length), axes, spacing, None, metadata)
+        metadata = {"nrrd": header, "colour": "rgb" if is_rgb else "bands"}
+        geometry = nrrd_space.geometry_of(header, axes[::-1])
+        return Image(_samples(stream, header, length), axes, metadata=metadata, geometry=geometry)
 
     fields = {f"the field {quoted(name)}": "nrrd" for name in header if name not in _OF_THE_SAMPLES}
     return Contents(shape, dtype, axes, load, inventory=lambda: fields)
@@ -106,7 +85,7 @@ def _axes(header: dict[str, Any]) -> str:
     letters, free = [], ["X", "Y", "Z", "T"]
     for axis, kind in enumerate(kinds):
         is_apart = kind not in ("domain", "space", "???", "none") or (
-            directions is not None and _vector(directions[axis]) is None
+            directions is not None and nrrd_space.vector(directions[axis]) is None
         )
         is_time = kind == "time" or (is_apart and kind == "list" and axis == count - 1 > 2)
         letters.append("T" if is_time else "C" if is_apart or not free else free.pop(0))
@@ -117,62 +96,51 @@ def _axes(header: dict[str, Any]) -> str:
     return "".join(letters[::-1])
 
 
-def _vector(direction: Any) -> Array | None:
-    return None if direction is None or np.isnan(direction).any() else np.asarray(direction, float)
-
-
-def _steps(header: dict[str, Any]) -> list[float]:
-    if "space directions" not in header:
-        return [*map(float, header.get("spacings", ()))]
-    return [
-        0.0 if vector is None else float(np.linalg.norm(vector))
-        for vector in map(_vector, header["space directions"])
-    ]
-
-
-def _affine(header: dict[str, Any], axes: str) -> Array | None:
-    signs = _SPACES.get(str(header.get("space")).lower())
-    if signs is None or "space directions" not in header or "Z" not in axes:
-        return None
-    affine = np.eye(4)
-    affine[:3, :3] = np.transpose([header["space directions"][axes[::-1].index(letter)] for letter in "XYZ"])
-    affine[:3, 3] = header.get("space origin", 0)
-    return np.asarray(np.diag([*signs, 1]) @ affine)
-
-
 def write(image: Image, file: File) -> list[str]:
-    metadata, original, axes = image.metadata, image.metadata.get("nrrd"), str(image.axes)
-    if original is not None and tuple(original["sizes"][::-1]) == image.data.shape:
-        kept = [name for name in original if name in (*_GEOMETRY, *_BY_AXIS) or "map" not in metadata]
-        header, data = (
-            {name: original[name] for name in kept if name not in (*_PLACE, "min", "max")},
-            image.data,
-        )
-    else:
-        order = "".join(letter for letter in "TZYXC" if letter in axes)
-        header, data = _new_header(image, order[::-1]), arranged(image.data, axes, order)
+    metadata, original, axes = image.metadata, image.metadata.get("nrrd", {}), str(image.axes)
+    kept = [name for name in original if name in _OF_THE_GRID or "map" not in metadata]
+    header = {name: original[name] for name in kept if name not in (*_PLACE, "min", "max")}
+    data, warnings = image.data, list[str]()
+    if not original or tuple(original["sizes"][::-1]) != data.shape or is_moved(image):
+        order = _order(axes, _axes(original) if original else "")
+        header, data = _regridded(header, image, order[::-1], warnings), arranged(data, axes, order)
     header["encoding"] = (
         original["encoding"] if original and original["encoding"] in ("raw", *_UNPACKERS) else "gzip"
     )
     data = data.astype({"bool": "u1", "float16": "f4"}.get(data.dtype.name, data.dtype), copy=False)
-    nrrd.write(lent(file), data, header, compression_level=1, index_order="C")
-    return []
+    nrrd.write(Unescaping(file), data, escaped(header), compression_level=1, index_order="C")
+    return warnings
 
 
-def _new_header(image: Image, order: str) -> dict[str, Any]:
-    """`order` begins with the fastest axis."""
-    spacing, affine = stated_spacing(image), image.metadata.get("affine")
-    header: dict[str, Any] = {
-        "kinds": [{"C": "vector", "T": "time"}.get(letter, "domain") for letter in order]
-    }
-    if affine is None or "Z" not in order:
-        return header | present(
-            spacings=[spacing.get(letter, math.nan) for letter in order] if spacing else None
+def _order(axes: str, stored: str) -> str:
+    """The input's, if it has all these axes."""
+    return "".join(letter for letter in (stored if set(axes) <= set(stored) else "TZYXC") if letter in axes)
+
+
+def _regridded(header: dict[str, Any], image: Image, order: str, warnings: list[str]) -> dict[str, Any]:
+    """The header for these axes, of which the first is the fastest."""
+    original = image.metadata.get("nrrd")
+    earlier = (
+        dict(
+            zip(
+                _axes(original)[::-1],
+                zip(original.get("kinds", ()), original["sizes"], strict=False),
+                strict=False,
+            )
         )
-    lps = np.diag([-1, -1, 1, 1]) @ affine
-    directions = [lps[:3, "XYZ".index(letter)] if letter in "XYZ" else [math.nan] * 3 for letter in order]
-    return header | {
-        "space": "left-posterior-superior",
-        "space directions": np.array(directions),
-        "space origin": lps[:3, 3],
-    }
+        if original
+        else {}
+    )
+    sizes = dict(zip(str(image.axes), image.data.shape, strict=True))
+    kinds = [{"C": "vector", "T": "time"}.get(letter, "domain") for letter in order]
+    for index, letter in enumerate(order):
+        kind, size = earlier.get(letter, ("", 0))
+        kinds[index] = kind if letter == "C" and size == sizes["C"] and kind != "list" else kinds[index]
+    placed = nrrd_space.fields_for(image.geometry, order, header.get("space"), warnings)
+    # Vectors are measured in a frame that is given in the old space.
+    stale = [
+        name
+        for name in _OF_THE_GRID
+        if name != "measurement frame" or placed.get("space", 0) != header.get("space")
+    ]
+    return {name: value for name, value in header.items() if name not in stale} | {"kinds": kinds} | placed

@@ -32,6 +32,7 @@ _DATA = re.compile(
     r"(?i:crypto|normal|depth|position|motion|vector|velocity|disparity|index|matte|mask|variance)"
     r"|(?<![A-Za-z])(N|P|Pref|Z|UV|uv|ID|id)(?![A-Za-z])"
 )
+_PLACE = ("dataWindow", "displayWindow", "pixelAspectRatio", "screenWindowCenter", "screenWindowWidth")
 _LOSSY = ("PXR24", "B44", "DWA")
 # OpenEXR sorts and groups channels by name. This attribute lists those that are one image, in their order.
 _ONE_IMAGE = "pellucid:channels"
@@ -193,6 +194,12 @@ def _inventory(parts: list[Any]) -> Inventory:
     return found | ({"the smaller levels": ""} if is_layered else {})
 
 
+def of_a_map(kept: _Kept) -> _Kept:
+    """Only the windows and the pixel's shape."""
+    header = kept.parts[kept.part][0]
+    return _Kept([({name: header[name] for name in _PLACE if name in header}, {})], 0, {})
+
+
 def write(image: Image, file: File) -> list[str]:
     frame, metadata, warnings = as_frames(image)[0], image.metadata, list[str]()
     kept: _Kept | None = metadata.get("exr")
@@ -203,12 +210,10 @@ def write(image: Image, file: File) -> list[str]:
         frame = (frame / white_of(image) if is_picture else frame).astype(np.float32)
     if image.alpha == "straight" and frame.dtype.kind == "f":
         frame = np.dstack([frame[..., :-1] * frame[..., -1:], frame[..., -1]])
-    if (
-        kept is None
-        or len(kept.channels) != frame.shape[-1]
-        or not _fills(kept.parts[kept.part][0], frame.shape)
-    ):
-        header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
+    is_same_grid = kept is not None and _fills(kept.parts[kept.part][0], frame.shape)
+    if kept is None or len(kept.channels) != frame.shape[-1] or not is_same_grid:
+        header = of_a_map(kept).parts[0][0] if kept and is_same_grid else {}
+        header |= {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
         kept = _Kept([(header, {})], 0, dict.fromkeys(_names(image, frame.shape[-1]), frame.dtype))
     is_as_read = frame.dtype.name == metadata.get("dtype")
     own = {

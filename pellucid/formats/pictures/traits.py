@@ -12,22 +12,14 @@ import numpy as np
 
 from pellucid.formats.bitstreams.ifd import EXIF_POINTER, Entry, Structure, exif_directory
 from pellucid.formats.contents import Array, picture_layout, present
-from pellucid.formats.samples import as_frames, picture_alpha, range_of_depth, spacing_of
+from pellucid.formats.samples import as_frames, length_of, picture_alpha, range_of_depth
+from pellucid.geometry import Geometry
+from pellucid.grid_change import TURNS as TURNS
+from pellucid.grid_change import GridChange
 from pellucid.image import Image
 
 ORIENTATION = 274
 _SIDE_TAGS = ((256, 257), (282, 283), (40962, 40963))
-#: For each EXIF orientation: whether to transpose, and then whether to reverse Y and X.
-TURNS = {
-    1: (False, False, False),
-    2: (False, False, True),
-    3: (False, True, True),
-    4: (False, True, False),
-    5: (True, False, False),
-    6: (True, False, True),
-    7: (True, True, True),
-    8: (True, True, False),
-}
 _DEFAULT_FRAME_MILLISECONDS = 100.0
 # Up to so many milliseconds, viewers show a frame for the default time.
 _MEANS_DEFAULT = {"gif": 10, "webp": 0, "png": 0}
@@ -62,21 +54,23 @@ def picture(frames: Array, *, bits: int = 8, orientation: int | None = None, **m
     if "T" not in axes:
         metadata.pop("durations", None)
     alpha = picture_alpha(frames.shape[-1] - (metadata.get("colour") == "cmyk"))
-    spacing = _spacing(axes, metadata)
     image = Image(
-        frames.reshape(shape), axes, spacing, None, metadata, alpha=alpha, value_range=range_of_depth(bits)
+        frames.reshape(shape),
+        axes,
+        metadata=metadata,
+        alpha=alpha,
+        value_range=range_of_depth(bits),
+        geometry=_geometry(metadata),
     )
     return upright(image, orientation or orientation_in(metadata.get("exif")))
 
 
-def _spacing(axes: str, metadata: Mapping[str, Any]) -> tuple[float, ...] | None:
-    """Seconds between frames, and the pixel's shape."""
+def _geometry(metadata: Mapping[str, Any]) -> Geometry:
+    """Seconds between frames, and the pixel's shape. Its size in print is not that of the scene."""
     density = metadata.get("resolution") or Resolution(1, 1, None)
     finest = max(density.y, density.x)
-    sides = (finest / density.y, finest / density.x)
-    if "T" in axes:
-        return (float(np.mean(metadata.get("durations", 0))) / 1000 or 1.0, *sides)
-    return None if sides == (1, 1) else sides
+    sides = {"Y": finest / density.y, "X": finest / density.x} if density.y != density.x else {}
+    return Geometry.of(sides | {"T": float(np.mean(metadata.get("durations", 0))) / 1000})
 
 
 def orientation_in(exif: bytes | None) -> int:
@@ -98,7 +92,7 @@ def turned(data: Array, axes: str, orientation: int) -> Array:
 
 def upright(image: Image, orientation: int) -> Image:
     """Turn the samples as a viewer would, and make the metadata say that no turn is left to do."""
-    metadata, spacing, transposes = dict(image.metadata), spacing_of(image), TURNS[orientation][0]
+    metadata, transposes = dict(image.metadata), TURNS[orientation][0]
     if orientation == 1 and orientation_in(metadata.get("exif")) == 1:
         return image
     if "exif" in metadata:
@@ -108,10 +102,9 @@ def upright(image: Image, orientation: int) -> Image:
     if transposes and "resolution" in metadata:
         y, x, unit = metadata["resolution"]
         metadata["resolution"] = Resolution(x, y, unit)
-    if transposes and spacing:
-        spacing["Y"], spacing["X"] = spacing["X"], spacing["Y"]
     data = turned(image.data, str(image.axes), orientation)
-    return replace(image, data=data, spacing=tuple(spacing.values()) or None, metadata=metadata)
+    geometry = image.geometry.turned(orientation, length_of(image, "Y"), length_of(image, "X"))
+    return replace(image, data=data, metadata=metadata, geometry=replace(geometry, change=GridChange()))
 
 
 def _upright_exif(exif: bytes, transposes: bool) -> bytes:

@@ -1,6 +1,5 @@
 """A FITS file's cards and other extensions."""
 
-import io
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ from astropy.io import fits
 from pellucid.erasure import Erased
 from pellucid.formats.privacy.covering import Places, covered
 from pellucid.formats.privacy.words import Vocabulary
-from pellucid.formats.science.fits import COORDINATES, EMPTY_PRIMARY, OF_THE_SAMPLES
+from pellucid.formats.science.fits import COORDINATES, EMPTY_PRIMARY, OF_THE_SAMPLES, without_images
 from pellucid.formats.science.fits_blocks import BLOCK
 
 # The standard's kinds of axis, projections, frames and units.
@@ -20,6 +19,7 @@ car mer sfl par mol ait cop coe cod coo bon pco tsc csc qsc hpx xph ncp gls tpv 
 wavn vrad wave vopt zopt awav velo felo beta f w v a lsr hel obs stokes complex linear pixel rgb time utc tai
 tt mjd jd icrs fk no e gappt topocent geocentr barycent heliocen lsrk lsrd galactoc localgrp cmbdipol source
 deg degree degrees arcmin arcsec mas rad hz khz mhz ghz m km cm mm um nm angstrom s d h min ev kev j image
+x y z pm ms us ns
 """)
 
 
@@ -51,18 +51,11 @@ def erased(kept: Any, places: Erased) -> Any:
 
 def _covered(data: bytes, places: Erased) -> bytes:
     """`data` is a whole file."""
-    parts = []
-    with warnings.catch_warnings(action="ignore"):
-        units = fits.open(io.BytesIO(data), do_not_scale_image_data=True, lazy_load_hdus=False)
-        for index, unit in enumerate(units):
-            place = units.fileinfo(index)
-            if not unit.is_image or len(unit.shape) < 2:
-                parts.append(data[place["hdrLoc"] : place["datLoc"] + place["datSpan"]])
-            elif not isinstance(places, bool) and unit.shape[-2:] == places.shape:
-                parts.append(_painted(unit, places))
-            elif not index:  # The primary header speaks for the whole file.
-                parts.append(fits.PrimaryHDU(header=unit.header).header.tostring().encode())
-    return b"".join(parts)
+    if isinstance(places, bool):
+        return without_images(data)
+    return without_images(
+        data, lambda unit: _painted(unit, places) if unit.shape[-2:] == places.shape else None
+    )
 
 
 def _painted(unit: Any, places: Places) -> bytes:

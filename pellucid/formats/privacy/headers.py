@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from pellucid.axes import POSITION_AXES
 from pellucid.formats.bitstreams import ifd
 from pellucid.formats.bitstreams.boxes import Box
 from pellucid.formats.bitstreams.ifd import Entry
@@ -13,13 +14,14 @@ from pellucid.formats.privacy.previews import DNG_PROFILES, DNG_TABLES
 from pellucid.formats.privacy.profiles import harmless_profile
 from pellucid.formats.privacy.words import Vocabulary
 from pellucid.formats.table import FORMATS
-from pellucid.formats.units import is_unit
+from pellucid.geometry import Geometry
+from pellucid.units import is_unit
 
 _NUMBERS = rb"[-+.\deE \t\0]+"
 _PNG_LENGTHS = {b"gAMA": 4, b"cHRM": 32, b"sRGB": 1, b"mDCV": 24, b"cLLI": 8, b"oFFs": 9}
 _DESCRIPTION, _PROFILE = 270, 34675
 _IMAGEJ_ENTRY = re.compile(
-    rb"ImageJ=[\d.]*[a-z]?|(images|channels|slices|frames|spacing|finterval)=%b"
+    rb"ImageJ=[\d.]*[a-z]?|(images|channels|slices|frames|spacing|finterval|[xyz]origin)=%b"
     rb"|hyperstack=(true|false)|mode=(composite|color|grayscale)" % _NUMBERS
 )
 _RADIANCE_LINE = re.compile(
@@ -47,8 +49,13 @@ _DNG_CODES = (33422, 50706, 50707, 50710)
 _DNG_BYTES = (*_DNG_CODES, *DNG_TABLES, 52525, 52544)
 
 
-def unit(name: str) -> str | None:
-    return name if is_unit(name) else None
+def geometry(given: Geometry) -> Geometry:
+    """A map's position says where it was taken, and a unit that is not known is free text."""
+    left = given.unplaced() if given.space == "map" else given
+    unknown = [
+        letter for letter in POSITION_AXES if left[letter].unit and not is_unit(str(left[letter].unit))
+    ]
+    return left.with_axes({letter: replace(left[letter], unit=None) for letter in unknown})
 
 
 def png(chunks: list[Box]) -> list[Box]:

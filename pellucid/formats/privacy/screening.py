@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from pellucid.erasure import Erased, erased_in, with_erased
-from pellucid.formats.privacy.keys import KEYS
+from pellucid.formats.keys import KEYS
+from pellucid.formats.privacy.headers import geometry as harmless_geometry
 from pellucid.image import Image
 
 
@@ -18,6 +19,7 @@ def screened(image: Image, *, strip: bool) -> tuple[Image, list[str]]:
     taken: list[str] = []
     if strip:
         metadata = _harmless(metadata) | {"stripped": True}
+        image = replace(image, geometry=harmless_geometry(image.geometry))
     if erased is not False:
         metadata, taken = _without_copies(metadata, erased)
     if "members" in metadata:

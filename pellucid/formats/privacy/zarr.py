@@ -8,7 +8,7 @@ from pellucid.erasure import Erased
 from pellucid.formats.privacy.previews import without_encoded
 from pellucid.formats.privacy.words import Vocabulary
 from pellucid.formats.science.ome_zarr.coordinates import letters_of, paths_in, system_name
-from pellucid.formats.units import is_unit
+from pellucid.units import is_unit
 
 _NAMES = """
 ome version multiscales axes name type unit datasets coordinateTransformations scale translation

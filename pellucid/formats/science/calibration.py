@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pellucid.formats.contents import present
-from pellucid.formats.samples import named_spacing
+from pellucid.geometry import Axis, Geometry
 from pellucid.image import Image
 
 _MOST_SETTINGS, _LONGEST_VALUE = 2000, 500
@@ -16,9 +16,7 @@ _MOST_SETTINGS, _LONGEST_VALUE = 2000, 500
 
 @dataclass(frozen=True)
 class Calibration:
-    #: By letter, with T in seconds.
-    spacing: Mapping[str, Any] = field(default_factory=dict)
-    unit: str | None = None
+    geometry: Geometry = field(default_factory=Geometry)
     channel_names: Sequence[str] = ()
     #: A maker's own header, however nested. Only OME-TIFF has room for it.
     settings: Any = None
@@ -34,19 +32,18 @@ class Calibration:
             return self
         interval = duration / (numbers[-1] - numbers[0])
         if np.all(np.abs(np.subtract(times, times[0]) / interval - (numbers - numbers[0])) < 0.5):
-            return replace(self, spacing={**self.spacing, "T": interval})
+            return replace(self, geometry=replace(self.geometry, t=Axis(interval, "s")))
         told = f"The frames were taken at uneven times over {duration:.6g} s, so the result has no interval."
-        return replace(self, spacing={**self.spacing, "T": None}, warnings=[*self.warnings, told])
+        return replace(self, geometry=replace(self.geometry, t=Axis()), warnings=[*self.warnings, told])
 
     def describe(self, image: Image) -> Image:
         names = [*map(str, self.channel_names)] if any(self.channel_names) else None
         warnings = [*image.metadata.get("warnings", ()), *self.warnings]
-        metadata = present(unit=self.unit, channel_names=names, warnings=warnings)
+        metadata = present(channel_names=names, warnings=warnings)
         if self.settings is not None:
             settings = dict(islice(_flattened("", self.settings), _MOST_SETTINGS))
             metadata |= present(instrument=settings, wants_ome=True, suffix=".ome.tif")
-        spacing = named_spacing(str(image.axes), self.spacing)
-        return replace(image, spacing=spacing, metadata={**image.metadata, **metadata})
+        return replace(image, geometry=self.geometry, metadata={**image.metadata, **metadata})
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, str]]:

@@ -1,10 +1,12 @@
 """FITS. Rows stay in their stored order, as astropy gives them. Other extensions are carried unchanged."""
 
 import io
+import itertools
 import math
 import re
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -26,8 +28,9 @@ from pellucid.formats.contents import (
 )
 from pellucid.formats.gzipping import gunzipped, is_gzipped, packing
 from pellucid.formats.lazy import as_bytes
-from pellucid.formats.samples import arranged, known_samples
+from pellucid.formats.samples import arranged, is_moved, known_samples
 from pellucid.formats.scaling import Scaling
+from pellucid.formats.science import fits_wcs
 from pellucid.formats.science.fits_blocks import BLOCK, check_units
 from pellucid.formats.streams import lent
 from pellucid.image import Image
@@ -41,6 +44,8 @@ OF_THE_SAMPLES = re.compile(
 COORDINATES = re.compile(
     r"(C(TYPE|UNIT|RVAL|RPIX|DELT|ROTA)\d|(CD|PC|PV|PS)\d+_\d+|WCS\w+|L(ON|AT)POLE|RADE(C?)SYS|EQUINOX|SPECSYS|REST(FRQ|WAV))[A-Z]?|[AB]P?_\w+"
 )
+# Sections of the detector, IRAF's physical pixels, and distortions that other extensions hold.
+_IN_PIXELS = re.compile(r"\w*SEC\w?|LT[VM]\d.*|(CPDIS|CPERR|D2IM\w*|D[PQ])\d.*")
 _MAPS = re.compile(
     r"ERR|VAR|UNCERT|SIGMA|RMS|WHT|WEIGHT|MASK|FLAG|QUAL|BPM|PSF|EXPMAP|(^|_)(DQ|STAT|WT)($|_|\d)"
 )
@@ -57,6 +62,7 @@ class _Kept:
     after: bytes
     compression: str | None
     is_zipped: bool
+    numbers: fits_wcs.Numbers
 
 
 def inspect(file: File, reading: Reading) -> Contents:
@@ -102,12 +108,23 @@ def inspect(file: File, reading: Reading) -> Contents:
             before = file.read(place["hdrLoc"])
             file.seek(place["datLoc"] + place["datSpan"])
             after = file.read()
-        kept = _Kept(header, shape, before, after, unit.compression_type if is_coded else None, is_zipped)
+        stored_numbers = [
+            number for number, length in enumerate(unit.shape[::-1], 1) if number < 3 or length > 1
+        ]
+        numbers = dict(zip(axes[::-1], stored_numbers, strict=True))
+        kept = _Kept(
+            header, shape, before, after, unit.compression_type if is_coded else None, is_zipped, numbers
+        )
         suffix = ".fits.gz" if is_zipped else ".fits.fz" if is_coded else None
         metadata = present(fits=kept, colour="rgb" if "C" in axes else "bands", warnings=told, suffix=suffix)
         limits = None if shifted else scaling.value_range
         return Image(
-            _physical(stored, scaling, shifted), axes, None, None, metadata, nodata=nodata, value_range=limits
+            _physical(stored, scaling, shifted),
+            axes,
+            metadata=metadata,
+            nodata=nodata,
+            value_range=limits,
+            geometry=fits_wcs.geometry_of(header, numbers),
         )
 
     inventory = partial(_inventory, [unit] if reading.is_piece else units)
@@ -180,21 +197,59 @@ def _inventory(units: Any) -> Inventory:
     )
 
 
+def regridded(kept: _Kept, _: Image) -> _Kept:
+    """Tables stay, and so does an empty primary unit."""
+    header = fits.Header([card for card in kept.header.cards if not _IN_PIXELS.fullmatch(card.keyword)])
+    before = kept.before and without_images(kept.before)
+    after = without_images(EMPTY_PRIMARY + kept.after)[BLOCK:]
+    is_same = (len(header), before, after) == (len(kept.header), kept.before, kept.after)
+    return kept if is_same else replace(kept, header=header, before=before, after=after)
+
+
+def without_images(data: bytes, instead: Callable[[Any], bytes | None] = lambda _: None) -> bytes:
+    """A whole file, in which each image is left out unless there is a unit to put `instead`."""
+    parts = []
+    with warnings.catch_warnings(action="ignore"):
+        units = fits.open(io.BytesIO(data), do_not_scale_image_data=True, lazy_load_hdus=False)
+        for index, unit in enumerate(units):
+            place = units.fileinfo(index)
+            if not unit.is_image or len(unit.shape) < 2:
+                parts.append(data[place["hdrLoc"] : place["datLoc"] + place["datSpan"]])
+            elif (other := instead(unit)) is not None:
+                parts.append(other)
+            elif not index:  # The primary header speaks for the whole file.
+                parts.append(fits.PrimaryHDU(header=unit.header).header.tostring().encode())
+    return b"".join(parts)
+
+
+def _numbers(axes: str, kept: _Kept | None) -> dict[str, int]:
+    """Each axis keeps the number that its coordinates have. New ones come after those."""
+    numbers = dict(kept.numbers) if kept else {}
+    free = itertools.count(kept.header["NAXIS"] + 1 if kept else 1)
+    if not set(axes) <= {*numbers, "C"}:  # The caller has renamed them.
+        numbers, free = {}, itertools.count(1)
+    return numbers | {letter: next(free) for letter in "XYZCT" if letter in axes and letter not in numbers}
+
+
 def write(image: Image, file: File) -> list[str]:
-    metadata = image.metadata
+    metadata, axes, data = image.metadata, str(image.axes), image.data
     kept: _Kept | None = metadata.get("fits")
-    is_own = kept is not None and kept.shape == image.data.shape
-    axes = str(image.axes)
-    data = (
-        image.data
-        if is_own
-        else arranged(image.data, axes, "".join(letter for letter in "TCZYX" if letter in axes))
-    )
-    is_whole = kept is not None and is_own and "map" not in metadata
-    header = _header(kept, metadata)
-    stored, storage = _stored(data, image.nodata, kept.header if kept and "map" not in metadata else None)
+    header, numbers = _header(kept, metadata), _numbers(axes, kept)
+    is_own = kept is not None and kept.shape == data.shape and not image.geometry.change
     if kept and is_own:
-        stored = stored.reshape([kept.header[f"NAXIS{axis}"] for axis in range(kept.header["NAXIS"], 0, -1)])
+        numbers, lengths = (
+            dict(kept.numbers),
+            [kept.header[f"NAXIS{axis + 1}"] for axis in range(kept.header["NAXIS"])],
+        )
+    else:
+        data = arranged(data, axes, "".join(sorted(axes, key=numbers.__getitem__, reverse=True)))
+        stated = {numbers[letter]: length for letter, length in zip(axes, image.data.shape, strict=True)}
+        lengths = [stated.get(number + 1, 1) for number in range(max(stated))]
+    if kept is None or is_moved(image):
+        fits_wcs.place(header, image.geometry, numbers)
+    is_whole = kept is not None and (is_own or bool(image.geometry.change)) and "map" not in metadata
+    stored, storage = _stored(data, image.nodata, kept.header if kept and "map" not in metadata else None)
+    stored = stored.reshape(lengths[::-1])
     before, after = (kept.before, kept.after) if kept and is_whole else (b"", b"")
     suffix = metadata.get("suffix", "")
     with packing(file, suffix.endswith(".fits.gz")) as stream, warnings.catch_warnings(action="ignore"):

@@ -21,9 +21,9 @@ from pellucid.formats.contents import (
 )
 from pellucid.formats.gzipping import is_gzipped, packing, plain_stream
 from pellucid.formats.lazy import LazyImage, as_bytes, blank, everything, read_raw
-from pellucid.formats.samples import length_of, named_spacing, spacing_of
+from pellucid.formats.samples import is_moved, length_of
+from pellucid.formats.science import mrc_cell
 from pellucid.formats.streams import unpacked
-from pellucid.formats.units import length_in
 from pellucid.image import Image
 
 _HEADER_BYTES = 1024
@@ -56,12 +56,9 @@ def inspect(file: File, reading: Reading) -> Contents:
         return copy
 
     def described(data: Any) -> Image:
-        cell = [float(header.cella[name]) / max(int(header[f"m{name}"]), 1) for name in "xyz"]
-        mapping = (int(header[name]) for name in ("mapc", "mapr", "maps"))
-        stated = {letter: cell[(axis - 1) % 3] for letter, axis in zip("XYZ", mapping, strict=True)}
-        metadata = {"mrc": block, "unit": "Å", "colour": "bands"}
+        metadata = {"mrc": block, "colour": "bands"}
         metadata |= {"suffix": ".map.gz"} if is_zipped else {}
-        return Image(data, axes, named_spacing(axes, stated), None, metadata)
+        return Image(data, axes, metadata=metadata, geometry=mrc_cell.geometry_of(header))
 
     def read(region: tuple[slice, ...]) -> Any:
         return read_raw(*((samples(), 0) if is_zipped else (file, offset)), shape, dtype, region)
@@ -114,9 +111,13 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
 
 def _write_plain(lazy: LazyImage, file: File) -> list[str]:
     image, given = lazy.image, lazy.image.data.dtype
-    block = image.metadata.get("mrc")
-    is_own = block is not None and image.data.shape == tuple(utils.data_shape_from_header(_parsed(block)))
-    block = bytes(block) if block and is_own else _new_header(image)
+    given_block, warnings = bytes(image.metadata.get("mrc", b"")), list[str]()
+    is_own = (
+        bool(given_block)
+        and not is_moved(image)
+        and image.data.shape == tuple(utils.data_shape_from_header(_parsed(given_block)))
+    )
+    block = given_block if is_own else _new_header(image, given_block, warnings)
     header, dtype = _parsed(block), _stored_dtype(block)
     if dtype.name != given.name or not is_own:
         name = _STORED_AS.get(given.name, given.name)
@@ -135,22 +136,22 @@ def _write_plain(lazy: LazyImage, file: File) -> list[str]:
     file.seek(0)
     file.write(header.tobytes())
     file.seek(0, 2)
-    warnings = [f"MRC cannot hold {given} samples: they are {dtype.name}."] * (not np.can_cast(given, dtype))
+    warnings += [f"MRC cannot hold {given} samples: they are {dtype.name}."] * (not np.can_cast(given, dtype))
     has_channels = length_of(image, "C") > 1 and not is_own
     return warnings + ["MRC cannot hold channels: they follow each other as slices."] * has_channels
 
 
-def _new_header(image: Image) -> bytes:
+def _new_header(image: Image, earlier: bytes, warnings: list[str]) -> bytes:
+    """With the labels of the `earlier` one, if there is one."""
     header = _parsed(bytes(_HEADER_BYTES))
     times, depth, height, width = (length_of(image, letter) for letter in "TZYX")
     times *= length_of(image, "C")
     header.nx, header.ny, header.nz = width, height, times * depth
-    header.mx, header.my, header.mz = width, height, depth
     header.ispg = _STACK if depth == 1 else _VOLUME if times == 1 else _VOLUME_STACK
-    spacing, unit = spacing_of(image), length_in(image.metadata.get("unit"), "Å")
-    for letter, length in zip("xyz", (width, height, depth), strict=True):
-        header.cella[letter] = length * spacing.get(letter.upper(), 0) * unit
-    header.cellb, header.mapc, header.mapr, header.maps = (90, 90, 90), 1, 2, 3
+    mrc_cell.place(header, image.geometry.along(str(image.axes)), (width, height, depth), warnings)
+    if earlier:
+        header.nlabl, header.label = _parsed(earlier).nlabl, _parsed(earlier).label
+        header.ispg = _STACK if _parsed(earlier).ispg == _STACK and times == 1 else header.ispg
     header.nversion, header.map = 20141, b"MAP "
     header.machst = utils.machine_stamp_from_byte_order("<")
     return bytes(header.tobytes())

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from pydicom import Dataset, uid
 
+from pellucid.axes import Assumed
 from pellucid.formats.contents import Array
 from pellucid.formats.scaling import Scaling
 
@@ -125,7 +126,7 @@ def spacing_of(dataset: Dataset) -> dict[str, float]:
     sides = stated(dataset, "PixelSpacing", "PixelMeasuresSequence") or dataset.get("ImagerPixelSpacing")
     spacing = dict(zip("YX", map(float, np.atleast_1d(sides or [])), strict=False))
     if not spacing and (aspect := dataset.get("PixelAspectRatio")):
-        spacing = {"Y": float(aspect[0]) / (float(aspect[1]) or 1), "X": 1.0}
+        spacing = {"Y": float(aspect[0]) / (float(aspect[1]) or 1), "X": Assumed(1)}
     if durations := durations_of(dataset):
         spacing["T"] = float(np.mean(durations)) / 1000
     if sides and (step := slice_step(dataset)):

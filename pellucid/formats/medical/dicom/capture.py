@@ -11,10 +11,10 @@ from pellucid.formats.contents import Array
 from pellucid.formats.fitting import fit_depth
 from pellucid.formats.medical.dicom.attributes import SIGN_OFFSET
 from pellucid.formats.medical.dicom.derivation import anonymous
+from pellucid.formats.medical.dicom.placing import place_capture
 from pellucid.formats.pictures.traits import durations_of
-from pellucid.formats.samples import as_frames, length_of, spacing_of
+from pellucid.formats.samples import as_frames, length_of, steps_of
 from pellucid.formats.table import FORMATS
-from pellucid.formats.units import length_in
 from pellucid.image import Image
 
 _FRAME_TIME_VECTOR, _PAGE_NUMBER_VECTOR = 0x00181065, 0x00182001
@@ -39,14 +39,9 @@ def secondary_capture(image: Image, warnings: list[str]) -> tuple[Dataset, Array
     """Its attributes, and the samples to store."""
     image = _fit_frames(image, warnings) if len(as_frames(image)) > 1 else image
     frames = as_frames(image)
-    dataset, spacing = blank_capture(), spacing_of(image)
+    dataset = blank_capture()
     dataset.PhotometricInterpretation = "MONOCHROME1" if image.metadata.get("inverted") else "MONOCHROME2"
-    millimetres = length_in(image.metadata.get("unit"), "mm")
-    sides = {letter: format_number_as_ds(float(side * millimetres)) for letter, side in spacing.items()}
-    if sides:
-        dataset.PixelSpacing = [sides["Y"], sides["X"]]
-    if "Z" in sides:
-        dataset.SpacingBetweenSlices = sides["Z"]
+    place_capture(dataset, image, len(frames), warnings)
     if "icc" in image.metadata:
         dataset.ICCProfile = image.metadata["icc"]
     if len(frames) > 1:
@@ -79,11 +74,13 @@ def _as_multi_frame(dataset: Dataset, frames: Array) -> Array:
 
 def _set_frames(dataset: Dataset, image: Image, frames: Array) -> None:
     dataset.NumberOfFrames = len(frames)
-    if length_of(image, "T") > 1:
+    interval = steps_of(image).get("T")
+    if length_of(image, "T") > 1 and (interval or "durations" in image.metadata):
+        durations = (
+            durations_of(image) if "durations" in image.metadata else [1000 * (interval or 0)] * len(frames)
+        )
         dataset.FrameIncrementPointer = _FRAME_TIME_VECTOR
-        dataset.FrameTimeVector = [
-            format_number_as_ds(float(step)) for step in (0, *durations_of(image)[:-1])
-        ]
+        dataset.FrameTimeVector = [format_number_as_ds(float(step)) for step in (0, *durations[:-1])]
     else:
         dataset.FrameIncrementPointer = _PAGE_NUMBER_VECTOR
         dataset.PageNumberVector = list(range(1, len(frames) + 1))

@@ -40,7 +40,6 @@ from pellucid.formats.medical.dicom.series import Slice, slice_order, stacks
 from pellucid.formats.pictures.jpeg2000 import Size
 from pellucid.formats.pictures.jpeg_segments import Segments
 from pellucid.formats.provenance import digest
-from pellucid.formats.samples import named_spacing
 from pellucid.formats.scaling import Scaling
 from pellucid.image import Image
 
@@ -202,13 +201,12 @@ def _described(stored: Array, shape: tuple[int, ...], axes: str, header: Dataset
     padding, nodata = attributes.padding_of(header, scaling.dtype), None
     metadata: dict[str, Any] = present(
         dicom=header,
-        unit="mm",
         dicom_order=order.indices,
         dicom_shape=shape,
         colour="bands" if "C" in order.lengths else None,
         warnings=order.warnings,
         lossy=header.file_meta.TransferSyntaxUID in attributes.LOSSY or None,
-        affine=order.affine,
+        frame_of_reference=header.get("FrameOfReferenceUID"),
         durations=attributes.durations_of(header) if "T" in axes else None,
         inverted=header.get("PhotometricInterpretation") == "MONOCHROME1" or None,
         icc=header.get("ICCProfile"),
@@ -221,8 +219,9 @@ def _described(stored: Array, shape: tuple[int, ...], axes: str, header: Dataset
             metadata["padding"] = stored.copy() if padding[0] != padding[1] else None
             values = np.where(padded, values.dtype.type(nodata), values)
     limits = None if attributes.is_palette(header) else scaling.value_range
-    spacing = named_spacing(axes, order.spacing)
     values = values if order.indices == sorted(order.indices) else values[order.indices]
     values = values.reshape(shape)
     metadata |= {"digest": digest(values), "padding_value": nodata}
-    return Image(values, axes, spacing, None, metadata, nodata=nodata, value_range=limits)
+    return Image(
+        values, axes, metadata=metadata, nodata=nodata, value_range=limits, geometry=order.geometry()
+    )

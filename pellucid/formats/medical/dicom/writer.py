@@ -14,9 +14,10 @@ from pellucid.formats.medical.dicom import attributes
 from pellucid.formats.medical.dicom.capture import blank_capture, secondary_capture, set_depth
 from pellucid.formats.medical.dicom.compression import set_samples
 from pellucid.formats.medical.dicom.derivation import mark_as_derived, renamed
+from pellucid.formats.medical.dicom.placing import moved
 from pellucid.formats.pictures.traits import indices_in, outgrown_palette
 from pellucid.formats.provenance import digest
-from pellucid.formats.samples import as_frames, known_samples
+from pellucid.formats.samples import as_frames, is_moved, known_samples
 from pellucid.formats.table import FORMATS
 from pellucid.image import Image
 
@@ -26,10 +27,13 @@ _ONLY_8_BITS_OF_COLOUR = (uid.UltrasoundImageStorage, uid.UltrasoundMultiFrameIm
 
 def write(image: Image, file: File) -> list[str]:
     metadata, warnings = image.metadata, list[str]()
+    if is_moved(image) and "dicom" in metadata and _has_same_frames(image):
+        metadata = {**metadata, "dicom": moved(metadata["dicom"], image)}
+        image = replace(image, metadata=metadata)
     original, frames, syntax = metadata.get("dicom"), _frames(image), uid.ExplicitVRLittleEndian
     if original is None:
         dataset, stored = secondary_capture(image, warnings)
-    elif _describes(original, frames):
+    elif _describes(original, frames) and _has_same_frames(image):
         dataset, syntax = _derived(original, image), original.file_meta.TransferSyntaxUID
         stored = (
             _with_palette(frames, dataset, warnings)
@@ -54,6 +58,10 @@ def write(image: Image, file: File) -> list[str]:
     dataset.SOPInstanceUID = uid.generate_uid()
     pydicom.dcmwrite(file, dataset, enforce_file_format=True)
     return warnings
+
+
+def _has_same_frames(image: Image) -> bool:
+    return not image.geometry.change.touches("TZ")
 
 
 def _frames(image: Image) -> Array:

@@ -13,8 +13,13 @@ from pellucid.formats.bitstreams import ifd
 from pellucid.formats.bitstreams.ifd import Entry
 from pellucid.formats.pictures.tiff import ome
 from pellucid.formats.pictures.tiff.tags import DESCRIPTION, text_entry
-from pellucid.formats.samples import colour_of, spacing_of, stated_spacing
+from pellucid.formats.samples import colour_of, is_moved, steps_of
+from pellucid.geometry import WORLD
 from pellucid.image import Image
+
+_IMAGEJ_OWN = re.compile(
+    rb"(ImageJ|images|channels|slices|frames|hyperstack|spacing|finterval|.?unit|.origin)="
+)
 
 
 def describe(
@@ -26,18 +31,26 @@ def describe(
     options: dict[str, Any],
 ) -> dict[str, Any] | None:
     """Record the axes and spacing in `tags` and `options`, or else return them as notes for tifffile."""
-    metadata, spacing = image.metadata, spacing_of(image)
+    metadata, spacing = image.metadata, steps_of(image)
     if "resolution" in metadata:
         y, x, unit = metadata["resolution"]
         options |= {"resolution": (x, y), "resolutionunit": {"inch": 2, "cm": 3, None: 1}[unit]}
-    is_unchanged = bool(layout) and layout["form"][0] == image.axes
-    is_calibrated = (
-        bool(spacing) and bool(metadata.get("unit") or "Z" in spacing) and "geotiff" not in metadata
+    geometry, is_stale = image.geometry, is_moved(image)
+    # The axes that its description names, but for those that the geometry says are gone.
+    earlier = (
+        "".join(each for each in layout["form"][0] if each == "C" or geometry.change[each].step)
+        if layout
+        else ""
     )
+    is_unchanged = earlier == image.axes
+    has_sides = {"Y", "X"} <= spacing.keys()
+    is_calibrated = has_sides and bool(geometry.unit or "Z" in spacing) and "geotiff" not in metadata
     if "shape" in metadata and axes == "YX":  # A table or a list, which tifffile can give back as it was.
         tags[DESCRIPTION] = text_entry(json.dumps({"shape": metadata["shape"]}))
     elif is_unchanged and "ome" in metadata and set(layout["stored_axes"]) <= set("TZCYXS"):
-        tags[DESCRIPTION] = Entry(ifd.ASCII, ome.rewritten(metadata["ome"], axes, shape) + b"\0")
+        tags[DESCRIPTION] = Entry(
+            ifd.ASCII, ome.rewritten(metadata["ome"], axes, shape, geometry if is_stale else None) + b"\0"
+        )
         return None
     elif _wants_ome(image) and ome.can_describe(image, axes):
         if isinstance(own := tags.get(DESCRIPTION), Entry):
@@ -49,13 +62,22 @@ def describe(
         tags[DESCRIPTION] = text_entry(ome.created(image, axes, shape))
     elif is_unchanged and "imagej" in metadata:
         tags |= metadata["imagej"]
-    elif is_unchanged and not layout["shaped"] and "ome" not in metadata:
+        if is_stale:
+            tags[DESCRIPTION] = _imagej_description(image, shape, axes, tags[DESCRIPTION].data)
+    elif is_unchanged and not layout["shaped"] and "ome" not in metadata and not (is_stale and is_calibrated):
         return None
-    elif is_calibrated and DESCRIPTION not in tags and _suits_imagej(image, shape, axes):
+    elif (
+        is_calibrated
+        and DESCRIPTION not in tags
+        and _suits_imagej(image, shape, axes)
+        and _has_steps_for_origin(image)
+    ):
         tags[DESCRIPTION] = _imagej_description(image, shape, axes)
     else:
         return None if axes in ("YX", "YXS") and not _has_notes(image) else _notes(image, axes)
-    if is_calibrated and not (is_unchanged and "resolution" in metadata):
+    if (is_calibrated or (has_sides and is_stale and "imagej" in metadata)) and not (
+        is_unchanged and "resolution" in metadata and not is_stale
+    ):
         options |= {"resolution": (1 / spacing["X"], 1 / spacing["Y"]), "resolutionunit": 1}
     return None
 
@@ -68,15 +90,29 @@ def _wants_ome(image: Image) -> bool:
 
 def _has_notes(image: Image) -> bool:
     metadata = image.metadata
-    is_calibrated = image.spacing is not None and not {"geotiff", "resolution"} & set(metadata)
-    return is_calibrated or "notes" in metadata
+    is_told_by_tags = "geotiff" in metadata or ("resolution" in metadata and not image.geometry.unit)
+    return (bool(place_notes(image)) and not is_told_by_tags) or "notes" in metadata
 
 
 def _notes(image: Image, axes: str) -> dict[str, Any]:
-    notes = {**image.metadata.get("notes", {}), "axes": axes}
-    if image.spacing is not None:
-        notes |= {"sample_spacing": stated_spacing(image), "unit": image.metadata.get("unit")}
-    return notes
+    return {**image.metadata.get("notes", {}), "axes": axes, **place_notes(image)}
+
+
+def place_notes(image: Image) -> dict[str, Any]:
+    """The geometry, among tifffile's notes."""
+    geometry = image.geometry.in_unit(image.geometry.unit)
+    origin = {each: geometry[each].origin for each in WORLD if geometry[each].origin is not None}
+    notes = {"sample_origin": origin} if geometry.is_placed and not geometry.space else {}
+    return (
+        {"sample_spacing": steps, "unit": geometry.unit} | notes
+        if (steps := steps_of(image)) or notes
+        else {}
+    )
+
+
+def _has_steps_for_origin(image: Image) -> bool:
+    """ImageJ counts the origin in samples."""
+    return all(each in steps_of(image) or not image.geometry[each].origin for each in WORLD)
 
 
 def _suits_imagej(image: Image, shape: tuple[int, ...], axes: str) -> bool:
@@ -89,11 +125,20 @@ def _suits_imagej(image: Image, shape: tuple[int, ...], axes: str) -> bool:
     )
 
 
-def _imagej_description(image: Image, shape: tuple[int, ...], axes: str) -> Entry:
-    spacing = spacing_of(image)
-    # ImageJ knows no unknown depth: it takes an absent one for 1.
-    stated = {"spacing": spacing.get("Z"), "finterval": stated_spacing(image).get("T")}
-    if spacing:
-        stated["unit"] = image.metadata.get("unit", "pixel").replace("Å", "\\u00C5")
-    entries: dict[str, Any] = {key: value for key, value in stated.items() if value is not None}
-    return text_entry(imagej_description(shape, axes=axes, rgb="S" in axes, **entries))
+def _imagej_description(image: Image, shape: tuple[int, ...], axes: str, earlier: bytes = b"") -> Entry:
+    """It keeps the lines of an `earlier` one that tell of neither the layout nor the geometry."""
+    steps, geometry = steps_of(image), image.geometry
+    stated: dict[str, Any] = {"spacing": steps.get("Z"), "finterval": steps.get("T")}
+    if steps.keys() & set(WORLD):
+        stated["unit"] = re.sub(r"[^ -~]", lambda match: f"\\u{ord(match[0]):04X}", geometry.unit or "pixel")
+        # ImageJ takes an absent distance for 1, and so it must be told that this is no length.
+        stated["zunit"] = "pixel" if "Z" in axes and "Z" not in steps else None
+    for letter in WORLD:
+        if (axis := geometry[letter]).step and axis.origin:
+            stated[f"{letter.lower()}origin"] = -axis.origin / axis.step
+    entries = {key: value for key, value in stated.items() if value is not None}
+    lines = imagej_description(shape, axes=axes, rgb="S" in axes, **entries).encode().splitlines()
+    others = [line for line in earlier.rstrip(b"\0").splitlines() if not _IMAGEJ_OWN.match(line)]
+    renamed = {line.partition(b"=")[0] for line in others}
+    lines = [line for line in lines if line.partition(b"=")[0] not in renamed]
+    return Entry(ifd.ASCII, b"\n".join([*lines, *others]) + b"\n\0")

@@ -9,12 +9,11 @@ from xml.dom import minidom
 
 from tifffile import OmeXml
 
-from pellucid.formats.samples import stated_spacing
+from pellucid.formats.pictures.tiff import ome_place
 from pellucid.formats.science.calibration import Calibration
-from pellucid.formats.units import length_in, seconds_in
+from pellucid.geometry import Geometry
 from pellucid.image import Image
 
-_SPACING_NAMES = {"T": "TimeIncrement", **{letter: f"PhysicalSize{letter}" for letter in "ZYX"}}
 _TYPES = ("bool", "int8", "int16", "int32", "uint8", "uint16", "uint32", "float32", "float64", "complex64")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -30,13 +29,9 @@ def elements(parent: Any, name: str) -> list[Any]:
 
 def read_calibration(xml: str) -> Calibration:
     pixels = elements(minidom.parseString(xml), "Pixels")[0]
-    spacing = {}
-    for letter, name in _SPACING_NAMES.items():
-        step, unit = pixels.getAttribute(name), pixels.getAttribute(f"{name}Unit")
-        if step:
-            spacing[letter] = float(step) * (seconds_in(unit) if letter == "T" else length_in(unit, "um"))
     return Calibration(
-        spacing, "um", [channel.getAttribute("Name") for channel in elements(pixels, "Channel")]
+        ome_place.geometry_of(pixels),
+        [channel.getAttribute("Name") for channel in elements(pixels, "Channel")],
     )
 
 
@@ -69,11 +64,7 @@ def can_describe(image: Image, axes: str) -> bool:
 
 def created(image: Image, axes: str, shape: tuple[int, ...]) -> str:
     """XML with the sizes, the spacing, the channels' names and the instrument's settings."""
-    sizes, unit = dict(zip(axes, shape, strict=True)), length_in(image.metadata.get("unit"), "um")
-    stated: dict[str, Any] = {
-        _SPACING_NAMES[letter]: step * (1 if letter == "T" else unit)
-        for letter, step in stated_spacing(image).items()
-    }
+    sizes, stated = dict(zip(axes, shape, strict=True)), dict[str, Any]()
     names = [printable(name) for name in image.metadata.get("channel_names", ())]
     if len(names) == sizes.get("C", 1):
         stated["Channel"] = [{"Name": name} for name in names]
@@ -85,10 +76,12 @@ def created(image: Image, axes: str, shape: tuple[int, ...]) -> str:
     xml = OmeXml()
     stored = (planes, separate, 1, sizes["Y"], sizes["X"], contiguous)
     xml.addimage(image.data.dtype, shape, stored, axes=axes, **stated)
-    return xml.tostring(declaration=True)
+    document = minidom.parseString(xml.tostring(declaration=True))
+    ome_place.place(elements(document, "Pixels")[0], image.geometry.along(str(image.axes)), sizes)
+    return document.toxml("UTF-8").decode()
 
 
-def rewritten(xml: str, axes: str, shape: tuple[int, ...]) -> bytes:
+def rewritten(xml: str, axes: str, shape: tuple[int, ...], moved_to: Geometry | None) -> bytes:
     """The XML of one image, with its planes in the order of `axes` (tifffile's letters)."""
     document = minidom.parseString(xml)
     root = document.documentElement
@@ -96,6 +89,8 @@ def rewritten(xml: str, axes: str, shape: tuple[int, ...]) -> bytes:
     pixels = elements(root, "Pixels")[0]
     for stale in (*elements(pixels, "TiffData"), *elements(pixels, "MetadataOnly")):
         pixels.removeChild(stale)
+    if moved_to:
+        ome_place.place(pixels, moved_to, dict(zip(axes, shape, strict=True)))
     planes = {letter: size for letter, size in zip(axes, shape, strict=True) if letter in "TZC"}
     stated = [letter for letter in pixels.getAttribute("DimensionOrder") if letter in planes]
     if stated != list(reversed(planes)):

@@ -4,7 +4,7 @@ import json
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tifffile import TiffPage
@@ -13,7 +13,7 @@ from pellucid.formats.bitstreams import ifd
 from pellucid.formats.bitstreams.ifd import Directory, Entry, Structure
 from pellucid.formats.contents import MAX_METADATA_BYTES, File, file_size, read_exactly
 from pellucid.formats.pictures.tiff.stack import Stack
-from pellucid.formats.pictures.tiff.tags import DESCRIPTION, PAGE_NUMBER, is_of_a_page
+from pellucid.formats.pictures.tiff.tags import DESCRIPTION, GEOTIFF, PAGE_NUMBER, is_of_a_page
 from pellucid.formats.streams import lent
 
 _SUBFILE_TYPE, _REDUCED_OR_MASK = 254, 5
@@ -48,6 +48,15 @@ def read(stack: Stack) -> tuple[list[PageTags], list[Directory]]:
             raise ValueError("its pages' tags share more bytes than it has")
     is_needed = any(each != PageTags() for each in own)
     return own if is_needed else [], shown if any(each != shown[0] for each in shown) else []
+
+
+def regridded(own: list[PageTags], _: object) -> list[PageTags]:
+    """Without what places them on the map. The first page has that from the image's metadata."""
+    left = [
+        replace(page, tags={code: tag for code, tag in page.tags.items() if code not in GEOTIFF})
+        for page in own
+    ]
+    return own if left[1:] == own[1:] else left
 
 
 def write(file: File, own: Sequence[PageTags], shown: Sequence[Directory]) -> list[str]:

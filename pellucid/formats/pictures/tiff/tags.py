@@ -15,7 +15,7 @@ from pellucid.image import Image
 DESCRIPTION, PAGE_NUMBER, SOFTWARE = 270, 297, 305
 _GDAL_METADATA, _GDAL_NODATA, _PHOTOSHOP_LAYERS = 42112, 42113, 37724
 _BLOBS = {"icc": 34675, "xmp": 700, "iptc": 33723, "photoshop": 34377}
-_GEOTIFF = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+GEOTIFF = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
 _IMAGEJ = (50838, 50839)
 # Who, when and with what: the tags that EXIF has in its first directory.
 _DESCRIPTIVE = (269, 270, 271, 272, 285, 305, 306, 315, 316, 33432, ifd.EXIF_POINTER, ifd.GPS_POINTER)
@@ -45,7 +45,7 @@ _STORAGE: tuple[int, ...] = (
 _STORAGE += (332, 334, *range(338, 342), 347, *range(512, 533), *_STALE)
 _KNOWN = (
     *_BLOBS.values(),
-    *_GEOTIFF,
+    *GEOTIFF,
     *_IMAGEJ,
     *_DESCRIPTIVE,
     *_STALE,
@@ -71,7 +71,7 @@ def read_metadata(tags: Directory, *, describes_layout: bool) -> dict[str, Any]:
         **{key: entries[code].data for key, code in _BLOBS.items() if code in entries},
         exif=ifd.exif_block(descriptive) if descriptive else None,
         resolution=tagged_resolution(entries),
-        geotiff={code: entries[code] for code in _GEOTIFF if code in entries},
+        geotiff={code: entries[code] for code in GEOTIFF if code in entries},
         gdal=gdal and _STATISTICS.sub(b"", gdal.data),
         tiff_tags=others,
         warnings=["The TIFF's Photoshop layers were not read."] if _PHOTOSHOP_LAYERS in tags else None,
@@ -81,7 +81,7 @@ def read_metadata(tags: Directory, *, describes_layout: bool) -> dict[str, Any]:
 def inventory(tags: Directory) -> Inventory:
     """The description is always kept, in one place or another."""
     keys = {code: key for key, code in _BLOBS.items()} | {_GDAL_METADATA: "gdal", _GDAL_NODATA: "nodata"}
-    for key, codes in (("exif", _DESCRIPTIVE), ("geotiff", _GEOTIFF), ("imagej", _IMAGEJ)):
+    for key, codes in (("exif", _DESCRIPTIVE), ("geotiff", GEOTIFF), ("imagej", _IMAGEJ)):
         keys |= dict.fromkeys(codes, key)
     unsaid = {*_STORAGE, *_MAKERS, DESCRIPTION}
     return {
@@ -100,7 +100,7 @@ def _is_copied(code: int) -> bool:
 def is_of_a_page(code: int) -> bool:
     """Whether each page of a stack may have this for itself, beside its description."""
     return (
-        code != DESCRIPTION and code in (*_DESCRIPTIVE, *_BLOBS.values(), *_GEOTIFF, PAGE_NUMBER)
+        code != DESCRIPTION and code in (*_DESCRIPTIVE, *_BLOBS.values(), *GEOTIFF, PAGE_NUMBER)
     ) or _is_copied(code)
 
 

@@ -14,7 +14,7 @@ from pellucid.formats.bitstreams import ifd
 from pellucid.formats.bitstreams.ifd import Directory, Entry, Structure
 from pellucid.formats.contents import Array, File
 from pellucid.formats.lazy import LazyImage, blank, everything
-from pellucid.formats.pictures.tiff import page_tags
+from pellucid.formats.pictures.tiff import georeferencing, page_tags
 from pellucid.formats.pictures.tiff.cloud import copy_in_order
 from pellucid.formats.pictures.tiff.coding import choose_coding
 from pellucid.formats.pictures.tiff.description import describe
@@ -23,8 +23,7 @@ from pellucid.formats.pictures.tiff.reader import with_chroma_sign_flipped
 from pellucid.formats.pictures.tiff.tags import DESCRIPTION, nodata_tag, tags_for
 from pellucid.formats.pictures.traits import indexed, indices_in, outgrown_palette
 from pellucid.formats.pyramids import shrunk
-from pellucid.formats.samples import colour_of, length_of
-from pellucid.formats.sidecars import with_own_place
+from pellucid.formats.samples import colour_of, is_moved, length_of
 from pellucid.formats.streams import lent
 from pellucid.image import Image
 
@@ -42,13 +41,23 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
 
 
 def _write(image: Image, file: File, lazy: LazyImage | None) -> list[str]:
-    image = with_own_place(image)
+    image = _on_the_map(image)
     if not image.metadata.get("tiff", {}).get("is_cloud_optimised") or set(str(image.axes)) - set("YXC"):
         return _write_pages(image, file, lazy)
     with tempfile.TemporaryFile() as plain:
         warnings = _write_pages(image, plain, lazy)
         copy_in_order(plain, file)
     return warnings
+
+
+def _on_the_map(image: Image) -> Image:
+    """A GeoTIFF can also say for itself what a world file did."""
+    tags = image.metadata.get("geotiff", {})
+    if (tags and is_moved(image)) or (image.geometry.space == "map" and not georeferencing.is_placed(tags)):
+        return replace(
+            image, metadata={**image.metadata, "geotiff": georeferencing.placed(tags, image.geometry)}
+        )
+    return image
 
 
 def _write_pages(image: Image, file: File, lazy: LazyImage | None) -> list[str]:

@@ -18,6 +18,7 @@ from pellucid.formats.contents import Array, Contents, File, Reading, check_leng
 from pellucid.formats.science.calibration import Calibration
 from pellucid.formats.science.microscopes.series import Found, Series, contents
 from pellucid.formats.streams import lent
+from pellucid.geometry import Geometry
 
 _PLAIN, _JPEG, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 0, 1, 4, 5, 6
 _TIMES = ".//Information/Image/Dimensions/T/Positions"
@@ -132,8 +133,7 @@ def _calibration(czi: Any) -> Calibration:
     ]
     information = root.find(".//Information")
     found = Calibration(
-        spacing,
-        "um",
+        Geometry.of(spacing, "um"),
         names,
         {} if information is None else xml2dict(ElementTree.tostring(information, "unicode")),
     )

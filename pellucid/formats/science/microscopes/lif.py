@@ -14,6 +14,7 @@ from pellucid.formats.lazy import read_raw
 from pellucid.formats.science.calibration import Calibration
 from pellucid.formats.science.microscopes.series import Found, Series, contents
 from pellucid.formats.streams import lent
+from pellucid.geometry import Geometry
 
 _WAVELENGTHS = "λΛ"
 _MOST_WITHOUT_SAMPLES = 1 << 16
@@ -71,7 +72,7 @@ def _series(image: Any, file: File) -> Iterator[Series]:
         each.get("LUTName", "")
         for each in image.xml_element.iterfind("./Data/Image/ImageDescription/Channels/*")
     ]
-    calibration = Calibration(spacing, "um", names, settings | image.attrs)
+    calibration = Calibration(Geometry.of(spacing, "um"), names, settings | image.attrs)
 
     def plane(fixed: dict[str, int], *place: int) -> Array:
         indices = fixed | dict(zip(("T", "Z", channel), place, strict=True))

@@ -13,6 +13,7 @@ from pellucid.formats.contents import Array, Contents, File, Reading, check_coun
 from pellucid.formats.science.calibration import Calibration
 from pellucid.formats.science.microscopes.series import Found, Series, contents
 from pellucid.formats.streams import lent
+from pellucid.geometry import Geometry
 
 # Each frame's time comes with a copy of all the file's metadata.
 _MOST_TIMES = 64
@@ -101,4 +102,4 @@ def _calibration(opened: Any) -> Calibration:
         "loops": [asdict(each) for each in opened.experiment],
         **opened.text_info,
     }
-    return Calibration(spacing, "um", [each.channel.name for each in channels], settings)
+    return Calibration(Geometry.of(spacing, "um"), [each.channel.name for each in channels], settings)

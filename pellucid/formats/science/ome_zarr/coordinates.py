@@ -5,17 +5,16 @@ level maps to the same one, the intrinsic system, and further transformations le
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pellucid.errors import UnsupportedFormatError
 from pellucid.formats.contents import Array
-from pellucid.formats.units import length_in, seconds_in
+from pellucid.geometry import WORLD, Geometry
+from pellucid.units import is_length, unit_name
 
-#: Pellucid's names for OME's units of length.
-UNITS = {"meter": "m", "centimeter": "cm", "millimeter": "mm", "micrometer": "um", "nanometer": "nm"}
-UNITS |= {"angstrom": "Å", "picometer": "pm"}
 _LETTERS = {"time": "T", "channel": "C"}
 
 
@@ -49,40 +48,53 @@ def letters_of(axes: Sequence[Mapping[str, Any]]) -> str:
     return "".join(letters)
 
 
-def geometry(multiscale: Mapping[str, Any], finest: Any) -> tuple[str, dict[str, float], str | None]:
-    """The axes, the stated spacing with T in seconds, and the one unit of its lengths."""
+def geometry(multiscale: Mapping[str, Any], finest: Any) -> tuple[str, Geometry]:
+    """With the letters of the axes."""
     names = getattr(finest.metadata, "dimension_names", None) or "tczyx"[-finest.ndim :]
     stated = axes_of(multiscale) or [{"name": name} for name in names]
     if len(stated) != finest.ndim:
         raise ValueError(f"it names {len(stated)} axes for an array with {finest.ndim}")
     letters = letters_of(stated)
     units = {letter: axis.get("unit") for letter, axis in zip(letters, stated, strict=True)}
-    unit = next((UNITS[own] for letter in "XYZ" if (own := units.get(letter)) in UNITS), None)
     moves = [*multiscale["datasets"][0].get("coordinateTransformations", ())]
     if "coordinateSystems" not in multiscale:
         moves += multiscale.get("coordinateTransformations", ())
-    spacing = {
-        letter: float(scale) * (seconds_in(own) if letter == "T" else length_in(own, unit))
-        for (letter, own), scale in zip(units.items(), _scales(moves, finest.ndim), strict=True)
-        # Every axis must have a scale, so a bare 1 is how a file says that it knows none.
-        if own or scale != 1 or (letter != "T" and not unit)
+    scales, shifts = (dict(zip(letters, each, strict=True)) for each in linear(moves, finest.ndim))
+    # Every axis must have a scale, so a bare 1 is how a file says that it knows none.
+    in_space = [letter for letter in letters if letter in WORLD]
+    has_unit = any(is_length(unit_name(units[letter])) for letter in in_space)
+    are_ratios = not has_unit and any(scales[letter] != 1 for letter in in_space)
+    steps = {
+        each: scale
+        for each, scale in scales.items()
+        if units[each] or scale != 1 or (are_ratios and each in WORLD)
     }
-    return letters, spacing, unit
+    found = Geometry.of(
+        steps, units, {each: shift for each, shift in shifts.items() if shift or each in steps}
+    )
+    reversed_axes = (letter for letter in in_space if scales[letter] < 0)
+    return letters, found.with_axes(
+        {each: replace(found[each], direction=tuple(-found.direction(each))) for each in reversed_axes}
+    )
 
 
-def _scales(moves: Sequence[Mapping[str, Any]], ndim: int) -> Array:
-    scales = np.ones(ndim)
+def linear(moves: Sequence[Mapping[str, Any]], ndim: int) -> tuple[Array, Array]:
+    """The one scale, and the one translation after it, that do what all of these do."""
+    scales, shifts = np.ones(ndim), np.zeros(ndim)
     for move in moves:
         if "transformations" in move and move.get("type") == "sequence":
-            scales *= _scales(move["transformations"], ndim)
+            times, plus = linear(move["transformations"], ndim)
+            scales, shifts = scales * times, shifts * times + plus
         elif "scale" in move:
-            scales *= move["scale"]
+            scales, shifts = scales * move["scale"], shifts * move["scale"]
+        elif np.shape(move.get("translation", ())) == (ndim,):
+            shifts = shifts + move["translation"]
         elif move.get("type") not in ("identity", "translation"):
             raise UnsupportedFormatError(
                 f"The OME-Zarr places its samples by a transformation of type {str(move.get('type'))[:40]!r} "
                 "that lists no scales. Save it with a scale and a translation for each level."
             )
-    return scales
+    return scales, shifts
 
 
 def paths_in(moves: Any) -> Iterator[str]:

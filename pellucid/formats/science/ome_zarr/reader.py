@@ -1,9 +1,9 @@
 """Reading the finest level of an OME-Zarr image."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import zarr
@@ -20,9 +20,9 @@ from pellucid.formats.contents import (
     present,
 )
 from pellucid.formats.lazy import LazyImage, Region, blank, everything
-from pellucid.formats.samples import named_spacing
 from pellucid.formats.science.ome_zarr.coordinates import geometry, paths_in
 from pellucid.formats.science.ome_zarr.hierarchy import Files, files_of, image_paths, ome_part
+from pellucid.formats.science.ome_zarr.pyramid import Level, Pyramid
 from pellucid.image import Image
 
 # A file names its own codecs, and among those that exist is one that unpickles.
@@ -31,22 +31,6 @@ _SAFE_CODECS |= {"bytes", "transpose", "sharding_indexed", "fletcher32", "adler3
 _BYTES_PER_SAMPLE = 8
 _FEW_CHUNKS, _LEAST_CHUNK = 1 << 16, 128
 _MOST_CHUNKS_IN_A_SHARD = 1 << 22
-
-
-class Level(NamedTuple):
-    shape: tuple[int, ...]
-    chunks: tuple[int, ...]
-    shards: tuple[int, ...] | None = None
-
-
-@dataclass(frozen=True)
-class Pyramid:
-    """What is remembered between reading and writing."""
-
-    zarr_format: int
-    #: The group's attributes, as they are stored.
-    attributes: dict[str, Any]
-    levels: list[Level]
 
 
 def inspect(file: File, reading: Reading) -> Contents:
@@ -68,7 +52,7 @@ def _inspect(files: Files, reading: Reading) -> Contents:
     _check_readable(finest)
     # A chunk that is absent takes no room in the file, but is looked for all the same.
     check_count(finest.nchunks, max(_FEW_CHUNKS, math.prod(finest.shape) // _LEAST_CHUNK), "chunks")
-    axes, spacing, unit = geometry(multiscale, finest)
+    axes, placed = geometry(multiscale, finest)
     levels = [Level(array.shape, array.chunks, array.shards) for array in arrays]
     for level in levels:  # A shard's index lists every chunk, even beyond the array.
         per_shard = math.prod(level.shards or level.chunks) // math.prod(level.chunks)
@@ -79,12 +63,11 @@ def _inspect(files: Files, reading: Reading) -> Contents:
     ]
     metadata = present(
         zarr=pyramid,
-        unit=unit,
         colour="bands",
         warnings=warnings,
         channel_names=names if any(names) else None,
     )
-    image = Image(blank(finest.shape, finest.dtype), axes, named_spacing(axes, spacing), None, metadata)
+    image = Image(blank(finest.shape, finest.dtype), axes, metadata=metadata, geometry=placed)
     matrices = {*paths_in(multiscale.get("coordinateTransformations"))}
     levels_at = [str(dataset["path"]) for dataset in multiscale["datasets"]]
 

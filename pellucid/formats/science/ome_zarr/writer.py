@@ -13,17 +13,14 @@ import zarr
 from pellucid.formats.contents import File
 from pellucid.formats.lazy import LazyImage, Read, Region
 from pellucid.formats.pyramids import shrunk
-from pellucid.formats.samples import arranged, length_of, stated_spacing, white_of
-from pellucid.formats.science.ome_zarr.coordinates import UNITS, axes_of, move_level, paths_in
+from pellucid.formats.samples import arranged, is_moved
+from pellucid.formats.science.ome_zarr.coordinates import axes_of, move_level, paths_in
 from pellucid.formats.science.ome_zarr.hierarchy import is_inside, ome_part, pack, write_files
-from pellucid.formats.science.ome_zarr.reader import Level, Pyramid
+from pellucid.formats.science.ome_zarr.pyramid import Pyramid, pyramid_for
 from pellucid.formats.science.ome_zarr.shards import ShardWriter
 from pellucid.image import Image
 
-_CHUNK_SIDE = 512
 _BLOCK_SAMPLES = 1 << 22
-_TYPES = {"T": "time", "C": "channel"}
-_UNIT_NAMES = {short: name for name, short in UNITS.items()}
 
 
 def write(image: Image, file: File) -> list[str]:
@@ -40,9 +37,11 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
 def write_folder(lazy: LazyImage, folder: Path) -> list[str]:
     image, read = lazy.image, lazy.read
     pyramid: Pyramid | None = image.metadata.get("zarr")
-    if pyramid is None or pyramid.levels[0].shape != lazy.shape:
-        order = "".join(letter for letter in "TCZYX" if letter in str(image.axes))
-        pyramid, read = _new_pyramid(image, order), _reordered(lazy, order)
+    warnings: list[str] = []
+    is_same_grid = pyramid is not None and pyramid.levels[0].shape == lazy.shape
+    if pyramid is None or not is_same_grid or is_moved(image):
+        pyramid, order = pyramid_for(image, warnings)
+        read = _reordered(lazy, order)
     attributes = copy.deepcopy(pyramid.attributes)
     ome = ome_part(attributes)
     del ome["multiscales"][1:]
@@ -51,7 +50,7 @@ def write_folder(lazy: LazyImage, folder: Path) -> list[str]:
     multiscale["type"] = "mean"
     for number, dataset in enumerate(multiscale["datasets"]):
         move_level(dataset, str(number))
-    warnings = _carry_groups(image, folder, is_same_grid=pyramid is image.metadata.get("zarr"))
+    warnings += _carry_groups(image, folder, is_same_grid=is_same_grid and not is_moved(image))
     warnings += _drop_dangling(multiscale, folder)
     version: Any = pyramid.zarr_format
     group = zarr.create_group(folder, zarr_format=version, attributes=attributes)
@@ -93,7 +92,7 @@ def _carry_groups(image: Image, folder: Path, *, is_same_grid: bool) -> list[str
     if not files:
         return []
     if not is_same_grid:
-        return ["The OME-Zarr's labels and tables were left out, since they are for another size."]
+        return ["The OME-Zarr's labels and tables were left out, since they are for another grid."]
     write_files(files, folder)
     return []
 
@@ -101,33 +100,6 @@ def _carry_groups(image: Image, folder: Path, *, is_same_grid: bool) -> list[str
 def _reordered(lazy: LazyImage, order: str) -> Read:
     axes = str(lazy.image.axes)
     return lambda region: arranged(lazy.read(tuple(region[order.index(own)] for own in axes)), axes, order)
-
-
-def _new_pyramid(image: Image, order: str) -> Pyramid:
-    spacing, unit = stated_spacing(image), _UNIT_NAMES.get(image.metadata.get("unit", ""))
-    units = {letter: "second" if letter == "T" else unit for letter in spacing}
-    axes = [
-        {"name": letter.lower(), "type": _TYPES.get(letter, "space")}
-        | ({"unit": units[letter]} if units.get(letter) else {})
-        for letter in order
-    ]
-    longest = max(length_of(image, letter) for letter in "YX")
-    levels, datasets = [], []
-    for level in range(1 + max(math.ceil(math.log2(longest / _CHUNK_SIDE)), 0)):
-        factors = {letter: 2**level if letter in "YX" else 1 for letter in order}
-        shape = tuple(-(-length_of(image, letter) // factors[letter]) for letter in order)
-        levels.append(
-            Level(shape, (1,) * (len(order) - 2) + tuple(min(side, _CHUNK_SIDE) for side in shape[-2:]))
-        )
-        scale = [spacing.get(letter, 1.0) * factors[letter] for letter in order]
-        shift = [spacing.get(letter, 1.0) * (factors[letter] - 1) / 2 for letter in order]
-        moves = [{"type": "scale", "scale": scale}, {"type": "translation", "translation": shift}]
-        datasets.append({"coordinateTransformations": moves})
-    ome: dict[str, Any] = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": datasets}]}
-    if names := image.metadata.get("channel_names"):
-        window = dict.fromkeys(("min", "start"), 0) | dict.fromkeys(("max", "end"), white_of(image))
-        ome["omero"] = {"channels": [{"label": name, "color": "FFFFFF", "window": window} for name in names]}
-    return Pyramid(3, {"ome": ome}, levels)
 
 
 def _blocks(shape: Sequence[int], chunks: Sequence[int]) -> Iterator[Region]:
