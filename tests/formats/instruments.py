@@ -2,19 +2,31 @@
 
 import io
 import struct
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 import tifffile
-from pylibCZIrw import czi
+
+#: Zeiss's library has no wheels for later ones.
+CAN_WRITE_CZI = sys.version_info < (3, 14)
+
+
+def _new_czi(path, **options):
+    if not CAN_WRITE_CZI:
+        pytest.skip("pylibCZIrw has no wheels for this Python.")
+    from pylibCZIrw import czi
+
+    return czi.create_czi(str(path), **options)
 
 
 def by_zeiss(planes, compression="uncompressed:", tiles=((0, 0),)):
     """`planes` are by scene, Z and channel. Zeiss's own library writes the file."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "made.czi")
-        with czi.create_czi(str(path), compression_options=compression) as file:
+        with _new_czi(path, compression_options=compression) as file:
             for scene, depth, channel in np.ndindex(planes.shape[:3]):
                 for x, y in tiles:
                     plane = np.atleast_3d(planes[scene, depth, channel])
@@ -27,7 +39,7 @@ def czi_series(frames, positions="", stamps=()):
     """By time, Y and X. `positions` is the XML that tells the times, and `stamps` are attached seconds."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "made.czi")
-        with czi.create_czi(str(path)) as file:
+        with _new_czi(path) as file:
             for time, frame in enumerate(frames):
                 file.write(np.atleast_3d(frame), plane={"T": time})
             file.write_metadata(document_name="@" * 400, scale_x=2e-7, scale_y=2e-7)

@@ -18,20 +18,20 @@ from tests.formats import instruments
 from tests.formats.files import by_tifffile, encoded, noisy, ramp
 
 _MOST_SAMPLES, _MOST_SECONDS, _MOST_GROWTH_KB = 2_000_000, 20, 400_000
+SAMPLED = [name for name in formats.FORMATS if name != "czi" or instruments.CAN_WRITE_CZI]
 
 
 def sample_files():
     stack, deep = noisy(ramp(3, 32, 32, 3)), noisy(ramp(2, 3, 2, 32, 32, dtype="u2"), 900)
     made = {
         "dv": encoded(pellucid.Image(noisy(ramp(2, 480, 720, 3)), "TYXC"), format="dv")[0],
-        "czi": instruments.by_zeiss(deep),
+        "czi": instruments.CAN_WRITE_CZI and instruments.by_zeiss(deep),
         "lif": instruments.as_lif(*deep),
         "nd2": instruments.as_nd2(np.ascontiguousarray(np.moveaxis(deep[0], 1, -1))),
         "raw": instruments.as_nef(noisy(ramp(64, 96, dtype="u2", top=4000), 50)),
     }
     return {
-        name: made.get(name) or encoded(pellucid.Image(stack, "TYXC"), format=name)[0]
-        for name in formats.FORMATS
+        name: made.get(name) or encoded(pellucid.Image(stack, "TYXC"), format=name)[0] for name in SAMPLED
     }
 
 

@@ -20,7 +20,7 @@ from tests.formats.files import (
     ramp,
     read,
 )
-from tests.formats.mutations import sample_files
+from tests.formats.mutations import SAMPLED, sample_files
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +42,7 @@ def test_the_format_is_told_from_the_content(format, samples, tmp_path):
 
 
 @pytest.mark.parametrize("share", [0.4, 0.7, 0.95])
-@pytest.mark.parametrize("format", formats.FORMATS)
+@pytest.mark.parametrize("format", SAMPLED)
 def test_a_cut_off_file_is_told_so(format, share, samples):
     # What follows the samples in these is no loss.
     data = samples[format][
