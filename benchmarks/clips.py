@@ -65,7 +65,7 @@ def write_clip(path: Path, frames: Iterator[Planes], sigma: float, codec: str, *
             flat += sigma * random.standard_normal(len(flat), np.float32)
             codes = np.rint(flat).clip(0, 255).astype(np.uint8).reshape(-1, planes[0].shape[1])
             if not index:
-                stream.height, stream.width = planes[0].shape
+                stream.codec_context.height, stream.codec_context.width = planes[0].shape
             container.mux(stream.encode(av.VideoFrame.from_ndarray(codes, "yuv420p")))
         container.mux(stream.encode(None))
 

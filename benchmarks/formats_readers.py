@@ -44,6 +44,8 @@ _PROBED += ":stream_side_data=side_data_type:frame_side_data=side_data_type:chap
 _DICOM_TAGS = re.compile(
     r"0010\||0018\||0008\|00(16|20|60)|0020\|00(0d|13|32|37|52)|0028\|(0030|010[013]|0120|105)"
 )
+# Before version 19, PyAV must be told not to fail on a tag that is not UTF-8.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 @dataclass
@@ -122,14 +124,14 @@ def _with_opencv(path: Path) -> View:
 
 
 def _gif(path: Path) -> View:
-    with av.open(path, metadata_errors="replace") as container:
+    with av.open(path, **_ANY_TAGS) as container:
         samples = _frames(frame.to_ndarray(format="rgba") for frame in container.decode(video=0))
     return View(samples, _photo_metadata(path))
 
 
 def _avif(path: Path) -> View:
     metadata, samples = _photo_metadata(path), np.atleast_3d(imagecodecs.avif_decode(path.read_bytes()))
-    with av.open(path, metadata_errors="replace") as container:
+    with av.open(path, **_ANY_TAGS) as container:
         context = container.streams.video[0].codec_context
         is_wide = context.color_primaries > 2
         metadata["colour"] = (context.color_primaries, context.color_trc) if is_wide else None
@@ -205,13 +207,15 @@ def _by_ffmpeg(path: Path) -> View:
 def _raw(path: Path) -> View:
     try:
         raw: Any = rawpy.imread(str(path))
+        is_mosaic = raw.raw_pattern is not None
         told = {
-            "filters": [raw.color_desc[index] for index in raw.raw_pattern.ravel()],
+            "filters": [raw.color_desc[index] for index in raw.raw_pattern.ravel()] if is_mosaic else "none",
             "white": raw.white_level,
         }
-        return View(
-            raw.raw_image_visible[None, ..., None].copy(), told | {"black": raw.black_level_per_channel}
-        )
+        # LibRaw gives full colours a fourth plane. It is judged too, unless it is empty.
+        samples = np.atleast_3d(raw.raw_image_visible)
+        samples = samples if is_mosaic or samples[..., 3:].any() else samples[..., :3]
+        return View(samples[None].copy(), told | {"black": raw.black_level_per_channel})
     except rawpy.LibRawFileUnsupportedError:
         return _tiff(path)
 
@@ -354,7 +358,7 @@ def _video(path: Path) -> View:
     metadata: dict[str, Any] = {
         name: round(capture.get(getattr(cv2, f"CAP_PROP_{name}")), 2) for name in names
     }
-    with av.open(path, metadata_errors="replace") as container:
+    with av.open(path, **_ANY_TAGS) as container:
         metadata["sound"] = [stream.codec_context.name for stream in container.streams.audio]
         decoded = list(container.decode(video=0))
         metadata["interlaced"] = decoded[0].interlaced_frame
