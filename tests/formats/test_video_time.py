@@ -7,6 +7,7 @@ the results by itself, with none of Pellucid's code.
 import io
 import re
 from fractions import Fraction
+from itertools import product
 
 import av
 import numpy as np
@@ -18,7 +19,7 @@ from pellucid.formats.reading import read_lazily
 from tests.formats.files import animation, encoded, read
 
 RATE, STEP = 48000, 40
-MUXERS = {"mkv": "matroska", "wmv": "asf"}
+MUXERS = {"mkv": "matroska", "wmv": "asf", "y4m": "yuv4mpegpipe"}
 SOURCES = {
     "mp4": ("libx264", "aac"),
     "mov": ("mpeg4", "pcm_s16le"),
@@ -139,11 +140,64 @@ def test_sound_that_is_kept_frame_by_frame_is_filled_or_cut(sound, target):
 def test_a_format_of_one_rate_keeps_every_frame_and_the_length(times, target):
     data, warnings = encoded(read(recording("mkv", times, None, rate=Fraction(30000, 1001))), format=target)
     assert "uneven timing" in warnings
-    with av.open(io.BytesIO(data), format={"y4m": "yuv4mpegpipe"}.get(target, target)) as container:
+    with av.open(io.BytesIO(data), format=MUXERS.get(target, target)) as container:
         assert_frames([each.to_ndarray(format="rgb24").mean() for each in container.decode()], len(times))
         stream = container.streams.video[0]
         rate = stream.codec_context.framerate if target == "h264" else stream.guessed_rate
     assert (len(times) - 1) / rate == pytest.approx(times[-1] / 1000, abs=0.05)
+
+
+UNEVEN = {
+    "pause": [*range(0, 200, STEP), *range(600, 800, STEP)],
+    "quick then slow": [0, 17, 33, 50, 67, 83, 200, 400, 600, 700],
+    "slow": [*range(0, 800, 125)],
+}
+
+
+def shown_from(levels, times):
+    """The time at which each of the input's frames first appears."""
+    firsts = np.flatnonzero(np.diff(levels, prepend=-9) > 2.5)
+    assert_frames(levels[firsts], len(firsts))
+    return times[firsts] - times[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "target"),
+    [*product(["pause", "quick then slow"], ["mxf", "y4m"]), ("pause", "dv"), ("slow", "dv")],
+)
+def test_a_format_of_one_rate_repeats_frames_to_stay_with_the_sound(kind, target):
+    times, size = np.array(UNEVEN[kind]), (576, 720) if target == "dv" else (32, 48)
+    data, warnings = encoded(read(recording("mkv", times, (0, 0.8), 0.6, size=size)), format=target)
+    levels, after, heard = played(data, target)
+    np.testing.assert_allclose(shown_from(levels, after), times / 1000, atol=0.025)
+    np.testing.assert_allclose(heard - after[0], [0.6] * (target != "y4m"), atol=0.002)
+    assert f"{len(times)} became {len(levels)}" in warnings
+
+
+@pytest.mark.parametrize("codec", ["libx264", "mpeg4"])
+def test_frames_are_repeated_in_a_restored_clip_too(codec, tmp_path):
+    given = recording("mkv", UNEVEN["pause"], (0, 0.8), 0.6, codecs=(codec, "flac"))
+    levels, times, beeps = restored(given, "mkv", "mxf", tmp_path, in_parts=True)
+    np.testing.assert_allclose(1000 * shown_from(levels, times), UNEVEN["pause"])
+    np.testing.assert_allclose(beeps, [0.6], atol=0.002)
+
+
+def test_frames_that_only_jitter_are_not_repeated():
+    times = STEP * np.arange(20) + np.random.default_rng(0).integers(0, 12, 20)
+    assert_frames(played(encoded(read(recording("mkv", times)), format="mxf")[0], "mxf")[0], 20)
+
+
+@pytest.mark.parametrize(
+    ("times", "target", "cause"),
+    [
+        (range(0, 200, 20), "dv", "25 frames a second are too few"),
+        ([0, 40, 80, 900_000], "y4m", "would become"),
+    ],
+)
+def test_a_clip_that_one_rate_cannot_keep_with_its_sound_is_refused(times, target, cause):
+    given = read(recording("mkv", times, size=(576, 720) if target == "dv" else (32, 48)))
+    with pytest.raises(pellucid.InvalidParameterError, match=cause):
+        encoded(given, format=target)
 
 
 def restored(data, source, target, folder, in_parts):

@@ -62,12 +62,18 @@ class Clip:
     origin: Fraction = Fraction(0)
     #: How long the last frame is shown, in `time_base`. 0 is as long as the one before it.
     last_length: int = 0
+    #: Where frames are repeated to keep time: for each of `times`, the number of the frame that is shown.
+    repeated: Sequence[int] = ()
 
     @property
     def lengths(self) -> list[int]:
         """How long each frame is shown, in `time_base`."""
         steps = [later - earlier for earlier, later in pairwise(self.times)]
         return [*steps, self.last_length or (steps[-1] if steps else round(1 / self.rate / self.time_base))]
+
+    def frame_shown(self, number: int) -> int:
+        """The number of the frame that is shown at `times[number]`."""
+        return self.repeated[number] if self.repeated else number
 
     @property
     def has_fields(self) -> bool:

@@ -68,12 +68,13 @@ def route_streams(
     # A drone writes where it was into the subtitles.
     for stream in (*original.streams.audio, *(() if is_stripped else original.streams.subtitles)):
         codec = stream.codec_context and stream.codec_context.codec.canonical_name
-        if codec and _can_copy(stream, codec, target) and (not clip or _keeps_time(stream, clip, target)):
+        is_taken = bool(codec) and _can_copy(stream, codec, target)
+        if is_taken and (not clip or _keeps_time(stream, clip, target)):
             routes[stream.index] = Route(
                 output.add_stream_from_template(stream), None, target in ("mp4", "mov")
             )
         elif isinstance(stream, av.AudioStream) and codec:
-            new = _recoded(stream, codec, output, target, warnings)
+            new = _recoded(stream, codec, output, target, warnings, is_taken=is_taken)
             end = len(clip.times) / clip.rate if clip and target in _FRAME_BY_FRAME else None
             routes[stream.index] = Route(new, Recoder(new, is_stamped=target not in _UNSTAMPED, end=end))
         if route := routes.get(stream.index):
@@ -109,9 +110,11 @@ def _keeps_time(stream: Any, clip: Clip, target: str) -> bool:
     return is_on_time and target not in _FRAME_BY_FRAME
 
 
-def _recoded(stream: Any, codec: str, output: OutputContainer, target: str, warnings: list[str]) -> Any:
+def _recoded(
+    stream: Any, codec: str, output: OutputContainer, target: str, warnings: list[str], *, is_taken: bool
+) -> Any:
     """Sound that only needs silence added keeps its channels and its rate, and plain samples their depth."""
-    fits = target in _UNSTAMPED and _can_copy(stream, codec, target)
+    fits = target in _UNSTAMPED and is_taken
     new = codec if fits and codec in _ONLY_SOUND["mxf"] else _SOUND_CODECS.get(target, "aac")
     layout = "mono" if stream.codec_context.channels == 1 and target != "dv" else "stereo"
     is_mixed = stream.codec_context.channels > 2 and not fits

@@ -62,7 +62,9 @@ class Packets:
                 self.kinds |= {(sound.rate, sound.layout.nb_channels) for sound in packet.decode()}
 
     def length_of(self, stamp: int | None) -> int:
-        return dict(zip(self.shown, self.lengths, strict=True)).get(stamp, 0)
+        """Of the last packet with this stamp."""
+        packets = zip(reversed(self.shown), reversed(self.lengths), strict=True)
+        return next((length for shown, length in packets if shown == stamp), 0)
 
     def order_is_told(self) -> bool:
         """Whether sorting the stamps gives the order of the frames, so that none need be decoded."""

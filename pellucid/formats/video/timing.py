@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pellucid.errors import InvalidParameterError
 from pellucid.formats.contents import Array
 from pellucid.formats.video.clip import Clip
 from pellucid.formats.video.timeline import STREAMED
@@ -26,6 +27,12 @@ _MPEG_RATES = [Fraction(rate) for rate in (24, 25, 30, 50, 60)]
 _MPEG_RATES += [Fraction(1000 * rate, 1001) for rate in (24, 30, 60)]
 # The longest frame over the shortest. A camera that drops a frame stays below it.
 _VERY_UNEVEN = 2.5
+# In seconds: how far from its sound a frame may be shown. It is just over half a frame of a film.
+_IN_STEP = 0.025
+# In frames a second: the rates to try after the clip's own.
+_REPEATING_RATES = [Fraction(rate) for rate in (25, 30, 50, 60, 120, 240)]
+# Repeats may make a clip this many times as long, or this many frames. A long pause must not fill the disk.
+_MOST_REPEATED, _FEW_FRAMES = 10, 3000
 _UNEVEN = "The frames' uneven timing cannot be held: they are evenly spaced."
 
 
@@ -87,14 +94,56 @@ def _evenly(clip: Clip, target: str, warnings: list[str]) -> Clip:
     def error(rate: Fraction) -> float:
         return float(np.abs(numbers / float(rate) - seconds).max())
 
-    rate = clip.rate
-    if target != "dv" and error(rate) > max(1.5 / rate, _UNNOTICED):
+    rate, has_sound = clip.rate, bool(clip.timeline.sounds)
+    if target != "dv" and error(rate) > (_IN_STEP if has_sound else max(1.5 / rate, _UNNOTICED)):
         mean = Fraction(numbers[-1] / seconds[-1]).limit_denominator(1001)
-        rate = min(rate, _as_mpeg2_states(mean) if clip.codec == "mpeg2video" else mean, key=error)
+        rate = min(rate, _as_codec_states(clip, mean), key=error)
+    if has_sound and error(rate) > _IN_STEP:
+        return _with_repeats(clip, target, warnings)
     if np.ptp(np.diff(seconds) if len(seconds) > 1 else 0) > _UNNOTICED and error(rate) > _UNNOTICED:
         warnings.append(_UNEVEN)
+    return _at_one_rate(clip, rate, len(numbers))
+
+
+def _with_repeats(clip: Clip, target: str, warnings: list[str]) -> Clip:
+    """One rate cannot keep both the frames' number and their times. Repeating some loses no frame."""
+    seconds, numbers = _seconds(clip), np.arange(len(clip.times))
+    end = seconds[-1] + float(clip.lengths[-1] * clip.time_base)
+    own = [clip.rate] if target == "dv" or clip.rate <= _REPEATING_RATES[-1] else []
+    for wanted in own if target == "dv" else [*own, *_REPEATING_RATES]:
+        rate = _as_codec_states(clip, wanted)
+        # Each frame needs a place of its own.
+        starts = np.maximum.accumulate(np.rint(seconds * float(rate)) - numbers) + numbers
+        if np.abs(starts / float(rate) - seconds).max() <= _IN_STEP:
+            break
+    else:
+        raise _no_rate(target, f"{float(rate):.4g} frames a second are too few to keep every frame in step")
+    count = max(round(end * float(rate)), int(starts[-1]) + 1)
+    if count > max(_MOST_REPEATED * len(numbers), _FEW_FRAMES):
+        raise _no_rate(target, f"its {len(numbers):,} frames would become {count:,} to stay in step")
+    if count > len(numbers):
+        warnings.append(
+            f"The format has one frame rate, so frames are repeated to stay in step with the sound: "
+            f"{len(numbers):,} became {count:,}, at {float(rate):.4g} a second. Choose mkv to avoid that."
+        )
+    shown = np.searchsorted(starts, np.arange(count), "right") - 1
+    return replace(_at_one_rate(clip, rate, count), repeated=shown.tolist())
+
+
+def _no_rate(target: str, reason: str) -> InvalidParameterError:
+    return InvalidParameterError(
+        f"The clip cannot be written as {target}, which has one frame rate: {reason} with the sound. "
+        "Choose mkv or mp4."
+    )
+
+
+def _at_one_rate(clip: Clip, rate: Fraction, count: int) -> Clip:
     origin = clip.times[0] * clip.time_base
-    return replace(clip, rate=rate, time_base=1 / rate, times=numbers.tolist(), last_length=0, origin=origin)
+    return replace(clip, rate=rate, time_base=1 / rate, times=[*range(count)], last_length=0, origin=origin)
+
+
+def _as_codec_states(clip: Clip, rate: Fraction) -> Fraction:
+    return _as_mpeg2_states(rate) if clip.codec == "mpeg2video" else rate
 
 
 def for_encoder(clip: Clip) -> Clip:

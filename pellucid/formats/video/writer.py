@@ -96,7 +96,7 @@ def _write(lazy: LazyImage, file: File, codec: str | None = None) -> list[str]:
         if before:
             coded = coded_runs(clip, _source(lazy, before, clip, context), context, ladder, on_spoilt)
         else:
-            coded = _coded(stream, len(frames), _frames(lazy, clip, context))
+            coded = _coded(stream, len(clip.times), _frames(lazy, clip, context))
         sources = [stamped(coded, stream, timed, clip)]
         if source and given and is_alike and clip.codec in CODECS:
             passengers, times = (
@@ -105,7 +105,7 @@ def _write(lazy: LazyImage, file: File, codec: str | None = None) -> list[str]:
                     given.track,
                     is_stripped="stripped" in metadata,
                 ),
-                dict(zip(timed.times, given.stamps, strict=True)),
+                {time: given.stamps[timed.frame_shown(at)] for at, time in enumerate(timed.times)},
             )
             sources = [(passengers.board(packet, times.get(packet.pts)) for packet in sources[0])]
         if target == "mpeg":
@@ -147,10 +147,15 @@ def _source(lazy: LazyImage, before: Before, clip: Clip, context: Any) -> Source
     given = before.samples.twin or before.samples
     gain = 2 ** (Pixels(context.pix_fmt, 0, False).bits - clip.pixels.bits)
     gain /= _ERROR_IN_RGB if clip.pixels.steps and not lazy.planes else 1
+
+    def error_in(run: slice) -> float:
+        frames = slice(clip.frame_shown(run.start), clip.frame_shown(run.stop - 1) + 1)
+        return (before.error_in(frames) or 0) * gain
+
     return Source(
         _frames(lazy, clip, context),
         _frames(replace(given, image=lazy.image, planes=given.planes if lazy.planes else ()), clip, context),
-        lambda frames: (before.error_in(frames) or 0) * gain,
+        error_in,
     )
 
 
@@ -182,10 +187,11 @@ def _frames(lazy: LazyImage, clip: Clip, context: Any) -> FrameAt:
     pixels = clip.pixels
 
     def frame_at(number: int) -> av.VideoFrame:
+        shown = clip.frame_shown(number)
         if lazy.planes and given and _coding(given.pixels) == _coding(pixels):
-            frame = pixels.frame_of(frame_planes(lazy.planes, number))
+            frame = pixels.frame_of(frame_planes(lazy.planes, shown))
         else:
-            frame = pixels.frame(frame_of(lazy, number))
+            frame = pixels.frame(frame_of(lazy, shown))
         frame = _as_configured(frame, context, pixels)
         frame.pts, frame.time_base = clip.times[number], clip.time_base
         return frame
