@@ -14,7 +14,8 @@ from pellucid.parts.budget import BASE_MEMORY, bytes_per_sample
 from pellucid.parts.geometry import Cutting, Grid, edges, halos_of, part_size
 from pellucid.parts.survey import survey_blocks, survey_lines
 from pellucid.parts.work import Layer, Work
-from pellucid.pipeline.intake import is_anything_known, take_in
+from pellucid.pipeline import glow
+from pellucid.pipeline.intake import find_glow, is_anything_known, take_in
 from pellucid.pipeline.steps import run_steps
 from pellucid.registry import METHODS
 
@@ -37,6 +38,8 @@ class LayerPlan:
     units: Units | None
     #: None where each tile is by itself, as whole slices that are independent are.
     findings: dict[str, Any] | None
+    #: Whether the whole has light that alpha does not limit. None where no tile needs to be told.
+    glows: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,8 @@ def make_plan(work: Work, budget: int, on_progress: ProgressCallback) -> Plan:
     is_whole = all(len(grid) == 1 for grid in grids)
     if is_whole and not work.is_in_planes:
         return Plan((LayerPlan(grids[0], _halos(work, work.layers[0]), None, None),), work.source.is_clip)
+    told = [_told_of_glow(layer, grid, on_progress) for layer, grid in zip(work.layers, grids, strict=True)]
+    work = replace(work, layers=told)
     findings: dict[str, Any] = {}
     units: list[Units | None] = []
     for number, layer in enumerate(work.layers):
@@ -72,7 +77,13 @@ def make_plan(work: Work, budget: int, on_progress: ProgressCallback) -> Plan:
             if (more := _record(work, layer, survey, units[-1], context, most, on_progress)) > need:
                 need, grids = more, _grids(work, budget, more)
     layers = (
-        LayerPlan(grid, _halos(work, layer), own, None if apart & set(layer.axes) else findings)
+        LayerPlan(
+            grid,
+            _halos(work, layer),
+            own,
+            None if apart & set(layer.axes) else findings,
+            glow.told(layer.samples.image),
+        )
         for layer, grid, own in zip(work.layers, grids, units, strict=True)
     )
     return Plan(tuple(layers), work.source.is_clip)
@@ -81,6 +92,19 @@ def make_plan(work: Work, budget: int, on_progress: ProgressCallback) -> Plan:
 def context_of(work: Work, layer: int, findings: dict[str, Any]) -> Context:
     samples = sum(math.prod(each.shape) for each in work.layers)
     return Context(samples, spans="", findings=findings, scope=f"layer {layer}")
+
+
+def _told_of_glow(layer: Layer, grid: Grid, tell: ProgressCallback) -> Layer:
+    """All of it is read for this, since a survey would miss a small glow."""
+
+    def piece(number: int) -> Image:
+        tell(0)
+        return layer.read(grid.core(number))
+
+    if not glow.is_possible(image := layer.samples.image):
+        return layer
+    glows = find_glow(map(piece, range(len(grid))))
+    return replace(layer, samples=replace(layer.samples, image=glow.tell(image, glows)))
 
 
 def _units(survey: Image, luma: Units | None) -> Units | None:

@@ -20,6 +20,7 @@ from pellucid.parts.part_file import PartWriter
 from pellucid.parts.plan import Plan, context_of
 from pellucid.parts.reports import summary_of
 from pellucid.parts.work import Work
+from pellucid.pipeline import glow
 from pellucid.pipeline.intake import is_anything_known, opaque_value
 from pellucid.pipeline.steps import asks_for_floats, run_steps, what_is_filled
 from pellucid.result import Result
@@ -71,7 +72,7 @@ def _restore_tile(
     work: Work, plan: Plan, index: int, tile: Tile, findings: dict[str, Any], on_progress: ProgressCallback
 ) -> Result:
     layer, own = work.layers[index], plan.layers[index]
-    image = layer.read(tile.outer)
+    image = glow.tell(layer.read(tile.outer), own.glows)
     if layer.may_have_gaps and not is_anything_known(image):
         return _unknown(work, image, own.units or Units())
     outer, lengths = (

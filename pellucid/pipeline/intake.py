@@ -1,5 +1,6 @@
 """From the caller's image to the signal that a method sees."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,14 +15,13 @@ from pellucid.core.runtime.tiling import Region, Tile, map_tiles
 from pellucid.core.signal import Floats, Signal, Units
 from pellucid.errors import InvalidInputError
 from pellucid.image import Image
+from pellucid.pipeline import glow
 from pellucid.pipeline.layout import Layout
 
 _SURVEYED_SAMPLES = 1 << 14
 _BLOCK_SAMPLES = 1 << 17
 # Working values stay below this, so that their fourth powers fit a float32.
 _LARGEST_WORKING_VALUE = 1e8
-# Divided by alpha, an edge may be this many times as bright as what is at least half covered.
-_BRIGHTEST_EDGE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +47,8 @@ def take_in(image: Image, whole: tuple[Units | None, Context | None] = (None, No
     A part of something larger takes the units and the context of the `whole`, if its values fit those.
     """
     layout = Layout(str(image.axes), image.data.shape)
-    samples, alpha = layout.samples_inward(image.data), None
-    if image.alpha:
-        samples, alpha = samples[:-1], samples[-1]
-    glows = _glows(image, layout)
-    marked = _marked_positions(samples, None if glows else alpha, image.nodata)
-    certainty = _combined_certainty(image, layout, marked)
+    samples, alpha = _samples_and_alpha(image, layout)
+    marked, certainty, glows = _what_is_known(image, layout)
     known = None if certainty is None else certainty > 0
     if known is not None and not known.any():
         raise InvalidInputError(
@@ -78,12 +74,19 @@ def take_in(image: Image, whole: tuple[Units | None, Context | None] = (None, No
 
 def is_anything_known(image: Image) -> bool:
     """Of a settled image."""
-    layout = Layout(str(image.axes), image.data.shape)
-    samples = layout.samples_inward(image.data)
-    samples, alpha = (samples[:-1], samples[-1]) if image.alpha else (samples, None)
-    marked = _marked_positions(samples, None if _glows(image, layout) else alpha, image.nodata)
-    certainty = _combined_certainty(image, layout, marked)
+    _, certainty, _ = _what_is_known(image, Layout(str(image.axes), image.data.shape))
     return certainty is None or bool(certainty.any())
+
+
+def find_glow(pieces: Iterable[Image]) -> bool:
+    """Whether the image that these settled pieces make up glows. Parts are told, so that they agree."""
+    peaks = glow.NO_PEAKS
+    for piece in pieces:
+        layout = Layout(str(piece.axes), piece.data.shape)
+        samples, alpha = _samples_and_alpha(piece, layout)
+        certainty = _combined_certainty(piece, layout, _marked_positions(samples, piece.nodata))
+        peaks = np.maximum(peaks, glow.peaks_of(samples, alpha, certainty))
+    return glow.is_shown_by(peaks)
 
 
 def storable_range(image: Image) -> tuple[float, float]:
@@ -124,20 +127,24 @@ def block_size(shape: tuple[int, ...]) -> list[int]:
     return sizes[::-1]
 
 
-def _glows(image: Image, layout: Layout) -> bool:
-    """Whether premultiplied floats fail to fade with alpha, as with bloom, fire or added grain."""
-    if image.alpha != "premultiplied" or image.data.dtype.kind != "f":
-        return False
+def _samples_and_alpha(image: Image, layout: Layout) -> tuple[NDArray[Any], Any]:
+    """In working order. Alpha is None if there is none."""
     channels = layout.samples_inward(image.data)
-    unknown = _marked_positions(channels, None, image.nodata)
-    certainty = _combined_certainty(image, layout, unknown)
-    known = True if certainty is None else certainty > 0
-    light = np.where(known, np.abs(channels[:-1], dtype=np.float32).max(axis=0), 0)
-    alpha = np.where(known, channels[-1], 0).astype(np.float32).clip(0)
-    covered = (alpha > 0) & (alpha >= alpha.max() / 2)
-    brightest = float((light[covered] / alpha[covered]).max(initial=0))
-    rounding = float(np.finfo(image.data.dtype).smallest_subnormal)
-    return bool((light > _BRIGHTEST_EDGE * brightest * (alpha + rounding)).any())
+    return (channels[:-1], channels[-1]) if image.alpha else (channels, None)
+
+
+def _what_is_known(image: Image, layout: Layout) -> tuple[NDArray[np.bool_] | None, Floats | None, bool]:
+    """The positions that the data marks as missing, the certainty with those at 0, and whether it glows."""
+    samples, alpha = _samples_and_alpha(image, layout)
+    marked = _marked_positions(samples, image.nodata)
+    certainty = _combined_certainty(image, layout, marked)
+    if (glows := glow.told(image)) is None:
+        glows = glow.is_possible(image) and glow.is_shown_by(glow.peaks_of(samples, alpha, certainty))
+    if alpha is not None and not glows and (clear := ~(alpha > 0)).any():
+        marked = clear if marked is None else marked | clear
+        certainty = np.ones(clear.shape, np.float32) if certainty is None else certainty
+        certainty[clear] = 0
+    return marked, certainty, glows
 
 
 def _inverse(values: Floats) -> Floats:
@@ -145,15 +152,11 @@ def _inverse(values: Floats) -> Floats:
     return inverse
 
 
-def _marked_positions(
-    samples: NDArray[Any], alpha: NDArray[Any] | None, nodata: float | None
-) -> NDArray[np.bool_] | None:
+def _marked_positions(samples: NDArray[Any], nodata: float | None) -> NDArray[np.bool_] | None:
     marked = np.zeros(samples.shape[1:], bool)
     if samples.dtype.kind == "f" or nodata is not None:
         for channel in samples:
             marked |= is_marked(channel, nodata)
-    if alpha is not None:
-        marked |= ~(alpha > 0)
     return marked if marked.any() else None
 
 

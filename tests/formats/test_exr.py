@@ -44,6 +44,32 @@ def test_light_is_restored_whatever_its_alpha(kind):
     np.testing.assert_array_equal(output[..., 3:], alpha.astype("f4"))
 
 
+@pytest.mark.parametrize("glows", [False, True])
+def test_all_parts_agree_on_whether_a_render_glows(glows, tmp_path):
+    """The only glow is a spark in one corner. Divided by alpha, most of the veil's noise is above sigma."""
+    alpha = np.full((480, 480, 1), 0.25)
+    alpha[:8, :8], alpha[-8:, -8:] = 0, 1
+    colour = noisy(np.full((480, 480, 3), 0.5), 0.08) * alpha
+    colour[5, 5] = glows
+    (given := tmp_path / "given.exr").write_bytes(render(colour, alpha))
+    report = pellucid.enhance_file(given, tmp_path / "parts.npy", "steerable", sigma=0.02, memory="420MB")
+    assert report["parts"]["count"] > 1
+    veil = np.load(tmp_path / "parts.npy")[40:-40, 40:-40, :3]
+    noise_left = veil.reshape(4, 100, 4, 100, 3).std(axis=(1, 3, 4))
+    assert ((noise_left < 0.004) if glows else (noise_left > 0.015)).all()
+
+
+def test_what_a_mask_hides_does_not_make_a_render_glow():
+    colour, mask = noisy(COLOUR, 0.03) * SOFT, RADIUS[..., 0] > 40
+    results = [
+        pellucid.enhance(
+            read(render(np.where(mask[..., None], hidden, colour), SOFT)), "steerable", mask=mask
+        )
+        for hidden in (0, 9)
+    ]
+    np.testing.assert_array_equal(*(result.image[~mask] for result in results))
+
+
 def test_noise_that_fades_with_alpha_is_found():
     given = noisy(COLOUR, 0.03) * SOFT
     output = written(pellucid.enhance(read(render(given, SOFT)), "steerable"))
