@@ -18,9 +18,9 @@ from pellucid.formats.contents import Series
 from pellucid.formats.given import Given, take_weights
 from pellucid.formats.in_place import in_place
 from pellucid.formats.joining import Wanted
-from pellucid.formats.reading import note_files
+from pellucid.formats.opening import open_source
 from pellucid.formats.sidecar_placing import Placement, sidecars_of
-from pellucid.formats.sources import Sources, check_spared, identity, noting
+from pellucid.formats.sources import check_spared, identity, noting
 from pellucid.formats.writing import target_of, write_output
 from pellucid.image import Image
 from pellucid.parts.budget import Limits
@@ -101,25 +101,30 @@ def enhance_file(
     encoding = formats.Encoding(strip_metadata, quality).for_named(format)
     budget = None if memory is None else parse_memory(memory, "memory")
     limits = Limits(budget) if max_samples is None else Limits(budget, "memory", max_samples, max_samples)
-    is_in_place = _check_places(source, Path(path), [file for _, file, _ in files])
-    sidecars = sidecars_of(source)
-    placements = [
-        Placement.of(sidecars, file, target, is_map=name != "image", is_stripped=strip_metadata)
-        for name, file, target in targets[: len(targets) - is_in_place]
-    ]
+    if len({os.path.realpath(file) for _, file, _ in targets}) < len(targets):
+        raise InvalidParameterError("Two outputs have the same path. Give each its own.")
     warnings: list[str] = []
     losses: list[str] = []
-    with ExitStack() as stack:
+    # The input is closed before its result replaces it.
+    with ExitStack() as replacing, open_source(source, limits.max_samples) as held, ExitStack() as stack:
+        # These two note the files that are read with it.
+        formats.probe(held, max_samples=limits.max_samples, max_in_parts=limits.max_in_parts, series=series)
+        sidecars = sidecars_of(source)
+        is_in_place = _check_places(source, Path(path), [file for _, file, _ in files])
+        placements = [
+            Placement.of(sidecars, file, target, is_map=name != "image", is_stripped=strip_metadata)
+            for name, file, target in targets[: len(targets) - is_in_place]
+        ]
         if is_in_place:
             name, file, target = targets[-1]
             place = in_place(file, target, series, limits.max_samples, limits.max_in_parts, losses)
-            targets[-1] = name, stack.enter_context(place), target
+            targets[-1] = name, replacing.enter_context(place), target
         plain = formats.Encoding(strip_metadata)
         wanted = [
             Wanted(name, target, encoding if name == "image" else plain, Wanted.suffix_of(file))
             for name, file, target in targets
         ]
-        made = stack.enter_context(restore_all(source, request, wanted, limits, progress))
+        made = stack.enter_context(restore_all(held, request, wanted, limits, progress))
         for name, file, target in targets:
             own = encoding if name == "image" else plain
             told = losses if name == "image" else warnings
@@ -135,16 +140,8 @@ def enhance_file(
 
 def _check_places(source: formats.Source, path: Path, maps: list[Path]) -> bool:
     """Refuse before the work what would cost a file. Returns whether the result replaces its own input."""
-    if len({os.path.realpath(each) for each in (path, *maps)}) <= len(maps):
-        raise InvalidParameterError("Two outputs have the same path. Give each its own.")
-    if not any(map(identity, (path, *maps))):
-        return False
-    is_in_place = False
-    if isinstance(source, str | os.PathLike):
-        note_files(Path(source))
-        is_in_place = identity(path) is not None and identity(path) == identity(Path(source))
-    else:
-        Sources().add_open(source)
+    own = identity(Path(source)) if isinstance(source, str | os.PathLike) else None
+    is_in_place = own is not None and own == identity(path)
     for each in maps if is_in_place else (path, *maps):
         check_spared(each)
     return is_in_place

@@ -10,7 +10,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, TypeAlias
 
 from pellucid.errors import InvalidInputError
-from pellucid.formats.contents import File, Reading, file_size
+from pellucid.formats.contents import Contents, File, Reading, file_size
 from pellucid.formats.frugal import metered
 from pellucid.formats.gzipping import gunzipped
 from pellucid.formats.sniffing import is_zarr_folder, sniff
@@ -25,11 +25,11 @@ _MOST_SAMPLES_A_BYTE, _MOST_SAMPLES_A_BYTE_OF_A_CLIP = 20_000, 500_000
 
 @dataclass(frozen=True)
 class Accompanied:
-    """A file without a path, and those that lay beside it."""
+    """A file without a path, with its name, and those that lay beside it if they came too."""
 
     file: File
     name: str | None
-    sibling: Callable[[str], File | None]
+    sibling: Callable[[str], File | None] | None = None
 
 
 @dataclass(eq=False)
@@ -49,6 +49,8 @@ class OpenSource:
     in_pieces: bool = False
     #: By the limits and the series that it was probed with. A copy starts without it.
     last_header: dict[tuple[int, int, int | None], Any] = field(default_factory=dict, init=False)
+    #: What the last probe parsed, until it is read: by `max_samples`, the series and `in_pieces`.
+    unread: dict[tuple[int, int | None, bool], tuple[Contents, Reading]] = field(default_factory=dict)
 
     def sibling(self, name: str) -> File | None:
         """Whatever folders a file names, it is looked for in this one alone."""
@@ -90,12 +92,17 @@ def open_source(source: Source, max_samples: int) -> Iterator[OpenSource]:
     with ExitStack() as stack:
         file = stack.enter_context(opened(plain))
         file = stack.enter_context(metered(gunzipped(file, max_samples) if is_wrapped(file) else file))
-        held = OpenSource(sniff(file), file, sources)
+        held = OpenSource(sniff(file, _name_of(source)), file, sources)
         if path:
             held.name, held.find = path.name, partial(open_beside, sources, path)
-        elif isinstance(source, Accompanied):
+        elif isinstance(source, Accompanied) and source.sibling:
             held.name, held.find = source.name, source.sibling
         yield held
+
+
+def _name_of(source: Plain | Accompanied) -> str | None:
+    name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    return os.fspath(name) if isinstance(name, str | os.PathLike) else None
 
 
 def open_beside(sources: Sources, path: Path, name: str) -> File | None:

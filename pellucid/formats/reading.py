@@ -78,7 +78,7 @@ class Header:
 
 
 def read(source: Source, *, max_samples: int = MAX_SAMPLES, series: Series = None) -> Image:
-    """Read an image, stack, volume or clip. The format is told from the content, never from the name.
+    """Read an image, stack, volume or clip. The format is told from the content.
 
     Parameters
     ----------
@@ -118,7 +118,7 @@ def probe(
 
 
 def _header(source: Source, max_samples: int, max_in_parts: int, series: Series) -> Header:
-    with _inspected(source, max_samples, max_in_parts, series) as (found, contents, reading, _):
+    with _inspected(source, max_samples, max_in_parts, series, keep=True) as (found, contents, reading, _):
         dtype, axes = np.dtype(contents.dtype).newbyteorder("="), contents.axes or guess_axes(contents.shape)
         return Header(found.name, contents.shape, dtype, axes, contents.lazily is not None, reading.listing)
 
@@ -189,28 +189,40 @@ def _number_of(series: object) -> int | None:
 
 @contextmanager
 def _inspected(
-    source: Source, max_samples: int, max_in_parts: int, series: Series
+    source: Source, max_samples: int, max_in_parts: int, series: Series, *, keep: bool = False
 ) -> Iterator[tuple[Format, Contents, Reading, Callable[[Image], Image]]]:
-    """The last of the four adds to an image what is known of its file."""
+    """The last of the four adds to an image what is known of its file.
+
+    With `keep`, the next read of that image from the same open source need not parse the header again.
+    """
     number = _number_of(series)
     with open_source(source, max_samples) as held:
-        found, content = held.format, held.content
+        found, asked = held.format, (max_samples, number, held.in_pieces)
         most = held.most_samples(max_samples, max_in_parts if found.reads_regions else 0)
-        reading, codec = held.reading(most, number), cast(Any, found.codec())
-        if not found.holds("series"):
-            reading.pick(found.title, [""])
-        with _explained(found):
-            if isinstance(content, Path):
-                contents = codec.inspect_folder(content, reading)
-            else:
-                content.seek(0)
-                contents = codec.inspect(content, reading)
+        # Contents are handed over once, since decoding may use them up. Only the last are kept.
+        kept = held.unread.pop(asked, None)
+        held.unread.clear()
+        contents, reading = kept or _parsed(held, held.reading(most, number))
+        if keep:
+            held.unread[asked] = contents, reading
         if min(contents.shape) < 1:
             raise DamagedFileError(
                 f"The {found.title} file holds no samples: its size is {describe_shape(contents.shape)}."
             )
         check_size(contents.shape, most if contents.lazily else max_samples)
         yield found, contents, reading, partial(_labelled, held, contents, reading)
+
+
+def _parsed(held: OpenSource, reading: Reading) -> tuple[Contents, Reading]:
+    found, content = held.format, held.content
+    codec: Any = found.codec()
+    if not found.holds("series"):
+        reading.pick(found.title, [""])
+    with _explained(found):
+        if isinstance(content, Path):
+            return codec.inspect_folder(content, reading), reading
+        content.seek(0)
+        return codec.inspect(content, reading), reading
 
 
 @contextmanager

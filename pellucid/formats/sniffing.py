@@ -13,7 +13,7 @@ from pellucid.formats import gzipping
 from pellucid.formats.bitstreams.ifd import Structure
 from pellucid.formats.contents import File, cut_off, file_size, read_all
 from pellucid.formats.raw import libraw
-from pellucid.formats.table import FORMATS, Format
+from pellucid.formats.table import FORMATS, Format, format_for_path
 
 _HEAD_BYTES = 4096
 _PNG = b"\x89PNG\r\n\x1a\n"
@@ -87,8 +87,11 @@ _STRANGERS = {
 }
 
 
-def sniff(file: File) -> Format:
-    """The file's format, or an error that says what the file is instead."""
+def sniff(file: File, called: str | None = None) -> Format:
+    """The file's format, or an error that says what the file is instead.
+
+    The name that it is `called` by counts only for a raw frame without a header.
+    """
     file.seek(0)
     head = file.read(_HEAD_BYTES)
     file.seek(0)
@@ -102,7 +105,7 @@ def sniff(file: File) -> Format:
     if _PNG.startswith(head):
         raise cut_off("PNG")
     what = next((text for mark, text in _STRANGERS.items() if _starts(mark, head)), None)
-    if what in (None, _TEXT) and _is_bare_raw(file, head):
+    if what in (None, _TEXT) and _is_rare_raw(file, head, called):
         return FORMATS["raw"]
     titles = ", ".join(dict.fromkeys(entry.title for entry in FORMATS.values()))
     raise UnsupportedFormatError(f"The file is {what or 'not an image'}. Pellucid reads {titles}.")
@@ -140,12 +143,20 @@ def _may_ask_libraw(file: File) -> bool:
     return FORMATS["raw"].available and file_size(file) in _RAW_BYTES
 
 
-def _is_bare_raw(file: File, head: bytes) -> bool:
-    """Some raw files are bare samples, which only their size tells. Text may have that size by chance."""
+def _is_rare_raw(file: File, head: bytes, called: str | None) -> bool:
+    """Some have a rare signature. Others are bare samples, of a size that any file may have by chance."""
     is_text = _starts(rb"[^\0-\x08]*\Z", head) and "\ufffd" not in head.decode(errors="replace")[:-1]
-    is_raw = not is_text and _may_ask_libraw(file) and libraw.identify_by(head, file_size(file)) is not None
-    file.seek(0)
-    return is_raw
+    if is_text or not _may_ask_libraw(file) or not (camera := libraw.identify_by(head, file_size(file))):
+        return False
+    if format_for_path(called or "") is FORMATS["raw"]:
+        return True
+    by_size = libraw.identify_by(b"", file_size(file))
+    if by_size and (by_size.make, by_size.model) == (camera.make, camera.model):
+        raise UnsupportedFormatError(
+            "The file is not an image, or its header is damaged. It has the size of a bare raw frame of a "
+            f"{camera.make} {camera.model}: if it is one, give it by a name that ends in .raw."
+        )
+    return True
 
 
 def _holds_zarr(file: File) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from pellucid.errors import InvalidParameterError, PellucidError
 from pellucid.formats.companions import accompanied
 from pellucid.formats.joining import Wanted
 from pellucid.formats.masks import open_weights
+from pellucid.formats.opening import Accompanied
 from pellucid.formats.painting import SHADED, shading_of
 from pellucid.formats.rows import check_tabular
 from pellucid.image import Image
@@ -54,9 +55,9 @@ def load_training(files: Mapping[str, formats.Source], max_samples: int) -> Imag
 
 
 def image_among(request: JobRequest, files: Mapping[str, Any]) -> formats.Source:
-    """With the files that were sent to lie beside it."""
+    """With its name, and the files that were sent to lie beside it."""
     if "beside" not in files:
-        return cast(formats.Source, files["image"])
+        return Accompanied(files["image"], request.filename)
     return accompanied(files["image"], request.filename, files["beside"])
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, cast
 
 from pellucid.errors import InvalidInputError, PellucidError, TooLargeError, UnsupportedFormatError
 from pellucid.formats.contents import File, NoImageError, check_count, check_size
-from pellucid.formats.opening import open_source
+from pellucid.formats.opening import Accompanied, open_source
 from pellucid.formats.reading import Header, probe
 from pellucid.formats.sniffing import sniff
 from pellucid.formats.streams import unpacked
@@ -101,7 +101,7 @@ def _images(archive: zipfile.ZipFile) -> tuple[list[zipfile.ZipInfo], list[zipfi
 
 def _is_image(member: File, name: str) -> bool:
     try:
-        return sniff(member).name != "zip"
+        return sniff(member, name).name != "zip"
     except InvalidInputError:
         # To skip a broken frame would shift all later ones.
         if (claimed := format_for_path(name)) is not None and claimed.name != "zip":
@@ -136,7 +136,10 @@ def _frames(
 
 
 def _frames_in(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, max_samples: int) -> list[Frame]:
-    with unpacking(archive, entry) as member, open_source(member, max_samples) as held:
+    with (
+        unpacking(archive, entry) as member,
+        open_source(Accompanied(member, entry.filename), max_samples) as held,
+    ):
         try:
             main = probe(held, max_samples=max_samples)
         except NoImageError:

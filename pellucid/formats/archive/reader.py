@@ -1,5 +1,6 @@
 """Reading one of a zip's stacks."""
 
+import io
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from pellucid.formats.archive.others import with_others
 from pellucid.formats.archive.stack import Member, Order
 from pellucid.formats.contents import Array, Contents, File, Reading, describe_shape, present
 from pellucid.formats.keys import KEYS
-from pellucid.formats.opening import open_source
+from pellucid.formats.opening import Accompanied, open_source
 from pellucid.formats.reading import Header, read
 from pellucid.formats.verbatim import without_original
 from pellucid.geometry import Geometry
@@ -45,7 +46,9 @@ def inspect(file: File, reading: Reading) -> Contents:
 
 
 def _read(members: Members, frame: Frame, reading: Reading) -> Image:
-    with naming(frame.entry), open_source(members.archive.read(frame.entry), reading.max_samples) as held:
+    with naming(frame.entry):
+        member = Accompanied(io.BytesIO(members.archive.read(frame.entry)), frame.entry.filename)
+    with naming(frame.entry), open_source(member, reading.max_samples) as held:
         held.in_pieces = reading.is_piece and frame.series is not None
         return without_original(read(held, max_samples=reading.max_samples, series=frame.series))
 

@@ -1,9 +1,10 @@
-"""Undoing the ways in which a DNG stores its frame: interleaved, or on a curve for lossy coding."""
+"""Undoing how a DNG stores its frame: in blocks, interleaved, or on a curve for lossy coding."""
 
 import struct
 from typing import Any
 
 import numpy as np
+from tifffile import TiffPage
 
 from pellucid.formats.bitstreams import ifd
 from pellucid.formats.bitstreams.ifd import Directory, Entry
@@ -11,12 +12,32 @@ from pellucid.formats.contents import Array
 from pellucid.formats.raw import frame
 from pellucid.formats.raw.frame import shorts
 
-_ROW_FIELDS, _COLUMN_FIELDS = 50975, 52547
+_BLOCK_SIZE, _ROW_FIELDS, _COLUMN_FIELDS = 50974, 50975, 52547
 _TABLE, _BLACK_BY_COLUMN, _BLACK_BY_ROW = 50712, 50715, 50716
 _OPCODES_OF_STORED, _OPCODES_OF_LINEAR = 51008, 51009
 _MAP_TABLE, _MAP_POLYNOMIAL, _HIGHEST_DEGREE = 7, 8, 8
 _MOST_CURVES = 16
 _OPCODE, _AREA, _WHITE = struct.Struct(">I8xI"), struct.Struct(">9I"), 65535
+
+
+def decoded(page: TiffPage, described: Directory) -> Array:
+    """The page's samples. A tile or strip may be stored as small blocks, one after another, row by row."""
+    entry = described.get(_BLOCK_SIZE)
+    rows, columns = map(int, entry.numbers) if isinstance(entry, Entry) else (1, 1)
+    if rows == 1:
+        return page.asarray()
+    # Tiles are put in order before they are cropped, since some of their samples are stored in the padding.
+    samples = np.zeros(page.shaped, page.dtype)
+    for stored, (plane, _, top, left, _), _ in page.segments():
+        if stored is None:
+            continue
+        height, width, channels = stored.shape[-3:]
+        if min(rows, columns) < 1 or height % rows or width % columns:
+            raise ValueError(f"blocks of {rows} x {columns} do not fill its tiles of {height} x {width}")
+        blocks = stored.reshape(height // rows, width // columns, rows, columns, channels)
+        room = samples[plane, 0, top : top + height, left : left + width]
+        room[...] = blocks.swapaxes(1, 2).reshape(height, width, channels)[: room.shape[0], : room.shape[1]]
+    return samples.reshape(page.shape)
 
 
 def deinterleaved(samples: Array, described: Directory) -> Array:

@@ -15,7 +15,7 @@ from pellucid.formats.pictures.tiff.ome_planes import open_tiff
 from pellucid.formats.pictures.tiff.stack import check_present, within
 from pellucid.formats.pictures.tiff.writer import extra_tags, link_directories
 from pellucid.formats.raw import frame
-from pellucid.formats.raw.coding import deinterleaved, linearisation, looked_up
+from pellucid.formats.raw.coding import decoded, deinterleaved, linearisation, looked_up
 from pellucid.formats.raw.frame import inventory_of, ratios, raw_image, shorts
 from pellucid.formats.samples import as_frames, white_of
 from pellucid.formats.streams import lent
@@ -26,7 +26,7 @@ _DNG_TAGS = range(frame.VERSION, 53000)
 # These tell of the old samples, of previews or of their coding, or hold offsets.
 _STALE = (50740, 50827, 50828, 50933, *range(50966, 50976), 51041, 51111, 52547, 52553, 52554, 52555)
 _LOSSY = (COMPRESSION.JPEG_LOSSY, COMPRESSION.JPEGXL_DNG)
-_BLOCK_SIZE, _TILE = 50974, 256
+_TILE = 256
 
 
 def inspect(file: File, reading: Reading) -> Contents:
@@ -45,8 +45,6 @@ def inspect(file: File, reading: Reading) -> Contents:
         )
     structure = Structure.of(file)
     described = {**structure.directory(structure.first), **structure.directory(page.offset)}
-    if math.prod(structure.numbers(page.offset, _BLOCK_SIZE)) > 1:
-        raise UnsupportedFormatError("The DNG's tiles are stored in blocks. Convert it with another program.")
     shape = (*page.shape[1:], page.shape[0]) if page.axes == "SYX" else page.shape
     copied = (frame.ORIENTATION, frame.PATTERN_SIZE, frame.PATTERN)
     own: dict[int, Any] = {
@@ -68,8 +66,8 @@ def inspect(file: File, reading: Reading) -> Contents:
         tables, own = linearisation(own, shape, 8 * page.dtype.itemsize)
 
     def load() -> Image:
-        stored = np.moveaxis(page.asarray(), 0, -1) if page.axes == "SYX" else page.asarray()
-        samples = deinterleaved(stored, described)
+        stored = decoded(page, described)
+        samples = deinterleaved(np.moveaxis(stored, 0, -1) if page.axes == "SYX" else stored, described)
         image = raw_image(samples if tables is None else looked_up(samples, tables), own, described)
         told = {"warnings": warnings, "is_packed": page.compression != COMPRESSION.NONE}
         return Image(image.data, image.axes, metadata={**image.metadata, **told})
