@@ -30,7 +30,10 @@ test: $(VENV)/.installed-test
 
 test-versions: test-lowest test-newest
 
+# Compiled once here, as for `make test`, the modules and the kernels are cached for every test process.
 test-lowest test-newest: test-%: install-%
+	$(ENVIRONMENTS)/$*/bin/python -W ignore -m compileall -qq -j 0 -x '/tests/' $(ENVIRONMENTS)/$*/lib || true
+	$(ENVIRONMENTS)/$*/bin/python -m compileall -q pellucid app worker tests
 	$(ENVIRONMENTS)/$*/bin/python -m tests.app.api.playground.browser
 	$(ENVIRONMENTS)/$*/bin/python -c "import pellucid.registry as registry; registry.warm_up()"
 	OPENBLAS_NUM_THREADS=1 $(ENVIRONMENTS)/$*/bin/pytest --quiet $(WHOLE_SUITE) $(ARGS)
