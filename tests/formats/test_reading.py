@@ -88,7 +88,7 @@ def test_what_is_no_image_is_named(data, code, message):
     assert caught.value.code == code
 
 
-@pytest.mark.parametrize("format", formats.FORMATS)
+@pytest.mark.parametrize("format", SAMPLED)
 def test_the_limit_is_exact(format, samples):
     size = read(samples[format]).data.size
     assert pellucid.read(samples[format], max_samples=size).data.size == size

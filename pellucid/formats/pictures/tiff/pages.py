@@ -66,7 +66,8 @@ def is_plain(tiff: TiffFile) -> bool:
     every = tiff.series
     if every[0].kind == "shaped" and len(every) > 1:
         return all(len(series) == 1 and series.shape == series.keyframe.shape for series in every)
-    return every[0].kind in ("generic", "uniform")
+    # Later releases of tifffile name a GeoTIFF's series, but group its pages as those of any file.
+    return every[0].kind in ("generic", "uniform", "geotiff")
 
 
 def _plain_images(tiff: TiffFile) -> tuple[list[Candidate], int]:
