@@ -127,6 +127,8 @@ def test_a_lossy_dng_develops_alike():
         tile=(48, 64),
     )
     assert distance(developed(anew(data)), developed(data)) <= 2
+    with rawpy.imread(io.BytesIO(data)) as raw:
+        np.testing.assert_array_equal(read(data).data, raw.raw_image_visible[..., :3])
     assert tiff_of(anew(data)).pages[0].tags[51009].value == (1).to_bytes(4) + vignette
 
 

@@ -17,6 +17,7 @@ _TABLE, _BLACK_BY_COLUMN, _BLACK_BY_ROW = 50712, 50715, 50716
 _OPCODES_OF_STORED, _OPCODES_OF_LINEAR = 51008, 51009
 _MAP_TABLE, _MAP_POLYNOMIAL, _HIGHEST_DEGREE = 7, 8, 8
 _MOST_CURVES = 16
+_FLOAT_ERROR = 1e-9
 _OPCODE, _AREA, _WHITE = struct.Struct(">I8xI"), struct.Struct(">9I"), 65535
 
 
@@ -86,7 +87,8 @@ def linearisation(
     tags[frame.WHITE] = shorts(*[_WHITE] * planes)
     if count:
         tags[_OPCODES_OF_LINEAR] = Entry(ifd.UNDEFINED, count.to_bytes(4) + listed[place:])
-    return np.rint(curves * _WHITE).astype(np.uint16), tags
+    # Rounded down, as LibRaw does, so that the result develops exactly as the input would.
+    return (curves * _WHITE + _FLOAT_ERROR).astype(np.uint16), tags
 
 
 def looked_up(samples: Array, tables: Array) -> Array:
