@@ -67,7 +67,7 @@ def route_streams(
     target, is_stripped = image.metadata["target"], bool(image.metadata.get("stripped"))
     # A drone writes where it was into the subtitles.
     for stream in (*original.streams.audio, *(() if is_stripped else original.streams.subtitles)):
-        codec = stream.codec_context and stream.codec_context.codec.canonical_name
+        codec = stream.codec_context.codec.canonical_name if stream.codec_context else ""
         is_taken = bool(codec) and _can_copy(stream, codec, target)
         if is_taken and (not clip or _keeps_time(stream, clip, target)):
             routes[stream.index] = Route(

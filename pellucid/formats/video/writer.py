@@ -150,7 +150,7 @@ def _source(lazy: LazyImage, before: Before, clip: Clip, context: Any) -> Source
 
     def error_in(run: slice) -> float:
         frames = slice(clip.frame_shown(run.start), clip.frame_shown(run.stop - 1) + 1)
-        return (before.error_in(frames) or 0) * gain
+        return float((before.error_in(frames) or 0) * gain)
 
     return Source(
         _frames(lazy, clip, context),
