@@ -25,7 +25,7 @@ def nothing(*_: Any) -> None:
 
 
 def _late(module: str, name: str) -> Callable[..., Any]:
-    """A function whose module needs an extra, which is installed if the key is there, or needs this one."""
+    """A function of a format's own module, which is loaded only if a file has the key."""
     return lambda *given: getattr(import_module(f"pellucid.formats.{module}"), name)(*given)
 
 
@@ -114,9 +114,7 @@ _CONTENT = {
         "the JPEG 2000 boxes",
         erased=_anywhere(previews.boxes),
         copies="binary JPEG 2000 boxes",
-        regridded=remapping.jpeg2000,
-        stale="the JPEG 2000 file's georeferencing",
-        of_a_map=remapping.jpeg2000_place,
+        of_a_map=_late("pictures.geojp2", "of_a_map"),
     ),
     "chunks": Key("private PNG chunks", erased=_anywhere(previews.boxes)),
     "lut": Key("the look-up table", whole),
@@ -150,9 +148,9 @@ _CONTENT = {
         "that part of the FITS file's other images",
         _late("science.fits", "regridded"),
         "the FITS file's other images, and its cards that name pixels",
-        whole,
+        _late("science.fits", "of_a_map"),
     ),
-    "nrrd": Key("the NRRD header", headers.nrrd, _TEXT, _IN_TEXT, of_a_map=whole),
+    "nrrd": Key("the NRRD header", headers.nrrd, _TEXT, _IN_TEXT, of_a_map=_late("medical.nrrd", "of_a_map")),
     "mgh": Key("the MGH header", headers.mgh, of_a_map=headers.mgh),
     "exr": Key(
         "OpenEXR's attributes and other channels",

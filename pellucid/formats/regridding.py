@@ -8,6 +8,8 @@ from pellucid.formats.table import FORMATS, Format
 from pellucid.geometry import AS_READ, Geometry
 from pellucid.image import Image
 
+# The keys that have the reference system or the projection, without which a position means nothing.
+_WORLDS = {"map": {"geotiff", "sidecars", "jpeg2000"}, "sky": {"fits"}}
 _DIRECTIONS = "the directions of the axes, and so the position"
 
 
@@ -54,8 +56,7 @@ def _lost_place(image: Image, target: Format) -> str | None:
     if geometry.space == "patient":
         return None if target.holds("patient") else "the affine"
     if geometry.space:
-        # These numbers mean nothing without the reference system or the projection, which the keys have.
-        keys = image.metadata.keys() & ({"geotiff", "sidecars"} if geometry.space == "map" else {"fits"})
+        keys = image.metadata.keys() & _WORLDS[geometry.space]
         return None if any(map(target.holds, keys)) else "" if keys else "the position"
     if not target.holds("origin"):
         return "the position"

@@ -1,4 +1,4 @@
-"""What a new grid, or a map of the image, leaves of the metadata's values.
+"""What a new grid leaves of the metadata's values.
 
 A function returns the very object that it was given if all of it holds, and None if nothing does.
 """
@@ -19,7 +19,6 @@ from pellucid.image import Image
 _MRC_BYTES = 1024
 _IMAGEJ_SIZES, _IMAGEJ_BLOCKS = 50838, 50839
 _IMAGEJ_SHAPES = (b"roi ", b"over")
-_GEO_JP2 = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
 
 
 def resolution(density: Resolution, image: Image) -> Resolution:
@@ -95,17 +94,3 @@ def png(chunks: list[Box], _: Image) -> list[Box]:
 
 def mrc(block: bytes, _: Image) -> bytes:
     return block if len(block) == _MRC_BYTES else block[:_MRC_BYTES]
-
-
-def jpeg2000(boxes: list[Box], _: Image) -> list[Box]:
-    placing = jpeg2000_place(boxes)
-    return [each for each in boxes if each not in placing] if placing else boxes
-
-
-def jpeg2000_place(boxes: list[Box]) -> list[Box] | None:
-    """GeoJP2's and GMLJP2's."""
-    return [
-        (kind, body)
-        for kind, body in boxes
-        if body.startswith(_GEO_JP2) or (kind == b"asoc" and b"gml.data" in body)
-    ] or None

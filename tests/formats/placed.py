@@ -78,7 +78,8 @@ def in_nrrd(path):
     samples, header = nrrd.read(str(path))
     free, interval = iter("XYZ"), None
     letters = "".join(
-        next(free) if kind == "domain" else "T" if kind == "time" else "C" for kind in header["kinds"]
+        next(free) if kind == "domain" else "T" if kind in ("time", "list") else "C"
+        for kind in header["kinds"]
     )
     sizes = [size_of(unit) for unit in header.get("units", [""] * samples.ndim)]
     if "T" in letters:
@@ -92,6 +93,8 @@ def in_nrrd(path):
         affine *= LPS[:, None] if header.get("space") == "left-posterior-superior" else 1
     for row, at in enumerate(places if "space directions" not in header else ()):
         affine[row, row] = header["spacings"][at] * sizes[at]
+        if "axis mins" in header and header["centerings"][at] == "node":
+            affine[row, 3] = header["axis mins"][at] * sizes[at]
     return located(as_stack(samples, letters), affine, interval)
 
 
@@ -381,8 +384,8 @@ def _enhanced(path):
     path.write_bytes(by_pydicom(dataset))
 
 
-def _geotiff(path, tags=None, **place):
-    with rasterio.open(path, "w", "GTiff", 10, 6, 1, dtype="uint16", **{"crs": "EPSG:32633"} | place) as file:
+def _geotiff(path, tags=None, driver="GTiff", **place):
+    with rasterio.open(path, "w", driver, 10, 6, 1, dtype="uint16", **{"crs": "EPSG:32633"} | place) as file:
         file.update_tags(**tags or {})
         file.write(VOLUME[:1])
 
@@ -440,6 +443,11 @@ KINDS = {
     ),
     "geotiff with control points": (".tif", lambda path: _geotiff(path, gcps=_POINTS), on_the_map),
     "geotiff with rpcs": (".tif", _rpc, on_the_map),
+    "geojp2": (
+        ".jp2",
+        lambda path: _geotiff(path, None, "JP2OpenJPEG", transform=MAP, reversible=True, quality=100),
+        on_the_map,
+    ),
     "world file": (".png", _world_file, on_the_map),
 }
 

@@ -123,7 +123,7 @@ def test_a_slice_lies_where_it_lay_in_its_stack(kind, tmp_path):
     before, after = find(source), find(path)
     assert after.samples.tolist() == before.samples[:, 2:3].tolist()
     # In these, a picture's world has two axes.
-    known = 2 if kind in ("zarr 0.4", "zarr 0.5", "imagej") else 3
+    known = 2 if kind in ("zarr 0.4", "zarr 0.5") else 3
     assert_same_places(after.world[..., :known], before.world[2:3, ..., :known])
 
 
@@ -245,6 +245,17 @@ def test_a_patient_stays_in_place_from_format_to_format(kind, target, tmp_path):
     assert_same_places(find_again(tmp_path / f"out{suffix}").world, find(source).world)
 
 
+@pytest.mark.parametrize("axes", ["YX", "TYX", "ZYX", "TZYX"])
+@pytest.mark.parametrize("space", ["patient", None])
+def test_itk_opens_a_placed_nrrd(axes, space, tmp_path):
+    geometry = Geometry(Axis(2, "s"), *(Axis(0.5, "mm", at) for at in (3, 2, 1)), space=space)
+    image = pellucid.Image(scattered(*(2, 3, 4, 5)[-len(axes) :]), axes, geometry=geometry)
+    pellucid.write(image, tmp_path / "a.nrrd")
+    found = pytest.importorskip("SimpleITK").ReadImage(tmp_path / "a.nrrd")
+    assert (found.GetSpacing()[:2], found.GetOrigin()[:2]) == ((0.5, 0.5), (-1, -2) if space else (1, 2))
+    assert pellucid.read(tmp_path / "a.nrrd").geometry.t.step == (2 if "T" in axes else None)
+
+
 @pytest.mark.parametrize("axes", ["YX", "ZYX"])
 def test_a_secondary_capture_with_a_place_is_valid(axes, tmp_path):
     geometry = Geometry.from_affine(placed.OBLIQUE, "mm", "patient")
@@ -361,6 +372,14 @@ def test_no_format_records_a_distance_between_slices_that_nobody_gave(tmp_path):
     for suffix in (".nii", ".mgh"):
         data = (tmp_path / f"a{suffix}").read_bytes()
         assert encoded(read(data))[0] == data
+
+
+def test_a_picture_at_some_depth_keeps_the_calibration_that_imagej_reads(tmp_path):
+    geometry = Geometry(z=Axis(None, "mm", 0.04), y=Axis(0.25, "um", 1), x=Axis(0.5, "um", 3))
+    pellucid.write(pellucid.Image(VOLUME[0], "YX", geometry=geometry), tmp_path / "a.tif")
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        assert file.is_imagej
+    assert placed.in_tiff(tmp_path / "a.tif").world[0, 1, 1] == pytest.approx([3.5e-6, 1.25e-6, 40e-6])
 
 
 @pytest.mark.parametrize("kind", ["nifti", "mrc", "zarr 0.5", "ome", "imagej", "geotiff", "dicom enhanced"])

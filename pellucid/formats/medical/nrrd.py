@@ -23,7 +23,7 @@ from pellucid.formats.contents import (
 from pellucid.formats.gzipping import unpacking
 from pellucid.formats.medical import nrrd_space
 from pellucid.formats.medical.nrrd_text import Unescaping, escaped, header_lines
-from pellucid.formats.samples import arranged, is_moved
+from pellucid.formats.samples import arranged, is_moved, length_of
 from pellucid.formats.streams import lent, read_up_to
 from pellucid.image import Image
 
@@ -96,13 +96,18 @@ def _axes(header: dict[str, Any]) -> str:
     return "".join(letters[::-1])
 
 
+def of_a_map(header: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: header[name] for name in header if name in (*_OF_THE_GRID, "dimension", "sizes", "encoding")
+    }
+
+
 def write(image: Image, file: File) -> list[str]:
-    metadata, original, axes = image.metadata, image.metadata.get("nrrd", {}), str(image.axes)
-    kept = [name for name in original if name in _OF_THE_GRID or "map" not in metadata]
-    header = {name: original[name] for name in kept if name not in (*_PLACE, "min", "max")}
+    original, axes = image.metadata.get("nrrd", {}), str(image.axes)
+    header = {name: value for name, value in original.items() if name not in (*_PLACE, "min", "max")}
     data, warnings = image.data, list[str]()
     if not original or tuple(original["sizes"][::-1]) != data.shape or is_moved(image):
-        order = _order(axes, _axes(original) if original else "")
+        order = _order(axes + "Z" * nrrd_space.needs_depth(image.geometry, axes), original)
         header, data = _regridded(header, image, order[::-1], warnings), arranged(data, axes, order)
     header["encoding"] = (
         original["encoding"] if original and original["encoding"] in ("raw", *_UNPACKERS) else "gzip"
@@ -112,31 +117,28 @@ def write(image: Image, file: File) -> list[str]:
     return warnings
 
 
-def _order(axes: str, stored: str) -> str:
+def _order(axes: str, original: dict[str, Any]) -> str:
     """The input's, if it has all these axes."""
+    stored = _axes(original) if original else ""
     return "".join(letter for letter in (stored if set(axes) <= set(stored) else "TZYXC") if letter in axes)
+
+
+def _kind(letter: str, image: Image, order: str) -> str:
+    original = image.metadata.get("nrrd", {})
+    if letter == "T":
+        # ITK takes a time for one more axis of the space, and a slowest list for what `_axes` does.
+        return "list" if image.geometry.space and order.endswith("T") and len(order) > 3 else "time"
+    if letter != "C":
+        return "domain"
+    at = _axes(original)[::-1].find("C") if "kinds" in original else -1
+    is_same = at >= 0 and original["sizes"][at] == length_of(image, "C") and original["kinds"][at] != "list"
+    return str(original["kinds"][at]) if is_same else "vector"
 
 
 def _regridded(header: dict[str, Any], image: Image, order: str, warnings: list[str]) -> dict[str, Any]:
     """The header for these axes, of which the first is the fastest."""
-    original = image.metadata.get("nrrd")
-    earlier = (
-        dict(
-            zip(
-                _axes(original)[::-1],
-                zip(original.get("kinds", ()), original["sizes"], strict=False),
-                strict=False,
-            )
-        )
-        if original
-        else {}
-    )
-    sizes = dict(zip(str(image.axes), image.data.shape, strict=True))
-    kinds = [{"C": "vector", "T": "time"}.get(letter, "domain") for letter in order]
-    for index, letter in enumerate(order):
-        kind, size = earlier.get(letter, ("", 0))
-        kinds[index] = kind if letter == "C" and size == sizes["C"] and kind != "list" else kinds[index]
-    placed = nrrd_space.fields_for(image.geometry, order, header.get("space"), warnings)
+    kinds = [_kind(letter, image, order) for letter in order]
+    placed = nrrd_space.fields_for(image, order, header.get("space"), warnings)
     # Vectors are measured in a frame that is given in the old space.
     stale = [
         name

@@ -9,6 +9,7 @@ import numpy as np
 
 from pellucid.formats.contents import Array
 from pellucid.geometry import WORLD, Geometry
+from pellucid.image import Image
 from pellucid.units import factor, in_ascii
 
 #: All that `fields_for` states anew.
@@ -67,10 +68,20 @@ def _along_own_axes(header: Mapping[str, Any], order: str) -> Geometry:
     return Geometry.of(steps, units, origin)
 
 
-def fields_for(geometry: Geometry, order: str, space: str | None, warnings: list[str]) -> dict[str, Any]:
+def needs_depth(geometry: Geometry, axes: str) -> bool:
+    """Whether a picture must get a Z of length 1, since ITK reads only as many axes as the space has."""
+    return "Z" not in axes and bool(
+        geometry.space or geometry.direction("X")[2] or geometry.direction("Y")[2]
+    )
+
+
+def fields_for(image: Image, order: str, space: str | None, warnings: list[str]) -> dict[str, Any]:
     """`space` is the one that the input had."""
-    in_space = [letter for letter in order if letter in WORLD]
-    if geometry.is_placed and all(geometry[letter].step for letter in in_space):
+    geometry = image.geometry
+    has_steps = all(geometry[letter].step for letter in str(image.axes) if letter in WORLD)
+    # Only axes that are in no space can be read by ITK together with a time.
+    is_apart = geometry.is_aligned and not geometry.space and "T" in order
+    if geometry.is_placed and has_steps and not is_apart:
         return _in_space(geometry, order, space) | _by_axis(Geometry(t=geometry.t.in_unit("s")), order, "T")
     if not geometry.is_aligned:
         warnings.append("NRRD cannot hold the directions of axes whose spacing is unknown: left out.")
@@ -85,7 +96,7 @@ def _in_space(geometry: Geometry, order: str, space: str | None) -> dict[str, An
         fields["space"] = space if is_usable else _USUAL_SPACE
         affine = affine * np.reshape(_SPACES[fields["space"].lower()], (3, 1)) + 0
     else:
-        affine = affine if "Z" in order or affine[2, [0, 1, 3]].any() else affine[:2]
+        affine = affine if "Z" in order else affine[:2]
         fields["space dimension"] = len(affine)
     none = np.full(len(affine), math.nan)
     fields["space directions"] = np.array(

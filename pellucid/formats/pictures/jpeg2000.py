@@ -23,6 +23,7 @@ from pellucid.formats.contents import (
     quoted,
     read_all,
 )
+from pellucid.formats.pictures import geojp2
 from pellucid.formats.pictures.traits import (
     Resolution,
     orientation_in,
@@ -31,7 +32,7 @@ from pellucid.formats.pictures.traits import (
     short_ratio,
     upright_sides,
 )
-from pellucid.formats.samples import as_frames, colour_of, depth_of, plain
+from pellucid.formats.samples import as_frames, colour_of, depth_of, is_moved, plain
 from pellucid.image import Image
 
 _START, _END = b"\xff\x4f\xff\x51", b"\xff\xd9"
@@ -89,7 +90,8 @@ def inspect(file: File, reading: Reading) -> Contents:
         image = picture(samples[None], jpeg2000_palette=bool(palette) or None, **metadata)
         low = -(2 ** (size.bits - 1)) if size.is_signed else 0
         limits = None if size.bits == 8 * dtype.itemsize else (low, low + 2**size.bits - 1)
-        return replace(image, value_range=limits, alpha=_alpha(header, image))
+        geometry = geojp2.geometry_of(boxes) or image.geometry
+        return replace(image, value_range=limits, alpha=_alpha(header, image), geometry=geometry)
 
     return Contents(shape, dtype, axes, load, inventory=lambda: _inventory(boxes))
 
@@ -159,8 +161,10 @@ def write(image: Image, file: File) -> list[str]:
     extras = [(b"uuid", name + metadata[key]) for key, name in _UUIDS.items() if key in metadata]
     file.write(box(b"jP  ", b"\r\n\x87\n") + box(b"ftyp", b"jp2 \0\0\0\0jp2 "))
     file.write(box(b"jp2h", joined(_header(image, frame, bits))))
-    file.write(joined([*extras, *metadata.get("jpeg2000", ()), (b"jp2c", bytes(stream))]))
-    return []
+    others, warnings = metadata.get("jpeg2000", ()), list[str]()
+    others = geojp2.placed(others, image.geometry, warnings) if is_moved(image) else others
+    file.write(joined([*extras, *others, (b"jp2c", bytes(stream))]))
+    return warnings
 
 
 def _header(image: Image, frame: Array, bits: int) -> list[Box]:

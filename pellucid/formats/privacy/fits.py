@@ -9,8 +9,9 @@ from astropy.io import fits
 from pellucid.erasure import Erased
 from pellucid.formats.privacy.covering import Places, covered
 from pellucid.formats.privacy.words import Vocabulary
-from pellucid.formats.science.fits import COORDINATES, EMPTY_PRIMARY, OF_THE_SAMPLES, without_images
+from pellucid.formats.science.fits import COORDINATES, EMPTY_PRIMARY, OF_THE_SAMPLES
 from pellucid.formats.science.fits_blocks import BLOCK
+from pellucid.formats.science.fits_others import without_images
 
 # The standard's kinds of axis, projections, frames and units.
 _WORDS = Vocabulary("""

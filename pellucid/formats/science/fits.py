@@ -5,7 +5,6 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -32,6 +31,7 @@ from pellucid.formats.samples import arranged, is_moved, known_samples
 from pellucid.formats.scaling import Scaling
 from pellucid.formats.science import fits_wcs
 from pellucid.formats.science.fits_blocks import BLOCK, check_units
+from pellucid.formats.science.fits_others import without_images
 from pellucid.formats.streams import lent
 from pellucid.image import Image
 
@@ -45,7 +45,7 @@ COORDINATES = re.compile(
     r"(C(TYPE|UNIT|RVAL|RPIX|DELT|ROTA)\d|(CD|PC|PV|PS)\d+_\d+|WCS\w+|L(ON|AT)POLE|RADE(C?)SYS|EQUINOX|SPECSYS|REST(FRQ|WAV))[A-Z]?|[AB]P?_\w+"
 )
 # Sections of the detector, IRAF's physical pixels, and distortions that other extensions hold.
-_IN_PIXELS = re.compile(r"\w*SEC\w?|LT[VM]\d.*|(CPDIS|CPERR|D2IM\w*|D[PQ])\d.*")
+_IN_PIXELS = re.compile(r"(DATA|TRIM|BIAS|CCD|DET|AMP|ORIG)SEC\w?|LT[VM]\d.*|(CPDIS|CPERR|D2IM\w*|D[PQ])\d.*")
 _MAPS = re.compile(
     r"ERR|VAR|UNCERT|SIGMA|RMS|WHT|WEIGHT|MASK|FLAG|QUAL|BPM|PSF|EXPMAP|(^|_)(DQ|STAT|WT)($|_|\d)"
 )
@@ -206,20 +206,14 @@ def regridded(kept: _Kept, _: Image) -> _Kept:
     return kept if is_same else replace(kept, header=header, before=before, after=after)
 
 
-def without_images(data: bytes, instead: Callable[[Any], bytes | None] = lambda _: None) -> bytes:
-    """A whole file, in which each image is left out unless there is a unit to put `instead`."""
-    parts = []
-    with warnings.catch_warnings(action="ignore"):
-        units = fits.open(io.BytesIO(data), do_not_scale_image_data=True, lazy_load_hdus=False)
-        for index, unit in enumerate(units):
-            place = units.fileinfo(index)
-            if not unit.is_image or len(unit.shape) < 2:
-                parts.append(data[place["hdrLoc"] : place["datLoc"] + place["datSpan"]])
-            elif (other := instead(unit)) is not None:
-                parts.append(other)
-            elif not index:  # The primary header speaks for the whole file.
-                parts.append(fits.PrimaryHDU(header=unit.header).header.tostring().encode())
-    return b"".join(parts)
+def of_a_map(kept: _Kept) -> _Kept:
+    """Only the coordinates, and the axes that they refer to."""
+    cards = [
+        card
+        for card in kept.header.cards
+        if COORDINATES.fullmatch(card.keyword) or card.keyword.startswith(("NAXIS", "SIMPLE"))
+    ]
+    return replace(kept, header=fits.Header(cards), before=b"", after=b"", compression=None)
 
 
 def _numbers(axes: str, kept: _Kept | None) -> dict[str, int]:
@@ -237,18 +231,16 @@ def write(image: Image, file: File) -> list[str]:
     header, numbers = _header(kept, metadata), _numbers(axes, kept)
     is_own = kept is not None and kept.shape == data.shape and not image.geometry.change
     if kept and is_own:
-        numbers, lengths = (
-            dict(kept.numbers),
-            [kept.header[f"NAXIS{axis + 1}"] for axis in range(kept.header["NAXIS"])],
-        )
+        numbers = dict(kept.numbers)
+        lengths = [kept.header[f"NAXIS{axis + 1}"] for axis in range(kept.header["NAXIS"])]
     else:
         data = arranged(data, axes, "".join(sorted(axes, key=numbers.__getitem__, reverse=True)))
         stated = {numbers[letter]: length for letter, length in zip(axes, image.data.shape, strict=True)}
         lengths = [stated.get(number + 1, 1) for number in range(max(stated))]
     if kept is None or is_moved(image):
         fits_wcs.place(header, image.geometry, numbers)
-    is_whole = kept is not None and (is_own or bool(image.geometry.change)) and "map" not in metadata
-    stored, storage = _stored(data, image.nodata, kept.header if kept and "map" not in metadata else None)
+    is_whole = kept is not None and (is_own or bool(image.geometry.change))
+    stored, storage = _stored(data, image.nodata, kept.header if kept else None)
     stored = stored.reshape(lengths[::-1])
     before, after = (kept.before, kept.after) if kept and is_whole else (b"", b"")
     suffix = metadata.get("suffix", "")
@@ -269,18 +261,10 @@ def write(image: Image, file: File) -> list[str]:
 
 
 def _header(kept: _Kept | None, metadata: Any) -> Any:
-    """A map keeps only the coordinates."""
-    cards = (
-        []
-        if kept is None
-        else [
-            card
-            for card in kept.header.cards
-            if not card.keyword or not OF_THE_SAMPLES.fullmatch(card.keyword)
-        ]
+    cards = kept.header.cards if kept else ()
+    header = fits.Header(
+        [card for card in cards if not card.keyword or not OF_THE_SAMPLES.fullmatch(card.keyword)]
     )
-    is_described = "map" not in metadata
-    header = fits.Header([card for card in cards if is_described or COORDINATES.fullmatch(card.keyword)])
     if methods := metadata.get("methods"):
         header.add_history(f"Restored by Pellucid ({', '.join(methods)})")
     return header
@@ -291,6 +275,7 @@ def _stored(data: Array, nodata: float | None, original: Any) -> tuple[Array, di
     missing = ~known_samples(data, nodata)
     if (
         original is not None
+        and "BITPIX" in original
         and not (scaling := _scaling(original)[0]).is_identity
         and scaling.physical_dtype == data.dtype
     ):

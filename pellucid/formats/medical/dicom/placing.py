@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
 
 import numpy as np
 from pydicom import Dataset, uid
@@ -137,5 +138,6 @@ def place_capture(dataset: Dataset, image: Image, count: int, warnings: list[str
     dataset.PerFrameFunctionalGroupsSequence = [
         _item(PlanePositionSequence=_item(ImagePositionPatient=position))[0] for position in positions
     ]
-    # The functional groups need these.
-    dataset.ContentDate, dataset.ContentTime = "19000101", "000000"
+    # With functional groups, a file must say when it was made.
+    dataset.ContentDate, dataset.ContentTime = datetime.now(UTC).strftime("%Y%m%d %H%M%S").split()
+    dataset.TimezoneOffsetFromUTC = "+0000"

@@ -31,18 +31,14 @@ def describe(
     options: dict[str, Any],
 ) -> dict[str, Any] | None:
     """Record the axes and spacing in `tags` and `options`, or else return them as notes for tifffile."""
+    if image.geometry.space:  # Only GeoTIFF's own tags can say where it lies on the map.
+        image = replace(image, geometry=image.geometry.unplaced())
     metadata, spacing = image.metadata, steps_of(image)
     if "resolution" in metadata:
         y, x, unit = metadata["resolution"]
         options |= {"resolution": (x, y), "resolutionunit": {"inch": 2, "cm": 3, None: 1}[unit]}
     geometry, is_stale = image.geometry, is_moved(image)
-    # The axes that its description names, but for those that the geometry says are gone.
-    earlier = (
-        "".join(each for each in layout["form"][0] if each == "C" or geometry.change[each].step)
-        if layout
-        else ""
-    )
-    is_unchanged = earlier == image.axes
+    is_unchanged = bool(layout) and _remaining(layout["form"][0], image) == image.axes
     has_sides = {"Y", "X"} <= spacing.keys()
     is_calibrated = has_sides and bool(geometry.unit or "Z" in spacing) and "geotiff" not in metadata
     if "shape" in metadata and axes == "YX":  # A table or a list, which tifffile can give back as it was.
@@ -66,20 +62,19 @@ def describe(
             tags[DESCRIPTION] = _imagej_description(image, shape, axes, tags[DESCRIPTION].data)
     elif is_unchanged and not layout["shaped"] and "ome" not in metadata and not (is_stale and is_calibrated):
         return None
-    elif (
-        is_calibrated
-        and DESCRIPTION not in tags
-        and _suits_imagej(image, shape, axes)
-        and _has_steps_for_origin(image)
-    ):
+    elif is_calibrated and DESCRIPTION not in tags and _suits_imagej(image, shape, axes):
         tags[DESCRIPTION] = _imagej_description(image, shape, axes)
     else:
         return None if axes in ("YX", "YXS") and not _has_notes(image) else _notes(image, axes)
-    if (is_calibrated or (has_sides and is_stale and "imagej" in metadata)) and not (
-        is_unchanged and "resolution" in metadata and not is_stale
-    ):
+    has_own_resolution = is_unchanged and "resolution" in metadata and not is_stale
+    if (is_calibrated and not has_own_resolution) or (has_sides and is_stale and "imagej" in metadata):
         options |= {"resolution": (1 / spacing["X"], 1 / spacing["Y"]), "resolutionunit": 1}
     return None
+
+
+def _remaining(axes: str, image: Image) -> str:
+    """Without those that the geometry says are gone."""
+    return "".join(letter for letter in axes if letter == "C" or image.geometry.change[letter].step)
 
 
 def _wants_ome(image: Image) -> bool:
@@ -102,17 +97,10 @@ def place_notes(image: Image) -> dict[str, Any]:
     """The geometry, among tifffile's notes."""
     geometry = image.geometry.in_unit(image.geometry.unit)
     origin = {each: geometry[each].origin for each in WORLD if geometry[each].origin is not None}
-    notes = {"sample_origin": origin} if geometry.is_placed and not geometry.space else {}
-    return (
-        {"sample_spacing": steps, "unit": geometry.unit} | notes
-        if (steps := steps_of(image)) or notes
-        else {}
-    )
-
-
-def _has_steps_for_origin(image: Image) -> bool:
-    """ImageJ counts the origin in samples."""
-    return all(each in steps_of(image) or not image.geometry[each].origin for each in WORLD)
+    notes = {"sample_spacing": steps_of(image), "unit": geometry.unit}
+    if geometry.is_placed and not geometry.space:
+        return notes | {"sample_origin": origin}
+    return notes if notes["sample_spacing"] else {}
 
 
 def _suits_imagej(image: Image, shape: tuple[int, ...], axes: str) -> bool:
@@ -122,6 +110,8 @@ def _suits_imagej(image: Image, shape: tuple[int, ...], axes: str) -> bool:
         and re.fullmatch("T?Z?C?YX" + "S?" * is_rgb, axes) is not None
         and min(shape) > 1
         and "notes" not in image.metadata
+        # It counts the origin in samples.
+        and ("Z" not in axes or bool(image.geometry.z.step) or not image.geometry.z.origin)
     )
 
 
@@ -134,8 +124,8 @@ def _imagej_description(image: Image, shape: tuple[int, ...], axes: str, earlier
         # ImageJ takes an absent distance for 1, and so it must be told that this is no length.
         stated["zunit"] = "pixel" if "Z" in axes and "Z" not in steps else None
     for letter in WORLD:
-        if (axis := geometry[letter]).step and axis.origin:
-            stated[f"{letter.lower()}origin"] = -axis.origin / axis.step
+        if origin := geometry[letter].in_unit(geometry.unit).origin:
+            stated[f"{letter.lower()}origin"] = -origin / steps.get(letter, 1)
     entries = {key: value for key, value in stated.items() if value is not None}
     lines = imagej_description(shape, axes=axes, rgb="S" in axes, **entries).encode().splitlines()
     others = [line for line in earlier.rstrip(b"\0").splitlines() if not _IMAGEJ_OWN.match(line)]

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from tifffile import TiffFile, xml2dict
 
-from pellucid.formats.pictures.tiff import georeferencing, ome
+from pellucid.formats.pictures import georeferencing
+from pellucid.formats.pictures.tiff import ome
 from pellucid.formats.pictures.tiff.stack import Stack
 from pellucid.formats.science.calibration import Calibration
 from pellucid.geometry import WORLD, Geometry

@@ -14,7 +14,8 @@ from pellucid.formats.bitstreams import ifd
 from pellucid.formats.bitstreams.ifd import Directory, Entry, Structure
 from pellucid.formats.contents import Array, File
 from pellucid.formats.lazy import LazyImage, blank, everything
-from pellucid.formats.pictures.tiff import georeferencing, page_tags
+from pellucid.formats.pictures import georeferencing
+from pellucid.formats.pictures.tiff import page_tags
 from pellucid.formats.pictures.tiff.cloud import copy_in_order
 from pellucid.formats.pictures.tiff.coding import choose_coding
 from pellucid.formats.pictures.tiff.description import describe

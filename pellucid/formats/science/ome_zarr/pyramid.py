@@ -1,6 +1,7 @@
 """The levels and attributes of an OME-Zarr image, and making them for another grid."""
 
 import copy
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from pellucid.image import Image
 from pellucid.units import factor, spelt_out
 
 _CHUNK_SIDE = 512
+_NEW: dict[str, Any] = {"ome": {"version": "0.5", "multiscales": [{}]}}
 _TYPES = {"T": "time", "C": "channel"}
 
 
@@ -52,12 +54,9 @@ class _Sampling(NamedTuple):
 
 def of_a_map(pyramid: Pyramid) -> Pyramid:
     """Without what tells of channels and labels, or refers to other arrays."""
-    multiscale = {
-        key: value for key, value in pyramid.multiscale.items() if key != "coordinateTransformations"
-    }
-    if moves := [
-        move for move in pyramid.multiscale.get("coordinateTransformations", ()) if not [*paths_in(move)]
-    ]:
+    multiscale = dict(pyramid.multiscale)
+    moves = multiscale.pop("coordinateTransformations", ())
+    if moves := [move for move in moves if not [*paths_in(move)]]:
         multiscale["coordinateTransformations"] = moves
     own = ome_part(pyramid.attributes)
     left = {key: own[key] for key in own.keys() & {"version"}} | {"multiscales": [multiscale]}
@@ -67,35 +66,21 @@ def of_a_map(pyramid: Pyramid) -> Pyramid:
 def pyramid_for(image: Image, warnings: list[str]) -> tuple[Pyramid, str]:
     """A new one, and the order of its axes. It keeps all of the input's that is still true."""
     earlier: Pyramid | None = image.metadata.get("zarr")
-    # The earliest versions state no coordinates.
-    earlier = (
-        earlier if earlier and all("type" in axis for axis in axes_of(earlier.multiscale) or [{}]) else None
-    )
+    if earlier and not all("type" in axis for axis in axes_of(earlier.multiscale) or [{}]):
+        earlier = None  # The earliest versions state no coordinates.
     before = axes_of(earlier.multiscale) if earlier else []
     named = dict(zip(letters_of(before), before, strict=True))
     is_subset = set(str(image.axes)) <= named.keys()
     order = "".join(letter for letter in (named if is_subset else "TCZYX") if letter in str(image.axes))
-    attributes = (
-        copy.deepcopy(earlier.attributes) if earlier else {"ome": {"version": "0.5", "multiscales": [{}]}}
-    )
-    ome, geometry = ome_part(attributes), image.geometry
+    attributes = copy.deepcopy(earlier.attributes if earlier else _NEW)
+    ome = ome_part(attributes)
     multiscale = ome["multiscales"][0]
     has_systems = is_subset and "coordinateSystems" in multiscale
-    own = (
-        geometry.unplaced()
-        if has_systems and not geometry.is_aligned
-        else aligned(geometry, "OME-Zarr", warnings)
-    )
-    # An axis with a unit would claim that its scale of 1 is a length.
-    if vague := [each for each in order.replace("C", "") if own[each].unit and not own[each].step]:
-        told = "OME-Zarr cannot hold the position along an axis whose spacing is unknown: left out."
-        warnings += [told] * any(own[letter].origin for letter in vague)
-        own = own.with_axes(dict.fromkeys(vague, Axis()))
+    own = _as_scales(image.geometry, order, warnings, has_systems=has_systems)
     axes = [_axis(letter, own, named.get(letter, {})) for letter in order]
-    is_same_grid = earlier and is_subset and not is_moved(image)
-    levels = (earlier and is_same_grid and _as_before(image, earlier, "".join(named), order)) or _halved(
-        image, order
-    )
+    is_same_grid = is_subset and not is_moved(image)
+    levels = _as_before(image, earlier, "".join(named), order) if earlier and is_same_grid else []
+    levels = levels or _halved(image, order)
     moves = [_moves(own, level) for level in levels]
     if "coordinateSystems" in multiscale:
         link = _link(image, own, order, named) if has_systems else None
@@ -103,13 +88,28 @@ def pyramid_for(image: Image, warnings: list[str]) -> tuple[Pyramid, str]:
     else:
         multiscale.pop("coordinateTransformations", None)  # It is a part of the geometry.
         multiscale |= {"axes": axes, "datasets": [{"coordinateTransformations": each} for each in moves]}
+    _name_channels(ome, image)
+    stored = [Level(*zip(*(each[:2] for each in level.values()), strict=True)) for level in levels]
+    return Pyramid(earlier.zarr_format if earlier else 3, attributes, stored), order
+
+
+def _as_scales(geometry: Geometry, order: str, warnings: list[str], *, has_systems: bool) -> Geometry:
+    """What a scale and a translation can say. With coordinate systems, `_link` says the rest."""
+    if not geometry.is_aligned:
+        geometry = geometry.unplaced() if has_systems else aligned(geometry, "OME-Zarr", warnings)
+    # An axis with a unit would claim that its scale of 1 is a length.
+    vague = [each for each in order.replace("C", "") if geometry[each].unit and not geometry[each].step]
+    if any(geometry[letter].origin for letter in vague):
+        warnings.append("OME-Zarr cannot hold the position along an axis whose step is unknown: left out.")
+    return geometry.with_axes(dict.fromkeys(vague, Axis()))
+
+
+def _name_channels(ome: dict[str, Any], image: Image) -> None:
     if len(ome.get("omero", {}).get("channels", ())) != length_of(image, "C"):
         ome.pop("omero", None)
     if "omero" not in ome and (names := image.metadata.get("channel_names")):
         window = dict.fromkeys(("min", "start"), 0) | dict.fromkeys(("max", "end"), white_of(image))
         ome["omero"] = {"channels": [{"label": name, "color": "FFFFFF", "window": window} for name in names]}
-    stored = [Level(*zip(*(each[:2] for each in level.values()), strict=True)) for level in levels]
-    return Pyramid(earlier.zarr_format if earlier else 3, attributes, stored), order
 
 
 def _axis(letter: str, geometry: Geometry, earlier: Mapping[str, Any]) -> dict[str, Any]:
@@ -199,11 +199,8 @@ def _set_systems(
     if is_same or (not others and _is_selection(link)):
         old["axes"] = axes
     else:
-        name = next(
-            each
-            for count in range(1, len(systems) + 2)
-            if all((each := f"grid{count}") != own["name"] for own in systems)
-        )
+        taken = [each["name"] for each in systems]
+        name = next(f"grid{count}" for count in itertools.count(1) if f"grid{count}" not in taken)
         systems.insert(0, {"name": name, "axes": axes})
         step = {"type": "affine", "affine": link}
         others = [
@@ -211,18 +208,9 @@ def _set_systems(
             *(_after(step, move, old["name"], end(name)) for move in others),
         ]
     multiscale |= {"coordinateTransformations": others} if others else {}
+    move = {"type": "sequence", "input": ends.get("input", {}), "output": end(name)}
     multiscale["datasets"] = [
-        {
-            "coordinateTransformations": [
-                {
-                    "type": "sequence",
-                    "transformations": moves,
-                    "input": ends.get("input", {}),
-                    "output": end(name),
-                }
-            ]
-        }
-        for moves in levels
+        {"coordinateTransformations": [move | {"transformations": each}]} for each in levels
     ]
 
 
