@@ -11,7 +11,7 @@ from pellucid.formats.pictures.tiff import ome
 from pellucid.formats.pictures.tiff.stack import Stack
 from pellucid.formats.science.calibration import Calibration
 from pellucid.geometry import WORLD, Geometry
-from pellucid.units import factor, unit_name
+from pellucid.units import factor, is_length, unit_name
 
 # tifffile parses each of these makers' headers, and none can be written again.
 _MAKERS = ("lsm", "stk", "tvips", "fluoview", "sem", "sis", "nih", "andor", "epics", "eer")
@@ -50,7 +50,7 @@ def _imagej(tiff: TiffFile) -> Calibration:
     if "unit" in stated or "spacing" in stated:
         steps["Z"] = _number(stated.get("spacing", 0 if stated.get("zunit") == "pixel" else 1))
         steps |= {"Y": 1 / y, "X": 1 / x} if min(x, y) > 0 else {}
-    if not any(units.values()) and {steps.get(letter, 1) for letter in WORLD} == {1}:
+    if not any(map(is_length, units.values())) and {steps.get(letter, 1) for letter in WORLD} == {1}:
         steps = {"T": steps["T"]}
     # Its origin is the index at which the world's 0 lies.
     origin = {
