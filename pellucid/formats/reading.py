@@ -205,9 +205,9 @@ def _inspected(
         contents, reading = kept or _parsed(held, held.reading(most, number))
         if keep:
             held.unread[asked] = contents, reading
-        if min(contents.shape) < 1:
+        if min(contents.shape, default=0) < 1:
             raise DamagedFileError(
-                f"The {found.title} file holds no samples: its size is {describe_shape(contents.shape)}."
+                f"The {found.title} file holds no samples: its size is {describe_shape(contents.shape) or 0}."
             )
         check_size(contents.shape, most if contents.lazily else max_samples)
         yield found, contents, reading, partial(_labelled, held, contents, reading)

@@ -11,7 +11,15 @@ from tifffile import TiffFile, TiffPage, TiffPageSeries
 from pellucid.errors import UnsupportedFormatError
 from pellucid.formats.contents import File, Reading, check_size
 from pellucid.formats.pictures.tiff import ome_planes
-from pellucid.formats.pictures.tiff.stack import Candidate, Stack, check_present, sides_of, title_of, within
+from pellucid.formats.pictures.tiff.stack import (
+    Candidate,
+    Stack,
+    check_numbers,
+    check_present,
+    sides_of,
+    title_of,
+    within,
+)
 from pellucid.formats.pictures.traits import ORIENTATION
 
 # tifffile's letters for positions, tiles and regions, each of which is an image of its own.
@@ -78,7 +86,7 @@ def _plain_images(tiff: TiffFile) -> tuple[list[Candidate], int]:
     every = [page for page in (*every, *within(every[0])) if not page.is_mask] or every[:1]
     groups: dict[object, list[TiffPage]] = defaultdict(list)
     for page in [page for page in every if not page.is_reduced] or every[:1]:
-        colours = None if page.colormap is None else page.colormap.tobytes()
+        colours = None if page.colormap is None else np.asarray(page.colormap).tobytes()
         shown = (page.photometric, colours, page.tags.valueof(ORIENTATION, 1), tuple(page.extrasamples))
         groups[page.shape, page.dtype, page.bitspersample, shown].append(page)
     reduced = [sides_of(page) for page in every[1:] if page.is_reduced]
@@ -152,6 +160,7 @@ def _of_some(series: TiffPageSeries, numbers: list[int], lengths: dict[str, int]
 
 
 def _of_series(series: TiffPageSeries) -> Stack:
+    check_numbers(series.keyframe)
     start = series.dataoffset
     if start is None:
         check_present(list(series))

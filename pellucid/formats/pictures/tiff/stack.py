@@ -87,12 +87,22 @@ def check_present(pages: Sequence[Any]) -> None:
     for page in pages:
         if page is None:
             raise InvalidInputError("The TIFF lacks some of the planes that it declares. Copy it again.")
+        check_numbers(page)
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
         if max(ends, default=math.inf) > page.parent.filehandle.size:
             raise EOFError
         if len(page.dataoffsets) < math.prod(page.keyframe.chunked) and not page.keyframe.is_final:
             raise ValueError("it lacks some of its strips or tiles")
         _check_coded_sizes(page)
+
+
+def check_numbers(page: Any) -> None:
+    """tifffile passes on whatever type and count a tag states."""
+    key = page.keyframe
+    single = (key.photometric, key.compression, *page.dataoffsets[:1], *page.databytecounts[:1])
+    has_sound_palette = key.colormap is None or np.asarray(key.colormap).dtype.kind in "iu"
+    if not (has_sound_palette and all(isinstance(each, int | np.integer) for each in single)):
+        raise ValueError("a tag that describes its samples has a wrong type or count")
 
 
 def _check_coded_sizes(page: Any) -> None:
