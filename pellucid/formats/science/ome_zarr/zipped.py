@@ -90,3 +90,8 @@ class MemberStore(MemoryStore):
         else:
             wanted = slice(-byte_range.suffix, None)
         return cpu.Buffer.from_bytes(self._members.read_range(key, wanted))
+
+    def get_ranges(self, *asked: Any, **options: Any) -> Any:
+        """Later releases of zarr call this, and would read through a megabyte between two chunks."""
+        parent: Any = super()
+        return parent.get_ranges(*asked, **options | {"max_gap_bytes": 0})
