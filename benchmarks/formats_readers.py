@@ -170,7 +170,8 @@ def _tiff(path: Path) -> View:
         samples = series.asarray()
         samples = samples.take(0, series.axes.index("R")) if "R" in series.axes else samples
         samples = np.moveaxis(samples, -3, -1) if series.axes.endswith("SYX") else samples
-        shape = (-1, series.sizes["height"], series.sizes["width"], series.sizes.get("sample", 1))
+        sizes = dict(zip(series.axes, series.shape, strict=True))
+        shape = (-1, sizes["Y"], sizes["X"], sizes.get("S", 1))
         samples = samples.reshape(shape)[
             [page is not None for page in series] if None in list(series) else ...
         ]
