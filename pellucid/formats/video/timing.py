@@ -109,8 +109,9 @@ def _with_repeats(clip: Clip, target: str, warnings: list[str]) -> Clip:
     """One rate cannot keep both the frames' number and their times. Repeating some loses no frame."""
     seconds, numbers = _seconds(clip), np.arange(len(clip.times))
     end = seconds[-1] + float(clip.lengths[-1] * clip.time_base)
-    own = [clip.rate] if target == "dv" or clip.rate <= _REPEATING_RATES[-1] else []
-    for wanted in own if target == "dv" else [*own, *_REPEATING_RATES]:
+    rates = [clip.rate] if target == "dv" else [clip.rate, *_REPEATING_RATES]
+    # FFmpeg may guess an uneven clip's rate to be that of its clock.
+    for wanted in (each for each in rates if each <= _REPEATING_RATES[-1]):
         rate = _as_codec_states(clip, wanted)
         # Each frame needs a place of its own.
         starts = np.maximum.accumulate(np.rint(seconds * float(rate)) - numbers) + numbers
