@@ -51,8 +51,8 @@ def client(tmp_path_factory):
 
 @pytest.fixture
 def by_command(tmp_path, monkeypatch, capsys):
-    def enhance(data, suffix, method, mask=None, **params):
-        (given := tmp_path / f"in.{suffix}").write_bytes(data)
+    def enhance(data, suffix, method, mask=None, given_as=None, **params):
+        (given := tmp_path / f"in.{given_as or suffix}").write_bytes(data)
         line = ["enhance", given, "-o", tmp_path / f"out.{suffix}", "--overwrite", "-m", method]
         line += [word for name, value in params.items() for word in ("-p", f"{name}={value}")]
         if mask is not None:
@@ -70,8 +70,10 @@ def by_command(tmp_path, monkeypatch, capsys):
 
 @pytest.fixture
 def by_service(client):
-    def enhance(data, suffix, method, mask=None, **params):
-        files = {"image": (f"in.{suffix}", data)} | ({} if mask is None else {"mask": by_pillow(mask, "PNG")})
+    def enhance(data, suffix, method, mask=None, given_as=None, **params):
+        files = {"image": (f"in.{given_as or suffix}", data)} | (
+            {} if mask is None else {"mask": by_pillow(mask, "PNG")}
+        )
         response = client.post(
             "/v1/enhance", files=files, data={"method": method, "params": json.dumps(params)}
         )
@@ -207,7 +209,8 @@ def test_an_interleaved_dng_is_restored_in_its_true_order(enhance):
 
 def test_a_raw_file_without_a_header_is_restored(enhance):
     data = noisy(np.full(62464, 110, "u1"), 12).tobytes()
-    means = [test_raw.developed(each).mean(axis=(0, 1)) for each in (data, enhance(data, "dng", "steerable"))]
+    written = enhance(data, "dng", "steerable", given_as="raw")
+    means = [test_raw.developed(each).mean(axis=(0, 1)) for each in (data, written)]
     assert distance(*means) < 8
 
 
