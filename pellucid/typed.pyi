@@ -55,6 +55,7 @@ class _PatchOptions(_Denoise, total=False):
     ...
 
 class _LearnedOptions(_Restore, total=False):
+    sigma: float | None
     strength: float
 
 class _AdaptiveOptions(_Denoise, total=False):

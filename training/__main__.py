@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 import torch
 
+from pellucid.core.network.session import WEIGHTS
 from pellucid_worker.allocator import keep_freed_memory
 from training import keeping
 from training.devices import fastest_dtype
@@ -37,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--fresh", action="store_true", help="start from random weights")
     add("--checkpoint", type=Path, default=Path("checkpoints/network.pt"), help="resumed if it exists")
     add("--kept", type=Path, default=keeping.KEPT, help="the folder of the float weights, read and written")
-    add("--output", type=Path, default=Path("checkpoints/exported"), help="the folder for the 8-bit weights")
+    add("--output", type=Path, default=WEIGHTS, help="the folder for the weights to ship")
     return parser
 
 

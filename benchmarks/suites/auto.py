@@ -121,7 +121,7 @@ def _clean(colour: Pictures) -> Iterator[Figure]:
 
 
 def run(data: Data) -> Iterator[Figure]:
-    yield from _white(data.pictures("set12"), (5, 10, 15, 25, 50), {15: 32.69, 25: 30.26, 50: 27.04})
+    yield from _white(data.pictures("set12"), (5, 10, 15, 25, 50), {15: 32.69, 25: 30.45, 50: 27.04})
     yield from _white(data.pictures("kodak"), (5, 15, 25, 50), {15: 33.59, 25: 30.88, 50: 27.43})
     if data.folder is not None:
         yield from _white(Data().pictures("kodak"), (10,), {})

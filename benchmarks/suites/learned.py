@@ -1,4 +1,4 @@
-"""`learned` beside FFDNet, and what `auto` makes of a 12-megapixel photograph."""
+"""`learned` beside FFDNet, and the speed of `auto` on photographs of all sizes."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -12,6 +12,10 @@ from benchmarks.harness import Array, Check, Data, Figure, add_noise, listing, p
 from benchmarks.peers import ffdnet
 
 _SIGMA = 25
+#: By name: the shape, and how many times as fast as OpenCV the default is to be.
+_PHOTOGRAPHS = {"1.3 megapixels": ((1000, 1300), 2), "12 megapixels": ((3000, 4000), 4)}
+# Of squares. They crowd where `patch` loses its last passes.
+_SIDES = (128, 256, 360, 512, 600, 724, 850, 1000, 1060, 1154, 1400, 2000, 2400, 2800, 3000)
 
 
 def _mirrored(pictures: Sequence[Array], shape: tuple[int, int]) -> Array:
@@ -45,7 +49,7 @@ def _speed(data: Data) -> Iterator[Figure]:
             yield speed_figure(f"1 megapixel, {name}", times["own"], "FFDNet", times["peer"], 4)
 
 
-def _large(truth: Array, noisy: Array, case: str) -> Iterator[Figure]:
+def _photograph(truth: Array, noisy: Array, case: str, least_speed: float) -> Iterator[Figure]:
     times = race(
         {
             "own": lambda: pellucid.enhance(noisy),
@@ -53,11 +57,26 @@ def _large(truth: Array, noisy: Array, case: str) -> Iterator[Figure]:
         },
         3,
     )
-    yield speed_figure(f"{case}, time", times["own"], "OpenCV NLM", times["peer"], 2)
+    yield speed_figure(f"{case}, time", times["own"], "OpenCV NLM", times["peer"], least_speed)
     best, seconds = timed(lambda: psnr(pellucid.enhance(noisy, effort="best").image, truth))
     score, beside = psnr(pellucid.enhance(noisy).image, truth), listing({f"best, in {seconds:.0f} s,": best})
     yield Figure(
-        case, f"{score:.2f} dB", beside, "within 0.7 dB", [Check("dB behind", best - score, most=0.7)]
+        case, f"{score:.2f} dB", beside, "within 0.3 dB", [Check("dB behind", best - score, most=0.3)]
+    )
+
+
+def _cliffs(name: str, noisy: Array) -> Figure:
+    crops = {str(side): np.ascontiguousarray(noisy[:side, :side]) for side in _SIDES}
+    times = list(race({side: partial(pellucid.enhance, crop) for side, crop in crops.items()}, 2).values())
+    ratio, side = max(
+        (taken / min(times[index + 1 :]), _SIDES[index]) for index, taken in enumerate(times[:-1])
+    )
+    return Figure(
+        f"{name}: the greatest time over that of a larger picture",
+        f"{ratio:.2f}",
+        f"at {side} by {side}",
+        "at most 1.5",
+        [Check("ratio", ratio, most=1.5)],
     )
 
 
@@ -65,10 +84,15 @@ def run(data: Data) -> Iterator[Figure]:
     yield from _quality(data)
     yield from _speed(data)
     truth = _mirrored(data.pictures("kodak").images, (3000, 4000))
-    yield from _large(truth, _bytes(add_noise(truth, 15)), "12 megapixels, white noise")
+    noisy = _bytes(add_noise(truth, 15))
+    yield from _photograph(truth, noisy, "12 megapixels, white noise", 4)
+    yield _cliffs("colour, white noise", noisy)
+    yield _cliffs("grey, white noise", noisy[..., 1])
     if data.folder is not None and (captures := real_captures(data.folder, "camera-cc15", "held out")):
-        noisy, truth = (
-            _mirrored([getattr(capture, part) for capture in captures], (3000, 4000))
-            for part in ("noisy", "truth")
-        )
-        yield from _large(truth, noisy, "12 megapixels of camera-cc15, held out")
+        for name, (shape, least_speed) in _PHOTOGRAPHS.items():
+            noisy, truth = (
+                _mirrored([getattr(capture, part) for capture in captures], shape)
+                for part in ("noisy", "truth")
+            )
+            yield from _photograph(truth, noisy, f"{name} of camera-cc15, held out", least_speed)
+        yield _cliffs("camera-cc15", noisy)

@@ -13,7 +13,8 @@ from benchmarks.calibration import calibrate
 from benchmarks.captures import PARTS, REAL_SETS, Capture, clean_files, real_captures
 from benchmarks.harness import Array, Check, Data, Figure, listing, psnr, score_figure
 
-_TARGETS = dict(zip(REAL_SETS, (38.0, 35.8, 39.9, 35.0, 33.7, 27.1), strict=True))
+_TARGETS = dict(zip(REAL_SETS, (38.1, 35.9, 39.9, 35.4, 33.8, 27.15), strict=True))
+_LEARNED_TARGETS = dict(zip(REAL_SETS, (37.86, 35.46, 39.68, 35.19, 33.75, 26.96), strict=True))
 _DRAWINGS = ("chart_", "screenshot_", "scan_")
 _BLURS = np.geomspace(0.4, 4, 21)
 
@@ -23,12 +24,15 @@ class _Score:
     before: float
     after: float
     covered: float
+    learned: float
 
 
 def _score(capture: Capture) -> _Score:
     result = pellucid.enhance(pellucid.read(capture.path))
     covered = calibrate(result.image - capture.truth, result.outputs["uncertainty"]).coverage
-    return _Score(psnr(capture.noisy, capture.truth), psnr(result.image, capture.truth), covered)
+    images = capture.noisy, result.image, pellucid.enhance(pellucid.read(capture.path), "learned").image
+    before, after, learned = (psnr(image, capture.truth) for image in images)
+    return _Score(before, after, covered, learned)
 
 
 def _real_set(folder: Path, name: str) -> Iterator[Figure]:
@@ -40,6 +44,8 @@ def _real_set(folder: Path, name: str) -> Iterator[Figure]:
     means = {part: np.mean([(s.before, s.after) for s in own], axis=0) for part, own in parts.items()}
     beside = "; ".join(f"{part} {mean[0]:.2f} to {mean[1]:.2f}" for part, mean in means.items())
     yield score_figure(name, after, _TARGETS[name], beside)
+    learned = statistics.fmean(s.learned for s in scores)
+    yield score_figure(f"{name}, `learned`", learned, _LEARNED_TARGETS[name])
     beside = listing({part: min(s.after - s.before for s in own) for part, own in parts.items()})
     yield score_figure(f"{name}, least gain", least, 0.5, beside)
     covered = statistics.fmean(s.covered for s in scores)
@@ -62,12 +68,18 @@ def _clean(folder: Path) -> Iterator[Figure]:
     if (flower := folder.parent / "formats/jpeg/flower.jpg").exists():
         parts["development"][flower.name] = _kept(flower)
     scores = parts["development"] | parts["held out"]
-    for name, summary, least in (("worst", np.min, 38), ("median", np.median, 48)):
+    for name, summary, least in (("worst", np.min, 44), ("median", np.median, 48)):
         score = float(summary(list(scores.values())))
         beside = listing({part: summary(list(own.values())) for part, own in parts.items()}, ".1f")
         yield Figure(f"clean files, {name}", f"{score:.1f} dB", beside, f"above {least}", score > least)
     changed = {name: score for name, score in scores.items() if np.isfinite(score)}
-    yield Figure("clean files that changed", f"{len(changed)} of {len(scores)}", listing(changed, ".1f"))
+    yield Figure(
+        "clean files that changed",
+        f"{len(changed)} of {len(scores)}",
+        listing(changed, ".1f"),
+        "at most 8",
+        len(changed) <= 8,
+    )
     drawn = [name for name in changed if name.startswith(_DRAWINGS)]
     yield Figure("drawings and scans that changed", str(len(drawn)), ", ".join(drawn), "none", not drawn)
 

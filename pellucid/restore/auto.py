@@ -7,27 +7,20 @@ from typing import Any
 from pydantic import Field
 
 from pellucid.core.denoising.bars import inside_bars
-from pellucid.core.denoising.blending import blend
 from pellucid.core.denoising.components import Components, split_components
-from pellucid.core.denoising.conservation import conserve
 from pellucid.core.gaps.labels import kind_of
-from pellucid.core.gaps.leaning import leaning_on
-from pellucid.core.network import fitted
 from pellucid.core.noise_model.counts import are_photons, has_lone_counts
+from pellucid.core.noise_model.tile_sampling import has_room_for_a_tile
 from pellucid.core.repairs.jpeg.coding import Coding
-from pellucid.core.runtime import progress
-from pellucid.core.signal import Estimate, Floats, Signal
+from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method
-from pellucid.restore import deblock, faults, few_counts, fill, learned, patch
+from pellucid.restore import deblock, faults, few_counts, fill, patch, together
 from pellucid.restore.denoising import DenoiseParams
-from pellucid.restore.effort import FILTERS, Effort, choose_denoiser
+from pellucid.restore.effort import Effort
 
 # On photographs with noise added before compression, `deblock` gains more than a denoiser up to the first
 # JPEG quality, and up to the second unless noise of this many 8-bit levels has survived.
 _WORST_QUALITY, _POOR_QUALITY, _MOST_SURVIVING_NOISE = 25, 60, 5.5
-
-# The share of the progress bar that the network takes beside each filter.
-_NETWORK_TIME = {"patch": 0.15, "steerable": 0.7}
 
 
 class AutoParams(DenoiseParams):
@@ -96,62 +89,30 @@ def _denoise_treated(treatment: faults.Treatment, params: AutoParams) -> Estimat
             deblock.deblock_coded(signal, coding, params.strength, params.effort),
             {chosen: 1.0},
         )
-    elif is_sparse and _network_can_obey(params) and params.strength == 1 and not components.is_noise_free:
+    elif is_sparse and params.trained and _is_unadjusted(params) and not components.is_noise_free:
         chosen, reason = "learned", "the counts are too few for a filter"
         estimate, shares = few_counts.draw(components)
     else:
-        chosen, reason = choose_denoiser(components, params.effort)
-        estimate, shares = _denoise(components, chosen, params)
+        chosen, reason, estimate, shares = _denoise(components, params)
     report = {"chosen": chosen, "reason": reason, "drawn_by": shares, **estimate.report}
     return replace(estimate, report=report if "noise" in report else report | components.report())
 
 
-def _network_can_obey(params: AutoParams) -> bool:
-    """It cannot be told a size or a floor, and cannot remove more than it finds."""
-    return params.trained and params.sigma is None and params.noise != "rician" and params.strength <= 1
+def _is_unadjusted(params: AutoParams) -> bool:
+    return params.sigma is None and params.noise != "rician" and params.strength == 1
 
 
-def _network_helps(components: Components, chosen: str, params: AutoParams) -> bool:
-    """It sees one plane at a time."""
-    model = components.model
-    if not (model.trained and _network_can_obey(params)) or components.signal.ndim > 2:
-        return False
-    # On plain white noise it would add nothing to `steerable` but time.
-    return chosen == "patch" or (params.effort is None and not model.is_plain)
+def _network_can_draw(components: Components, params: AutoParams) -> bool:
+    """It sees one plane at a time, whose noise it must have measured or be told."""
+    signal, model = components.signal, components.model
+    knows_the_noise = model.trained or (params.trained and not components.measured and model.variance > 0)
+    return knows_the_noise and signal.ndim == 2 and has_room_for_a_tile(signal.shape)
 
 
-def _denoise(components: Components, chosen: str, params: AutoParams) -> tuple[Estimate, dict[str, float]]:
-    """The estimate, and each method's share in it."""
-    with_network = _network_helps(components, chosen, params)
-    if with_network and components.is_noise_free:
-        return learned.draw(components), {} if components.signal.certainty is None else {"learned": 1.0}
-    network_time = _NETWORK_TIME[chosen] if with_network else 0
-    drawing = "steerable" if components.is_noise_free else chosen
-    with progress.share(1 - network_time):
-        filtered = FILTERS[drawing](components)
-    # A video's codes are no measure of light, and have no sums to keep.
-    if not components.signal.hints.get("is_video_code"):
-        _conserve(components, *filtered)
-    if not with_network:
-        is_unchanged = components.is_noise_free and components.signal.certainty is None
-        return components.estimate(*filtered), {} if is_unchanged else {drawing: 1.0}
-    network = learned.denoise_evened(components, components.strength, vouched=params.names_noise())
-    weights = fitted.PLAIN_BLEND if components.model.is_plain else fitted.BLEND
-    values, variance = components.restored(*filtered)
-    share = blend(values, variance, network, weights, components.signal.certainty)
-    estimate = components.finished(values, variance, components.noise_free_samples())
-    return estimate, {chosen: round(1 - share, 3), "learned": round(share, 3)}
-
-
-def _conserve(components: Components, values: Floats, variance: Floats) -> None:
-    """A camera's correlated noise has blotches that would pass for things, so a picture of it is exempt."""
-    signal = components.signal
-    for index, (kind, noise) in enumerate(zip(components.model.kinds, components.noise, strict=True)):
-        if noise.variance and (kind == "white" or signal.ndim > 2):
-            noisy = components.values[index]
-            if signal.certainty is not None:
-                noisy = leaning_on(values[index], noisy, signal.certainty)
-            conserve(noisy, noise, values[index], variance[index])
+def _denoise(components: Components, params: AutoParams) -> together.Drawn:
+    if params.effort != "fast" and _network_can_draw(components, params):
+        return together.draw(components, params.effort, vouched=params.names_noise())
+    return together.filter_alone(components, params.effort)
 
 
 def _harmful_coding(components: Components, params: AutoParams) -> Coding | None:

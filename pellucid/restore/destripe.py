@@ -13,7 +13,7 @@ from pellucid.core.filters.sampling import spread_out
 from pellucid.core.gaps.repair import fill_scenes, repaired
 from pellucid.core.noise_model.tile_sampling import as_planes
 from pellucid.core.repairs.stripes import Pattern, measure_columns
-from pellucid.core.repairs.waves import Wave, find_waves
+from pellucid.core.repairs.waves import find_waves
 from pellucid.core.runtime import progress
 from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.signal import Estimate, Floats, Signal
@@ -38,7 +38,7 @@ class DestripeParams(RestoreParams):
 def destripe(signal: Signal, params: DestripeParams) -> Estimate:
     """Measure each column's and row's gain and offset over all frames, and undo them."""
     values, variance = signal.values.copy(), np.zeros_like(signal.values)
-    waves = remove_waves(signal, values, variance) if params.waves and surveyed_waves(signal) else []
+    waves = remove_waves(signal, values, variance) if params.waves and has_waves(signal) else []
     directions = ["columns", "rows"] if params.direction == "both" else [params.direction]
     found: dict[str, Any] = {name: {"offset_sigmas": [], "gain_sigmas": []} for name in directions}
 
@@ -79,10 +79,12 @@ def _planes(signal: Signal, values: Floats) -> list[tuple[Floats, Floats | None]
 
 
 @progress.uncounted()
-def surveyed_waves(signal: Signal) -> list[Wave]:
+def has_waves(signal: Signal, least: float = 0) -> bool:
+    """Whether a sample of the planes shows one of more than this amplitude."""
     planes = _planes(signal, signal.values)
     chosen = [planes[at] for at in spread_out(len(planes), _SURVEYED_PLANES)]
-    return [wave for found in parallel_map(lambda plane: find_waves(*plane), chosen) for wave in found]
+    found = parallel_map(lambda plane: find_waves(plane[0], plane[1], least), chosen)
+    return any(abs(wave.amplitude) > least for waves in found for wave in waves)
 
 
 @progress.uncounted()

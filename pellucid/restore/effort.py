@@ -1,6 +1,12 @@
-"""Choosing between `patch` and `steerable`, for the methods that denoise as one of their steps."""
+"""How much of `patch` a request gets, for the methods that denoise as one of their steps.
 
-from typing import Annotated, Literal
+By default a picture has a fixed allowance of work. Its first estimate takes what it needs, and passes over
+groups of patches get the rest. So time never falls as pictures grow. It follows from the data and `effort`
+alone, never from the machine or its load. Work is counted in passes over one sample.
+"""
+
+import math
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -8,34 +14,58 @@ from pellucid.core.denoising.components import Components
 from pellucid.core.signal import Floats
 from pellucid.restore import patch, steerable
 
-FILTERS = {"patch": patch.filter_components, "steerable": steerable.filter_components}
-
-#: A million samples take 3 to 5 CPU seconds, so up to this many it is a wait of seconds.
-MOST_SAMPLES_BY_DEFAULT = 4_000_000
+#: About 5 CPU seconds. The network alone takes as long for 12 megapixels.
+ALLOWANCE = 12_000_000
+#: Stacks get all passes up to this many samples, and none beyond.
+MOST_SAMPLES_IN_A_STACK = 4_000_000
+#: Measured: the work of the steerable filter for each sample, and of the network for each position.
+STEERABLE_WORK, NETWORK_WORK = 0.25, 1.0
+# Fewer references leave samples that no group covers.
+_LEAST_PASSES = 1 / 16
 
 Effort = Annotated[
     Literal["fast", "best"] | None,
     Field(
         description="`fast` removes noise with the method steerable and `best` with the method patch. Left "
-        f"out, patch is used for up to {MOST_SAMPLES_BY_DEFAULT // 10**6} million samples.",
+        "out, patch does as much as it can in a few seconds, so it does less for larger data.",
     ),
 ]
 
 
-def choose_denoiser(components: Components, effort: Effort) -> tuple[str, str]:
-    """Which and why. It follows from the size and `effort` alone, never from the machine or its load."""
+class Choice(NamedTuple):
+    #: Of `patch`. It need not be a whole number.
+    passes: float
+    reason: str
+
+    def method(self, otherwise: str = "steerable") -> str:
+        return "patch" if self.passes else otherwise
+
+
+def choose(components: Components, effort: Effort, first_work: float, allowance: float) -> Choice:
+    """`first_work` is what the first estimates take for each sample."""
     signal = components.signal
+    samples = signal.context.samples if signal.context else signal.values.size
     if effort == "fast":
-        return "steerable", "effort is fast"
+        return Choice(0, "effort is fast")
     if signal.ndim not in patch.METHOD.dimensions:
-        return "steerable", f"patch does not take {signal.ndim}-D data"
+        return Choice(0, f"patch does not take {signal.ndim}-D data")
     if effort == "best":
-        return "patch", "effort is best"
-    if (signal.context.samples if signal.context else components.values.size) <= MOST_SAMPLES_BY_DEFAULT:
-        return "patch", f"at most {MOST_SAMPLES_BY_DEFAULT:,} samples"
-    return "steerable", f"more than {MOST_SAMPLES_BY_DEFAULT:,} samples"
+        return Choice(math.inf, "effort is best")
+    if signal.ndim > 2:
+        if samples <= MOST_SAMPLES_IN_A_STACK:
+            return Choice(math.inf, f"at most {MOST_SAMPLES_IN_A_STACK:,} samples")
+        return Choice(0, f"more than {MOST_SAMPLES_IN_A_STACK:,} samples")
+    if (passes := allowance / samples - first_work) < _LEAST_PASSES:
+        return Choice(0, f"{samples:,} samples leave no time for patch")
+    return Choice(passes, f"{samples:,} samples leave time for patch")
+
+
+def filter_as_chosen(components: Components, choice: Choice) -> tuple[Floats, Floats]:
+    """Each component's estimate and its expected squared error."""
+    if choice.passes:
+        return patch.filter_components(components, choice.passes)
+    return steerable.filter_components(components)
 
 
 def filter_with_effort(components: Components, effort: Effort) -> tuple[Floats, Floats]:
-    """Each component's estimate and its expected squared error."""
-    return FILTERS[choose_denoiser(components, effort)[0]](components)
+    return filter_as_chosen(components, choose(components, effort, STEERABLE_WORK, ALLOWANCE))

@@ -93,7 +93,7 @@ def _impulses(treatment: Treatment, sample: Sample) -> None:
 def _patterns(treatment: Treatment, sample: Sample) -> None:
     signal = treatment.signal
     # Many scanners leave a fainter wave, which nobody sees.
-    if any(abs(wave.amplitude) > PLAINLY_VISIBLE for wave in destripe.surveyed_waves(signal)):
+    if destripe.has_waves(signal, PLAINLY_VISIBLE):
         values, variance = signal.values.copy(), np.zeros_like(signal.values)
         treatment.note("interference", "destripe", waves=destripe.remove_waves(signal, values, variance))
         treatment.signal = signal = replace(signal, values=values)

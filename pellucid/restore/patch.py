@@ -1,6 +1,8 @@
 """The best-quality filter: groups of similar patches, guided by the steerable filter's result."""
 
+import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,12 +30,12 @@ def patch(signal: Signal, params: PatchParams) -> Estimate:
     return components.estimate(values, variance)
 
 
-def filter_components(components: Components) -> tuple[Floats, Floats]:
-    """Each component's estimate and its expected squared error, in 2-D or 3-D."""
-    return following_motion(_filter_unmoved, components, _SEARCHED_SPEED)
+def filter_components(components: Components, passes: float = math.inf) -> tuple[Floats, Floats]:
+    """Each component's estimate and its expected squared error, in 2-D or 3-D, in at most so many passes."""
+    return following_motion(partial(_filter_unmoved, passes=passes), components, _SEARCHED_SPEED)
 
 
-def _filter_unmoved(components: Components) -> tuple[Floats, Floats]:
+def _filter_unmoved(components: Components, passes: float) -> tuple[Floats, Floats]:
     with progress.share(0.08):
         values, variance = steerable.filter_components(components)
     signal = components.signal
@@ -41,7 +43,7 @@ def _filter_unmoved(components: Components) -> tuple[Floats, Floats]:
     def refine_run(run: slice) -> None:
         certainty = None if signal.certainty is None else signal.certainty[run]
         part = replace(signal, values=np.ascontiguousarray(components.values[:, run]), certainty=certainty)
-        refine(part, components.noise, values[:, run], variance[:, run])
+        refine(part, components.noise, values[:, run], variance[:, run], passes)
 
     progress.steps(components.runs(), refine_run)
     return values, variance

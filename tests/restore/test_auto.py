@@ -11,48 +11,6 @@ from tests.noises import add_blurred_noise, compressed, drawing
 from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
 
 
-@pytest.mark.parametrize(
-    ("shape", "effort", "chosen"),
-    [
-        ((40, 40), None, "patch"),
-        ((40, 41), None, "steerable"),
-        ((40, 40), "fast", "steerable"),
-        ((40, 41), "best", "patch"),
-        ((5, 5, 8, 8), "best", "steerable"),
-    ],
-)
-def test_size_and_effort_choose_the_denoiser(shape, effort, chosen, monkeypatch):
-    monkeypatch.setattr("pellucid.restore.effort.MOST_SAMPLES_BY_DEFAULT", 1600)
-    noisy = add_noise(blobs(shape), 15)
-    result = pellucid.enhance(noisy, effort=effort, strength=1.2)
-    assert result.report["chosen"] == chosen
-    np.testing.assert_array_equal(result.image, pellucid.enhance(noisy, chosen, strength=1.2).image)
-
-
-@pytest.mark.parametrize(
-    ("most", "options", "drawn_by"),
-    [
-        (10**6, {}, {"patch", "learned"}),
-        (10**3, {}, {"steerable", "learned"}),
-        (10**6, {"effort": "fast"}, {"steerable"}),
-        (10**6, {"trained": False}, {"patch"}),
-        (10**6, {"sigma": 20}, {"patch"}),
-        (10**6, {"noise": "poisson"}, {"patch", "learned"}),
-    ],
-)
-def test_the_report_says_what_drew_the_result(most, options, drawn_by, monkeypatch):
-    monkeypatch.setattr("pellucid.restore.effort.MOST_SAMPLES_BY_DEFAULT", most)
-    noisy = np.random.default_rng(0).poisson(camera(128) / 8) * 8.0
-    result = pellucid.enhance(noisy, **options)
-    shares = result.report["drawn_by"]
-    assert (set(shares), sum(shares.values())) == (drawn_by, pytest.approx(1))
-    alone = pellucid.enhance(
-        noisy, result.report["chosen"], **{name: options[name] for name in options.keys() - {"effort"}}
-    )
-    assert np.array_equal(result.image, alone.image) == (len(drawn_by) == 1)
-    assert psnr(result.image, camera(128)) > psnr(alone.image, camera(128)) - 0.5
-
-
 @pytest.mark.parametrize("options", [{}, {"effort": "fast"}, {"trained": False}])
 def test_finding_no_noise_is_not_being_certain(options):
     result = pellucid.enhance(drawing() / 3.1, **options)

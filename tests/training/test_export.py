@@ -32,6 +32,15 @@ def constants(folder):
     return [onnx.numpy_helper.to_array(constant) for constant in graph.initializer]
 
 
+def test_the_shipped_weights_are_the_kept_ones(exported):
+    np.testing.assert_equal(constants(exported), constants(session.WEIGHTS))
+    with (
+        np.load(exported / session.BANDS_FILE) as own,
+        np.load(session.WEIGHTS / session.BANDS_FILE) as shipped,
+    ):
+        np.testing.assert_equal(dict(own), dict(shipped))
+
+
 def test_no_two_products_can_overflow_16_bits(exported):
     """A processor without VNNI adds them so, with saturation."""
     weights = [part for part in constants(exported) if part.dtype == np.int8 and part.ndim == 4]

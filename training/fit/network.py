@@ -1,6 +1,7 @@
 """The constants that go with the weights, on simulated captures."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, optimize
 
 from pellucid.core.certainty import TOLERANCE
-from pellucid.core.denoising.blending import COARSE
 from pellucid.core.denoising.components import split_components
-from pellucid.core.filters.resample import remove_coarse
 from pellucid.core.network import fitted
 from pellucid.core.network.vote import mean_vote
 from pellucid.core.noise import Table
@@ -26,7 +25,7 @@ from pellucid.core.noise_model.tile_sampling import candidate_tiles
 from pellucid.core.noise_model.untrained import white_model
 from pellucid.core.noise_model.variation import PlaceGrid, plane_floors
 from pellucid.core.signal import Floats, Signal
-from pellucid.restore import learned, patch
+from pellucid.restore import learned, patch, together
 from training.fit.constants import settle
 from training.fit.material import as_signal, channels_first
 from training.simulation.captures import Capture, any_capture
@@ -180,24 +179,26 @@ def _slice_scatter(random: Random, clean: Floats) -> float:
 
 
 def fit_blends(captures: Sequence[Capture]) -> None:
-    samples: dict[bool, list[NDArray[Any]]] = {True: [], False: []}
+    samples: dict[str, list[NDArray[Any]]] = {}
     for capture in captures:
-        signal = as_signal(channels_first(capture.given))
-        if not (components := split_components(signal, None)).is_noise_free:
-            values, variance = components.restored(*patch.filter_components(components))
-            network, network_variance = learned.denoise_known(signal, 1)
-            remove_coarse(difference := network - values, COARSE)
-            parts = (
-                values - channels_first(capture.truth),
-                difference,
-                variance,
-                network_variance,
-            )
-            samples[components.model.is_plain].append(
+        components = split_components(as_signal(channels_first(capture.given)), None)
+        if components.is_noise_free:
+            continue
+        network, network_variance = learned.denoise_known(components)
+        filtered = {
+            "BLEND": patch.filter_components(components),
+            "GUIDED_BLEND": together.guided(components, network, together.useful_passes(components)),
+        }
+        for name, found in filtered.items():
+            values, variance = components.restored(*found)
+            parts = (values - channels_first(capture.truth), network - values, variance, network_variance)
+            samples.setdefault(f"PLAIN_{name}" if components.model.is_plain else name, []).append(
                 np.array([part[0].ravel()[::7][: SIDE**2 // 7] for part in parts], float)
             )
-    settle(fitted, "PLAIN_BLEND", _blend(np.stack(samples[True], 1), familiar=True))
-    settle(fitted, "BLEND", _blend(np.stack(samples[False], 1), familiar=False))
+    for name, rows in samples.items():
+        found_blend = fitted.Blend(*_blend(np.stack(rows, 1), familiar=name.startswith("PLAIN")))
+        # A guided filter's only variance is that of light given back, which is too rare to fit.
+        settle(fitted, name, replace(found_blend, of_filter=1) if "GUIDED" in name else found_blend)
 
 
 def _blend(samples: Table, *, familiar: bool) -> list[float]:

@@ -1,30 +1,48 @@
 """The constants that go with the weights. `python -m training.fit` writes their values."""
 
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Blend:
+    """How a filter's estimate and the network's are mixed."""
+
+    #: The network's share in the values.
+    share: float
+    #: The shares in the variance: of the filter's own, the network's own, and their squared difference.
+    of_filter: float
+    of_network: float
+    of_difference: float
+
+
 #: The mean vote of a picture's cells up to which it is left alone, and from which all its noise is removed.
-VOTE_RAMP = (0.271, 0.944)
+VOTE_RAMP = (0.458, 0.73)
 #: In most noisy captures, the judged variance is at most this many times that of the residual.
-MOST_UNDERSTATEMENT = 2.0
+MOST_UNDERSTATEMENT = 2.08
 #: The chance that a sample that looks sure is off by more than the tolerance, where no noise was found.
-MISSED_NOISE = 0.00127
+MISSED_NOISE = 0.0164
 
 # Each of these is a relative scatter of variances. Even noise on a photograph seldom exceeds it:
 # over the tiles and bands of a first look,
-PLAIN_SCATTER = 0.266
+PLAIN_SCATTER = 0.166
 # between the network's reading and that of quiet patches,
-WHITE_DISAGREEMENT = 0.088
+WHITE_DISAGREEMENT = 0.0691
 # and over frequencies, brightness, place and slices.
-WHITE_SCATTER = 0.0416
-BRIGHTNESS_SCATTER = 0.287
-PLACE_SCATTER = 0.272
-SLICE_SCATTER = 0.0742
+WHITE_SCATTER = 0.0417
+BRIGHTNESS_SCATTER = 0.315
+PLACE_SCATTER = 0.564
+SLICE_SCATTER = 0.0658
 #: In faint white noise the network reads texture too, by up to this logarithm of variances.
-MOST_EXCESS = 0.455
+MOST_EXCESS = 0.629
 #: For the patches that look white: the scatter that is usual, and that which only uneven noise exceeds.
 PLAIN_PATCH_SCATTER = 0.205
 UNTRAINED_SCATTER = 0.387
 #: Likewise for counts and speckle, between the measured curve and its law.
-LAW_MISFIT = 0.157
+LAW_MISFIT = 0.0898
 
-#: The weights of `blend`, where the noise is white and even, and where it is not.
-PLAIN_BLEND = (0.251, 0.202, 0.717, 0.437)
-BLEND = (0.5, 0.027, 1.11, 0.533)
+#: With a filter that began on its own, where the noise is white and even, and where it is not.
+PLAIN_BLEND = Blend(share=0.251, of_filter=0.0192, of_network=0.788, of_difference=0.304)
+BLEND = Blend(share=0.5, of_filter=0.0, of_network=1.03, of_difference=0.394)
+#: Likewise with groups of patches that began from the network's estimate.
+PLAIN_GUIDED_BLEND = Blend(share=0.252, of_filter=1.0, of_network=0.823, of_difference=0.3)
+GUIDED_BLEND = Blend(share=0.5, of_filter=1.0, of_network=1.06, of_difference=0.479)

@@ -1,7 +1,7 @@
-"""What the network is shown: a tile's detail, and how quiet the whole picture gets.
+"""What the network is shown of a whole picture: its colours, and how quiet it gets.
 
 Noise is everywhere and texture is not, so the quietest cells of the picture tell a tile what it cannot see
-for itself. All but the traits grow in step with the picture's contrast, and nothing changes with an offset.
+for itself. All but the traits grow in step with the picture's contrast.
 """
 
 from dataclasses import dataclass
@@ -10,24 +10,17 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from pellucid.core.filters.resample import add_enlarged
-from pellucid.core.network.cells import BANDS, CELL, as_cells, blank_cells, cell_spectra
-from pellucid.core.network.traits import TRAITS, traits
+from pellucid.core.network.cells import BANDS, blank_cells, cell_spectra
+from pellucid.core.network.traits import traits
 from pellucid.core.signal import Floats
 
 #: From three channels to brightness and two opponent colours. Grey g becomes (g, 0, 0).
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [18]])
 #: A spectrum is the RMS in each band: of brightness, then of the two colours pooled.
 SPECTRUM = 2 * BANDS
-#: The context of a cell: four spectra, then how hard each channel presses against the picture's extremes,
-#: then the picture's traits.
-SPECTRA, SIZES = 4 * SPECTRUM, 4 * SPECTRUM + 3
-CONTEXT = SIZES + TRAITS
 
 _QUIETEST, _QUIET, _TYPICAL = 0.1, 0.2, 0.5
 _BRIGHTNESS_RANGES = 6
-# Noise reaches an extreme from this many of its sigmas away.
-_REACH = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,27 +56,6 @@ def overview(cells: Floats) -> Overview:
     )
 
 
-def network_inputs(tile: Floats, whole: Overview) -> tuple[Floats, Floats]:
-    """The detail (3, Y, X) and context (CONTEXT, rows, columns) of 1 or 3 channels of whole cells."""
-    detail = np.zeros((3, *tile.shape[1:]), np.float32)
-    detail[: len(tile)] = opponent(tile)
-    means, spectra = opponent_spectra(as_cells(detail[: len(tile)]))
-    add_enlarged(-means, (1, CELL, CELL), detail[: len(tile)])
-
-    context = np.empty((CONTEXT, *means.shape[1:]), np.float32)
-    own, alike, quietest, typical = context[:SPECTRA].reshape(4, SPECTRUM, *means.shape[1:])
-    own[:], quietest[:], typical[:] = spectra, whole.quietest[:, None, None], whole.typical[:, None, None]
-    alike[:] = [np.interp(means[0], whole.levels, band) for band in whole.by_brightness]
-    levels = from_opponent(means)
-    reach = _REACH * np.hypot(spectra[BANDS // 2], spectra[BANDS + BANDS // 2])
-    low, high = whole.extremes
-    context[SIZES:] = whole.traits[:, None, None]
-    context[SPECTRA:SIZES] = (reach - (levels - low)).clip(0, reach) - (reach - (high - levels)).clip(
-        0, reach
-    )
-    return detail, context
-
-
 def with_nearest_known(planes: Floats, known: NDArray[np.bool_]) -> Floats:
     """Channels (channels, Y, X) with each gap taken from the nearest known sample, noise and all."""
     rows, columns = scipy.ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
@@ -95,9 +67,13 @@ def opponent(channels: Floats) -> Floats:
         return channels
     # Differences first, so that grey has exactly no colour.
     red, green, blue = channels
-    weights = OPPONENT[:, 0].astype(np.float32)
-    sums = np.stack([red + green + blue, red - blue, (red - green) + (blue - green)])
-    return np.asarray(sums * weights.reshape(3, *[1] * red.ndim))
+    sums = np.empty(channels.shape, np.float32)
+    np.subtract(red, green, out=sums[2])
+    sums[2] += np.subtract(blue, green, out=sums[1])
+    np.subtract(red, blue, out=sums[1])
+    np.add(np.add(red, green, out=sums[0]), blue, out=sums[0])
+    sums *= OPPONENT[:, 0].astype(np.float32).reshape(3, *[1] * red.ndim)
+    return sums
 
 
 def from_opponent(components: Floats) -> Floats:

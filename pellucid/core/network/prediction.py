@@ -1,32 +1,27 @@
 """Running the network on tiles and on whole planes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from pellucid.core.context import Context
 from pellucid.core.filters.sampling import spread_out
+from pellucid.core.network.briefing import network_inputs
 from pellucid.core.network.cells import CELL, as_cells
-from pellucid.core.network.inputs import (
-    SPECTRUM,
-    Overview,
-    from_opponent,
-    network_inputs,
-    overview,
-    with_nearest_known,
-)
-from pellucid.core.network.session import session
+from pellucid.core.network.forward import Found, forward
+from pellucid.core.network.inputs import Overview, from_opponent, overview, with_nearest_known
 from pellucid.core.network.vote import belief, doubt, mean_vote
 from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.runtime.tiling import Region, Tile, tiles
 from pellucid.core.signal import Floats
 
 Known = NDArray[np.bool_] | None
+#: For a group of channels and a plane: the noise's spectrum in each cell, as (SPECTRUM, rows, columns).
+Told = Callable[[slice, int], Floats]
 
 _OVERVIEW_CELLS = 512
 _SURVEYED_STEPS = 4096
@@ -67,16 +62,14 @@ def channel_groups(planes: Floats, certainty: NDArray[Any] | None) -> list[slice
 
 def predict(seen: Sequence[tuple[Floats, Overview]]) -> Prediction:
     """For tiles of one shape, in whole cells and without gaps, each with the overview of its plane."""
-    details, contexts = zip(*(network_inputs(tile, whole) for tile, whole in seen), strict=True)
-    channels = len(seen[0][0])
-    noise, variance, spectra, odds = session(channels).run(
-        None, {"detail": np.stack(details)[:, :channels], "context": np.stack(contexts)}
-    )
-    is_blank = ~np.stack(contexts)[:, :SPECTRUM].any(axis=1)
-    votes = np.where(is_blank, np.float32(np.nan), scipy.special.expit(odds[:, 0]))
-    if channels == 1:
-        return Prediction(noise, variance.mean(axis=1, keepdims=True), spectra, votes)
-    return Prediction(from_opponent(noise.swapaxes(0, 1)).swapaxes(0, 1), variance, spectra, votes)
+    found = [_in_channels(each) for each in forward([network_inputs(tile, whole) for tile, whole in seen])]
+    return Prediction(*map(np.stack, zip(*found, strict=True)))
+
+
+def _in_channels(found: Found) -> Found:
+    if len(found.noise) == 1:
+        return found._replace(variance=found.variance.mean(axis=0, keepdims=True))
+    return found._replace(noise=from_opponent(found.noise))
 
 
 def plane_overview(plane: Floats, known: Known) -> Overview:
@@ -98,50 +91,65 @@ def plane_overview(plane: Floats, known: Known) -> Overview:
 
 
 def predict_planes(
-    planes: Floats, known: Known, strength: float, *, vouched: bool = False, context: Context | None = None
+    planes: Floats,
+    known: Known,
+    strength: float,
+    *,
+    told: Told | None = None,
+    vouched: bool = False,
+    context: Context | None = None,
 ) -> tuple[Floats, Floats]:
     """What to take from (channels, planes, Y, X), and the squared error that is then left.
 
-    That is the share `strength` of the noise, in the planes whose cells vote for noise, or in all if it is
-    `vouched` for. With a `context`, a piece of one plane is told the overview of all of it.
+    Noise is taken from the planes whose cells vote for it, or from all if it is `told` or `vouched` for. A
+    `strength` under 1 takes that share of it, and one above treats it as so many times as large. With a
+    `context`, a piece of one plane is shown the overview of all of it.
     """
-    noise, variance = np.zeros_like(planes), np.zeros_like(planes)
+    noise, variance = np.zeros(planes.shape, np.float32), np.zeros(planes.shape, np.float32)
     shown = [index for index in range(planes.shape[1]) if known is None or known[index].any()]
-    parts = [(group, index) for group in channel_groups(planes, known) for index in shown]
+    groups = channel_groups(planes, known)
+    parts = [(group, index) for group in groups for index in shown]
     cuts = tiles(planes.shape[2:], _TILE, _HALO, CELL)
 
     def mask(index: int, region: Region = ()) -> Known:
         return None if known is None else known[index][region]
 
-    def work(item: tuple[tuple[slice, int], Overview, Tile]) -> Floats:
-        (group, index), whole, tile = item
+    def work(item: tuple[tuple[slice, int], Overview, Floats | None, Tile]) -> Floats:
+        (group, index), whole, spectra, tile = item
         if (core := mask(index, tile.core)) is not None and not core.any():
             return np.empty(0, np.float32)
-        given = without_gaps(planes[group, index][:, *tile.outer], mask(index, tile.outer))
-        found = predict([(_in_whole_cells(given), whole)])
-        noise[group, index][:, *tile.core] = found.noise[0][:, *tile.inner]
-        variance[group, index][:, *tile.core] = found.variance[0].repeat(2, 2).repeat(2, 1)[:, *tile.inner]
-        cells = tuple(slice(part.start // CELL, -(-part.stop // CELL)) for part in tile.inner)
-        return np.ravel(found.votes[0][cells])
+        given = _in_whole_cells(without_gaps(planes[group, index][:, *tile.outer], mask(index, tile.outer)))
+        own = None if spectra is None else spectra[:, *_cells_of(tile.outer)]
+        found = _in_channels(forward([network_inputs(given, whole, own, max(strength, 1))])[0])
+        noise[group, index][:, *tile.core] = found.noise[:, *tile.inner]
+        _spread(found.variance, tile.inner, variance[group, index][:, *tile.core])
+        return np.ravel(found.votes[_cells_of(tile.inner)])
 
     def overview_of(part: tuple[slice, int]) -> Overview:
         own = partial(plane_overview, planes[part], mask(part[1]))
         return own() if context is None or planes.shape[1] > 1 else context.settled(f"overview {part}", own)
 
-    overviews = [*map(overview_of, parts)]
-    votes = parallel_map(
-        work, [(*part, tile) for part in zip(parts, overviews, strict=True) for tile in cuts]
-    )
+    briefs = [(part, overview_of(part), told and told(*part)) for part in parts]
+    votes = parallel_map(work, [(*brief, tile) for brief in briefs for tile in cuts])
     for number, part in enumerate(parts):
-        vote = (
-            1.0
-            if vouched
-            else mean_vote(np.concatenate(votes[number * len(cuts) : (number + 1) * len(cuts)]))
-        )
-        if (removed := strength * belief(vote)) < 1:
+        cast = np.concatenate(votes[number * len(cuts) : (number + 1) * len(cuts)])
+        vote = 1.0 if vouched or told else mean_vote(cast)
+        if (removed := min(strength, 1) * belief(vote)) < 1:
             variance[part] += np.float32(doubt(vote, removed)) * np.square(noise[part])
             noise[part] *= np.float32(removed)
     return noise, variance
+
+
+def _cells_of(region: Region) -> Region:
+    return tuple(slice(part.start // CELL, -(-part.stop // CELL)) for part in region)
+
+
+def _spread(blocks: Floats, region: Region, target: Floats) -> None:
+    """Give each sample of a region, which starts at even places, the value of its 2 by 2 block."""
+    rows, columns = region
+    lines = blocks[:, rows.start // 2 :].repeat(2, axis=2)[..., columns]
+    for half in (target[:, ::2], target[:, 1::2]):
+        half[:] = lines[:, : half.shape[1]]
 
 
 def without_gaps(channels: Floats, known: Known) -> Floats:

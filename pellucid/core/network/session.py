@@ -1,4 +1,4 @@
-"""The weights, loaded into ONNX Runtime."""
+"""The 8-bit core, loaded into ONNX Runtime."""
 
 import os
 from functools import cache
@@ -8,9 +8,6 @@ from typing import Any
 from pellucid.core.network.coding import SCALES
 
 WEIGHTS = Path(__file__).with_name("weights")
-#: One network, exported for each number of channels.
-FILES = {1: "grey.onnx", 3: "colour.onnx"}
-#: The 8-bit network, as `training` exports it. It is not shipped until it has trained for long enough.
 CORE_FILE, BANDS_FILE = "core.onnx", "bands.npz"
 INPUTS = (*(f"bands {scale}" for scale in range(SCALES)), "context")
 
@@ -24,13 +21,8 @@ def quiet_runtime() -> Any:
     return onnxruntime
 
 
-def session(channels: int) -> Any:
-    """Each call of its `run` computes on the calling thread alone, so threads change nothing."""
-    return _load(WEIGHTS / FILES[channels], os.getpid())
-
-
 def core() -> Any:
-    """As `session`, for the 8-bit network."""
+    """Each call of its `run` computes on the calling thread alone, so threads change nothing."""
     return _load(WEIGHTS / CORE_FILE, os.getpid())
 
 

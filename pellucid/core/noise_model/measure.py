@@ -78,7 +78,9 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> Measured:
 
 def _closer_look(signal: Signal, tiles: Tiles, first: Residuals, lag: int) -> tuple[Residuals, bool]:
     """And whether it is at differences between frames, where a texture that stands still cancels."""
-    chosen = tiles.evenly(max(CLOSER_TILES // len(first.groups), FIRST_TILES))
+    # A tile of three colours tells about as much as two grey ones.
+    worth = 2 if first.are_colours else len(first.groups)
+    chosen = tiles.evenly(max(CLOSER_TILES // worth, FIRST_TILES))
     if planes := lag // math.prod(signal.shape[-2:]):
         with progress.uncounted():
             moved = find_residuals(signal, first.tiles, planes)

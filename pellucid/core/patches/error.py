@@ -19,6 +19,10 @@ class RefinedError:
     kept: float
     changed: float
 
+    def leaning(self, share: float) -> "RefinedError":
+        """For an estimate that takes only this share of the groups' correction."""
+        return RefinedError(1 + share * (self.kept - 1), self.changed)
+
     def revise(self, pilot: Floats, refined: Floats, variance: Floats) -> None:
         """Turn the pilot's error variance into that of the refined estimate, in place."""
         before, after, errors = (array.reshape(-1) for array in (pilot, refined, variance))

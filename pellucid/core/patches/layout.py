@@ -1,7 +1,7 @@
 """Where references, patches and candidates lie in the padded copy of a tile."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,7 +27,7 @@ class Grouping:
     #: The number of patches in a group.
     members: int
     #: The distance between references.
-    step: Triple
+    step: tuple[float, float, float]
     #: The positions searched, in whole blocks of candidates.
     window: Triple
 
@@ -52,7 +52,13 @@ class Grouping:
             np.arange(-(turn * (axis + 1) % step), shape[axis] + step, step)
             for axis, step in enumerate(self.step)
         )
-        return [np.unique(grid.clip(0, shape[axis] - self.patch[axis])) for axis, grid in enumerate(grids)]
+        ends = np.subtract(shape, self.patch)
+        return [np.unique(grid.clip(0, end).astype(np.int64)) for grid, end in zip(grids, ends, strict=True)]
+
+    def thinned(self, density: float) -> "Grouping":
+        """With this share of the references in each slice."""
+        slices, rows, columns = self.step
+        return replace(self, step=(slices, rows / density**0.5, columns / density**0.5))
 
     def covariance(self, noise: Noise) -> Floats:
         """The covariance of the noise between the samples of a patch."""

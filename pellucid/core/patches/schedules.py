@@ -3,6 +3,7 @@
 `python -m training.fit` fits the three ramps, for the best mean PSNR on small crops.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 
@@ -117,6 +118,16 @@ def schedule(
         return []
     share = min(max(correlation / _FULL_CORRELATION, 0.0), 1.0)
     return white.towards(CORRELATED, share).passes(groupings)
+
+
+def shortened(passes: list[Pass], most: float) -> list[Pass]:
+    """A schedule that takes as long as `most` passes: it skips steps, and has fewer references in each."""
+    if most >= len(passes):
+        return passes
+    count = math.ceil(most)
+    kept = [passes[round((number + 1) * len(passes) / count) - 1] for number in range(count)]
+    kept[0] = replace(kept[0], grain=passes[0].grain)
+    return [replace(each, grouping=each.grouping.thinned(most / count)) for each in kept]
 
 
 def _for_few_slices(grouping: Grouping, slices: int) -> Grouping:

@@ -7,7 +7,7 @@ from scipy import fft
 from pellucid.core.network.cells import BAND_STARTS, as_cells, cell_spectra
 from pellucid.core.network.inputs import OPPONENT, from_opponent, opponent, with_nearest_known
 from pellucid.core.network.prediction import plane_overview, predict
-from tests.scenes import add_noise, astronaut, camera
+from tests.scenes import add_noise, astronaut, camera, rms
 
 
 @given(seed=st.integers(0, 999))
@@ -54,6 +54,7 @@ def test_the_network_is_equivariant_without_the_pipeline_s_help(scale, offset):
         for tile in (noisy, np.float32(scale) * (noisy + offset))
     )
     assert plain.noise.std() == pytest.approx(15 / 255, rel=0.2)
-    np.testing.assert_allclose(scaled.noise / scale, plain.noise, atol=2e-4)
-    np.testing.assert_allclose(scaled.variance / scale**2, plain.variance, rtol=0.01)
+    # Float rounding tips a few bytes. The variance has steps of 8%.
+    assert rms(scaled.noise / scale - plain.noise) < 0.005 * 15 / 255
+    assert rms(np.log(scaled.variance / scale**2 / plain.variance)) < 0.04
     np.testing.assert_allclose(scaled.votes, plain.votes, atol=1e-3)

@@ -1,0 +1,131 @@
+"""How `auto` draws a result: with a filter, with the network, or with both."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pellucid.core.denoising.blending import blend
+from pellucid.core.denoising.components import Components
+from pellucid.core.denoising.conservation import conserve
+from pellucid.core.filters.local_means import keep_local_means
+from pellucid.core.gaps.leaning import leaning_on
+from pellucid.core.network import fitted
+from pellucid.core.network.prediction import channel_groups
+from pellucid.core.patches.refinement import regrouped, reliance
+from pellucid.core.runtime import progress
+from pellucid.core.signal import Estimate, Floats
+from pellucid.restore import learned
+from pellucid.restore.effort import (
+    ALLOWANCE,
+    NETWORK_WORK,
+    STEERABLE_WORK,
+    Choice,
+    Effort,
+    choose,
+    filter_as_chosen,
+)
+
+# In a camera's correlated noise, groups add about 0.2 dB to the network, and no more after so many passes.
+# They get the time that the network takes for 1.2 megapixels. In white noise they add 0.5 dB or more.
+_CORRELATED_PASSES, _CORRELATED_ALLOWANCE = 3, 1_200_000
+# Groups do not keep means, so the network's over this many samples are put back.
+_KEPT_MEAN = 24
+
+
+class Drawn(NamedTuple):
+    chosen: str
+    reason: str
+    estimate: Estimate
+    #: Each method's share in the estimate.
+    shares: dict[str, float]
+
+
+def filter_alone(components: Components, effort: Effort) -> Drawn:
+    choice = choose(components, effort, STEERABLE_WORK, ALLOWANCE)
+    used = choice._replace(passes=0) if components.is_noise_free else choice
+    estimate = components.estimate(*_conserved(components, *filter_as_chosen(components, used)))
+    return Drawn(choice.method(), choice.reason, estimate, _shares(components, used.method(), 0))
+
+
+def draw(components: Components, effort: Effort, *, vouched: bool) -> Drawn:
+    """With the network. It guides the filter where it sees all of a picture at once, and is else mixed in."""
+    signal = components.signal
+    groups = signal.settled("groups", lambda: len(channel_groups(signal.values[:, None], signal.certainty)))
+    work, is_guide = NETWORK_WORK * groups / signal.channels, groups == 1 and signal.certainty is None
+    if components.is_noise_free:
+        choice = Choice(0, "no noise was found")
+    elif is_guide:
+        allowance = _CORRELATED_ALLOWANCE if _is_correlated(components) else ALLOWANCE
+        choice = choose(components, effort, work, allowance)
+        choice = choice._replace(passes=min(choice.passes, useful_passes(components)))
+    else:
+        choice = choose(components, effort, work + STEERABLE_WORK, ALLOWANCE)
+    if components.is_noise_free or (is_guide and not choice.passes):
+        estimate = learned.draw(components, vouched=vouched)
+        return Drawn("learned", choice.reason, estimate, _shares(components, "learned", 1))
+
+    with progress.share(work / (work + STEERABLE_WORK + min(choice.passes, 8))):
+        network = learned.denoise_known(components, vouched=vouched)
+    if is_guide:
+        filtered = guided(components, network[0], choice.passes)
+        weights = fitted.PLAIN_GUIDED_BLEND if components.model.is_plain else fitted.GUIDED_BLEND
+    else:
+        filtered = _conserved(components, *filter_as_chosen(components, choice))
+        weights = fitted.PLAIN_BLEND if components.model.is_plain else fitted.BLEND
+    values, variance = components.restored(*filtered)
+    components.remove_floor(*network)
+    if is_guide and choice.passes < 1:
+        values += (1 - reliance(choice.passes)) * (network[0] - values)
+        weights = replace(weights, of_network=1 + reliance(choice.passes) * (weights.of_network - 1))
+    share = blend(values, variance, network, weights, signal.certainty)
+    if is_guide:
+        share = 1 - reliance(choice.passes) * (1 - share)
+    estimate = components.finished(values, variance, components.noise_free_samples())
+    return Drawn(choice.method(), choice.reason, estimate, _shares(components, choice.method(), share))
+
+
+def _is_correlated(components: Components) -> bool:
+    return "correlated" in components.model.kinds
+
+
+def useful_passes(components: Components) -> float:
+    """After the network."""
+    return _CORRELATED_PASSES if _is_correlated(components) else math.inf
+
+
+def guided(components: Components, channels: Floats, passes: float) -> tuple[Floats, Floats]:
+    """Components from groups of patches that start from these channels, and the variance that this adds."""
+    signal = components.signal
+    with progress.uncounted():
+        values = np.array(components.model.components(replace(signal, values=channels)))
+    noisy = replace(signal, values=components.values)
+    for index, estimate in regrouped(noisy, components.noise, values, passes).items():
+        keep_local_means(values[index], None, estimate[0], _KEPT_MEAN)
+        values[index] = estimate[0]
+    variance = np.zeros_like(values)
+    # Under one pass the network draws most, and giving light back would take longer than the groups did.
+    return _conserved(components, values, variance) if passes >= 1 else (values, variance)
+
+
+def _conserved(components: Components, values: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """A camera's correlated noise has blotches that would pass for things, so a picture of it is exempt."""
+    signal = components.signal
+    # A video's codes are no measure of light, and have no sums to keep.
+    if signal.hints.get("is_video_code"):
+        return values, variance
+    for index, (kind, noise) in enumerate(zip(components.model.kinds, components.noise, strict=True)):
+        if noise.variance and (kind == "white" or signal.ndim > 2):
+            noisy = components.values[index]
+            if signal.certainty is not None:
+                noisy = leaning_on(values[index], noisy, signal.certainty)
+            conserve(noisy, noise, values[index], variance[index])
+    return values, variance
+
+
+def _shares(components: Components, method: str, of_network: float) -> dict[str, float]:
+    if components.is_noise_free and components.signal.certainty is None:
+        return {}
+    shares = {method: round(1 - of_network, 3), "learned": round(of_network, 3)}
+    return {name: share for name, share in shares.items() if share}
