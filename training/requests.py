@@ -9,11 +9,11 @@ from pellucid.core.network.inputs import SPECTRUM, opponent_spectra
 from pellucid.core.signal import Floats
 from training.simulation.operations import Random, blur, chance, log_uniform, normal, pick
 
-# The shares of the captures with noise, and of those without. Most of the work in use is blind.
-_OF_NOISY = {"blind": 60, "stronger": 5, "told": 25, "told white": 4, "overstated": 4, "understated": 2}
-_OF_CLEAN = {"blind": 88, "stronger": 4, "overstated": 8}
-# As logarithms: chance makes the cells of even noise scatter less than this, and a profile errs by this.
-_EVEN, _PROFILE_ERROR = 0.2, 0.04
+# The shares of the captures with noise, and of those without. In use, it measures blind and then is told.
+_OF_NOISY = {"blind": 42, "stronger": 2, "told": 48, "told white": 3, "overstated": 3, "understated": 2}
+_OF_CLEAN = {"blind": 92, "stronger": 2, "overstated": 6}
+# As logarithms: chance makes the cells of even noise scatter less than this, and measured profiles err so.
+_EVEN, _PROFILE_ERRORS = 0.2, (0.03, 0.2)
 # A level that is understated by less than this factor is no reason to leave noise in.
 _FORGIVEN = 0.85
 _SMOOTHED_OCTAVES = (0.8, 1.6, 3.2)
@@ -58,7 +58,15 @@ def _profile(random: Random, noise: Floats, *, white: bool = False) -> Floats:
     levels /= levels.mean() + np.float32(1e-30)
     if np.log(levels + 0.01).std() < _EVEN:
         levels[:] = 1
-    errors = np.exp(_PROFILE_ERROR * (normal(random, (SPECTRUM, 1, 1)) + normal(random, (1,))))
+    elif chance(random, 0.35):  # A measurement misses part of how the level varies.
+        levels = (levels + 0.01) ** random.random()
+        levels /= levels.mean()
+    # Quiet patches read white noise nearly exactly.
+    is_white = np.log(shape[0] + 1e-30).std() < _EVEN and np.ptp(levels) == 0
+    size = _PROFILE_ERRORS[0] if is_white and chance(random, 0.8) else log_uniform(random, *_PROFILE_ERRORS)
+    errors = np.exp(
+        size * (normal(random, (SPECTRUM, 1, 1)) * (0.5 if is_white else 1) + 0.7 * normal(random, (1,)))
+    )
     return np.asarray(np.sqrt(shape.reshape(-1, 1, 1) * blur(levels, random.uniform(0.3, 1))) * errors)
 
 

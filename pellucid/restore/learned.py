@@ -55,8 +55,8 @@ def denoise_known(components: Components, *, vouched: bool = False) -> tuple[Flo
     """
     signal, model = components.signal, components.model
     channels = signal.values[:1] if is_grey(signal.values) else signal.values
-    # Unaided, the network judges by the quiet places, and knows nothing of what the caller has said.
-    is_told = (not components.measured or model.is_regional) and model.variance > 0
+    # The model has evidence from all over, which no tile has. A doubted one leaves the cells their vote.
+    is_told = (not components.measured or model.belief == 1) and model.variance > 0
     found = predict_planes(
         as_planes(channels, signal.ndim),
         None if signal.certainty is None else as_planes(signal.certainty > 0, signal.ndim),

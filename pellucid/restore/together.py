@@ -69,19 +69,15 @@ def draw(components: Components, effort: Effort, *, vouched: bool) -> Drawn:
     with progress.share(work / (work + STEERABLE_WORK + min(choice.passes, 8))):
         network = learned.denoise_known(components, vouched=vouched)
     if is_guide:
-        filtered = guided(components, network[0], choice.passes)
+        values, variance = guided(components, network[0], choice.passes)
         weights = fitted.PLAIN_GUIDED_BLEND if components.model.is_plain else fitted.GUIDED_BLEND
+        weights = weights.leaning(reliance(choice.passes))
+        components.remove_floor(values, variance)
     else:
-        filtered = _conserved(components, *filter_as_chosen(components, choice))
+        values, variance = components.restored(*_conserved(components, *filter_as_chosen(components, choice)))
         weights = fitted.PLAIN_BLEND if components.model.is_plain else fitted.BLEND
-    values, variance = components.restored(*filtered)
     components.remove_floor(*network)
-    if is_guide and choice.passes < 1:
-        values += (1 - reliance(choice.passes)) * (network[0] - values)
-        weights = replace(weights, of_network=1 + reliance(choice.passes) * (weights.of_network - 1))
     share = blend(values, variance, network, weights, signal.certainty)
-    if is_guide:
-        share = 1 - reliance(choice.passes) * (1 - share)
     estimate = components.finished(values, variance, components.noise_free_samples())
     return Drawn(choice.method(), choice.reason, estimate, _shares(components, choice.method(), share))
 
@@ -96,17 +92,26 @@ def useful_passes(components: Components) -> float:
 
 
 def guided(components: Components, channels: Floats, passes: float) -> tuple[Floats, Floats]:
-    """Components from groups of patches that start from these channels, and the variance that this adds."""
-    signal = components.signal
+    """The channels from groups of patches that start from these, and the variance that this adds.
+
+    The noise is evened out by its size at this start. A curve over the noisy samples would bias them.
+    """
+    signal, model, basis = components.signal, components.model, components.basis
+    stabiliser = model.stabiliser.with_stretches([1] * signal.channels)
+    sigmas = stabiliser.relative_sigmas(channels)
     with progress.uncounted():
-        values = np.array(components.model.components(replace(signal, values=channels)))
-    noisy = replace(signal, values=components.values)
-    for index, estimate in regrouped(noisy, components.noise, values, passes).items():
-        keep_local_means(values[index], None, estimate[0], _KEPT_MEAN)
+        pilot = basis.components(stabiliser.forward(replace(signal, values=channels)))
+        noisy = pilot + basis.components((signal.values - channels) / sigmas)
+    values, variance = pilot.copy(), np.zeros_like(pilot)
+    for index, estimate in regrouped(replace(signal, values=noisy), components.noise, pilot, passes).items():
+        keep_local_means(pilot[index], None, estimate[0], _KEPT_MEAN)
         values[index] = estimate[0]
-    variance = np.zeros_like(values)
     # Under one pass the network draws most, and giving light back would take longer than the groups did.
-    return _conserved(components, values, variance) if passes >= 1 else (values, variance)
+    if passes >= 1:
+        _conserved(components.with_values(noisy), values, variance)
+    with progress.uncounted():
+        change, variance = basis.channels(values - pilot), basis.channel_variances(variance)
+    return channels + sigmas * change, np.square(sigmas) * variance
 
 
 def _conserved(components: Components, values: Floats, variance: Floats) -> tuple[Floats, Floats]:

@@ -186,11 +186,10 @@ def fit_blends(captures: Sequence[Capture]) -> None:
             continue
         network, network_variance = learned.denoise_known(components)
         filtered = {
-            "BLEND": patch.filter_components(components),
+            "BLEND": components.restored(*patch.filter_components(components)),
             "GUIDED_BLEND": together.guided(components, network, together.useful_passes(components)),
         }
-        for name, found in filtered.items():
-            values, variance = components.restored(*found)
+        for name, (values, variance) in filtered.items():
             parts = (values - channels_first(capture.truth), network - values, variance, network_variance)
             samples.setdefault(f"PLAIN_{name}" if components.model.is_plain else name, []).append(
                 np.array([part[0].ravel()[::7][: SIDE**2 // 7] for part in parts], float)

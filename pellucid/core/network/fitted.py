@@ -14,6 +14,11 @@ class Blend:
     of_network: float
     of_difference: float
 
+    def leaning(self, trust: float) -> "Blend":
+        """For a filter that began from the network's estimate, and is followed only so far."""
+        of_network = 1 + trust * (self.of_network - 1)
+        return Blend(1 - trust * (1 - self.share), self.of_filter, of_network, trust**2 * self.of_difference)
+
 
 #: The mean vote of a picture's cells up to which it is left alone, and from which all its noise is removed.
 VOTE_RAMP = (0.458, 0.73)

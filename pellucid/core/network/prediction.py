@@ -12,6 +12,7 @@ from pellucid.core.context import Context
 from pellucid.core.filters.sampling import spread_out
 from pellucid.core.network.briefing import network_inputs
 from pellucid.core.network.cells import CELL, as_cells
+from pellucid.core.network.claims import bound_claims
 from pellucid.core.network.forward import Found, forward
 from pellucid.core.network.inputs import Overview, from_opponent, overview, with_nearest_known
 from pellucid.core.network.vote import belief, doubt, mean_vote
@@ -121,6 +122,8 @@ def predict_planes(
         given = _in_whole_cells(without_gaps(planes[group, index][:, *tile.outer], mask(index, tile.outer)))
         own = None if spectra is None else spectra[:, *_cells_of(tile.outer)]
         found = _in_channels(forward([network_inputs(given, whole, own, max(strength, 1))])[0])
+        if own is not None:
+            bound_claims(found.variance, max(strength, 1) * own)
         noise[group, index][:, *tile.core] = found.noise[:, *tile.inner]
         _spread(found.variance, tile.inner, variance[group, index][:, *tile.core])
         return np.ravel(found.votes[_cells_of(tile.inner)])

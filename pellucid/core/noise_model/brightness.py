@@ -33,6 +33,8 @@ class Curve:
     variances: Table
     #: The least and greatest brightness at which it was measured.
     measured: tuple[float, float]
+    #: What evening the noise out would multiply its variance by: over 1 where counts are few.
+    stretch: float = 1.0
 
     def at(self, brightness: NDArray[Any]) -> Table:
         return np.asarray(np.interp(brightness, self.levels, self.variances))

@@ -96,6 +96,7 @@ def _model(signal: Signal, kind: NoiseKind, residuals: Residuals, floors: Table 
     stabiliser, variances = fit_stabiliser(
         signal, kind, residuals.evidence(), floors, trained=True, unclip=not is_coloured
     )
+    stabiliser = stabiliser.with_stretches(_stretches(residuals, stabiliser))
     spectra = evened_spectra(residuals, stabiliser, variances)
     own = [spectra.noise(weights) for weights in np.eye(signal.channels)]
     sigmas = None if is_camera else np.array([part.sigma for part in own])
@@ -117,6 +118,21 @@ def _model(signal: Signal, kind: NoiseKind, residuals: Residuals, floors: Table 
         trained=True,
         least_errors=tuple(np.median(residuals.errors[:, usable], axis=1).tolist()),
     )
+
+
+def _stretches(residuals: Residuals, stabiliser: Stabiliser) -> list[float]:
+    """For each channel, the residual's variance behind the curve, over what the curve's slope predicts."""
+    if not any(stabiliser.curves):
+        return [1.0] * len(stabiliser.curves)
+    curved = stabiliser.evened(residuals.levels + residuals.noise) - stabiliser.evened(residuals.levels)
+    straight = residuals.noise / replace(stabiliser, variation=None).relative_sigmas(residuals.levels)
+    behind, predicted = (
+        np.einsum(
+            "ctyx,tyx->c", pooled(np.square(part), CELL), residuals.purity.mean(axis=0), dtype=np.float64
+        )
+        for part in (curved, straight)
+    )
+    return list(((behind + 1e-30) / (predicted + 1e-30)).tolist())
 
 
 def evened_spectra(residuals: Residuals, stabiliser: Stabiliser, variances: Table) -> CrossSpectra:

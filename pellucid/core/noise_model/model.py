@@ -41,8 +41,6 @@ class NoiseModel:
     least_errors: tuple[float, ...] = ()
     #: For Rician noise, each channel's sigma in the real and imaginary parts.
     rician: tuple[float, ...] = ()
-    #: Whether its map comes from regions whose noise had been taken for texture.
-    is_regional: bool = False
 
     @classmethod
     def white(cls, source: Source, signal: Signal, basis: Basis, noise: tuple[Noise, ...]) -> "NoiseModel":

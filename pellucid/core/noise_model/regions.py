@@ -78,7 +78,6 @@ def with_regions(signal: Signal, model: NoiseModel) -> NoiseModel:
         belief=1.0,
         doubt=(),
         least_errors=(),
-        is_regional=True,
     )
 
 

@@ -1,6 +1,7 @@
 """Making noise the same everywhere, and taking an estimate back without bias."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,20 @@ class Stabiliser:
                 apply_table(_stabilising(curve), channel, channel)
         return values
 
+    def relative_sigmas(self, estimate: Floats) -> Floats:
+        """The noise's sigma at each sample of these denoised channels, over its RMS in that channel."""
+        sigmas = np.ones_like(estimate)
+        for sigma, channel, curve in zip(sigmas, estimate, self.curves, strict=True):
+            if curve is not None:
+                apply_table(np.sqrt(curve.at(NODES)), channel, sigma)
+        if self.variation is not None:
+            sigmas *= self.variation.everywhere(estimate.shape[1:])
+        return sigmas
+
+    def with_stretches(self, stretches: Sequence[float]) -> "Stabiliser":
+        pairs = zip(self.curves, stretches, strict=True)
+        return replace(self, curves=tuple(curve and replace(curve, stretch=each) for curve, each in pairs))
+
     def backward(self, signal: Signal, values: Floats, variance: Floats, sigmas: list[float]) -> None:
         """Take back, in place, an estimate from which noise of these sigmas was removed, and its variance."""
         if self.variation is not None:
@@ -74,7 +89,7 @@ class Stabiliser:
             if curve is not None and places is not None:
                 table = _unbiased_inverse(curve, signal.values[index], channel, places)
                 gains = np.empty_like(channel)
-                apply_table(curve.at(table), channel, gains)
+                apply_table(curve.stretch * curve.at(table), channel, gains)
                 variance[index] *= np.maximum(gains, 0, out=gains)
             if clipping and sigmas[index] > 0:
                 table = _unclipped(table, clipping, curve, sigmas[index] * least)
@@ -95,7 +110,7 @@ def known_places(signal: Signal, most: int) -> NDArray[np.int64]:
 
 def _stabilising(curve: Curve) -> Table:
     """The integral of one over sigma: Anscombe's root for counts, a logarithm for speckle."""
-    integral = np.cumsum(np.diff(NODES) / np.sqrt(curve.at((NODES[1:] + NODES[:-1]) / 2)))
+    integral = np.cumsum(np.diff(NODES) / np.sqrt(curve.stretch * curve.at((NODES[1:] + NODES[:-1]) / 2)))
     table = np.concatenate([[0], integral])
     return np.asarray(table - table[len(table) // 2])
 
