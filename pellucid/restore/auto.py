@@ -21,6 +21,8 @@ from pellucid.restore.effort import Effort
 # On photographs with noise added before compression, `deblock` gains more than a denoiser up to the first
 # JPEG quality, and up to the second unless noise of this many 8-bit levels has survived.
 _WORST_QUALITY, _POOR_QUALITY, _MOST_SURVIVING_NOISE = 25, 60, 5.5
+# The network sees bands one by one. A filter across more than these is far ahead of it.
+_MOST_CHANNELS = 4
 
 
 class AutoParams(DenoiseParams):
@@ -106,7 +108,8 @@ def _network_can_draw(components: Components, params: AutoParams) -> bool:
     """It sees one plane at a time, whose noise it must have measured or be told."""
     signal, model = components.signal, components.model
     knows_the_noise = model.trained or (params.trained and not components.measured and model.variance > 0)
-    return knows_the_noise and signal.ndim == 2 and has_room_for_a_tile(signal.shape)
+    is_a_picture = signal.ndim == 2 and signal.channels <= _MOST_CHANNELS
+    return knows_the_noise and is_a_picture and has_room_for_a_tile(signal.shape)
 
 
 def _denoise(components: Components, params: AutoParams) -> together.Drawn:

@@ -22,7 +22,8 @@ from pellucid.core.signal import Floats
 
 Known = NDArray[np.bool_] | None
 #: For a group of channels and a plane: the noise's spectrum in each cell, as (SPECTRUM, rows, columns).
-Told = Callable[[slice, int], Floats]
+#: None leaves the plane to its cells' vote.
+Told = Callable[[slice, int], Floats | None]
 
 _OVERVIEW_CELLS = 512
 _SURVEYED_STEPS = 4096
@@ -123,7 +124,7 @@ def predict_planes(
         own = None if spectra is None else spectra[:, *_cells_of(tile.outer)]
         found = _in_channels(forward([network_inputs(given, whole, own, max(strength, 1))])[0])
         if own is not None:
-            bound_claims(found.variance, max(strength, 1) * own)
+            bound_claims(found.variance, max(strength, 1) * own, whole.extremes[1] - whole.extremes[0])
         noise[group, index][:, *tile.core] = found.noise[:, *tile.inner]
         _spread(found.variance, tile.inner, variance[group, index][:, *tile.core])
         return np.ravel(found.votes[_cells_of(tile.inner)])
@@ -134,9 +135,9 @@ def predict_planes(
 
     briefs = [(part, overview_of(part), told and told(*part)) for part in parts]
     votes = parallel_map(work, [(*brief, tile) for brief in briefs for tile in cuts])
-    for number, part in enumerate(parts):
+    for number, (part, _, spectra) in enumerate(briefs):
         cast = np.concatenate(votes[number * len(cuts) : (number + 1) * len(cuts)])
-        vote = 1.0 if vouched or told else mean_vote(cast)
+        vote = 1.0 if vouched or spectra is not None else mean_vote(cast)
         if (removed := min(strength, 1) * belief(vote)) < 1:
             variance[part] += np.float32(doubt(vote, removed)) * np.square(noise[part])
             noise[part] *= np.float32(removed)

@@ -21,6 +21,8 @@ _RATIOS = np.geomspace(1.01, 3e4, 120)[:, None]
 _LEAST_SHARE = 0.25
 # In working units. Beyond this the variance is held constant.
 _FARTHEST = 64.0
+# Over a narrow range all laws fit alike. Misfits this close are a tie, which goes to the commonest law.
+_TIE = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,7 @@ def best_law(profile: Profile, law: Law | None) -> tuple[float, Curve]:
             errors -= np.average(errors, 1, weights, keepdims=True)
             misfits = np.sqrt(np.average(errors**2, 1, weights))
             fits.append((float(misfits.min()), index, int(misfits.argmin()), start, end))
-    misfit, index, best, start, end = min(fits)
+    misfit, index, best, start, end = min(fits, key=lambda fit: fit[0] + _TIE * (laws[fit[1]] != "poisson"))
     reach = np.geomspace(1e-4 * abs(end - start), max(_FARTHEST, 2 * abs(end - start)), 300)
     levels = start + np.concatenate([-reach[::-1], [0], reach])
     return misfit, Curve(

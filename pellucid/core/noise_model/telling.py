@@ -8,12 +8,15 @@ from pellucid.core.network.cells import BAND_OF, BANDS, CELL
 from pellucid.core.network.inputs import OPPONENT
 from pellucid.core.network.prediction import Told
 from pellucid.core.noise import Noise, Table
+from pellucid.core.noise_model.dependence import LEAST_FACTOR
 from pellucid.core.noise_model.model import NoiseModel
 from pellucid.core.noise_model.tile_sampling import as_planes
 from pellucid.core.signal import Floats, Signal
 
 # A sample that is trusted less than this is as good as missing, and must not drown its cell.
 _LEAST_CERTAINTY = 1e-3
+# The model gives a plane without noise a trace of it, under this share of the mean variance.
+_TRACE = 10 * LEAST_FACTOR
 
 
 def telling(model: NoiseModel, signal: Signal) -> Told:
@@ -23,15 +26,17 @@ def telling(model: NoiseModel, signal: Signal) -> Told:
     factors = None if variation is None else as_planes(variation.everywhere(signal.shape), signal.ndim)
     shape = [-(-length // CELL) for length in signal.shape[-2:]]
 
-    def told(group: slice, plane: int) -> Floats:
+    def told(group: slice, plane: int) -> Floats | None:
         levels = np.ones(shape)
+        if factors is not None:
+            levels *= np.square(_cell_means(factors[plane, None])[0])
+            if levels.max() < _TRACE:
+                return None
         if any(curves[group]):
             pairs = zip(curves[group], _cell_means(planes[group, plane]), strict=False)
             levels *= np.mean(
-                [levels if curve is None else curve.at(means) for curve, means in pairs], axis=0
+                [np.ones(shape) if curve is None else curve.at(means) for curve, means in pairs], axis=0
             )
-        if factors is not None:
-            levels *= np.square(_cell_means(factors[plane, None])[0])
         if signal.certainty is not None:
             levels *= _cell_doubts(as_planes(signal.certainty, signal.ndim)[plane])
         spectrum = _opponent_powers(model.basis.inverse[group], powers)
