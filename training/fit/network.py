@@ -37,6 +37,8 @@ from training.simulation.scenes import SIDE, Scenes
 _USUAL = {
     "PLAIN_PATCH_SCATTER": 0.9,
     "SLICE_SCATTER": 0.85,
+    "PLACE_SCATTER": 0.85,
+    "WHITE_DISAGREEMENT": 1,
     "MOST_EXCESS": 1,
     "LAW_MISFIT": 1,
 }
