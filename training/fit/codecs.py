@@ -27,8 +27,8 @@ def _coded(frames: Picture, codec: str, options: dict[str, str]) -> pellucid.Ima
     with av.open(file := io.BytesIO(), "w", "matroska") as container:
         stream = container.add_stream(codec, 25, options)
         assert isinstance(stream, av.VideoStream)
-        stream.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
-        stream.height = stream.width = _SIDE
+        stream.codec_context.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
+        stream.codec_context.height = stream.codec_context.width = _SIDE
         for frame in frames:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(as_bytes(frame), "gray")))
         container.mux(stream.encode(None))
