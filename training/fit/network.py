@@ -37,13 +37,14 @@ from training.simulation.scenes import SIDE, Scenes
 _USUAL = {
     "PLAIN_PATCH_SCATTER": 0.9,
     "SLICE_SCATTER": 0.85,
-    "PLACE_SCATTER": 0.85,
+    "PLACE_SCATTER": 0.9,
     "WHITE_DISAGREEMENT": 1,
-    "MOST_EXCESS": 1,
     "LAW_MISFIT": 1,
 }
 # The share of the clean pictures that are left alone, and of the noisy ones that lose all their noise.
-_CLEAN_SPARED, _NOISY_TREATED = 0.75, 0.9
+_CLEAN_SPARED, _NOISY_TREATED = 0.8, 0.8
+# The share of the noisy captures whose verdict is taken at face value.
+_AT_FACE_VALUE = 0.9
 _NARROWEST_RAMP = 0.15
 # As in training, an RMS error well under one level of 255 no longer counts.
 _NEGLIGIBLE = (1 / 255) ** 2
@@ -80,9 +81,8 @@ def fit_vote(captures: Sequence[Capture]) -> None:
         "VOTE_RAMP",
         (low, max(np.quantile(votes[is_noisy], 1 - _NOISY_TREATED), low + _NARROWEST_RAMP)),
     )
-    settle(
-        fitted, "MOST_UNDERSTATEMENT", np.quantile(understatements[is_noisy & (votes > low)], _NOISY_TREATED)
-    )
+    settle(fitted, "MOST_UNDERSTATEMENT", np.quantile(understatements[is_noisy & (votes > low)], _AT_FACE_VALUE))
+    print(np.quantile(votes[is_noisy],[.05,.1,.15,.2,.25]),np.quantile(votes[~is_noisy],[.7,.8,.85,.9]),sorted(zip(wrong[votes<=low].round(2),votes[votes<=low].round(2),kinds[votes<=low]))[-12:],sure[votes<=low].sum())  # DEBUG
     settle(fitted, "MISSED_NOISE", wrong[votes <= low].sum() / sure[votes <= low].sum())
 
 
