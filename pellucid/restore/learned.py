@@ -15,7 +15,7 @@ from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method, RestoreParams, Sigma
 
 # Means over this many samples are kept.
-_KEPT_MEAN = 32
+_KEPT_MEAN = 24
 
 
 class LearnedParams(RestoreParams):

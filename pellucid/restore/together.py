@@ -8,7 +8,7 @@ import numpy as np
 
 from pellucid.core.denoising.blending import blend
 from pellucid.core.denoising.components import Components
-from pellucid.core.denoising.conservation import conserve
+from pellucid.core.denoising.conservation import conserve, keep_spots
 from pellucid.core.filters.local_means import keep_local_means
 from pellucid.core.gaps.leaning import leaning_on
 from pellucid.core.network import fitted
@@ -106,6 +106,7 @@ def guided(components: Components, channels: Floats, passes: float) -> tuple[Flo
     for index, estimate in regrouped(replace(signal, values=noisy), components.noise, pilot, passes).items():
         keep_local_means(pilot[index], None, estimate[0], _KEPT_MEAN)
         values[index] = estimate[0]
+        keep_spots(pilot[index], components.noise[index], values[index])
     # Under one pass the network draws most, and giving light back would take longer than the groups did.
     if passes >= 1:
         _conserved(components.with_values(noisy), values, variance)

@@ -41,6 +41,8 @@ _USUAL = {
     "WHITE_DISAGREEMENT": 1,
     "LAW_MISFIT": 1,
 }
+# Grass and gravel at full size read as more noise than those of the reduced photographs do.
+_LEAST = {"PLACE_SCATTER": 0.27}
 # The share of the clean pictures that are left alone, and of the noisy ones that lose all their noise.
 _CLEAN_SPARED, _NOISY_TREATED = 0.8, 0.8
 # The share of the noisy captures whose verdict is taken at face value.
@@ -81,8 +83,9 @@ def fit_vote(captures: Sequence[Capture]) -> None:
         "VOTE_RAMP",
         (low, max(np.quantile(votes[is_noisy], 1 - _NOISY_TREATED), low + _NARROWEST_RAMP)),
     )
-    settle(fitted, "MOST_UNDERSTATEMENT", np.quantile(understatements[is_noisy & (votes > low)], _AT_FACE_VALUE))
-    print(np.quantile(votes[is_noisy],[.05,.1,.15,.2,.25]),np.quantile(votes[~is_noisy],[.7,.8,.85,.9]),sorted(zip(wrong[votes<=low].round(2),votes[votes<=low].round(2),kinds[votes<=low]))[-12:],sure[votes<=low].sum())  # DEBUG
+    settle(
+        fitted, "MOST_UNDERSTATEMENT", np.quantile(understatements[is_noisy & (votes > low)], _AT_FACE_VALUE)
+    )
     settle(fitted, "MISSED_NOISE", wrong[votes <= low].sum() / sure[votes <= low].sum())
 
 
@@ -139,7 +142,7 @@ def fit_chance(random: Random, photographs: Sequence[Floats]) -> None:
         else:
             note("SLICE_SCATTER", _slice_scatter(random, clean[:1]))
     for name, values in strays.items():
-        settle(fitted, name, np.quantile(values, _USUAL.get(name, 0.95)))
+        settle(fitted, name, max(np.quantile(values, _USUAL.get(name, 0.95)), _LEAST.get(name, 0)))
 
 
 def _losses(evidence: Sequence[Evidence], signal: Signal, floors: Table | None) -> dict[Cause, float]:

@@ -26,6 +26,8 @@ _PEAK_OVER_BLURRED = 2
 # A spot rises over its highest surroundings by this share of its rise over the lowest, unlike a corner.
 _ROUNDNESS = 0.55
 _ROUNDS = 3
+# A denoised plane has at most this share of the noise left, so fainter spots stand out in it.
+_DENOISED = np.float32(0.4)
 # A flash's outline is known from one noisy frame alone, so its height is in doubt by this share.
 _FLASH_DOUBT = 0.3
 # The ground is read on this ring.
@@ -59,6 +61,12 @@ def conserve(noisy: Floats, noise: Noise, values: Floats, variance: Floats) -> N
         variance[tile.core] += added[tile.inner]
 
     map_tiles(work, noisy.shape, [*sizes, _TILE, _TILE], [0] * len(sizes) + [_HALO] * 2)
+
+
+@progress.uncounted()
+def keep_spots(earlier: Floats, noise: Noise, values: Floats) -> None:
+    """In place, give a plane's estimate the light of the small spots that an earlier estimate has."""
+    _give_back(earlier, values, _spots(earlier, _sigma_behind(noise, _POINT) * _DENOISED), _WIDTHS[0])
 
 
 def _restore_sums(noisy: Floats, before: Floats, values: Floats, sigmas: Sigmas) -> Floats:

@@ -21,33 +21,33 @@ class Blend:
 
 
 #: The mean vote of a picture's cells up to which it is left alone, and from which all its noise is removed.
-VOTE_RAMP = (0.42, 0.597)
+VOTE_RAMP = (0.558, 0.897)
 #: In most noisy captures, the judged variance is at most this many times that of the residual.
-MOST_UNDERSTATEMENT = 2.3
+MOST_UNDERSTATEMENT = 2.18
 #: The chance that a sample that looks sure is off by more than the tolerance, where no noise was found.
-MISSED_NOISE = 0.0553
+MISSED_NOISE = 0.0255
 
 # Each of these is a relative scatter of variances. Even noise on a photograph seldom exceeds it:
 # over the tiles and bands of a first look,
-PLAIN_SCATTER = 0.164
+PLAIN_SCATTER = 0.157
 # between the network's reading and that of quiet patches,
-WHITE_DISAGREEMENT = 0.145
+WHITE_DISAGREEMENT = 0.106
 # and over frequencies, brightness, place and slices.
-WHITE_SCATTER = 0.0508
-BRIGHTNESS_SCATTER = 0.321
-PLACE_SCATTER = 0.137
-SLICE_SCATTER = 0.0677
+WHITE_SCATTER = 0.0523
+BRIGHTNESS_SCATTER = 0.235
+PLACE_SCATTER = 0.27
+SLICE_SCATTER = 0.0637
 #: In faint white noise the network reads texture too, by up to this logarithm of variances.
-MOST_EXCESS = 2.67
+MOST_EXCESS = 0.339
 #: For the patches that look white: the scatter that is usual, and that which only uneven noise exceeds.
 PLAIN_PATCH_SCATTER = 0.205
 UNTRAINED_SCATTER = 0.387
 #: Likewise for counts and speckle, between the measured curve and its law.
-LAW_MISFIT = 0.0947
+LAW_MISFIT = 0.0894
 
 #: With a filter that began on its own, where the noise is white and even, and where it is not.
-PLAIN_BLEND = Blend(share=0.196, of_filter=0.0, of_network=0.648, of_difference=0.176)
-BLEND = Blend(share=0.5, of_filter=0.0, of_network=1.3, of_difference=0.336)
+PLAIN_BLEND = Blend(share=0.244, of_filter=0.0, of_network=0.571, of_difference=0.267)
+BLEND = Blend(share=0.5, of_filter=0.0, of_network=0.969, of_difference=0.315)
 #: Likewise with groups of patches that began from the network's estimate.
-PLAIN_GUIDED_BLEND = Blend(share=0.205, of_filter=1.0, of_network=0.723, of_difference=0.11)
-GUIDED_BLEND = Blend(share=0.5, of_filter=1.0, of_network=1.35, of_difference=0.914)
+PLAIN_GUIDED_BLEND = Blend(share=0.252, of_filter=1.0, of_network=0.675, of_difference=0.208)
+GUIDED_BLEND = Blend(share=0.5, of_filter=1.0, of_network=0.972, of_difference=1.02)

@@ -15,6 +15,7 @@ from pellucid.core.network.cells import CELL, as_cells
 from pellucid.core.network.claims import bound_claims
 from pellucid.core.network.forward import Found, forward
 from pellucid.core.network.inputs import Overview, from_opponent, overview, with_nearest_known
+from pellucid.core.network.views import find, view_count
 from pellucid.core.network.vote import belief, doubt, mean_vote
 from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.runtime.tiling import Region, Tile, tiles
@@ -112,6 +113,7 @@ def predict_planes(
     groups = channel_groups(planes, known)
     parts = [(group, index) for group in groups for index in shown]
     cuts = tiles(planes.shape[2:], _TILE, _HALO, CELL)
+    views = view_count(len(groups) * (context.samples // len(planes) if context else planes[0].size))
 
     def mask(index: int, region: Region = ()) -> Known:
         return None if known is None else known[index][region]
@@ -122,7 +124,7 @@ def predict_planes(
             return np.empty(0, np.float32)
         given = _in_whole_cells(without_gaps(planes[group, index][:, *tile.outer], mask(index, tile.outer)))
         own = None if spectra is None else spectra[:, *_cells_of(tile.outer)]
-        found = _in_channels(forward([network_inputs(given, whole, own, max(strength, 1))])[0])
+        found = _in_channels(find(given, whole, own, max(strength, 1), views))
         if own is not None:
             bound_claims(found.variance, max(strength, 1) * own, whole.extremes[1] - whole.extremes[0])
         noise[group, index][:, *tile.core] = found.noise[:, *tile.inner]

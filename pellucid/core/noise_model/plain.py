@@ -24,6 +24,8 @@ _ROUNDING = 4e-12
 _MOST_TIED = 0.5
 # Noise is buried where it makes up less than this share of the typical cell.
 _BURIED = 0.25
+# Under this share the lower of the two readings holds, since detail that is taken does not come back.
+_DEEPLY_BURIED = 0.1
 _FEWEST_SITES = 30
 
 
@@ -69,6 +71,8 @@ def _patches_say(
     ):
         return True
     # Under structure everywhere no patch looks white, and the network's verdict is a guess.
+    if share < _DEEPLY_BURIED and excess > 0:
+        return True
     return bool(
         share < _BURIED and is_flat_at_the_top(readings) and quick_scatter(top_evidence(readings)) < limit
     )

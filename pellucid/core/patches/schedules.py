@@ -86,15 +86,16 @@ WHITE_STACK = PassRamp(
     inertia=0.0,
     shared_noise_penalty=0.0,
 )
+# Soft scenes gain from greater ridges, and sharp ones lose more, so these lie below the fit's.
 CORRELATED = PassRamp(
-    first_ridge=1.3,
-    second_ridge=2.3,
-    last_ridge=2.4,
+    first_ridge=0.75,
+    second_ridge=1.35,
+    last_ridge=1.4,
     first_leave=0.7,
     last_leave=0.45,
     first_grain=-0.4,
     grain=0.0,
-    inertia=1.08,
+    inertia=0.9,
     shared_noise_penalty=0.25,
 )
 

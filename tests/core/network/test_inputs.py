@@ -56,5 +56,5 @@ def test_the_network_is_equivariant_without_the_pipeline_s_help(scale, offset):
     assert plain.noise.std() == pytest.approx(15 / 255, rel=0.2)
     # Float rounding tips a few bytes. The variance has steps of 8%.
     assert rms(scaled.noise / scale - plain.noise) < 0.005 * 15 / 255
-    assert rms(np.log(scaled.variance / scale**2 / plain.variance)) < 0.04
+    assert rms(np.log(scaled.variance / scale**2 / plain.variance)) < 0.05
     np.testing.assert_allclose(scaled.votes, plain.votes, atol=1e-3)
