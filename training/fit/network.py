@@ -37,12 +37,10 @@ from training.simulation.scenes import SIDE, Scenes
 _USUAL = {
     "PLAIN_PATCH_SCATTER": 0.9,
     "SLICE_SCATTER": 0.85,
-    "PLACE_SCATTER": 0.9,
+    "PLACE_SCATTER": 0.93,
     "WHITE_DISAGREEMENT": 1,
     "LAW_MISFIT": 1,
 }
-# Grass and gravel at full size read as more noise than those of the reduced photographs do.
-_LEAST = {"PLACE_SCATTER": 0.27}
 # The share of the clean pictures that are left alone, and of the noisy ones that lose all their noise.
 _CLEAN_SPARED, _NOISY_TREATED = 0.8, 0.8
 # The share of the noisy captures whose verdict is taken at face value.
@@ -142,7 +140,7 @@ def fit_chance(random: Random, photographs: Sequence[Floats]) -> None:
         else:
             note("SLICE_SCATTER", _slice_scatter(random, clean[:1]))
     for name, values in strays.items():
-        settle(fitted, name, max(np.quantile(values, _USUAL.get(name, 0.95)), _LEAST.get(name, 0)))
+        settle(fitted, name, np.quantile(values, _USUAL.get(name, 0.95)))
 
 
 def _losses(evidence: Sequence[Evidence], signal: Signal, floors: Table | None) -> dict[Cause, float]:

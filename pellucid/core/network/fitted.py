@@ -35,7 +35,7 @@ WHITE_DISAGREEMENT = 0.106
 # and over frequencies, brightness, place and slices.
 WHITE_SCATTER = 0.0523
 BRIGHTNESS_SCATTER = 0.235
-PLACE_SCATTER = 0.27
+PLACE_SCATTER = 0.176
 SLICE_SCATTER = 0.0637
 #: In faint white noise the network reads texture too, by up to this logarithm of variances.
 MOST_EXCESS = 0.339

@@ -16,7 +16,7 @@ from pellucid.core.noise import Noise, Table
 from pellucid.core.noise_model.dependence import MOST_RATIO
 from pellucid.core.noise_model.frames import correlation_along, frame_pairs
 from pellucid.core.noise_model.model import Measured, NoiseKind, NoiseModel
-from pellucid.core.noise_model.plain import disagreement, plain_model, read_exactly
+from pellucid.core.noise_model.plain import BURIED, disagreement, plain_model, read_exactly
 from pellucid.core.noise_model.readings import Survey, survey
 from pellucid.core.noise_model.residuals import SITE, Residuals, cell_powers, find_residuals, pooled, repeated
 from pellucid.core.noise_model.spectrum import CrossSpectra, colouring, cross_spectra
@@ -81,7 +81,9 @@ def _closer_look(signal: Signal, tiles: Tiles, first: Residuals, lag: int) -> tu
     # A tile of three colours tells about as much as two grey ones.
     worth = 2 if first.are_colours else len(first.groups)
     chosen = tiles.evenly(max(CLOSER_TILES // worth, FIRST_TILES))
-    if planes := lag // math.prod(signal.shape[-2:]):
+    # A texture that moves slowly passes for noise that lasts, so under one the differences are always tried.
+    is_buried = signal.axes == "TYX" and first.noise_shares().max() < BURIED
+    if planes := lag // math.prod(signal.shape[-2:]) or int(is_buried):
         with progress.uncounted():
             moved = find_residuals(signal, first.tiles, planes)
         if moved and disagreement(first.variance(), moved.variance()) > fitted.WHITE_DISAGREEMENT:

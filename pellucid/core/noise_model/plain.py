@@ -22,10 +22,8 @@ from pellucid.core.signal import Floats, Signal
 _ROUNDING = 4e-12
 # With more of its patches blank or tied, a picture may be a drawing or a codec's work. The network decides.
 _MOST_TIED = 0.5
-# Noise is buried where it makes up less than this share of the typical cell.
-_BURIED = 0.25
-# Under this share the lower of the two readings holds, since detail that is taken does not come back.
-_DEEPLY_BURIED = 0.1
+#: Noise is buried where it makes up less than this share of the typical cell.
+BURIED = 0.25
 _FEWEST_SITES = 30
 
 
@@ -63,7 +61,7 @@ def _patches_say(
     if len(sites) >= _FEWEST_SITES and np.median(sites.variances) > MOST_RATIO * readings.white_variance():
         return False  # Somewhere the noise is far stronger than in the quietest patches.
     # Where the network sees little but noise, no texture excuses its reading more.
-    most_excess = fitted.WHITE_DISAGREEMENT if share > 1 - _BURIED else fitted.MOST_EXCESS
+    most_excess = np.interp(share, (1 - BURIED, 1), (fitted.MOST_EXCESS, fitted.WHITE_DISAGREEMENT))
     if (
         excess < most_excess
         and looks_white([sites], [readings])
@@ -71,10 +69,8 @@ def _patches_say(
     ):
         return True
     # Under structure everywhere no patch looks white, and the network's verdict is a guess.
-    if share < _DEEPLY_BURIED and excess > 0:
-        return True
     return bool(
-        share < _BURIED and is_flat_at_the_top(readings) and quick_scatter(top_evidence(readings)) < limit
+        share < BURIED and is_flat_at_the_top(readings) and quick_scatter(top_evidence(readings)) < limit
     )
 
 
