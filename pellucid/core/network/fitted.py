@@ -29,7 +29,7 @@ MISSED_NOISE = 0.0255
 
 # Each of these is a relative scatter of variances. Even noise on a photograph seldom exceeds it:
 # over the tiles and bands of a first look,
-PLAIN_SCATTER = 0.157
+PLAIN_SCATTER = 0.264
 # between the network's reading and that of quiet patches,
 WHITE_DISAGREEMENT = 0.106
 # and over frequencies, brightness, place and slices.
@@ -46,8 +46,8 @@ UNTRAINED_SCATTER = 0.387
 LAW_MISFIT = 0.0894
 
 #: With a filter that began on its own, where the noise is white and even, and where it is not.
-PLAIN_BLEND = Blend(share=0.244, of_filter=0.0, of_network=0.571, of_difference=0.267)
-BLEND = Blend(share=0.5, of_filter=0.0, of_network=0.969, of_difference=0.315)
+PLAIN_BLEND = Blend(share=0.284, of_filter=0.0, of_network=0.566, of_difference=0.299)
+BLEND = Blend(share=0.5, of_filter=0.0, of_network=0.934, of_difference=0.372)
 #: Likewise with groups of patches that began from the network's estimate.
-PLAIN_GUIDED_BLEND = Blend(share=0.252, of_filter=1.0, of_network=0.675, of_difference=0.208)
-GUIDED_BLEND = Blend(share=0.5, of_filter=1.0, of_network=0.972, of_difference=1.02)
+PLAIN_GUIDED_BLEND = Blend(share=0.298, of_filter=1.0, of_network=0.67, of_difference=0.224)
+GUIDED_BLEND = Blend(share=0.5, of_filter=1.0, of_network=0.969, of_difference=0.212)

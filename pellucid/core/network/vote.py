@@ -3,16 +3,27 @@
 Any one cell of fine texture may pass for noise. But noise is everywhere, and texture is not.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pellucid.core.network import fitted
 from pellucid.core.signal import Floats
+
+# Planes of one stack come from one instrument, so noise in some multiplies the odds of it in the rest.
+_SHARED_ODDS = 10
 
 
 def mean_vote(votes: Floats) -> float:
     """The chance of noise, over the cells that are not blank."""
     cast = votes[~np.isnan(votes)]
     return float(cast.mean(dtype=np.float64)) if len(cast) else 0.0
+
+
+def among(vote: float, others: Sequence[float]) -> float:
+    """The chance of noise in some planes, given the votes of a stack's other planes."""
+    factor: float = _SHARED_ODDS ** belief(max(others, default=0))
+    return factor * vote / (1 + (factor - 1) * vote)
 
 
 def belief(vote: float) -> float:

@@ -24,7 +24,7 @@ from pellucid.core.noise_model.stabiliser import Stabiliser
 from pellucid.core.noise_model.stabilising import fit_stabiliser
 from pellucid.core.noise_model.tile_sampling import Tiles, candidate_tiles
 from pellucid.core.noise_model.untrained import untrained_model, white_model
-from pellucid.core.noise_model.variation import plane_floors
+from pellucid.core.noise_model.variation import may_be_even, plane_floors
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 
@@ -54,8 +54,8 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> Measured:
     )
     if first is None:
         return untrained()
-    may_be_even = floors is None or np.ptp(floors) < math.log(MOST_RATIO)
-    if kind == "auto" and may_be_even and (plain := plain_model(signal, first, pairs, lag)):
+    is_worth_a_try = kind == "auto" and (floors is None or may_be_even(signal, MOST_RATIO))
+    if is_worth_a_try and (plain := plain_model(signal, first, pairs, lag)):
         return _between_planes(*plain, signal, where, lag)
     residuals, is_paired = _closer_look(signal, tiles, first, lag)
     # Whoever names the noise vouches for it.

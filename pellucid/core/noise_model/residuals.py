@@ -19,7 +19,7 @@ from pellucid.core.network.prediction import (
     predict,
     without_gaps,
 )
-from pellucid.core.network.vote import belief, doubt, mean_vote
+from pellucid.core.network.vote import among, belief, doubt, mean_vote
 from pellucid.core.noise import Table
 from pellucid.core.noise_model.blank import blank_positions
 from pellucid.core.noise_model.clipping import Clipping
@@ -72,10 +72,14 @@ class Residuals:
         """
         noise, errors, powers = self.noise.copy(), self.errors.copy(), self.powers.copy()
         ballots = np.zeros(len(self.tiles)) if floors is None else np.rint(floors[self.tiles.planes])
-        for voters in np.unique(ballots)[:, None] == ballots:
+        electorates = np.unique(ballots)[:, None] == ballots
+        for voters in electorates:
             parts = zip(self.groups, self.understatement(voters), strict=True)
             for index, (group, understatement) in enumerate(parts):
-                vote = 1.0 if vouched else mean_vote(self.votes[index, voters])
+                others = [
+                    mean_vote(self.votes[index, each]) for each in electorates if not each[voters].any()
+                ]
+                vote = 1.0 if vouched else among(mean_vote(self.votes[index, voters]), others)
                 if (share := belief(vote)) < 1:
                     errors[group, voters] += doubt(vote, share) * pooled(np.square(noise[group, voters]), 2)
                     noise[group, voters] *= share

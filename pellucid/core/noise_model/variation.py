@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pellucid.core.filters.resample import enlarge
 from pellucid.core.filters.sampling import spread_out
-from pellucid.core.network.cells import CELL, as_cells, cell_spectra
+from pellucid.core.network.cells import BANDS, CELL, as_cells, cell_spectra
 from pellucid.core.noise import Table
 from pellucid.core.noise_model.tile_sampling import as_planes
 from pellucid.core.signal import Floats, Signal
@@ -104,14 +104,20 @@ def plane_floors(signal: Signal, least_spread: float) -> Table | None:
     return floors if np.abs(floors).max() > least_spread else None
 
 
-def log_floors(signal: Signal, count: int) -> Table | None:
+def may_be_even(signal: Signal, most_ratio: float) -> bool:
+    """Whether the planes are alike in the highest band, which white noise fills and a scene seldom does."""
+    logs = log_floors(signal, _CELLS_OF_A_PLANE, first_band=BANDS - 1)
+    return logs is None or bool(np.ptp(logs) < math.log(most_ratio))
+
+
+def log_floors(signal: Signal, count: int, first_band: int = 2) -> Table | None:
     """For each plane, from the quieter half of `count` cells. None if no cell shows anything."""
     if min(signal.shape[-2:]) < CELL:
         return None
     cells = as_cells(as_planes(signal.values, signal.ndim))
     rows, columns = np.divmod(spread_out(math.prod(cells.shape[2:4]), count), cells.shape[3])
     powers = np.sum(
-        [cell_spectra(channel[:, rows, columns])[1][2:].mean(axis=0) for channel in cells], axis=0
+        [cell_spectra(channel[:, rows, columns])[1][first_band:].mean(axis=0) for channel in cells], axis=0
     )
     usable = powers > 0
     if signal.certainty is not None:
