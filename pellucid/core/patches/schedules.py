@@ -88,9 +88,9 @@ WHITE_STACK = PassRamp(
 )
 # Soft scenes gain from greater ridges, and sharp ones lose more, so these lie below the fit's.
 CORRELATED = PassRamp(
-    first_ridge=0.75,
-    second_ridge=1.35,
-    last_ridge=1.4,
+    first_ridge=0.78,
+    second_ridge=1.38,
+    last_ridge=1.44,
     first_leave=0.7,
     last_leave=0.45,
     first_grain=-0.4,
