@@ -153,3 +153,12 @@ def test_a_few_much_noisier_frames_are_not_outvoted():
         truth + sigmas * np.random.default_rng(0).normal(size=truth.shape), axes="TYX"
     ).image
     assert rms(image[:16] - truth[:16]) < 6
+
+
+def test_a_noisy_thing_on_a_computed_ground_is_denoised():
+    radii = np.hypot(*(np.indices((128, 160)) - [[[64]], [[80]]]))
+    cover = ndimage.gaussian_filter(1.0 * (radii < 35), 3)
+    truth = blobs((128, 160), width=6) * cover + 40 * np.exp(-((radii / 70) ** 2))
+    noisy = add_noise(truth, 8 * cover)
+    inside = radii < 30
+    assert rms((pellucid.enhance(noisy).image - truth)[inside]) < 0.7 * rms((noisy - truth)[inside])

@@ -8,7 +8,8 @@ import scipy
 
 from pellucid.core.network import bands, coding
 from pellucid.core.network.briefing import Inputs
-from pellucid.core.network.cells import CELL
+from pellucid.core.network.cells import BANDS, CELL
+from pellucid.core.network.inputs import AS_GOOD_AS_BLANK
 from pellucid.core.network.session import INPUTS, core
 from pellucid.core.signal import Floats
 
@@ -62,5 +63,7 @@ def _joined(tile: Inputs, scales: list[tuple[Floats, Floats]], answers: list[ban
     )
     chances = scipy.special.expit(coding.ODDS_SLOPE * _SIGNED).take(answers[-1].transpose(2, 0, 1))
     shares = coding.MOST_SHARE * chances[coding.SHARES].reshape(tile.spectra.shape)
-    votes = np.where(tile.spectra[0].any(axis=0), chances[coding.VOTE], np.float32(np.nan))
+    own, typical = np.square(tile.spectra[::2, BANDS - 1])
+    has_a_vote = tile.spectra[0].any(axis=0) & (own >= AS_GOOD_AS_BLANK * typical)
+    votes = np.where(has_a_vote, chances[coding.VOTE], np.float32(np.nan))
     return Found(noise, variance, (shares * tile.spectra).sum(axis=0), votes)

@@ -19,7 +19,10 @@ OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [1
 #: A spectrum is the RMS in each band: of brightness, then of the two colours pooled.
 SPECTRUM = 2 * BANDS
 
-_QUIETEST, _QUIET, _TYPICAL = 0.1, 0.2, 0.5
+#: A computed ground, such as a render's glow, has under this share of the fine power of what lies on it.
+AS_GOOD_AS_BLANK = 2e-5
+
+_QUIETEST, _QUIET, _TYPICAL, _BUSY = 0.1, 0.2, 0.5, 0.9
 _BRIGHTNESS_RANGES = 6
 
 
@@ -38,7 +41,8 @@ class Overview:
 
 def overview(cells: Floats) -> Overview:
     """From cells (1 or 3 channels, count, CELL, CELL) from all over a picture. Blank ones do not count."""
-    blank = blank_cells(cells)
+    finest = cell_spectra(cells)[1][-1].sum(axis=0)
+    blank = blank_cells(cells) | (finest < AS_GOOD_AS_BLANK * np.quantile(finest, _BUSY))
     shown, low, high = (
         opponent(cells if blank.all() else cells[:, ~blank]),
         float(cells.min()),

@@ -12,8 +12,8 @@ from pellucid.core.context import Context
 from pellucid.core.filters.sampling import spread_out
 from pellucid.core.network.briefing import network_inputs
 from pellucid.core.network.cells import CELL, as_cells
-from pellucid.core.network.claims import bound_claims
 from pellucid.core.network.forward import Found, forward
+from pellucid.core.network.grain import grain_variance
 from pellucid.core.network.inputs import Overview, from_opponent, overview, with_nearest_known
 from pellucid.core.network.views import find, view_count
 from pellucid.core.network.vote import belief, doubt, mean_vote
@@ -126,7 +126,7 @@ def predict_planes(
         own = None if spectra is None else spectra[:, *_cells_of(tile.outer)]
         found = _in_channels(find(given, whole, own, max(strength, 1), views))
         if own is not None:
-            bound_claims(found.variance, max(strength, 1) * own, whole.extremes[1] - whole.extremes[0])
+            found.variance[:] += grain_variance(max(strength, 1) * own, float(np.ptp(whole.extremes)))
         noise[group, index][:, *tile.core] = found.noise[:, *tile.inner]
         _spread(found.variance, tile.inner, variance[group, index][:, *tile.core])
         return np.ravel(found.votes[_cells_of(tile.inner)])

@@ -32,8 +32,8 @@ from pellucid.core.signal import Floats, Signal
 FIRST_TILES, CLOSER_TILES = 8, 64
 # Neighbouring slices whose sigmas differ by this factor do not share their noise.
 _UNSHARED = 8.0
-# Under this vote, quiet patches overrule the network if they show this many times its variance.
-_DOUBTFUL_VOTE, _OVERLOOKED = 0.5, 4
+# Under this belief, quiet patches overrule the network if they show this many times its variance.
+_DOUBTFUL_BELIEF, _OVERLOOKED = 0.5, 4
 # Keeps a ratio within float32 where the model expects no noise at all.
 _MOST_EXCESS = np.float32(1e20)
 
@@ -64,7 +64,7 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> Measured:
     if (signal.ndim > 2 or len(residuals.groups) > 1) and model.variance > 0:
         # A filter across planes or bands does beat the network, so only doubt about what is noise remains.
         model = replace(model, least_errors=tuple((1 - model.belief) * part for part in model.least_errors))
-    if mean_vote(residuals.votes) < _DOUBTFUL_VOTE:
+    if belief(mean_vote(residuals.votes)) < _DOUBTFUL_BELIEF:
         # Noise that is plainly white and strong needs no vote.
         witness, its_values = untrained()
         if witness.variance > max(_OVERLOOKED * model.variance, PLAINLY_VISIBLE**2):
