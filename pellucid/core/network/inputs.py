@@ -21,6 +21,8 @@ SPECTRUM = 2 * BANDS
 
 #: A computed ground, such as a render's glow, has under this share of the fine power of what lies on it.
 AS_GOOD_AS_BLANK = 2e-5
+# Its finest band also has under this share of the power of its coarsest.
+_SMOOTH = 2e-3
 
 _QUIETEST, _QUIET, _TYPICAL, _BUSY = 0.1, 0.2, 0.5, 0.9
 _BRIGHTNESS_RANGES = 6
@@ -41,8 +43,10 @@ class Overview:
 
 def overview(cells: Floats) -> Overview:
     """From cells (1 or 3 channels, count, CELL, CELL) from all over a picture. Blank ones do not count."""
-    finest = cell_spectra(cells)[1][-1].sum(axis=0)
-    blank = blank_cells(cells) | (finest < AS_GOOD_AS_BLANK * np.quantile(finest, _BUSY))
+    coarsest, *_, finest = cell_spectra(cells)[1].sum(axis=1)
+    # A sky between bright stars is as faint beside them, but it is not smooth.
+    is_ground = (finest < AS_GOOD_AS_BLANK * np.quantile(finest, _BUSY)) & (finest < _SMOOTH * coarsest)
+    blank = blank_cells(cells) | is_ground
     shown, low, high = (
         opponent(cells if blank.all() else cells[:, ~blank]),
         float(cells.min()),

@@ -117,7 +117,8 @@ class Residuals:
         """
         judged, usable = _cell_variances(self.powers), self.cell_certainty > 0
         noise = np.maximum(judged, np.median(judged[:, usable], axis=1)[:, None, None, None])
-        share = np.minimum((noise + _TINY) / (_cell_variances(self.own_powers) + _TINY), 1)
+        own = _cell_variances(self.own_powers) + _TINY
+        share = np.minimum(noise + _TINY, own) / own
         return np.asarray(usable * np.maximum(share**_PURITY_POWER, np.float32(1e-4)))
 
     def variance(self) -> float:

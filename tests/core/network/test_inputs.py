@@ -58,3 +58,9 @@ def test_the_network_is_equivariant_without_the_pipeline_s_help(scale, offset):
     assert rms(scaled.noise / scale - plain.noise) < 0.005 * 15 / 255
     assert rms(np.log(scaled.variance / scale**2 / plain.variance)) < 0.05
     np.testing.assert_allclose(scaled.votes, plain.votes, atol=1e-3)
+
+
+def test_a_sky_between_bright_stars_is_no_blank_ground():
+    sky = add_noise(np.zeros((1, 128, 128)), 1)
+    sky[0, 8::32, 8::16] = 1e5
+    np.testing.assert_allclose(plane_overview(np.float32(sky), None).quietest[2:5], 1, rtol=0.2)
