@@ -11,7 +11,7 @@ import tifffile
 import pellucid
 from pellucid_app.api.jobs.sources import COPIED_AT_ONCE_BYTES
 from tests.e2e.cluster import cluster_in
-from tests.e2e.processes import environment
+from tests.e2e.processes import environment, wait_until
 from tests.e2e.servers import BUCKET, S3_VARIABLES, s3_server
 from tests.e2e.stack import PELLUCID, decoded, encoded, finish, look, noisy, problem, submit
 from tests.formats.test_regions import ome_zarr
@@ -61,9 +61,14 @@ def test_workers_share_a_job_and_give_the_librarys_bytes(client, workers, tmp_pa
     report = pellucid.enhance_file(
         tmp_path / "in.tif", tmp_path / "out.tif", "steerable", memory=MEMORY, maps=maps
     )
-    job = finish(client, submit(client, (tmp_path / "in.tif").read_bytes(), method="steerable"))
+
+    def shared_job():
+        """One worker may finish so short a job before the other looks for work."""
+        job = finish(client, submit(client, (tmp_path / "in.tif").read_bytes(), method="steerable"))
+        return all(f'"job_id": "{job["id"]}"' in worker.output for worker in workers) and job
+
+    job = wait_until(shared_job)
     assert job["report"]["parts"] == report["parts"]
-    assert all(f'"job_id": "{job["id"]}"' in worker.output for worker in workers)
     outputs = job["outputs"]
     assert list(outputs) == ["image", "certainty", "uncertainty"]
     assert client.get(outputs["image"]["href"]).content == (tmp_path / "out.tif").read_bytes()
