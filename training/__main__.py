@@ -80,7 +80,7 @@ def main(arguments: list[str] | None = None) -> None:
     for line in run.train(scenes, options.workers):
         print(line, flush=True)
     planned = {name: value for name, value in asdict(schedule).items() if math.isfinite(value)}
-    keeping.keep(network, [*earlier, planned | asdict(run.progress) | setting], options.kept)
+    keeping.keep(run.averaged, [*earlier, planned | asdict(run.progress) | setting], options.kept)
     options.checkpoint.unlink()
     export(keeping.load(options.kept), options.output)
 

@@ -10,7 +10,7 @@ from pellucid.core.signal import Floats
 from training.simulation.operations import Random, blur, chance, log_uniform, normal, pick
 
 # The shares of the captures with noise, and of those without. In use, it measures blind and then is told.
-_OF_NOISY = {"blind": 42, "stronger": 2, "told": 48, "told white": 3, "overstated": 3, "understated": 2}
+_OF_NOISY = {"blind": 52, "stronger": 2, "told": 38, "told white": 3, "overstated": 3, "understated": 2}
 _OF_CLEAN = {"blind": 92, "stronger": 2, "overstated": 6}
 # As logarithms: chance makes the cells of even noise scatter less than this, and measured profiles err so.
 _EVEN, _PROFILE_ERRORS = 0.2, (0.03, 0.2)

@@ -45,9 +45,21 @@ def test_a_resumed_run_ends_with_the_same_weights(tmp_path, monkeypatch, scenes)
     resumed = new_run(tmp_path / "resumed.pt", steps=4, uses=2)
     assert resumed.progress.steps == 2
     list(resumed.train(scenes))
-    torch.testing.assert_close(resumed.network.state_dict(), whole.network.state_dict(), atol=0, rtol=0)
+    torch.testing.assert_close(resumed.averaged.state_dict(), whole.averaged.state_dict(), atol=0, rtol=0)
     with pytest.raises(ValueError, match="'steps': 4"):
         new_run(tmp_path / "resumed.pt", steps=6)
+
+
+def test_a_run_gives_the_mean_of_its_steps_weighted_by_their_number(tmp_path, monkeypatch, scenes):
+    monkeypatch.setattr(loop, "_SECONDS_BETWEEN_CHECKPOINTS", 0)
+    monkeypatch.setattr(loop, "_WARM_UP_STEPS", 1)
+    run = new_run(tmp_path / "run.pt", steps=3)
+    first, second, third = (
+        torch.cat([weights.flatten() for weights in run.network.parameters()]) for _ in run.train(scenes)
+    )
+    averaged = torch.cat([weights.flatten() for weights in run.averaged.parameters()])
+    assert (third - first).abs().max() > 1e-3
+    torch.testing.assert_close(averaged, (first + 2 * second + 3 * third) / 6)
 
 
 @pytest.mark.filterwarnings("ignore:This DataLoader will create", "ignore:This process .* is multi-threaded")
