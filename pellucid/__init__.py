@@ -11,6 +11,7 @@ from pellucid.errors import (
     TooLargeError,
     WaitTimeoutError,
 )
+from pellucid.version import VERSION
 
 if TYPE_CHECKING:
     from pellucid.api import methods, run
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from pellucid.result import Result
     from pellucid.typed import analyze, enhance
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "AsyncClient",

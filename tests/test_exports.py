@@ -1,5 +1,7 @@
 """The names that `pellucid` promises to keep."""
 
+from pathlib import Path
+
 import pellucid
 
 PROMISED = {
@@ -33,3 +35,8 @@ def test_exactly_the_promised_names_are_exported():
 
 def test_every_promised_name_can_be_imported():
     assert [name for name in PROMISED if not hasattr(pellucid, name)] == []
+
+
+def test_the_citation_names_this_version():
+    lines = (Path(__file__).parents[1] / "CITATION.cff").read_text().splitlines()
+    assert f"version: {pellucid.__version__}" in lines

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 from pydicom import Dataset, uid
 
-from pellucid import __version__
+from pellucid.version import VERSION
 
 # Their standard allows no other second value.
 _ALWAYS_PRIMARY = (uid.NuclearMedicineImageStorage, uid.PositronEmissionTomographyImageStorage)
@@ -35,7 +35,7 @@ def anonymous() -> Dataset:
 
 def renamed(old: str | None, *settings: str) -> str:
     """A new UID, the same for every slice that had `old` and these settings, so that a series stays one."""
-    return uid.generate_uid(entropy_srcs=["pellucid", __version__, old, *settings] if old else None)
+    return uid.generate_uid(entropy_srcs=["pellucid", VERSION, old, *settings] if old else None)
 
 
 def mark_as_derived(dataset: Dataset, original: Dataset, description: str) -> None:
