@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.harness import Check, Figure
+from benchmarks.harness import Figure
 from pellucid import Result
+from scenes.measures import Check
 
 # A Gaussian error is within this many standard deviations nine times in ten.
 _NINETY_PERCENT = 1.645

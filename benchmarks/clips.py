@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 from skimage import data as samples
 
-from benchmarks.harness import Array
+from scenes.measures import Array
 
 Planes = list[Array]
 

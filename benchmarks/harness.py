@@ -10,30 +10,17 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 from skimage import data as samples
 
-Array = NDArray[Any]
+from scenes.measures import Array, Check
+
 T = TypeVar("T")
 
 _STAND_INS = {
     "set12": ("camera", "coins", "moon", "brick", "page", "clock"),
     "kodak": ("astronaut", "chelsea", "coffee", "rocket"),
 }
-
-
-@dataclass(frozen=True)
-class Check:
-    """A number that is to lie in a range."""
-
-    name: str
-    value: float
-    least: float = -np.inf
-    most: float = np.inf
-
-    def __bool__(self) -> bool:
-        return bool(self.least <= self.value <= self.most)
 
 
 @dataclass(frozen=True)
@@ -132,6 +119,11 @@ def speed_figure(case: str, own: float, peer: str, seconds: float, least: float)
 
 def score_figure(case: str, score: float, least: float, beside: str = "") -> Figure:
     return Figure(case, f"{score:.2f} dB", beside, f"at least {least}", [Check("dB", score, least)])
+
+
+def checks_figure(case: str, checks: Sequence[Check]) -> Figure:
+    targets = "; ".join(check.target for check in checks)
+    return Figure(case, "; ".join(map(str, checks)), target=targets, met=list(checks))
 
 
 def peak_memory(shape: tuple[int, ...], dtype: str, **options: Any) -> int:

@@ -6,9 +6,10 @@ from importlib import import_module
 
 import numpy as np
 
-from benchmarks.harness import Array, Data
+from benchmarks.harness import Data
 from pellucid.core.network.session import quiet_runtime
 from pellucid.core.runtime.parallel import thread_count
+from scenes.measures import Array
 
 #: It is told sigma, or for bm3d a power spectrum.
 Denoiser = Callable[[Array, float | Array], Array]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from benchmarks.harness import Array, add_noise
+from benchmarks.harness import add_noise
+from scenes.measures import Array
 
 
 def offsets(shape: tuple[int, ...]) -> Array:

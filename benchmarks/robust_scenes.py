@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.harness import Array
+from scenes.measures import Array
 
 
 def piecewise_smooth(size: int = 256) -> Array:

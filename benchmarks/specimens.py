@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from benchmarks.harness import Array
+from scenes.measures import Array
 
 
 def with_salt_and_pepper(picture: Array, seed: int = 0, share: float = 0.05) -> Array:

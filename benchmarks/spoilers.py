@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import transform
 
-from benchmarks.harness import Array
+from scenes.measures import Array
 
 _WATER = 0.02
 

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 import pellucid
-from benchmarks.harness import Array, Figure, peak_memory, race
+from benchmarks.harness import Figure, peak_memory, race
+from scenes.measures import Array
 
 _SMALL, _LARGE = 119, 256
 

@@ -8,9 +8,10 @@ from scipy import ndimage
 from skimage import data as samples
 
 from benchmarks import patterns
-from benchmarks.harness import Array, Check, Data, Figure, add_noise, listing
+from benchmarks.harness import Data, Figure, add_noise, listing
 from benchmarks.patterns import degrees_off, missing, wave
 from pellucid import api
+from scenes.measures import Array, Check
 
 _ANGLES = np.radians(np.arange(0, 180, 13))
 _TABLE_7_2 = {np.inf: 0.11, 20: 0.12, 10: 0.13, 5: 0.15, 0: 0.19}

@@ -9,8 +9,9 @@ from skimage import data as samples
 
 import pellucid
 from benchmarks.calibration import calibration_figure
-from benchmarks.harness import Array, Data, Figure, Pictures, listing, psnr, score_figure
+from benchmarks.harness import Data, Figure, Pictures, listing, psnr, score_figure
 from benchmarks.peers import Denoiser, bm3d
+from scenes.measures import Array
 
 # The peer takes half a minute for a megapixel, so only pictures up to this size are used.
 _MOST_PIXELS = 256 * 256

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 import pellucid
-from benchmarks.harness import Array, Data, Figure, add_noise, listing, peak_memory, psnr, race, timed
+from benchmarks.harness import Data, Figure, add_noise, listing, peak_memory, psnr, race, timed
 from benchmarks.robust_scenes import add_outliers, piecewise_smooth, ridges, wedge
 from benchmarks.suites.steerable_speed import photograph
+from scenes.measures import Array
 
 channel = partial(pellucid.enhance, method="channel")
 

@@ -9,7 +9,8 @@ from skimage import restoration
 
 import pellucid
 from benchmarks.calibration import calibration_figure
-from benchmarks.harness import Array, Data, Figure, Pictures
+from benchmarks.harness import Data, Figure, Pictures
+from scenes.measures import Array
 
 
 def _compressed(clean: Array, quality: int) -> pellucid.Image:

@@ -9,7 +9,8 @@ import numpy as np
 
 import pellucid
 from benchmarks.calibration import calibration_figure
-from benchmarks.harness import Check, Data, Figure, add_noise, race
+from benchmarks.harness import Data, Figure, add_noise, race
+from scenes.measures import Check
 
 _CASES: dict[str, tuple[dict[str, Any], float | None]] = {
     "`linear`": ({"kind": "linear"}, None),

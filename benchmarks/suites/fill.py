@@ -8,8 +8,9 @@ import numpy as np
 from skimage import draw, restoration
 
 from benchmarks.calibration import calibrate
-from benchmarks.harness import Array, Data, Figure, Pictures, listing, race
+from benchmarks.harness import Data, Figure, Pictures, listing, race
 from pellucid import api
+from scenes.measures import Array
 
 Masker = Callable[[tuple[int, ...], np.random.Generator], Array]
 

@@ -8,9 +8,10 @@ import numpy as np
 from skimage import data as samples
 
 import pellucid
-from benchmarks.harness import Array, Data, Figure, add_noise, listing, race
+from benchmarks.harness import Data, Figure, add_noise, listing, race
 from benchmarks.patterns import angular_error, moving
 from pellucid import api
+from scenes.measures import Array
 
 _PICTURES = ("camera", "gravel", "coins")
 _MOTIONS = {

@@ -17,8 +17,9 @@ from PIL import Image
 from skimage import data as samples
 
 import pellucid
-from benchmarks.harness import Array, Data, Figure, add_noise, listing, psnr, race
+from benchmarks.harness import Data, Figure, add_noise, listing, psnr, race
 from pellucid import formats
+from scenes.measures import Array
 
 _CAPPED_READ = """
 import resource, sys, time

@@ -9,8 +9,9 @@ from scipy import ndimage
 from skimage import data as samples
 
 import pellucid
-from benchmarks.harness import Array, Check, Data, Figure, psnr, score_figure
+from benchmarks.harness import Data, Figure, psnr, score_figure
 from benchmarks.spoilers import enlarged_nearest, soft_tissue_ct
+from scenes.measures import Array, Check
 
 _TARGETS = {"ct": 23.0, "render": 28.0, "sem": 33.2}
 _CODEC_GAINS = {"astronaut-coarse.webp": 0.7, "astronaut-resaved.jpg": 1.0}

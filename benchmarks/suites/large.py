@@ -16,7 +16,8 @@ import tifffile
 
 import pellucid
 from benchmarks.clips import scene, write_clip
-from benchmarks.harness import Array, Check, Data, Figure, psnr, timed
+from benchmarks.harness import Data, Figure, psnr, timed
+from scenes.measures import Array, Check
 from tests.e2e.cluster import cluster_in
 from tests.e2e.stack import look, submit
 

@@ -7,10 +7,11 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from benchmarks.harness import Check, Data, Figure
+from benchmarks.harness import Data, Figure
 from pellucid.parts.budget import BASE_THREADS, THREAD_MEMORY, estimate_memory
 from pellucid.pipeline.steps import Step
 from pellucid.registry import METHODS
+from scenes.measures import Check
 
 _PICTURE, _SEQUENCE = (2500, 2400), (6, 1000, 1000)
 # Threads, and whether a third of the samples is missing.

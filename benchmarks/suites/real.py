@@ -11,7 +11,8 @@ from scipy import ndimage
 import pellucid
 from benchmarks.calibration import calibrate
 from benchmarks.captures import PARTS, REAL_SETS, Capture, clean_files, real_captures
-from benchmarks.harness import Array, Check, Data, Figure, listing, psnr, score_figure
+from benchmarks.harness import Data, Figure, listing, psnr, score_figure
+from scenes.measures import Array, Check
 
 _TARGETS = dict(zip(REAL_SETS, (38.1, 35.9, 39.9, 35.4, 33.8, 27.15), strict=True))
 _LEARNED_TARGETS = dict(zip(REAL_SETS, (37.86, 35.46, 39.68, 35.19, 33.75, 26.96), strict=True))

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 import pellucid
-from benchmarks.harness import Array, Data, Figure, Pictures, psnr
+from benchmarks.harness import Data, Figure, Pictures, psnr
+from scenes.measures import Array
 
 
 def _defects(pictures: Pictures) -> Iterator[Figure]:

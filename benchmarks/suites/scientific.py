@@ -12,10 +12,11 @@ from skimage import restoration
 import pellucid
 from benchmarks import specimens
 from benchmarks.calibration import calibrate
-from benchmarks.harness import Array, Check, Data, Figure, Pictures, add_noise, listing, psnr
+from benchmarks.harness import Data, Figure, Pictures, add_noise, listing, psnr
 from pellucid import api
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.validation import settle
+from scenes.measures import Array, Check
 
 _BLURS = np.geomspace(0.4, 8, 21)
 

@@ -10,9 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import Check, Data, Figure, timed
+from benchmarks.harness import Data, Figure, timed
 from benchmarks.service import Caller, by_library, photograph, service
 from pellucid.core.runtime.parallel import thread_count
+from scenes.measures import Check
 from tests.e2e.stack import Stack
 
 _CLIENTS = 32

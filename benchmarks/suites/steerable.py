@@ -6,8 +6,9 @@ from skimage import restoration
 
 import pellucid
 from benchmarks.calibration import calibration_figure
-from benchmarks.harness import Array, Data, Figure, Pictures, listing
+from benchmarks.harness import Data, Figure, Pictures, listing
 from benchmarks.peers import ffdnet
+from scenes.measures import Array
 
 _TARGETS = {("set12", 25): 29.0, ("kodak", 25): 29.9}
 

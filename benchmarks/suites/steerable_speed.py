@@ -7,7 +7,8 @@ import cv2
 import numpy as np
 
 import pellucid
-from benchmarks.harness import Array, Data, Figure, add_noise, peak_memory, race, speed_figure
+from benchmarks.harness import Data, Figure, add_noise, peak_memory, race, speed_figure
+from scenes.measures import Array
 
 _SMALL, _LARGE = (1264, 1896), (4000, 6000)
 

@@ -8,10 +8,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from benchmarks.harness import Array, Data, Figure, Pictures, timed
+from benchmarks.harness import Data, Figure, Pictures, timed
 from benchmarks.peers import bm3d, ffdnet
 from benchmarks.suites.steerable import PEERS
 from pellucid import api
+from scenes.measures import Array
 
 _SIGMA, _ROUNDS = 25, 3
 _PLOT = Path(__file__).parents[2] / "docs" / "pictures" / "quality-time.webp"

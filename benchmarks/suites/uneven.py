@@ -6,7 +6,8 @@ import numpy as np
 
 import pellucid
 from benchmarks.calibration import calibrate
-from benchmarks.harness import Array, Check, Data, Figure, Pictures
+from benchmarks.harness import Data, Figure, Pictures
+from scenes.measures import Array, Check
 
 _LEAST_SIDE = 480
 #: Sigma, from places that run from -1 to 1.

@@ -11,7 +11,8 @@ import numpy as np
 
 import pellucid
 from benchmarks.clips import flicker, frame_errors, scene, write_clip
-from benchmarks.harness import Array, Check, Data, Figure, listing, speed_figure, timed
+from benchmarks.harness import Data, Figure, listing, speed_figure, timed
+from scenes.measures import Array, Check
 
 _FRAMES, _SIZE, _SIGMA = 96, (720, 1280), 10
 # The peers' strengths are searched on the first frames, in steps of a third, until a step gains nothing.

@@ -1,7 +1,8 @@
 import pytest
 
 from benchmarks import limits
-from benchmarks.harness import Check, Figure
+from benchmarks.harness import Figure
+from scenes.measures import Check
 
 
 @pytest.mark.parametrize(
