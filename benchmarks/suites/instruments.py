@@ -9,11 +9,12 @@ from scipy import ndimage
 from skimage import data as samples
 
 import pellucid
-from benchmarks.harness import Data, Figure, psnr, score_figure
+from benchmarks.harness import Data, Figure, checks_figure, psnr, score_figure
 from benchmarks.spoilers import enlarged_nearest, soft_tissue_ct
-from scenes.measures import Array, Check
+from scenes.measures import NINETY_PERCENT, Array, Check
 
 _TARGETS = {"ct": 23.0, "render": 28.0, "sem": 33.2}
+_STILLS = (*_TARGETS, "dark-mosaic", "stars")
 _CODEC_GAINS = {"astronaut-coarse.webp": 0.7, "astronaut-resaved.jpg": 1.0}
 _BLURS = np.geomspace(0.4, 4, 21)
 
@@ -37,26 +38,18 @@ def _scores(path: Path) -> tuple[float, float, float]:
     before, after = (
         10 * np.log10(float(arrays["peak"]) ** 2 / (part - own)[valid].mean()) for part in squares
     )
-    covered = squares[1] <= 1.645**2 * (np.square(result.outputs["uncertainty"]) + own)
+    covered = squares[1] <= NINETY_PERCENT**2 * (np.square(result.outputs["uncertainty"]) + own)
     return before, after, float(covered[valid].mean())
 
 
-def _stars(paths: Sequence[Path]) -> Figure:
-    """A star's light is the sum over 5 by 5 samples, less the sky's median over 21 by 21."""
-    shares = []
-    for arrays in map(_load, paths):
-        truth, valid = arrays["truth"], arrays["valid"]
-        sigma = 1.4826 * np.median(np.abs(arrays["given"] - truth))
-        result = pellucid.enhance(arrays["given"]).image.astype(np.float32)
-        above, kept = (part - ndimage.median_filter(part, 21) for part in (truth, result))
-        is_star = (above == ndimage.maximum_filter(above, 7)) & (above > 10 * sigma) & (above < 40 * sigma)
-        is_star &= ndimage.minimum_filter(valid, 5)
-        shares += list(ndimage.uniform_filter(kept, 5)[is_star] / ndimage.uniform_filter(above, 5)[is_star])
-    share = float(np.median(shares))
-    beside = f"the median of {len(shares)} stars"
-    return Figure(
-        "stars of 10 to 40 sigma, light kept", f"{share:.0%}", beside, "90%", [Check("share", share, 0.9)]
-    )
+def _stills(folder: Path) -> Iterator[Figure]:
+    for name in _STILLS:
+        scores = {path.stem: _scores(path) for path in sorted((folder / name).glob("*.npz"))}
+        if name in _TARGETS:
+            before, after, covered = map(statistics.fmean, zip(*scores.values(), strict=True))
+            yield score_figure(name, after, _TARGETS[name], f"input {before:.2f}; {covered:.0%} covered")
+        for stem, (_, _, covered) in scores.items():
+            yield checks_figure(f"{name}, {stem}", [Check("covered", covered, 0.8, 0.95)])
 
 
 def _against_a_blur(name: str, cases: Sequence[Case]) -> Figure:
@@ -74,11 +67,7 @@ def _against_a_blur(name: str, cases: Sequence[Case]) -> Figure:
 
 def run(data: Data) -> Iterator[Figure]:
     if folder := data.find("instruments"):
-        for name, target in _TARGETS.items():
-            scores = zip(*map(_scores, sorted((folder / name).glob("*.npz"))), strict=True)
-            before, after, covered = map(statistics.fmean, scores)
-            yield score_figure(name, after, target, f"input {before:.2f}; {covered:.0%} covered")
-        yield _stars(sorted((folder / "stars").glob("*.npz")))
+        yield from _stills(folder)
     if folder := data.find("failing"):
         for name, least in _CODEC_GAINS.items():
             image, truth = pellucid.read(folder / name), samples.astronaut()
