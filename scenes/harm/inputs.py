@@ -44,10 +44,10 @@ def stars(random: Generator) -> Specimen:
 
 
 def crowded_field(random: Generator) -> Specimen:
-    """One star to 25 samples."""
+    """One sharp star to 25 samples."""
     centres = random.uniform(0, SIDE - 1, (SIDE**2 // 25, 2))
-    heights = np.minimum(30 * (1 + random.pareto(1.0, len(centres))), 2e4)
-    return _counted(100 + spots(centres, heights, 1.0), random)
+    heights = np.minimum(40 * (1 + random.pareto(1.0, len(centres))), 2e4)
+    return _counted(100 + spots(centres, heights, 0.7), random)
 
 
 def radar_targets(random: Generator) -> Specimen:
@@ -94,8 +94,10 @@ def spot_grid(random: Generator) -> Specimen:
 
 
 def polarisers(random: Generator) -> Specimen:
-    truth = 1000 * patterns.polarisers(random).values
-    return _counted(truth, random)
+    """Light that is polarised by a tenth, so the sites differ by about as much as the noise."""
+    angles = patterns.POLARISER_ANGLES - random.uniform(0, np.pi) - 0.3 * field(random, 25)
+    truth = (30 + 150 * _crop(samples.camera(), random)) * (1 + 0.1 * np.cos(2 * angles))
+    return Specimen(random.normal(truth, 14).astype(np.float32), truth)
 
 
 def complex_radar(random: Generator) -> Specimen:
@@ -139,7 +141,7 @@ def sky_banding(random: Generator) -> Specimen:
 
 
 def hot_pixels_on_texture(random: Generator) -> Specimen:
-    truth = 40 + 150 * _crop(samples.grass(), random)
+    truth = 255 * _crop(samples.camera()[256:], random)
     given = _scanned(truth, 5, random).given
     given[random.random(SHAPE) < 0.005] = 255
     return Specimen(given, truth)
@@ -154,26 +156,26 @@ def dark_mosaic(random: Generator) -> Specimen:
 
 
 def ordered_dither(random: Generator) -> Specimen:
-    return _scanned(255 * graphics.ordered_dither(random).values, 0, random)
+    return _scanned(255 * graphics.dithered(_crop(samples.camera()[80:330, 130:400], random)), 0, random)
 
 
 def spectral_cube(random: Generator) -> Specimen:
-    """Each band has noise of its own size."""
-    truth = stacks.spectral_cube(random).values
-    sigmas = 0.03 * np.exp(0.5 * field(random, 2, truth.shape[-1:]))
+    """The mixture changes from sample to sample, and each band has noise of its own size."""
+    truth = stacks.mixed_spectra(1.5 * field(random, (1.5, 1.5, 0), (96, 96, 5)), random)
+    sigmas = 0.02 * np.exp(0.5 * field(random, 2, truth.shape[-1:]))
     return Specimen(random.normal(truth, sigmas).astype(np.float32), truth, "YXC")
 
 
 def deep_shadows(random: Generator) -> Specimen:
     """A sensor's noise, multiplied by the white balance, clipped at black and encoded with a gamma."""
-    gains, electrons = np.array([2.2, 1, 1.7]), 1500
-    light = stretched(field(random, 25), 0.002, 1)[..., None] ** 3 * _crop(samples.chelsea(), random) ** 2.2
-    light += 0.0005
+    gains, electrons = np.array([2.2, 1, 1.7]), 150
+    shade = stretched(field(random, 25))[..., None] ** 3
+    light = 0.0005 + shade * _crop(samples.astronaut(), random) ** 2.2
     raw = random.normal(random.poisson(electrons * light / gains), 2)
     given, truth = (255 * part.clip(0, 1) ** (1 / 2.2) for part in (gains * raw / electrons, light))
     return Specimen(_stored(given, "u1"), truth, "YXC")
 
 
 def wrapped_phase(random: Generator) -> Specimen:
-    truth = wrapped(7 * field(random, 22) + turned(random.uniform(0, np.pi))[0] / 6)
-    return Specimen(wrapped(random.normal(truth, 0.3)).astype(np.float32), truth)
+    truth = wrapped(2.5 * field(random, 22))
+    return Specimen(wrapped(random.normal(truth, 0.5)).astype(np.float32), truth)

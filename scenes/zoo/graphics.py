@@ -38,14 +38,18 @@ def halftone(random: Generator) -> Scene:
     return on_paper(blank.reshape(SIDE, PEN_SCALE, SIDE, PEN_SCALE).mean(axis=(1, 3)))
 
 
-def ordered_dither(random: Generator) -> Scene:
+def dithered(tone: Array) -> Array:
+    """Black or white, by Bayer's matrix of 8 by 8."""
     thresholds = np.zeros((1, 1))
     for _ in range(3):
         thresholds = np.block(
             [[4 * thresholds, 4 * thresholds + 2], [4 * thresholds + 3, 4 * thresholds + 1]]
         )
-    tone = stretched(field(random, 14) + (field(random, 20) > 0.5))
-    return Scene(1.0 * (64 * tone > np.tile(thresholds + 0.5, (SIDE // 8, SIDE // 8))), white=255)
+    return np.asarray(64 * tone > np.tile(thresholds + 0.5, (SIDE // 8, SIDE // 8)), float)
+
+
+def ordered_dither(random: Generator) -> Scene:
+    return Scene(dithered(stretched(field(random, 14) + (field(random, 20) > 0.5))), white=255)
 
 
 def codes(random: Generator) -> Scene:

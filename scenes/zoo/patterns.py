@@ -7,6 +7,8 @@ from scenes.drawing import SIDE, centred, field, parcels, soft, stretched, turne
 from scenes.measures import wrapped
 from scenes.zoo.scene import Scene
 
+POLARISER_ANGLES = np.tile(np.radians([[90, 45], [135, 0]]), (SIDE // 2, SIDE // 2))
+
 
 def lattice(random: Generator) -> Scene:
     """The atoms of two crystals that meet, beside a vacuum."""
@@ -47,8 +49,7 @@ def polarisers(random: Generator) -> Scene:
     objects = parcels(random, 14)
     brightness = soft(random.uniform(0.2, 0.55, 14)[objects]) * stretched(field(random, 20), 0.8, 1)
     degree, angle = random.uniform(0.1, 0.5, 14)[objects], random.uniform(0, 1, 14)[objects]
-    sites = np.tile(np.radians([[90, 45], [135, 0]]), (SIDE // 2, SIDE // 2))
-    return Scene(brightness * (1 + soft(degree) * np.cos(2 * (sites - soft(angle)))), white=4095)
+    return Scene(brightness * (1 + soft(degree) * np.cos(2 * (POLARISER_ANGLES - soft(angle)))), white=4095)
 
 
 def wood(random: Generator) -> Scene:

@@ -5,6 +5,7 @@ from numpy.random import Generator
 from scipy import ndimage, special
 
 from scenes.drawing import field, parcels, soft, spaced, spots, strands, turned
+from scenes.measures import Array
 from scenes.zoo.scene import Scene, Sources
 
 _FRAME = (96, 96)
@@ -53,8 +54,11 @@ def structured_illumination(random: Generator) -> Scene:
     return Scene(np.array(frames), "TYX", white=250)
 
 
+def mixed_spectra(abundances: Array, random: Generator) -> Array:
+    """Forty bands, from the logarithm of each material's abundance along the last axis."""
+    spectra = special.expit(field(random, (0, 3), (abundances.shape[-1], 40)))
+    return np.asarray(special.softmax(abundances, axis=-1) @ spectra)
+
+
 def spectral_cube(random: Generator) -> Scene:
-    """Forty bands, mixed from five spectra."""
-    spectra = special.expit(field(random, (0, 3), (5, 40)))
-    shares = special.softmax(4 * field(random, (5, 5, 0), (*_FRAME, 5)), axis=-1)
-    return Scene(shares @ spectra, "YXC", white=1e4)
+    return Scene(mixed_spectra(4 * field(random, (5, 5, 0), (*_FRAME, 5)), random), "YXC", white=1e4)
