@@ -33,7 +33,7 @@ test-versions: test-lowest test-newest
 # Compiled once here, as for `make test`, the modules and the kernels are cached for every test process.
 test-lowest test-newest: test-%: install-%
 	$(ENVIRONMENTS)/$*/bin/python -W ignore -m compileall -qq -j 0 -x '/tests/' $(ENVIRONMENTS)/$*/lib || true
-	$(ENVIRONMENTS)/$*/bin/python -m compileall -q pellucid app worker tests
+	$(ENVIRONMENTS)/$*/bin/python -m compileall -q pellucid app worker scenes tests
 	$(ENVIRONMENTS)/$*/bin/python -m tests.app.api.playground.browser
 	$(ENVIRONMENTS)/$*/bin/python -c "import pellucid.registry as registry; registry.warm_up()"
 	OPENBLAS_NUM_THREADS=1 $(ENVIRONMENTS)/$*/bin/pytest --quiet $(WHOLE_SUITE) $(ARGS)
@@ -57,7 +57,7 @@ test-tools: kernels
 
 # Compiled once here, the modules and the kernels are cached for every test process.
 kernels: $(VENV)/.installed-test
-	$(BIN)/python -m compileall -q pellucid app worker tests
+	$(BIN)/python -m compileall -q pellucid app worker scenes tests
 	$(BIN)/python -c "import pellucid.registry as registry; registry.warm_up()"
 
 lint: $(VENV)/.installed-test

@@ -13,7 +13,8 @@ import numpy as np
 from PIL import Image
 from skimage import data as samples
 
-from scenes.measures import Array, Check
+from scenes.measures import Array, Check, psnr
+from scenes.noises import add_noise
 
 T = TypeVar("T")
 
@@ -78,17 +79,6 @@ class Data:
 
 
 Suite = Callable[[Data], Iterator[Figure]]
-
-
-def add_noise(clean: Array, sigma: float, seed: int = 0) -> Array:
-    """White Gaussian noise, not clipped."""
-    return np.asarray(clean + sigma * np.random.default_rng(seed).standard_normal(clean.shape), np.float32)
-
-
-def psnr(estimate: Array, truth: Array) -> float:
-    """With a peak of 255, after clipping the estimate."""
-    error = np.clip(estimate, 0, 255) - truth.astype(np.float64)
-    return float(10 * np.log10(255**2 / max(np.mean(error**2), 1e-20)))
 
 
 def timed(run: Callable[[], T]) -> tuple[T, float]:

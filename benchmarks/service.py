@@ -14,8 +14,8 @@ import numpy as np
 from skimage import data as samples
 
 import pellucid
-from benchmarks.harness import add_noise
 from pellucid import api, formats
+from scenes.noises import add_noise
 from tests.e2e.stack import Stack, encoded, serving
 
 

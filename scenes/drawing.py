@@ -76,4 +76,4 @@ def penned(draw: Callable[[ImageDraw.ImageDraw], None], shape: Sequence[int] = S
     """In colour, what is drawn on a white canvas of `PEN_SCALE` times the size."""
     canvas = Image.new("RGB", (PEN_SCALE * shape[1], PEN_SCALE * shape[0]), "white")
     draw(ImageDraw.Draw(canvas))
-    return np.asarray(canvas.reduce(PEN_SCALE)) / 255
+    return np.asarray(np.asarray(canvas.reduce(PEN_SCALE)) / 255)

@@ -13,7 +13,9 @@ import pellucid
 from pellucid.core.runtime import tiling
 from pellucid.method import Method
 from pellucid.registry import METHODS
-from tests.scenes import add_noise, blobs, rms
+from scenes.measures import rms
+from scenes.noises import add_noise
+from scenes.pictures import blobs
 
 pytestmark = pytest.mark.slow
 

@@ -4,15 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from benchmarks import phantoms
 from benchmarks.calibration import calibration_figure
-from benchmarks.harness import Data, Figure, add_noise, psnr
+from benchmarks.harness import Data, Figure
 from benchmarks.volumes import volume_growth
 from pellucid import api
 from pellucid.core.filters.packing import unpack
 from pellucid.core.tensor.orientation import continued_tensor
 from pellucid.core.tensor.quadrature import Lognormal
-from scenes.measures import Array
+from scenes import phantoms
+from scenes.measures import Array, psnr
+from scenes.noises import add_noise
 
 # From the input's SNR in dB to the output's, or to the tensor's error.
 _TABLE_6_1 = {20: 22.7, 10: 12.5, 5: 8.2, 0: 5.5, -5: 4.0, -10: 2.3}

@@ -7,11 +7,12 @@ import numpy as np
 from scipy import ndimage
 from skimage import data as samples
 
-from benchmarks import patterns
-from benchmarks.harness import Data, Figure, add_noise, listing
-from benchmarks.patterns import degrees_off, missing, wave
+from benchmarks.harness import Data, Figure, listing
 from pellucid import api
+from scenes import patterns
 from scenes.measures import Array, Check
+from scenes.noises import add_noise
+from scenes.patterns import degrees_off, missing, wave
 
 _ANGLES = np.radians(np.arange(0, 180, 13))
 _TABLE_7_2 = {np.inf: 0.11, 20: 0.12, 10: 0.13, 5: 0.15, 0: 0.19}

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
-from PIL import Image, ImageDraw
 from scipy import ndimage, special
 from skimage import data as samples
 
 import pellucid
 from benchmarks.calibration import calibration_figure
-from benchmarks.harness import Data, Figure, Pictures, listing, psnr, score_figure
+from benchmarks.harness import Data, Figure, Pictures, listing, score_figure
 from benchmarks.peers import Denoiser, bm3d
-from scenes.measures import Array
+from scenes.measures import Array, psnr
+from scenes.pictures import drawing
 
 # The peer takes half a minute for a megapixel, so only pictures up to this size are used.
 _MOST_PIXELS = 256 * 256
@@ -93,18 +93,6 @@ def _synthetic(pictures: Pictures) -> Iterator[Figure]:
         )
         yield Figure(case, f"{score:.2f} dB", beside)
         yield calibration_figure(case, results, pictures.images)
-
-
-def drawing() -> Array:
-    """Shapes, lines and text, with smoothed edges."""
-    canvas = Image.new("RGB", (1024, 1024), "white")
-    pen = ImageDraw.Draw(canvas)
-    pen.ellipse((100, 100, 600, 500), "tomato", "black", 6)
-    pen.polygon([(500, 300), (950, 450), (650, 900)], "steelblue")
-    for step in range(12):
-        pen.line((40, 560 + 20 * step, 480, 600 + 35 * step), "darkgreen", 2 + step)
-    pen.text((560, 80), "Pellucid", "black", font_size=110)
-    return np.asarray(canvas.resize((512, 512), Image.Resampling.LANCZOS))
 
 
 def _clean(colour: Pictures) -> Iterator[Figure]:

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import ndimage
 
 import pellucid
-from benchmarks.harness import Data, Figure, add_noise, listing, peak_memory, psnr, race, timed
-from benchmarks.robust_scenes import add_outliers, piecewise_smooth, ridges, wedge
+from benchmarks.harness import Data, Figure, listing, peak_memory, race, timed
 from benchmarks.suites.steerable_speed import photograph
-from scenes.measures import Array
+from scenes.measures import Array, psnr
+from scenes.noises import add_noise, add_outliers
+from scenes.regions import piecewise_smooth, ridges, wedge
 
 channel = partial(pellucid.enhance, method="channel")
 

@@ -13,9 +13,10 @@ from skimage import restoration
 
 import pellucid
 from benchmarks.calibration import calibration_figure
-from benchmarks.harness import Data, Figure, Pictures, add_noise, listing, psnr
+from benchmarks.harness import Data, Figure, Pictures, listing
 from pellucid.core.repairs.deconvolution import psfs
-from scenes.measures import Array
+from scenes.measures import Array, psnr
+from scenes.noises import add_noise
 
 _SIGMA, _CUT, _PAD = 2, 8, 24
 _BLURS: dict[str, tuple[Array, dict[str, Any]]] = {

@@ -9,8 +9,9 @@ import numpy as np
 
 import pellucid
 from benchmarks.calibration import calibration_figure
-from benchmarks.harness import Data, Figure, add_noise, race
+from benchmarks.harness import Data, Figure, race
 from scenes.measures import Check
+from scenes.noises import add_noise
 
 _CASES: dict[str, tuple[dict[str, Any], float | None]] = {
     "`linear`": ({"kind": "linear"}, None),

@@ -7,10 +7,9 @@ import cv2
 import numpy as np
 from skimage import draw, restoration
 
-from benchmarks.calibration import calibrate
 from benchmarks.harness import Data, Figure, Pictures, listing, race
 from pellucid import api
-from scenes.measures import Array
+from scenes.measures import Array, calibrate
 
 Masker = Callable[[tuple[int, ...], np.random.Generator], Array]
 

@@ -8,10 +8,11 @@ import numpy as np
 from skimage import data as samples
 
 import pellucid
-from benchmarks.harness import Data, Figure, add_noise, listing, race
-from benchmarks.patterns import angular_error, moving
+from benchmarks.harness import Data, Figure, listing, race
 from pellucid import api
 from scenes.measures import Array
+from scenes.noises import add_noise
+from scenes.patterns import angular_error, moving
 
 _PICTURES = ("camera", "gravel", "coins")
 _MOTIONS = {

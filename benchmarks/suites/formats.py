@@ -17,9 +17,10 @@ from PIL import Image
 from skimage import data as samples
 
 import pellucid
-from benchmarks.harness import Data, Figure, add_noise, listing, psnr, race
+from benchmarks.harness import Data, Figure, listing, race
 from pellucid import formats
-from scenes.measures import Array
+from scenes.measures import Array, psnr
+from scenes.noises import add_noise
 
 _CAPPED_READ = """
 import resource, sys, time

@@ -9,9 +9,9 @@ from scipy import ndimage
 from skimage import data as samples
 
 import pellucid
-from benchmarks.harness import Data, Figure, checks_figure, psnr, score_figure
-from benchmarks.spoilers import enlarged_nearest, soft_tissue_ct
-from scenes.measures import NINETY_PERCENT, Array, Check
+from benchmarks.harness import Data, Figure, checks_figure, score_figure
+from scenes.measures import NINETY_PERCENT, Array, Check, psnr
+from scenes.spoilers import enlarged_nearest, soft_tissue_ct
 
 _TARGETS = {"ct": 23.0, "render": 28.0, "sem": 33.2}
 _STILLS = (*_TARGETS, "dark-mosaic", "stars")

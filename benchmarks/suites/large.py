@@ -16,8 +16,8 @@ import tifffile
 
 import pellucid
 from benchmarks.clips import scene, write_clip
-from benchmarks.harness import Data, Figure, psnr, timed
-from scenes.measures import Array, Check
+from benchmarks.harness import Data, Figure, timed
+from scenes.measures import Array, Check, psnr
 from tests.e2e.cluster import cluster_in
 from tests.e2e.stack import look, submit
 

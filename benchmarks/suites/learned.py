@@ -8,9 +8,10 @@ import numpy as np
 
 import pellucid
 from benchmarks.captures import real_captures
-from benchmarks.harness import Data, Figure, add_noise, listing, psnr, race, speed_figure, timed
+from benchmarks.harness import Data, Figure, listing, race, speed_figure, timed
 from benchmarks.peers import ffdnet
-from scenes.measures import Array, Check
+from scenes.measures import Array, Check, psnr
+from scenes.noises import add_noise
 
 _SIGMA = 25
 #: By name: the shape, and how many times as fast as OpenCV the default is to be.

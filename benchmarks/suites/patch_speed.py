@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 
 import pellucid
-from benchmarks.harness import Data, Figure, Pictures, add_noise, peak_memory, race, speed_figure
+from benchmarks.harness import Data, Figure, Pictures, peak_memory, race, speed_figure
 from benchmarks.peers import bm3d, bm4d
 from pellucid.restore.patch import METHOD
+from scenes.noises import add_noise
 
 _SMALL, _LARGE = (256, 256), (1500, 1500)
 _TIMES_BM4D = {"patch": 5, "steerable": 50}

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import ndimage
 
 import pellucid
-from benchmarks.calibration import calibrate, calibration_figure
+from benchmarks.calibration import calibration_figure
 from benchmarks.harness import Data, Figure, Pictures, listing, race
 from benchmarks.suites.steerable_speed import photograph
 from pellucid import Result, api
-from scenes.measures import Check
+from scenes.measures import Check, calibrate
 
 _TARGETS = {"invariant": 25.1, "interstitial": 26.2, "variant": 27.1}
 # An edge is where the clean picture's gradient is among this steepest share.

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import ndimage
 
 import pellucid
-from benchmarks.calibration import calibrate
 from benchmarks.captures import PARTS, REAL_SETS, Capture, clean_files, real_captures
-from benchmarks.harness import Data, Figure, listing, psnr, score_figure
-from scenes.measures import Array, Check
+from benchmarks.harness import Data, Figure, listing, score_figure
+from scenes.measures import Array, Check, calibrate, psnr, rms
+from scenes.specimens import bands
 
 _TARGETS = dict(zip(REAL_SETS, (38.1, 35.9, 39.9, 35.4, 33.8, 27.15), strict=True))
 _LEARNED_TARGETS = dict(zip(REAL_SETS, (37.86, 35.46, 39.68, 35.19, 33.75, 26.96), strict=True))
@@ -85,10 +85,6 @@ def _clean(folder: Path) -> Iterator[Figure]:
     yield Figure("drawings and scans that changed", str(len(drawn)), ", ".join(drawn), "none", not drawn)
 
 
-def _rms(error: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(error, dtype=np.float64))))
-
-
 def _against(case: str, error: float, other: float, name: str, slack: float = 1) -> Figure:
     target = "no more" if slack == 1 else f"at most {slack:g} times"
     return Figure(f"{case}, RMS error", f"{error:.2f}", f"{name} {other:.2f}", target, error <= slack * other)
@@ -101,8 +97,8 @@ def _failing(folder: Path) -> Iterator[Figure]:
 
     for name in ("enlarged", "ct-streaks"):
         given, truth = load(name)
-        blurred = min(_rms(ndimage.gaussian_filter(given.astype(float), sigma) - truth) for sigma in _BLURS)
-        yield _against(name, _rms(pellucid.enhance(given).image - truth), blurred, "the best Gaussian blur")
+        blurred = min(rms(ndimage.gaussian_filter(given.astype(float), sigma) - truth) for sigma in _BLURS)
+        yield _against(name, rms(pellucid.enhance(given).image - truth), blurred, "the best Gaussian blur")
 
     given, truth = load("letterbox")
     rows = np.flatnonzero(np.ptp(given, axis=(0, 2)))
@@ -112,21 +108,13 @@ def _failing(folder: Path) -> Iterator[Figure]:
         pellucid.enhance(given[inside], axes="TYX").image,
     )
     yield _against(
-        "letterbox", _rms(boxed - truth[inside]), _rms(bare - truth[inside]), "without the bars", 1.02
+        "letterbox", rms(boxed - truth[inside]), rms(bare - truth[inside]), "without the bars", 1.02
     )
 
     given, truth = load("gain-jump")
     joint, apart = (pellucid.enhance(given, axes="TYX", independent=axis).image - truth for axis in ("", "T"))
     for name, half in (("first", np.s_[: len(given) // 2]), ("second", np.s_[len(given) // 2 :])):
-        yield _against(f"gain-jump, {name} half", _rms(joint[half]), _rms(apart[half]), "frame by frame")
-
-
-def bands(picture: Array) -> tuple[Array, Array]:
-    """Forty bands that mix a picture's colours smoothly, of which seven are noisy; and the truth."""
-    mixes = np.exp(-np.square((np.linspace(0, 2, 40)[:, None] - np.arange(3)) / 0.8))
-    truth = np.einsum("bc,yxc->byx", mixes / mixes.sum(axis=1, keepdims=True), picture)
-    sigmas = np.where(np.isin(np.arange(40), (0, 9, 17, 18, 19, 30, 39)), 30, 1)[:, None, None]
-    return truth + sigmas * np.random.default_rng(0).standard_normal(truth.shape), truth
+        yield _against(f"gain-jump, {name} half", rms(joint[half]), rms(apart[half]), "frame by frame")
 
 
 def run(data: Data) -> Iterator[Figure]:
@@ -139,5 +127,5 @@ def run(data: Data) -> Iterator[Figure]:
         yield from _failing(folder)
     given, truth = bands(data.pictures("kodak").images[0][100:228, 100:228])
     for axes in (None, "CYX"):
-        error = _rms(pellucid.enhance(given, axes=axes).image - truth)
-        yield _against(f"40 bands, axes {axes or 'guessed'}", error, _rms(given - truth), "input", 0.5)
+        error = rms(pellucid.enhance(given, axes=axes).image - truth)
+        yield _against(f"40 bands, axes {axes or 'guessed'}", error, rms(given - truth), "input", 0.5)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 import pellucid
-from benchmarks.harness import Data, Figure, Pictures, psnr
-from scenes.measures import Array
+from benchmarks.harness import Data, Figure, Pictures
+from scenes.measures import Array, psnr
 
 
 def _defects(pictures: Pictures) -> Iterator[Figure]:

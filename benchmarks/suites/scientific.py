@@ -10,19 +10,15 @@ from scipy import ndimage
 from skimage import restoration
 
 import pellucid
-from benchmarks import specimens
-from benchmarks.calibration import calibrate
-from benchmarks.harness import Data, Figure, Pictures, add_noise, listing, psnr
+from benchmarks.harness import Data, Figure, Pictures, listing
 from pellucid import api
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.validation import settle
-from scenes.measures import Array, Check
+from scenes import specimens
+from scenes.measures import Array, Check, calibrate, psnr, rms
+from scenes.noises import add_noise, with_salt_and_pepper, with_stripes
 
 _BLURS = np.geomspace(0.4, 8, 21)
-
-
-def _rms(error: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(np.abs(error), dtype=np.float64))))
 
 
 def _load(folder: Path, name: str) -> tuple[Array, Array]:
@@ -49,7 +45,7 @@ def _no_worse(case: str, error: float, other: float, name: str) -> Figure:
 
 
 def _found_unasked(pictures: Pictures) -> Iterator[Figure]:
-    faults = {"defects": specimens.with_salt_and_pepper, "destripe": specimens.with_stripes}
+    faults = {"defects": with_salt_and_pepper, "destripe": with_stripes}
     for method, spoil in faults.items():
         given = [spoil(add_noise(image, 10, seed), seed) for seed, image in enumerate(pictures.images[:7])]
         steps = [Step.parse(method, {}), Step.parse("auto", {"repair": False})]
@@ -82,7 +78,7 @@ def _interference(folder: Path) -> Iterator[Figure]:
 
 def _photons(folder: Path) -> Iterator[Figure]:
     given, truth = _load(folder, "few-photons")
-    blurred = min(_rms(ndimage.gaussian_filter(given.astype(float), sigma) - truth) for sigma in _BLURS)
+    blurred = min(rms(ndimage.gaussian_filter(given.astype(float), sigma) - truth) for sigma in _BLURS)
     results = {
         "integers": api.enhance(given),
         "`dtype=float32`": api.enhance(given, dtype="float32"),
@@ -92,10 +88,10 @@ def _photons(folder: Path) -> Iterator[Figure]:
         yield _share(f"few photons kept, {name}", result.image.sum(dtype=float) / given.sum(), 0.98, 1.02)
         if name != "integers":
             yield _no_worse(
-                f"few photons, {name}", _rms(result.image - truth), blurred, "the best Gaussian blur"
+                f"few photons, {name}", rms(result.image - truth), blurred, "the best Gaussian blur"
             )
     given, truth = _load(folder, "filaments")
-    named, default = (_rms(api.enhance(given, noise=kind).image - truth) for kind in ("poisson", "auto"))
+    named, default = (rms(api.enhance(given, noise=kind).image - truth) for kind in ("poisson", "auto"))
     yield _no_worse("filaments, `noise=poisson`", named, default, "the default")
 
 
@@ -138,8 +134,8 @@ def _mosaic(folder: Path) -> Iterator[Figure]:
         given, truth = _load(folder, name)
         for method in methods:
             apart = specimens.plane_by_plane(given, partial(_restored, method))
-            own = _rms(api.enhance(given, method).image - truth)
-            yield _no_worse(f"{name}, `{method}`", own, _rms(apart - truth), "the planes apart")
+            own = rms(api.enhance(given, method).image - truth)
+            yield _no_worse(f"{name}, `{method}`", own, rms(apart - truth), "the planes apart")
 
 
 def _rician(folder: Path) -> Iterator[Figure]:
@@ -161,11 +157,11 @@ def _beads(folder: Path) -> Iterator[Figure]:
     margins = [(side, side) for side in psf.shape]
     padded, inner = np.pad(given, margins, "reflect"), tuple(slice(side, -side) for side in psf.shape)
     peer = min(
-        _rms(restoration.richardson_lucy(padded, psf, count, clip=False)[inner] - truth)
+        rms(restoration.richardson_lucy(padded, psf, count, clip=False)[inner] - truth)
         for count in (25, 100, 400, 800, 1600)
     )
     image = api.enhance(given, "deblur", axes="ZYX", psf=psf).image
-    yield _no_worse("beads", _rms(image - truth), peer, "Richardson-Lucy at its best")
+    yield _no_worse("beads", rms(image - truth), peer, "Richardson-Lucy at its best")
     yield Figure("beads, least value", f"{image.min():.2f}", "", "not negative", bool(image.min() >= 0))
 
 

@@ -7,8 +7,9 @@ import cv2
 import numpy as np
 
 import pellucid
-from benchmarks.harness import Data, Figure, add_noise, peak_memory, race, speed_figure
+from benchmarks.harness import Data, Figure, peak_memory, race, speed_figure
 from scenes.measures import Array
+from scenes.noises import add_noise
 
 _SMALL, _LARGE = (1264, 1896), (4000, 6000)
 

@@ -5,8 +5,10 @@ from functools import partial
 
 import pellucid
 from benchmarks.calibration import calibration_figure
-from benchmarks.harness import Data, Figure, add_noise, psnr
+from benchmarks.harness import Data, Figure
 from benchmarks.volumes import volume_growth
+from scenes.measures import psnr
+from scenes.noises import add_noise
 
 
 def run(data: Data) -> Iterator[Figure]:

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import pellucid
-from benchmarks.calibration import calibrate
 from benchmarks.harness import Data, Figure, Pictures
-from scenes.measures import Array, Check
+from scenes.measures import Array, Check, calibrate
 
 _LEAST_SIDE = 480
 #: Sigma, from places that run from -1 to 1.

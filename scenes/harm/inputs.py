@@ -149,7 +149,7 @@ def hot_pixels_on_texture(random: Generator) -> Specimen:
 
 def dark_mosaic(random: Generator) -> Specimen:
     """A raw frame that spans a few of its 256 levels."""
-    colours = (0.5, 1, 0.35) * soft(surfaces.lit_room(random).values.clip(0, 3), 1.5)
+    colours = np.array([0.5, 1, 0.35]) * soft(surfaces.lit_room(random).values.clip(0, 3), 1.5)
     y, x = np.indices(SHAPE)
     light = 0.5 + 25 * colours[y, x, y % 2 + x % 2]
     return Specimen(_stored(random.normal(light, np.sqrt(0.08 + 0.02 * light)), "u1"), light)

@@ -63,7 +63,7 @@ def halved_in_decibels(specimen: Specimen, image: Array) -> Check:
 
 
 def none_negative(specimen: Specimen, image: Array) -> Check:
-    return Check("negative samples", np.count_nonzero(image < 0), most=0)
+    return Check("negative samples", int(np.count_nonzero(image < 0)), most=0)
 
 
 def halved_relative_error(specimen: Specimen, image: Array) -> Check:
@@ -72,11 +72,11 @@ def halved_relative_error(specimen: Specimen, image: Array) -> Check:
 
 
 def zeros_stay(specimen: Specimen, image: Array) -> Check:
-    return Check("zeros changed", np.count_nonzero(image[specimen.given == 0]), most=0)
+    return Check("zeros changed", int(np.count_nonzero(image[specimen.given == 0])), most=0)
 
 
 def unchanged(specimen: Specimen, image: Array) -> Check:
-    return Check("samples changed", np.count_nonzero(image != specimen.given), most=0)
+    return Check("samples changed", int(np.count_nonzero(image != specimen.given)), most=0)
 
 
 def pattern_stays(specimen: Specimen, image: Array) -> Check:
@@ -109,7 +109,7 @@ def halved_where_measured(specimen: Specimen, image: Array) -> Check:
 def none_hangs(specimen: Specimen, image: Array) -> Check:
     """A dropout may stay 0, or be filled from any surface near it."""
     nearest = ndimage.minimum_filter(specimen.truth, 11)
-    return Check("hanging samples", np.count_nonzero((image > 0) & (image < 0.9 * nearest)), most=0)
+    return Check("hanging samples", int(np.count_nonzero((image > 0) & (image < 0.9 * nearest))), most=0)
 
 
 def follows_the_ramp(specimen: Specimen, image: Array) -> Check:

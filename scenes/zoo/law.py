@@ -96,9 +96,9 @@ def _distance(case: Case, errors: Array) -> Iterator[Check]:
 
 def _invariants(case: Case, image: Array) -> Iterator[Check]:
     if case.scene.ground is not None:
-        yield Check("samples of the ground changed", np.count_nonzero(image[case.scene.ground]), most=0)
+        yield Check("samples of the ground changed", int(np.count_nonzero(image[case.scene.ground])), most=0)
     if case.given.min() >= 0 and case.given.dtype.kind == "f":
-        yield Check("negative samples", np.count_nonzero(image < 0), most=0)
+        yield Check("negative samples", int(np.count_nonzero(image < 0)), most=0)
 
 
 def _light(case: Case, sources: Sources, errors: Array) -> Iterator[Check]:

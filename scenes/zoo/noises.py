@@ -57,7 +57,7 @@ def heavy_tailed(scene: Scene, random: Generator) -> tuple[Array, float]:
 
 def uneven(scene: Scene, random: Generator) -> tuple[Array, float]:
     """White noise that grows fivefold from left to right."""
-    across = np.indices(scene.values.shape, sparse=True)[scene.axes.index("X")]
+    across = np.indices(scene.values.shape)[scene.axes.index("X")]
     return _as_floats(scene, random.normal(scene.values, 0.015 + 0.06 * across / across.max()))
 
 

@@ -7,13 +7,13 @@ import pytest
 from PIL import Image, ImageDraw
 
 import pellucid
-from benchmarks.patterns import degrees_off, segment, wave
 from pellucid import InvalidInputError, InvalidParameterError, analyze, formats
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.pipeline.training import settle_training
 from pellucid.validation import settle
+from scenes.noises import add_noise
+from scenes.patterns import degrees_off, segment, wave
 from tests.e2e.stack import decoded, encoded
-from tests.scenes import add_noise
 
 WAVE = wave((40, 48), 8, np.pi / 3)
 LINE = segment((40, 48), (10, 4), (30, 44))

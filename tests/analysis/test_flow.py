@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from benchmarks.patterns import across, angular_error, grain, missing, moving, wave
 from pellucid import InvalidInputError, analyze
 from pellucid.core.features.motion.constraints import constraint_sums
-from tests.scenes import add_noise, camera
+from scenes.noises import add_noise
+from scenes.patterns import across, angular_error, grain, missing, moving, wave
+from scenes.pictures import camera
 
 GROUND = 40 * (grain((160, 160), 1.5) + grain((160, 160), 4, 1))
 

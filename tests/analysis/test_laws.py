@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 import pellucid
 from pellucid.core.runtime import tiling
 from pellucid.registry import METHODS
+from scenes.measures import rms
+from scenes.noises import add_noise
 from tests import test_laws as restoration
-from tests.scenes import add_noise, rms
 from tests.test_laws import AXES, SHAPES, SIGMA, seeds
 
 pytestmark = pytest.mark.slow

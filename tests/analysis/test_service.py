@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import pellucid
-from benchmarks.patterns import segment, wave
 from pellucid import formats
 from pellucid_app.cli import main
+from scenes.patterns import segment, wave
 from tests.e2e.stack import decoded, encoded, finish, problem, serving, submit
 
 pytestmark = pytest.mark.slow

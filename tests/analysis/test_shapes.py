@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks import patterns
-from benchmarks.patterns import across, degrees_off, missing, polar, segment
 from pellucid import analyze
-from tests.scenes import add_noise, camera
+from scenes import patterns
+from scenes.noises import add_noise
+from scenes.patterns import across, degrees_off, missing, polar, segment
+from scenes.pictures import camera
 
 angles = st.floats(0, np.pi)
 some = settings(max_examples=6)

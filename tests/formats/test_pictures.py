@@ -10,7 +10,8 @@ from PIL import Image, ImageOps, ImageSequence
 
 import pellucid
 from pellucid import formats
-from tests import scenes
+from scenes.measures import psnr
+from scenes.pictures import astronaut
 from tests.formats.files import (
     SRGB,
     animation,
@@ -101,11 +102,11 @@ def test_a_gif_uncovers_what_became_transparent():
 
 @pytest.mark.parametrize("format", ["jpeg", "webp", "avif", "heic", "mp4", "webm"])
 def test_lossy_formats_do_not_undo_the_work(format):
-    clean = scenes.astronaut(96)
+    clean = astronaut(96)
     source = read(by_pillow(noisy(clean.astype(np.uint8), 15), "JPEG", quality=100, subsampling=0))
     result = pellucid.enhance(source, "steerable")
-    gain = scenes.psnr(result.image, clean) - scenes.psnr(source.data, clean)
-    loss = scenes.psnr(result.image, clean) - scenes.psnr(read(encoded(result, format=format)[0]).data, clean)
+    gain = psnr(result.image, clean) - psnr(source.data, clean)
+    loss = psnr(result.image, clean) - psnr(read(encoded(result, format=format)[0]).data, clean)
     assert gain > 4
     assert loss < 0.1 * gain
 

@@ -3,7 +3,9 @@ import pytest
 
 import pellucid
 from pellucid import formats
-from tests.scenes import add_noise, blobs, rms
+from scenes.measures import rms
+from scenes.noises import add_noise
+from scenes.pictures import blobs
 
 
 def field(shape=(96, 96)):

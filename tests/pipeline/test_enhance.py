@@ -10,7 +10,9 @@ import pellucid
 from pellucid import Image, InvalidInputError, InvalidParameterError, enhance
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.validation import settle
-from tests.scenes import add_noise, blobs, rms
+from scenes.measures import rms
+from scenes.noises import add_noise
+from scenes.pictures import blobs
 
 
 def scene(*shape):

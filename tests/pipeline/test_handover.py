@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from benchmarks import specimens
-from benchmarks.calibration import calibrate
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.validation import settle
-from tests.scenes import add_noise, camera, psnr
+from scenes.measures import calibrate, psnr
+from scenes.noises import add_noise, with_salt_and_pepper, with_stripes
+from scenes.pictures import camera
 
 NOISY = add_noise(camera(), 15)
 MASK = np.random.default_rng(1).random(NOISY.shape) < 0.3
@@ -18,8 +18,8 @@ def chain(given, *methods, **options):
 @pytest.mark.parametrize(
     ("given", "methods", "options"),
     [
-        (specimens.with_stripes(NOISY), ("destripe", "steerable"), {}),
-        (specimens.with_salt_and_pepper(NOISY), ("defects", "steerable"), {}),
+        (with_stripes(NOISY), ("destripe", "steerable"), {}),
+        (with_salt_and_pepper(NOISY), ("defects", "steerable"), {}),
         (NOISY, ("fill", "steerable"), {"mask": MASK}),
         (NOISY, ("steerable", "steerable"), {}),
         (NOISY, ("steerable", "fill"), {"mask": MASK}),

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 import pellucid
-from benchmarks.specimens import plane_by_plane, with_salt_and_pepper
 from pellucid.core.repairs.deconvolution import psfs
-from tests.scenes import add_noise, astronaut, camera, rms
+from scenes.measures import rms
+from scenes.noises import add_noise, with_salt_and_pepper
+from scenes.pictures import astronaut, camera
+from scenes.specimens import plane_by_plane
 
 
 def raw(pattern="RGGB", shape=(256, 256)):

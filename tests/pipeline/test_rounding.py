@@ -9,7 +9,8 @@ import pellucid
 from pellucid import formats
 from pellucid.jobs.request import parse_request
 from pellucid.pipeline.rounding import dithered
-from tests.scenes import add_noise, camera
+from scenes.noises import add_noise
+from scenes.pictures import camera
 
 
 @given(seed=st.integers(0, 999), first_row=st.integers(0, 99), level=st.floats(-5, 5))

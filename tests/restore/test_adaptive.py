@@ -4,12 +4,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pellucid
-from benchmarks import phantoms
-from benchmarks.calibration import calibrate
 from pellucid.core.filters.packing import unpack
 from pellucid.core.tensor.orientation import continued_tensor
 from pellucid.core.tensor.quadrature import Lognormal
-from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
+from scenes import phantoms
+from scenes.measures import calibrate, psnr, rms
+from scenes.noises import add_noise
+from scenes.pictures import astronaut, blobs, camera
 
 both = pytest.mark.parametrize("method", ["adaptive", "scale_adaptive"])
 

@@ -4,11 +4,12 @@ from scipy import ndimage
 from skimage import data
 
 import pellucid
-from benchmarks.suites.real import bands
 from pellucid.parts.budget import BASE_THREADS, THREAD_MEMORY, estimate_memory
 from pellucid.pipeline.steps import Step
-from tests.noises import add_blurred_noise, compressed, drawing
-from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
+from scenes.measures import psnr, rms
+from scenes.noises import add_blurred_noise, add_noise, compressed
+from scenes.pictures import astronaut, blobs, camera, drawing
+from scenes.specimens import bands
 
 
 @pytest.mark.parametrize("options", [{}, {"effort": "fast"}, {"trained": False}])

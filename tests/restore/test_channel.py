@@ -5,8 +5,10 @@ import pytest
 from scipy import ndimage
 
 import pellucid
-from benchmarks.robust_scenes import add_outliers, piecewise_smooth, ridges, wedge
-from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
+from scenes.measures import psnr, rms
+from scenes.noises import add_noise, add_outliers
+from scenes.pictures import astronaut, blobs, camera
+from scenes.regions import piecewise_smooth, ridges, wedge
 
 KINDS = ("plain", "oriented", "graph_cut", "ccfm")
 

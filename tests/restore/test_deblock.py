@@ -6,9 +6,10 @@ from PIL import Image
 from skimage import data
 
 import pellucid
-from benchmarks.calibration import calibrate
 from pellucid.core.repairs.jpeg.coding import LUMA_TABLE, table_at, to_blocks
-from tests.scenes import add_noise, astronaut, camera, psnr
+from scenes.measures import calibrate, psnr
+from scenes.noises import add_noise
+from scenes.pictures import astronaut, camera
 
 
 def compressed(truth, quality, **options):

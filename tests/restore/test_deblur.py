@@ -8,7 +8,9 @@ from skimage import restoration
 
 import pellucid
 from pellucid.core.repairs.deconvolution import psfs
-from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
+from scenes.measures import psnr, rms
+from scenes.noises import add_noise
+from scenes.pictures import astronaut, blobs, camera
 
 GAUSSIAN = psfs.gaussian((1.6, 1.6), (99, 99))
 SHAKE = np.array([[0, 0, 0, 0, 0, 3], [1, 0, 0, 0, 2, 1], [2, 1, 0, 1, 1, 0], [0, 2, 3, 1, 0, 0]]) / 18

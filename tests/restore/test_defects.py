@@ -4,7 +4,9 @@ from scipy import ndimage
 from skimage import data, draw
 
 import pellucid
-from tests.scenes import add_noise, astronaut, camera, psnr
+from scenes.measures import psnr
+from scenes.noises import add_noise
+from scenes.pictures import astronaut, camera
 
 
 def defects(values, **options):

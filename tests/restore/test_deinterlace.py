@@ -3,7 +3,8 @@ import pytest
 from scipy import ndimage
 
 import pellucid
-from tests.scenes import blobs, camera, psnr, rms
+from scenes.measures import psnr, rms
+from scenes.pictures import blobs, camera
 
 
 def deinterlace(frames, **options):

@@ -3,7 +3,9 @@ import pytest
 from skimage import data
 
 import pellucid
-from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
+from scenes.measures import psnr, rms
+from scenes.noises import add_noise
+from scenes.pictures import astronaut, blobs, camera
 
 
 def destripe(values, **options):

@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import pellucid
-from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
+from scenes.measures import psnr, rms
+from scenes.noises import add_noise
+from scenes.pictures import astronaut, blobs, camera
 
 KINDS = ["linear", "perona_malik", "anisotropic", "coherence"]
 

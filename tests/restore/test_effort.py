@@ -5,8 +5,9 @@ import pytest
 
 import pellucid
 from pellucid.core.patches import refinement
-from tests.noises import add_blurred_noise
-from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
+from scenes.measures import psnr, rms
+from scenes.noises import add_blurred_noise, add_noise
+from scenes.pictures import astronaut, blobs, camera
 
 
 @pytest.fixture

@@ -9,11 +9,12 @@ from scipy import ndimage
 from skimage import data
 
 import pellucid
-from benchmarks import specimens
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.validation import settle
-from tests.noises import compressed, drawing
-from tests.scenes import add_noise, astronaut, camera, psnr, rms
+from scenes import specimens
+from scenes.measures import psnr, rms
+from scenes.noises import add_noise, compressed, with_salt_and_pepper, with_stripes
+from scenes.pictures import astronaut, camera, drawing
 
 pytestmark = pytest.mark.slow
 
@@ -43,10 +44,10 @@ def panned(step=3, frames=8):
 @pytest.mark.parametrize(
     ("spoil", "fault", "method"),
     [
-        (specimens.with_salt_and_pepper, "impulses", "defects"),
+        (with_salt_and_pepper, "impulses", "defects"),
         (hot_pixels, "impulses", "defects"),
-        (specimens.with_stripes, "stripes", "destripe"),
-        (lambda picture: specimens.with_stripes(picture.T).T, "stripes", "destripe"),
+        (with_stripes, "stripes", "destripe"),
+        (lambda picture: with_stripes(picture.T).T, "stripes", "destripe"),
     ],
     ids=["salt and pepper", "hot pixels", "columns", "rows"],
 )
@@ -61,7 +62,7 @@ def test_it_does_as_well_as_the_right_steps_named(spoil, fault, method, sigma):
 
 
 def test_a_mended_sample_is_less_certain():
-    given = specimens.with_salt_and_pepper(camera())
+    given = with_salt_and_pepper(camera())
     result, broken = auto(given), given != camera()
     assert result.report["faults"][0]["samples"] == pytest.approx(broken.sum(), rel=0.1)
     assert np.mean(np.abs(result.image - camera())[broken] <= 1.645 * result.uncertainty[broken]) > 0.82

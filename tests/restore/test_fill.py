@@ -9,7 +9,8 @@ from skimage import data, restoration
 import pellucid
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.validation import settle
-from tests.scenes import astronaut, blobs, camera, psnr, rms
+from scenes.measures import psnr, rms
+from scenes.pictures import astronaut, blobs, camera
 
 
 def fill(values, mask=None, **options):

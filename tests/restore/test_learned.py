@@ -6,10 +6,10 @@ from scipy import ndimage
 from skimage import data
 
 import pellucid
-from benchmarks.calibration import calibrate
 from pellucid.core.network import prediction
-from tests.noises import add_blurred_noise, compressed, drawing
-from tests.scenes import add_noise, astronaut, camera, psnr, rms
+from scenes.measures import calibrate, psnr, rms
+from scenes.noises import add_blurred_noise, add_noise, compressed
+from scenes.pictures import astronaut, camera, drawing
 
 
 def learned(noisy, **options):

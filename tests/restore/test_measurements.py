@@ -6,10 +6,11 @@ from scipy import ndimage
 from skimage import restoration
 
 import pellucid
-from benchmarks import specimens
 from pellucid.core.repairs.deconvolution import psfs
-from tests.noises import add_blurred_noise
-from tests.scenes import add_noise, blobs, camera, rms
+from scenes import specimens
+from scenes.measures import rms
+from scenes.noises import add_blurred_noise, add_noise
+from scenes.pictures import blobs, camera
 
 pytestmark = pytest.mark.slow
 

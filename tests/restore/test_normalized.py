@@ -3,7 +3,8 @@ import pytest
 
 import pellucid
 from pellucid.core.filters.normalized import monomials
-from tests.scenes import add_noise, rms
+from scenes.measures import rms
+from scenes.noises import add_noise
 
 
 def normalized(values, **options):

@@ -4,9 +4,10 @@ from scipy import ndimage
 from skimage import data
 
 import pellucid
-from benchmarks.calibration import calibrate
 from pellucid.core.patches import passes
-from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
+from scenes.measures import calibrate, psnr, rms
+from scenes.noises import add_noise
+from scenes.pictures import astronaut, blobs, camera
 
 
 def patch(noisy, **options):

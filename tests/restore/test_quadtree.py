@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 import pellucid
-from benchmarks.calibration import calibrate
 from pellucid.core.quadtree import generate
-from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
+from scenes.measures import calibrate, psnr, rms
+from scenes.noises import add_noise
+from scenes.pictures import astronaut, blobs, camera
 
 KINDS = ("invariant", "interstitial", "variant", "anisotropic")
 

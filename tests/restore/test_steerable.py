@@ -3,8 +3,9 @@ import pytest
 from skimage import data, restoration
 
 import pellucid
-from benchmarks.calibration import calibrate
-from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
+from scenes.measures import calibrate, psnr, rms
+from scenes.noises import add_noise
+from scenes.pictures import astronaut, blobs, camera
 
 
 def steerable(noisy, **options):

@@ -16,7 +16,9 @@ from pellucid.core.network.briefing import network_inputs  # noqa: E402
 from pellucid.core.network.forward import forward  # noqa: E402
 from pellucid.core.network.inputs import opponent  # noqa: E402
 from pellucid.core.network.prediction import plane_overview  # noqa: E402
-from tests.scenes import add_noise, astronaut, rms  # noqa: E402
+from scenes.measures import rms  # noqa: E402
+from scenes.noises import add_noise  # noqa: E402
+from scenes.pictures import astronaut  # noqa: E402
 from training import keeping, layers, model  # noqa: E402
 from training.export import export  # noqa: E402
 

@@ -5,7 +5,8 @@ import pytest
 
 torch = pytest.importorskip("torch", reason="PyTorch is in the extra train.")
 
-from tests.scenes import add_noise, astronaut  # noqa: E402
+from scenes.noises import add_noise  # noqa: E402
+from scenes.pictures import astronaut  # noqa: E402
 from training import examples, keeping, layers  # noqa: E402
 
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from pellucid.core.network.inputs import opponent
-from tests.scenes import astronaut, rms
+from scenes.measures import rms
+from scenes.pictures import astronaut
 from training.requests import any_request
 
 SIGMA = 0.05

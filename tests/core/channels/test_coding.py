@@ -8,7 +8,9 @@ from pellucid.core.channels import coding
 from pellucid.core.channels.averaging import smooth_plain
 from pellucid.core.channels.coding import FULL_STRENGTH, Code, wrap
 from pellucid.core.channels.feature_map import map_width, smooth_map
-from tests.scenes import add_noise, blobs, rms
+from scenes.measures import rms
+from scenes.noises import add_noise
+from scenes.pictures import blobs
 
 
 def spline(z):

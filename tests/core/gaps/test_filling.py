@@ -6,7 +6,9 @@ import pytest
 import pellucid
 from pellucid.core.gaps.filling import interpolate, scenes_with_gaps
 from pellucid.core.noise import Noise
-from tests.scenes import add_noise, blobs, camera, psnr, rms
+from scenes.measures import psnr, rms
+from scenes.noises import add_noise
+from scenes.pictures import blobs, camera
 
 SIZE = 128
 

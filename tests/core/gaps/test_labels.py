@@ -9,10 +9,10 @@ from scipy import ndimage
 from skimage import data as samples
 
 import pellucid
-from benchmarks.specimens import class_map
 from pellucid.core.gaps import labels
+from scenes.pictures import camera
+from scenes.specimens import class_map
 from tests.formats.files import by_pillow, by_pydicom, by_tifffile, dicom_dataset, encoded, read, zipped
-from tests.scenes import camera
 
 
 @pytest.mark.parametrize("classes", [2, 6, 40])

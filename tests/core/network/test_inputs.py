@@ -7,7 +7,9 @@ from scipy import fft
 from pellucid.core.network.cells import BAND_STARTS, as_cells, cell_spectra
 from pellucid.core.network.inputs import OPPONENT, from_opponent, opponent, with_nearest_known
 from pellucid.core.network.prediction import plane_overview, predict
-from tests.scenes import add_noise, astronaut, camera, rms
+from scenes.measures import rms
+from scenes.noises import add_noise
+from scenes.pictures import astronaut, camera
 
 
 @given(seed=st.integers(0, 999))

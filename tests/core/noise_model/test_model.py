@@ -10,8 +10,9 @@ from scipy import ndimage
 from skimage import data
 
 import pellucid
-from tests.noises import add_blurred_noise, drawing
-from tests.scenes import add_noise, astronaut, blobs, camera, psnr, rms
+from scenes.measures import psnr, rms
+from scenes.noises import add_blurred_noise, add_noise
+from scenes.pictures import astronaut, blobs, camera, drawing
 
 
 def restore(noisy, **options):

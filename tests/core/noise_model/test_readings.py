@@ -5,7 +5,8 @@ from skimage import data
 
 from pellucid.core.filters.sampling import sample_patches
 from pellucid.core.noise_model.readings import measure_white_noise, survey
-from tests.scenes import add_noise, camera
+from scenes.noises import add_noise
+from scenes.pictures import camera
 
 
 def measure(component, certainty=None):

@@ -8,7 +8,9 @@ from pellucid.core.noise import Noise
 from pellucid.core.quadtree import build_tree, estimate_tree, generate, log_activity
 from pellucid.core.quadtree.directional import filter_along, restored_orientation
 from pellucid.core.quadtree.tree import plan_levels
-from tests.scenes import add_noise, blobs, camera, rms
+from scenes.measures import rms
+from scenes.noises import add_noise
+from scenes.pictures import blobs, camera
 
 
 def tree_of(image, sigma, certainty=None, **options):

@@ -8,7 +8,8 @@ from scipy import ndimage
 from pellucid.core.noise import Noise
 from pellucid.core.steerable.band_filter import PILOT, WIENER, filter_bands
 from pellucid.core.steerable.gabor import BLOCK, block_shape, gabor_bank
-from tests.scenes import add_noise, blobs
+from scenes.noises import add_noise
+from scenes.pictures import blobs
 
 
 def plain_sweep(noisy, guide, noise, sweep):

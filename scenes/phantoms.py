@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from benchmarks.harness import add_noise
+from scenes.drawing import centred
 from scenes.measures import Array
-
-
-def offsets(shape: tuple[int, ...]) -> Array:
-    """Each sample's place relative to the middle, shaped (axes, *shape)."""
-    return np.stack(np.meshgrid(*(np.arange(length) - (length - 1) / 2 for length in shape), indexing="ij"))
+from scenes.noises import add_noise
 
 
 def _chirp(radius: Array, first: float, octave: float) -> Array:
@@ -22,13 +18,13 @@ def spherical_volume(octaves: float = 2.0) -> Array:
 
     It falls by `octaves` from the middle to a corner. Two span the band of the filters of section 9.2.
     """
-    radius = np.linalg.norm(offsets((64,) * 3), axis=0)
+    radius = np.linalg.norm(centred((64,) * 3), axis=0)
     return _chirp(radius, np.pi / np.sqrt(2), 32 * np.sqrt(3) / octaves)
 
 
 def spherical_error(tensor: Array) -> float:
     """Equation 7.7 over every voxel, for tensors shaped (64, 64, 64, 3, 3)."""
-    normals = np.moveaxis(offsets((64,) * 3), 0, -1)
+    normals = np.moveaxis(centred((64,) * 3), 0, -1)
     found, ideal = (
         field / np.linalg.norm(field, axis=(-2, -1), keepdims=True)
         for field in (tensor, normals[..., :, None] * normals[..., None, :])
@@ -38,13 +34,13 @@ def spherical_error(tensor: Array) -> float:
 
 def zone_plate() -> Array:
     """Rings over six octaves, from the Nyquist frequency at the rim to the middle (section 6.2)."""
-    depth = 256 - np.linalg.norm(offsets((512, 512)), axis=0)
+    depth = 256 - np.linalg.norm(centred((512, 512)), axis=0)
     return np.asarray(np.where(depth > 0, _chirp(depth, np.pi, 256 / 6), 0), np.float32)
 
 
 def beating_shells() -> Array:
     """16 volumes of 32 cubed: shells that swell and shrink while their middle drifts."""
-    time, *space = offsets((16, 32, 32, 32))
+    time, *space = centred((16, 32, 32, 32))
     radius = np.sqrt(sum((place - 0.2 * time) ** 2 for place in space))
     return _chirp(radius + 1.5 * np.sin(2 * np.pi * time / 16), np.pi / 2, 16)
 

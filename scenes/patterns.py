@@ -1,4 +1,4 @@
-"""Patterns whose structure is known exactly. The tests use them too."""
+"""Patterns whose structure is known exactly."""
 
 import numpy as np
 from numpy.typing import NDArray

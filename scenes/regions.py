@@ -1,4 +1,4 @@
-"""Scenes of smooth regions, corners and ridges, from 0 to 255, and outliers to spoil them with."""
+"""Scenes of smooth regions, corners and ridges, from 0 to 255."""
 
 import numpy as np
 
@@ -26,10 +26,3 @@ def ridges(size: int = 256) -> Array:
     y, x = np.mgrid[:size, :size] - size / 2
     phase = np.hypot(1.15 * x, y) + 4 * np.sin(x / 23) * np.cos(y / 31)
     return np.asarray(128 + 70 * np.tanh(1.5 * np.cos(2 * np.pi * phase / 9)), np.float32)
-
-
-def add_outliers(image: Array, share: float, seed: int = 0, *, extreme: bool = False) -> Array:
-    """Replace a share of the samples with any value from 0 to 255, or with just those two."""
-    random = np.random.default_rng(seed)
-    wild = 255 * random.integers(2, size=image.shape) if extreme else random.uniform(0, 255, image.shape)
-    return np.where(random.random(image.shape) < share, wild, image).astype(np.float32)

@@ -1,4 +1,4 @@
-"""Generated measurements with a known truth, and faults to add to any picture."""
+"""Generated measurements with a known truth."""
 
 from collections.abc import Callable
 
@@ -6,16 +6,6 @@ import numpy as np
 from scipy import ndimage
 
 from scenes.measures import Array
-
-
-def with_salt_and_pepper(picture: Array, seed: int = 0, share: float = 0.05) -> Array:
-    draws = np.random.default_rng(seed + 100).random(picture.shape)
-    return np.where(draws < share, 255 * (draws < share / 2), picture).astype(np.float32)
-
-
-def with_stripes(picture: Array, seed: int = 0, sigma: float = 8) -> Array:
-    offsets = np.random.default_rng(seed + 100).normal(0, sigma, picture.shape[-1])
-    return np.asarray(picture + offsets, np.float32)
 
 
 def stars(height: float, seed: int = 0, width: float = 1.3, sky: float = 100) -> tuple[Array, Array, float]:
@@ -41,3 +31,11 @@ def plane_by_plane(mosaic: Array, restore: Callable[[Array], Array]) -> Array:
     for row, column in np.ndindex(2, 2):
         whole[row::2, column::2] = restore(mosaic[row::2, column::2])
     return whole
+
+
+def bands(picture: Array) -> tuple[Array, Array]:
+    """Forty bands that mix a picture's colours smoothly, of which seven are noisy; and the truth."""
+    mixes = np.exp(-np.square((np.linspace(0, 2, 40)[:, None] - np.arange(3)) / 0.8))
+    truth = np.einsum("bc,yxc->byx", mixes / mixes.sum(axis=1, keepdims=True), picture)
+    sigmas = np.where(np.isin(np.arange(40), (0, 9, 17, 18, 19, 30, 39)), 30, 1)[:, None, None]
+    return truth + sigmas * np.random.default_rng(0).standard_normal(truth.shape), truth
