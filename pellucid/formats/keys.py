@@ -257,6 +257,7 @@ _NOTES = {
     "moved": _note("that the geometry is not the headers'"),
     "methods": _note("the methods that made the result"),
     "settings": _note("their parameters"),
+    "history": _note("the line on what was done", stripped=nothing, is_written=False),
     "stack_digest": _note("a digest of a restored series"),
     "before": _note("the samples that the result was made from"),
     "map": _note("which map it is"),

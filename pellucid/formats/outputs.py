@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from pellucid.axes import position_axes, position_shape
 from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.formats.before import Before, with_before
-from pellucid.formats.contents import Array
+from pellucid.formats.contents import Array, present
 from pellucid.formats.display import display_window
+from pellucid.formats.history import line_for
 from pellucid.formats.keys import KEYS
 from pellucid.formats.painting import PAINTED, chart, paint, shading_of
 from pellucid.formats.provenance import circumstances
@@ -71,6 +72,8 @@ def output_image(result: Result, name: str, kind: str | None, target: Format) ->
         image = as_image(replace(source, data=array, metadata=_restored(source, result)), target)
         return with_before(image, Before.of(source, array, result.report)), []
     image = _map_image(array, settle(replace(source, certainty=None)), name, target)
+    history = present(history=line_for(result.report, is_map=True))
+    image = replace(image, metadata={**image.metadata, **history})
     if kind == "picture" or (kind in PAINTED and target.depths):
         axes = position_axes(str(image.axes))
         colours = paint(
@@ -111,7 +114,7 @@ def _restored(source: Image, result: Result) -> dict[str, Any]:
     named = [step for step in steps if "method" in step]
     settings = json.dumps([[step["method"], step.get("params")] for step in named], sort_keys=True)
     done = {"methods": [step["method"] for step in named], "settings": settings + circumstances(result)}
-    return {**source.metadata, **done}
+    return {**source.metadata, **done, **present(history=line_for(result.report, is_map=False))}
 
 
 def _map_image(array: Array, source: Image, name: str, target: Format) -> Image:

@@ -35,6 +35,7 @@ from pellucid.formats.contents import (
     present,
 )
 from pellucid.formats.failures import is_own_fault, plain_words
+from pellucid.formats.history_fields import lifted
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.opening import OpenSource, Source, open_source
 from pellucid.formats.sidecars import Sidecars, find_sidecars, with_sidecars
@@ -162,7 +163,7 @@ def _native(image: Image) -> Image:
 
 def _labelled(held: OpenSource, contents: Contents, reading: Reading, image: Image) -> Image:
     labels = present(format=held.format.name, dtype=image.data.dtype.name, inventory=contents.inventory())
-    image = replace(image, metadata={**image.metadata, **labels})
+    image = replace(image, metadata=lifted({**image.metadata, **labels}))
     sidecars = find_sidecars(held.name, held.sibling) if held.format.holds("sidecars") else Sidecars()
     image = as_read(with_sidecars(image, sidecars, partial(read, max_samples=image.data.size)))
     image = replace(image, metadata={**image.metadata, AS_READ: image.geometry})

@@ -96,7 +96,9 @@ def original_for(image: Image, target: Format, *, as_folder: bool = False) -> Or
         original.image.metadata["format"] == target.name
         and as_folder == bool(on_disk and on_disk.path.is_dir())
         and _has_same_metadata(original.image, image, target)
-        and _has_same_layout(original.image.metadata.get("suffix", ""), image.metadata.get("suffix", ""))
+        and _has_same_layout(
+            original.image.metadata.get("suffix", ""), image.metadata.get("suffix", ""), target
+        )
         and _recorded(original.image, target) == _recorded(image, target)
         and before.is_kept()
         and erasure.is_as_read(image)
@@ -142,9 +144,10 @@ def _has_same_metadata(read: Image, image: Image, target: Format) -> bool:
     return all(image.metadata.get(key) is read.metadata.get(key) for key in written)
 
 
-def _has_same_layout(own: str, wanted: str) -> bool:
+def _has_same_layout(own: str, wanted: str, target: Format) -> bool:
     becomes_ome = ".ome." in wanted and ".tif" in wanted and ".ome." not in own
-    return not becomes_ome and all(own.endswith(ends) == wanted.endswith(ends) for ends in _PACKINGS)
+    choices = (ends for ends in _PACKINGS if not target.suffix.endswith(ends))
+    return not becomes_ome and all(own.endswith(ends) == wanted.endswith(ends) for ends in choices)
 
 
 def _recorded(image: Image, target: Format) -> tuple[object, ...]:

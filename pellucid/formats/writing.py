@@ -20,6 +20,7 @@ from pellucid.formats.contents import File, present
 from pellucid.formats.failures import explaining_encoder
 from pellucid.formats.fitting import fit
 from pellucid.formats.given import is_file, take_data
+from pellucid.formats.history_fields import placed
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.outputs import as_image, default_format, output_image
 from pellucid.formats.placing import replacing, replacing_folder
@@ -89,8 +90,8 @@ def write(
     format
         A format's name. By default the format follows the suffix of `path`, or of the file's name.
     strip_metadata
-        Leave out what can say who, when and where: EXIF, XMP, text fields and georeferencing.
-        The colour profile, spacing and timing stay.
+        Leave out what can say who, when and where: EXIF, XMP, text fields and georeferencing. The line on
+        what Pellucid did is left out too. The colour profile, spacing and timing stay.
     quality
         From 1 to 100, for a format that codes with loss. By default a result gets the lowest that costs
         under 0.2 dB of what was gained, and leaves no region worse than the input was.
@@ -228,9 +229,8 @@ def write_image(
         original.copy_to(file)
         return []
     fitted, warnings = _screened_and_fitted(image, target, encoding)
-    fitted = replace(
-        fitted, metadata={**fitted.metadata, **present(target=target.name, quality=encoding.quality)}
-    )
+    asked = present(target=target.name, quality=encoding.quality)
+    fitted = replace(fitted, metadata={**placed(fitted.metadata, target), **asked})
     if encoding.quality is None and _may_lose(image, target):
         fitted = with_before(fitted, fitted_before(image, fitted, lambda given: fit(given, target)[0]))
     if (encoding.quality or BEST) < BEST and not target.holds("quality"):

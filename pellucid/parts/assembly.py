@@ -29,6 +29,7 @@ from pellucid.parts.reports import merged, pooled_rms
 from pellucid.parts.restoring import array_name
 from pellucid.parts.work import Work
 from pellucid.result import Result
+from pellucid.version import VERSION
 
 
 class Assembly:
@@ -44,14 +45,14 @@ class Assembly:
         return {name: self._output(name, stored) for name in names}
 
     def outline(self) -> Result:
-        """The result with blank arrays, and a report of what was asked and of the first part's `rms`."""
+        """The result with blank arrays, and the first part's report: a file's header precedes the others."""
         steps, source = [step.account({}) for step in self.work.steps], self.work.source.image
         arrays = {name: output.image.data for name, output in self.outputs.items()}
         kinds = {output.name: output.kind for output in self.work.outputs}
-        rms = pooled_rms(itertools.chain(*self._parts.notes(0)["layers"]))
-        return Result(
-            arrays, {**steps[-1], **rms, "steps": steps, "axes": source.axes}, source=source, kinds=kinds
-        )
+        first = merged([self._parts.notes(0)["layers"]], are_slices=False)
+        if "method" not in first:  # Nothing is known in that part.
+            first |= {**steps[-1], "steps": steps, "version": VERSION}
+        return Result(arrays, first | {"axes": source.axes}, source=source, kinds=kinds)
 
     def report(self) -> dict[str, Any]:
         source, counts = self.work.source.image, self.plan.layers[0].tiles.counts

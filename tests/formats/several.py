@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import zipfile
 from fractions import Fraction
 
@@ -250,10 +251,10 @@ def all_images(path):
 
 def _netpbm(data):
     while data:
-        header = b" ".join(data.split(None, 4)[:4])
-        width, height = map(int, header.split()[1:3])
-        yield np.frombuffer(data, "u1", width * height, len(header) + 1).reshape(height, width)
-        data = data[len(header) + 1 + width * height :]
+        header = re.match(rb"P5\s(?:#.*\n)*(\d+)\s(\d+)\s255\s", data)
+        width, height = map(int, header.groups())
+        yield np.frombuffer(data, "u1", width * height, header.end()).reshape(height, width)
+        data = data[header.end() + width * height :]
 
 
 def assert_all_restored(before, after):

@@ -52,7 +52,7 @@ def _with_befores(image: Image) -> Iterator[tuple[str, Image]]:
 def _frames(image: Image) -> Iterator[tuple[str, Image]]:
     """Each file's name and image: as the input's were, or else numbered PNG or TIFF."""
     members: list[Member] = image.metadata.get("members", [])
-    done = {key: image.metadata[key] for key in ("methods", "settings") if key in image.metadata}
+    done = {key: image.metadata[key] for key in ("methods", "settings", "history") if key in image.metadata}
     axes = str(members[0].image.axes) if members else "YXC" if "C" in str(image.axes) else "YX"
     data = image.data if members else arranged(image.data, image.axes, "TZ" + axes)
     frames = data.reshape(-1, *data.shape[-len(axes) :])

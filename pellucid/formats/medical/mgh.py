@@ -1,6 +1,7 @@
 """FreeSurfer's MGH and MGZ. The file's X, Y, Z, T are read as T, Z, Y, X."""
 
 import math
+import struct
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from pellucid.formats.contents import (
     read_exactly,
 )
 from pellucid.formats.gzipping import is_gzipped, packing, plain_stream
+from pellucid.formats.history import LINE
 from pellucid.formats.lazy import as_bytes
 from pellucid.formats.samples import arranged, extremes, is_moved, length_of, steps_of
 from pellucid.formats.streams import read_up_to
@@ -28,6 +30,7 @@ _HEADER: Any = MGHHeader
 _FIELDS_BYTES, _SCAN_BYTES = 90, 20
 # Where the flag lies that says whether the fields after it hold the sizes and directions.
 _FLAG = slice(28, 30)
+_COMMAND_LINE = 3
 _HELD = ("uint8", "int16", "uint16", "int32", "float32")
 
 
@@ -83,6 +86,8 @@ def write(image: Image, file: File) -> list[str]:
     if not is_own:
         repetition = np.array(1000 * image.geometry.steps().get("T", 0), ">f4").tobytes()
         footer = (repetition + footer[len(repetition) :]).ljust(_SCAN_BYTES, b"\0")
+    if "history" in metadata:
+        footer = _with_command(footer, metadata["history"])
     with packing(file, metadata["target"] == "mgz") as stream:
         stream.write(
             (header.binaryblock[: _FLAG.start] + block[_FLAG.start : _FIELDS_BYTES]).ljust(DATA_OFFSET, b"\0")
@@ -92,6 +97,17 @@ def write(image: Image, file: File) -> list[str]:
     return warnings + ["MGH cannot hold channels: they follow each other as frames."] * (
         not is_own and length_of(image, "C") > 1
     )
+
+
+def _with_command(footer: bytes, line: str) -> bytes:
+    """Among the command lines, which are FreeSurfer's history."""
+
+    def tag(text: str) -> bytes:
+        return struct.pack(">iq", _COMMAND_LINE, len(text) + 1) + text.encode() + b"\0"
+
+    for earlier in LINE.findall(footer.decode("latin-1")):
+        footer = footer.replace(tag(earlier), b"")
+    return footer.ljust(_SCAN_BYTES, b"\0") + tag(line)
 
 
 def _new_header(image: Image, warnings: list[str]) -> bytes:

@@ -22,6 +22,7 @@ from pellucid.formats.contents import (
     read_exactly,
 )
 from pellucid.formats.gzipping import is_gzipped, packing, plain_stream
+from pellucid.formats.history import LINE, split_line, with_line
 from pellucid.formats.lazy import LazyImage, Region, as_bytes, blank, read_raw
 from pellucid.formats.samples import (
     arranged,
@@ -41,6 +42,7 @@ _FILE_AXES = "XYZTC"
 _PIECE_BYTES = 1 << 24
 _LONGEST_IN_VERSION_1 = 32767
 _SCANNER, _ALIGNED = 1, 2
+_COMMENT = 6
 _UNIT_NAMES = {"m": "meter", "mm": "mm", "um": "micron"}
 _SLICE_TIMING = ("slice_code", "slice_start", "slice_end", "slice_duration")
 
@@ -163,6 +165,8 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
     image = lazy.image
     header, axes, order, to_stored = _prepared(image)
     is_zipped = image.metadata["target"] == "nifti-gz"
+    if "history" in image.metadata:
+        _add_history(header, image.metadata["history"])
     head = io.BytesIO()
     header["vox_offset"] = 0  # nibabel then places the samples after the extensions.
     header.write_to(head)
@@ -171,6 +175,19 @@ def write_lazily(lazy: LazyImage, file: File) -> list[str]:
         for band in lazy.bands(order, axes):
             stream.write(as_bytes(to_stored(band)))
     return []
+
+
+def _add_history(header: Any, line: str) -> None:
+    """As the description if that is free, since viewers show it, and else as a comment in an extension."""
+    header.extensions[:] = [
+        each
+        for each in header.extensions
+        if each.code != _COMMENT or not LINE.fullmatch(each.content.decode("latin-1"))
+    ]
+    if split_line(header["descrip"].item().decode("latin-1"))[0].strip():
+        header.extensions.append(nibabel.nifti1.Nifti1Extension(_COMMENT, line.encode()))
+    else:
+        header["descrip"] = with_line("", line, room=header["descrip"].itemsize - 1).encode()
 
 
 def _prepared(image: Image) -> tuple[Any, str, str, Callable[[Array], Array]]:

@@ -112,6 +112,8 @@ def write(image: Image, file: File) -> list[str]:
     header["encoding"] = (
         original["encoding"] if original and original["encoding"] in ("raw", *_UNPACKERS) else "gzip"
     )
+    if "history" in image.metadata:
+        header["pellucid_history"] = image.metadata["history"]
     data = data.astype({"bool": "u1", "float16": "f4"}.get(data.dtype.name, data.dtype), copy=False)
     nrrd.write(Unescaping(file), data, escaped(header), compression_level=1, index_order="C")
     return warnings

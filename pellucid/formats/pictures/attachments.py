@@ -84,6 +84,11 @@ def announcing_gain_map(xmp: bytes, length: int) -> bytes:
         listed = b"<Container:Directory><rdf:Seq>%b</rdf:Seq></Container:Directory>" % items
     stated = b'<rdf:Description rdf:about="" xmlns:hdrgm="%b"%b hdrgm:Version="1.0">%b</rdf:Description>'
     stated %= (_NAMESPACES[b"hdrgm"], _CONTAINER, listed)
+    return with_description(xmp, stated)
+
+
+def with_description(xmp: bytes, stated: bytes) -> bytes:
+    """The packet with one more `rdf:Description`, or a new packet where there is none."""
     before, end, after = xmp.rpartition(b"</rdf:RDF>")
     return before + stated + end + after if end else _PACKET % stated
 

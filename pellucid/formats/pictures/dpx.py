@@ -18,6 +18,7 @@ from pellucid.formats.contents import (
     read_all,
     read_exactly,
 )
+from pellucid.formats.history import with_line
 from pellucid.formats.pictures.traits import as_colour, picture, upright_sides
 from pellucid.formats.samples import as_frames, depth_of
 from pellucid.image import Image
@@ -29,6 +30,7 @@ _CHANNELS = {6: 1, 50: 3, 51: 4}
 _ORIENTATIONS = (1, 2, 4, 3, 5, 6, 8, 7)
 # The header's fields that say how the samples are stored.
 _STORAGE = (slice(768, 784), slice(800, 801), slice(803, 808), slice(812, 820))
+_CREATOR = slice(160, 260)
 _NAMES = {
     (1, 8): "gray",
     (1, 16): "gray16",
@@ -99,7 +101,13 @@ def write(image: Image, file: File) -> list[str]:
     encoder.width, encoder.height, encoder.pix_fmt = width, height, frame.format.name
     coded = b"".join(map(bytes, [*encoder.encode(frame), *encoder.encode(None)]))
     coded = _repacked(coded, samples, bits) if is_packed_here else coded
-    file.write(_under(own, coded) if own else coded)
+    written = bytearray(_under(own, coded) if own else coded)
+    if "history" in image.metadata:
+        creator = own[_CREATOR].partition(b"\0")[0].rstrip(b"\xff").decode("latin-1") if own else ""
+        room = _CREATOR.stop - _CREATOR.start
+        text = with_line(creator, image.metadata["history"], "; ", room - 1)
+        written[_CREATOR] = text.encode("latin-1").ljust(room, b"\0")
+    file.write(written)
     return []
 
 

@@ -36,8 +36,10 @@ _PLACE = ("dataWindow", "displayWindow", "pixelAspectRatio", "screenWindowCenter
 _LOSSY = ("PXR24", "B44", "DWA")
 # OpenEXR sorts and groups channels by name. This attribute lists those that are one image, in their order.
 _ONE_IMAGE = "pellucid:channels"
+_HISTORY = "pellucid:history"
 _OF_THE_SAMPLES = (
     _ONE_IMAGE,
+    _HISTORY,
     "channels",
     "compression",
     "lineOrder",
@@ -224,7 +226,7 @@ def write(image: Image, file: File) -> list[str]:
     header, others = planned[kept.part]
     if all(names != [*own] for _, names in _layers([*others, *own], header)):
         header = header | {_ONE_IMAGE: [*own]}
-    planned[kept.part] = header, others | own
+    planned[kept.part] = header | present(**{_HISTORY: metadata.get("history")}), others | own
     parts = [
         OpenEXR.Part(_header(header, warnings), dict(planes), header.get("name", ""))
         for header, planes in planned

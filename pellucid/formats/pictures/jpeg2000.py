@@ -154,6 +154,8 @@ def write(image: Image, file: File) -> list[str]:
         bitspersample=bits,
         mct=colour_of(image) == "rgb",
     )
+    if "history" in metadata:
+        stream = _with_comment(bytes(stream), metadata["history"])
     if metadata.get("suffix", "").endswith((".j2k", ".j2c")):
         file.write(stream)
         has_more = {"icc", "exif", "xmp", "resolution", "jpeg2000"} & set(metadata)
@@ -165,6 +167,12 @@ def write(image: Image, file: File) -> list[str]:
     others = geojp2.placed(others, image.geometry, warnings) if is_moved(image) else others
     file.write(joined([*extras, *others, (b"jp2c", bytes(stream))]))
     return warnings
+
+
+def _with_comment(stream: bytes, text: str) -> bytes:
+    """A COM marker of Latin text, straight after the sizes that begin a codestream."""
+    end = 4 + int.from_bytes(stream[4:6])
+    return stream[:end] + struct.pack(">3H", 0xFF64, len(text) + 4, 1) + text.encode() + stream[end:]
 
 
 def _header(image: Image, frame: Array, bits: int) -> list[Box]:

@@ -186,7 +186,9 @@ def with_metadata(encoded: bytes, metadata: Mapping[str, Any], warnings: list[st
 def _described(metadata: Mapping[str, Any], warnings: list[str]) -> Iterator[bytes]:
     for key, (marker, prefix) in _SIMPLE.items():
         body, room, extension = metadata.get(key, b""), _SEGMENT_BYTES - len(prefix), list[bytes]()
-        if key == "xmp":
+        if key == "comment" and "history" in metadata:  # A reader that shows one comment shows the last.
+            yield segment(marker, metadata["history"].encode())
+        elif key == "xmp":
             body, extension = extended_xmp.split(body, room, _SEGMENT_BYTES - len(extended_xmp.PREFIX))
         elif key == "exif" and len(body) > room:  # It cannot go on in another segment.
             plain = previews.exif(body) or b""

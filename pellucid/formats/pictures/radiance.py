@@ -6,12 +6,14 @@ import imagecodecs
 import numpy as np
 
 from pellucid.formats.contents import Contents, File, Reading, check_length, check_size, read_all
+from pellucid.formats.history import LINE, with_line
 from pellucid.formats.pictures.traits import TURNS, as_colour, picture, upright_sides
 from pellucid.formats.samples import as_frames, plain, white_of
 from pellucid.image import Image
 
 _HEAD = re.compile(rb"#\?\w+\r?\n(.*?)(?<=\n)\r?\n([-+])([XY]) (\d+) ([-+])[XY] (\d+)\r?\n", re.DOTALL)
 _RGB = b"FORMAT=32-bit_rle_rgbe"
+_LONGEST_LINE = 126
 # A run of 127 pixels takes two bytes for each of the four components.
 _MOST_PIXELS_A_BYTE = 16
 
@@ -46,6 +48,9 @@ def write(image: Image, file: File) -> list[str]:
     frame, metadata = as_colour(as_frames(image)[0]), image.metadata
     values = np.nan_to_num(frame.astype(np.float32) / np.float32(white_of(image)), posinf=1e38).clip(0, 1e38)
     lines = [*metadata.get("radiance", ())]
+    if "history" in metadata:  # Some readers take FORMAT for the last line, and none longer than this.
+        lines = [line for line in lines if not LINE.fullmatch(line[2:].decode("latin-1"))]
+        lines.insert(0, b"# " + with_line("", metadata["history"], room=_LONGEST_LINE - 2).encode())
     lines += [_RGB] * (not any(line.startswith(b"FORMAT=") for line in lines))
     # The encoder rounds down, so half a step is added.
     half = np.ldexp(np.float32(1), np.frexp(values.max(axis=-1, keepdims=True))[1] - 9) * values.any(

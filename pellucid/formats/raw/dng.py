@@ -100,7 +100,7 @@ def write(image: Image, file: File) -> list[str]:
     described = {
         code: entry
         for code, entry in tags.tags_for(image).items()
-        if code < 33000 or code in (33432, ifd.EXIF_POINTER, ifd.GPS_POINTER)
+        if code < 33000 or code in (33432, tags.IMAGE_HISTORY, ifd.EXIF_POINTER, ifd.GPS_POINTER)
     }
     found |= described | own
     if samples.ndim == 3 and found[frame.WHITE].length == 1:  # Each plane has its own.

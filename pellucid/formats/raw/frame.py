@@ -46,7 +46,8 @@ def raw_image(samples: Array, own: dict[int, Any], described: Directory) -> Imag
         described[ifd.EXIF_POINTER] = {code: entry for code, entry in exif.items() if code != MAKER_NOTE}
     found = tags.read_metadata(described, describes_layout=False)
     hints = present(mosaic=_pattern(own) if samples.ndim == 2 else None)
-    metadata = present(dng=own, exif=found.get("exif"), xmp=found.get("xmp"), hints=hints, suffix=".dng")
+    kept = {key: found.get(key) for key in ("exif", "xmp", "history")}
+    metadata = present(dng=own, **kept, hints=hints, suffix=".dng")
     return Image(samples, "YXC"[: samples.ndim], metadata=metadata)
 
 

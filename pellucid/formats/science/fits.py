@@ -31,6 +31,7 @@ from pellucid.formats.samples import arranged, is_moved, known_samples
 from pellucid.formats.scaling import Scaling
 from pellucid.formats.science import fits_wcs
 from pellucid.formats.science.fits_blocks import BLOCK, check_units
+from pellucid.formats.science.fits_history import with_history
 from pellucid.formats.science.fits_others import without_images
 from pellucid.formats.streams import lent
 from pellucid.image import Image
@@ -262,12 +263,8 @@ def write(image: Image, file: File) -> list[str]:
 
 def _header(kept: _Kept | None, metadata: Any) -> Any:
     cards = kept.header.cards if kept else ()
-    header = fits.Header(
-        [card for card in cards if not card.keyword or not OF_THE_SAMPLES.fullmatch(card.keyword)]
-    )
-    if methods := metadata.get("methods"):
-        header.add_history(f"Restored by Pellucid ({', '.join(methods)})")
-    return header
+    cards = [card for card in cards if not card.keyword or not OF_THE_SAMPLES.fullmatch(card.keyword)]
+    return fits.Header(with_history(cards, metadata["history"]) if "history" in metadata else cards)
 
 
 def _stored(data: Array, nodata: float | None, original: Any) -> tuple[Array, dict[str, Any]]:

@@ -20,6 +20,7 @@ from pellucid.formats.contents import (
     read_exactly,
 )
 from pellucid.formats.gzipping import is_gzipped, packing, plain_stream
+from pellucid.formats.history import LINE, with_line
 from pellucid.formats.lazy import LazyImage, as_bytes, blank, everything, read_raw
 from pellucid.formats.samples import is_moved, length_of
 from pellucid.formats.science import mrc_cell
@@ -123,6 +124,8 @@ def _write_plain(lazy: LazyImage, file: File) -> list[str]:
         name = _STORED_AS.get(given.name, given.name)
         dtype = np.dtype(name if name in _HELD else "complex64" if given.kind == "c" else "float32")
         header.mode, dtype = utils.mode_from_dtype(dtype), dtype.newbyteorder(_byte_order(block))
+    if "history" in image.metadata:
+        _label(header, image.metadata["history"])
     file.write(block[: _HEADER_BYTES + int(header.nsymbt)])
     summaries = []
     for band in lazy.bands("TCZYX", "TZYX"[-image.data.ndim :] if is_own else None):
@@ -139,6 +142,15 @@ def _write_plain(lazy: LazyImage, file: File) -> list[str]:
     warnings += [f"MRC cannot hold {given} samples: they are {dtype.name}."] * (not np.can_cast(given, dtype))
     has_channels = length_of(image, "C") > 1 and not is_own
     return warnings + ["MRC cannot hold channels: they follow each other as slices."] * has_channels
+
+
+def _label(header: Any, line: str) -> None:
+    """In place of an earlier line, or after the other labels. A file that uses all ten gets none."""
+    labels, count = [label.decode("latin-1").strip() for label in header.label], max(int(header.nlabl), 0)
+    at = next((at for at, label in enumerate(labels[:count]) if LINE.fullmatch(label)), count)
+    if at < len(labels) and (at < count or not labels[at]):
+        header.label[at] = with_line("", line, room=header.label.itemsize).encode()
+        header.nlabl = max(count, at + 1)
 
 
 def _new_header(image: Image, earlier: bytes, warnings: list[str]) -> bytes:

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 from pydicom import Dataset, uid
 
+from pellucid.formats.history import LINE, with_line
 from pellucid.version import VERSION
 
 # Their standard allows no other second value.
@@ -22,6 +23,7 @@ _IDENTITY = """
 PatientName PatientID PatientBirthDate PatientSex StudyDate StudyTime StudyID AccessionNumber
 ReferringPhysicianName SeriesNumber
 """
+_LONGEST_DESCRIPTION = 1024
 _SOURCE = ("121322", "Source image for image processing operation")
 _SMOOTHING = ("113087", "Smoothing")
 
@@ -38,7 +40,7 @@ def renamed(old: str | None, *settings: str) -> str:
     return uid.generate_uid(entropy_srcs=["pellucid", VERSION, old, *settings] if old else None)
 
 
-def mark_as_derived(dataset: Dataset, original: Dataset, description: str) -> None:
+def mark_as_derived(dataset: Dataset, original: Dataset, history: str | None) -> None:
     """It refers to `original`, if that has a UID."""
     groups = [
         *dataset.get("SharedFunctionalGroupsSequence", ()),
@@ -53,7 +55,7 @@ def mark_as_derived(dataset: Dataset, original: Dataset, description: str) -> No
     if dataset.SOPClassUID != uid.RTDoseStorage:
         dataset.ImageType = ["DERIVED", "PRIMARY" if is_primary else "SECONDARY", *kinds[2:]]
     if not groups and not is_enhanced:
-        dataset.DerivationDescription = description
+        describe_derivation(dataset, history)
         if has_identity:
             dataset.SourceImageSequence = [_reference(original)]
         return
@@ -63,7 +65,16 @@ def mark_as_derived(dataset: Dataset, original: Dataset, description: str) -> No
         if item.get("FrameType"):
             item.FrameType = ["DERIVED", *item.FrameType[1:]]
     if groups and has_identity:
-        _derive_frames(dataset, groups, original, description)
+        _derive_frames(dataset, groups, original, history)
+    else:
+        describe_derivation(dataset, history)
+
+
+def describe_derivation(dataset: Dataset, history: str | None) -> None:
+    """After what an earlier program has said."""
+    if history:
+        earlier = str(dataset.get("DerivationDescription") or "")
+        dataset.DerivationDescription = with_line(earlier, history, "; ", _LONGEST_DESCRIPTION)
 
 
 def _set_aside(dataset: Dataset, names: list[str]) -> None:
@@ -80,16 +91,22 @@ def _set_aside(dataset: Dataset, names: list[str]) -> None:
     dataset.OriginalAttributesSequence = [*dataset.get("OriginalAttributesSequence", ()), change]
 
 
-def _derive_frames(dataset: Dataset, groups: list[Dataset], original: Dataset, description: str) -> None:
+def _derive_frames(dataset: Dataset, groups: list[Dataset], original: Dataset, history: str | None) -> None:
     derivation, source = Dataset(), _reference(original)
     source.PurposeOfReferenceCodeSequence = [_code(*_SOURCE)]
-    derivation.DerivationDescription, derivation.SourceImageSequence = description, [source]
+    derivation.SourceImageSequence = [source]
+    describe_derivation(derivation, history)
     derivation.DerivationCodeSequence = [_code(*_SMOOTHING)]
     holders = [group for group in groups if "DerivationImageSequence" in group] or groups[
         : 1 if dataset.get("SharedFunctionalGroupsSequence") else None
     ]
     for group in holders:
-        group.DerivationImageSequence = [*group.get("DerivationImageSequence", ()), derivation]
+        others = (
+            item
+            for item in group.get("DerivationImageSequence", ())
+            if not (history and LINE.fullmatch(str(item.get("DerivationDescription"))))
+        )
+        group.DerivationImageSequence = [*others, derivation]
     study, series = Dataset(), Dataset()
     series.SeriesInstanceUID, series.ReferencedSOPSequence = (
         original.get("SeriesInstanceUID"),

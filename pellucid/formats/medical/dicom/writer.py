@@ -13,7 +13,7 @@ from pellucid.formats.fitting import fit
 from pellucid.formats.medical.dicom import attributes
 from pellucid.formats.medical.dicom.capture import blank_capture, secondary_capture, set_depth
 from pellucid.formats.medical.dicom.compression import set_samples
-from pellucid.formats.medical.dicom.derivation import mark_as_derived, renamed
+from pellucid.formats.medical.dicom.derivation import describe_derivation, mark_as_derived, renamed
 from pellucid.formats.medical.dicom.placing import moved
 from pellucid.formats.pictures.traits import indices_in, outgrown_palette
 from pellucid.formats.provenance import digest
@@ -33,6 +33,7 @@ def write(image: Image, file: File) -> list[str]:
     original, frames, syntax = metadata.get("dicom"), _frames(image), uid.ExplicitVRLittleEndian
     if original is None:
         dataset, stored = secondary_capture(image, warnings)
+        describe_derivation(dataset, metadata.get("history"))
     elif _describes(original, frames) and _has_same_frames(image):
         dataset, syntax = _derived(original, image), original.file_meta.TransferSyntaxUID
         stored = (
@@ -120,9 +121,7 @@ def _derived(original: Dataset, image: Image) -> Dataset:
         dataset.pop(tag, None)
     if not original.get("SOPClassUID"):
         dataset.update({each.tag: each for each in blank_capture() if not dataset.get(each.keyword)})
-    methods = ", ".join(metadata.get("methods", ()))
-    description = f"Restored by Pellucid ({methods})" if methods else "Written by Pellucid"
-    mark_as_derived(dataset, original, description)
+    mark_as_derived(dataset, original, metadata.get("history"))
     dataset.SeriesInstanceUID = renamed(original.get("SeriesInstanceUID"), _making(image))
     return dataset
 

@@ -13,7 +13,7 @@ from pellucid.formats.bitstreams import ifd
 from pellucid.formats.bitstreams.ifd import Directory, Entry, Structure
 from pellucid.formats.contents import MAX_METADATA_BYTES, File, file_size, read_exactly
 from pellucid.formats.pictures.tiff.stack import Stack
-from pellucid.formats.pictures.tiff.tags import DESCRIPTION, GEOTIFF, PAGE_NUMBER, is_of_a_page
+from pellucid.formats.pictures.tiff.tags import DESCRIPTION, GEOTIFF, PAGE_NUMBER, is_of_a_page, split_history
 from pellucid.formats.streams import lent
 
 _SUBFILE_TYPE, _REDUCED_OR_MASK = 254, 5
@@ -39,7 +39,8 @@ def read(stack: Stack) -> tuple[list[PageTags], list[Directory]]:
     for page in stack.pages if parent.pages.is_multipage else ():
         if page is None or not page.offset:  # tifffile has only inferred where its samples are.
             return [], []
-        directory, texts = structure.directory(page.offset), descriptions(structure, page.offset)
+        directory = split_history(structure.directory(page.offset))[0]
+        texts = descriptions(structure, page.offset)
         tags = {code: entry for code, entry in directory.items() if is_of_a_page(code) and code not in _SHOWN}
         own.append(PageTags(tags, texts))
         shown.append({code: directory[code] for code in _SHOWN if code in directory})

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from tifffile import TIFF
 
 from pellucid.formats.bitstreams import ifd
 from pellucid.formats.bitstreams.ifd import Directory, Entry
 from pellucid.formats.contents import Inventory, present
+from pellucid.formats.history import split_line, with_line
 from pellucid.formats.pictures.jpeg_segments import tagged_resolution
 from pellucid.image import Image
 
 DESCRIPTION, PAGE_NUMBER, SOFTWARE = 270, 297, 305
+IMAGE_HISTORY = 37395
 _GDAL_METADATA, _GDAL_NODATA, _PHOTOSHOP_LAYERS = 42112, 42113, 37724
 _BLOBS = {"icc": 34675, "xmp": 700, "iptc": 33723, "photoshop": 34377}
 GEOTIFF = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
@@ -59,6 +61,7 @@ _STATISTICS = re.compile(rb"(?<!\s)\s*<Item name=\"STATISTICS_[^<]*</Item>")
 
 def read_metadata(tags: Directory, *, describes_layout: bool) -> dict[str, Any]:
     """`describes_layout` says that the description is ImageJ's, OME's or tifffile's, and not the user's."""
+    tags, history = split_history(tags)
     entries = {code: entry for code, entry in tags.items() if isinstance(entry, Entry)}
     descriptive = {code: tags[code] for code in _DESCRIPTIVE if code in tags}
     if describes_layout:
@@ -74,6 +77,7 @@ def read_metadata(tags: Directory, *, describes_layout: bool) -> dict[str, Any]:
         geotiff={code: entries[code] for code in GEOTIFF if code in entries},
         gdal=gdal and _STATISTICS.sub(b"", gdal.data),
         tiff_tags=others,
+        history=history,
         warnings=["The TIFF's Photoshop layers were not read."] if _PHOTOSHOP_LAYERS in tags else None,
     )
 
@@ -86,11 +90,36 @@ def inventory(tags: Directory) -> Inventory:
     unsaid = {*_STORAGE, *_MAKERS, DESCRIPTION}
     return {
         f"the tag {TIFF.TAGS.get(code, str(code))}": keys.get(code, "tiff_tags" * _is_copied(code))
-        for code, entry in tags.items()
+        for code, entry in split_history(tags)[0].items()
         if code not in unsaid
         and entry != text_entry("tifffile.py")
         and (any(entry.data) if isinstance(entry, Entry) else entry)
     }
+
+
+def split_history(tags: Directory) -> tuple[Directory, str | None]:
+    """The user's tags, and Pellucid's line."""
+    left, history = dict(tags), None
+    for code in (SOFTWARE, IMAGE_HISTORY):
+        text, line = split_line(_text_of(tags.get(code)))
+        if line:
+            left[code], history = Entry(ifd.ASCII, text.encode("latin-1") + b"\0"), line
+            if not text:
+                del left[code]
+    return left, history
+
+
+def _history_tag(tags: Directory, line: str) -> Directory:
+    """Readers tell a maker's dialect by the Software tag, so one that is in use is left as it is."""
+    code = IMAGE_HISTORY if SOFTWARE in tags else SOFTWARE
+    if isinstance(own := tags.get(code), Entry) and own.type != ifd.ASCII:
+        return {}
+    return {code: Entry(ifd.ASCII, with_line(_text_of(own), line).encode("latin-1") + b"\0")}
+
+
+def _text_of(entry: Entry | Directory | None) -> str:
+    is_text = isinstance(entry, Entry) and entry.type == ifd.ASCII
+    return cast(Entry, entry).data.removesuffix(b"\0").decode("latin-1") if is_text else ""
 
 
 def _is_copied(code: int) -> bool:
@@ -130,6 +159,8 @@ def tags_for(image: Image) -> dict[int, Entry | Directory]:
             tags[code] = Entry(ifd.UNDEFINED if key in ("icc", "iptc") else ifd.BYTE, metadata[key])
     if "gdal" in metadata:
         tags[_GDAL_METADATA] = Entry(ifd.ASCII, metadata["gdal"])
+    if "history" in metadata:
+        tags |= _history_tag(tags, metadata["history"])
     return tags | nodata_tag(image)
 
 

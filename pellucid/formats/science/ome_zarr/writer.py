@@ -43,6 +43,8 @@ def write_folder(lazy: LazyImage, folder: Path) -> list[str]:
         pyramid, order = pyramid_for(image, warnings)
         read = _reordered(lazy, order)
     attributes = copy.deepcopy(pyramid.attributes)
+    if "history" in image.metadata:
+        attributes["pellucid:history"] = image.metadata["history"]
     ome = ome_part(attributes)
     del ome["multiscales"][1:]
     multiscale = ome["multiscales"][0]
