@@ -21,6 +21,10 @@ pytestmark = pytest.mark.slow
 
 AXES = {2: "YX", 3: "TYX", 4: "TZYX"}
 SHAPES = {2: (47, 52), 3: (9, 18, 21), 4: (4, 9, 10, 13)}
+# The network and the fault detectors need planes of about 48 a side. All denoisers share the code that
+# measures a stack, so only these few pay for stacks of such planes.
+LARGE_SHAPES = SHAPES | {3: (5, 48, 51), 4: (2, 3, 48, 51)}
+WITH_LARGE_SHAPES = ("auto", "learned", "steerable")
 SIGMA = 12.0
 # The awkward inputs that a method refuses, by the case and the option that makes them so.
 REFUSALS = {
@@ -38,9 +42,16 @@ class Case:
     method: Method
     params: dict
     ndim: int
+    #: Whether the scene has impulses and stripes, for `auto` to mend.
+    is_faulty: bool = False
 
     def __repr__(self):
-        return "-".join([self.method.name, *map(str, self.params.values()), f"{self.ndim}d"])
+        name = "-".join([self.method.name, *map(str, self.params.values()), f"{self.ndim}d"])
+        return f"{name}-faulty" if self.is_faulty else name
+
+    @property
+    def shape(self):
+        return (LARGE_SHAPES if self.method.name in WITH_LARGE_SHAPES else SHAPES)[self.ndim]
 
     @property
     def knows_zero(self):
@@ -52,7 +63,13 @@ class Case:
         return pellucid.enhance(data, self.method.name, axes=axes, **self.params, **options)
 
     def scene(self, seed=0, channels=()):
-        return add_noise(blobs(SHAPES[self.ndim] + channels, seed), SIGMA, seed)
+        shape = self.shape + channels
+        if not self.is_faulty:
+            return add_noise(blobs(shape, seed), SIGMA, seed)
+        random = np.random.default_rng([seed, 1])
+        stripes = random.normal(0, 1.5 * SIGMA, shape[self.ndim - 1 :])
+        impulses = random.choice([0, -200, 200], shape, p=[0.98, 0.01, 0.01])
+        return add_noise(blobs(shape, seed, width=8) + stripes - stripes.mean() + impulses, SIGMA, seed)
 
 
 def choices(annotation):
@@ -79,6 +96,8 @@ def cases():
             # Only the defaults and other kinds are tried in every dimension, to keep the suite quick.
             for ndim in dimensions if set(params) <= {"kind"} else dimensions[:1]:
                 yield Case(method, params, ndim)
+    for ndim in (2, 3):
+        yield Case(METHODS["auto"], {}, ndim, is_faulty=True)
 
 
 @pytest.fixture(params=list(cases()), ids=repr)
@@ -98,6 +117,22 @@ def assert_well_formed(result, data, ndim):
         assert result.uncertainty.dtype == np.float32
         assert result.uncertainty.min() >= 0
     json.dumps(result.report, allow_nan=False)
+
+
+def uses_the_network(case):
+    measures_a_plane = "trained" in case.method.params.model_fields and case.ndim == 2
+    return (measures_a_plane or case.method.name in WITH_LARGE_SHAPES) and case.params.get("noise") != "white"
+
+
+@pytest.mark.parametrize("case", [case for case in cases() if uses_the_network(case)], ids=repr)
+def test_the_laws_reach_the_network(case):
+    assert case.run(case.scene()).report["noise"]["trained"]
+
+
+@pytest.mark.parametrize("case", [case for case in cases() if case.is_faulty], ids=repr)
+def test_the_laws_reach_the_repairs(case):
+    faults = case.run(case.scene()).report["faults"]
+    assert {fault["action"] for fault in faults} == {"defects", "destripe"}
 
 
 @few
@@ -123,7 +158,7 @@ def test_integers_are_rounded_and_clipped(case):
 @few
 @given(value=st.sampled_from([0.0, -7.25, 3e-12, 1e15]), with_hole=st.booleans())
 def test_a_constant_comes_back_constant(case, value, with_hole):
-    data = np.full(SHAPES[case.ndim], value)
+    data = np.full(case.shape, value)
     mask = np.zeros(data.shape, bool)
     mask[..., :5, :6] = with_hole
     result = case.run(data, mask=mask)
@@ -197,7 +232,7 @@ def test_any_size_works(case, lengths, seed):
 
 @pytest.mark.parametrize("axis", [-1, -2])
 def test_nothing_wraps_round(case, axis):
-    shape = list(SHAPES[case.ndim])
+    shape = list(case.shape)
     shape[axis] = 96
     clean = np.zeros(shape)
     np.moveaxis(clean, axis, 0)[-8:] = 100
@@ -223,7 +258,7 @@ def test_tiles_leave_no_seams(case, monkeypatch):
 
 
 def test_the_callers_arrays_are_only_read(case):
-    data, certainty = case.scene(), np.full(SHAPES[case.ndim], 0.9, np.float32)
+    data, certainty = case.scene(), np.full(case.shape, 0.9, np.float32)
     data.flags.writeable = certainty.flags.writeable = False
     result = case.run(data, certainty=certainty)
     assert not any(
