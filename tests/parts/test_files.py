@@ -221,6 +221,7 @@ def test_a_clip_is_filtered_in_its_own_planes_and_keeps_its_sound(layout, scale,
         luma, chroma = (plane.whole() for plane in lazy.planes)
     errors = np.square(luma - truth).mean(axis=(1, 2)) ** 0.5 / scale
     assert errors.max() < 2.2
+    assert errors[4:-4].max() < 1.15 * errors[4:-4].min()
     assert np.abs(np.diff(errors[4:-4])).max() < 0.1 * errors.mean()
     np.testing.assert_allclose(chroma.mean(axis=(0, 2, 3)) / scale, (235, 20), atol=0.1)
     assert np.load(tmp_path / "u.npy").shape == (40, 128, 192, 3)

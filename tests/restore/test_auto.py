@@ -38,7 +38,7 @@ def test_a_jump_in_gain_is_followed(trained):
     for half in (np.s_[:8], np.s_[8:]):
         error = rms((joint.image - truth)[half])
         assert error < rms((apart.image - truth)[half])
-        assert rms(joint.uncertainty[half]) == pytest.approx(error, rel=0.5)
+        assert rms(joint.uncertainty[half]) == pytest.approx(error, rel=0.15)
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_a_few_noisy_bands_are_mended_and_the_others_spared(axes, picture):
         np.sqrt(np.mean((image - truth) ** 2, axis=(1, 2)))
         for image in (noisy, pellucid.enhance(noisy, axes=axes).image)
     ]
-    assert np.all(errors[1] < np.where(errors[0] > 10, 0.5, 1.7) * errors[0])
+    assert np.all(errors[1] < np.where(errors[0] > 10, 0.45, 1.3) * errors[0])
 
 
 def test_bars_do_not_dilute_the_noise():
@@ -134,7 +134,7 @@ def test_a_faint_channel_is_not_drowned_by_a_bright_one(method):
     for channel in (0, 1):
         error = rms((result.image - truth)[..., channel])
         assert error < 0.6 * rms((noisy - truth)[..., channel])
-        assert rms(result.uncertainty[..., channel]) == pytest.approx(error, rel=0.45)
+        assert rms(result.uncertainty[..., channel]) == pytest.approx(error, rel=0.3)
     np.testing.assert_allclose(result.image[..., 2], 0, atol=1e-3)
 
 

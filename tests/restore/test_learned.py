@@ -30,7 +30,7 @@ def test_it_is_ahead_of_the_fast_filter_and_knows_its_error(truth, spoil):
     noisy = spoil(truth)
     result = learned(noisy)
     assert psnr(result.image, truth) > psnr(pellucid.enhance(noisy, "steerable").image, truth) + 0.3
-    assert 0.85 <= calibrate(result.image - truth, result.uncertainty).coverage <= 0.98
+    assert 0.86 <= calibrate(result.image - truth, result.uncertainty).coverage <= 0.96
 
 
 def test_strength_is_the_share_of_the_noise_removed():

@@ -49,9 +49,9 @@ def test_white_noise_is_nothing_else(sigma):
 def test_blurred_noise_has_the_spectrum_of_its_blur(widths):
     found = measure(add_blurred_noise(camera(), 20, widths))
     assert found["model"] == "correlated"
-    assert found["sigma"] == pytest.approx(20, rel=0.16)
+    assert found["sigma"] == pytest.approx(20, rel=0.08)
     expected = [np.exp(-0.25 / width**2) if width else 0 for width in widths]
-    np.testing.assert_allclose(list(found["components"][0]["correlation"].values()), expected, atol=0.11)
+    np.testing.assert_allclose(list(found["components"][0]["correlation"].values()), expected, atol=0.09)
 
 
 def test_correlation_between_slices_is_measured():
@@ -79,13 +79,8 @@ def test_correlated_noise_is_found_on_a_blank_background_and_among_gaps():
 def test_the_curve_follows_the_law(law, noisy, sigma_at, missing):
     found = measure(noisy, mask=np.random.default_rng(1).random(noisy.shape) < missing)
     (curve,) = found["brightness"]
-    # Among so many gaps, texture in the dark parts can make speckle look like counts.
-    assert found["model"] in ({law, "poisson"} if missing else {law})
-    np.testing.assert_allclose(
-        curve["sigmas"][2:-2],
-        sigma_at(np.array(curve["levels"][2:-2])),
-        rtol=0.12 if law == "poisson" else 0.35 if missing else 0.2,
-    )
+    assert found["model"] == law
+    np.testing.assert_allclose(curve["sigmas"][2:-2], sigma_at(np.array(curve["levels"][2:-2])), rtol=0.12)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +94,7 @@ def test_the_inverse_is_unbiased(spoil):
     assert result.report["noise"]["brightness"][0] is not None
     for start in range(0, 384, 96):
         band = np.s_[:, start + 12 : start + 84]
-        assert result.image[band].mean() == pytest.approx(noisy[band].mean(), rel=0.035)
+        assert result.image[band].mean() == pytest.approx(noisy[band].mean(), rel=0.03)
 
 
 @pytest.mark.parametrize("noisy", [counts(camera(), 8), speckled(camera(), 16)], ids=["counts", "speckle"])
