@@ -8,7 +8,7 @@ from pellucid.formats.display import display_window, preview
 from pellucid.formats.masks import read_certainty, read_mask
 from pellucid.formats.opening import Source
 from pellucid.formats.reading import Header, probe, read
-from pellucid.formats.table import FORMATS, Format, find_format, format_for_path, remains_clip
+from pellucid.formats.table import FORMATS, Format, find_format, format_for_path
 from pellucid.formats.writing import Encoded, Encoding, encode, write
 
 __all__ = [
@@ -28,6 +28,5 @@ __all__ = [
     "read",
     "read_certainty",
     "read_mask",
-    "remains_clip",
     "write",
 ]

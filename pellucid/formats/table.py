@@ -230,11 +230,6 @@ def format_for_path(path: str | os.PathLike[str]) -> Format | None:
     return next((entry for suffix, entry in _BY_SUFFIX.items() if name.endswith(suffix)), None)
 
 
-def remains_clip(given: str, target: Format | None) -> bool:
-    """Whether a file of the `given` format is a clip, and is written as one. None is its own format."""
-    return FORMATS[given].is_clip and (target is None or target.is_clip)
-
-
 def format_written_for(given: str) -> Format:
     """The format that the results of a file in the `given` one get."""
     own = FORMATS[given]

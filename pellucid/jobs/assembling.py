@@ -18,7 +18,8 @@ from pellucid.formats.samples import rises
 from pellucid.jobs.record import StoredArray
 from pellucid.jobs.split import OpenJob
 from pellucid.parts.assembly import Assembly
-from pellucid.parts.several import is_as_stated, is_masked, joined_report, with_target
+from pellucid.parts.files import is_masked
+from pellucid.parts.several import is_as_stated, joined_report, with_target
 from pellucid.parts.views import window_of
 
 Advance = Callable[[float], None]

@@ -1,23 +1,41 @@
-"""What a job will take, as far as its input's header tells, and whether it is therefore split."""
+"""What a job will take, and whether it is therefore split. The API and the workers all ask here."""
 
 import shutil
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import BinaryIO
 
+import numpy as np
+
 from pellucid.errors import PellucidError
 from pellucid.formats import Header, probe
+from pellucid.image import Image
 from pellucid.jobs.errors import StorageFullError
 from pellucid.jobs.request import JobRequest
 from pellucid.jobs.stores import Store
 from pellucid.jobs.work import kept_outputs, main_format
-from pellucid.parts.budget import DEFAULT_BUDGET, Limits, Sizing, check_memory, samples_of, size_work
+from pellucid.parts.budget import (
+    DEFAULT_BUDGET,
+    Limits,
+    Sizing,
+    check_memory,
+    memory_for,
+    samples_of,
+    size_work,
+)
 from pellucid.parts.disk import describe_lack, disk_needed
+from pellucid.parts.files import is_masked
+from pellucid.parts.several import WHOLE, Several, naming
 from pellucid.parts.work import wanted_outputs
 from pellucid.pipeline.steps import Step
 
 _BYTES_TO_DECODE = 16
+
+
+def limits_of_a_job(worker_memory: int | None, max_samples: int, max_in_parts: int) -> Limits:
+    """Parts stay small however large the workers are, so that several jobs can share one."""
+    return Limits(worker_memory, "PELLUCID_WORKER_MEMORY", max_samples, max_in_parts, DEFAULT_BUDGET)
 
 
 def size_job(
@@ -33,12 +51,44 @@ def size_job(
     sizes = [
         _samples_in(name, file, limits) for name, file in files.items() if name not in ("image", "beside")
     ]
-    gaps = gaps or "mask" in files or "certainty" in files or request.nodata is not None
-    sizing = size_work(header, steps, main_format(request), limits, DEFAULT_BUDGET, gaps=gaps)
+    gaps = gaps or is_masked({**files, "nodata": request.nodata})
+    sizing = size_work(header, steps, main_format(request), limits, gaps=gaps)
     # A mask is decoded before it is found to be of another size.
     memory = sizing.memory + _BYTES_TO_DECODE * max([0, *(size - samples_of(header) for size in sizes)])
     check_memory(memory, limits.memory, steps, limits.memory_setting)
     return replace(sizing, memory=memory)
+
+
+def size_images(
+    request: JobRequest,
+    steps: Sequence[Step],
+    several: Several,
+    files: Mapping[str, BinaryIO],
+    limits: Limits,
+    on_image: Callable[[], object],
+) -> tuple[dict[int, int], int]:
+    """The budget of each of a file's images, and the memory for any part. One that fits is one part."""
+    budgets, memory = {}, 0
+    for number, header in several.headers.items():
+        on_image()
+        with naming(several.listing, number):
+            sizing = size_job(request, steps, header, files, limits)
+        # A part cannot ask for more memory, if decoding reveals gaps.
+        with_gaps = min(memory_for(header.shape, header.dtype, steps, gaps=True), limits.memory or WHOLE)
+        budgets[number] = sizing.budget or WHOLE
+        memory = max(memory, sizing.memory if sizing.budget else with_gaps)
+    return budgets, memory
+
+
+def memory_for_gaps(steps: Sequence[Step], image: Image, reserved: int) -> int | None:
+    """What the job needs instead, if that is more: its header could not tell of gaps that the data marks."""
+    needed = memory_for(image.data.shape, image.data.dtype, steps, gaps=True)
+    return needed if needed > reserved and _may_have_gaps(image) else None
+
+
+def _may_have_gaps(image: Image) -> bool:
+    marked = image.certainty is not None or image.nodata is not None or image.alpha is not None
+    return marked or not (np.isfinite(image.data.min()) and np.isfinite(image.data.max()))
 
 
 def _samples_in(name: str, file: BinaryIO, limits: Limits) -> int:

@@ -15,10 +15,10 @@ from pellucid.formats.opening import open_source
 from pellucid.formats.reading import Header, probe, read_lazily
 from pellucid.jobs.digests import damaged_file
 from pellucid.jobs.record import Record
+from pellucid.jobs.sizing import limits_of_a_job
 from pellucid.jobs.stores import Store
-from pellucid.jobs.work import MEMORY_SETTING, image_among, kept_outputs, main_format, open_description, plan
+from pellucid.jobs.work import image_among, kept_outputs, main_format, open_description, plan
 from pellucid.parts.assembly import Assembly
-from pellucid.parts.budget import Limits
 from pellucid.parts.open_parts import OpenParts
 from pellucid.parts.plan_file import load_grids, load_plan
 from pellucid.parts.work import Work
@@ -48,7 +48,7 @@ class OpenJob:
 
     def __init__(self, store: Store, job: Record, stack: ExitStack) -> None:
         self._store, self._job, self.steps = store, job, plan(job.request)
-        self.limits = Limits(None, MEMORY_SETTING, job.max_samples, job.max_in_parts)
+        self.limits = limits_of_a_job(None, job.max_samples, job.max_in_parts)
         self.files = {name: stack.enter_context(store.open_in_place(job.id, name)) for name in job.inputs}
         self.source = stack.enter_context(open_source(image_among(job.request, self.files), job.max_samples))
         self.described = stack.enter_context(

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import numpy as np
-
 from pellucid import formats
 from pellucid.errors import InvalidParameterError, PellucidError
 from pellucid.formats.companions import accompanied
@@ -22,7 +20,6 @@ from pellucid.pipeline.steps import Step, check_steps
 from pellucid.result import Result
 from pellucid.validation import settle
 
-MEMORY_SETTING = "PELLUCID_WORKER_MEMORY"
 #: The files that a request can bring. Only the first is required.
 INPUT_NAMES = ("image", "certainty", "mask", "training", "beside")
 
@@ -103,11 +100,6 @@ def output_kinds(
     names |= {shading_of(name, kinds) for name in names if kinds.get(name) in SHADED}
     names |= set(list(kinds)[1:2]) if next(iter(kinds.values())) == "table" else set()
     return {name: kind for name, kind in kinds.items() if name in names}
-
-
-def may_have_gaps(image: Image) -> bool:
-    marked = image.certainty is not None or image.nodata is not None or image.alpha is not None
-    return marked or not (np.isfinite(image.data.min()) and np.isfinite(image.data.max()))
 
 
 def kept_outputs(request: JobRequest, samples: int) -> list[str] | None:

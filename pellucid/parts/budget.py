@@ -3,12 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from pellucid.axes import working_axes
 from pellucid.errors import TooLargeError
 from pellucid.formats import Format, Header
 from pellucid.formats.contents import MAX_SAMPLES, MAX_SAMPLES_IN_PARTS, check_size
-from pellucid.formats.table import remains_clip
+from pellucid.parts.clips import goes_in_runs
 from pellucid.parts.geometry import Cutting, counted_samples, halos_of, part_size
 from pellucid.pipeline.steps import Step
 
@@ -31,6 +34,13 @@ class Limits:
     memory_setting: str = "memory"
     max_samples: int = MAX_SAMPLES
     max_in_parts: int = MAX_SAMPLES_IN_PARTS
+    #: The most for a part, where that is not all of `memory`.
+    largest_part: int | None = None
+
+    @property
+    def budget(self) -> int:
+        """The memory for work in parts."""
+        return min(filter(None, (self.memory, self.largest_part)), default=DEFAULT_BUDGET)
 
 
 @dataclass(frozen=True)
@@ -55,54 +65,47 @@ def estimate_memory(steps: Sequence[Step], samples: int, *, gaps: bool = False) 
 
 
 def samples_of(header: Header) -> int:
-    return math.prod(header.shape) * _parts_of_a_sample(header)
+    return math.prod(header.shape) * _parts_of_a_sample(header.dtype)
 
 
-def memory_for(header: Header, steps: Sequence[Step], *, gaps: bool) -> int:
+def memory_for(shape: tuple[int, ...], dtype: np.dtype[Any], steps: Sequence[Step], *, gaps: bool) -> int:
     """The bytes that it takes at most to work on the whole of a file."""
-    return estimate_memory(steps, counted_samples(header.shape) * _parts_of_a_sample(header), gaps=gaps)
+    return estimate_memory(steps, counted_samples(shape) * _parts_of_a_sample(dtype), gaps=gaps)
 
 
-def _parts_of_a_sample(header: Header) -> int:
+def _parts_of_a_sample(dtype: np.dtype[Any]) -> int:
     """A complex sample is worked on as two."""
-    return 2 if header.dtype.kind == "c" else 1
+    return 2 if dtype.kind == "c" else 1
 
 
 def size_work(
-    header: Header, steps: Sequence[Step], target: Format | None, limits: Limits, usual: int, *, gaps: bool
+    header: Header, steps: Sequence[Step], target: Format | None, limits: Limits, *, gaps: bool
 ) -> Sizing:
-    """Raises if it fits neither whole nor in parts. The header has the axes that were asked for."""
-    needed = memory_for(header, steps, gaps=gaps)
-    budget = _choose_budget(header, steps, target, limits.memory, usual, gaps=gaps)
-    if budget is None:
-        try:
-            check_size(header.shape, limits.max_samples)
-        except TooLargeError as error:
-            raise TooLargeError(f"{_why_whole(steps)} {error}".strip()) from None
-        check_memory(needed, limits.memory, steps, limits.memory_setting)
-    return Sizing(min(needed, budget or needed), budget)
+    """The one decision between whole and in parts, for every entry point. Raises if it fits neither way.
 
-
-def _choose_budget(
-    header: Header, steps: Sequence[Step], target: Format | None, limit: int | None, usual: int, *, gaps: bool
-) -> int | None:
-    """The memory for work in parts, or None for work on the whole. It may never take more than `limit`.
-
-    A file that can be read by regions goes in parts from the `usual` budget on, and any other only if it
-    must. A clip that stays one always does, for its planes' sake.
+    A file that can be read by regions goes in parts once it needs more than their budget, and any other only
+    if it must. The header has the axes that were asked for.
     """
-    needed, budget = memory_for(header, steps, gaps=gaps), min(usual, limit or usual)
-    stays_clip = header.in_regions and remains_clip(header.format, target)
-    if needed <= (budget if header.in_regions else limit or math.inf) and not stays_clip:
-        return None
+    needed = memory_for(header.shape, header.dtype, steps, gaps=gaps)
+    fits_whole = needed <= (limits.budget if header.in_regions else limits.memory or math.inf)
+    wants_parts = not fits_whole or (header.in_regions and goes_in_runs(header.format, target, steps))
+    if wants_parts and _can_be_cut(header, steps, limits.budget, gaps=gaps):
+        return Sizing(min(needed, limits.budget), limits.budget)
+    try:
+        check_size(header.shape, limits.max_samples)
+    except TooLargeError as error:
+        raise TooLargeError(f"{_why_whole(steps)} {error}".strip()) from None
+    check_memory(needed, limits.memory, steps, limits.memory_setting)
+    return Sizing(needed, None)
+
+
+def _can_be_cut(header: Header, steps: Sequence[Step], budget: int, *, gaps: bool) -> bool:
     if any(step.method.kind == "analysis" for step in steps) or header.dtype.kind == "c":
-        return None
-    if stays_clip and needed <= budget and not all(step.method.halo for step in steps):
-        return None
+        return False
     decoded = 0 if header.in_regions else 2 * math.prod(header.shape) * header.dtype.itemsize
     halos = halos_of(steps, working_axes(header.axes, header.shape))
     cutting = Cutting(header.axes, header.shape, halos, bytes_per_sample(steps, gaps=gaps))
-    return budget if part_size(cutting, budget - BASE_MEMORY - decoded) else None
+    return bool(part_size(cutting, budget - BASE_MEMORY - decoded))
 
 
 def check_memory(needed: int, available: int | None, steps: Sequence[Step], setting: str) -> None:

@@ -2,7 +2,8 @@
 
 import math
 
-from pellucid.formats import Format, Header, find_format, remains_clip
+from pellucid.formats import Format, Header, find_format
+from pellucid.parts.clips import stays_clip
 
 # Compressed, parts take at most about this share of their samples' bytes, and a clip that is written this.
 _PACKED_SHARE, _CODED_SHARE = 0.7, 0.03
@@ -13,7 +14,7 @@ def disk_needed(header: Header, maps: int, target: Format | None) -> tuple[int, 
     samples = math.prod(header.shape)
     main = samples * header.dtype.itemsize
     parts = _PACKED_SHARE * (main + 4 * maps * samples) / (2 if find_format(header.format).is_clip else 1)
-    return int(main * (_CODED_SHARE if remains_clip(header.format, target) else 1)), int(parts)
+    return int(main * (_CODED_SHARE if stays_clip(header.format, target) else 1)), int(parts)
 
 
 def describe_lack(needed: int, free: int, place: str) -> str:

@@ -14,7 +14,7 @@ from pellucid.formats.contents import Series
 from pellucid.formats.lazy import blank
 from pellucid.formats.reading import read_lazily
 from pellucid.parts.assembly import needs_all_samples
-from pellucid.parts.budget import DEFAULT_BUDGET, Limits, size_work
+from pellucid.parts.budget import Limits, Sizing, size_work
 from pellucid.parts.local import LocalRun, run_locally
 from pellucid.parts.work import Work
 from pellucid.pipeline.steps import Step, asks_for_floats, run_steps
@@ -34,6 +34,14 @@ class FileRequest:
     description: Mapping[str, Any] = field(default_factory=dict)
     training: Any = None
     series: Series = None
+
+    def size(self, header: Header, limits: Limits) -> Sizing:
+        return size_work(header, self.steps, self.target, limits, gaps=is_masked(self.description))
+
+
+def is_masked(described: Mapping[str, Any]) -> bool:
+    """Whether the caller marks samples as missing."""
+    return any(described.get(name) is not None for name in ("mask", "certainty", "nodata"))
 
 
 def header_of(
@@ -59,9 +67,7 @@ def restore_file(
     """A run in parts does its work while its outputs are written, which must be before the exit."""
     steps, described = request.steps, request.description
     header = header_of(source, described.get("axes"), request.series, limits.max_samples, limits.max_in_parts)
-    gaps = any(described.get(name) is not None for name in ("mask", "certainty", "nodata"))
-    usual = limits.memory or DEFAULT_BUDGET
-    if (budget := size_work(header, steps, request.target, limits, usual, gaps=gaps).budget) is None:
+    if (budget := request.size(header, limits).budget) is None:
         image = settle(
             formats.read(source, max_samples=limits.max_samples, series=request.series), **described
         )

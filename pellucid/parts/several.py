@@ -87,10 +87,6 @@ def are_all_restored(
     return any([images_to_join(main, series, target) for target in targets])  # noqa: C419
 
 
-def is_masked(described: Mapping[str, Any]) -> bool:
-    return any(described.get(name) is not None for name in ("mask", "certainty", "nodata"))
-
-
 def is_as_stated(described: Mapping[str, Any]) -> bool:
     """Whether the caller says nothing of the samples that a file would record."""
     return all(described.get(name) is None for name in ("axes", "spacing", "nodata"))

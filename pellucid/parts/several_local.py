@@ -20,15 +20,14 @@ from pellucid.formats.opening import open_source
 from pellucid.formats.placing import explaining_writes, workspace
 from pellucid.formats.reading import read_lazily
 from pellucid.formats.writing import write_output
-from pellucid.parts.budget import DEFAULT_BUDGET, Limits, size_work
-from pellucid.parts.files import FileRequest, restore_file
+from pellucid.parts.budget import Limits
+from pellucid.parts.files import FileRequest, is_masked, restore_file
 from pellucid.parts.local import LocalRun, run_locally
 from pellucid.parts.several import (
     WHOLE,
     Several,
     are_all_restored,
     is_as_stated,
-    is_masked,
     joined_report,
     main_header,
     naming,
@@ -151,8 +150,7 @@ def restore_all(
         several = Several.checked(held, main, request.steps, request.description, limits)
         for number, header in several.headers.items():
             with naming(several.listing, number):
-                usual, gaps = limits.memory or DEFAULT_BUDGET, is_masked(request.description)
-                size_work(header, request.steps, request.target, limits, usual, gaps=gaps)
+                request.size(header, limits)
         near = request.folder or Path(tempfile.gettempdir())
         with explaining_writes(near):
             folder = stack.enter_context(workspace(next(filter(Path.is_dir, (near, *near.parents)))))

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from pellucid.axes import Spacing, position_axes, position_shape, working_axes
 from pellucid.errors import find_by_name
-from pellucid.formats import Format, remains_clip
+from pellucid.formats import Format
 from pellucid.formats.lazy import LazyImage, Read, Region, sides
 from pellucid.image import Image
 from pellucid.method import Output
+from pellucid.parts.clips import goes_by_planes
 from pellucid.parts.geometry import without_channels
 from pellucid.pipeline.steps import Step, check_steps
 from pellucid.validation import certainty_factors, settle
@@ -84,8 +85,7 @@ class Work:
         check_steps(steps, working_axes(str(image.axes), source.shape))
         source = replace(source, image=image, is_clip=source.is_clip and image.axes == given.axes)
         layers = [Layer(source, factors)]
-        is_plain = not factors and nodata is None and all(map(_suits_planes, steps))
-        if source.planes and source.is_clip and remains_clip(given.metadata["format"], target) and is_plain:
+        if goes_by_planes(source, target, steps, is_masked=bool(factors) or nodata is not None):
             layers = [Layer(replace(plane, image=settle(plane.image))) for plane in source.planes]
         return cls(source, steps, layers, wanted_outputs(steps, outputs))
 
@@ -107,8 +107,3 @@ def wanted_outputs(steps: Sequence[Step], names: Sequence[str] | None) -> list[O
             declared.setdefault(output.name, output)
     named = declared.values() if names is None else [find_by_name("output", name, declared) for name in names]
     return [output for index, output in enumerate(declared.values()) if not index or output in named]
-
-
-def _suits_planes(step: Step) -> bool:
-    params: Any = step.params
-    return step.method.halo is not None and params.dtype is None and params.mosaic in ("auto", "none")

@@ -14,20 +14,17 @@ from pellucid.jobs.errors import InternalError, PassingError, Problem
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Outcome, Record
 from pellucid.jobs.results import attempt_blobs, store_result
-from pellucid.jobs.sizing import check_disk, size_job
+from pellucid.jobs.sizing import check_disk, limits_of_a_job, memory_for_gaps, size_job
 from pellucid.jobs.work import (
-    MEMORY_SETTING,
     image_among,
     load_input,
     load_training,
     main_output,
-    may_have_gaps,
     output_kinds,
     plan,
 )
-from pellucid.parts.budget import Limits, Sizing, estimate_memory
+from pellucid.parts.budget import Sizing
 from pellucid.parts.files import header_of
-from pellucid.parts.geometry import counted_samples
 from pellucid.parts.several import are_all_restored
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid_worker import splitting
@@ -120,7 +117,7 @@ def _sizing(resources: Resources, job: Record, steps: Sequence[Step], heartbeat:
         if are_all_restored(header, request.series, steps, [main_output(request)]):
             return None
         if is_void:
-            limits = Limits(job.largest, MEMORY_SETTING, job.max_samples, job.max_in_parts)
+            limits = limits_of_a_job(job.largest, job.max_samples, job.max_in_parts)
             sizing = size_job(request, steps, header, files, limits, gaps=job.gaps)
             heartbeat.grow(sizing.memory)
     if sizing.budget:
@@ -138,10 +135,8 @@ def _compute(
         }
         image = load_input(job.request, files, job.max_samples)
         training = load_training(files, job.max_samples)
-    # The header could not tell of gaps that the data itself marks.
-    with_gaps = estimate_memory(steps, counted_samples(image.data.shape), gaps=True)
-    if with_gaps > memory and may_have_gaps(image):
-        heartbeat.grow(with_gaps, gaps=True)
+    if needed := memory_for_gaps(steps, image, memory):
+        heartbeat.grow(needed, gaps=True)
     advance, computing_share = heartbeat.advance, 1 - _DECODING_SHARE - _ENCODING_SHARE
     result = run_steps(image, steps, lambda done: advance(_DECODING_SHARE + done * computing_share), training)
     return store_result(resources.store, job, image, result, output_kinds(steps, result, job.request.outputs))

@@ -5,22 +5,23 @@ import json
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from pellucid.jobs.assembling import describe_arrays, write_output
 from pellucid.jobs.record import Outcome, Record
 from pellucid.jobs.results import attempt_blobs, store_file
-from pellucid.jobs.sizing import check_disk, size_job
+from pellucid.jobs.sizing import check_disk, size_images
 from pellucid.jobs.sources import open_source
 from pellucid.jobs.split import KeptOpen, PlannedImage, dropped_blobs, open_job, part_blob
 from pellucid.jobs.stores import Store
 from pellucid.jobs.stores.base import scratch_file
 from pellucid.jobs.work import main_format, main_output
-from pellucid.parts.budget import memory_for, samples_of
+from pellucid.parts.budget import samples_of
 from pellucid.parts.files import check_target
 from pellucid.parts.plan import make_plan
 from pellucid.parts.plan_file import dump_plan
 from pellucid.parts.restoring import restore_part
-from pellucid.parts.several import WHOLE, Several, naming
+from pellucid.parts.several import Several, naming
 from pellucid_worker.heartbeat import Heartbeat
 from pellucid_worker.resources import Resources
 
@@ -57,17 +58,8 @@ def store_plans(store: Store, job: Record, heartbeat: Heartbeat) -> tuple[str, i
     with open_job(store, job) as opened:
         limits, steps = replace(opened.limits, memory=job.largest), opened.steps
         several = Several.checked(opened.source, opened.main, steps, opened.described, limits)
-        budgets, memory = {}, 0
-        for number, header in several.headers.items():
-            heartbeat.persevere(0)
-            with naming(several.listing, number):
-                sizing = size_job(job.request, steps, header, opened.files, limits)
-            # A part cannot ask for more memory, if decoding reveals gaps.
-            with_gaps = min(memory_for(header, steps, gaps=True), job.largest)
-            budgets[number], memory = (
-                sizing.budget or WHOLE,
-                max(memory, sizing.memory if sizing.budget else with_gaps),
-            )
+        on_image = partial(heartbeat.persevere, 0)
+        budgets, memory = size_images(job.request, steps, several, opened.files, limits, on_image)
         heartbeat.grow(memory)
         samples = sum(map(samples_of, several.headers.values()))
         check_disk(job.request, steps, replace(opened.main, shape=(samples,)), store, is_worker=True)

@@ -21,10 +21,10 @@ from pellucid.jobs.ledger import Submission, check_repeat
 from pellucid.jobs.psf import with_psf
 from pellucid.jobs.record import Record, new_job_id
 from pellucid.jobs.request import JobRequest, StepRequest, parse_request
-from pellucid.jobs.sizing import check_disk, size_job
+from pellucid.jobs.sizing import check_disk, limits_of_a_job, size_job
 from pellucid.jobs.stores.base import CHUNK_BYTES, scratch_file
-from pellucid.jobs.work import MEMORY_SETTING, image_among, main_output, plan
-from pellucid.parts.budget import DEFAULT_BUDGET, Limits, samples_of
+from pellucid.jobs.work import image_among, main_output, plan
+from pellucid.parts.budget import Limits, samples_of
 from pellucid.parts.files import header_of
 from pellucid.parts.several import are_all_restored
 from pellucid.pipeline.steps import Step, check_steps, check_training
@@ -53,12 +53,14 @@ async def submit(backend: Backend, request: Request, owner: str, idempotency_key
             job = check_repeat(admission.earlier, fingerprint)
         else:
             draft = Submission(new_job_id(), owner, asked, {}, 0, 0, idempotency_key, fingerprint)
-            memory = admission.worker_memory or backend.settings.worker_memory
+            settings = backend.settings
+            memory = admission.worker_memory or settings.worker_memory
+            limits = limits_of_a_job(memory, settings.max_samples, settings.most_in_parts)
             with ExitStack() as stack:
                 if asked.source:
                     form.files["image"] = file = stack.enter_context(scratch_file())
                     draft = replace(draft, pending=await fetch_source(backend, owner, asked.source, file))
-                job = await _accept(backend, draft, steps, form.files, memory)
+                job = await _accept(backend, draft, steps, form.files, limits)
     bind_contextvars(job_id=job.id)
     return job
 
@@ -100,13 +102,13 @@ async def _accept(
     draft: Submission,
     steps: Sequence[Step],
     files: Mapping[str, BinaryIO],
-    worker_memory: int | None,
+    limits: Limits,
 ) -> Record:
     """A worker sizes the job if its input is not here yet, or if the check would take too much memory."""
 
     def sized(most_bytes: int) -> Submission:
         with reading_at_most(most_bytes):
-            return _sized(backend, draft, steps, files, worker_memory)
+            return _sized(backend, draft, steps, files, limits)
 
     if draft.pending:
         files = {name: file for name, file in files.items() if name != "image"}
@@ -117,10 +119,8 @@ async def _accept(
             cost = _COPIES_IN_A_CHECK * _BULKY_BYTES
             checked = await backend.heavy(draft.owner, draft.id, cost, partial(sized, _BULKY_BYTES))
             return await backend.on_store(_record, backend, checked, files)
-    budget = min(DEFAULT_BUDGET, worker_memory or DEFAULT_BUDGET)
-    return await backend.on_store(
-        _record, backend, replace(draft, memory=budget, budget=budget, unsized=True), files
-    )
+    unsized = replace(draft, memory=limits.budget, budget=limits.budget, unsized=True)
+    return await backend.on_store(_record, backend, unsized, files)
 
 
 def _record(backend: Backend, draft: Submission, files: Mapping[str, BinaryIO]) -> Record:
@@ -146,16 +146,15 @@ def _sized(
     draft: Submission,
     steps: Sequence[Step],
     files: Mapping[str, BinaryIO],
-    worker_memory: int | None,
+    limits: Limits,
 ) -> Submission:
     """Refuse what the files' headers already rule out, and add what the job will take."""
-    asked, settings = draft.request, backend.settings
+    asked = draft.request
     image = image_among(asked, files)
-    header = header_of(image, asked.axes, asked.series, settings.max_samples, settings.most_in_parts)
+    header = header_of(image, asked.axes, asked.series, limits.max_samples, limits.max_in_parts)
     check_steps(steps, working_axes(header.axes, header.shape))
     if asked.spacing is not None:
         check_spacing(asked.spacing, header.axes)
-    limits = Limits(worker_memory, MEMORY_SETTING, settings.max_samples, settings.most_in_parts)
     sizing = size_job(asked, steps, header, files, limits)
     if are_all_restored(header, asked.series, steps, [main_output(asked)]):
         # A worker sizes the others, since a plate may have thousands.

@@ -21,6 +21,7 @@ from pellucid.formats.sniffing import is_zarr_folder
 from pellucid.formats.table import format_written_for
 from pellucid.formats.writing import is_folder_name
 from pellucid.jobs.request import JobRequest
+from pellucid.parts.clips import stays_clip
 from pellucid.validation import settle
 from pellucid_app.cli.batch.engines import Described, Files, LargeResult, Needs
 from pellucid_app.cli.batch.folders import zipped
@@ -139,5 +140,5 @@ def _is_written_there(source: Any, request: JobRequest, needs: Needs) -> bool:
     own = format_written_for(header.format)
     if any([images_to_join(header, request.series, each.target or own) for each in needs.files]):  # noqa: C419
         return True
-    stays_clip = formats.remains_clip(header.format, needs.format)
-    return not needs.draws and (stays_clip or math.prod(header.shape) >= _LARGE_SAMPLES)
+    is_large = math.prod(header.shape) >= _LARGE_SAMPLES
+    return not needs.draws and (is_large or stays_clip(header.format, needs.format))
