@@ -19,6 +19,12 @@ class InvalidInputError(PellucidError, ValueError):
     code = "invalid_input"
 
 
+class UnfitProfileError(InvalidInputError):
+    """The noise profile is plainly not of this data."""
+
+    code = "unfit_profile"
+
+
 class EmptyFileError(InvalidInputError):
     """The file has no bytes."""
 

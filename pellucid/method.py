@@ -43,10 +43,11 @@ class RestoreParams(Params):
         description="Whether missing samples are filled. By default those marked by a certainty or a mask "
         "are, and those that the data itself marks (NaN, nodata, alpha 0) stay so marked.",
     )
-    mosaic: Literal["auto", "none", "RGGB", "BGGR", "GRBG", "GBRG"] = Field(
+    mosaic: Literal["auto", "none", "RGGB", "BGGR", "GRBG", "GBRG", "2x2"] = Field(
         "auto",
         description="The colour filters over each 2 by 2 samples of a raw frame, whose four planes are then "
-        "restored as channels. `auto` tells a mosaic from the file, or else from the data.",
+        "restored as channels. `2x2` stands for any four filters, such as polarisers. `auto` tells a mosaic "
+        "from the file, or else from the data.",
     )
     dtype: Literal["float32"] | None = Field(
         None,
@@ -56,6 +57,10 @@ class RestoreParams(Params):
     def at_half_size(self) -> Self:
         """The same request, for the planes of a mosaic."""
         return self
+
+    def keeps_ground(self) -> bool:
+        """Whether a ground of zeros is to stay as it is. It cannot where the caller asks for a blur."""
+        return True
 
     def copies_samples(self, report: Mapping[str, Any]) -> bool:
         """Whether the result with this report is to hold only values that the input has."""
@@ -144,6 +149,12 @@ class Method(Generic[P]):
     fills_missing: bool = False
     #: Whether it leaves the noise in the data, and so out of its uncertainty.
     keeps_noise: bool = False
+    #: Whether the next step is to see the gaps of its input, and fill them better than it has.
+    leaves_gaps: bool = False
+    #: Whether it is shown only what lies inside blank bars, and zeros that are no measurements as gaps.
+    works_round_ground: bool = False
+    #: Whether it only chooses other steps and runs them. Its report then has their `plan`.
+    plans: bool = False
     #: Peak memory for each input sample, input and outputs included, for refusing a job before it starts.
     bytes_per_sample: int = 32
     #: Whether the network may run over all of the data, which takes memory of its own.
@@ -165,6 +176,10 @@ class Method(Generic[P]):
                 for fault in error.errors()
             )
             raise InvalidParameterError(f"Invalid parameters for {self.name}: {faults}.") from None
+
+    def as_step(self, params: P) -> dict[str, Any]:
+        """As JSON, for a list of steps."""
+        return {"method": self.name, "params": params.model_dump(mode="json", exclude_defaults=True)}
 
     def check_dimensions(self, axes: str, params: P) -> None:
         """Refuse data that has these working axes, if the method cannot take it."""

@@ -16,17 +16,18 @@ from pellucid.analysis import (
     symmetry,
     texture,
 )
+from pellucid.auto import method as auto
 from pellucid.core.runtime.jit import compile_kernels
 from pellucid.errors import find_by_name
 from pellucid.method import Method
 from pellucid.restore import (
     adaptive,
-    auto,
     channel,
     deblock,
     deblur,
     defects,
     deinterlace,
+    denoise,
     destripe,
     diffusion,
     fill,
@@ -44,6 +45,7 @@ _DECLARED: tuple[Method[Any], ...] = (
     channel.METHOD,
     patch.METHOD,
     learned.METHOD,
+    denoise.METHOD,
     adaptive.METHOD,
     scale_adaptive.METHOD,
     diffusion.METHOD,

@@ -23,11 +23,12 @@ class _Inputs(TypedDict, total=False):
 class _Restore(_Inputs, total=False):
     independent: str
     fill_missing: bool | None
-    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG']
+    mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG', '2x2']
     dtype: Literal['float32'] | None
 
 class _Denoise(_Restore, total=False):
     sigma: float | None
+    profile: object | None
     noise: Literal['auto', 'white', 'correlated', 'poisson', 'speckle', 'rician']
     strength: float
     trained: bool
@@ -44,8 +45,9 @@ class _SteerableOptions(_Denoise, total=False):
     ...
 
 class _ChannelOptions(_Restore, total=False):
-    kind: Literal['plain', 'oriented', 'graph_cut', 'ccfm']
     sigma: float | None
+    profile: object | None
+    kind: Literal['plain', 'oriented', 'graph_cut', 'ccfm']
     width: float | None
     channel_spacing: float | None
     synthesis: float | None
@@ -56,7 +58,13 @@ class _PatchOptions(_Denoise, total=False):
 
 class _LearnedOptions(_Restore, total=False):
     sigma: float | None
+    profile: object | None
     strength: float
+
+class _DenoiseOptions(_Denoise, total=False):
+    network: bool
+    passes: float
+    adapt: bool
 
 class _AdaptiveOptions(_Denoise, total=False):
     iterations: int
@@ -110,7 +118,7 @@ class _DefectsOptions(_Restore, total=False):
     threshold: float
 
 class _DestripeOptions(_Restore, total=False):
-    direction: Literal['both', 'columns', 'rows']
+    direction: Literal['both', 'columns', 'rows', 'none']
     gain: bool
     waves: bool
 
@@ -175,7 +183,7 @@ class _NoiseOptions(_Analysis, total=False):
 
 @overload
 def enhance(data: _Data, method: Literal["auto"] = ..., **params: Unpack[_AutoOptions]) -> Result:
-    """Measures the noise, chooses a method and reports which."""
+    """Measures the noise and any faults, plans steps to remove them, and checks what those did."""
 
 @overload
 def enhance(data: _Data, method: Literal["steerable"], **params: Unpack[_SteerableOptions]) -> Result:
@@ -192,6 +200,10 @@ def enhance(data: _Data, method: Literal["patch"], **params: Unpack[_PatchOption
 @overload
 def enhance(data: _Data, method: Literal["learned"], **params: Unpack[_LearnedOptions]) -> Result:
     """A small trained network: fast, and needs no model of the noise."""
+
+@overload
+def enhance(data: _Data, method: Literal["denoise"], **params: Unpack[_DenoiseOptions]) -> Result:
+    """The denoiser in the plans of auto: the network, groups of patches or both, as it is told."""
 
 @overload
 def enhance(data: _Data, method: Literal["adaptive"], **params: Unpack[_AdaptiveOptions]) -> Result:

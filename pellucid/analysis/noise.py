@@ -3,11 +3,14 @@
 import numpy as np
 from pydantic import Field
 
-from pellucid.core.denoising.components import Components, NoiseKind, split_components
 from pellucid.core.features.evidence import blurred, bridged, support
 from pellucid.core.measurement import Measurement, Subject
+from pellucid.core.noise_model.logarithm import in_linear_units, on_scale, slopes_at
+from pellucid.core.noise_model.measuring import measure_profile
+from pellucid.core.noise_model.model import NoiseKind, NoiseModel
+from pellucid.core.noise_model.profiling import model_of
 from pellucid.core.runtime import progress
-from pellucid.core.signal import Floats
+from pellucid.core.signal import Floats, Signal
 from pellucid.method import Analysis, Output, Params, Trained
 
 # In samples: the blur that tells a place's brightness from its noise, and the area that informs a place.
@@ -28,16 +31,27 @@ class NoiseParams(Params):
 def noise(subject: Subject, params: NoiseParams) -> Measurement:
     """Measure the noise, and say how large it is at each place."""
     with progress.share(0.7):
-        components = split_components(subject, None, params.noise, trained=params.trained)
-    report = components.report()
-    sigma = _local_sigma(components)
+        profile = measure_profile(subject, None, params.noise, params.trained)
+    scaled, logarithm = on_scale(subject, profile.logarithm), profile.logarithm
+    model = model_of(profile, scaled)
+    found, sigma = model.report(scaled), _local_sigma(scaled, model)
+    if logarithm is not None:
+        slopes = slopes_at(
+            blurred(bridged(scaled).values, _BRIGHTNESS_SIGMA, scaled.spacing), logarithm, subject.units
+        )
+        sigma *= np.sqrt(np.square(slopes).mean(axis=0)) * np.float32(scaled.units.scale)
+        found = in_linear_units(found, logarithm, slopes, subject.units)
+    report = {
+        "sigma": found["sigma"],
+        "noise": found,
+        "profile": profile.model_dump(mode="json", exclude_defaults=True),
+    }
     known = np.count_nonzero(subject.weights())
     certainty = support(subject, _SUPPORT_SIGMA) * np.float32(known / (known + _HALF_SURE_SAMPLES))
-    return Measurement(certainty, {"sigma": sigma}, {"sigma": report["noise"]["sigma"], **report})
+    return Measurement(certainty, {"sigma": sigma}, report)
 
 
-def _local_sigma(components: Components) -> Floats:
-    signal, model = components.signal, components.model
+def _local_sigma(signal: Signal, model: NoiseModel) -> Floats:
     curves, variance = model.stabiliser.curves, np.zeros(signal.shape, np.float32)
     levels = (
         blurred(bridged(signal).values, _BRIGHTNESS_SIGMA, signal.spacing) if any(curves) else signal.values

@@ -16,7 +16,9 @@ def as_real(image: Image) -> Image:
         data = np.where(data == image.nodata, np.nan, data)
     parts = [data.real, data.imag]
     data = np.concatenate(parts, axes.index("C")) if "C" in axes else np.stack(parts, -1)
-    return replace(image, data=data, axes=axes if "C" in axes else axes + "C", nodata=None, alpha=None)
+    metadata = {**image.metadata, "hints": {"is_complex": True}}
+    axes = axes if "C" in axes else axes + "C"
+    return replace(image, data=data, axes=axes, nodata=None, alpha=None, metadata=metadata)
 
 
 def as_complex(outputs: dict[str, NDArray[Any]], source: Image) -> dict[str, NDArray[Any]]:

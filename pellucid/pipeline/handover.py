@@ -5,6 +5,7 @@ error of an earlier one, which is not noise. So weights and errors are handed on
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pellucid.core.certainty import estimate_with_error
 from pellucid.core.denoising.components import split_components
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
+from pellucid.method import Method
 
 # A sample with more than this share of a measurement's weight is as good as one.
 _AS_GOOD = 0.8
@@ -33,26 +35,31 @@ class Handover:
         return replace(estimate, certainty=certainty, uncertainty=whole.uncertainty)
 
     @progress.uncounted()
-    def after(self, estimate: Estimate, *, keeps_noise: bool) -> "Handover":
+    def after(self, method: Method[Any], estimate: Estimate) -> "Handover":
         """What is known once a step has made this estimate, which `completed` has not yet seen."""
+        values, given = estimate.values, self.signal.certainty
         own = None if estimate.uncertainty is None else np.square(estimate.uncertainty)
-        weights = (estimate.certainty > 0).astype(np.float32)
-        if keeps_noise and own is not None:
-            noise = split_components(self.signal, None, "white").model.variance
-            given = self.signal.weights()
-            ratio = own.mean(axis=0) / np.float32(max(noise, self.signal.units.step**2 / 12, 1e-12))
-            weights = np.where(given > 0, given, np.float32(1))
-            kept = 1 / (1 + weights * ratio)
-            # A guess keeps some weight, or the next step would make a worse one.
-            weights *= np.where(kept > _AS_GOOD, 1, np.maximum(kept, np.float32(_LEAST_WEIGHT)))
-        elif estimate.untouched is not None and np.all(estimate.untouched):
-            weights = self.signal.weights()
-        hints = self.signal.lasting_hints() if keeps_noise else {}
+        if not method.keeps_noise:
+            is_unchanged = estimate.untouched is not None and np.all(estimate.untouched)
+            weights = given if is_unchanged else (estimate.certainty > 0).astype(np.float32)
+        elif given is None or own is None:
+            weights = given
+        elif method.leaves_gaps:
+            weights, values, own = given, values * (given > 0), own * (given > 0)
+        else:
+            weights = self._with_guesses(given, own)
         signal = replace(
             self.signal,
-            values=estimate.values,
-            certainty=None if weights.min() == 1 else weights,
-            hints=hints,
+            values=values,
+            certainty=None if weights is None or weights.min() == 1 else weights,
+            hints=self.signal.lasting_hints() if method.keeps_noise else {},
         )
-        errors = [part for part in (own, self.error) if part is not None]
-        return Handover(signal, np.sum(errors, axis=0) if errors else None)
+        return Handover(signal, own if self.error is None else self.error + (0 if own is None else own))
+
+    def _with_guesses(self, given: Floats, errors: Floats) -> Floats:
+        noise = split_components(self.signal, None, "white").model.variance
+        ratio = errors.mean(axis=0) / np.float32(max(noise, self.signal.units.step**2 / 12, 1e-12))
+        weights = np.where(given > 0, given, np.float32(1))
+        kept = 1 / (1 + weights * ratio)
+        # A guess keeps some weight, or the next step would make a worse one.
+        return np.asarray(weights * np.where(kept > _AS_GOOD, 1, np.maximum(kept, np.float32(_LEAST_WEIGHT))))

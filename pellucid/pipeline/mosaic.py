@@ -32,7 +32,7 @@ def find_mosaic(signal: Signal, named: str) -> dict[str, Any] | None:
         raise InvalidInputError(
             f"mosaic is {named}, but a raw frame has one channel and at least 2 by 2 samples."
         )
-    return None if named == "none" else {"pattern": named, "source": "given"}
+    return None if named == "none" else {"pattern": None if named == "2x2" else named, "source": "given"}
 
 
 def period_of(pattern: str | None) -> int:
@@ -40,22 +40,33 @@ def period_of(pattern: str | None) -> int:
     return math.isqrt(len(pattern)) if pattern else 2
 
 
+def as_channels(signal: Signal, period: int) -> Signal:
+    """A position is known where all of its planes are."""
+    values, certainty = np.concatenate(_planes(signal.values, period)), signal.certainty
+    if certainty is not None:
+        certainty = np.min(_planes(certainty, period), axis=0)
+        values *= certainty > 0
+    context = signal.context.at_half_size() if signal.context and period == 2 else None
+    return replace(signal, values=values, certainty=certainty, hints={}, context=context)
+
+
 def plane_by_plane(apply: Callable[[Signal], Estimate], signal: Signal, period: int) -> Estimate:
     """The planes are channels of one signal, unless they differ in their certainty."""
-    values = np.concatenate(_planes(signal.values, period))
-    signal = replace(
-        signal, context=signal.context.at_half_size() if signal.context and period == 2 else None
-    )
+    joint = as_channels(signal, period)
+    values = joint.values if signal.certainty is None else np.concatenate(_planes(signal.values, period))
     if signal.certainty is None:
-        whole = apply(replace(signal, values=values, hints={}))
+        whole = apply(joint)
         parts = [_channel(whole, index) for index in range(len(values))]
         report = whole.report
     else:
         parts = []
         planes = [
-            replace(signal, values=values[index, None], certainty=certainty, hints={}).within(
-                f"plane {index}"
-            )
+            replace(
+                joint,
+                values=values[index, None],
+                certainty=certainty,
+                hints={"channel": (index, len(values))},
+            ).within(f"plane {index}")
             for index, certainty in enumerate(_planes(signal.certainty, period))
         ]
         if not all(plane.weights().any() for plane in planes):

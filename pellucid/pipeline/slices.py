@@ -63,7 +63,10 @@ def _first_present(signal: Signal, letters: str) -> str | None:
 
 def _slice(signal: S, axis: int, index: int) -> S:
     if axis == 0:
-        return replace(signal, values=signal.values[index : index + 1], hints={}).within(f"channel {index}")
+        hints = {"channel": (index, signal.channels)}
+        return replace(signal, values=signal.values[index : index + 1], hints=hints).within(
+            f"channel {index}"
+        )
     return replace(
         signal,
         context=None,  # A survey tells nothing of a slice that is unrelated to the others.

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from pellucid.axes import position_axes
 from pellucid.core.certainty import TOLERANCE
 from pellucid.core.context import Context
 from pellucid.core.measurement import Subject
+from pellucid.core.network.identity import weights_hash
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal, Units
 from pellucid.erasure import as_restored
@@ -19,16 +20,16 @@ from pellucid.errors import InvalidInputError, InvalidParameterError
 from pellucid.image import Image
 from pellucid.method import Analysis, Method
 from pellucid.pipeline import rounding
+from pellucid.pipeline.chain import Chain
 from pellucid.pipeline.complex_data import as_complex, as_real
 from pellucid.pipeline.delivery import Form, deliver, deliver_measurement
-from pellucid.pipeline.handover import Handover
 from pellucid.pipeline.intake import Intake, take_in
-from pellucid.pipeline.mosaic import find_mosaic, period_of, plane_by_plane
-from pellucid.pipeline.slices import measure_slices, slice_by_slice
+from pellucid.pipeline.slices import measure_slices
 from pellucid.pipeline.summary import root_mean_squares
 from pellucid.pipeline.training import Training, settle_training
 from pellucid.registry import find_method
 from pellucid.result import Result
+from pellucid.version import VERSION
 
 # The share of the progress bar for converting the input, and again for the outputs.
 _CONVERSION_SHARE = 0.03
@@ -46,18 +47,13 @@ class Step:
         found = find_method(method)
         return cls(found, found.parse(params))
 
-    def apply(self, signal: Signal) -> Estimate:
-        if (mosaic := find_mosaic(signal, self.params.mosaic)) is None:
-            return self.method.function(signal, self.params)
-        params = self.params.at_half_size()
-        estimate = plane_by_plane(
-            lambda planes: self.method.function(planes, params), signal, period_of(mosaic["pattern"])
-        )
-        return replace(estimate, report={**estimate.report, "mosaic": mosaic})
-
     def account(self, findings: Mapping[str, Any]) -> dict[str, Any]:
         """Its part of the report."""
         return {"method": self.method.name, "params": self.params.model_dump(mode="json"), **findings}
+
+    def plan(self, account: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """The steps that do the same again. Slices that were planned one by one have no plan in common."""
+        return account.get("plan") or [self.method.as_step(self.params)]
 
 
 def check_training(steps: Sequence[Step], given: bool) -> None:
@@ -125,9 +121,13 @@ def run_steps(
                 _restore(intake, restoring, work, is_last=share == 1)
         if share < 1:
             _analyse(intake, steps[-1], classes, work)
+    plan = [each for step, own in zip(steps, work.accounts, strict=True) for each in step.plan(own)]
     report = {
         **work.accounts[-1],
         **({"steps": work.accounts} if len(steps) > 1 else {}),
+        "plan": plan,
+        "version": VERSION,
+        "weights": weights_hash(),
         "axes": image.axes,
         "spacing": None if image.spacing is None else [*map(float, image.spacing)],
         **({"tolerance": TOLERANCE * intake.signal.units.scale} if restoring else {}),
@@ -152,23 +152,19 @@ class _Work:
 
 
 def _restore(intake: Intake, steps: Sequence[Step], work: _Work, *, is_last: bool) -> None:
-    known, maps = Handover(intake.signal), dict[str, Any]()
-    untouched: Any = True
+    chain = Chain.on(intake.signal)
     with progress.share(1 - _CONVERSION_SHARE):
         for index, step in enumerate(steps):
-            known = replace(known, signal=known.signal.within(step.method.name))
             with progress.share(1 / (len(steps) - index)):
-                own = slice_by_slice(step.apply, known.signal, step.params.independent.upper())
-            estimate = known.completed(own)
-            untouched = None if untouched is None or own.untouched is None else untouched & own.untouched
-            maps.update(own.maps)
-            work.warnings += own.warnings
-            work.accounts.append(step.account(own.report))
-            if index + 1 < len(steps) or not is_last:
-                known = known.after(own, keeps_noise=step.method.keeps_noise)
+                chain = chain.handed_on()
+                chain = chain.then(step.method, step.params)
+    estimate = chain.estimate()
+    work.warnings += estimate.warnings
+    work.accounts += map(Step.account, steps, chain.reports)
+    work.signal = intake.signal if is_last else chain.handed_on().known.signal
+    del chain
     form = _form(intake, steps, estimate, work.accounts)
-    work.outputs = deliver(intake, replace(estimate, maps=maps, untouched=untouched), form, is_last=is_last)
-    work.signal = known.signal
+    work.outputs = deliver(intake, estimate, form, is_last=is_last)
     work.warnings += [rounding.DITHERED] * form.dithered
 
 

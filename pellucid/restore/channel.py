@@ -20,7 +20,8 @@ from pellucid.core.filters.gaussian import smooth
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.errors import InvalidParameterError
-from pellucid.method import CERTAINTY, IMAGE, Method, RestoreParams, Sigma
+from pellucid.method import CERTAINTY, IMAGE, Method
+from pellucid.restore.denoising import ProfiledParams
 
 # The channel spacing over the noise: best for photographs, and from 2 to 3 within 0.1 dB of that.
 _SPACING_PER_SIGMA = 2.5
@@ -51,13 +52,12 @@ _NOT_SMOOTHED = (
 Smoother = Callable[[Floats, Code, float], Floats]
 
 
-class ChannelParams(RestoreParams):
+class ChannelParams(ProfiledParams):
     kind: Literal["plain", "oriented", "graph_cut", "ccfm"] = Field(
         "plain",
         description="`plain` keeps edges; `oriented` follows ridges; `graph_cut` also keeps corners; `ccfm` "
         "is the fastest at large widths. All but `plain` are for 2-D data.",
     )
-    sigma: Sigma = None
     width: float | None = Field(
         None,
         ge=0.1,
@@ -102,7 +102,9 @@ def channel(signal: Signal, params: ChannelParams) -> Estimate:
     """Encode the values in channels, average each channel, and decode the strongest modes (Felsberg 2012)."""
     period = _working_period(signal, params)
     with progress.share(0.05):
-        prepared = prepare(signal, params.sigma, period)
+        told = params.profiled(signal, 1)
+        sigma = params.sigma if told is None else told.model.variance**0.5 * signal.units.scale
+        prepared = prepare(signal, sigma, period)
     with progress.share(0.1):
         settings = [_choose(estimator, prepared, signal, params) for estimator in prepared.estimators]
     values, strength = _smooth(prepared, settings, signal, params)

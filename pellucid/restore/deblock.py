@@ -43,26 +43,14 @@ class DeblockParams(RestoreParams):
 
 def deblock(signal: Signal, params: DeblockParams) -> Estimate:
     """Remove the artefacts as if they were noise, then restore agreement with what the file stored."""
-    return deblock_coded(signal, settled_coding(signal, params.quality), params.strength, params.effort)
-
-
-def settled_coding(signal: Signal, quality: int | None = None) -> Coding | None:
-    """A part shares the survey's if both begin at the same place in a block."""
-    phase = signal.context and [start % _LARGEST_BLOCK for start in signal.context.origin]
-    return signal.settled(
-        f"coding from {phase}", lambda: find_coding(signal) if quality is None else coding_at(signal, quality)
-    )
-
-
-def deblock_coded(signal: Signal, found: Coding | None, strength: float, effort: Effort) -> Estimate:
-    """As `deblock`, once the coding is known."""
+    found = _settled_coding(signal, params.quality)
     coding = found or Coding((None,) * signal.channels, ycbcr=False, level=1, source=None)
     basis = colour_basis(signal.channels, coding.ycbcr)
     decoded = basis.components(signal.values)
     artefacts = [artefact_noise(coding, index) for index in range(signal.channels)]
-    noise = tuple(part.scaled(strength) for part in artefacts)
+    noise = tuple(part.scaled(params.strength) for part in artefacts)
     components = replace(split_components(signal, 0, "white"), noise=noise).with_values(decoded)
-    values, variance = filter_with_effort(components, effort)
+    values, variance = filter_with_effort(components, params.effort)
     if signal.certainty is not None:
         decoded = np.where(signal.certainty > 0, decoded, values)
 
@@ -79,6 +67,14 @@ def deblock_coded(signal: Signal, found: Coding | None, strength: float, effort:
         estimate = replace(estimate, untouched=signal.weights() > 0)
     warnings = () if found else (_NOT_FOUND,)
     return replace(estimate, report={"compression": found and _report(found)}, warnings=warnings)
+
+
+def _settled_coding(signal: Signal, quality: int | None) -> Coding | None:
+    """A part shares the survey's if both begin at the same place in a block."""
+    phase = signal.context and [start % _LARGEST_BLOCK for start in signal.context.origin]
+    return signal.settled(
+        f"coding from {phase}", lambda: find_coding(signal) if quality is None else coding_at(signal, quality)
+    )
 
 
 def _report(coding: Coding) -> dict[str, Any]:
@@ -102,5 +98,6 @@ METHOD = Method(
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=deblock,
     bytes_per_sample=64,
+    works_round_ground=True,
     halo=Halo(),
 )

@@ -125,6 +125,7 @@ METHOD = Method(
     ),
     function=defects,
     keeps_noise=True,
+    leaves_gaps=True,
     bytes_per_sample=112,
     halo=Halo(stack=4),
 )

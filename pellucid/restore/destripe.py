@@ -12,8 +12,9 @@ from pydantic import Field
 from pellucid.core.filters.sampling import spread_out
 from pellucid.core.gaps.repair import fill_scenes, repaired
 from pellucid.core.noise_model.tile_sampling import as_planes
+from pellucid.core.repairs.check import is_a_fault
 from pellucid.core.repairs.stripes import Pattern, measure_columns
-from pellucid.core.repairs.waves import find_waves
+from pellucid.core.repairs.waves import Wave, find_waves
 from pellucid.core.runtime import progress
 from pellucid.core.runtime.parallel import parallel_map
 from pellucid.core.signal import Estimate, Floats, Signal
@@ -25,7 +26,7 @@ _SURVEYED_PLANES = 3
 
 
 class DestripeParams(RestoreParams):
-    direction: Literal["both", "columns", "rows"] = Field(
+    direction: Literal["both", "columns", "rows", "none"] = Field(
         "both",
         description="Which stripes to look for: columns are vertical ones. Only those found are removed.",
     )
@@ -38,8 +39,8 @@ class DestripeParams(RestoreParams):
 def destripe(signal: Signal, params: DestripeParams) -> Estimate:
     """Measure each column's and row's gain and offset over all frames, and undo them."""
     values, variance = signal.values.copy(), np.zeros_like(signal.values)
-    waves = remove_waves(signal, values, variance) if params.waves and has_waves(signal) else []
-    directions = ["columns", "rows"] if params.direction == "both" else [params.direction]
+    waves = _remove_waves(signal, values, variance) if params.waves and _has_waves(signal) else []
+    directions = [name for name in ("columns", "rows") if params.direction in (name, "both")]
     found: dict[str, Any] = {name: {"offset_sigmas": [], "gain_sigmas": []} for name in directions}
 
     def work(task: tuple[int, str]) -> None:
@@ -79,19 +80,18 @@ def _planes(signal: Signal, values: Floats) -> list[tuple[Floats, Floats | None]
 
 
 @progress.uncounted()
-def has_waves(signal: Signal, least: float = 0) -> bool:
-    """Whether a sample of the planes shows one of more than this amplitude."""
+def _has_waves(signal: Signal) -> bool:
+    """Whether a sample of the planes shows any."""
     planes = _planes(signal, signal.values)
     chosen = [planes[at] for at in spread_out(len(planes), _SURVEYED_PLANES)]
-    found = parallel_map(lambda plane: find_waves(plane[0], plane[1], least), chosen)
-    return any(abs(wave.amplitude) > least for waves in found for wave in waves)
+    return any(parallel_map(lambda plane: find_waves(*plane), chosen))
 
 
 @progress.uncounted()
-def remove_waves(signal: Signal, values: Floats, variance: Floats) -> list[dict[str, Any]]:
+def _remove_waves(signal: Signal, values: Floats, variance: Floats) -> list[dict[str, Any]]:
     """In place, plane by plane, since the phase drifts. Returns the waves of the plane that had most."""
     planes = _planes(signal, values)
-    found = parallel_map(lambda plane: find_waves(*plane), planes)
+    found = parallel_map(lambda plane: _interference(*plane), planes)
     for (plane, weights), error, waves in zip(
         planes, variance.reshape(-1, *signal.shape[-2:]), found, strict=True
     ):
@@ -105,6 +105,12 @@ def remove_waves(signal: Signal, values: Floats, variance: Floats) -> list[dict[
         }
         for wave in max(found, key=len)
     ]
+
+
+def _interference(plane: Floats, weights: Floats | None) -> list[Wave]:
+    waves = find_waves(plane, weights)
+    mended = plane - sum(wave.on(plane.shape) for wave in waves)
+    return waves if waves and is_a_fault(plane[None], mended[None], weights) else []
 
 
 def _patterns(signal: Signal, direction: str, lines: Floats, weights: Floats, *, gain: bool) -> list[Pattern]:
@@ -155,6 +161,7 @@ METHOD = Method(
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=destripe,
     keeps_noise=True,
+    leaves_gaps=True,
     bytes_per_sample=100,
     halo=Halo(stack=0),
 )

@@ -72,6 +72,9 @@ class DiffusionParams(DenoiseParams):
         "Left out, 1 to 1.3 for `anisotropic`; 4 for `coherence`, where it should exceed the gaps.",
     )
 
+    def keeps_ground(self) -> bool:
+        return False
+
     def recomputes(self) -> bool:
         return self.kind == "coherence" if self.tensor is None else self.tensor == "recomputed"
 

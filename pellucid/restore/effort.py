@@ -11,7 +11,7 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import Field
 
 from pellucid.core.denoising.components import Components
-from pellucid.core.signal import Floats
+from pellucid.core.signal import Floats, Signal
 from pellucid.restore import patch, steerable
 
 #: About 5 CPU seconds. The network alone takes as long for 12 megapixels.
@@ -37,21 +37,20 @@ class Choice(NamedTuple):
     passes: float
     reason: str
 
-    def method(self, otherwise: str = "steerable") -> str:
-        return "patch" if self.passes else otherwise
+
+def samples_in_the_whole(signal: Signal) -> int:
+    return signal.context.samples if signal.context else signal.values.size
 
 
-def choose(components: Components, effort: Effort, first_work: float, allowance: float) -> Choice:
+def choose(samples: int, dimensions: int, effort: Effort, first_work: float, allowance: float) -> Choice:
     """`first_work` is what the first estimates take for each sample."""
-    signal = components.signal
-    samples = signal.context.samples if signal.context else signal.values.size
     if effort == "fast":
         return Choice(0, "effort is fast")
-    if signal.ndim not in patch.METHOD.dimensions:
-        return Choice(0, f"patch does not take {signal.ndim}-D data")
+    if dimensions not in patch.METHOD.dimensions:
+        return Choice(0, f"patch does not take {dimensions}-D data")
     if effort == "best":
         return Choice(math.inf, "effort is best")
-    if signal.ndim > 2:
+    if dimensions > 2:
         if samples <= MOST_SAMPLES_IN_A_STACK:
             return Choice(math.inf, f"at most {MOST_SAMPLES_IN_A_STACK:,} samples")
         return Choice(0, f"more than {MOST_SAMPLES_IN_A_STACK:,} samples")
@@ -60,12 +59,13 @@ def choose(components: Components, effort: Effort, first_work: float, allowance:
     return Choice(passes, f"{samples:,} samples leave time for patch")
 
 
-def filter_as_chosen(components: Components, choice: Choice) -> tuple[Floats, Floats]:
+def filter_in_passes(components: Components, passes: float) -> tuple[Floats, Floats]:
     """Each component's estimate and its expected squared error."""
-    if choice.passes:
-        return patch.filter_components(components, choice.passes)
+    if passes:
+        return patch.filter_components(components, passes)
     return steerable.filter_components(components)
 
 
 def filter_with_effort(components: Components, effort: Effort) -> tuple[Floats, Floats]:
-    return filter_as_chosen(components, choose(components, effort, STEERABLE_WORK, ALLOWANCE))
+    size = samples_in_the_whole(components.signal), components.signal.ndim
+    return filter_in_passes(components, choose(*size, effort, STEERABLE_WORK, ALLOWANCE).passes)

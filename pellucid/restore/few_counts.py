@@ -1,4 +1,4 @@
-"""What `auto` does with under about one count a sample: it mixes the network and the best blur."""
+"""What `denoise` does with under about one count a sample: it mixes the network and the best blur."""
 
 from dataclasses import replace
 
@@ -21,9 +21,10 @@ def draw(components: Components) -> tuple[Estimate, dict[str, float]]:
     signal, weights = components.signal, components.signal.weights()
     # An area without a count is no blank bar.
     components = replace(components, model=replace(components.model, has_blanks=False))
-    network = learned.draw(components, vouched=True)
+    strength = components.strength
+    network = learned.draw(replace(components, strength=max(strength, 1)), vouched=True)
     assert network.uncertainty is not None
-    blurred, variance = _best_blur(signal.values, weights)
+    blurred, variance = _best_blur(signal.values, weights, max(strength, 1))
     taken, most = (
         np.sum(weights * np.square(signal.values - part), dtype=np.float64)
         for part in (network.values, blurred)
@@ -33,6 +34,9 @@ def draw(components: Components) -> tuple[Estimate, dict[str, float]]:
     variance = np.where(
         weights > 0, variance + share * (network.uncertainty**2 - variance), network.uncertainty**2
     )
+    left = np.float32(max(1 - strength, 0)) * (signal.values - values) * (weights > 0)
+    values += left
+    variance += np.square(left)
     return components.finished(values, variance, None), {
         "learned": round(share, 3),
         "normalized": round(1 - share, 3),
@@ -48,13 +52,13 @@ def _means(channels: Floats, weights: Floats, width: float, *, of_others: bool =
     return np.asarray(sums[:-1] / np.maximum(sums[-1], _TINY))
 
 
-def _best_blur(channels: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def _best_blur(channels: Floats, weights: Floats, widening: float) -> tuple[Floats, Floats]:
     """The one whose width best predicts each sample from the others alone, and its squared error."""
 
     def risk(width: float) -> float:
         return float(np.sum(weights * np.square(_means(channels, weights, width, of_others=True) - channels)))
 
-    width = min(_WIDTHS, key=risk)
+    width = min(_WIDTHS, key=risk) * widening
     blurred = _means(channels, weights, width)
     # At the best width, bias and noise err about alike.
     return blurred, _means(np.square(channels - blurred), weights, width) / np.float32(2 * np.pi * width**2)

@@ -5,6 +5,7 @@ from pydantic import Field
 
 from pellucid.core.colour import is_grey
 from pellucid.core.denoising.components import Components, split_components
+from pellucid.core.filters.local_means import KEPT_MEAN
 from pellucid.core.filters.resample import remove_coarse
 from pellucid.core.gaps.filling import fill_gaps, interpolate
 from pellucid.core.network.prediction import predict_planes
@@ -12,14 +13,11 @@ from pellucid.core.noise_model.telling import telling
 from pellucid.core.noise_model.tile_sampling import as_planes
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
-from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method, RestoreParams, Sigma
-
-# Means over this many samples are kept.
-_KEPT_MEAN = 24
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method
+from pellucid.restore.denoising import ProfiledParams
 
 
-class LearnedParams(RestoreParams):
-    sigma: Sigma = None
+class LearnedParams(ProfiledParams):
     strength: float = Field(
         1.0,
         ge=0,
@@ -32,7 +30,9 @@ class LearnedParams(RestoreParams):
 def learned(signal: Signal, params: LearnedParams) -> Estimate:
     """Take away what the network finds to be noise, plane by plane."""
     with progress.share(0.1):
-        components = split_components(signal, params.sigma, strength=params.strength)
+        components = params.profiled(signal, params.strength) or split_components(
+            signal, params.sigma, strength=params.strength
+        )
     return draw(components)
 
 
@@ -69,7 +69,7 @@ def denoise_known(components: Components, *, vouched: bool = False) -> tuple[Flo
     # Clipping, which cameras always do, shifts the means. Counts pile up at 0 too, but keep their sums.
     is_camera = len(channels) == 3 and "correlated" in model.kinds
     if not (is_camera or any(model.stabiliser.clippings)):
-        remove_coarse(noise, _KEPT_MEAN)
+        remove_coarse(noise, KEPT_MEAN)
     if len(channels) < signal.channels:
         values, variance = signal.values - noise, variance.repeat(signal.channels, axis=0)
     else:

@@ -45,6 +45,9 @@ class NormalizedParams(RestoreParams):
     )
     beta: float = Field(2, ge=0, le=8, description="How gently the radial window fades towards its rim.")
 
+    def keeps_ground(self) -> bool:
+        return False
+
 
 def normalized(signal: Signal, params: NormalizedParams) -> Estimate:
     """Fit a polynomial round each position, weighing the samples by certainty (Westin 1994, section 4.4)."""

@@ -1,8 +1,6 @@
-"""How `auto` draws a result: with a filter, with the network, or with both."""
+"""How `denoise` draws a result: with a filter, with the network, or with both."""
 
-import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,80 +13,47 @@ from pellucid.core.network import fitted
 from pellucid.core.network.prediction import channel_groups
 from pellucid.core.patches.refinement import regrouped, reliance
 from pellucid.core.runtime import progress
-from pellucid.core.signal import Estimate, Floats
+from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.restore import learned
-from pellucid.restore.effort import (
-    ALLOWANCE,
-    NETWORK_WORK,
-    STEERABLE_WORK,
-    Choice,
-    Effort,
-    choose,
-    filter_as_chosen,
-)
+from pellucid.restore.effort import NETWORK_WORK, STEERABLE_WORK, filter_in_passes
 
-# In a camera's correlated noise, groups add about 0.2 dB to the network, and no more after so many passes.
-# They get the time that the network takes for 1.2 megapixels. In white noise they add 0.5 dB or more.
-_CORRELATED_PASSES, _CORRELATED_ALLOWANCE = 3, 1_200_000
-# Groups do not keep means, so the network's over this many samples are put back.
-_KEPT_MEAN = 24
+#: An estimate, and each method's share in it.
+Drawn = tuple[Estimate, dict[str, float]]
 
 
-class Drawn(NamedTuple):
-    chosen: str
-    reason: str
-    estimate: Estimate
-    #: Each method's share in the estimate.
-    shares: dict[str, float]
+def filter_alone(components: Components, passes: float) -> Drawn:
+    passes = 0 if components.is_noise_free else passes
+    estimate = components.estimate(*_conserved(components, *filter_in_passes(components, passes)))
+    return estimate, _shares(components, passes, 0)
 
 
-def filter_alone(components: Components, effort: Effort) -> Drawn:
-    choice = choose(components, effort, STEERABLE_WORK, ALLOWANCE)
-    used = choice._replace(passes=0) if components.is_noise_free else choice
-    estimate = components.estimate(*_conserved(components, *filter_as_chosen(components, used)))
-    return Drawn(choice.method(), choice.reason, estimate, _shares(components, used.method(), 0))
+def network_work(signal: Signal) -> tuple[float, bool]:
+    """The network's work for each sample, and whether it sees all of the picture at once."""
+    groups = signal.settled("groups", lambda: len(channel_groups(signal.values[:, None], signal.certainty)))
+    return NETWORK_WORK * groups / signal.channels, groups == 1 and signal.certainty is None
 
 
-def draw(components: Components, effort: Effort, *, vouched: bool) -> Drawn:
+def draw(components: Components, passes: float, *, vouched: bool) -> Drawn:
     """With the network. It guides the filter where it sees all of a picture at once, and is else mixed in."""
     signal = components.signal
-    groups = signal.settled("groups", lambda: len(channel_groups(signal.values[:, None], signal.certainty)))
-    work, is_guide = NETWORK_WORK * groups / signal.channels, groups == 1 and signal.certainty is None
-    if components.is_noise_free:
-        choice = Choice(0, "no noise was found")
-    elif is_guide:
-        allowance = _CORRELATED_ALLOWANCE if _is_correlated(components) else ALLOWANCE
-        choice = choose(components, effort, work, allowance)
-        choice = choice._replace(passes=min(choice.passes, useful_passes(components)))
-    else:
-        choice = choose(components, effort, work + STEERABLE_WORK, ALLOWANCE)
-    if components.is_noise_free or (is_guide and not choice.passes):
-        estimate = learned.draw(components, vouched=vouched)
-        return Drawn("learned", choice.reason, estimate, _shares(components, "learned", 1))
+    work, is_guide = network_work(signal)
+    if components.is_noise_free or (is_guide and not passes):
+        return learned.draw(components, vouched=vouched), _shares(components, 0, 1)
 
-    with progress.share(work / (work + STEERABLE_WORK + min(choice.passes, 8))):
+    with progress.share(work / (work + STEERABLE_WORK + min(passes, 8))):
         network = learned.denoise_known(components, vouched=vouched)
     if is_guide:
-        values, variance = guided(components, network[0], choice.passes)
+        values, variance = guided(components, network[0], passes)
         weights = fitted.PLAIN_GUIDED_BLEND if components.model.is_plain else fitted.GUIDED_BLEND
-        weights = weights.leaning(reliance(choice.passes))
+        weights = weights.leaning(reliance(passes))
         components.remove_floor(values, variance)
     else:
-        values, variance = components.restored(*_conserved(components, *filter_as_chosen(components, choice)))
+        values, variance = components.restored(*_conserved(components, *filter_in_passes(components, passes)))
         weights = fitted.PLAIN_BLEND if components.model.is_plain else fitted.BLEND
     components.remove_floor(*network)
     share = blend(values, variance, network, weights, signal.certainty)
     estimate = components.finished(values, variance, components.noise_free_samples())
-    return Drawn(choice.method(), choice.reason, estimate, _shares(components, choice.method(), share))
-
-
-def _is_correlated(components: Components) -> bool:
-    return "correlated" in components.model.kinds
-
-
-def useful_passes(components: Components) -> float:
-    """After the network."""
-    return _CORRELATED_PASSES if _is_correlated(components) else math.inf
+    return estimate, _shares(components, passes, share)
 
 
 def guided(components: Components, channels: Floats, passes: float) -> tuple[Floats, Floats]:
@@ -104,7 +69,7 @@ def guided(components: Components, channels: Floats, passes: float) -> tuple[Flo
         noisy = pilot + basis.components((signal.values - channels) / sigmas)
     values, variance = pilot.copy(), np.zeros_like(pilot)
     for index, estimate in regrouped(replace(signal, values=noisy), components.noise, pilot, passes).items():
-        keep_local_means(pilot[index], None, estimate[0], _KEPT_MEAN)
+        keep_local_means(pilot[index], None, estimate[0])
         values[index] = estimate[0]
         keep_spots(pilot[index], components.noise[index], values[index])
     # Under one pass the network draws most, and giving light back would take longer than the groups did.
@@ -130,8 +95,8 @@ def _conserved(components: Components, values: Floats, variance: Floats) -> tupl
     return values, variance
 
 
-def _shares(components: Components, method: str, of_network: float) -> dict[str, float]:
+def _shares(components: Components, passes: float, of_network: float) -> dict[str, float]:
     if components.is_noise_free and components.signal.certainty is None:
         return {}
-    shares = {method: round(1 - of_network, 3), "learned": round(of_network, 3)}
+    shares = {"patch" if passes else "steerable": round(1 - of_network, 3), "learned": round(of_network, 3)}
     return {name: share for name, share in shares.items() if share}

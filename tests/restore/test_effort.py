@@ -15,8 +15,8 @@ def allow(monkeypatch):
     """Scales every allowance down, so that small pictures meet what large ones do."""
 
     def allow(work):
-        for name in ("effort.ALLOWANCE", "together.ALLOWANCE", "together._CORRELATED_ALLOWANCE"):
-            monkeypatch.setattr(f"pellucid.restore.{name}", work)
+        for name in ("restore.effort.ALLOWANCE", "auto.plan.ALLOWANCE", "auto.plan.CORRELATED_ALLOWANCE"):
+            monkeypatch.setattr(f"pellucid.{name}", work)
         monkeypatch.setattr("pellucid.restore.effort.MOST_SAMPLES_IN_A_STACK", work)
 
     return allow

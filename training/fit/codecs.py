@@ -6,9 +6,8 @@ import av
 import numpy as np
 
 import pellucid
-from pellucid.core.repairs import diagnosis
+from pellucid.auto import diagnose, unmended
 from pellucid.pipeline.intake import take_in
-from pellucid.restore import faults
 from pellucid.validation import settle as settle_image
 from training.fit.constants import settle
 from training.fit.material import Material
@@ -50,8 +49,8 @@ def fit_codec_errors(random: Random, material: Material) -> None:
         if "quantiser" in signal.hints:
             steps.append(signal.hints["quantiser"][0])
             errors.append(error)
-        elif shown := diagnosis.block_steps(signal):
+        elif shown := diagnose.block_steps(signal):
             ratios.append(error / (shown * signal.units.scale))
     power, logarithm = np.polyfit(np.log(steps), np.log(errors), 1)
-    settle(faults, "CODEC_ERROR", (np.exp(logarithm), power))
-    settle(faults, "BLOCK_ERROR", np.median(ratios))
+    settle(unmended, "CODEC_ERROR", (np.exp(logarithm), power))
+    settle(unmended, "BLOCK_ERROR", np.median(ratios))

@@ -1,5 +1,6 @@
 """The constants that go with the weights, on simulated captures."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, optimize
 
+from pellucid.auto.plan import CORRELATED_PASSES
 from pellucid.core.certainty import TOLERANCE
 from pellucid.core.denoising.components import split_components
 from pellucid.core.network import fitted
@@ -153,7 +155,7 @@ def _losses(evidence: Sequence[Evidence], signal: Signal, floors: Table | None) 
 def _excess(noisy: Floats) -> float:
     signal = as_signal(noisy)
     return plain.disagreement(
-        next(_looks(signal)).variance(), white_model(signal, survey(signal.shape, None))[0].variance
+        next(_looks(signal)).variance(), white_model(signal, survey(signal.shape, None)).variance
     )
 
 
@@ -191,7 +193,9 @@ def fit_blends(captures: Sequence[Capture]) -> None:
         network, network_variance = learned.denoise_known(components)
         filtered = {
             "BLEND": components.restored(*patch.filter_components(components)),
-            "GUIDED_BLEND": together.guided(components, network, together.useful_passes(components)),
+            "GUIDED_BLEND": together.guided(
+                components, network, CORRELATED_PASSES if "correlated" in components.model.kinds else math.inf
+            ),
         }
         for name, (values, variance) in filtered.items():
             parts = (values - channels_first(capture.truth), network - values, variance, network_variance)

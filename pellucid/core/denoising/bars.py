@@ -11,19 +11,27 @@ from pellucid.core.noise_model.blank import LEAST_SIDE
 from pellucid.core.signal import Estimate, Floats, Signal
 
 
+def within_bars(signal: Signal) -> tuple[Signal, slice, slice]:
+    """What the bars enclose, and its rows and columns."""
+    rows, columns = _between_bars(signal.values), _between_bars(signal.values.swapaxes(-1, -2))
+    content = signal.values[..., rows, columns]
+    if signal.certainty is not None or content.shape == signal.values.shape:
+        return signal, slice(0, signal.shape[-2]), slice(0, signal.shape[-1])
+    hints = _shifted(signal.hints, rows.start, columns.start)
+    context = signal.context and signal.context.cropped(rows.start, columns.start)
+    return replace(signal, values=np.ascontiguousarray(content), hints=hints, context=context), rows, columns
+
+
 def inside_bars(apply: Callable[[Signal], Estimate], signal: Signal) -> Estimate:
     """Apply a method to what the bars enclose. They come back as they were, as sure as the surest sample."""
-    rows, columns = _between_bars(signal.values), _between_bars(signal.values.swapaxes(-1, -2))
+    content, rows, columns = within_bars(signal)
+    inner = apply(content)
+    if content is signal:
+        return inner
     margins = [
         (part.start, length - part.stop)
         for part, length in zip((rows, columns), signal.shape[-2:], strict=True)
     ]
-    if signal.certainty is not None or not np.any(margins):
-        return apply(signal)
-    content = np.ascontiguousarray(signal.values[..., rows, columns])
-    hints = _shifted(signal.hints, rows.start, columns.start)
-    context = signal.context and signal.context.cropped(rows.start, columns.start)
-    inner = apply(replace(signal, values=content, hints=hints, context=context))
 
     def padded(array: NDArray[Any], value: Any) -> NDArray[Any]:
         return np.pad(array, [(0, 0)] * (array.ndim - 2) + margins, constant_values=value)

@@ -10,34 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.core.certainty import estimate_with_error
-from pellucid.core.colour import Basis, decorrelate
+from pellucid.core.colour import Basis
 from pellucid.core.gaps.filling import scenes_with_gaps
 from pellucid.core.network import fitted
 from pellucid.core.noise import Noise
 from pellucid.core.noise_model import rician
 from pellucid.core.noise_model.blank import blank_positions
-from pellucid.core.noise_model.measure import measure_noise
-from pellucid.core.noise_model.model import Measured, NoiseKind, NoiseModel
+from pellucid.core.noise_model.estimate import estimate_noise
+from pellucid.core.noise_model.model import NoiseKind, NoiseModel
 from pellucid.core.noise_model.planned import planned_noise
-from pellucid.core.noise_model.readings import survey
-from pellucid.core.noise_model.regions import has_overlooked_noise, with_regions
+from pellucid.core.noise_model.profiling import model_of, profile_of
 from pellucid.core.noise_model.stabiliser import known_places
-from pellucid.core.noise_model.stabilising import clippings_at
-from pellucid.core.noise_model.untrained import white_model
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
 
 __all__ = ["Components", "NoiseKind", "split_components"]
 
-# In working units. Noise above this drowns any signal, and its square would overflow.
-_LARGEST_SIGMA = 1e9
-# Measured noise below this is the rounding of float32, and below this share of a step that of integers.
-_LEAST_SIGMA, _LEAST_STEPS = 2e-6, 0.45
 _SURVEYED_SAMPLES = 1 << 14
-# With fewer values, the steps between them are the data's own, as of counts.
-_FEWEST_LEVELS = 32
-# The measured curve may read this much too low.
-_NEAR_CURVE = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +38,13 @@ class Components:
     #: The noise to remove from a fully trusted sample of each component, `strength` included.
     noise: tuple[Noise, ...]
     strength: float = 1.0
+    #: Whether the caller gave the model, as a profile.
+    is_profiled: bool = False
+
+    @classmethod
+    def of(cls, signal: Signal, model: NoiseModel, strength: float) -> "Components":
+        split = cache(progress.uncounted()(lambda: model.components(signal)))
+        return cls(signal, model, split, tuple(noise.scaled(strength) for noise in model.noise), strength)
 
     @property
     def values(self) -> Floats:
@@ -85,7 +81,8 @@ class Components:
 
     def report(self) -> dict[str, Any]:
         """The noise as given or measured, whatever the strength, in the caller's units."""
-        return {"noise": self.model.report(self.signal)}
+        origin = {"measured": False, "source": "profile"} if self.is_profiled else {}
+        return {"noise": self.model.report(self.signal) | origin}
 
     def runs(self) -> list[slice]:
         """The first axis, cut where the noise's level jumps: evening it out has put a step in the signal."""
@@ -125,9 +122,7 @@ class Components:
         """The estimate that these component values and error variances make. Both are overwritten."""
         values, variance = self.restored(values, variance)
         untouched = self.noise_free_samples()
-        # A filter's own error model knows nothing of lost detail, or of doubt about what is noise.
-        for index, doubt in enumerate(self.model.doubt):
-            variance[index] += np.float32(doubt)
+        # A filter's own error model knows nothing of lost detail.
         for channel, least in zip(variance, self.model.least_errors, strict=False):
             samples = channel.reshape(-1)[known_places(self.signal, _SURVEYED_SAMPLES)]
             if self.is_noise_free:
@@ -143,6 +138,10 @@ class Components:
         signal = self.signal
         if untouched is not None:
             np.copyto(values, signal.values, where=untouched)
+        for index, doubt in enumerate(self.model.doubt):
+            variance[index] += np.float32(doubt) * (
+                1 if untouched is None or self.is_noise_free else ~untouched
+            )
         estimate = estimate_with_error(values, variance, signal.units.step)
         # Missed noise is rare and large, which no Gaussian error expresses.
         if self.measured and (disbelief := 1 - self.model.belief * (self.model.variance > 0)):
@@ -170,50 +169,13 @@ def split_components(
     `white` is the cheapest, needs no weights, and is the only one whose components are always linear.
     """
     name = f"{kind} noise of sigma {sigma} in {signal.channels} channels"
-    model, values = planned_noise(
-        signal, name, lambda: _measured(signal, sigma, kind, trained), kind == "auto"
-    )
 
-    @cache
-    @progress.uncounted()
-    def split() -> Floats:
-        return model.components(signal) if values is None else values
+    def measure() -> NoiseModel:
+        """Through its profile, so that giving that back changes nothing."""
+        model = estimate_noise(signal, sigma, kind, trained)
+        return model if kind == "white" else model_of(profile_of(model, signal), signal)
 
-    return Components(signal, model, split, tuple(noise.scaled(strength) for noise in model.noise), strength)
-
-
-def _measured(signal: Signal, sigma: float | None, kind: NoiseKind, trained: bool) -> Measured:
-    size = None if sigma is None else min(sigma / signal.units.scale, _LARGEST_SIGMA)
-    if size is None:
-        model, values = (
-            white_model(signal, survey(signal.shape, signal.certainty))
-            if kind == "white"
-            else measure_noise(signal, kind, trained)
-        )
-        model = _without_rounding(model, signal)
-        if kind == "auto" and has_overlooked_noise(signal, model):
-            model, values = with_regions(signal, model), None
-    elif kind in ("auto", "white"):
-        model, values = _given(signal, size, clipped=kind == "auto"), None
-    else:
-        model, values = measure_noise(signal, kind, trained)
-        model = _resized(model, size)
-    if kind == "rician" and model.variance > 0:
-        model = replace(model, rician=(size,) * signal.channels if size else _rician_sigmas(model, signal))
-    return model, values
-
-
-def _rician_sigmas(model: NoiseModel, signal: Signal) -> tuple[float, ...]:
-    """From the measured curve, which texture raises, or from the background, which faint tissue raises."""
-    sigmas = []
-    for channel, sigma, curve in zip(
-        signal.values, model.basis.channel_sigmas(model.noise), model.stabiliser.curves, strict=True
-    ):
-        levels = np.linspace(*curve.measured, 9) if curve else np.array([channel.mean()], np.float64)
-        variances = sigma**2 * (curve.at(levels) if curve else np.ones(1))
-        sigmas.append(rician.sigma_for(levels - signal.units.zero, variances))
-    background = rician.background_sigma(signal)
-    return (background,) if background and background < _NEAR_CURVE * sigmas[0] else tuple(sigmas)
+    return Components.of(signal, planned_noise(signal, name, measure, measure, kind == "auto"), strength)
 
 
 def _between(cuts: list[int], length: int, certainty: Floats | None) -> list[slice]:
@@ -223,41 +185,3 @@ def _between(cuts: list[int], length: int, certainty: Floats | None) -> list[sli
         if certainty is None or (certainty[ends[-1] : cut].any() and certainty[cut:].any()):
             ends.append(cut)
     return [slice(start, stop) for start, stop in itertools.pairwise([*ends, length])]
-
-
-def _given(signal: Signal, sigma: float, *, clipped: bool) -> NoiseModel:
-    basis = decorrelate(signal)
-    model = NoiseModel.white("given", signal, basis, (Noise.white(sigma, signal.ndim),) * len(basis.forward))
-    if clipped:
-        clippings = clippings_at(signal, [sigma] * signal.channels)
-        model = replace(model, stabiliser=replace(model.stabiliser, clippings=clippings))
-    return model
-
-
-def _without_rounding(model: NoiseModel, signal: Signal) -> NoiseModel:
-    """No noise at all, if there is no more than storing the samples makes. Rounding would bring it back."""
-    step = 0 if model.stabiliser.changes_values else signal.units.step or _step_of_floats(signal)
-    least = max(_LEAST_SIGMA, _LEAST_STEPS * step)
-    if max(model.basis.channel_sigmas(model.noise)) > least:
-        return model
-    return model.with_noise([Noise.white(0, signal.ndim)] * len(model.noise))
-
-
-def _step_of_floats(signal: Signal) -> float:
-    """Floats that were made from integers still lie on their grid. 0 if these do not."""
-    levels = np.unique(signal.values[0].reshape(-1)[known_places(signal, _SURVEYED_SAMPLES)])
-    if not _FEWEST_LEVELS <= len(levels) <= min(_SURVEYED_SAMPLES, signal.values[0].size) // 8:
-        return 0.0
-    step = max(float(np.diff(levels).min()), _LEAST_SIGMA)
-    steps = np.diff(levels.astype(np.float64)) / step
-    return step if np.abs(steps - np.rint(steps)).mean() < 0.02 else 0.0
-
-
-def _resized(model: NoiseModel, sigma: float) -> NoiseModel:
-    """The measured model with this RMS over the channels, or white noise where none was found."""
-    if (found := model.variance**0.5) > _LEAST_SIGMA:
-        noise = tuple(part.scaled(sigma / found) for part in model.noise)
-    else:
-        gains = np.linalg.norm(model.basis.forward, axis=1)
-        noise = tuple(Noise.white(sigma * gain, model.noise[0].autocovariance.ndim) for gain in gains)
-    return replace(model, source="given", noise=noise, doubt=(), least_errors=())

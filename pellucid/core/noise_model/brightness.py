@@ -4,7 +4,7 @@ Every law has a free origin and direction, so neither the units nor an offset ma
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from pellucid.core.network import fitted
 from pellucid.core.noise import Table
 from pellucid.core.noise_model.dependence import Profile
-
-Law = Literal["poisson", "speckle", "irregular"]
+from pellucid.core.noise_model.profile import Law
 
 # The ratios tried between the variance in the noisiest range and in the quietest.
 _RATIOS = np.geomspace(1.01, 3e4, 120)[:, None]

@@ -15,7 +15,7 @@ from pellucid.core.network.vote import belief, mean_vote
 from pellucid.core.noise import Noise, Table
 from pellucid.core.noise_model.dependence import MOST_RATIO
 from pellucid.core.noise_model.frames import correlation_along, frame_pairs
-from pellucid.core.noise_model.model import Measured, NoiseKind, NoiseModel
+from pellucid.core.noise_model.model import NoiseKind, NoiseModel
 from pellucid.core.noise_model.plain import BURIED, disagreement, plain_model, read_exactly
 from pellucid.core.noise_model.readings import Survey, survey
 from pellucid.core.noise_model.residuals import SITE, Residuals, cell_powers, find_residuals, pooled, repeated
@@ -38,10 +38,10 @@ _DOUBTFUL_BELIEF, _OVERLOOKED = 0.5, 4
 _MOST_EXCESS = np.float32(1e20)
 
 
-def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> Measured:
+def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> NoiseModel:
     if signal.channels > 1 and is_grey(signal.values):
-        model, values = measure_noise(replace(signal, values=signal.values[:1]), kind, trained)
-        return model.for_equal_channels(signal.channels), values
+        model = measure_noise(replace(signal, values=signal.values[:1]), kind, trained)
+        return model.for_equal_channels(signal.channels)
     if (where := survey(signal.shape, signal.certainty)) is None:
         return white_model(signal, None)
     floors = plane_floors(signal, least_spread=fitted.PLAIN_SCATTER)
@@ -56,7 +56,7 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> Measured:
         return untrained()
     is_worth_a_try = kind == "auto" and (floors is None or may_be_even(signal, MOST_RATIO))
     if is_worth_a_try and (plain := plain_model(signal, first, pairs, lag)):
-        return _between_planes(*plain, signal, where, lag)
+        return _between_planes(plain, signal, where, lag)
     residuals, is_paired = _closer_look(signal, tiles, first, lag)
     # Whoever names the noise vouches for it.
     model = _model(signal, kind, residuals.believed(floors, vouched=kind != "auto"), floors)
@@ -66,13 +66,13 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> Measured:
         model = replace(model, least_errors=tuple((1 - model.belief) * part for part in model.least_errors))
     if belief(mean_vote(residuals.votes)) < _DOUBTFUL_BELIEF:
         # Noise that is plainly white and strong needs no vote.
-        witness, its_values = untrained()
+        witness = untrained()
         if witness.variance > max(_OVERLOOKED * model.variance, PLAINLY_VISIBLE**2):
-            return replace(witness, doubt=()), its_values
+            return replace(witness, doubt=())
     exact = read_exactly(signal, model, pairs, lag) if kind == "auto" and model.is_plain else None
-    model, values = exact or (model, None)
+    model = exact or model
     return _between_planes(
-        replace(model, source="frame differences") if is_paired else model, values, signal, where, lag
+        replace(model, source="frame differences") if is_paired else model, signal, where, lag
     )
 
 
@@ -171,21 +171,19 @@ def _gains(residuals: Residuals, weights: Floats) -> Table:
     return np.asarray(np.divide(np.minimum(judged, own), taken, out=np.zeros_like(taken), where=taken > 0))
 
 
-def _between_planes(
-    model: NoiseModel, values: Floats | None, signal: Signal, where: Survey, lag: int
-) -> Measured:
+def _between_planes(model: NoiseModel, signal: Signal, where: Survey, lag: int) -> NoiseModel:
     """With the noise's correlation along the axes before Y."""
     has_jumps = model.stabiliser.variation is not None and model.stabiliser.variation.jumps(_UNSHARED)
     if signal.ndim == 2 or model.variance == 0 or has_jumps:
-        return model, values
-    values = model.components(signal) if values is None else values
+        return model
+    if signal.ndim == 3 and lag:
+        return model
+    values = model.components(signal)
     lines = [
         np.ones(1) if axis == 0 and lag else correlation_along(signal, values[0], where, axis)
         for axis in range(signal.ndim - 2)
     ]
     if (along := reduce(np.multiply.outer, lines)).size == 1:
-        return model, values
+        return model
     planes = [part.autocovariance.reshape(part.autocovariance.shape[-2:]) for part in model.noise]
-    return model.with_noise(
-        [Noise(np.multiply.outer(along, plane)) for plane in planes], "correlated"
-    ), values
+    return model.with_noise([Noise(np.multiply.outer(along, plane)) for plane in planes], "correlated")

@@ -9,11 +9,11 @@ import numpy as np
 from pellucid.core.colour import Basis
 from pellucid.core.noise import Noise
 from pellucid.core.noise_model.brightness import Curve
+from pellucid.core.noise_model.profile import Source
 from pellucid.core.noise_model.stabiliser import Stabiliser
 from pellucid.core.signal import Floats, Signal, Units
 
 NoiseKind = Literal["auto", "white", "correlated", "poisson", "speckle", "rician"]
-Source = Literal["given", "network", "patches", "frame differences", "scattered samples"]
 
 # In cycles per sample.
 _REPORTED_FREQUENCIES = (0.0, 0.03125, 0.0625, 0.125, 0.25, 0.375, 0.5)
@@ -132,10 +132,6 @@ class NoiseModel:
                 for letter, line in lines.items()
             },
         }
-
-
-#: A model, and the signal's components under it if measuring has made them anyway.
-Measured = tuple[NoiseModel, Floats | None]
 
 
 def _level(value: float, units: Units) -> float | None:

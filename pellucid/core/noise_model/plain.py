@@ -16,7 +16,7 @@ from pellucid.core.noise_model.residuals import Residuals
 from pellucid.core.noise_model.stabilising import clippings_at
 from pellucid.core.noise_model.untrained import white_model
 from pellucid.core.noise_model.variation import PlaceGrid
-from pellucid.core.signal import Floats, Signal
+from pellucid.core.signal import Signal
 
 # In working units: the variance that float32's rounding leaves.
 _ROUNDING = 4e-12
@@ -27,10 +27,8 @@ BURIED = 0.25
 _FEWEST_SITES = 30
 
 
-def plain_model(
-    signal: Signal, first: Residuals, where: Survey, lag: int
-) -> tuple[NoiseModel, Floats] | None:
-    """The model and its components, if either witness finds such noise and the other does not object."""
+def plain_model(signal: Signal, first: Residuals, where: Survey, lag: int) -> NoiseModel | None:
+    """The model, if either witness finds such noise and the other does not object."""
     sigma = first.variance() ** 0.5
     clippings = clippings_at(signal, [sigma] * signal.channels)
     seen = first.believed(None).unclipped(clippings)
@@ -49,8 +47,7 @@ def plain_model(
             for part, group in zip(readings, groups, strict=True)
         ):
             return None
-    model, values = white_model(signal, where, lag, readings)
-    return _confirmed(model, clippings, first.has_blanks), values
+    return _confirmed(white_model(signal, where, lag, readings), clippings, first.has_blanks)
 
 
 def _patches_say(
@@ -74,17 +71,13 @@ def _patches_say(
     )
 
 
-def read_exactly(
-    signal: Signal, rough: NoiseModel, where: Survey, lag: int
-) -> tuple[NoiseModel, Floats] | None:
+def read_exactly(signal: Signal, rough: NoiseModel, where: Survey, lag: int) -> NoiseModel | None:
     """A plain model of the network's again from quiet patches, or None if the two disagree."""
     clippings = rough.stabiliser.clippings
-    model, values = white_model(
-        signal, clear_of_clips(where, signal.values, clippings, rough.variance**0.5), lag
-    )
+    model = white_model(signal, clear_of_clips(where, signal.values, clippings, rough.variance**0.5), lag)
     if abs(disagreement(rough.variance, model.variance)) > fitted.WHITE_DISAGREEMENT:
         return None
-    return _confirmed(model, clippings, rough.has_blanks), values
+    return _confirmed(model, clippings, rough.has_blanks)
 
 
 def disagreement(variance: float, other: float) -> float:

@@ -8,10 +8,10 @@ import numpy as np
 
 from pellucid.core.colour import is_grey
 from pellucid.core.noise import Table
-from pellucid.core.noise_model.model import Measured, NoiseModel
+from pellucid.core.noise_model.model import NoiseModel
 from pellucid.core.noise_model.regions import has_overlooked_noise
 from pellucid.core.noise_model.variation import log_floors
-from pellucid.core.signal import Floats, Signal
+from pellucid.core.signal import Signal
 
 _CELLS, _FEWEST_CELLS_OF_A_PLANE = 2048, 64
 # As logarithms of a variance: how far a part's typical plane, and any of its planes, may be from the survey.
@@ -26,41 +26,40 @@ class PlannedNoise:
     floor: float | None
 
 
-def planned_noise(signal: Signal, name: str, measure: Callable[[], Measured], may_vary: bool) -> Measured:
-    """The survey's model and the components under it; or else the signal's own, as for a scene it missed."""
+def planned_noise(
+    signal: Signal, name: str, first: Callable[[], NoiseModel], anew: Callable[[], NoiseModel], may_vary: bool
+) -> NoiseModel:
+    """The `first` model, which is the survey's. A part that it does not fit is measured `anew`."""
     if signal.context is None:
-        return measure()
-    surveyed: Measured | None = None
+        return first()
+    own: NoiseModel | None = None
 
     def plan() -> PlannedNoise:
-        nonlocal surveyed
-        model, values = measure()
-        values = model.components(signal) if values is None else values
-        surveyed, floors = (model, values), _floors(signal, values)
-        return PlannedNoise(model, None if floors is None else float(np.median(floors)))
+        nonlocal own
+        own = first()
+        floors = _floors(signal, own)
+        return PlannedNoise(own, None if floors is None else float(np.median(floors)))
 
     planned = signal.settled(name, plan)
-    if surveyed is not None:
-        return surveyed
+    if own is not None:
+        return own
     model = planned.model
     is_for_grey = len(model.noise) < signal.channels
     if model.stabiliser.variation or (is_for_grey and not is_grey(signal.values)):
-        return measure()
+        return anew()
     # The survey has sampled all of a plane, but not all times. And one tile of a clean picture may be
     # all gravel, and pass for noise.
     is_piece = signal.context.spans != "YX"
     is_settled = model.source == "given" or signal.ndim == 2 or (model.variance == 0 and is_piece)
-    values = None if is_settled else model.components(signal)
-    is_like_the_survey = values is None or _agrees(_floors(signal, values), planned.floor)
+    is_like_the_survey = is_settled or _agrees(_floors(signal, model), planned.floor)
     if not is_like_the_survey or (may_vary and has_overlooked_noise(signal, model)):
-        del values
-        return measure()
-    return replace(model, has_blanks=model.has_blanks or _shows_blanks(signal.values)), values
+        return anew()
+    return with_own_blanks(model, signal)
 
 
-def _floors(signal: Signal, components: Floats) -> Table | None:
+def _floors(signal: Signal, model: NoiseModel) -> Table | None:
     count = max(_CELLS // math.prod(signal.shape[:-2]), _FEWEST_CELLS_OF_A_PLANE)
-    return log_floors(replace(signal, values=components), count)
+    return log_floors(replace(signal, values=model.components(signal)), count)
 
 
 def _agrees(floors: Table | None, planned: float | None) -> bool:
@@ -71,9 +70,9 @@ def _agrees(floors: Table | None, planned: float | None) -> bool:
     )
 
 
-def _shows_blanks(values: Floats) -> bool:
-    """Whether any of some rows has a long run of one value."""
-    rows = values.reshape(len(values), -1, values.shape[-1])[:, ::37]
+def with_own_blanks(model: NoiseModel, signal: Signal) -> NoiseModel:
+    """For a model from other data. A long run of one value in any of some rows tells of blank areas."""
+    rows = signal.values.reshape(signal.channels, -1, signal.shape[-1])[:, ::37]
     equal = (rows[..., 1:] == rows[..., :-1]).all(axis=0)
-    runs = equal[:, : equal.shape[1] // 16 * 16].reshape(len(equal), -1, 16)
-    return bool(runs.all(axis=-1).any())
+    runs = equal[:, : equal.shape[1] // 16 * 16].reshape(len(equal), equal.shape[1] // 16, 16)
+    return replace(model, has_blanks=model.has_blanks or bool(runs.all(axis=-1).any()))

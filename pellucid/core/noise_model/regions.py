@@ -21,6 +21,8 @@ from pellucid.core.signal import Signal
 
 # The model is mended if this many regions have this many times its variance.
 _FEWEST, _OVERLOOKED = 3, 1.7
+# A model is plainly of other data if its variance is off by this factor.
+_UNFIT = 9
 # In regions: how much further off a level that fits may lie than one that does not.
 _REACH = MOST_REGIONS // 4
 
@@ -46,6 +48,23 @@ def has_overlooked_noise(signal: Signal, model: NoiseModel) -> bool:
 
     # One cell of each region rules most pictures out.
     return shows(1) and shows(CELLS)
+
+
+def misfit(signal: Signal, model: NoiseModel) -> float | None:
+    """The signal's noise over a model's from elsewhere, as variances, if the two plainly differ."""
+    if model.source == "given" or min(signal.shape[-2:]) < CELLS * CELL:
+        return None
+    told = model.variance + float(np.mean(model.doubt or 0))
+    shaped = model if model.variance else replace(model, noise=_shapes(model, signal.ndim)[0])
+    levels = read_regions(signal, shaped, 1).levels * (model.variance or 1)
+    if np.isnan(levels).all():
+        return None
+    if (most := float(np.nanquantile(levels, 0.9))) < model.variance / _UNFIT:
+        return most / model.variance
+    least = _UNFIT * max(told, PLAINLY_VISIBLE**2 * (told == 0), signal.units.step**2 / 12)
+    if np.nanmedian(levels) < least or read_regions(signal, shaped, CELLS).is_pure.mean() < 0.5:
+        return None
+    return float(np.nanmedian(levels)) / max(told, least / _UNFIT)
 
 
 def with_regions(signal: Signal, model: NoiseModel) -> NoiseModel:

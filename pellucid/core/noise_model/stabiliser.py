@@ -21,7 +21,6 @@ _MOST_GROUPS = 32
 _SAMPLES_IN_A_GROUP = 400
 # How far along a row the estimate lies that a sample is grouped by: beyond the reach of its own noise.
 _ASIDE = 3
-_KEPT_MEAN = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +96,7 @@ class Stabiliser:
                 apply_table(table, channel, channel)
             if curve is not None and not clipping:
                 # No table undoes all of the bias, least where counts are few.
-                keep_local_means(signal.values[index], signal.certainty, channel, _KEPT_MEAN)
+                keep_local_means(signal.values[index], signal.certainty, channel)
 
 
 def known_places(signal: Signal, most: int) -> NDArray[np.int64]:

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from pellucid.core.noise import Table
-from pellucid.core.noise_model.brightness import Law, find_curve
+from pellucid.core.noise_model.brightness import find_curve
 from pellucid.core.noise_model.clipping import Clipping, find_clipping
 from pellucid.core.noise_model.dependence import Cause, find_dependence
 from pellucid.core.noise_model.evidence import Evidence
 from pellucid.core.noise_model.model import NoiseKind
+from pellucid.core.noise_model.profile import Law
 from pellucid.core.noise_model.stabiliser import Stabiliser, known_places
 from pellucid.core.noise_model.variation import PlaceGrid
 from pellucid.core.signal import Signal

@@ -13,7 +13,8 @@ from pellucid.core.noise import Noise, Table
 from pellucid.core.noise_model.blank import blank_areas
 from pellucid.core.noise_model.clipping import clear_of_clips
 from pellucid.core.noise_model.evidence import looks_white, top_evidence, white_evidence
-from pellucid.core.noise_model.model import NoiseKind, NoiseModel, Source
+from pellucid.core.noise_model.model import NoiseKind, NoiseModel
+from pellucid.core.noise_model.profile import Source
 from pellucid.core.noise_model.readings import Readings, Survey, read_closely
 from pellucid.core.noise_model.scatter_sampling import Scatter
 from pellucid.core.noise_model.spectrum import cross_spectra
@@ -35,8 +36,8 @@ _LEAST_BLANK = 0.002
 
 def white_model(
     signal: Signal, where: Survey | None, lag: int = 0, readings: list[Readings] | None = None
-) -> tuple[NoiseModel, Floats]:
-    """White noise that is the same everywhere, and the signal's components.
+) -> NoiseModel:
+    """White noise that is the same everywhere.
 
     `lag` is as for `read`, and `readings` are the channels' own, where they are at hand.
     """
@@ -46,18 +47,17 @@ def white_model(
 
     own = [part.white_variance() for part in readings] if readings else [*map(variance, signal.values)]
     basis = decorrelate(signal, np.sqrt(own))
-    values = basis.components(signal.values)
-    variances = np.array(own if len(own) == 1 else [*map(variance, values)])
+    variances = np.array(own if len(own) == 1 else [*map(variance, basis.components(signal.values))])
     if signal.channels > 3:
         # The fine texture of many bands adds up in the first components, and their own noise does not.
         variances = np.minimum(variances, basis.forward**2 @ own)
     noise = tuple(Noise.white(part**0.5, signal.ndim) for part in variances)
-    return NoiseModel.white(_source(where, lag), signal, basis, noise), values
+    return NoiseModel.white(_source(where, lag), signal, basis, noise)
 
 
 def untrained_model(
     signal: Signal, kind: NoiseKind, where: Survey, lag: int, tiles: Tiles, floors: Table | None
-) -> tuple[NoiseModel, Floats]:
+) -> NoiseModel:
     readings = [read_closely(channel, where, lag) for channel in signal.values]
     has_blanks = all(part.blank > _LEAST_BLANK for part in readings)
     evidence = [white_evidence(part) for part in readings]
@@ -71,22 +71,23 @@ def untrained_model(
     if min(*map(len, evidence), signal.values[0].size // CELL) >= _FEWEST_SITES:
         stabiliser, variances = fit_stabiliser(signal, kind, evidence, floors, trained=False)
         where = clear_of_clips(where, signal.values, stabiliser.clippings, float(variances.mean()) ** 0.5)
-    model, values = white_model(replace(signal, values=stabiliser.forward(signal)), where, lag)
+    model = white_model(replace(signal, values=stabiliser.forward(signal)), where, lag)
     if stabiliser.changes_values and model.variance > 0:
         # The quietest patches understate noise that is not quite even.
         gain = np.clip(variances.mean() / model.variance, 1, _MOST_UNDERSTATED) ** 0.5
         model = model.with_noise([part.scaled(gain) for part in model.noise])
     model = replace(model, stabiliser=stabiliser, has_blanks=has_blanks)
+    values = model.components(signal)
     if (quiet := _quiet_cells(values, signal, tiles.evenly(_MOST_TILES))) is None:
-        return model, values
+        return model
     spectra = [cross_spectra(part[None], np.ones_like(part), [slice(1)]).noise(np.ones(1)) for part in quiet]
     if kind == "correlated":
-        return model.with_noise([part.in_stack(signal.ndim) for part in spectra], "correlated"), values
+        return model.with_noise([part.in_stack(signal.ndim) for part in spectra], "correlated")
     if kind == "auto" and not is_white:
         model = model.with_noise([Noise.white(0, signal.ndim)] * len(values))
     # What the quietest cells hold beyond the white noise may be noise too, or texture.
     found, most = (np.square(model.basis.channel_sigmas(part)) for part in (model.noise, spectra))
-    return replace(model, doubt=tuple(np.maximum(most - found, 0).tolist())), values
+    return replace(model, doubt=tuple(np.maximum(most - found, 0).tolist()))
 
 
 def _source(where: Survey | None, lag: int) -> Source:

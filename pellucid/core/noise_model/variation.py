@@ -39,6 +39,11 @@ class Variation:
     def everywhere(self, shape: tuple[int, ...]) -> Floats:
         return enlarge(self.grid, self.factors, shape)
 
+    def between_nodes(self, rows: Table, columns: Table) -> Floats:
+        """Of one plane, at each pair of these places on its grid."""
+        places = np.meshgrid(rows, columns, indexing="ij")
+        return np.asarray(scipy.ndimage.map_coordinates(self.grid, places, order=1, mode="nearest"))
+
     def jumps(self, least: float = _JUMP) -> list[int]:
         """The slices along the first axis of a stack at which sigma changes by more than this factor."""
         if self.grid.ndim == 2:

@@ -16,7 +16,7 @@ from pellucid.core.signal import Floats
 
 Complexes = NDArray[np.complex128]
 
-_LEAST_SIDE, _SURVEYED_SIDE, _PARTS = 48, 512, 4
+LEAST_SIDE, _SURVEYED_SIDE, _PARTS = 48, 512, 4
 # More waves than this are the lattice of a pattern.
 _MOST_WAVES, _MOST_PEAKS = 3, 8
 # Noise exceeds this many times the median power round a frequency in none of a million.
@@ -29,8 +29,6 @@ _MOST_UNEVEN = 0.3
 _MOST_HARMONIC, _MOST_VARIANCE = 0.12, 0.3
 # In working units: about one 8-bit level.
 _FAINTEST = 0.004
-# Between bins, and in a part that is weaker than the whole, a peak still shows this share of an amplitude.
-_PEAK_SHARE = 0.5
 # A wave nearer to an axis than this may be a raster or a ribbed wall, and is left to the search for stripes.
 _LEAST_SLANT = 0.04
 
@@ -51,15 +49,15 @@ class Wave:
         return np.asarray(np.outer(down.real, across.real) + np.outer(down.imag, across.imag), np.float32)
 
 
-def find_waves(plane: Floats, weights: Floats | None, least: float = 0) -> list[Wave]:
-    """Strongest first; none if all are well under the `least` amplitude. Samples of weight 0 do not count."""
-    if min(plane.shape) < _LEAST_SIDE or (weights is not None and not weights.any()):
+def find_waves(plane: Floats, weights: Floats | None) -> list[Wave]:
+    """Strongest first. Samples of weight 0 do not count."""
+    if min(plane.shape) < LEAST_SIDE or (weights is not None and not weights.any()):
         return []
     waves: list[Wave] = []
     most = _MOST_VARIANCE * float(plane[::3, ::3].var())
     middle = _middle(plane.shape, 2 * _SURVEYED_SIDE)
     is_large = plane.size > 2 * plane[middle].size
-    for frequency in _peaks(plane, weights, least):
+    for frequency in _peaks(plane, weights):
         # A wave is the same all over, so the middle of a large plane turns most peaks down.
         if is_large and not _fitted(plane[middle], None if weights is None else weights[middle], frequency):
             continue
@@ -81,8 +79,8 @@ def _middle(shape: tuple[int, ...], most: int) -> tuple[slice, ...]:
     return tuple(slice(max((side - most) // 2, 0), (side + most) // 2) for side in shape)
 
 
-def _peaks(plane: Floats, weights: Floats | None, least: float) -> list[tuple[float, float]]:
-    """Prominent frequencies of the plane's middle, placed between bins; none if all are too faint."""
+def _peaks(plane: Floats, weights: Floats | None) -> list[tuple[float, float]]:
+    """Prominent frequencies of the plane's middle, placed between bins."""
     middle = _middle(plane.shape, _SURVEYED_SIDE)
     part = plane[middle]
     window = np.outer(*map(np.hanning, part.shape)).astype(np.float32) * (
@@ -101,8 +99,6 @@ def _peaks(plane: Floats, weights: Floats | None, least: float) -> list[tuple[fl
     usable = (around[4] >= np.max(around, axis=0)) & (np.hypot(y, x) >= _FEWEST_PERIODS)
     usable &= (columns <= width // 2) & ((columns % (width / 2) > 0) | (rows <= height // 2))
     chosen = np.flatnonzero(usable)[np.argsort(-around[4][usable])][:_MOST_PEAKS]
-    if 2 * power[rows[chosen], columns[chosen]].max(initial=0) ** 0.5 < _PEAK_SHARE * least * window.sum():
-        return []
 
     def between(before: int, after: int) -> Floats:
         low, top, high = (around[index][chosen] for index in (before, 4, after))

@@ -196,7 +196,9 @@ def test_blank_areas_stay_blank():
     offset=st.sampled_from([-300, 1e6]),
 )
 def test_units_do_not_matter_to_any_model(noisy, scale, offset):
-    assert rms(restore(scale * (noisy + offset)).image / scale - offset - restore(noisy).image) < 0.05
+    # With this offset, 0 is far away and clips nothing.
+    usual = restore(noisy + 1000).image - 1000
+    assert rms(restore(scale * (noisy + offset)).image / scale - offset - usual) < 0.05
 
 
 def test_a_given_sigma_alone_is_white_and_with_a_model_its_size():

@@ -1,0 +1,1 @@
+"""The default method: it measures, plans ordinary steps, checks what they did, and reports all three."""
