@@ -29,12 +29,12 @@ _LEAST_SIDE, _POSITIONS, _CHANNELS = 32, 1 << 18, 3
 _FEWEST_VALUES = 40
 # Impulses are a population of their own: of the samples that lie some way beyond their neighbours, this share
 # lies twice as far. The tail of noise, speckle or a texture thins out much faster.
-_GROSS_SHARE, _FEWEST_IMPULSES = 0.45, 12
+_GROSS_SHARE, _FEWEST_IMPULSES = 1 / 3, 12
 # Those distances, in standard deviations of the surroundings, and the least in working units.
-_DISTANCES, _LEAST_IMPULSE = (2, 4, 8), 0.08
+_DISTANCES, _LEAST_IMPULSE = (2, 3, 4, 6, 8), 0.08
 _SURROUNDINGS, _CONFIRMED_SHARE = 8, 0.6
 # A wave's power is this many times that of the frequencies round it, in most windows of this side.
-_LEAST_PROMINENCE, _WAVE_SIDE = 10, 256
+_LEAST_PROMINENCE, _WAVE_SIDE = 40, 256
 # Stripes agree by this correlation between so many bands across a stretch, and any two by half of it,
 _LEAST_AGREEMENT, _BANDS, _STRETCH = 0.3, 4, 512
 # and are in most lines, unlike the slats of a fence: their median size is this share of a Gaussian's.
@@ -43,6 +43,8 @@ _LEAST_DENSITY = 0.7
 _MOST_CORRELATION = -0.48
 # In a comb, a line differs this many times more from its neighbours than from the lines beyond them.
 _COMB_RATIO, _COMB_BLOCK, _LEAST_COMBED = 2.5, 8, 0.02
+# Its correlation with the next frame's is under this.
+_MOST_LASTING = 0.5
 # In working units.
 _FAINTEST = 0.004
 # Steps between a codec's blocks are this many times those within them, along both axes.
@@ -122,6 +124,7 @@ def interference(signal: Signal) -> Params:
     floor = np.exp(scipy.ndimage.uniform_filter(np.log(amplitudes + 1e-20), 9, mode=("wrap", "mirror")))
     # Between bins, a peak shows two thirds of its height.
     is_peak = (amplitudes > PLAINLY_VISIBLE * 2 / 3) & (amplitudes > _LEAST_PROMINENCE**0.5 * floor)
+    is_peak[:4, :4] = is_peak[-3:, :4] = False  # So few periods are shading.
     return {"direction": "none"} if is_peak[2:-1, 2:].any() else None
 
 
@@ -164,16 +167,15 @@ def _shows_columns(planes: Floats) -> bool:
 
 def combs(planes: Floats) -> Floats:
     """For blocks of (..., Y, X): the variance of the comb between the fields, or 0 where there is none."""
-    rows, columns = (
-        (planes.shape[-2] - 4) // _COMB_BLOCK * _COMB_BLOCK,
-        planes.shape[-1] // _COMB_BLOCK * _COMB_BLOCK,
-    )
-    lines = [planes[..., start : start + rows, :columns] for start in range(5)]
-    near, far = (
-        pooled(np.square(lines[2] - (lines[2 - reach] + lines[2 + reach]) / 2), _COMB_BLOCK)
-        for reach in (1, 2)
-    )
+    near, far = (pooled(np.square(_teeth(planes, reach)), _COMB_BLOCK) for reach in (1, 2))
     return np.asarray(near / 4 * (near > _COMB_RATIO**2 * far + (4 * _FAINTEST) ** 2))
+
+
+def _teeth(planes: Floats, reach: int) -> Floats:
+    """In whole blocks: how far each line is from the two that lie so far from it."""
+    rows, columns = (side // _COMB_BLOCK * _COMB_BLOCK for side in (planes.shape[-2] - 4, planes.shape[-1]))
+    above, own, below = (planes[..., start : start + rows, :columns] for start in (2 - reach, 2, 2 + reach))
+    return own - (above + below) / 2
 
 
 def interlacing(signal: Signal) -> Params:
@@ -183,17 +185,18 @@ def interlacing(signal: Signal) -> Params:
 
 
 def is_combed(signal: Signal) -> bool:
-    """In part of the picture, unlike a raster. In a clip it is motion that makes a comb, so frames differ."""
+    """In part of the picture, unlike a raster. In a clip it moves on, unlike lines that are out of step."""
     if not _is_searchable(signal):
         return False
     windows = _windows(signal, 2 * TILE_SIDE, 2 * TILE_SIDE, frames=signal.ndim - 1)
     planes = _read(signal, windows)[0].mean(axis=0)
-    found = combs(planes)
-    if signal.ndim > 2:
-        later = _read(signal, replace(windows, planes=windows.planes + 1))[0].mean(axis=0)
-        changes = np.square(later - planes)[:, 2 : 2 + found.shape[1] * _COMB_BLOCK]
-        found *= pooled(changes, _COMB_BLOCK) > 2 * found
-    return bool(_LEAST_COMBED < np.mean(found > 0) < 0.7)
+    found = combs(planes) > 0
+    is_partly_combed = bool(_LEAST_COMBED < found.mean() < 0.7)
+    if signal.ndim == 2 or not is_partly_combed:
+        return is_partly_combed
+    later = _read(signal, replace(windows, planes=windows.planes + 1))[0].mean(axis=0)
+    now, then = (_teeth(each, 1)[repeated(found, _COMB_BLOCK)] for each in (planes, later))
+    return bool(np.sum(now * then) < _MOST_LASTING * np.sqrt(np.sum(now * now) * np.sum(then * then)))
 
 
 def block_steps(signal: Signal) -> float:

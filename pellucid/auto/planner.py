@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 
 from pellucid.auto import check, diagnose, unmended
@@ -111,7 +112,7 @@ class Planner:
         if is_exempt or is_a_fault(given.values, chain.last[1].values, given.certainty):
             self._take(step, chain)
             self.plan.mended.append(fault)
-        else:
+        elif chain.reports[-1].get("waves_of_the_scene") or not np.all(chain.last[1].untouched):
             self.plan.verdicts.append(check.turned_down(fault))
 
     def _denoise(self) -> None:
@@ -127,7 +128,8 @@ class Planner:
         self._take(step, chain or run(self.chain, step))
         plan.chosen, plan.reason = choice.chosen, choice.reason
         plan.profile = None if "profile" in choice.params else found.profile
-        verdict = check.verdict(objections, has_noise=found.sigma > 0)
+        is_checked = not params.names_noise() and bool(self.chain.reports[-1].get("residual"))
+        verdict = check.verdict(objections, has_noise=found.sigma > 0, is_checked=is_checked)
         plan.verdicts.append(verdict)
         plan.warnings += [verdict] if objections else []
 
@@ -167,7 +169,9 @@ class Planner:
         coding = None if params.names_noise() or seen.ndim > 2 else find_coding(seen)
         sigma = float(channel_sigmas(profile).max()) / (1 if profile.logarithm else seen.units.scale)
         work, is_seen_whole = together.network_work(seen)
-        can_draw = params.trained and denoise.suits_the_network(seen) and (profile.trained or sigma > 0)
+        # It does not draw under a profile that it has voted against.
+        is_known = profile.trained or (profile.source == "given" and sigma > 0)
+        can_draw = params.trained and denoise.suits_the_network(seen) and is_known
         return Findings(
             profile,
             sigma,

@@ -13,7 +13,7 @@ from pellucid.core.signal import Estimate, Floats
 from pellucid.image import Image
 from pellucid.method import Output
 from pellucid.pipeline.intake import Intake, block_size, is_marked, opacity, opaque_value, storable_range
-from pellucid.pipeline.rounding import dithered
+from pellucid.pipeline.rounding import dithered, without_bands
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Form:
     dithered: bool = False
     #: Whether each value becomes the nearest that the input has.
     copied: bool = False
+    #: Whether it is rounded after smoothing, which may leave bands.
+    is_smoothed: bool = False
 
 
 def deliver(intake: Intake, estimate: Estimate, form: Form, *, is_last: bool) -> dict[str, NDArray[Any]]:
@@ -112,9 +114,9 @@ def _image(
             if source.data.dtype.kind != "f":
                 restored = np.clip(restored, 0, opaque_value(source))
             restored *= opacity(source, target[-1][tile.core])
-        target[block] = _stored(
-            dithered(restored, tile.core[-2].start) if form.dithered else restored, storing
-        )
+        if form.dithered or form.is_smoothed:
+            restored = (dithered if form.dithered else without_bands)(restored, tile.core[-2].start)
+        target[block] = _stored(restored, storing)
 
     map_tiles(convert, values.shape[1:], block_size(values.shape))
     if form.copied:

@@ -47,7 +47,7 @@ def as_channels(signal: Signal, period: int) -> Signal:
         certainty = np.min(_planes(certainty, period), axis=0)
         values *= certainty > 0
     context = signal.context.at_half_size() if signal.context and period == 2 else None
-    return replace(signal, values=values, certainty=certainty, hints={}, context=context)
+    return replace(signal, values=values, certainty=certainty, hints={"is_raw": True}, context=context)
 
 
 def plane_by_plane(apply: Callable[[Signal], Estimate], signal: Signal, period: int) -> Estimate:
@@ -65,7 +65,7 @@ def plane_by_plane(apply: Callable[[Signal], Estimate], signal: Signal, period: 
                 joint,
                 values=values[index, None],
                 certainty=certainty,
-                hints={"channel": (index, len(values))},
+                hints={**joint.hints, "channel": (index, len(values))},
             ).within(f"plane {index}")
             for index, certainty in enumerate(_planes(signal.certainty, period))
         ]

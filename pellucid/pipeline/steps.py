@@ -205,4 +205,4 @@ def _form(
     is_smoothed = not all(step.method.keeps_noise for step in steps)
     is_biased = partial(rounding.would_be_biased, estimate.values, intake.signal.units)
     dithered = is_rounded and is_smoothed and intake.signal.settled("biased by rounding", is_biased)
-    return Form(*what_is_filled(steps), as_float32, dithered, copied)
+    return Form(*what_is_filled(steps), as_float32, dithered, copied, is_rounded and is_smoothed)

@@ -39,7 +39,8 @@ class DestripeParams(RestoreParams):
 def destripe(signal: Signal, params: DestripeParams) -> Estimate:
     """Measure each column's and row's gain and offset over all frames, and undo them."""
     values, variance = signal.values.copy(), np.zeros_like(signal.values)
-    waves = _remove_waves(signal, values, variance) if params.waves and _has_waves(signal) else []
+    is_wavy = params.waves and _has_waves(signal)
+    waves = _remove_waves(signal, values, variance) if is_wavy else []
     directions = [name for name in ("columns", "rows") if params.direction in (name, "both")]
     found: dict[str, Any] = {name: {"offset_sigmas": [], "gain_sigmas": []} for name in directions}
 
@@ -65,7 +66,9 @@ def destripe(signal: Signal, params: DestripeParams) -> Estimate:
     estimate = repaired(signal, filled, variance + doubt, known & (values == signal.values))
     # A correction makes no sample more certain than it came.
     np.minimum(estimate.certainty, signal.weights(), out=estimate.certainty, where=known)
-    return replace(estimate, report={"stripes": found, "waves": waves})
+    return replace(
+        estimate, report={"stripes": found, "waves": waves, "waves_of_the_scene": is_wavy and not waves}
+    )
 
 
 def _planes(signal: Signal, values: Floats) -> list[tuple[Floats, Floats | None]]:

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pellucid.core.denoising.components import Components
+from pellucid.core.denoising.conservation import keep_spots
 from pellucid.core.filters.gaussian import gaussian_taps, smooth
+from pellucid.core.noise import Noise
 from pellucid.core.signal import Estimate, Floats
 from pellucid.restore import learned
 
@@ -31,6 +33,8 @@ def draw(components: Components) -> tuple[Estimate, dict[str, float]]:
     )
     share = float(np.interp(taken / (most + 1e-30), _TAKEN_RAMP, (0, 0.5)))
     values = np.where(weights > 0, blurred + share * (network.values - blurred), network.values)
+    for spots, sigma, channel in zip(network.values, components.channel_sigmas(), values, strict=True):
+        keep_spots(spots, Noise.white(sigma / strength, signal.ndim), channel)
     variance = np.where(
         weights > 0, variance + share * (network.uncertainty**2 - variance), network.uncertainty**2
     )

@@ -81,17 +81,17 @@ def guided(components: Components, channels: Floats, passes: float) -> tuple[Flo
 
 
 def _conserved(components: Components, values: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """A camera's correlated noise has blotches that would pass for things, so a picture of it is exempt."""
+    """A camera's correlated noise has blotches that would pass for things, so a colour picture is exempt."""
     signal = components.signal
     # A video's codes are no measure of light, and have no sums to keep.
     if signal.hints.get("is_video_code"):
         return values, variance
     for index, (kind, noise) in enumerate(zip(components.model.kinds, components.noise, strict=True)):
-        if noise.variance and (kind == "white" or signal.ndim > 2):
+        if noise.variance and (kind == "white" or signal.ndim > 2 or signal.channels != 3):
             noisy = components.values[index]
             if signal.certainty is not None:
                 noisy = leaning_on(values[index], noisy, signal.certainty)
-            conserve(noisy, noise, values[index], variance[index])
+            conserve(noisy, noise, values[index], variance[index], is_sequence=signal.axes[0] == "T")
     return values, variance
 
 

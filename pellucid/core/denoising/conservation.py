@@ -41,7 +41,7 @@ Sigmas = dict[float, np.float32]
 
 
 @progress.uncounted()
-def conserve(noisy: Floats, noise: Noise, values: Floats, variance: Floats) -> None:
+def conserve(noisy: Floats, noise: Noise, values: Floats, variance: Floats, *, is_sequence: bool) -> None:
     """Correct one component's estimate and its error variance in place."""
     before, sigmas = values.copy(), {width: _sigma_behind(noise, width) for width in (_POINT, *_WIDTHS)}
     # Tiles keep the many passes in the cache. They are cut from a few planes each, if those are small.
@@ -49,14 +49,22 @@ def conserve(noisy: Floats, noise: Noise, values: Floats, variance: Floats) -> N
     sizes = [depth, *noisy.shape[1:-2]] if noisy.ndim > 2 else []
     flashes = _flashes(noisy, before, sigmas) if noisy.ndim > 2 and len(noisy) > 2 else None
 
+    def beside(tile: Tile, step: int) -> Floats:
+        times = np.arange(len(before))[tile.outer[0]] + step
+        return np.asarray(before[:, *tile.outer[1:]][times.clip(0, len(before) - 1)])
+
     def work(tile: Tile) -> None:
         given, own = noisy[tile.outer], before[tile.outer].copy()
         added = np.zeros_like(own)
         if flashes is not None and (evidence := flashes[tile.outer]).any():
-            support = _give_back(given, own, evidence, _WIDTHS[-1])
-            earlier = before[:, *tile.outer[1:]][np.arange(len(before))[tile.outer[0]] - 1]
-            added += np.square(_FLASH_DOUBT * support * (own - earlier))
-        added += _restore_sums(given, before[tile.outer], own, sigmas)
+            support = _give_back(given, own, evidence, _WIDTHS[0])
+            added += np.square(_FLASH_DOUBT * support * (own - beside(tile, -1)))
+        spots = _spots(before[tile.outer], sigmas[_POINT])
+        if is_sequence and spots.any():
+            # One that stands still has been averaged over time, and has lost nothing.
+            lasting = np.minimum(beside(tile, -1), beside(tile, 1))
+            spots = np.maximum(spots - _spots(lasting, sigmas[_POINT]), 0)
+        added += _restore_sums(given, before[tile.outer], own, spots, sigmas)
         values[tile.core] = own[tile.inner]
         variance[tile.core] += added[tile.inner]
 
@@ -69,7 +77,7 @@ def keep_spots(earlier: Floats, noise: Noise, values: Floats) -> None:
     _give_back(earlier, values, _spots(earlier, _sigma_behind(noise, _POINT) * _DENOISED), _WIDTHS[0])
 
 
-def _restore_sums(noisy: Floats, before: Floats, values: Floats, sigmas: Sigmas) -> Floats:
+def _restore_sums(noisy: Floats, before: Floats, values: Floats, spots: Floats, sigmas: Sigmas) -> Floats:
     """In place. Returns what that adds to the error's variance."""
     coarse = _blurred(noisy - values, _WIDTHS[-1])
     is_changed = False
@@ -81,7 +89,7 @@ def _restore_sums(noisy: Floats, before: Floats, values: Floats, sigmas: Sigmas)
     # What falls short of being given back may still be real.
     left = np.square(_blurred(noisy - values, _WIDTHS[-1]) if is_changed else coarse)
     added = _PEAK_OVER_BLURRED**2 * np.maximum(left - (_SUSPECT * sigmas[_WIDTHS[-1]]) ** 2, 0)
-    _give_back(noisy, values, _spots(before, sigmas[_POINT]), _WIDTHS[0])
+    _give_back(noisy, values, spots, _WIDTHS[0])
     if (change := np.square(before - values)).any():
         # The rim of what was given back is as doubtful as its middle.
         added += np.maximum(change, _blurred(change, _WIDTHS[0]))

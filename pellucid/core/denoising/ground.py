@@ -15,8 +15,8 @@ from pellucid.core.signal import Estimate, Floats, Signal
 _SURVEYED_SAMPLES = 1 << 14
 # With fewer values, the step from 0 to the next is the data's own, as of counts or of a drawing.
 _FEWEST_VALUES = 32
-# Zeros are no measurements if they lie this share of the other values' range below all of those.
-_LEAST_GAP = 0.5
+# Zeros are no measurements if the lowest fifth of the range holds under a tenth as many other samples.
+_NEAR_ZERO, _FEW = 0.2, 0.1
 
 
 def with_invariants(estimate: Estimate, signal: Signal, *, keeps_ground: bool) -> Estimate:
@@ -36,12 +36,16 @@ def without_dropouts(signal: Signal) -> Signal:
     """Zeros that come in patches, far below all else, mark where nothing was measured. They become gaps."""
     flat, places = signal.values.reshape(signal.channels, -1), known_places(signal, _SURVEYED_SAMPLES)
     are_zero = _zeros(flat[:, places], signal)
-    if not are_zero.any() or len(others := np.unique(flat[:, places[~are_zero]])) < _FEWEST_VALUES:
+    if not are_zero.any() or len(np.unique(others := flat[:, places[~are_zero]])) < _FEWEST_VALUES:
         return signal
+    heights = np.abs(others - signal.units.zero).max(axis=0)
+    are_apart = np.sum(heights < _NEAR_ZERO * np.quantile(heights, 0.99)) < _FEW * are_zero.sum()
     are_in_patches = _zeros(flat[:, places[are_zero] - 1], signal).mean() > min(2 * are_zero.mean(), 0.5)
-    if not are_in_patches or others[0] - signal.units.zero < _LEAST_GAP * np.ptp(others):
+    if not (are_apart and are_in_patches):
         return signal
-    known = ~_zeros(signal.values, signal)
+    known, ground = ~_zeros(signal.values, signal), _ground(signal)
+    if ground is not None and np.sum(~known & ~ground) < _FEW * ground.sum():
+        return signal  # It is a mask, which no filter mistakes for noise.
     return replace(signal, values=signal.values * known, certainty=signal.weights() * known)
 
 

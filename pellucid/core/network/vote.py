@@ -4,6 +4,7 @@ Any one cell of fine texture may pass for noise. But noise is everywhere, and te
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pellucid.core.network import fitted
 from pellucid.core.signal import Floats
 
 # Planes of one stack come from one instrument, so noise in some multiplies the odds of it in the rest.
+# So does being a raw frame, which nothing has smoothed.
 _SHARED_ODDS = 10
 
 
@@ -22,8 +24,13 @@ def mean_vote(votes: Floats) -> float:
 
 def among(vote: float, others: Sequence[float]) -> float:
     """The chance of noise in some planes, given the votes of a stack's other planes."""
-    factor: float = _SHARED_ODDS ** belief(max(others, default=0))
-    return factor * vote / (1 + (factor - 1) * vote)
+    return float(likelier(vote, belief(max(others, default=0))))
+
+
+def likelier(votes: Any, weight: float = 1) -> Any:
+    """Where there is other evidence of noise, with this weight."""
+    factor = _SHARED_ODDS**weight
+    return factor * votes / (1 + (factor - 1) * votes)
 
 
 def belief(vote: float) -> float:

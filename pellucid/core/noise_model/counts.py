@@ -1,5 +1,7 @@
 """Counts so few that most samples have none, whose noise no transform makes Gaussian."""
 
+from typing import Any
+
 import numpy as np
 
 from pellucid.core.noise_model.stabiliser import known_places
@@ -26,20 +28,31 @@ def has_lone_counts(signal: Signal) -> bool:
 
 def are_photons(signal: Signal) -> bool:
     """Unlike a drawing's dots, they are ever rarer multiples of one count, and ignore their neighbours."""
-    places = known_places(signal, _SURVEYED_SAMPLES)
-    flat = signal.values[0].reshape(-1)
-    levels, counts = np.unique(flat[places], return_counts=True)
-    if (
-        not 3 <= len(levels) < _FEW_COUNTS
-        or not counts[0] > counts[1] > counts[2]
-        or counts[1] < _FEWEST_PHOTONS
-    ):
+    levels, counts = _levels(signal)
+    if not 3 <= len(levels) < _FEW_COUNTS or not counts[0] > counts[1] > counts[2]:
         return False
+    first, second = np.diff(levels[:3])
+    return bool(counts[1] >= _FEWEST_PHOTONS and np.isclose(first, second, rtol=0.01)) and _are_scattered(
+        signal
+    )
+
+
+def is_drawn_in_two_levels(signal: Signal) -> bool:
+    """Noise makes further values, unless it is single counts."""
+    return len(_levels(signal)[0]) == 2 and not _are_scattered(signal)
+
+
+def _levels(signal: Signal) -> tuple[Any, Any]:
+    return np.unique(
+        signal.values[0].reshape(-1)[known_places(signal, _SURVEYED_SAMPLES)], return_counts=True
+    )
+
+
+def _are_scattered(signal: Signal) -> bool:
+    flat, places = signal.values[0].reshape(-1), known_places(signal, _SURVEYED_SAMPLES)
     own = flat[places] - flat[places].mean()
 
     def correlation(lag: int) -> float:
         return float(np.mean(own * flat[(places + lag) % len(flat)]) / np.mean(own * own))
 
-    ties = [abs(correlation(step) - correlation(2 * step)) for step in (1, signal.shape[-1])]
-    first, second = np.diff(levels[:3])
-    return bool(np.isclose(first, second, rtol=0.01)) and max(ties) < _MOST_TIE
+    return max(abs(correlation(step) - correlation(2 * step)) for step in (1, signal.shape[-1])) < _MOST_TIE

@@ -7,6 +7,8 @@ import numpy as np
 from pellucid.core.colour import decorrelate
 from pellucid.core.noise import Noise
 from pellucid.core.noise_model import rician
+from pellucid.core.noise_model.bands import across_bands
+from pellucid.core.noise_model.counts import is_drawn_in_two_levels
 from pellucid.core.noise_model.measure import measure_noise
 from pellucid.core.noise_model.model import NoiseKind, NoiseModel
 from pellucid.core.noise_model.readings import survey
@@ -30,13 +32,15 @@ _NEAR_CURVE = 1.1
 def estimate_noise(signal: Signal, sigma: float | None, kind: NoiseKind, trained: bool) -> NoiseModel:
     """`sigma`, in the caller's units, is the noise's RMS. With the kind `auto` it means white noise."""
     size = None if sigma is None else min(sigma / signal.units.scale, _LARGEST_SIGMA)
-    if size is None:
+    if size is None and kind == "auto" and is_drawn_in_two_levels(signal):
+        model = replace(_given(signal, 0, clipped=False), source="patches")
+    elif size is None:
         model = (
             white_model(signal, survey(signal.shape, signal.certainty))
             if kind == "white"
             else measure_noise(signal, kind, trained)
         )
-        model = _without_rounding(model, signal)
+        model = _without_rounding(across_bands(signal, model) if kind == "auto" else model, signal)
         if kind == "auto" and has_overlooked_noise(signal, model):
             model = with_regions(signal, model)
     elif kind in ("auto", "white"):

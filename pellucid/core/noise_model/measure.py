@@ -69,6 +69,9 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> NoiseModel:
         witness = untrained()
         if witness.variance > max(_OVERLOOKED * model.variance, PLAINLY_VISIBLE**2):
             return replace(witness, doubt=())
+        # What the quietest places hold may be noise all the same.
+        doubts = np.square(witness.basis.channel_sigmas(witness.noise)) + (witness.doubt or 0)
+        model = replace(model, doubt=tuple(((1 - model.belief) * doubts).tolist()))
     exact = read_exactly(signal, model, pairs, lag) if kind == "auto" and model.is_plain else None
     model = exact or model
     return _between_planes(

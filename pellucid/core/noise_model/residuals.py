@@ -19,7 +19,7 @@ from pellucid.core.network.prediction import (
     predict,
     without_gaps,
 )
-from pellucid.core.network.vote import among, belief, doubt, mean_vote
+from pellucid.core.network.vote import among, belief, doubt, likelier, mean_vote
 from pellucid.core.noise import Table
 from pellucid.core.noise_model.blank import blank_positions
 from pellucid.core.noise_model.clipping import Clipping
@@ -220,6 +220,8 @@ def find_residuals(signal: Signal, tiles: Tiles, lag: int = 0) -> Residuals | No
         given[:, index] = without_gaps(given[:, index], known[index])
     groups = channel_groups(values, weights)
     noise, errors, powers, votes = _predictions(values, weights, tiles, groups, seen, lag)
+    if signal.hints.get("is_raw"):
+        votes = likelier(votes)
     # Half way between two frames, the noise has no part in that of their difference.
     levels = given - (seen * np.float32(np.sqrt(0.5)) if lag else noise)
     return Residuals(

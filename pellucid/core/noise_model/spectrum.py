@@ -17,6 +17,8 @@ from pellucid.core.signal import Floats
 _REACH = 20
 # A median over few tiles is rough, so it bounds the spectrum only at this many times its value.
 _SLACK = 1.5
+# In frequencies of a tile: a peak is narrower than twice this.
+_PEAK_REACH = 4
 _BAND_MIDDLES = np.array(
     [np.hypot(*np.nonzero(np.equal(BAND_OF, band))).mean() / (2 * CELL) for band in range(BANDS)]
 )
@@ -103,7 +105,7 @@ def _bounded(density: Table, given: Floats, weights: Floats) -> Table:
     powers = np.square(np.abs(scipy.fft.rfft2(given * weights))) / energies
     # The median of a periodogram is the logarithm of 2 times its mean.
     typical = np.sort(powers, axis=1)[:, len(weights) // 2] / np.log(2)
-    most = _SLACK * _with_neighbours(typical)
+    most = _without_peaks(_SLACK * _with_neighbours(typical))
     own = np.einsum("ii...->i...", density)
     least = own[:, _radii(density) >= BAND_STARTS[-1]].mean(axis=1)[:, None, None]
     factors = np.sqrt(np.divide(most, own, out=np.ones_like(own), where=own > most))
@@ -111,6 +113,16 @@ def _bounded(density: Table, given: Floats, weights: Floats) -> Table:
     lack = np.minimum(least, most) - _with_neighbours(own)
     np.einsum("ii...->i...", bounded)[...] += np.maximum(lack, 0)
     return bounded
+
+
+def _without_peaks(densities: Table) -> Table:
+    """A weave or a raster has them. Noise does only at 0, and on the axes if whole lines share it."""
+    beyond = np.pad(densities, [(0, 0), (_PEAK_REACH,) * 2, (0, 0)], "wrap")
+    sides = (1, 2 * _PEAK_REACH + 1, 2 * _PEAK_REACH + 1)
+    envelope = _SLACK * scipy.ndimage.median_filter(beyond, sides, mode="mirror")[:, _PEAK_REACH:-_PEAK_REACH]
+    is_free = _radii(densities) < _PEAK_REACH / densities.shape[-2]
+    is_free[[0, 1, -1]] = is_free[:, :2] = True
+    return np.where(is_free, densities, np.minimum(densities, envelope))
 
 
 def _radii(density: Table) -> Table:

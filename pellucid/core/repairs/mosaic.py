@@ -1,7 +1,8 @@
 """Telling a raw frame from a grey picture.
 
-A colour filter array modulates the colours onto three corners of the spectrum. Its two greens lie on a
-diagonal, so the corners along Y and X are equal or opposite, where stripes and weaves have one or any ratio.
+Four filters over each 2 by 2 samples modulate their differences onto three corners of the spectrum, which
+then stand over all the frequencies round them. A grid of spots has other harmonics there, and stripes fill an
+axis.
 """
 
 import numpy as np
@@ -9,22 +10,19 @@ import numpy as np
 from pellucid.core.filters.sampling import spread_out
 from pellucid.core.signal import Signal
 
-_SIDE, _MOST_BLOCKS, _FEWEST_BLOCKS = 16, 256, 4
-# A mosaic's colours are this many times the difference between its greens, and its standard error.
-_LEAST_CONTRAST = 6
-# Red and blue differ by this many times what the greens do, in the typical block. A chequerboard's do not.
-_LEAST_COLOUR = 1.3
+_SIDE, _MOST_BLOCKS = 32, 64
+# A corner has this many times the power of any frequency round it, in this share of the blocks.
+_LEAST_PROMINENCE, _LEAST_SHARE = 3, 0.2
 # In working units. A pattern that is fainter does no harm.
-_FAINTEST = 0.004
+_FAINTEST = 0.002
 
 
 def shows_mosaic(signal: Signal) -> bool:
-    rows, columns = (length // _SIDE for length in signal.shape[-2:])
-    if signal.channels > 1 or rows * columns < _FEWEST_BLOCKS:
-        return False
     planes = signal.values.reshape(-1, *signal.shape[-2:])
-    counts = (len(planes), rows, columns)
-    plane, row, column = np.unravel_index(spread_out(len(planes) * rows * columns, _MOST_BLOCKS), counts)
+    counts = (len(planes), *(length // _SIDE for length in signal.shape[-2:]))
+    if signal.channels > 1 or not all(counts):
+        return False
+    plane, row, column = np.unravel_index(spread_out(int(np.prod(counts)), _MOST_BLOCKS), counts)
     steps = np.arange(_SIDE)
     where = (
         plane[:, None, None],
@@ -32,21 +30,23 @@ def shows_mosaic(signal: Signal) -> bool:
         (_SIDE * column[:, None] + steps)[:, None],
     )
     blocks = planes[where].astype(np.float64)
+    is_usable = np.ptp(blocks, axis=(1, 2)) > 0
     if signal.certainty is not None:
-        blocks = blocks[signal.certainty.reshape(planes.shape)[where].all(axis=(1, 2))]
-    if len(blocks) < _FEWEST_BLOCKS:
+        is_usable &= signal.certainty.reshape(planes.shape)[where].all(axis=(1, 2))
+    if not len(blocks := blocks[is_usable]):
         return False
     # The window keeps shading and edges out of the corners.
-    level = np.sin(np.pi * (steps + 0.5) / _SIDE) ** 2 * 2 / _SIDE
-    turning = level * (-1) ** steps
-    across, down, both = (
-        np.einsum("y,nyx,x->n", rows, blocks, columns)
-        for rows, columns in ((level, turning), (turning, level), (turning, turning))
-    )
-    greens, colours = sorted(
-        ((across + sign * down) / 2 for sign in (1, -1)), key=lambda part: np.median(np.abs(part))
-    )
-    scatter = float(np.median(np.abs(greens)))
-    chance = max(abs(np.median(greens)), 2 * scatter / len(greens) ** 0.5)
-    is_patterned = np.hypot(np.median(colours), np.median(both)) > max(_LEAST_CONTRAST * chance, _FAINTEST)
-    return bool(is_patterned and np.median(np.abs(colours)) > max(_LEAST_COLOUR * scatter, _FAINTEST / 4))
+    window = np.sin(np.pi * (steps + 0.5) / _SIDE) ** 2 * 2 / _SIDE
+    powers = np.square(np.abs(np.fft.fft2(blocks * np.outer(window, window))))
+
+    def stands_out(down: int, across: int, reach: int = _SIDE // 4) -> bool:
+        distances = np.maximum.outer(*(np.abs((steps - at + half) % _SIDE - half) for at in (down, across)))
+        around = powers[:, (distances >= 2) & (distances <= reach)].max(axis=1)
+        least = np.maximum(_LEAST_PROMINENCE * around, _FAINTEST**2)
+        return bool(np.mean(powers[:, down, across] > least) >= _LEAST_SHARE)
+
+    half = _SIDE // 2
+    if stands_out(half // 2, half // 2, half // 4):
+        return False  # Its period is longer, as that of an ordered dither is.
+    # Along one axis alone, it is the lines of a sensor or of two fields that alternate.
+    return stands_out(half, half) or (stands_out(0, half) and stands_out(half, 0))
