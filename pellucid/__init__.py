@@ -15,6 +15,7 @@ from pellucid.version import VERSION
 
 if TYPE_CHECKING:
     from pellucid.api import methods, run
+    from pellucid.calibration_api import calibrate
     from pellucid.client import AsyncClient, Client
     from pellucid.file_api import enhance_file
     from pellucid.formats import read, write
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from pellucid.image import Image
     from pellucid.jobs.errors import ServiceError
     from pellucid.jobs.job import Job
+    from pellucid.profiles import NoiseProfile
     from pellucid.result import Result
     from pellucid.typed import analyze, enhance
 
@@ -37,12 +39,14 @@ __all__ = [
     "InvalidInputError",
     "InvalidParameterError",
     "Job",
+    "NoiseProfile",
     "PellucidError",
     "Result",
     "ServiceError",
     "TooLargeError",
     "WaitTimeoutError",
     "analyze",
+    "calibrate",
     "enhance",
     "enhance_file",
     "methods",
@@ -59,9 +63,11 @@ _HOMES = {
     "Geometry": "pellucid.geometry",
     "Image": "pellucid.image",
     "Job": "pellucid.jobs.job",
+    "NoiseProfile": "pellucid.profiles",
     "Result": "pellucid.result",
     "ServiceError": "pellucid.jobs.errors",
     "analyze": "pellucid.api",
+    "calibrate": "pellucid.calibration_api",
     "enhance": "pellucid.api",
     "enhance_file": "pellucid.file_api",
     "methods": "pellucid.api",

@@ -10,9 +10,11 @@ from pellucid.catalogue import list_methods
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, check_kind
 from pellucid.formats.comparison import drawable
-from pellucid.formats.given import Given, take_data, take_params, take_weights
+from pellucid.formats.given import Given, steps_of_a_call, take_data, take_params, take_weights
 from pellucid.image import Image
 from pellucid.pipeline.steps import Step, check_steps, run_steps
+from pellucid.profiled_steps import with_profile
+from pellucid.profiles import GivenProfile, with_json_profile
 from pellucid.registry import find_method
 from pellucid.result import Result
 from pellucid.validation import settle
@@ -22,6 +24,8 @@ def enhance(
     data: ArrayLike | Image | Given,
     method: str = "auto",
     *,
+    steps: Sequence[Mapping[str, Any]] | None = None,
+    profile: GivenProfile | None = None,
     certainty: ArrayLike | Image | Given | None = None,
     mask: ArrayLike | Image | Given | None = None,
     nodata: float | None = None,
@@ -39,6 +43,11 @@ def enhance(
         picture or an xarray. It is not modified.
     method
         The name of a restoration method.
+    steps
+        In place of `method` and its parameters: a list of {"method", "params"} to run in order, such as a
+        report's "plan".
+    profile
+        For a denoiser: the noise, from `calibrate`. A `NoiseProfile`, its JSON object, or its file.
     certainty
         How far each position can be trusted, in [0, 1]. One of a frame's shape applies to every frame.
     mask
@@ -58,9 +67,9 @@ def enhance(
     ------
     InvalidInputError, InvalidParameterError
     """
-    step = _step(method, params, "restore")
+    parsed = parse_restoration(method, params, steps, profile)
     image = _settled(data, certainty, mask, nodata=nodata, axes=axes, spacing=spacing)
-    return drawable(run_steps(image, [step], progress))
+    return drawable(run_steps(image, parsed, progress))
 
 
 def analyze(
@@ -95,7 +104,8 @@ def analyze(
     ------
     InvalidInputError, InvalidParameterError
     """
-    step = _step(method, params, "analysis")
+    _check_kind(method, "analysis")
+    step = Step.parse(method, _taken(params))
     image = _settled(data, certainty, mask, nodata=nodata, axes=axes, spacing=spacing)
     return drawable(run_steps(image, [step], progress, _training(training)))
 
@@ -104,6 +114,7 @@ def run(
     data: ArrayLike | Image | Given,
     steps: Sequence[Mapping[str, Any]],
     *,
+    profile: GivenProfile | None = None,
     certainty: ArrayLike | Image | Given | None = None,
     mask: ArrayLike | Image | Given | None = None,
     nodata: float | None = None,
@@ -114,9 +125,9 @@ def run(
 ) -> Result:
     """Run a list of {"method", "params"} in order, with no rounding between. The last may be an analysis.
 
-    The other arguments are as for `analyze`.
+    The other arguments are as for `enhance` and `analyze`.
     """
-    parsed = parse_steps(steps)
+    parsed = parse_steps(steps, profile)
     image = _settled(data, certainty, mask, nodata=nodata, axes=axes, spacing=spacing)
     return drawable(run_steps(image, parsed, progress, _training(training)))
 
@@ -126,14 +137,31 @@ def methods() -> dict[str, dict[str, Any]]:
     return {method.name: method.model_dump() for method in list_methods().methods}
 
 
-def parse_steps(steps: Sequence[Mapping[str, Any]]) -> list[Step]:
+def parse_restoration(
+    method: str,
+    params: Mapping[str, Any],
+    steps: Sequence[Mapping[str, Any]] | None,
+    profile: GivenProfile | None,
+) -> list[Step]:
+    """The steps of a call that takes either them, or one method."""
+    if steps is None:
+        _check_kind(method, "restore")
+    parsed = parse_steps(steps_of_a_call(method, params, steps), profile)
+    _check_kind(parsed[-1].method.name, "restore")
+    return parsed
+
+
+def parse_steps(steps: Sequence[Mapping[str, Any]], profile: GivenProfile | None = None) -> list[Step]:
     example = '[{"method": "auto", "params": {"sigma": 10}}]'
     is_list = isinstance(steps, Sequence) and all(isinstance(step, Mapping) for step in steps)
     if not is_list or not all(isinstance(step.get("params") or {}, Mapping) for step in steps):
         raise InvalidParameterError(f"steps must be a list of steps, as in {example}.")
     if any("method" not in step or step.keys() - {"method", "params"} for step in steps):
         raise InvalidParameterError(f"Each step has a method and may have params, as in {example}.")
-    parsed = [Step.parse(str(step["method"]), take_params(step.get("params") or {})) for step in steps]
+    parsed = [
+        Step.parse(str(step["method"]), _taken(step.get("params") or {}))
+        for step in with_profile(steps, profile)
+    ]
     check_steps(parsed)
     return parsed
 
@@ -151,7 +179,10 @@ def _training(given: Any) -> Any:
     return given if getattr(given, "mode", None) == "P" else take_data(given)
 
 
-def _step(method: str, params: dict[str, Any], kind: str) -> Step:
+def _check_kind(method: str, kind: str) -> None:
     found = find_method(method)
     check_kind(found.name, found.kind, kind, "pellucid.")
-    return Step.parse(method, take_params(params))
+
+
+def _taken(params: Mapping[str, Any]) -> dict[str, Any]:
+    return with_json_profile(take_params(params))

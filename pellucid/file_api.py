@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from pydantic import ByteSize, TypeAdapter, ValidationError
 
 from pellucid import formats
-from pellucid.api import parse_steps
+from pellucid.api import parse_restoration
 from pellucid.axes import Spacing
 from pellucid.core.runtime.progress import ProgressCallback
-from pellucid.errors import InvalidParameterError, check_kind
+from pellucid.errors import InvalidParameterError
 from pellucid.formats.contents import Series
 from pellucid.formats.given import Given, take_weights
 from pellucid.formats.in_place import in_place
@@ -27,6 +27,7 @@ from pellucid.parts.budget import Limits
 from pellucid.parts.files import FileRequest
 from pellucid.parts.several_local import restore_all
 from pellucid.parts.work import wanted_outputs
+from pellucid.profiles import GivenProfile
 from pellucid.result import Result
 
 FilePath = str | os.PathLike[str]
@@ -39,6 +40,7 @@ def enhance_file(
     method: str = "auto",
     *,
     steps: Sequence[Mapping[str, Any]] | None = None,
+    profile: GivenProfile | None = None,
     maps: Mapping[str, FilePath] | None = None,
     memory: int | str | None = None,
     format: str | None = None,
@@ -66,8 +68,6 @@ def enhance_file(
     path, format, strip_metadata, quality
         As for `write`. No file that is read is replaced, except that `path` may be `source` itself if the
         result holds all that it did.
-    steps
-        In place of `method` and its parameters: a list of {"method", "params"} to run in order.
     maps
         Further outputs to write, as in {"certainty": "certainty.tif"}.
     memory
@@ -75,18 +75,14 @@ def enhance_file(
         and any other what it needs.
     max_samples
         A file that declares more is refused. Left out, the limit depends on the file.
-    method, certainty, mask, nodata, axes, spacing, progress, **params
+    method, steps, profile, certainty, mask, nodata, axes, spacing, progress, **params
         As for `enhance`.
 
     Raises
     ------
     InvalidInputError, InvalidParameterError, TooLargeError
     """
-    if steps is not None and (params or method != "auto"):
-        raise InvalidParameterError("Give either steps, or a method and its parameters, but not both.")
-    listed: Sequence[Mapping[str, Any]] = [{"method": method, "params": params}] if steps is None else steps
-    parsed = parse_steps(listed)
-    check_kind(parsed[-1].method.name, parsed[-1].method.kind, "restore", "pellucid.")
+    parsed = parse_restoration(method, params, steps, profile)
     files = [
         (wanted_outputs(parsed, [name])[-1].name, Path(file), None) for name, file in (maps or {}).items()
     ]

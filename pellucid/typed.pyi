@@ -1,5 +1,5 @@
 # Generated from the methods' declarations by `python -m tools.record`.
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, TypeAlias, TypedDict, Unpack, overload
 
 from numpy.typing import ArrayLike
@@ -8,6 +8,7 @@ from pellucid.axes import Spacing
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.formats.given import Given
 from pellucid.image import Image
+from pellucid.profiles import GivenProfile
 from pellucid.result import Result
 
 _Data: TypeAlias = ArrayLike | Image | Given
@@ -28,7 +29,7 @@ class _Restore(_Inputs, total=False):
 
 class _Denoise(_Restore, total=False):
     sigma: float | None
-    profile: object | None
+    profile: GivenProfile | None
     noise: Literal['auto', 'white', 'correlated', 'poisson', 'speckle', 'rician']
     strength: float
     trained: bool
@@ -46,7 +47,7 @@ class _SteerableOptions(_Denoise, total=False):
 
 class _ChannelOptions(_Restore, total=False):
     sigma: float | None
-    profile: object | None
+    profile: GivenProfile | None
     kind: Literal['plain', 'oriented', 'graph_cut', 'ccfm']
     width: float | None
     channel_spacing: float | None
@@ -58,7 +59,7 @@ class _PatchOptions(_Denoise, total=False):
 
 class _LearnedOptions(_Restore, total=False):
     sigma: float | None
-    profile: object | None
+    profile: GivenProfile | None
     strength: float
 
 class _DenoiseOptions(_Denoise, total=False):
@@ -180,6 +181,16 @@ class _EdgesOptions(_Analysis, total=False):
 class _NoiseOptions(_Analysis, total=False):
     noise: Literal['auto', 'white', 'correlated', 'poisson', 'speckle', 'rician']
     trained: bool
+
+@overload
+def enhance(
+    data: _Data,
+    *,
+    steps: Sequence[Mapping[str, object]],
+    profile: GivenProfile | None = ...,
+    **inputs: Unpack[_Inputs],
+) -> Result:
+    """Runs these steps in order, such as a report's plan."""
 
 @overload
 def enhance(data: _Data, method: Literal["auto"] = ..., **params: Unpack[_AutoOptions]) -> Result:

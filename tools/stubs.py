@@ -12,7 +12,7 @@ STUB = Path(__file__).parents[1] / "pellucid/typed.pyi"
 
 _HEAD = """\
 # Generated from the methods' declarations by `python -m tools.record`.
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, TypeAlias, TypedDict, Unpack, overload
 
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from pellucid.axes import Spacing
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.formats.given import Given
 from pellucid.image import Image
+from pellucid.profiles import GivenProfile
 from pellucid.result import Result
 
 _Data: TypeAlias = ArrayLike | Image | Given
@@ -33,6 +34,19 @@ class _Inputs(TypedDict, total=False):
     spacing: Spacing | None
     progress: ProgressCallback | None
 """
+_WITH_STEPS = """\
+@overload
+def enhance(
+    data: _Data,
+    *,
+    steps: Sequence[Mapping[str, object]],
+    profile: GivenProfile | None = ...,
+    **inputs: Unpack[_Inputs],
+) -> Result:
+    \"""Runs these steps in order, such as a report's plan.\"""
+"""
+# The library takes more for these than JSON can hold.
+_GIVEN = {"psf": "_Data | None", "profile": "GivenProfile | None"}
 _TYPES = {"number": "float", "integer": "int", "boolean": "bool", "string": "str", "null": "None"}
 
 
@@ -52,7 +66,7 @@ def render() -> str:
         _declaration(name, base, [field for field in fields if field not in classes.get(base, ("", ()))[1]])
         for name, (base, fields) in classes.items()
     )
-    return "\n".join([_HEAD, *declared, *map(_overload, methods)])
+    return "\n".join([_HEAD, *declared, _WITH_STEPS, *map(_overload, methods)])
 
 
 def _class(method: MethodInfo) -> str:
@@ -61,8 +75,7 @@ def _class(method: MethodInfo) -> str:
 
 def _fields(schema: dict[str, Any]) -> list[str]:
     return [
-        f"{name}: {'_Data | None' if name == 'psf' else _type(field, schema)}"
-        for name, field in schema["properties"].items()
+        f"{name}: {_GIVEN.get(name) or _type(field, schema)}" for name, field in schema["properties"].items()
     ]
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import Field
 
+from pellucid.auto.findings import as_seen
 from pellucid.core.features.evidence import blurred, bridged, support
 from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.noise_model.logarithm import in_linear_units, on_scale, slopes_at
@@ -12,6 +13,7 @@ from pellucid.core.noise_model.profiling import model_of
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 from pellucid.method import Analysis, Output, Params, Trained
+from pellucid.pipeline.mosaic import find_mosaic
 
 # In samples: the blur that tells a place's brightness from its noise, and the area that informs a place.
 _BRIGHTNESS_SIGMA, _SUPPORT_SIGMA = 2.0, 8.0
@@ -41,6 +43,8 @@ def noise(subject: Subject, params: NoiseParams) -> Measurement:
         )
         sigma *= np.sqrt(np.square(slopes).mean(axis=0)) * np.float32(scaled.units.scale)
         found = in_linear_units(found, logarithm, slopes, subject.units)
+    if (mosaic := find_mosaic(subject, "auto")) is not None:  # A denoiser will take its planes as channels.
+        profile = measure_profile(as_seen(subject, mosaic), None, params.noise, params.trained)
     report = {
         "sigma": found["sigma"],
         "noise": found,
@@ -48,7 +52,10 @@ def noise(subject: Subject, params: NoiseParams) -> Measurement:
     }
     known = np.count_nonzero(subject.weights())
     certainty = support(subject, _SUPPORT_SIGMA) * np.float32(known / (known + _HALF_SURE_SAMPLES))
-    return Measurement(certainty, {"sigma": sigma}, report)
+    # Histograms are delivered as they are. Those of independent slices are stacked, which texts cannot be.
+    text = bytearray(profile.model_dump_json(exclude_defaults=True).encode())
+    whole = {} if params.independent else {"profile": np.frombuffer(text, np.uint8)}
+    return Measurement(certainty, {"sigma": sigma}, report, histograms=whole)  # type: ignore[arg-type]
 
 
 def _local_sigma(signal: Signal, model: NoiseModel) -> Floats:
@@ -76,6 +83,7 @@ METHOD = Analysis(
             True,
         ),
         Output("certainty", "How many known samples the measurement rests on, from 0 to 1.", "certainty"),
+        Output("profile", "The noise profile as JSON, for a denoiser's parameter `profile`.", "profile"),  # type: ignore[arg-type]
     ),
     function=noise,
     bytes_per_sample=48,

@@ -21,17 +21,28 @@ from pellucid.client.downloads import Download
 from pellucid.client.effects import Flow, ReportProgress, Send, work
 from pellucid.client.psf import detach_psf
 from pellucid.client.retrying import Link, error_of
-from pellucid.client.uploads import Data, Inputs, Upload, decode_source, form_text, prepare, scratch
+from pellucid.client.uploads import (
+    Data,
+    Inputs,
+    Upload,
+    decode_source,
+    form_part,
+    prepare,
+    scratch,
+    with_json_profiles,
+)
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.erasure import as_restored
 from pellucid.errors import InvalidParameterError, WaitTimeoutError, check_kind, find_by_name
 from pellucid.formats.access import Access
 from pellucid.formats.comparison import drawable
 from pellucid.formats.contents import Series
-from pellucid.formats.given import is_file
+from pellucid.formats.given import is_file, steps_of_a_call
 from pellucid.formats.placing import replacing
+from pellucid.formats.rows import default_output
 from pellucid.jobs.errors import NotFoundError, ServiceError
 from pellucid.jobs.job import Job, JobPage, Status
+from pellucid.profiles import GivenProfile
 from pellucid.result import Result
 
 T = TypeVar("T")
@@ -61,6 +72,8 @@ class Calls:
         data: Data,
         method: str = "auto",
         *,
+        steps: Sequence[Mapping[str, Any]] | None = None,
+        profile: GivenProfile | None = None,
         certainty: Data | None = None,
         mask: Data | None = None,
         nodata: float | None = None,
@@ -73,7 +86,9 @@ class Calls:
 
         The job is erased afterwards, and also if the call is interrupted or `progress` raises.
         """
-        inputs = Inputs(data, certainty, mask, None, nodata, axes, spacing)
+        inputs = Inputs(data, certainty, mask, None, nodata, axes, spacing, profile=profile)
+        if steps is not None:
+            return (yield from self._run(inputs, steps_of_a_call(method, params, steps), progress, None))
         return (yield from self._run_one(inputs, "restore", method, params, progress))
 
     def analyze(
@@ -100,6 +115,7 @@ class Calls:
         data: Data,
         steps: Sequence[Mapping[str, Any]],
         *,
+        profile: GivenProfile | None = None,
         certainty: Data | None = None,
         mask: Data | None = None,
         nodata: float | None = None,
@@ -111,7 +127,7 @@ class Calls:
         series: Series = None,
     ) -> Flow[Result]:
         """As `enhance`, with a list of {"method", "params"} to run in order. `outputs` fetches only some."""
-        inputs = Inputs(data, certainty, mask, training, nodata, axes, spacing, series)
+        inputs = Inputs(data, certainty, mask, training, nodata, axes, spacing, series, profile)
         return (yield from self._run(inputs, steps, progress, outputs))
 
     def submit(
@@ -121,6 +137,7 @@ class Calls:
         *,
         params: Mapping[str, Any] | None = None,
         steps: Sequence[Mapping[str, Any]] | None = None,
+        profile: GivenProfile | None = None,
         certainty: Data | None = None,
         mask: Data | None = None,
         training: Data | None = None,
@@ -142,7 +159,7 @@ class Calls:
         Retries never make a second job. To have that across runs of your program too, give an
         `idempotency_key` of your own.
         """
-        inputs = Inputs(data, certainty, mask, training, nodata, axes, spacing, series)
+        inputs = Inputs(data, certainty, mask, training, nodata, axes, spacing, series, profile)
         fields = {"method": method, "params": params, "steps": steps, "source": source, "format": format}
         options = {"strip_metadata": strip_metadata, "deadline": deadline, "callback_url": callback_url}
         kept = {"outputs": None if outputs is None else list(outputs), "quality": quality}
@@ -235,8 +252,11 @@ class Calls:
         if isinstance(job, str) or job.status != "succeeded":
             job = yield from self.wait(job)
         if format is None and (named := formats.format_for_path(path)):
+            output = output or default_output(
+                {name: own.kind for name, own in job.outputs.items()}, named.name
+            )
             # Only a TIFF that is asked for by name need be exact.
-            is_own = job.outputs.get(output or next(iter(job.outputs)))
+            is_own = job.outputs.get(output)
             format = (
                 None
                 if named.name == "tiff" and is_own and is_own.media_type == named.media_type
@@ -311,11 +331,10 @@ class Calls:
     def _post(self, upload: Upload, fields: Mapping[str, Any], key: str | None) -> Flow[Job]:
         if key is not None and not (key.isascii() and key.isprintable() and key == key.strip() != ""):
             raise InvalidParameterError("idempotency_key must be printable ASCII, with no space at its ends.")
-        fields, psf = yield from work(lambda: detach_psf(fields))
-        texts = {
-            name: form_text(value) for name, value in {**upload.fields, **fields}.items() if value is not None
-        }
-        parts = {name: (None, text) for name, text in texts.items()} | upload.files | psf
+        fields, psf = yield from work(lambda: detach_psf(with_json_profiles(fields)))
+        fields = {**upload.fields, **fields, "profile": upload.profile and upload.profile.to_bytes().decode()}
+        texts = {name: form_part(name, value) for name, value in fields.items() if value is not None}
+        parts = texts | upload.files | psf
         options = {"files": parts, "headers": {"Idempotency-Key": key or secrets.token_hex(16)}}
         return (yield from self._read(Job.model_validate_json, Send("POST", "/v1/jobs", options)))
 

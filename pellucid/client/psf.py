@@ -8,13 +8,10 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from pellucid import formats
-from pellucid.client.uploads import form_text
+from pellucid.client.uploads import LONGEST_AS_TEXT, form_text
 from pellucid.formats.given import take_params
 from pellucid.formats.writing import write_image
 from pellucid.image import Image
-
-# Half of what the service allows a field.
-_LONGEST_AS_TEXT = 32 << 10
 
 
 def detach_psf(fields: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, tuple[str, BinaryIO]]]:
@@ -26,7 +23,7 @@ def detach_psf(fields: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, tup
     for step in steps:
         step["params"] = take_params(step.get("params") or {})
     texts = {form_text(step["params"].get("psf")) for step in steps}
-    if len(texts) != 1 or len(text := texts.pop()) <= _LONGEST_AS_TEXT:
+    if len(texts) != 1 or len(text := texts.pop()) <= LONGEST_AS_TEXT:
         return fields, {}
     try:
         psf = np.array(json.loads(text), np.float64)

@@ -23,10 +23,13 @@ from pellucid.formats.opening import opened
 from pellucid.formats.sources import Sources, noting
 from pellucid.formats.writing import write_image
 from pellucid.image import Image
+from pellucid.profiles import GivenProfile, NoiseProfile, with_json_profile
 from pellucid.validation import settle
 
 Data: TypeAlias = ArrayLike | Image | Given
 
+#: Half of what the service allows a field.
+LONGEST_AS_TEXT = 32 << 10
 _IN_MEMORY_BYTES = 32 << 20
 _HINTS_LOST = (
     "The service got the decoded samples, and not their file's bit depth, compression or interlacing. "
@@ -46,6 +49,7 @@ class Inputs:
     axes: str | None = None
     spacing: Spacing | None = None
     series: Series = None
+    profile: GivenProfile | None = None
 
 
 @dataclass
@@ -59,6 +63,7 @@ class Upload:
     warnings: list[str] = field(default_factory=list)
     #: Who may read what it was made from.
     access: Access = field(default_factory=Access)
+    profile: NoiseProfile | None = None
 
 
 def scratch(stack: ExitStack) -> BinaryIO:
@@ -82,6 +87,8 @@ def prepare(inputs: Inputs, stack: ExitStack) -> Upload:
             "series": inputs.series,
         }
     )
+    if inputs.profile is not None:
+        upload.profile = NoiseProfile.of(inputs.profile)
     upload.files = {name: _open(name, value, stack) for name, value in given.items() if is_file(value)}
     sources = Sources()
     for _, file in upload.files.values():
@@ -120,6 +127,24 @@ def decode_source(inputs: Inputs, upload: Upload) -> Image | None:
         return upload.source or _settled(inputs, upload)
     except MissingExtraError:
         return None
+
+
+def with_json_profiles(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields, with the `profile` among any step's parameters as JSON."""
+
+    def taken(step: Any) -> Any:
+        """What is malformed is left for the service to explain."""
+        is_sound = isinstance(step, Mapping) and isinstance(step.get("params"), Mapping)
+        return {**step, "params": with_json_profile(step["params"])} if is_sound else step
+
+    steps = fields.get("steps")
+    return {**taken(fields), "steps": [*map(taken, steps)] if isinstance(steps, list | tuple) else steps}
+
+
+def form_part(name: str, value: Any) -> tuple[str | None, str]:
+    """The file's name, if it is too long to go as a field; and its text."""
+    text = form_text(value)
+    return f"{name}.json" if len(text) > LONGEST_AS_TEXT else None, text
 
 
 def form_text(value: Any) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pellucid.errors import MissingExtraError
 from pellucid.formats.display import display_window, preview
 from pellucid.formats.painting import shading_of
+from pellucid.formats.rows import UNDRAWN
 from pellucid.result import Result
 
 # In pixels. Small pictures are enlarged by a whole factor, so that their captions fit.
@@ -39,7 +40,7 @@ def drawable(result: Result) -> Result:
 
 def picture_of(result: Result, side: int) -> bytes:
     """The comparison, or for an analysis its first output that can be drawn."""
-    name = next(name for name in result.outputs if result.kinds.get(name) != "table")
+    name = next(name for name in result.outputs if result.kinds.get(name) not in UNDRAWN)
     if name == "image":
         return comparison_picture(result, side)
     shading = result.outputs[shading_of(name, result.outputs)]

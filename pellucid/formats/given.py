@@ -2,13 +2,13 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import numpy as np
 
-from pellucid.errors import PellucidError
+from pellucid.errors import InvalidParameterError, PellucidError
 from pellucid.formats.labelled import aligned, from_labelled, is_labelled
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.masks import certainty_of, mask_of, psf_of
@@ -71,6 +71,17 @@ def take_params(params: Mapping[str, Any]) -> dict[str, Any]:
     except PellucidError as error:
         raise type(error)(f"psf: {error}") from None
     return {**params, "psf": psf_of(image).tolist() if isinstance(image, Image) else image}
+
+
+def steps_of_a_call(
+    method: str, params: Mapping[str, Any], steps: Sequence[Mapping[str, Any]] | None
+) -> Sequence[Mapping[str, Any]]:
+    """Of one that takes either `steps`, or a method that is `auto` by default."""
+    if steps is None:
+        return [{"method": method, "params": params}]
+    if params or method != "auto":
+        raise InvalidParameterError("Give either steps, or a method and its parameters, but not both.")
+    return steps
 
 
 def _is_pil(given: object) -> bool:

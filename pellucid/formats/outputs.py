@@ -99,6 +99,8 @@ def output_image(result: Result, name: str, kind: str | None, target: Format) ->
 
 def _table_image(result: Result, name: str, kind: str, target: Format) -> tuple[Image, list[str]]:
     array = result.outputs[name]
+    if kind == "profile" and target.depths:
+        raise InvalidParameterError(f"{name} is a noise profile, and no picture. Choose json.")
     if kind == "histogram" and target.depths:
         return Image(chart(array), "YXC"), [f"{name} was drawn as a chart. JSON is exact."]
     if target.depths or (not array.size and target.name not in ("json", "npy")):

@@ -27,6 +27,7 @@ from pellucid.formats.placing import replacing, replacing_folder
 from pellucid.formats.privacy.screening import screened
 from pellucid.formats.quality import BEST, check_quality
 from pellucid.formats.regridding import regridded
+from pellucid.formats.rows import default_output
 from pellucid.formats.sidecar_placing import LEFT_BEHIND, placing_sidecars
 from pellucid.formats.sources import limited_to
 from pellucid.formats.table import FORMATS, Format, find_format, format_for_path, format_written_for
@@ -141,7 +142,8 @@ def _prepared(
     given: Image | Result | ArrayLike, output: str | None, target: Format
 ) -> tuple[Image, list[str]]:
     if isinstance(given, Result):
-        return output_image(given, output or next(iter(given.outputs), "image"), None, target)
+        kinds = {name: given.kinds.get(name, "") for name in given.outputs}
+        return output_image(given, output or default_output(kinds, target.name), None, target)
     if is_file(given):
         raise InvalidInputError("write takes the data first, and then where to write it.")
     return as_image(take_data(given), target), []

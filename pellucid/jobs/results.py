@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pellucid import formats
 from pellucid.axes import position_axes, position_shape
 from pellucid.formats.outputs import default_format
-from pellucid.formats.rows import TABULAR
+from pellucid.formats.rows import TABULAR, default_output
 from pellucid.formats.samples import rises
 from pellucid.image import Image
 from pellucid.jobs.digests import put_with_digest, read_checked
@@ -30,7 +30,8 @@ def store_result(
     store: Store, job: Record, source: Image, result: Result, kinds: Mapping[str, str]
 ) -> tuple[Outcome, int]:
     """Store a result under names that only this attempt uses. Returns its description and its bytes."""
-    first = next(iter(kinds))
+    first = default_output(kinds, job.request.format)
+    kinds = {first: kinds[first], **kinds}
     main_blob, arrays_blob = attempt_blobs(job)
     main = store_encoded(
         store, job, main_blob, result, first, kinds[first], job.request.format, job.request.quality

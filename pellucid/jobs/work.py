@@ -11,7 +11,7 @@ from pellucid.formats.joining import Wanted
 from pellucid.formats.masks import open_weights
 from pellucid.formats.opening import Accompanied
 from pellucid.formats.painting import SHADED, shading_of
-from pellucid.formats.rows import check_tabular
+from pellucid.formats.rows import check_tabular, default_output
 from pellucid.image import Image
 from pellucid.jobs.request import JobRequest
 from pellucid.method import Output
@@ -30,8 +30,10 @@ def plan(request: JobRequest) -> list[Step]:
     check_steps(steps)
     wanted_outputs(steps, request.outputs)
     if request.format:
-        formats.find_format(request.format).require_writable()
-        check_format(steps[-1].method.outputs[0], formats.find_format(request.format))
+        target, outputs = formats.find_format(request.format), steps[-1].method.outputs
+        target.require_writable()
+        main = default_output({output.name: output.kind for output in outputs}, target.name)
+        check_format(next(output for output in outputs if output.name == main), target)
     return steps
 
 
@@ -96,6 +98,7 @@ def output_kinds(
     if wanted is None:
         return kinds
     names = {next(iter(kinds)), *(output.name for output in wanted_outputs(steps, wanted))}
+    names |= {name for name, kind in kinds.items() if kind == "profile"}
     # A map in colour cannot be drawn without the certainty that shades it.
     names |= {shading_of(name, kinds) for name in names if kinds.get(name) in SHADED}
     names |= set(list(kinds)[1:2]) if next(iter(kinds.values())) == "table" else set()

@@ -4,7 +4,7 @@ The command asks this before it sends a job to a service, so nothing here may im
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pellucid.formats.lazy import LazyImage
 from pellucid.formats.table import FORMATS, Format
@@ -32,5 +32,12 @@ def goes_by_planes(
         and bool(source.planes)
         and not is_masked
         and goes_in_runs(source.image.metadata["format"], target, steps)
-        and all(step.params.dtype is None and step.params.mosaic in ("auto", "none") for step in steps)
+        and all(_suits_planes(step.params, source.shape[-1]) for step in steps)
     )
+
+
+def _suits_planes(params: Any, channels: int) -> bool:
+    """A profile with all the clip's channels tells of the noise in red, green and blue."""
+    profile = getattr(params, "profile", None)
+    is_of_colours = profile is not None and len(profile.channels) == channels
+    return params.dtype is None and params.mosaic in ("auto", "none") and not is_of_colours

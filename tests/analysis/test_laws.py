@@ -19,7 +19,7 @@ pytestmark = pytest.mark.slow
 
 few = settings(max_examples=2)
 _PERIODS = {"angle": np.pi, "direction": 2 * np.pi, "phase": 2 * np.pi}
-_TABULAR = ("table", "histogram")
+_TABULAR = ("table", "histogram", "profile")
 
 
 class Case(restoration.Case):
@@ -56,7 +56,9 @@ def assert_well_formed(case, result, data):
     for name, array in result.outputs.items():
         kind = declared[name]
         assert np.isfinite(array).all(), name
-        assert array.dtype == {"table": "f8", "labels": "u1", "picture": "u1"}.get(kind, "f4"), name
+        assert array.dtype == {"table": "f8", "labels": "u1", "picture": "u1", "profile": "u1"}.get(
+            kind, "f4"
+        ), name
         assert kind in _TABULAR or array.shape[: case.ndim] == result.certainty.shape, name
         if kind in ("certainty", "fraction", "angle"):
             assert 0 <= array.min() <= array.max() <= (1 if kind != "angle" else 3.1415926), name

@@ -264,7 +264,8 @@ def test_a_file_restored_whole_or_in_parts_tells_its_report(memory, tmp_path):
     report = pellucid.enhance_file(source, tmp_path / "out.tif", "steerable", memory=memory)
     assert ("parts" in report) == bool(memory)
     sigma = report["noise"]["sigma"]
-    assert tiff_texts(tmp_path / "out.tif")[0].endswith(f" (steerable; noise sigma {sigma:.3g})")
+    line = f"Restored by Pellucid {pellucid.__version__} (steerable; noise sigma {sigma:.3g})"
+    assert line in tiff_texts(tmp_path / "out.tif")
 
 
 def test_each_of_several_images_tells_its_own_noise(tmp_path):

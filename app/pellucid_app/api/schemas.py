@@ -21,6 +21,8 @@ _TEXT, _NUMBER, _OPEN = (
 # The alternative says nothing about a string, but lets TypeScript's types take a Blob.
 FILE = {**BINARY, "anyOf": [{"properties": {"size": _NUMBER}, "required": ["size"]}]}
 
+_PROFILE = {"$ref": f"{SCHEMAS}NoiseProfile"}
+
 REPORT = {
     "properties": {
         "method": _TEXT,
@@ -31,6 +33,14 @@ REPORT = {
         "warnings": {"type": "array", "items": _TEXT},
         "chosen": {"description": "The method that `auto` chose.", **_TEXT},
         "reason": _TEXT,
+        "version": {"description": "Of the Pellucid that did the work.", **_TEXT},
+        "weights": {"description": "The hash of its network's weights.", **_TEXT},
+        "plan": {
+            "description": "What was done. Given back as `steps`, it gives the same samples.",
+            "type": "array",
+            "items": {"$ref": f"{SCHEMAS}Step"},
+        },
+        "profile": _PROFILE,
         "noise": {
             **_OPEN,
             "properties": {
@@ -76,9 +86,15 @@ def request_schemas() -> Schema:
     }
     spacing = JobRequest.model_json_schema()["properties"]["spacing"]
     as_json = form["properties"] | encoded | {"filename": _TEXT, "spacing": spacing}
+    as_json["profile"] = {
+        "anyOf": [_PROFILE, {**_TEXT, "contentEncoding": "base64"}],
+        "description": form["properties"]["profile"]["description"],
+    }
     # Swagger UI sends what it shows, and would make up a value for every field. An empty one is left out.
     blank = {
-        name: field | {"example": ""} for name, field in form["properties"].items() if name not in FILE_FIELDS
+        name: field | {"example": ""}
+        for name, field in form["properties"].items()
+        if name not in (*FILE_FIELDS, "profile")
     }
     blank |= {name: form["properties"][name] | {"example": []} for name in ("steps", "outputs")}
     blank["steps"]["x-minItems"] = blank["steps"].pop("minItems")  # Or it would make up that many.
@@ -151,6 +167,11 @@ def _form() -> Schema:
         "mask": {**FILE, "description": "Not zero where a position is missing."},
         "training": {**FILE, "description": "For `texture`: areas of each class, painted in colours."},
         "psf": {**FILE, "description": "For `deblur`: a picture of the point-spread function."},
+        "profile": {
+            **FILE,
+            "description": "For a denoiser: a noise profile's JSON, as a file or as text. The analysis "
+            "`noise` has one as its output `profile`.",
+        },
         "beside": {
             **FILE,
             "description": "A zip of the files that belong with `image`: the rest of an OME-TIFF set, a NRRD "
@@ -166,7 +187,7 @@ def _form() -> Schema:
             "minItems": 1,
             "maxItems": MOST_STEPS,
             "description": "Instead of `method` and `params`: several methods to run in order, as one JSON "
-            "list or as one part for each.",
+            "list or as one part for each. A report's `plan` is such a list.",
         },
         "series": {
             "oneOf": described["series"]["anyOf"][:2],

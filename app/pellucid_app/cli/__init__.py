@@ -8,6 +8,7 @@ import typer
 from pellucid import PellucidError, __version__
 from pellucid_app.cli.analyze import analyze
 from pellucid_app.cli.api import api
+from pellucid_app.cli.calibrate import calibrate
 from pellucid_app.cli.enhance import enhance
 from pellucid_app.cli.methods import CommandWithMethodHelp, CommandWithoutTypes, methods
 from pellucid_app.cli.serve import serve
@@ -18,6 +19,7 @@ app = typer.Typer(
 )
 app.command(cls=CommandWithMethodHelp)(enhance)
 app.command(cls=CommandWithMethodHelp)(analyze)
+app.command(cls=CommandWithMethodHelp)(calibrate)
 app.command(cls=CommandWithoutTypes)(methods)
 for command in (serve, api, worker):
     app.command()(command)

@@ -33,6 +33,7 @@ def analyze(
     mask: running.Mask = None,
     certainty: running.Certainty = None,
     training: Annotated[Path | None, option("For texture: painted areas of each class.", "FILE")] = None,
+    profile: running.Profile = None,
     nodata: running.Nodata = None,
     axes: running.Axes = None,
     spacing: running.Spacing = None,

@@ -31,6 +31,7 @@ def enhance(
     mask: running.Mask = None,
     certainty: running.Certainty = None,
     psf: Annotated[Path | None, option("For deblur: a picture of the point-spread function.", "FILE")] = None,
+    profile: running.Profile = None,
     nodata: running.Nodata = None,
     axes: running.Axes = None,
     spacing: running.Spacing = None,

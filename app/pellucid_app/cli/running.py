@@ -1,7 +1,7 @@
 """The flags and the steps that `enhance` and `analyze` share."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -29,7 +29,11 @@ Param = Annotated[
     list[str] | None, option("A parameter of the method. May be repeated.", "NAME=VALUE", "--param", "-p")
 ]
 Params = Annotated[str | None, option("The parameters as JSON, or @FILE.", "JSON")]
-Steps = Annotated[str | None, option('A list of {"method", "params"} to run in order, or @FILE.', "JSON")]
+Steps = Annotated[
+    str | None,
+    option('A list of {"method", "params"} to run in order, or a report with a plan.', "JSON|FILE"),
+]
+Profile = Annotated[Path | None, option("For a denoiser: the noise, from `pellucid calibrate`.", "FILE")]
 Mask = Annotated[Path | None, option("Not zero where a position is missing.", "FILE")]
 Certainty = Annotated[Path | None, option("How far to trust each position: white is fully.", "FILE")]
 Nodata = Annotated[str | None, option("The value that marks a missing sample.", "NUMBER")]
@@ -59,6 +63,7 @@ def run(kind: str, flags: Mapping[str, Any]) -> "list[Outcome]":
     """Do what a command's flags ask. The exit status is 1 if any input failed."""
     from pellucid.formats.sources import noting
     from pellucid.formats.stopping import unwinding_on_stop
+    from pellucid.profiles import NoiseProfile
     from pellucid_app.cli.batch.engines import open_engine
     from pellucid_app.cli.batch.inputs import is_batch
     from pellucid_app.cli.batch.products import Wishes
@@ -69,32 +74,56 @@ def run(kind: str, flags: Mapping[str, Any]) -> "list[Outcome]":
             field.name: flags[field.name] for field in fields(holder) if flags.get(field.name) is not None
         }
 
-    if "" in (*flags["inputs"], flags["output"]):  # As from a shell variable that is not set.
-        raise InvalidParameterError("A file's name is empty. For this folder, write a dot.")
+    check_names(flags["inputs"], flags["output"])
     wishes = Wishes(is_batch(flags["inputs"], flags["volume"]), **those_of(Wishes))
     side_inputs = {name: Path(flags[name]) for name in ("mask", "certainty", "training") if flags.get(name)}
     with unwinding_on_stop(), noting():
         request, manner = _request(flags), Manner(**those_of(Manner))
-        with open_engine(flags["server"], flags["api_key"], flags["memory"]) as engine:
+        profile = None if flags["profile"] is None else NoiseProfile.load(flags["profile"])
+        with open_engine(flags["server"], flags["api_key"], flags["memory"], profile) as engine:
             outcomes = run_batch(engine, kind, flags["inputs"], request, side_inputs, wishes, manner)
     if any(outcome.error for outcome in outcomes):
         raise typer.Exit(1)
     return outcomes
 
 
+def check_names(inputs: Sequence[str], output: str | None) -> None:
+    if "" in (*inputs, output):  # As from a shell variable that is not set.
+        raise InvalidParameterError("A file's name is empty. For this folder, write a dot.")
+
+
 def _request(flags: Mapping[str, Any]) -> "JobRequest":
     from pellucid.jobs.psf import with_psf
     from pellucid.jobs.request import parse_request
+    from pellucid.profiles import with_json_profile
 
     texts = {
         **{name: flags[name] for name in ("method", "nodata", "axes", "spacing", "series")},
         "params": _merged(_inline(flags["params"], "params"), flags["param"] or []),
         **{name: flags.get(name) for name in ("dtype", "quality")},
-        "steps": _inline(flags["steps"], "steps"),
+        "steps": _steps(flags["steps"]),
         "strip_metadata": str(flags["strip_metadata"]),
     }
     request = parse_request({name: text for name, text in texts.items() if text})
+    for step in request.steps:  # Here a step may name its profile's file.
+        if isinstance(path := step.params.get("profile"), str):
+            step.params["profile"] = path.removeprefix("@")
+        step.params = with_json_profile(step.params)
     return with_psf(request, flags.get("psf"), from_paths=True)
+
+
+def _steps(given: str | None) -> str | None:
+    """The JSON of a list of steps, which may be the plan in a report, a job or a line of --json."""
+    from pellucid.jobs.request import parse_json
+
+    if not given:
+        return None
+    is_name = not given.lstrip().startswith(("[", "{", "@"))
+    text = _inline(f"@{given}" if is_name else given, "steps")
+    found = parse_json(str(text), "steps", '[{"method": "auto"}]')
+    for key in ("report", "plan"):
+        found = found.get(key, found) if isinstance(found, dict) else found
+    return json.dumps(found)
 
 
 def _inline(text: str | None, name: str) -> str | None:

@@ -25,6 +25,8 @@ from pellucid_app.api.backend import Backend
 
 FILE_FIELDS = (*INPUT_NAMES, "psf")
 LONGEST_TEXT = 64 << 10
+#: These may be longer as a file or in a JSON body: a plan or a profile that is indented outgrows a field.
+JSON_FIELDS, LONGEST_JSON_FIELD = ("steps", "params", "profile"), 1 << 20
 EXAMPLE = "as in: curl -F image=@noisy.png"
 # Those of the route, which are no fields.
 _QUERY_NAMES = {"wait", "follow"}
@@ -46,6 +48,10 @@ class _Parser(MultiPartParser):
         super().on_part_end()
         if self._current_part.file is not None:
             self.spool_max_size = max(self.spool_max_size // 2, 1)
+
+
+def longest_text(name: str) -> int:
+    return LONGEST_JSON_FIELD if name in JSON_FIELDS else LONGEST_TEXT
 
 
 async def read_parts(request: Request, backend: Backend, owner: str) -> FormData:
@@ -114,14 +120,15 @@ def _from_json(file: BinaryIO) -> FormData:
     filename = fields.pop("filename", None)
     parts: list[tuple[str, str | UploadFile]] = []
     for name, value in fields.items():
-        if name in FILE_FIELDS and value is not None:
+        is_base64 = name == "profile" and isinstance(value, str) and not value.lstrip().startswith("{")
+        if (name in FILE_FIELDS and value is not None) or (is_base64 and value):
             data = _decoded(name, value)
             parts.append(
                 (name, UploadFile(io.BytesIO(data), size=len(data), filename=filename and str(filename)))
             )
         elif value is not None:
             parts.append((name, plain := value if isinstance(value, str) else json.dumps(value)))
-            if len(plain) > LONGEST_TEXT:
+            if len(plain) > longest_text(name):
                 raise InvalidParameterError(
                     f"{name[:80]} must be a short text, but has {len(plain):,} characters."
                 )

@@ -13,9 +13,15 @@ from pellucid.jobs.request import JobRequest, decode_text
 from pellucid.jobs.sources import upload_too_large
 from pellucid.registry import METHODS
 from pellucid_app.api.backend import Backend
-from pellucid_app.api.jobs.bodies import EXAMPLE, FILE_FIELDS, LONGEST_TEXT, read_parts
+from pellucid_app.api.jobs.bodies import EXAMPLE, FILE_FIELDS, longest_text, read_parts
 
-TEXT_FIELDS = ("method", "params", "dtype", *(name for name in JobRequest.model_fields if name != "filename"))
+TEXT_FIELDS = (
+    "method",
+    "params",
+    "profile",
+    "dtype",
+    *(name for name in JobRequest.model_fields if name != "filename"),
+)
 # As Swagger UI sends them when they are left alone.
 _EMPTY = {"steps": "[]", "params": "{}"}
 
@@ -60,6 +66,8 @@ async def _add(form: Form, name: str, part: str | UploadFile) -> None:
         return
     if name == "steps" and (text := await _text(name, part)).lstrip().startswith("{"):
         form.steps.append(text)
+        if sum(map(len, form.steps)) > longest_text(name):
+            raise InvalidParameterError(f"The steps must have at most {longest_text(name):,} bytes in all.")
         return
     if name == "outputs" and name in form.texts:  # OpenAPI sends a list as one part for each item.
         form.texts[name] += f",{await _text(name, part)}"
@@ -79,7 +87,7 @@ async def _add(form: Form, name: str, part: str | UploadFile) -> None:
 async def _text(name: str, part: str | UploadFile) -> str:
     if isinstance(part, str):
         return part.lstrip("\ufeff")
-    if (part.size or 0) > LONGEST_TEXT:
+    if (part.size or 0) > longest_text(name):
         raise InvalidParameterError(f"{name} must be a short text, but has {part.size:,} bytes.")
     await part.seek(0)
     return decode_text(await part.read(), name)

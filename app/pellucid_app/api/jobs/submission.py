@@ -1,6 +1,7 @@
 """Accepting a job: check it, store its files, write its record, wake a worker. Only then is it promised."""
 
 import hashlib
+import io
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -18,6 +19,7 @@ from pellucid.jobs.addresses import check_allowed
 from pellucid.jobs.digests import put_with_digest
 from pellucid.jobs.errors import PassingError, UnavailableError
 from pellucid.jobs.ledger import Submission, check_repeat
+from pellucid.jobs.profile import request_with_profile
 from pellucid.jobs.psf import with_psf
 from pellucid.jobs.record import Record, new_job_id
 from pellucid.jobs.request import JobRequest, StepRequest, parse_request
@@ -28,7 +30,9 @@ from pellucid.parts.budget import Limits, samples_of
 from pellucid.parts.files import header_of
 from pellucid.parts.several import are_all_restored
 from pellucid.pipeline.steps import Step, check_steps, check_training
+from pellucid.profiles import NoiseProfile
 from pellucid_app.api.backend import Backend
+from pellucid_app.api.jobs.bodies import LONGEST_TEXT
 from pellucid_app.api.jobs.form import Form, read_form
 from pellucid_app.api.jobs.sources import fetch_source
 from pellucid_app.filenames import plain_name
@@ -44,9 +48,9 @@ async def submit(backend: Backend, request: Request, owner: str, idempotency_key
     admission = await backend.on_redis(backend.ledger.admit, owner, idempotency_key)
     async with backend.uploads, read_form(request, backend, owner) as form:
         understand = partial(_understand, backend, form)
-        has_psf = "psf" in form.files
+        is_bulky = "psf" in form.files or sum(map(len, form.texts.values())) > LONGEST_TEXT
         asked, steps = (
-            await backend.heavy(owner, object(), _BULKY_BYTES, understand) if has_psf else understand()
+            await backend.heavy(owner, object(), _BULKY_BYTES, understand) if is_bulky else understand()
         )
         fingerprint = await backend.on_store(_fingerprint, asked, form.files) if idempotency_key else None
         if admission.earlier:
@@ -67,7 +71,9 @@ async def submit(backend: Backend, request: Request, owner: str, idempotency_key
 
 def _understand(backend: Backend, form: Form) -> tuple[JobRequest, list[Step]]:
     """The request, with its names spelled one way, and its steps."""
-    asked = parse_request(form.texts, plain_name(form.filename))
+    text = form.texts.pop("profile", None)
+    profile = None if text is None else NoiseProfile.load(io.StringIO(text))
+    asked = request_with_profile(parse_request(form.texts, plain_name(form.filename)), profile)
     try:
         with reading_at_most(_PSF_BYTES):
             asked = with_psf(asked, form.files.pop("psf", None))

@@ -11,11 +11,12 @@ from pellucid.errors import InvalidParameterError
 from pellucid.jobs.request import JobRequest
 
 if TYPE_CHECKING:
-    from pellucid import Result
+    from pellucid import NoiseProfile, Result
     from pellucid.core.runtime.progress import ProgressCallback
     from pellucid.formats import Encoded, Encoding, Format
     from pellucid.formats.contents import File
     from pellucid.formats.joining import Wanted
+    from pellucid.pipeline.steps import Step
 
 #: By the names of the HTTP form's files.
 Files = Mapping[str, Any]
@@ -74,9 +75,12 @@ class Engine(Protocol):
 
 
 @contextmanager
-def open_engine(server: str | None, api_key: str | None, memory: str | None = None) -> Iterator[Engine]:
+def open_engine(
+    server: str | None, api_key: str | None, memory: str | None = None, profile: "NoiseProfile | None" = None
+) -> Iterator[Engine]:
+    """`profile` goes with every request."""
     if server is None:
-        yield _Local(memory)
+        yield _Local(memory, profile)
         return
     from pellucid import Client
     from pellucid_app.cli.batch.remote import Remote
@@ -84,16 +88,23 @@ def open_engine(server: str | None, api_key: str | None, memory: str | None = No
     if memory:
         raise InvalidParameterError("--memory is for work on this machine. Leave it out with --server.")
     with Client(server, api_key) as client:
-        yield Remote(client)
+        yield Remote(client, profile)
 
 
 class _Local:
     """It imports what it needs when it is used, so that --server never waits for numba."""
 
-    def __init__(self, memory: str | None) -> None:
+    def __init__(self, memory: str | None, profile: "NoiseProfile | None") -> None:
         from pellucid.file_api import parse_memory
 
         self._memory = parse_memory(memory, "--memory") if memory else None
+        self._profile = profile
+
+    def _steps(self, request: JobRequest) -> "list[Step]":
+        from pellucid.jobs.profile import request_with_profile
+        from pellucid.jobs.work import plan
+
+        return plan(request_with_profile(request, self._profile))
 
     def methods(self) -> Mapping[str, Described]:
         from pellucid.api import methods
@@ -107,16 +118,15 @@ class _Local:
         return describe_method(find_method(name)).model_dump()
 
     def check(self, request: JobRequest, files: Files) -> None:
-        from pellucid.jobs.work import plan
         from pellucid.pipeline.steps import check_training
 
-        check_training(plan(request), "training" in files)
+        check_training(self._steps(request), "training" in files)
 
     @contextmanager
     def run(
         self, request: JobRequest, files: Files, progress: "ProgressCallback", needs: Needs
     ) -> "Iterator[Result | LargeResult]":
-        from pellucid.jobs.work import load_training, open_description, plan
+        from pellucid.jobs.work import load_training, open_description
         from pellucid.parts.budget import Limits
         from pellucid.parts.files import FileRequest
         from pellucid.parts.several_local import restore_all
@@ -131,7 +141,13 @@ class _Local:
         training = load_training(files, limits.max_samples)
         with open_description(request, files, limits.max_samples, limits.max_in_parts) as described:
             asked = FileRequest(
-                plan(request), needs.format, needs.folder, needs.outputs, described, training, request.series
+                self._steps(request),
+                needs.format,
+                needs.folder,
+                needs.outputs,
+                described,
+                training,
+                request.series,
             )
             with restore_all(files["image"], asked, needs.files, limits, progress, draws=needs.draws) as made:
                 yield made

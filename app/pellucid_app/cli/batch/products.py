@@ -10,7 +10,7 @@ from pellucid import formats
 from pellucid.errors import InvalidParameterError, find_by_name
 from pellucid.formats.joining import Wanted
 from pellucid.formats.outputs import default_format
-from pellucid.formats.rows import TABULAR, check_tabular
+from pellucid.formats.rows import TABULAR, UNDRAWN, check_tabular, default_output
 from pellucid.formats.table import format_written_for
 from pellucid.result import Result
 from pellucid_app.cli.batch.engines import Needs
@@ -83,6 +83,7 @@ class Layout:
         self._check()
         target = self._format or (self._out and formats.format_for_path(self._out))
         if target and not self.writes_all:
+            self._main = self._main if wishes.select else default_output(kinds, target.name)
             if kinds[self._main] == "table" and target.depths and not wishes.select:
                 self._main = list(kinds)[1]  # A table is shown by the picture that comes with it.
             if target.name == "json":
@@ -118,7 +119,7 @@ class Layout:
                 self._format if self._format and kind not in TABULAR else default_format(result, name, kind)
             )
             products.append(Product(self._folder(given) / f"{name}{exact.suffix}", name))
-            if kind != "table" and exact.name != "png":
+            if kind not in UNDRAWN and exact.name != "png":
                 products.append(Product(self._folder(given) / f"{name}.png", name, form="preview"))
         return products
 

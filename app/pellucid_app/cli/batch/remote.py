@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pellucid import Client, Job, Result, formats
+from pellucid import Client, Job, NoiseProfile, Result, formats
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import MissingExtraError, PellucidError, find_by_name
 from pellucid.formats.contents import MAX_SAMPLES_IN_PARTS, File
@@ -31,8 +31,8 @@ _LARGE_SAMPLES = 50_000_000
 
 
 class Remote:
-    def __init__(self, client: Client) -> None:
-        self._client = client
+    def __init__(self, client: Client, profile: NoiseProfile | None) -> None:
+        self._client, self._profile = client, profile
 
     def methods(self) -> Mapping[str, Described]:
         return self._client.methods()
@@ -49,6 +49,7 @@ class Remote:
     ) -> Iterator[Result | LargeResult]:
         asked = {name: file for name, file in files.items() if name != "image"}
         asked |= request.model_dump(include={"steps", "nodata", "axes", "spacing", "series"})
+        asked["profile"] = self._profile
         with ExitStack() as stack:
             source = files["image"]
             if isinstance(source, Path) and is_zarr_folder(source):

@@ -14,6 +14,7 @@ const REMOVED = Symbol("removed");
 const AXES = { T: "Frame", Z: "Slice", C: "Channel" };
 // These have no places to compare with the input's.
 const ALONE = ["histogram", "spectrum"];
+const UNDRAWN = ["table", "profile"];
 
 export const outputTitle = (name) => (name === "image" ? "Restored" : title(name));
 
@@ -61,7 +62,7 @@ export class Display {
   async showJob(job, method) {
     const { axes, shape } = job.input;
     const sizes = Object.fromEntries([...axes].map((letter, at) => [letter, shape[at]]));
-    const names = Object.keys(job.outputs).filter((name) => job.outputs[name].kind !== "table");
+    const names = Object.keys(job.outputs).filter((name) => !UNDRAWN.includes(job.outputs[name].kind));
     if (names.includes("image")) names.splice(names.indexOf("image") + 1, 0, REMOVED);
     // Stay on the layer while methods that give the same thing are compared.
     if (method.outputs[0].name !== this.#method?.outputs[0].name || !names.includes(this.#layer))
