@@ -53,6 +53,11 @@ class RestoreParams(Params):
         None,
         description="`float32` returns the result in the input's units, without rounding it to integers.",
     )
+    planes: Literal["luma", "chroma"] | None = Field(
+        None,
+        description="For a clip that is filtered in its own planes: the only ones that this step is for. "
+        "Other steps must be for the rest.",
+    )
 
     def at_half_size(self) -> Self:
         """The same request, for the planes of a mosaic."""

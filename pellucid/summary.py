@@ -1,15 +1,25 @@
 """A report in a few plain sentences."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 
 def summarise(report: Mapping[str, Any]) -> str:
-    """What was run, the noise and the faults that it found, and what it did about them."""
+    """What was run, the noise and faults that it found, what it did about them, and if it fell back."""
     sentences = [sentence for step in report.get("steps", [report]) for sentence in _sentences(step)]
+    if verdicts := [text for text in report.get("warnings", ()) if any(text in c for c in _checks(report))]:
+        sentences += ["Check:", *verdicts]
     if (count := len(report.get("images", ()))) > 1:
         sentences.insert(0, f"All {count} images were restored. This tells of number {report['series']}.")
     return " ".join(sentences)
+
+
+def _checks(report: Mapping[str, Any]) -> Iterator[str]:
+    """Those at which `auto` fell back are among the warnings too."""
+    yield report.get("check", "")
+    for inner in (*report.get("steps", ()), *report.get("slices", ()), report.get("chroma")):
+        if inner:
+            yield from _checks(inner)
 
 
 def _sentences(step: Mapping[str, Any]) -> list[str]:

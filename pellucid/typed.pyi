@@ -26,6 +26,7 @@ class _Restore(_Inputs, total=False):
     fill_missing: bool | None
     mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG', '2x2']
     dtype: Literal['float32'] | None
+    planes: Literal['luma', 'chroma'] | None
 
 class _Denoise(_Restore, total=False):
     sigma: float | None

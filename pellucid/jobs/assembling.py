@@ -73,7 +73,7 @@ def _joined(
             reports[number], is_kept = assembly.report(), is_kept and assembly.is_kept()
         encoded = joiner.write(file, is_kept=is_kept)
     return replace(encoded, from_lossy=any(piece.from_lossy for piece in pieces)), partial(
-        joined_report, listing, reports
+        joined_report, listing, opened.steps, reports
     )
 
 

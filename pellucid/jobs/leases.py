@@ -70,7 +70,7 @@ class Leases:
         return bool(answer["recorded"])
 
     def split(self, job: Record, plan: str, parts: int, size: int, network: str) -> bool:
-        """Hand a job to all workers, in parts. Its plan is stored as this blob, and this network made it."""
+        """Hand a job to all workers, in parts. Its plan is this blob, and `network` names what made it."""
         return bool(self._run("split", job, plan=plan, parts=parts, bytes=size, network=network)["recorded"])
 
     def drop_plan(self, job: Record, input_size: int) -> bool:

@@ -108,7 +108,7 @@ class PendingSource(BaseModel):
 
 
 class DroppedPlan(BaseModel):
-    """A plan that was given up, with its parts, because another network had made it."""
+    """A plan that was given up, with its parts, because another release or network had made it."""
 
     blob: str
     parts: int
@@ -139,7 +139,7 @@ class Record(BaseModel):
     #: Once it is split: the plan's blob, and the number of parts.
     plan: str | None = None
     parts: int | None = None
-    #: The hash of the weights that made the plan. Format version 2 has none.
+    #: The release and the weights that made the plan. Format version 2 has none.
     network: str | None = None
     #: Oldest first.
     dropped_plans: Json[list[DroppedPlan]] = []

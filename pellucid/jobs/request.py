@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pellucid.errors import InvalidParameterError, describe_unknown
+from pellucid.report import MOST_STEPS
 
-MOST_STEPS = 16
 #: The longest of any span of time, in seconds.
 TEN_YEARS = 10 * 365 * 86400
 _DEEPEST_JSON = 32

@@ -15,7 +15,6 @@ from pellucid.formats.opening import open_source
 from pellucid.formats.reading import Header, probe, read_lazily
 from pellucid.jobs.digests import damaged_file
 from pellucid.jobs.record import Record
-from pellucid.jobs.sizing import limits_of_a_job
 from pellucid.jobs.stores import Store
 from pellucid.jobs.work import image_among, kept_outputs, main_format, open_description, plan
 from pellucid.parts.assembly import Assembly
@@ -48,7 +47,6 @@ class OpenJob:
 
     def __init__(self, store: Store, job: Record, stack: ExitStack) -> None:
         self._store, self._job, self.steps = store, job, plan(job.request)
-        self.limits = limits_of_a_job(None, job.max_samples, job.max_in_parts)
         self.files = {name: stack.enter_context(store.open_in_place(job.id, name)) for name in job.inputs}
         self.source = stack.enter_context(open_source(image_among(job.request, self.files), job.max_samples))
         self.described = stack.enter_context(
@@ -86,7 +84,7 @@ class OpenJob:
         return probe(self.source, max_samples=self._job.max_samples, max_in_parts=self._job.max_in_parts)
 
     def assembly(self, series: Series = None) -> Assembly:
-        """By default the main image's. Unless the job has ended, this network must have made its plan."""
+        """By default the main image's. Unless the job has ended, this release must have made its plan."""
         if not self.is_several:
             series = next(iter(self.images))
         elif not isinstance(series, int):

@@ -1,8 +1,7 @@
 """The finished parts as whole outputs, to be read by regions and written to files."""
 
 import itertools
-import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
@@ -25,11 +24,10 @@ from pellucid.image import Image
 from pellucid.parts.geometry import Grid, overlap, relative, without_channels
 from pellucid.parts.open_parts import OpenParts
 from pellucid.parts.plan import Plan
-from pellucid.parts.reports import merged, pooled_rms
+from pellucid.parts.reports import Notes, merged, pooled_error
 from pellucid.parts.restoring import array_name
 from pellucid.parts.work import Work
 from pellucid.result import Result
-from pellucid.version import VERSION
 
 
 class Assembly:
@@ -46,25 +44,19 @@ class Assembly:
 
     def outline(self) -> Result:
         """The result with blank arrays, and the first part's report: a file's header precedes the others."""
-        steps, source = [step.account({}) for step in self.work.steps], self.work.source.image
         arrays = {name: output.image.data for name, output in self.outputs.items()}
         kinds = {output.name: output.kind for output in self.work.outputs}
-        first = merged([self._parts.notes(0)["layers"]], are_slices=False)
-        if "method" not in first:  # Nothing is known in that part.
-            first |= {**steps[-1], "steps": steps, "version": VERSION}
-        return Result(arrays, first | {"axes": source.axes}, source=source, kinds=kinds)
+        return Result(arrays, self._report_of([0]), source=self.work.source.image, kinds=kinds)
 
     def report(self) -> dict[str, Any]:
-        source, counts = self.work.source.image, self.plan.layers[0].tiles.counts
-        is_apart = self.plan.layers[0].findings is None and math.prod(counts) == counts[0]
-        notes = (self._parts.notes(number)["layers"] for number in range(len(self.plan)))
-        report = self.work.steps[-1].account({}) | merged(notes, are_slices=is_apart)
-        warnings = list(dict.fromkeys([*source.metadata.get("warnings", ()), *report["warnings"]]))
-        return report | {
-            "axes": source.axes,
-            "spacing": source.spacing and [*map(float, source.spacing)],
-            "warnings": warnings,
-        }
+        return self._report_of(range(len(self.plan)))
+
+    def _report_of(self, numbers: Iterable[int]) -> dict[str, Any]:
+        return merged(self.work, self.plan, map(self._notes, numbers)).as_json()
+
+    def _notes(self, number: int) -> Notes:
+        notes: Notes = self._parts.notes(number)["layers"]
+        return notes
 
     def write(
         self,
@@ -98,7 +90,7 @@ class Assembly:
         """Whether no sample changed. In most results, the first part says no."""
         for number in range(len(self.plan)):
             on_read(self.plan.parts().core(number))
-            tiles = itertools.chain(*self._parts.notes(number)["layers"])
+            tiles = itertools.chain(*self._notes(number))
             if not all(tile.get("is_kept") for tile in tiles):
                 return False
         return True
@@ -108,11 +100,7 @@ class Assembly:
         parts = self.plan.parts()
         region = (frames, *everything(self.work.layers[0].shape[1:]))
         numbers = parts.touching(region) if self.work.source.is_clip else [0]
-        tiles = (
-            tile for number in numbers for layer in self._parts.notes(number)["layers"] for tile in layer
-        )
-        error: float | None = pooled_rms(tiles).get("rms", {}).get("error")
-        return error
+        return pooled_error(self.work, map(self._notes, numbers))
 
     def _source_of(self, restored: Array) -> Image:
         """With word of what the masks erased: where, if the input is in memory anyway."""

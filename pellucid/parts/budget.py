@@ -1,7 +1,7 @@
 """How much memory work needs, and whether it is therefore done in parts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from pellucid.formats import Format, Header
 from pellucid.formats.contents import MAX_SAMPLES, MAX_SAMPLES_IN_PARTS, check_size
 from pellucid.parts.clips import goes_in_runs
 from pellucid.parts.geometry import Cutting, counted_samples, halos_of, part_size
-from pellucid.pipeline.steps import Step
+from pellucid.pipeline.steps import Step, by_planes
 
 DEFAULT_BUDGET = 1_500_000_000
 # The interpreter, the kernels and the tiles in work, whatever the input.
@@ -24,6 +24,8 @@ BASE_THREADS, THREAD_MEMORY = 2, 105_000_000
 _NETWORK_BYTES_PER_SAMPLE = 350
 # What filling adds to a method's own need, measured with nine tenths of the samples missing.
 _GAP_BYTES_PER_SAMPLE = 60
+# What the earlier steps have left: the input, their values, and their errors or outputs.
+_HANDED_ON_BYTES_PER_SAMPLE = 24
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,16 @@ class Sizing:
 
 
 def bytes_per_sample(steps: Sequence[Step], *, gaps: bool) -> int:
-    """Later steps may get graded certainty, which costs as gaps do."""
-    needs = (step.params.bytes_per_sample() or step.method.bytes_per_sample for step in steps)
-    return int(max(needs)) + (_GAP_BYTES_PER_SAMPLE if gaps or len(steps) > 1 else 0)
+    """The need of the greediest step."""
+    return max(need for own in by_planes(steps) for need in _needs(own, gaps=gaps))
+
+
+def _needs(steps: Sequence[Step], *, gaps: bool) -> Iterator[int]:
+    """A step may hand on graded certainty, which costs the next what gaps do."""
+    for index, step in enumerate(steps):
+        beside = _GAP_BYTES_PER_SAMPLE if gaps else _HANDED_ON_BYTES_PER_SAMPLE if index else 0
+        yield (step.params.bytes_per_sample() or step.method.bytes_per_sample) + beside
+        gaps = gaps or not step.method.leaves_gaps
 
 
 def estimate_memory(steps: Sequence[Step], samples: int, *, gaps: bool = False) -> int:
@@ -102,6 +111,8 @@ def size_work(
 def _can_be_cut(header: Header, steps: Sequence[Step], budget: int, *, gaps: bool) -> bool:
     if any(step.method.kind == "analysis" for step in steps) or header.dtype.kind == "c":
         return False
+    if any(step.planes for step in steps):  # Only parts have planes, and theirs are smaller than these.
+        return True
     decoded = 0 if header.in_regions else 2 * math.prod(header.shape) * header.dtype.itemsize
     halos = halos_of(steps, working_axes(header.axes, header.shape))
     cutting = Cutting(header.axes, header.shape, halos, bytes_per_sample(steps, gaps=gaps))

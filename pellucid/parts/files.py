@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,10 @@ from pellucid.formats.reading import read_lazily
 from pellucid.parts.assembly import needs_all_samples
 from pellucid.parts.budget import Limits, Sizing, size_work
 from pellucid.parts.local import LocalRun, run_locally
+from pellucid.parts.outgrowing import run_while_it_fits, sizing_in_parts
+from pellucid.parts.plan import make_plan
 from pellucid.parts.work import Work
-from pellucid.pipeline.steps import Step, asks_for_floats, run_steps
+from pellucid.pipeline.steps import Step, asks_for_floats
 from pellucid.result import Result
 from pellucid.validation import settle
 
@@ -67,17 +70,37 @@ def restore_file(
     """A run in parts does its work while its outputs are written, which must be before the exit."""
     steps, described = request.steps, request.description
     header = header_of(source, described.get("axes"), request.series, limits.max_samples, limits.max_in_parts)
-    if (budget := request.size(header, limits).budget) is None:
+
+    def size(other: Sequence[Step]) -> Sizing:
+        return replace(request, steps=other).size(header, limits)
+
+    tell = _never_back(on_progress)
+    if size(steps).budget is None:
         image = settle(
             formats.read(source, max_samples=limits.max_samples, series=request.series), **described
         )
-        yield run_steps(image, steps, on_progress, request.training)
-        return
+        made = run_while_it_fits(image, steps, on_progress and tell, request.training, size, limits.budget)
+        del image
+        if isinstance(made, Result):
+            yield made
+            return
     most = {"max_samples": limits.max_samples, "max_in_parts": limits.max_in_parts}
     with read_lazily(source, **most, series=request.series) as lazy:
         work = Work.of(lazy, steps, request.target, request.outputs, **described)
         check_target(work, request.target)
-        with run_locally(
-            work, header, budget, request.target, request.folder, on_progress or (lambda _: None)
-        ) as run:
+        plan = partial(make_plan, work, limits.budget, tell, lambda other: bool(sizing_in_parts(size, other)))
+        with run_locally(work, header, plan, request.target, request.folder, tell) as run:
             yield run
+
+
+def _never_back(on_progress: ProgressCallback | None) -> ProgressCallback:
+    """Work that outgrows its memory starts again, in parts."""
+    most = 0.0
+
+    def tell(done: float) -> None:
+        nonlocal most
+        most = max(most, done)
+        if on_progress is not None:
+            on_progress(most)
+
+    return tell

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pellucid.core.runtime.tiling import Region, Tile
-from pellucid.pipeline.steps import Step
+from pellucid.pipeline.steps import Step, by_planes
 
 # Parts begin on the grids of the filters, the network, a codec's blocks and a mosaic.
 _ALIGNMENT = {"T": 4, "Z": 4, "Y": 64, "X": 64}
@@ -26,6 +26,11 @@ def counted_samples(shape: Sequence[int]) -> int:
 
 def halos_of(steps: Sequence[Step], axes: str) -> dict[str, int]:
     """For those of the working axes that may be cut."""
+    luma, chroma = (_summed_halos(own, axes) for own in by_planes(steps))
+    return {letter: max(halo, chroma[letter]) for letter, halo in luma.items() if letter in chroma}
+
+
+def _summed_halos(steps: Sequence[Step], axes: str) -> dict[str, int]:
     halos = dict.fromkeys(axes, 0)
     for step, letter in itertools.product(steps, axes):
         if letter not in halos or letter in step.params.independent.upper():

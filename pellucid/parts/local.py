@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -20,7 +20,7 @@ from pellucid.formats.samples import length_of
 from pellucid.parts.assembly import Assembly
 from pellucid.parts.disk import describe_lack, disk_needed
 from pellucid.parts.open_parts import OpenParts
-from pellucid.parts.plan import make_plan
+from pellucid.parts.plan import Plan
 from pellucid.parts.restoring import restore_part
 from pellucid.parts.views import one_slice
 from pellucid.parts.work import Work
@@ -30,9 +30,8 @@ from pellucid.result import Result
 class LocalRun:
     """Finished parts wait in a folder. Those that the last output has passed are erased."""
 
-    def __init__(self, work: Work, budget: int, folder: Path, on_progress: ProgressCallback) -> None:
-        self._work, self._folder, self._on_progress = work, folder, on_progress
-        self._plan = make_plan(work, budget, on_progress)
+    def __init__(self, work: Work, plan: Plan, folder: Path, on_progress: ProgressCallback) -> None:
+        self._work, self._plan, self._folder, self._on_progress = work, plan, folder, on_progress
         self._open = OpenParts(lambda number: self._made(number).open("rb"))
         self._assembly = Assembly(work, self._plan, self._open)
         self._finished: set[int] = set()
@@ -109,7 +108,7 @@ def goes_in_order(work: Work) -> bool:
 def run_locally(
     work: Work,
     header: Header,
-    budget: int,
+    make_plan: Callable[[], Plan],
     target: Format | None,
     near: Path | None,
     on_progress: ProgressCallback,
@@ -128,7 +127,7 @@ def run_locally(
             folder = stack.enter_context(workspace(near))
         except OSError as error:
             raise InvalidParameterError(f"Cannot write in {str(near)[:300]!r}: {error.strerror}.") from error
-        run = LocalRun(work, budget, folder, on_progress)
+        run = LocalRun(work, make_plan(), folder, on_progress)
         try:
             yield run
         finally:

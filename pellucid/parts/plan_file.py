@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pellucid.core.colour import Basis
+from pellucid.core.network.identity import weights_hash
 from pellucid.core.network.inputs import Overview
 from pellucid.core.noise import Noise
 from pellucid.core.noise_model.brightness import Curve
@@ -20,16 +21,23 @@ from pellucid.core.repairs.stripes import Pattern
 from pellucid.core.signal import Units
 from pellucid.parts.geometry import Grid
 from pellucid.parts.plan import LayerPlan, Plan
+from pellucid.version import VERSION
 
-# Their fields are part of the stored format. Those of findings may change together with the network's
-# weights, because a job whose plan other weights made is planned again.
+# The fields of the first four are part of the stored format. Those of findings may change with any release,
+# because a job whose plan another one made is planned again.
 _CLASSES = {
     each.__name__: each
     for each in (
-        *(Plan, LayerPlan, Grid, Units, Coding, Plane, Pattern, Overview),
+        *(Plan, LayerPlan, Grid, Units),
+        *(Coding, Plane, Pattern, Overview),
         *(PlannedNoise, NoiseModel, Stabiliser, Curve, Clipping, Variation, Basis, Noise),
     )
 }
+
+
+def planned_by() -> str:
+    """Tells apart all code and weights whose findings may differ."""
+    return f"{VERSION} {weights_hash()}"
 
 
 def dump_plan(plan: Plan) -> bytes:
@@ -43,9 +51,9 @@ def load_plan(text: bytes) -> Plan:
 
 def load_grids(text: bytes) -> Plan:
     """Without the findings, so that a finished job opens whatever becomes of their classes."""
-    stored = json.loads(text)
+    stored = json.loads(text) | {"findings": None}
     for layer in stored["layers"]["items"]:
-        layer["findings"] = None
+        layer.pop("findings", None)  # Where format 2 has them.
     return load_plan(json.dumps(stored).encode())
 
 

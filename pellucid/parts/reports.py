@@ -1,78 +1,106 @@
-"""One report from those of all the tiles."""
+"""What a part keeps of its tiles' reports, and one report from all of them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from pellucid.core.network.identity import weights_hash
+from pellucid.core.runtime.tiling import Tile
 from pellucid.formats.contents import Array
+from pellucid.parts.plan import Plan, public_plan
+from pellucid.parts.work import Layer, Work
+from pellucid.report import Json, Parts, Report, Rms, StepReport
+from pellucid.version import VERSION
 
-Report = dict[str, Any]
-
-
-def summary_of(report: Mapping[str, Any], cores: Mapping[str, Array], *, in_full: bool) -> Report:
-    """What is kept of a tile's report. `cores` are its outputs, without the halo."""
-    steps = report.get("steps", [report])
-    return {
-        "full": dict(report) if in_full and "method" in report else None,
-        "warnings": report["warnings"],
-        "seconds": report.get("seconds", 0),
-        "sigma": next((step["noise"]["sigma"] for step in steps if "noise" in step), None),
-        "faults": [step.get("faults", []) for step in steps],
-        "defects": int(np.count_nonzero(cores["mask"])) if "mask" in cores else 0,
-        "slices": report.get("slices"),
-        "rms": report.get("rms") and {**report["rms"], "samples": cores["image"].size},
-    }
+#: Of one part: a list for each layer, with an entry for each tile.
+Notes = Sequence[Sequence[Json]]
 
 
-def pooled_rms(tiles: Iterable[Report]) -> Report:
-    """The report's `rms` for these tiles together, if they have any."""
-    found = [tile["rms"] for tile in tiles if tile.get("rms")]
-
-    def pooled(name: str) -> float | None:
-        pairs = [(each[name] ** 2, each["samples"]) for each in found if each[name] is not None]
-        return (
-            float(np.sqrt(np.average([pair[0] for pair in pairs], weights=[pair[1] for pair in pairs])))
-            if pairs
-            else None
-        )
-
-    return {"rms": {name: pooled(name) for name in ("change", "error")}} if found else {}
+def blank_report(work: Work, layer: int, warnings: Sequence[str] = ()) -> Report:
+    """Of a tile that no step ran on."""
+    steps = [step.account({}) for step in work.steps_of(layer)]
+    made_by = {"version": VERSION, "weights": weights_hash()}
+    return Report.of(steps, axes=work.layers[layer].axes, warnings=[*warnings], seconds=0, **made_by)
 
 
-def merged(parts: Iterable[Sequence[Sequence[Report]]], *, are_slices: bool) -> Report:
-    """From the summaries of each part's layers' tiles. The first tile that found anything tells the details.
+def note_of(report: Mapping[str, Any], layer: Layer, tile: Tile, cores: Mapping[str, Array]) -> Json:
+    """The tile's report, of its core alone. `cores` are its outputs without the halo."""
 
-    `are_slices` says that the parts are runs of independent slices, in order.
-    """
-    firsts: dict[int, Report] = {}
-    tiles, sigmas = list[Report](), list[float | None]()
-    for layers in parts:
-        for index, own in enumerate(layers):
-            if own[0]["full"]:
-                firsts.setdefault(index, own[0]["full"])
-            tiles += [tile | {"full": None, "layer": index} for tile in own]
-        found = [tile["sigma"] for tile in layers[0] if tile["sigma"] is not None]
-        sigmas.append(float(np.mean(found)) if found else None)
-    report = dict(firsts.get(0, {}))
-    steps = [dict(step) for step in report.get("steps", [report])]
-    for number, step in enumerate(steps):
-        if "faults" in step:
-            faults = (
-                fault for tile in reversed(tiles) for own in tile["faults"][number:][:1] for fault in own
-            )
-            step["faults"] = [*{fault["fault"]: fault for fault in faults}.values()]
-        if "defects" in step:
-            step["defects"] = sum(tile["defects"] for tile in tiles if not tile["layer"])
-        if "noise" in step and len(sigmas) > 1:  # Its grid would be that of one tile.
-            step["noise"] = step["noise"] | {"variation": None}
-    report |= steps[-1] | ({"steps": steps} if len(steps) > 1 else {})
-    if are_slices and "slices" in report:
-        report["slices"] = [each for tile in tiles if not tile["layer"] for each in tile["slices"] or [{}]]
-    return report | {
-        **({"chroma": firsts[1]} if 1 in firsts else {}),
-        **pooled_rms(tiles),
-        "parts": {"count": len(sigmas), "sigmas": sigmas},
-        "warnings": list(dict.fromkeys(warning for tile in tiles for warning in tile["warnings"])),
-        "seconds": sum(tile["seconds"] for tile in tiles),
-    }
+    def of_the_core(step: StepReport) -> Json:
+        changes: Json = {}
+        if "defects" in step.model_fields_set:
+            changes["defects"] = int(np.count_nonzero(cores["mask"]))
+        if (axis := _sliced_axis(step, layer)) is not None:
+            changes["slices"] = _slices_told(step, tile, axis)
+        return changes
+
+    own = Report.model_validate(report).with_each_step(of_the_core)
+    return {"report": own.as_json(), "samples": cores["image"].size}
+
+
+def _sliced_axis(step: StepReport, layer: Layer) -> int | None:
+    apart = (layer.axes.find(letter) for letter in "CTZ" if letter in step.params["independent"].upper())
+    return next((axis for axis in apart if axis >= 0 and layer.shape[axis] > 1), None)
+
+
+def _slices_told(step: StepReport, tile: Tile, axis: int) -> list[Json]:
+    """A slice that lies in several tiles is told of by the first."""
+    if any(span.start for other, span in enumerate(tile.core) if other != axis):
+        return []
+    count = tile.outer[axis].stop - tile.outer[axis].start
+    # A tile with a single slice has reported it as its own findings.
+    alone = {name: value for name, value in step.as_json().items() if name in ("noise", "plan", "check")}
+    return (step.slices or [alone] * count)[tile.inner[axis]]
+
+
+def _report_in(note: Json, work: Work, layer: int) -> Report:
+    if "report" in note:
+        report, samples = Report.model_validate(note["report"]), note["samples"]
+        return report.but(rms=report.rms.but(samples=samples)) if "rms" in report.model_fields_set else report
+    # Parts of format 2 hold the first tile's report in full, and these few fields for every tile.
+    stored = {name: note[name] for name in ("warnings", "seconds", "rms") if note.get(name) is not None}
+    return Report.model_validate((note["full"] or blank_report(work, layer).as_json()) | stored)
+
+
+def pooled_error(work: Work, parts: Iterable[Notes]) -> float | None:
+    """The RMS error that is expected in these parts together."""
+    reports = (
+        _report_in(note, work, layer) for notes in parts for layer, own in enumerate(notes) for note in own
+    )
+    found = [report.rms for report in reports if "rms" in report.model_fields_set]
+    return reduce(Rms.merged, found).error if found else None
+
+
+def merged(work: Work, plan: Plan, parts: Iterable[Notes]) -> Report:
+    """From the notes of these parts, in order."""
+    layers: list[Report] = []
+    sigmas: list[float | None] = []
+    for notes in parts:
+        tiles = [[_report_in(note, work, layer) for note in own] for layer, own in enumerate(notes)]
+        latest = [reduce(Report.merged, own) for own in tiles]
+        layers = [*map(Report.merged, layers, latest)] if layers else latest
+        sigmas.append(_mean_sigma(tiles[0]))
+    layers = [layer.with_each_step(_faults_that_showed) for layer in layers]
+    report, source = layers[0], work.source.image
+    if work.is_in_planes:
+        report = report.beside(layers[1], "rms", "faults").but(chroma=layers[1].as_json())
+    return report.but(
+        plan=public_plan(work, plan, [layer.plan for layer in layers]),
+        parts=Parts(count=len(sigmas), sigmas=sigmas),
+        axes=source.axes,
+        spacing=source.spacing and [*map(float, source.spacing)],
+        warnings=[*dict.fromkeys([*source.metadata.get("warnings", ()), *report.warnings])],
+    )
+
+
+def _faults_that_showed(step: StepReport) -> Json:
+    return {"faults": [fault for fault in step.faults if fault.has_shown]} if step.faults else {}
+
+
+def _mean_sigma(tiles: Sequence[Report]) -> float | None:
+    """Of the first step that tells of noise."""
+    told = ([s.noise.sigma for s in tile.each_step() if "noise" in s.model_fields_set] for tile in tiles)
+    found = [sigmas[0] for sigmas in told if sigmas]
+    return float(np.mean(found)) if found else None

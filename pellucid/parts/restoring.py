@@ -18,7 +18,7 @@ from pellucid.image import Image
 from pellucid.parts.geometry import relative, without_channels
 from pellucid.parts.part_file import PartWriter
 from pellucid.parts.plan import Plan, context_of
-from pellucid.parts.reports import summary_of
+from pellucid.parts.reports import blank_report, note_of
 from pellucid.parts.work import Work
 from pellucid.pipeline import glow
 from pellucid.pipeline.intake import is_anything_known, opaque_value
@@ -36,7 +36,7 @@ def restore_part(work: Work, plan: Plan, number: int, file: File, on_progress: P
     """Write the part's outputs, with what its tiles reported, to an empty file."""
     writer, done = PartWriter(file), 0
     reports: list[list[dict[str, Any]]] = []
-    findings = dict(plan.layers[0].findings or {})
+    findings = dict(plan.findings or {})
     total = sum(math.prod(sides(plan.parts(layer).core(number))) for layer in range(len(plan.layers)))
     for index, (layer, own) in enumerate(zip(work.layers, plan.layers, strict=True)):
         core, arrays = plan.parts(index).core(number), dict[str, Array]()
@@ -49,6 +49,8 @@ def restore_part(work: Work, plan: Plan, number: int, file: File, on_progress: P
 
             result = _restore_tile(work, plan, index, tile, findings, tell)
             cores = _cores(result.outputs, tile, layer.axes)
+            if any(output.name == "mask" for output in work.outputs):  # Only the other planes may have one.
+                cores.setdefault("mask", np.zeros(cores["certainty"].shape, bool))
             for name in (output.name for output in work.outputs if output.name in cores):
                 place, shape = relative(tile.core, core), sides(core)
                 if cores[name].ndim < len(shape):
@@ -57,9 +59,7 @@ def restore_part(work: Work, plan: Plan, number: int, file: File, on_progress: P
                     arrays[name] = np.zeros(shape, cores[name].dtype)
                 arrays[name][place] = cores[name]
             is_kept = result.source is None or are_same(result.source.data[tile.inner], cores["image"])
-            reports[-1].append(
-                summary_of(result.report, cores, in_full=not reports[-1]) | {"is_kept": is_kept}
-            )
+            reports[-1].append(note_of(result.report, layer, tile, cores) | {"is_kept": is_kept})
             done += samples
             del result, cores
         for name, array in arrays.items():
@@ -74,7 +74,7 @@ def _restore_tile(
     layer, own = work.layers[index], plan.layers[index]
     image = glow.tell(layer.read(tile.outer), own.glows)
     if layer.may_have_gaps and not is_anything_known(image):
-        return _unknown(work, image, own.units or Units())
+        return _unknown(work, index, image, own.units or Units())
     outer, lengths = (
         dict(zip(layer.axes, tile.outer, strict=True)),
         dict(zip(layer.axes, layer.shape, strict=True)),
@@ -84,12 +84,11 @@ def _restore_tile(
         spans="".join(letter for letter in "YX" if outer[letter] == slice(0, lengths[letter])),
         origin=(outer["Y"].start, outer["X"].start),
     )
-    return run_steps(
-        image, work.steps, on_progress, whole=(own.units, None if own.findings is None else context)
-    )
+    whole = own.units, None if plan.findings is None else context
+    return run_steps(image, work.steps_of(index), on_progress, whole=whole)
 
 
-def _unknown(work: Work, image: Image, units: Units) -> Result:
+def _unknown(work: Work, layer: int, image: Image, units: Units) -> Result:
     """For a tile of which nothing is known. What a mask hides must not come back as it was."""
     (fill_marked, fill_masked), axes = what_is_filled(work.steps), str(image.axes)
     is_masked = np.asarray(image.certainty) == 0 if image.certainty is not None else False
@@ -109,7 +108,8 @@ def _unknown(work: Work, image: Image, units: Units) -> Result:
         ),
         "mask": np.zeros(position_shape(str(image.axes), image.data.shape), bool),
     }
-    return Result(outputs, {"warnings": [_NOTHING_KNOWN] if is_filled.any() else []}, source=image)
+    report = blank_report(work, layer, [_NOTHING_KNOWN] if is_filled.any() else [])
+    return Result(outputs, report.as_json(), source=image)
 
 
 def _cores(outputs: Mapping[str, Array], tile: Tile, axes: str) -> dict[str, Array]:

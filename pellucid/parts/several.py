@@ -18,7 +18,8 @@ from pellucid.formats.outputs import default_format
 from pellucid.image import Image
 from pellucid.parts.budget import Limits
 from pellucid.parts.files import header_of
-from pellucid.pipeline.steps import Step, asks_for_floats, check_steps
+from pellucid.pipeline.steps import Step, as_plan, asks_for_floats, check_steps
+from pellucid.report import ImageReport, Report
 from pellucid.result import Result
 from pellucid.summary import summarise
 from pellucid.validation import certainty_factors
@@ -106,19 +107,20 @@ def naming(listing: Listing, number: int) -> Iterator[None]:
         ) from error
 
 
-def joined_report(listing: Listing, reports: Mapping[int, Mapping[str, Any]]) -> dict[str, Any]:
-    """The main image's, with the warnings and seconds of all, and a line for each."""
-    images = [
-        {"series": number, "title": listing.titles[number], "summary": summarise(report)}
-        for number, report in sorted(reports.items())
-    ]
-    return {
-        **reports[listing.chosen],
-        "series": listing.chosen,
-        "images": images,
-        "warnings": [*dict.fromkeys(text for report in reports.values() for text in report["warnings"])],
-        "seconds": sum(report["seconds"] for report in reports.values()),
-    }
+def joined_report(
+    listing: Listing, steps: Sequence[Step], reports: Mapping[int, Mapping[str, Any]]
+) -> dict[str, Any]:
+    """The main image's, with the warnings and seconds of all, and a line for each.
+
+    `auto` plans each image by itself, so it stands in the plan of them all.
+    """
+    report, asked, images = Report.model_validate(reports[listing.chosen]), as_plan(steps), []
+    for number, own in sorted(reports.items()):
+        image = ImageReport(series=number, title=listing.titles[number], summary=summarise(own))
+        images.append(image if own["plan"] == asked else image.but(plan=own["plan"]))
+        if number != listing.chosen:
+            report = report.beside(Report.model_validate(own))
+    return report.but(plan=asked, series=listing.chosen, images=images).as_json()
 
 
 def _check_fit(header: Header, steps: Sequence[Step], described: Mapping[str, Any]) -> None:

@@ -23,6 +23,7 @@ from pellucid.formats.writing import write_output
 from pellucid.parts.budget import Limits
 from pellucid.parts.files import FileRequest, is_masked, restore_file
 from pellucid.parts.local import LocalRun, run_locally
+from pellucid.parts.plan import make_plan
 from pellucid.parts.several import (
     WHOLE,
     Several,
@@ -93,9 +94,9 @@ class SeveralRun:
         work = Work.of(lazy, request.steps, request.target, request.outputs, **request.description)
         if is_anything_known(work.layers[0].read(everything(work.layers[0].shape))):
             return None
-        header = self._several.headers[number]
+        header, plan = self._several.headers[number], partial(make_plan, work, WHOLE, lambda _: None)
         return stack.enter_context(
-            run_locally(work, header, WHOLE, request.target, request.folder, lambda _: None)
+            run_locally(work, header, plan, request.target, request.folder, lambda _: None)
         )
 
     def own_format(self, name: str) -> Format:
@@ -109,7 +110,7 @@ class SeveralRun:
         return joiner.write(destination, is_kept=self._is_kept)
 
     def report(self) -> dict[str, Any]:
-        return joined_report(self._several.listing, self._reports)
+        return joined_report(self._several.listing, self._request.steps, self._reports)
 
     def middle(self, size: int) -> Result:
         """Of the main image."""

@@ -15,7 +15,7 @@ from pellucid.image import Image
 from pellucid.method import Output
 from pellucid.parts.clips import goes_by_planes
 from pellucid.parts.geometry import without_channels
-from pellucid.pipeline.steps import Step, check_steps
+from pellucid.pipeline.steps import Step, by_planes, check_planes, check_steps
 from pellucid.validation import certainty_factors, settle
 
 
@@ -60,6 +60,9 @@ class Work:
     def is_in_planes(self) -> bool:
         return len(self.layers) > 1
 
+    def steps_of(self, layer: int) -> Sequence[Step]:
+        return by_planes(self.steps)[layer]
+
     @classmethod
     def of(
         cls,
@@ -87,6 +90,7 @@ class Work:
         layers = [Layer(source, factors)]
         if goes_by_planes(source, target, steps, is_masked=bool(factors) or nodata is not None):
             layers = [Layer(replace(plane, image=settle(plane.image))) for plane in source.planes]
+        check_planes(steps, is_in_planes=len(layers) > 1)
         return cls(source, steps, layers, wanted_outputs(steps, outputs))
 
 

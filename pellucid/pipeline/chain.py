@@ -13,6 +13,7 @@ from pellucid.method import Method
 from pellucid.pipeline.handover import Handover
 from pellucid.pipeline.mosaic import find_mosaic, period_of, plane_by_plane
 from pellucid.pipeline.slices import slice_by_slice
+from pellucid.pipeline.watching import Started, announce
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Chain:
     warnings: tuple[str, ...] = ()
     maps: Mapping[str, Any] = field(default_factory=dict)
     untouched: Any = True
+    steps: Started = ()
 
     @classmethod
     def on(cls, signal: Signal) -> "Chain":
@@ -37,6 +39,7 @@ class Chain:
         return self if self.last is None else replace(self, known=self.known.after(*self.last), last=None)
 
     def then(self, method: Method[Any], params: Any) -> "Chain":
+        announce(steps := (*self.steps, (method, params)))
         known = self.handed_on().known
         known = replace(known, signal=known.signal.within(method.name))
         own = slice_by_slice(partial(_apply, method, params), known.signal, params.independent.upper())
@@ -47,6 +50,7 @@ class Chain:
             (*self.warnings, *own.warnings),
             {**self.maps, **own.maps},
             None if self.untouched is None or own.untouched is None else self.untouched & own.untouched,
+            steps,
         )
 
     def estimate(self) -> Estimate:

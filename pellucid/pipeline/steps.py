@@ -28,11 +28,14 @@ from pellucid.pipeline.slices import measure_slices
 from pellucid.pipeline.summary import root_mean_squares
 from pellucid.pipeline.training import Training, settle_training
 from pellucid.registry import find_method
+from pellucid.report import Json, Report, StepReport, fits_the_form
 from pellucid.result import Result
 from pellucid.version import VERSION
 
 # The share of the progress bar for converting the input, and again for the outputs.
 _CONVERSION_SHARE = 0.03
+#: The two signals of a clip that is filtered as it was coded.
+PLANES = ("luma", "chroma")
 
 
 @dataclass(frozen=True)
@@ -47,13 +50,26 @@ class Step:
         found = find_method(method)
         return cls(found, found.parse(params))
 
-    def account(self, findings: Mapping[str, Any]) -> dict[str, Any]:
-        """Its part of the report."""
-        return {"method": self.method.name, "params": self.params.model_dump(mode="json"), **findings}
+    @property
+    def planes(self) -> str | None:
+        return getattr(self.params, "planes", None)
 
-    def plan(self, account: Mapping[str, Any]) -> list[dict[str, Any]]:
-        """The steps that do the same again. Slices that were planned one by one have no plan in common."""
-        return account.get("plan") or [self.method.as_step(self.params)]
+    def account(self, findings: Mapping[str, Any]) -> StepReport:
+        """Its part of the report."""
+        return StepReport(method=self.method.name, params=self.params.model_dump(mode="json"), **findings)
+
+
+def as_plan(steps: Sequence[Step]) -> list[Json]:
+    return [step.method.as_step(step.params) for step in steps]
+
+
+def parse_plan(plan: Sequence[Json]) -> list[Step]:
+    return [Step.parse(step["method"], step["params"]) for step in plan]
+
+
+def by_planes(steps: Sequence[Step]) -> list[list[Step]]:
+    """Those for a clip's luma, and those for its chroma. Most steps are for both."""
+    return [[step for step in steps if step.planes in (None, name)] for name in PLANES]
 
 
 def check_training(steps: Sequence[Step], given: bool) -> None:
@@ -77,6 +93,21 @@ def what_is_filled(steps: Sequence[Step]) -> tuple[bool, bool]:
     """Whether what the data marks as missing is, and what is masked. The last step with a say decides."""
     chosen = [step.params.fill_missing for step in steps if step.params.fill_missing is not None]
     return (chosen[-1], chosen[-1]) if chosen else (any(step.method.fills_missing for step in steps), True)
+
+
+def check_planes(steps: Sequence[Step], *, is_in_planes: bool) -> None:
+    """Refuse steps for planes that the data does not have, and planes that no step is for."""
+    if not is_in_planes and any(step.planes for step in steps):
+        raise InvalidParameterError(
+            "planes is for a clip that is filtered as luma and chroma: from file to file, written as a clip, "
+            "and without a mask, nodata, alpha or dtype. Leave it out, or use auto."
+        )
+    for name, own in zip(PLANES, by_planes(steps), strict=True):
+        if is_in_planes and not own:
+            raise InvalidParameterError(
+                f"No step is for the clip's {name}. To leave it as it is, add a denoiser with planes "
+                f"{name} and strength 0."
+            )
 
 
 def check_steps(steps: Sequence[Step], working_axes: str | None = None) -> None:
@@ -111,6 +142,8 @@ def run_steps(
         with progress.share(_CONVERSION_SHARE):
             intake = take_in(as_real(image) if is_complex else image, whole)
         check_steps(steps, intake.signal.axes)
+        if not intake.signal.hints.get("is_video_code"):
+            check_planes(steps, is_in_planes=False)
         check_training(steps, training is not None)
         classes = None if training is None else settle_training(training, image)
         restoring = [step for step in steps if step.method.kind == "restore"]
@@ -121,24 +154,36 @@ def run_steps(
                 _restore(intake, restoring, work, is_last=share == 1)
         if share < 1:
             _analyse(intake, steps[-1], classes, work)
-    plan = [each for step, own in zip(steps, work.accounts, strict=True) for each in step.plan(own)]
-    report = {
-        **work.accounts[-1],
-        **({"steps": work.accounts} if len(steps) > 1 else {}),
-        "plan": plan,
-        "version": VERSION,
-        "weights": weights_hash(),
-        "axes": image.axes,
-        "spacing": None if image.spacing is None else [*map(float, image.spacing)],
+    report = Report.of(
+        work.accounts,
+        plan=_plan(intake, steps, work.accounts),
+        version=VERSION,
+        weights=weights_hash(),
+        axes=image.axes,
+        spacing=None if image.spacing is None else [*map(float, image.spacing)],
         **({"tolerance": TOLERANCE * intake.signal.units.scale} if restoring else {}),
         **({"rms": root_mean_squares(intake.image, work.outputs)} if restoring else {}),
-        "warnings": work.warnings,
-        "seconds": time.perf_counter() - started,
-    }
+        warnings=work.warnings,
+        seconds=time.perf_counter() - started,
+    )
     kinds = {output.name: output.kind for step in steps for output in step.method.outputs}
     known = {name: kinds[name] for name in work.outputs if name in kinds}
     outputs = as_complex(work.outputs, image) if is_complex else work.outputs
-    return Result(outputs, report, source=as_restored(image, outputs.get("image")), kinds=known)
+    return Result(outputs, report.as_json(), source=as_restored(image, outputs.get("image")), kinds=known)
+
+
+def _plan(intake: Intake, steps: Sequence[Step], accounts: Sequence[StepReport]) -> list[Json]:
+    """The steps that do the same again. Where no others would, `auto` itself stands in it.
+
+    That is so for slices, which were planned one by one.
+    """
+    if not any(account.plan for account in accounts):
+        return as_plan(steps)
+    plan = [each for step, own in zip(steps, accounts, strict=True) for each in own.plan or as_plan([step])]
+    gaps = (intake.marked, intake.image.certainty)
+    fills = zip(gaps, what_is_filled(steps), what_is_filled(parse_plan(plan)), strict=True)
+    fills_alike = all(gap is None or asked == planned for gap, asked, planned in fills)
+    return plan if fills_alike and fits_the_form(plan) else as_plan(steps)
 
 
 @dataclass
@@ -147,7 +192,7 @@ class _Work:
 
     signal: Signal
     outputs: dict[str, Any]
-    accounts: list[dict[str, Any]]
+    accounts: list[StepReport]
     warnings: list[str]
 
 
@@ -162,8 +207,9 @@ def _restore(intake: Intake, steps: Sequence[Step], work: _Work, *, is_last: boo
     work.warnings += estimate.warnings
     work.accounts += map(Step.account, steps, chain.reports)
     work.signal = intake.signal if is_last else chain.handed_on().known.signal
+    reports = chain.reports
     del chain
-    form = _form(intake, steps, estimate, work.accounts)
+    form = _form(intake, steps, estimate, reports)
     work.outputs = deliver(intake, estimate, form, is_last=is_last)
     work.warnings += [rounding.DITHERED] * form.dithered
 
@@ -185,13 +231,13 @@ def _analyse(intake: Intake, step: Step, training: Training | None, work: _Work)
     joint = "".join(letter for letter in signal.axes if letter not in apart)
     outputs = deliver_measurement(intake, found, method.outputs, joint)
     work.outputs = outputs | {name: array for name, array in work.outputs.items() if name not in outputs}
-    account = step.account(found.report)
+    account = dict(found.report)
     account["analysed_axes"] = "".join(letter for letter in letters if letter in joint)
     if found.tables:
         account["columns"] = {name: list(table) for name, table in found.tables.items()}
     if training and training.colours:
         account["colours"] = {str(number): colour for number, colour in training.colours.items()}
-    work.accounts.append(account)
+    work.accounts.append(step.account(account))
     work.warnings += found.warnings
 
 

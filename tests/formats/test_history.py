@@ -244,7 +244,7 @@ def test_a_map_says_what_made_it():
 
 
 def test_the_line_holds_nothing_of_the_callers():
-    steps = [Step.parse("deblur", {"psf": [[1]]}).account({}), {"method": "/home/ann/x.png"}]
+    steps = [Step.parse("deblur", {"psf": [[1]]}).account({}).as_json(), {"method": "/home/ann/x.png"}]
     report = {"steps": steps, "version": "ann's", "warnings": ["/home/ann"], "seconds": 1.5}
     assert line_for(report, is_map=False) == "Restored by Pellucid (deblur)"
     assert line_for({}, is_map=False) is None

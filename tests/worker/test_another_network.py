@@ -1,4 +1,4 @@
-"""Split jobs whose plan another network made, on a real Valkey and folder.
+"""Split jobs whose plan another network or release made, on a real Valkey and folder.
 
 stored_formats/2-auto.json holds three `auto` jobs for one noisy picture, in three parts each, as format
 version 2 stored them. Their plans hold the findings of that release's network.
@@ -12,14 +12,14 @@ from functools import partial
 import numpy as np
 import pytest
 
-from pellucid.core.network.identity import weights_hash
 from pellucid.jobs.ledger import Ledger, Submission
 from pellucid.jobs.record import PendingSource, new_job_id
 from pellucid.jobs.settings import Settings
 from pellucid.jobs.split import open_assembly, part_blob
 from pellucid.jobs.stores.folder import FolderStore
 from pellucid.jobs.upkeep import Upkeep
-from pellucid_worker import attempt, splitting
+from pellucid.parts import plan_file
+from pellucid_worker import splitting
 from pellucid_worker.attempt import run_next_job
 from pellucid_worker.resources import Resources
 from tests.e2e.cluster import cluster_in
@@ -112,7 +112,7 @@ def test_a_plan_without_a_stamp_is_made_again(service, name):
     assert (service.job(job_id).progress, "network has changed" in service.job(job_id).note) == (0, True)
     service.work()
     job = service.job(job_id)
-    assert (job.network, job.attempts, len(job.dropped_plans)) == (weights_hash(), 1, 1)
+    assert (job.network, job.attempts, len(job.dropped_plans)) == (plan_file.planned_by(), 1, 1)
     service.assert_as_if_fresh(job_id)
 
 
@@ -159,11 +159,12 @@ def test_a_process_that_has_the_dropped_plan_open_does_not_use_it(service, monke
     assert before is not after
 
 
-def test_a_job_outlasts_several_changes_of_the_network(service, monkeypatch):
+@pytest.mark.parametrize(("name", "make"), [("weights_hash", lambda n: partial(str, n)), ("VERSION", str)])
+def test_a_job_outlasts_several_changes_of_the_network_or_the_release(service, monkeypatch, name, make):
     job_id = service.submit_afresh()
     for number in range(6):
         with monkeypatch.context() as patch:
-            patch.setattr(attempt, "weights_hash", partial(str, number))
+            patch.setattr(plan_file, name, make(number))
             service.work(3 if number else 2)  # It drops the last plan, plans, and restores a part.
     service.work()
     assert len(service.job(job_id).dropped_plans) == 6

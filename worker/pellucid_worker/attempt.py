@@ -7,16 +7,14 @@ from functools import partial
 
 from structlog.contextvars import bound_contextvars
 
-from pellucid.core.network.identity import weights_hash
 from pellucid.errors import CancelledError, PellucidError, TooLargeError
 from pellucid.jobs.digests import check_whole, open_checked
 from pellucid.jobs.errors import InternalError, PassingError, Problem
 from pellucid.jobs.logs import log
 from pellucid.jobs.record import Outcome, Record
 from pellucid.jobs.results import attempt_blobs, store_result
-from pellucid.jobs.sizing import check_disk, limits_of_a_job, memory_for_gaps, size_job
+from pellucid.jobs.sizing import check_disk, memory_for_gaps
 from pellucid.jobs.work import (
-    image_among,
     load_input,
     load_training,
     main_output,
@@ -24,9 +22,10 @@ from pellucid.jobs.work import (
     plan,
 )
 from pellucid.parts.budget import Sizing
-from pellucid.parts.files import header_of
+from pellucid.parts.outgrowing import run_while_it_fits
+from pellucid.parts.plan_file import planned_by
 from pellucid.parts.several import are_all_restored
-from pellucid.pipeline.steps import Step, run_steps
+from pellucid.pipeline.steps import Step
 from pellucid_worker import splitting
 from pellucid_worker.heartbeat import Heartbeat
 from pellucid_worker.resources import Resources
@@ -76,8 +75,8 @@ def _attempt(resources: Resources, job: Record) -> str:
 def _work(resources: Resources, job: Record, heartbeat: Heartbeat) -> tuple[str, Callable[[], bool]]:
     """Do what was claimed. Returns a word for how it ended, and the write that records that."""
     leases, store, steps = resources.leases, resources.store, plan(job.request)
-    if job.part is not None and job.network != weights_hash():
-        # The plan is not read, since another network's findings may no longer decode.
+    if job.part is not None and job.network != planned_by():
+        # The plan is not read, since another release's findings may no longer decode.
         return "queued to be planned again", partial(leases.drop_plan, job, splitting.input_size(store, job))
     if job.part is not None and job.part == job.parts:
         return "succeeded", partial(leases.succeed, job, *splitting.assemble(store, job, heartbeat))
@@ -87,15 +86,18 @@ def _work(resources: Resources, job: Record, heartbeat: Heartbeat) -> tuple[str,
     splitting.erase_dropped_plans(store, job, heartbeat)
     fetched = splitting.fetch_input(resources, job, heartbeat) if job.pending else 0
     sizing = _sizing(resources, job, steps, heartbeat)
-    if sizing is None or sizing.budget:
-        blob, parts, size = (
-            splitting.store_plan(store, job, sizing.budget, heartbeat.advance)
-            if sizing and sizing.budget
-            else splitting.store_plans(store, job, heartbeat)
-        )
-        return "split", partial(leases.split, job, blob, parts, size + fetched, weights_hash())
-    outcome, size = _compute(resources, job, steps, heartbeat, sizing.memory)
-    return "succeeded", partial(leases.succeed, job, outcome, size + fetched)
+    if sizing is not None and not sizing.budget:
+        made = _compute(resources, job, steps, heartbeat, sizing.memory)
+        if not isinstance(made, Sizing):
+            return "succeeded", partial(leases.succeed, job, made[0], made[1] + fetched)
+        heartbeat.grow((sizing := made).memory)
+        check_disk(job.request, steps, splitting.header_in(store, job), store, is_worker=True)
+    blob, parts, size = (
+        splitting.store_plan(store, job, sizing.budget, heartbeat.advance)
+        if sizing and sizing.budget
+        else splitting.store_plans(store, job, heartbeat)
+    )
+    return "split", partial(leases.split, job, blob, parts, size + fetched, planned_by())
 
 
 def _sizing(resources: Resources, job: Record, steps: Sequence[Step], heartbeat: Heartbeat) -> Sizing | None:
@@ -110,16 +112,12 @@ def _sizing(resources: Resources, job: Record, steps: Sequence[Step], heartbeat:
         return sizing
     for name, digest in job.digests.items():
         check_whole(store, job.id, name, digest, partial(heartbeat.persevere, 0))
-    with ExitStack() as stack:
-        files = {name: stack.enter_context(store.open_in_place(job.id, name)) for name in job.inputs}
-        image = image_among(request, files)
-        header = header_of(image, request.axes, request.series, job.max_samples, job.max_in_parts)
-        if are_all_restored(header, request.series, steps, [main_output(request)]):
-            return None
-        if is_void:
-            limits = limits_of_a_job(job.largest, job.max_samples, job.max_in_parts)
-            sizing = size_job(request, steps, header, files, limits, gaps=job.gaps)
-            heartbeat.grow(sizing.memory)
+    header = splitting.header_in(store, job)
+    if are_all_restored(header, request.series, steps, [main_output(request)]):
+        return None
+    if is_void:
+        sizing = splitting.size_with(store, job, steps, header)
+        heartbeat.grow(sizing.memory)
     if sizing.budget:
         check_disk(request, steps, header, store, is_worker=True)
     return sizing
@@ -127,7 +125,8 @@ def _sizing(resources: Resources, job: Record, steps: Sequence[Step], heartbeat:
 
 def _compute(
     resources: Resources, job: Record, steps: Sequence[Step], heartbeat: Heartbeat, memory: int
-) -> tuple[Outcome, int]:
+) -> tuple[Outcome, int] | Sizing:
+    """A sizing says that the steps which `auto` chooses must be done in parts."""
     with ExitStack() as stack:
         files = {
             name: stack.enter_context(open_checked(resources.store, job.id, name, job.digests.get(name)))
@@ -138,7 +137,16 @@ def _compute(
     if needed := memory_for_gaps(steps, image, memory):
         heartbeat.grow(needed, gaps=True)
     advance, computing_share = heartbeat.advance, 1 - _DECODING_SHARE - _ENCODING_SHARE
-    result = run_steps(image, steps, lambda done: advance(_DECODING_SHARE + done * computing_share), training)
+    result = run_while_it_fits(
+        image,
+        steps,
+        lambda done: advance(_DECODING_SHARE + done * computing_share),
+        training,
+        partial(splitting.size_with, resources.store, job),
+        splitting.limits_of(job).budget,
+    )
+    if isinstance(result, Sizing):
+        return result
     return store_result(resources.store, job, image, result, output_kinds(steps, result, job.request.outputs))
 
 

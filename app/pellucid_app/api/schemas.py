@@ -4,8 +4,9 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from pellucid.jobs.request import MOST_STEPS, JobRequest
+from pellucid.jobs.request import JobRequest
 from pellucid.registry import METHODS
+from pellucid.report import MOST_STEPS
 from pellucid_app.api.jobs.bodies import FILE_FIELDS
 from pellucid_app.api.jobs.form import TEXT_FIELDS
 

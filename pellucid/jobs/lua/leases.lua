@@ -206,7 +206,7 @@ function operations.drop_plan(args)
   -- It is sized again, because a budget that a worker chose is not in the record.
   set(job, 'version', VERSION, 'dropped_plans', args.dropped_plans, 'unsized', 1, 'attempts', 0)
   add_bytes(job, args.bytes - job.bytes)
-  requeue(job, 'It starts again, because the trained network has changed.')
+  requeue(job, 'It starts again, because Pellucid or its trained network has changed.')
   return {recorded = true}
 end
 
