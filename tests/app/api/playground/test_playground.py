@@ -19,11 +19,13 @@ import pellucid
 from pellucid.formats import FORMATS
 from pellucid.jobs.request import JobRequest
 from pellucid.registry import METHODS
+from scenes.noises import with_salt_and_pepper
 from tests.app.api.playground.browser import ABSENT, chromium, find_chromium
 from tests.e2e.processes import environment, wait_until
 from tests.e2e.stack import decoded, encoded, noisy, noisy_png, serving
 from tests.formats.files import tiff_of
 from tests.formats.test_series import pages
+from tests.parts.test_plans import write_clip
 
 # In CI a missing browser fails these tests.
 pytestmark = pytest.mark.skipif(not find_chromium() and not os.environ.get("CI"), reason=ABSENT)
@@ -333,6 +335,49 @@ def test_the_slider_tries_a_strength_and_restore_applies_it(page):
     np.testing.assert_array_equal(samples_shown(page), expected)
     finished(page, lambda: page.click("#run"))
     np.testing.assert_array_equal(decoded(saved(page).path().read_bytes()), expected)
+
+
+def steps_tried(page, strength):
+    with page.expect_response(lambda response: response.request.method == "POST") as posted:
+        page.fill("#strength", strength)
+    steps = posted.value.json()["request"]["steps"]
+    expect(page.locator("#status")).to_contain_text(f"Strength {strength} is tried")
+    return steps
+
+
+def test_the_slider_runs_the_plan_of_auto(page):
+    page.select_option("#method", "auto")
+    given = with_salt_and_pepper(noisy()).astype(np.uint8)
+    opened(page, encoded(given))
+    repair, denoiser = json.loads(page.text_content("#report"))["plan"]
+    page.press("#split", "Home")
+    steps = steps_tried(page, "0.5")
+    assert [step["method"] for step in steps] == [repair["method"], "denoise"]
+    assert steps[1]["params"] == denoiser["params"] | {"strength": 0.5, "independent": ""}
+    np.testing.assert_array_equal(samples_shown(page), pellucid.enhance(given, strength=0.5).image)
+
+
+def test_the_slider_takes_the_plan_of_the_image_or_the_planes_in_view(page, tmp_path):
+    page.select_option("#method", "auto")
+    opened(page, pages(noisy(64), noisy(48)), "scan.tif")
+    (planned,) = json.loads(page.text_content("#report"))["images"][0]["plan"]
+    assert steps_tried(page, "0.5")[0]["params"]["profile"] == planned["params"]["profile"]
+    clip = write_clip(tmp_path / "in.mkv", np.array([noisy(64, seed) for seed in range(3)]))
+    opened(page, clip.read_bytes(), "in.mkv")
+    luma, _ = json.loads(page.text_content("#report"))["plan"]
+    (step,) = steps_tried(page, "0.7")
+    assert (step["params"]["passes"], "profile" in step["params"]) == (luma["params"]["passes"], False)
+
+
+def test_a_profile_is_chosen_as_a_file(page):
+    profile = {"version": 1, "channels": [{}], "components": [{"sigma": 14}]}
+    file = {"name": "camera.json", "mimeType": "application/json", "buffer": json.dumps(profile).encode()}
+    page.select_option("#method", "denoise")
+    page.set_input_files("#param-profile", file)
+    opened(page, noisy_png())
+    expect(page.locator("#story")).to_contain_text("Method: denoise. Noise: white, sigma 14, as given")
+    assert "-F profile=@camera.json" in page.text_content("#curl")
+    assert steps_tried(page, "0.5")[0]["params"]["profile"] == profile
 
 
 def test_a_sigma_or_an_analysis_is_for_one_file(page):

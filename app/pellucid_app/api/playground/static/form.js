@@ -3,6 +3,8 @@
 import { byId, element, title } from "./dom.js";
 
 const KINDS = { restore: "Restore", analysis: "Measure" };
+// These parameters are sent as files of their own.
+const FILES = ["psf", "profile"];
 const DATA_FIELDS = {
   axes: {
     type: "string",
@@ -77,7 +79,7 @@ function looseJson(text) {
 function drawFields(prefix, properties, definitions, containerOf) {
   const readers = Object.entries(properties).map(([name, schema]) => {
     const [control, read] =
-      name === "psf" ? [element("input", { type: "file" }), () => undefined] : controlFor(schema, definitions);
+      FILES.includes(name) ? [element("input", { type: "file" }), () => undefined] : controlFor(schema, definitions);
     const text = (schema.description ?? "").replaceAll("`", "");
     const help = element("small", { id: `${prefix}-${name}-help`, title: text }, text);
     // It stays open: closing it on blur would move whatever is being clicked.
@@ -152,8 +154,8 @@ export class MethodForm {
 
   /** The files among the method's parameters. */
   get files() {
-    const [psf] = byId("param-psf")?.files ?? [];
-    return psf ? { psf } : {};
+    const chosen = FILES.map((name) => [name, byId(`param-${name}`)?.files[0]]);
+    return Object.fromEntries(chosen.filter(([, file]) => file));
   }
 
   /** Empty the fields that describe a file. */

@@ -67,7 +67,7 @@ async function show(item) {
   const method = methods.find(({ name }) => name === job.report.method);
   await display.showJob(job, method);
   if (item !== batch.shown) return;
-  trial.offer(job, method);
+  trial.offer(job, methods);
   const made = [...(item.isSample ? [item.file] : []), ...Object.values(painted)];
   showResult(job, { files: { image: { name: item.name }, ...painted, ...item.others }, fields }, made);
 }

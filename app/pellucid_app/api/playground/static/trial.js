@@ -1,7 +1,8 @@
-// The strength slider: it tries a value on what is in view, or on as much of that as takes a moment.
+// The strength slider: it runs the job's plan at another value on what is in view, or on as much as takes a moment.
 
 import { erase, pieceOf, runBriefly } from "./api.js";
 import { byId, guarded, latestOnly } from "./dom.js";
+import { stepsForPiece, withoutProfiles } from "./plan.js";
 
 const SECONDS = 0.4;
 const [LEAST_SIDE, MOST_SIDE] = [96, 1024];
@@ -12,6 +13,7 @@ export class Trial {
   #parts;
   /** The job that is shown, and its one step. */
   #job = null;
+  #methods;
   #last = null;
   #piece = {};
   /** Positions of one slice a second, from the last trial or else from the job. */
@@ -26,9 +28,10 @@ export class Trial {
     });
   }
 
-  offer(job, method) {
+  offer(job, methods) {
     const strength = job?.report.params.strength;
-    this.#job = strength !== undefined && method.kind === "restore" ? job : null;
+    const isRestored = job?.report.plan && "image" in job.outputs;
+    [this.#job, this.#methods] = [strength !== undefined && isRestored ? job : null, methods];
     this.#replace(null);
     byId("strength-control").hidden = !this.#job;
     if (!this.#job) return;
@@ -54,25 +57,30 @@ export class Trial {
     const most = Math.min(Math.max(this.#pace * SECONDS, LEAST_SIDE ** 2), MOST_SIDE ** 2);
     const shrink = Math.min(Math.sqrt(most / (width * height)), 1);
     const [across, down] = [width, height].map((side) => Math.min(Math.max(Math.round(side * shrink), LEAST_SIDE), side));
-    const box = { x: x + ((width - across) >> 1), y: y + ((height - down) >> 1), width: across, height: down };
+    // An even corner keeps the order of a mosaic's planes, and of a clip's fields.
+    const [left, top] = [x + (width - across) / 2, y + (height - down) / 2].map((at) => 2 * Math.floor(at / 2));
+    const box = { x: left, y: top, width: across, height: down };
     const within = Object.fromEntries(Object.entries(slice).map(([letter, at]) => [letter, Math.min(at, NEIGHBOURS)]));
-    return (this.#piece = { key, box, within, file: await pieceOf(job, { ...box, ...slice }) });
+    return (this.#piece = { key, box, slice, within, file: await pieceOf(job, { ...box, ...slice }) });
   }
 
   #run = latestOnly(async () => {
     const [job, { display, painter }] = [this.#job, this.#parts];
     if (!job) return;
-    const { box, within, file } = await this.#pieceInView(job);
-    const { method, params, chosen } = job.report;
-    // A small piece would get the slower filter, though the whole does not.
-    const effort = chosen === "steerable" && !params.effort ? { effort: "fast" } : {};
-    const fields = { method, params: JSON.stringify({ ...params, ...effort, strength: byId("strength").valueAsNumber }) };
-    const tried = await runBriefly({ files: { image: file, ...(await painter.files(display.frame, box)) }, fields });
+    const { box, slice, within, file } = await this.#pieceInView(job);
+    const [strength, files] = [byId("strength").valueAsNumber, { image: file, ...(await painter.files(display.frame, box)) }];
+    const attempt = (steps) => runBriefly({ files, fields: { steps: JSON.stringify(steps) } });
+    const steps = stepsForPiece(job, slice, strength, this.#methods);
+    let tried = await attempt(steps);
+    if (tried.error?.code === "unfit_profile") {
+      erase(tried);
+      tried = await attempt(withoutProfiles(steps, job));
+    }
     if (tried.error || job !== this.#job) erase(tried);
     if (tried.error) throw new Error(tried.error.detail);
     if (job !== this.#job) return;
     await display.showTrial(tried, box, within);
     this.#replace(tried);
-    byId("status").textContent = `Strength ${tried.report.params.strength} is tried in the frame. Restore applies it to all.`;
+    byId("status").textContent = `Strength ${strength} is tried in the frame. Restore applies it to all.`;
   });
 }
