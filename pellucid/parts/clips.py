@@ -40,4 +40,5 @@ def _suits_planes(params: Any, channels: int) -> bool:
     """A profile with all the clip's channels tells of the noise in red, green and blue."""
     profile = getattr(params, "profile", None)
     is_of_colours = profile is not None and len(profile.channels) == channels
-    return params.dtype is None and params.mosaic in ("auto", "none") and not is_of_colours
+    is_a_raw_frame = params.mosaic not in ("auto", "none") and params.planes is None
+    return params.dtype is None and not is_a_raw_frame and not is_of_colours

@@ -3,6 +3,7 @@
 import json
 import subprocess
 
+import jsonschema
 import numpy as np
 import pytest
 
@@ -57,6 +58,17 @@ def test_over_http(client, tmp_path, make, suffix, planned, parts):
         path.write_bytes(client.get(job["outputs"]["image"]["href"]).raise_for_status().content)
     for one, other in zip(*map(samples, paths), strict=True):
         np.testing.assert_array_equal(one, other)
+
+
+def test_the_schema_describes_the_report(client):
+    document = client.get("/openapi.json").json()
+    assert {"plan", "check", "version", "weights"} <= {
+        *document["components"]["schemas"]["Report"]["properties"]
+    }
+    report = finish(client, submit(client, params=FAST))["report"]
+    jsonschema.validate(report, document | {"$ref": "#/components/schemas/Report"})
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(report | {"plan": [{}]}, document | {"$ref": "#/components/schemas/Report"})
 
 
 def test_from_the_command(tmp_path):

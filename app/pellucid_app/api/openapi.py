@@ -9,7 +9,7 @@ from pellucid.formats import FORMATS
 from pellucid.jobs.errors import Problem, stated_errors, status_of
 from pellucid_app.api.examples import EXAMPLES, example_of
 from pellucid_app.api.problems import PROBLEM_JSON
-from pellucid_app.api.schemas import BINARY, FILE, REPORT, SCHEMAS, Schema, request_schemas
+from pellucid_app.api.schemas import BINARY, FILE, SCHEMAS, Schema, report_schemas, request_schemas
 
 Responses = dict[int | str, Schema]
 
@@ -123,8 +123,8 @@ def build_document(app: FastAPI, *, keyed: bool) -> Schema:
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )
     components = document["components"]
-    components["schemas"] |= {"Problem": Problem.model_json_schema(), **request_schemas()}
-    components["schemas"]["Job"]["properties"]["report"]["anyOf"][0] |= REPORT
+    components["schemas"] |= {"Problem": Problem.model_json_schema(), **request_schemas(), **report_schemas()}
+    components["schemas"]["Job"]["properties"]["report"]["anyOf"][0] = {"$ref": f"{SCHEMAS}Report"}
     for name, example in EXAMPLES.items():
         components["schemas"][name]["examples"] = [example]
     components["securitySchemes"] = _SECURITY

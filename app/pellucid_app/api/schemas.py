@@ -6,7 +6,7 @@ from pydantic.json_schema import models_json_schema
 
 from pellucid.jobs.request import JobRequest
 from pellucid.registry import METHODS
-from pellucid.report import MOST_STEPS
+from pellucid.report import MOST_STEPS, Report
 from pellucid_app.api.jobs.bodies import FILE_FIELDS
 from pellucid_app.api.jobs.form import TEXT_FIELDS
 
@@ -14,69 +14,24 @@ Schema = dict[str, Any]
 
 SCHEMAS = "#/components/schemas/"
 BINARY = {"type": "string", "format": "binary"}
-_TEXT, _NUMBER, _OPEN = (
-    {"type": "string"},
-    {"type": "number"},
-    {"type": "object", "additionalProperties": True},
-)
+_TEXT, _NUMBER = {"type": "string"}, {"type": "number"}
 # The alternative says nothing about a string, but lets TypeScript's types take a Blob.
 FILE = {**BINARY, "anyOf": [{"properties": {"size": _NUMBER}, "required": ["size"]}]}
 
 _PROFILE = {"$ref": f"{SCHEMAS}NoiseProfile"}
 
-REPORT = {
-    "properties": {
-        "method": _TEXT,
-        "params": _OPEN,
-        "axes": _TEXT,
-        "spacing": {"type": ["array", "null"], "items": _NUMBER},
-        "seconds": _NUMBER,
-        "warnings": {"type": "array", "items": _TEXT},
-        "chosen": {"description": "The method that `auto` chose.", **_TEXT},
-        "reason": _TEXT,
-        "version": {"description": "Of the Pellucid that did the work.", **_TEXT},
-        "weights": {"description": "The hash of its network's weights.", **_TEXT},
-        "plan": {
-            "description": "What was done. Given back as `steps`, it gives the same samples.",
-            "type": "array",
-            "items": {"$ref": f"{SCHEMAS}Step"},
-        },
-        "profile": _PROFILE,
-        "noise": {
-            **_OPEN,
-            "properties": {
-                "model": _TEXT,
-                "measured": {"type": "boolean"},
-                "sigma": _NUMBER,
-                "channel_sigmas": {"type": "array", "items": _NUMBER},
-            },
-        },
-        "faults": {
-            "type": "array",
-            "items": {
-                **_OPEN,
-                "properties": {"fault": _TEXT, "action": {"type": ["string", "null"]}},
-                "required": ["fault", "action"],
-            },
-        },
-        "series": {"description": "With `images`: the one that the rest tells of.", "type": "integer"},
-        "images": {
-            "description": "Each of them, if all the images of a file were restored.",
-            "type": "array",
-            "items": {
-                "type": "object",
-                "properties": {"series": {"type": "integer"}, "title": _TEXT, "summary": _TEXT},
-                "required": ["series", "title", "summary"],
-            },
-        },
-        "steps": {
-            "description": "This much for each step, if there were several.",
-            "type": "array",
-            "items": _OPEN,
-        },
-    },
-    "required": ["method", "params", "axes", "seconds", "warnings"],
-}
+
+def report_schemas() -> Schema:
+    """Report, and what it refers to. A field that is not required is left out where it does not apply."""
+    _, found = models_json_schema([(Report, "serialization")], ref_template=SCHEMAS + "{model}")
+    schemas: Schema = found["$defs"]
+    for schema in schemas.values():
+        for name, field in schema["properties"].items():
+            field.pop("default", None)
+            if name == "plan":
+                field["items"] = {"$ref": f"{SCHEMAS}Step"}
+    schemas["Report"]["properties"]["profile"] = _PROFILE
+    return schemas
 
 
 def request_schemas() -> Schema:

@@ -21,10 +21,10 @@ from pellucid.jobs.request import decode_text, parse_json
 from pellucid.jobs.sources import upload_too_large
 from pellucid.jobs.stores.base import using_disk
 from pellucid.jobs.work import INPUT_NAMES
+from pellucid.report import LONGEST_TEXT
 from pellucid_app.api.backend import Backend
 
 FILE_FIELDS = (*INPUT_NAMES, "psf")
-LONGEST_TEXT = 64 << 10
 #: These may be longer as a file or in a JSON body: a plan or a profile that is indented outgrows a field.
 JSON_FIELDS, LONGEST_JSON_FIELD = ("steps", "params", "profile"), 1 << 20
 EXAMPLE = "as in: curl -F image=@noisy.png"

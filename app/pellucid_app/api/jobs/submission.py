@@ -31,8 +31,8 @@ from pellucid.parts.files import header_of
 from pellucid.parts.several import are_all_restored
 from pellucid.pipeline.steps import Step, check_steps, check_training
 from pellucid.profiles import NoiseProfile
+from pellucid.report import LONGEST_TEXT
 from pellucid_app.api.backend import Backend
-from pellucid_app.api.jobs.bodies import LONGEST_TEXT
 from pellucid_app.api.jobs.form import Form, read_form
 from pellucid_app.api.jobs.sources import fetch_source
 from pellucid_app.filenames import plain_name
