@@ -67,6 +67,7 @@ class _DenoiseOptions(_Denoise, total=False):
     network: bool
     passes: float
     adapt: bool
+    lost_detail: float
 
 class _AdaptiveOptions(_Denoise, total=False):
     iterations: int

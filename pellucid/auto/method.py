@@ -20,7 +20,7 @@ def auto(signal: Signal, params: AutoParams) -> Estimate:
     """Mend plain faults, then remove the noise with the method that the request allows, and report both."""
     plan, chain = _planned_and_run(signal, params)
     estimate = chain.estimate()
-    left = [unmended.blocking(plan.codec_error, signal)] if plan.codec_error else []
+    left = [unmended.blocking(plan.codec_error)] if plan.codec_error else []
     if params.repair and plan.mosaic is None and plan.chosen != "fill":
         left += unmended.left_in(chain.known.signal, estimate.values, names_noise=params.names_noise())
     for each in left:

@@ -121,7 +121,8 @@ class Planner:
         for found in self._ever_more_careful(seen):
             adapt = not (objections or plan.codec_error or params.names_noise())
             choice = plan_denoising(found, params, adapt=adapt)
-            step, chain, objection = self._checked(choice.method, choice.params)
+            lost = {"lost_detail": plan.codec_error} if plan.codec_error else {}
+            step, chain, objection = self._checked(choice.method, choice.params | lost)
             if objection is None:
                 break
             objections.append(objection)

@@ -40,8 +40,8 @@ _ARTEFACT_SHARE = 0.8
 class Unmended:
     fault: str
     warning: str
-    #: The variance of the error that it leaves. It broadcasts to the values.
-    error: Floats
+    #: The variance of the error that it leaves. It broadcasts to the values. None if a step counts it.
+    error: Floats | None
     action: str | None = None
     details: dict[str, Any] = field(default_factory=dict)
 
@@ -63,10 +63,9 @@ def with_artefacts(profile: NoiseProfile, signal: Signal, error: float) -> Noise
     return profile if is_larger else measure_profile(signal, sigma, "white", trained=False)
 
 
-def blocking(error: float, signal: Signal) -> Unmended:
+def blocking(error: float) -> Unmended:
     """For an error in the caller's units."""
-    variance = np.asarray((error / signal.units.scale) ** 2, np.float32)
-    return Unmended("blocking", _BLOCKY, variance, "smoothed", {"error": error})
+    return Unmended("blocking", _BLOCKY, None, "smoothed", {"error": error})
 
 
 def left_in(signal: Signal, means: Floats, *, names_noise: bool) -> Iterator[Unmended]:

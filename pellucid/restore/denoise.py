@@ -3,6 +3,7 @@
 from dataclasses import asdict, replace
 from functools import partial
 
+import numpy as np
 from pydantic import Field
 
 from pellucid.core.denoising.check import examine
@@ -11,8 +12,9 @@ from pellucid.core.noise_model.estimate import estimate_noise
 from pellucid.core.noise_model.planned import planned_noise
 from pellucid.core.noise_model.tile_sampling import has_room_for_a_tile
 from pellucid.core.runtime import progress
-from pellucid.core.signal import Estimate, Signal
+from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method
+from pellucid.pipeline.handover import Handover
 from pellucid.restore import few_counts, patch, together
 from pellucid.restore.denoising import DenoiseParams, fitted_model
 
@@ -20,6 +22,8 @@ from pellucid.restore.denoising import DenoiseParams, fitted_model
 ALL_PASSES = 16.0
 # The network sees bands one by one. A filter across more than these is far ahead of it.
 _MOST_CHANNELS = 4
+# In working units, so that its square fits a float32.
+_LARGEST_ERROR = 1e9
 
 
 class DrawnParams(DenoiseParams):
@@ -39,6 +43,12 @@ class DrawnParams(DenoiseParams):
         False,
         description="With a profile, for data that is restored in parts: whether a part whose noise differs "
         "from the others' is measured by itself.",
+    )
+    lost_detail: float = Field(
+        0,
+        ge=0,
+        description="The RMS error that the input has beside its noise, as after a video codec, in its own "
+        "units. It is added to the uncertainty, which also sets the quality of a lossy output.",
     )
 
     def bytes_per_sample(self) -> int | None:
@@ -75,7 +85,16 @@ def denoise(signal: Signal, params: DrawnParams) -> Estimate:
         estimate, shares = together.filter_alone(components, passes)
     residual = examine(components, estimate.values)
     report = {**estimate.report, "drawn_by": shares, "residual": residual and asdict(residual)}
-    return replace(estimate, report=report)
+    return replace(Handover(signal, _lost_variance(signal, params)).completed(estimate), report=report)
+
+
+def _lost_variance(signal: Signal, params: DrawnParams) -> Floats | None:
+    """On a logarithmic scale, the error is that at the top."""
+    if not params.lost_detail:
+        return None
+    scale = params.profile and params.profile.logarithm
+    error = params.lost_detail / (scale.top - scale.origin if scale else 1) / signal.units.scale
+    return np.asarray(min(error, _LARGEST_ERROR) ** 2, np.float32)
 
 
 METHOD = Method(

@@ -164,6 +164,12 @@ def test_a_clips_luma_and_chroma_each_have_their_steps(memory, tmp_path):
     assert rms(luma - truth) < 4
 
 
+def test_a_blocky_clip_is_coded_again_as_it_was(tmp_path):
+    """The encoder's quality follows from the uncertainty, so the plan must give that too."""
+    _, report = replayed(write_clip(tmp_path / "in.mp4", PAN[:8], 0, "libx264", crf="40"))
+    assert [fault["fault"] for fault in report["faults"]] == ["blocking"]
+
+
 def test_a_step_for_some_planes_leaves_the_others_alone(tmp_path):
     given, path = write_clip(tmp_path / "in.mkv", add_noise(PAN[:4], 8)), tmp_path / "out.mkv"
     steps = [
