@@ -116,6 +116,16 @@ def test_a_plan_without_a_stamp_is_made_again(service, name):
     service.assert_as_if_fresh(job_id)
 
 
+def test_the_parts_of_a_finished_job_still_give_its_report(service):
+    job = service.job(service.ids["finished"])
+    with open_assembly(service.resources.store, job) as assembly:
+        report, stored = assembly.report(), job.outcome.report
+    for name in ("method", "params", "chosen", "noise", "warnings"):
+        assert report[name] == stored[name]
+    assert report["parts"]["count"] == stored["parts"]["count"]
+    assert report["rms"] == pytest.approx(stored["rms"])
+
+
 def test_a_source_is_not_fetched_again(service):
     job_id = service.resume("some parts done")
     gone = PendingSource(prefixes=[], max_bytes=10**6, stored=(new_job_id(), "gone", 0, 1))

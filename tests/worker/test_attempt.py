@@ -117,7 +117,7 @@ def test_the_run_time_has_a_limit(resources, ledger, monkeypatch):
         with progress.watch(on_progress):
             wait_until(lambda: progress.advance(0.5))
 
-    monkeypatch.setattr(attempt, "run_steps", endless)
+    monkeypatch.setattr(attempt, "run_while_it_fits", endless)
     error = run(replace(resources, settings=Settings(max_run_seconds=0.1)), ledger, noisy_png()).error
     assert (error.code, "PELLUCID_MAX_RUN_SECONDS" in error.detail) == ("deadline_exceeded", True)
 
