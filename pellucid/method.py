@@ -105,6 +105,7 @@ Kind = Literal[
     "picture",  # Bytes of red, green and blue.
     "histogram",  # Shares over the angles from 0 to pi.
     "table",  # Rows, whose columns the report names.
+    "profile",  # The bytes of a noise profile's JSON, which the report has under the output's name.
 ]
 
 

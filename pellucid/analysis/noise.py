@@ -52,10 +52,7 @@ def noise(subject: Subject, params: NoiseParams) -> Measurement:
     }
     known = np.count_nonzero(subject.weights())
     certainty = support(subject, _SUPPORT_SIGMA) * np.float32(known / (known + _HALF_SURE_SAMPLES))
-    # Histograms are delivered as they are. Those of independent slices are stacked, which texts cannot be.
-    text = bytearray(profile.model_dump_json(exclude_defaults=True).encode())
-    whole = {} if params.independent else {"profile": np.frombuffer(text, np.uint8)}
-    return Measurement(certainty, {"sigma": sigma}, report, histograms=whole)  # type: ignore[arg-type]
+    return Measurement(certainty, {"sigma": sigma}, report)
 
 
 def _local_sigma(signal: Signal, model: NoiseModel) -> Floats:
@@ -83,7 +80,7 @@ METHOD = Analysis(
             True,
         ),
         Output("certainty", "How many known samples the measurement rests on, from 0 to 1.", "certainty"),
-        Output("profile", "The noise profile as JSON, for a denoiser's parameter `profile`.", "profile"),  # type: ignore[arg-type]
+        Output("profile", "The noise profile as JSON, for a denoiser's parameter `profile`.", "profile"),
     ),
     function=noise,
     bytes_per_sample=48,

@@ -10,6 +10,7 @@ _LIMITS = {
     "size": (1.2**2, "more was removed than the noise explains"),
     "tones": (0.04, "what was removed repeats, as a weave or a raster does"),
     "power": (0.5, "most of the power was removed, as happens where the phase is random"),
+    "wraps": (20, "the values proved to wrap round, as angles do (the method channel takes their period)"),
 }
 
 

@@ -27,6 +27,8 @@ Params = dict[str, Any] | None
 _LEAST_SIDE, _POSITIONS, _CHANNELS = 32, 1 << 18, 3
 # Data of fewer values is counts or a drawing, whose lone samples are what it shows.
 _FEWEST_VALUES = 40
+# So are those of a photomultiplier: over this share of all samples, nearly all bright, and of any height.
+_MANY, _ONE_SIDED = 0.01, 0.9
 # Impulses are a population of their own: of the samples that lie some way beyond their neighbours, this share
 # lies twice as far. The tail of noise, speckle or a texture thins out much faster.
 _GROSS_SHARE, _FEWEST_IMPULSES = 1 / 3, 12
@@ -102,7 +104,9 @@ def _shows_impulses(plane: Floats, known: Any, step: float) -> bool:
             break
     else:
         return False
-    if len(np.unique(plane[::2, ::2])) < _FEWEST_VALUES:
+    is_light = count > _MANY * plane.size and np.mean(plane[gross] > high[gross]) > _ONE_SIDED
+    are_photons = is_light and len(np.unique(plane[gross])) >= _FEWEST_VALUES
+    if are_photons or len(np.unique(plane[::2, ::2])) < _FEWEST_VALUES:
         return False
     # Stars are as far out, but have wings.
     return bool(

@@ -26,6 +26,8 @@ class Findings:
     network_work: float | None
     #: Whether it sees all of the picture at once, and so can guide the filter.
     is_seen_whole: bool
+    #: Whether the profile is only what was measured, so that a part may measure another.
+    may_differ_in_parts: bool
 
 
 def as_seen(signal: Signal, mosaic: dict[str, str | None] | None) -> Signal:

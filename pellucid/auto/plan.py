@@ -25,7 +25,7 @@ class Denoising:
     reason: str
 
 
-def plan_denoising(found: Findings, params: AutoParams, *, adapt: bool) -> Denoising:
+def plan_denoising(found: Findings, params: AutoParams) -> Denoising:
     if found.jpeg is not None and _is_harmful(*found.jpeg, found.sigma):
         asked = {"strength": params.strength, "effort": params.effort}
         return Denoising("deblock", asked, "deblock", f"compressed at about JPEG quality {found.jpeg[0]}")
@@ -36,8 +36,16 @@ def plan_denoising(found: Findings, params: AutoParams, *, adapt: bool) -> Denoi
         chosen, reason = "learned", "no noise was found"
     elif found.sigma and found.profile.few_counts and params.trained:
         chosen, reason = "learned", "the counts are too few for a filter"
-    asked = {"strength": params.strength, "trained": params.trained, "network": has_network, "adapt": adapt}
-    fixed = {"profile": found.profile, "passes": round(min(passes, ALL_PASSES), 4)}
+    asked = {
+        "strength": params.strength,
+        "trained": params.trained,
+        "network": has_network,
+    }
+    fixed = {
+        "adapt": found.may_differ_in_parts,
+        "profile": found.profile,
+        "passes": round(min(passes, ALL_PASSES), 4),
+    }
     return Denoising("denoise", asked | fixed, chosen, reason)
 
 

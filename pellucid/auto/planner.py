@@ -63,13 +63,13 @@ def run(chain: Chain, step: dict[str, Any]) -> Chain:
 
 class Planner:
     def __init__(self, signal: Signal, params: AutoParams) -> None:
-        self._params = params
+        self._given, self._params = signal, params
         self.plan = Plan(mosaic=find_mosaic(signal, params.mosaic))
         #: What the plan's steps so far have made of the signal.
         self.chain = Chain.on(signal)
 
     def decide(self) -> Plan:
-        signal, params = self.chain.known.signal, self._params
+        signal, params = self._given, self._params
         # No value lies between classes, so none can be smoothed.
         if "classes" in signal.hints and not params.names_noise() and kind_of(signal) == "classes":
             self._take(*self._tried("fill", {"labels": True, "fill_missing": bool(params.fill_missing)}))
@@ -119,13 +119,16 @@ class Planner:
         seen, params, plan = self._seen(), self._params, self.plan
         objections: list[str] = []
         for found in self._ever_more_careful(seen):
-            adapt = not (objections or plan.codec_error or params.names_noise())
-            choice = plan_denoising(found, params, adapt=adapt)
+            choice = plan_denoising(found, params)
             lost = {"lost_detail": plan.codec_error} if plan.codec_error else {}
             step, chain, objection = self._checked(choice.method, choice.params | lost)
             if objection is None:
                 break
             objections.append(objection)
+        if (
+            objections and not found.sigma and plan.steps
+        ):  # Data that is not understood is not repaired either.
+            self.chain, plan.steps, plan.mended, chain = Chain.on(self._given), [], [], None
         self._take(step, chain or run(self.chain, step))
         plan.chosen, plan.reason = choice.chosen, choice.reason
         plan.profile = None if "profile" in choice.params else found.profile
@@ -158,17 +161,19 @@ class Planner:
         if params.repair and params.strength and (error := unmended.codec_error(seen)):
             self.plan.codec_error = error * seen.units.scale
             profile = profile if params.names_noise() else unmended.with_artefacts(profile, seen, error)
-        yield self._findings(seen, profile)
+        yield self._findings(seen, profile, adapts=not (self.plan.codec_error or params.names_noise()))
         for sigma, trained in ((None, False), (0, False)):
             with progress.uncounted():
                 scaled = on_scale(seen, profile.logarithm)
                 careful = measure_profile(scaled, sigma, "auto", trained)
             yield replace(self._findings(seen, doubting(careful, profile)), jpeg=None)
 
-    def _findings(self, seen: Signal, profile: NoiseProfile) -> Findings:
+    def _findings(self, seen: Signal, profile: NoiseProfile, *, adapts: bool = False) -> Findings:
         params = self._params
         coding = None if params.names_noise() or seen.ndim > 2 else find_coding(seen)
         sigma = float(channel_sigmas(profile).max()) / (1 if profile.logarithm else seen.units.scale)
+        if seen.context is not None and seen.context.is_survey and not (adapts or params.profile):
+            profile = profile.model_copy(update={"places": None, "slices": None})  # They are a collage's.
         work, is_seen_whole = together.network_work(seen)
         # It does not draw under a profile that it has voted against.
         is_known = profile.trained or (profile.source == "given" and sigma > 0)
@@ -181,4 +186,5 @@ class Planner:
             seen.ndim,
             work if can_draw else None,
             is_seen_whole,
+            adapts,
         )

@@ -1,5 +1,6 @@
 """From a method's estimate or measurement back to the caller's shape, dtype and units."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -63,6 +64,9 @@ def deliver_measurement(
             outputs[output.name] = measurement.histograms[output.name]
         elif output.name in measurement.tables:
             outputs[output.name] = np.stack([*measurement.tables[output.name].values()], 1, dtype=np.float64)
+        elif output.kind == "profile" and output.name in measurement.report:
+            text = json.dumps(measurement.report[output.name], separators=(",", ":"))
+            outputs[output.name] = np.frombuffer(bytearray(text.encode()), np.uint8)
     return outputs
 
 

@@ -17,6 +17,9 @@ from pellucid.core.signal import Estimate, Floats, Signal
 from pellucid.restore import learned
 from pellucid.restore.effort import NETWORK_WORK, STEERABLE_WORK, filter_in_passes
 
+# In working units. A lamp this bright has too few like it to be estimated from them.
+_BRIGHTEST = 16
+
 #: An estimate, and each method's share in it.
 Drawn = tuple[Estimate, dict[str, float]]
 
@@ -77,6 +80,7 @@ def guided(components: Components, channels: Floats, passes: float) -> tuple[Flo
         _conserved(components.with_values(noisy), values, variance)
     with progress.uncounted():
         change, variance = basis.channels(values - pilot), basis.channel_variances(variance)
+    change *= channels < _BRIGHTEST
     return channels + sigmas * change, np.square(sigmas) * variance
 
 

@@ -15,6 +15,8 @@ _TILES, _BLOCK = 12, 8
 # Gaussian noise passes the first once in a million.
 _OVER_ITS_BLOCK, _OVER_THE_NOISE = 20, 6
 _BRIGHTEST_SHARE = 0.1
+# An end is at most this share of the range. It is a clip if that share of its samples are the very extreme.
+_END, _PILE = 0.05, 0.15
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Residual:
     tones: float
     #: For complex samples: the share of the power of the brightest places that it holds.
     power: float
+    #: How many neighbours lie at opposite ends of the range, where noise would have left few samples.
+    wraps: int
 
 
 def examine(components: Components, estimate: Floats) -> Residual | None:
@@ -47,7 +51,9 @@ def examine(components: Components, estimate: Floats) -> Residual | None:
     most = int(energies.sum(axis=1).argmax())
     zero = np.float32(signal.units.zero)
     power = _power_taken(given - zero, kept - zero) if signal.hints.get("is_complex") else 0.0
-    return Residual(size, _tones(removed[most], model.noise[most]), power)
+    return Residual(
+        size, _tones(removed[most], model.noise[most]), power, _wraps(given[0], model.variance**0.5)
+    )
 
 
 def _tones(tiles: Table, noise: Noise) -> float:
@@ -61,6 +67,16 @@ def _tones(tiles: Table, noise: Noise) -> float:
     are_tones = (powers.reshape(shape) > _OVER_ITS_BLOCK * floors).reshape(powers.shape)
     are_tones &= powers > _OVER_THE_NOISE * density
     return float(np.median(powers.sum(axis=(1, 2), where=are_tones) / (powers.sum(axis=(1, 2)) + 1e-60)))
+
+
+def _wraps(tiles: Floats, sigma: float) -> int:
+    """Noise thins the values out towards their extremes, or is clipped and piles them up there."""
+    ends = []
+    for depths in (tiles - tiles.min(), tiles.max() - tiles):
+        is_near = depths < min(sigma, _END * np.ptp(tiles))
+        ends.append(is_near & (np.sum(depths == 0) < _PILE * is_near.sum()))
+    low, high = ends
+    return int(np.sum((low[..., 1:] & high[..., :-1]) | (high[..., 1:] & low[..., :-1])))
 
 
 def _power_taken(given: Floats, kept: Floats) -> float:

@@ -19,7 +19,11 @@ _LEAST_SPAN = 16
 _LEAST_POWER = 0.75
 # A clean picture's texture grows with brightness too, but in its quiet patches is under this share of it.
 _LEAST_SHARE = 0.03
+# The low frequencies of speckle have at most this many times the power of the high. Stars have far more.
+_MOST_SLOPE = 20
 _SURVEYED_SAMPLES, _LEVELS = 1 << 16, 12
+# A bias that is read from so few samples is half chance.
+_HALF_SURE = 30
 
 
 def find_logarithm(signal: Signal) -> Logarithm | None:
@@ -34,6 +38,8 @@ def find_logarithm(signal: Signal) -> Logarithm | None:
     levels = np.array([np.median(readings.means[part]) - origin for part in ranges], np.float64)
     sigmas = np.array([np.quantile(readings.high[part], 0.25) for part in ranges], np.float64) ** 0.5
     if not (levels[0] > 0 and sigmas.min() > signal.units.step and sigmas[-1] > _LEAST_SPAN * sigmas[0]):
+        return None
+    if np.median(readings.low) > _MOST_SLOPE * np.median(readings.high):
         return None
     share = float(np.median(sigmas / levels))
     if np.polyfit(np.log(levels), np.log(sigmas), 1)[0] < _LEAST_POWER or share < _LEAST_SHARE:
@@ -69,6 +75,11 @@ def behind(logarithm: Logarithm | None, apply: Callable[[Signal], Estimate], sig
         shortfall = (given.ravel()[places] - origin - estimate.ravel()[places]) / slope.ravel()[places]
         estimate += slope * _by_level(own, own.ravel()[places], shortfall)
     values += origin
+    if inner.uncertainty is not None:
+        # A lone target has no neighbours to be averaged with, so its own sample is the best estimate.
+        sigmas = np.array(inner.report["noise"]["channel_sigmas"], np.float32).reshape(-1, *[1] * signal.ndim)
+        is_lone = (inner.uncertainty * span > sigmas) & (signal.weights() > 0)
+        np.copyto(values, signal.values, where=is_lone)
     if inner.untouched is not None:
         np.copyto(values, signal.values, where=inner.untouched)
     errors = None if inner.uncertainty is None else inner.uncertainty * span * slopes
@@ -125,4 +136,5 @@ def _by_level(everywhere: Floats, levels: Floats, shortfall: Floats) -> Floats:
     centres, means = (
         np.bincount(labels, part)[counts > 0] / counts[counts > 0] for part in (levels, shortfall)
     )
+    means *= counts[counts > 0] / (counts[counts > 0] + _HALF_SURE)
     return np.interp(everywhere, centres, means).astype(np.float32)

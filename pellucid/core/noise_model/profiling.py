@@ -1,5 +1,6 @@
 """Between a noise model, which is in one signal's working units, and its public profile."""
 
+import math
 from dataclasses import replace
 from functools import partial, reduce
 
@@ -18,6 +19,7 @@ from pellucid.core.signal import Floats, Signal, Units
 
 # These keep a profile within the 64 kB of a form field. With more channels, the mixes follow from the scene.
 _MOST_MIXED, _MOST_LEVELS, _MOST_SLICES, _DIGITS = 4, 800, 1024, 4
+_EXACT_DIGITS = 7
 # A curve keeps the levels that it needs to be this near, as the logarithm of a variance.
 _NEAR_CURVE = 0.01
 
@@ -26,7 +28,7 @@ def profile_of(model: NoiseModel, signal: Signal) -> NoiseProfile:
     units, own, count = signal.units, model.stabiliser, signal.channels
 
     def each(variances: tuple[float, ...]) -> list[float]:
-        return [variance**0.5 * units.scale for variance in variances or [0.0] * count]
+        return [_size(variance**0.5 * units.scale) for variance in variances or [0.0] * count]
 
     traits = (each(model.doubt), each(model.least_errors), each(tuple(part**2 for part in model.rician)))
     channels = (
@@ -117,7 +119,14 @@ def _short(values: Table | Floats) -> tuple[float, ...]:
 
 
 def _outward(level: float, units: Units) -> float:
-    return float(level * units.scale + units.offset)
+    """To the precision of the working values."""
+    return round(
+        float(level * units.scale + units.offset), _EXACT_DIGITS - math.floor(math.log10(units.scale))
+    )
+
+
+def _size(value: float) -> float:
+    return float(f"{value:.{_EXACT_DIGITS}g}")
 
 
 def _inward(levels: tuple[float, ...], units: Units) -> Table:
@@ -139,7 +148,7 @@ def _brightness(curve: Curve, units: Units, most: int) -> Brightness:
         levels=tuple(_outward(level, units) for level in curve.levels[kept]),
         variances=_short(curve.variances[kept].clip(1e-18, 1e18)),
         measured=(_outward(curve.measured[0], units), _outward(curve.measured[1], units)),
-        stretch=float(np.clip(curve.stretch, 1e-18, 1e18)),
+        stretch=_short(np.clip([curve.stretch], 1e-18, 1e18))[0],
     )
 
 
@@ -173,7 +182,9 @@ def _components(model: NoiseModel, units: Units) -> tuple[Component, ...]:
     kind = max(model.kinds, key=model.kinds.count)
     shared = _summed(np.array([own == kind for own in model.kinds], float), planes)
     return tuple(
-        Component(sigma=sigma * units.scale, kind=kind, correlation=None if index else _correlation(shared))
+        Component(
+            sigma=_size(sigma * units.scale), kind=kind, correlation=None if index else _correlation(shared)
+        )
         for index, sigma in enumerate(model.basis.channel_sigmas(model.noise))
     )
 
