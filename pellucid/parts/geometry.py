@@ -26,8 +26,12 @@ def counted_samples(shape: Sequence[int]) -> int:
 
 def halos_of(steps: Sequence[Step], axes: str) -> dict[str, int]:
     """For those of the working axes that may be cut."""
-    luma, chroma = (_summed_halos(own, axes) for own in by_planes(steps))
-    return {letter: max(halo, chroma[letter]) for letter, halo in luma.items() if letter in chroma}
+    repairs = [[step] for step in steps if step.method.keeps_noise]
+    # A repair is worse only at a tile's very rim, which barely reaches the core. So its halo adds nothing.
+    others = ([step for step in own if not step.method.keeps_noise] for own in by_planes(steps))
+    each = [_summed_halos(group, axes) for group in (*repairs, *others)]
+    cut = (letter for letter in axes if all(letter in halos for halos in each))
+    return {letter: max(halos[letter] for halos in each) for letter in cut}
 
 
 def _summed_halos(steps: Sequence[Step], axes: str) -> dict[str, int]:

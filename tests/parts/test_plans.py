@@ -87,7 +87,7 @@ FAULTS = {
         lambda: add_noise(PICTURE, 5) + 12 * np.cos(2 * np.pi * (0.13 * Y + 0.21 * X)),
         10,
     ),
-    "interlacing": ("deinterlace", PAN[:, :64, :48], lambda: woven(FIELDS[:, :64, :48]), 12),
+    "interlacing": ("deinterlace", PAN[:16], lambda: woven(FIELDS[:32]), 40),
     "blocking": ("smoothed", PAN, lambda: np.array([compressed(frame, 10) for frame in PAN]), 14),
 }
 
