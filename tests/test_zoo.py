@@ -20,35 +20,6 @@ def sample(kind):
 
 
 SAMPLE = [name for kind in zoo.KINDS for name in sample(kind)]
-# `auto` still breaks the law on these.
-UNMET = [
-    "star_field/correlated",
-    "crowded_field/correlated",
-    "spot_grid/clean",
-    "spot_grid/8_bits",
-    "galaxy/correlated",
-    "halftone/correlated",
-    "ordered_dither/clean",
-    "ordered_dither/8_bits",
-    "ordered_dither/faint",
-    "binary_mask/faint",
-    "weave/clean_8_bits",
-    "weave/faint",
-    "weave/correlated",
-    "polarisers/shot",
-    "masked_organ/faint",
-    "masked_organ/heavy_tailed",
-    "depth/clean",
-    "depth/correlated",
-    "depth/uneven",
-    "lit_room/shot",
-    "lit_room/speckle",
-    "radar/single_look",
-    "radar/speckle",
-    "flashes/few_photons",
-    "structured_illumination/clean",
-    "structured_illumination/few_photons",
-]
 
 
 @cache
@@ -58,9 +29,14 @@ def verdict_on(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in SAMPLE if name not in UNMET])
+@pytest.mark.parametrize("name", SAMPLE)
 def test_auto_does_no_harm(name):
     assert verdict_on(name), str(verdict_on(name))
+
+
+@pytest.mark.slow
+def test_most_errors_are_covered_in_nine_cases_of_ten():
+    assert zoo.usual_coverage([verdict_on(name) for name in SAMPLE])
 
 
 def test_a_case_depends_only_on_its_name_and_seed():

@@ -6,26 +6,9 @@ from scipy import ndimage
 
 from scenes.harm import ROWS
 
-# `auto` still misses the targets of these.
-UNMET = [
-    "crowded_field",
-    "radar_targets",
-    "masked_background",
-    "statement",
-    "structured_illumination",
-    "spot_grid",
-    "polarisers",
-    "complex_radar",
-    "two_way_scan",
-    "screentone",
-    "depth_dropouts",
-    "sky_banding",
-    "hot_pixels_on_texture",
-]
-
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in ROWS if name not in UNMET])
+@pytest.mark.parametrize("name", ROWS)
 def test_auto_meets_the_targets(name):
     row = ROWS[name]
     assert not [check for check in row.judge(row.generated()) if not check]
