@@ -84,7 +84,7 @@ def variants(method):
     for name, field in method.params.model_fields.items():
         if name == "noise" and method.kind == "restore" and method.name != "steerable":
             continue  # All denoisers share that code.
-        if name in ("dtype", "mosaic"):
+        if name in ("dtype", "mosaic", "planes"):
             continue  # The pipeline sees to these, and has its own tests.
         yield from ({name: value} for value in choices(field.annotation) if value != field.default)
 
@@ -199,6 +199,8 @@ def test_a_zero_background_gives_finite_output(case):
 def test_units_do_not_matter(case, exponent, offset, seed):
     data, scale = case.scene(seed).astype(np.float64), 10.0**exponent
     offset *= not case.knows_zero
+    # Data without a negative value gets none, which would tell where 0 is.
+    data -= 0 if case.knows_zero else data.mean()
     plain, scaled = case.run(data), case.run(scale * (data + offset))
     assert rms(scaled.image / scale - offset - plain.image) < 0.005 * SIGMA
     assert rms(scaled.certainty - plain.certainty) < 0.005

@@ -98,8 +98,10 @@ def _remove_waves(signal: Signal, values: Floats, variance: Floats) -> list[dict
     for (plane, weights), error, waves in zip(
         planes, variance.reshape(-1, *signal.shape[-2:]), found, strict=True
     ):
+        known = np.ones(plane.shape, bool) if weights is None else weights > 0
+        free = known & ~_pinned(plane, known) if waves else known
         for wave in waves:
-            plane -= wave.on(plane.shape) * (True if weights is None else weights > 0)
+            plane -= wave.on(plane.shape) * free
             error += np.float32(wave.doubt / 2)
     return [
         {

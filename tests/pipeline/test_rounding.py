@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import uniform_filter
 
 import pellucid
 from pellucid import formats
 from pellucid.jobs.request import parse_request
+from pellucid.pipeline import rounding
 from pellucid.pipeline.rounding import dithered
 from scenes.noises import add_noise
 from scenes.pictures import camera
@@ -37,3 +39,13 @@ def test_the_form_s_field_is_the_parameter():
     assert parse_request({"dtype": "float32"}).steps[0].params == {"dtype": "float32"}
     with pytest.raises(pellucid.InvalidParameterError, match="dtype"):
         pellucid.enhance(camera(64), dtype="float16")
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_smooth_sky_keeps_its_profile_and_texture_is_only_rounded(axis):
+    ramp = np.moveaxis(np.tile(np.linspace(100, 102, 400)[:, None], 400), 0, axis)
+    stored = np.rint(rounding.without_bands(ramp.copy(), 0))
+    assert np.abs(np.rint(ramp) - ramp).mean(axis=1 - axis).max() > 0.49
+    assert np.abs(uniform_filter(stored - ramp, 48)).max() < 0.15
+    texture = np.random.default_rng(0).uniform(0, 255, (400, 400))
+    assert np.mean(np.rint(rounding.without_bands(texture.copy(), 0)) != np.rint(texture)) < 0.002

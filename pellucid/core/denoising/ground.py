@@ -25,7 +25,7 @@ def with_invariants(estimate: Estimate, signal: Signal, *, keeps_ground: bool) -
     least = signal.values.min(where=known, initial=np.inf)
     has_no_negative = bool(least >= zero - _slack(zero))
     if signal.settled("no negative", lambda: has_no_negative) and has_no_negative:
-        np.maximum(estimate.values, zero, out=estimate.values)
+        np.maximum(estimate.values, zero + _slack(zero) / 2, out=estimate.values)
     if not keeps_ground or least > zero + _slack(zero) or (ground := _ground(signal)) is None:
         return estimate
     np.copyto(estimate.values, signal.values, where=ground)
@@ -68,7 +68,7 @@ def around_dropouts(apply: Callable[[Signal], Estimate], signal: Signal) -> Esti
 
 def _slack(zero: np.float32) -> np.float32:
     """How far rounding may have moved the caller's 0 in working units."""
-    return np.float32(2 * abs(np.spacing(zero)))
+    return np.float32(2 * abs(np.spacing(zero)) * (zero != 0))
 
 
 def _zeros(channels: Floats, signal: Signal) -> Mask:

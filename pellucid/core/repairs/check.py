@@ -15,6 +15,7 @@ _CELL, _MOST_PATCHES = 4, 1 << 13
 _LEVELS, _FEWEST_CELLS, _BLANK_SHARE = 8, 16, 0.2
 # A fault shows in a part of the scene at least this share as well as in all of it.
 _LEAST_SHARE = 1 / 3
+_MOST_SATURATED = 0.25
 # In standard errors.
 _CHANCE = 3
 
@@ -25,10 +26,11 @@ def is_a_fault(before: Floats, after: Floats, certainty: Floats | None) -> bool:
     offsets = patches.offsets.reshape(2, _CELL, 2, _CELL).transpose(1, 3, 0, 2).reshape(_CELL**2, 4)
     places = np.add.outer(offsets, patches.corners)
     given, mended = (part.reshape(len(part), -1)[:, places] for part in (before, after))
-    if certainty is not None:  # A gap tells nothing.
-        given = np.where(certainty.reshape(-1)[places] > 0, given, mended)
-    # No fault shows where the sensor is saturated.
-    is_free = ((given == given.min()) | (given == given.max())).mean(axis=(0, 1)) <= 0.5
+    # No fault shows in a gap, or where the sensor is saturated.
+    is_free = ((given == given.min()) | (given == given.max())).mean(axis=(0, 1)) <= _MOST_SATURATED
+    if certainty is not None:
+        known = certainty.reshape(-1)[places] > 0
+        given, is_free = np.where(known, given, mended), is_free & (known.mean(axis=(0, 1)) >= 0.5)
     if is_free.sum() < _FEWEST_CELLS:
         return False
     was, left = (part.var(axis=1, dtype=np.float64).sum(axis=0) for part in (given, mended))
