@@ -26,6 +26,7 @@ import pellucid
 from benchmarks.formats_readers import Array, View, dicom_errors, planes_of, probed, view
 from pellucid import formats
 from pellucid.formats.contents import MAX_SAMPLES_IN_PARTS
+from pellucid.formats.history import split_line
 from pellucid.formats.samples import white_of
 from pellucid.formats.table import format_for_path, format_written_for
 
@@ -67,13 +68,22 @@ def _difference(ours: pellucid.Image, theirs: Array) -> float:
     return float(np.sqrt(np.mean(errors**2)) / (np.nanmax(np.abs(mine)) if is_float else white_of(ours)))
 
 
+def _without_history(value: object) -> object:
+    """A result's file has Pellucid's line after the user's text, or in a field of its own."""
+    if isinstance(value, dict):
+        return {name: _without_history(each) for name, each in value.items() if name != "Pellucid"}
+    if isinstance(value, bytes):
+        return split_line(value.decode("latin-1"))[0].encode("latin-1")
+    return split_line(value)[0] if isinstance(value, str) else value
+
+
 def _changes(before: View, after: View, warnings: list[str]) -> Iterator[str]:
     if (before.samples.shape, before.samples.dtype) != (after.samples.shape, after.samples.dtype):
         yield " became ".join(f"{seen.samples.shape} {seen.samples.dtype}" for seen in (before, after))
     for key, value in before.metadata.items():
         words = "true colour" if key == "CODEC_PIXEL_FORMAT" else f"the tag {key}"
         is_named = any(words in warning for warning in warnings)
-        if value and after.metadata.get(key) != value and not is_named:
+        if value and _without_history(after.metadata.get(key)) != value and not is_named:
             yield f"{key} was {str(value)[:150]} and is {str(after.metadata.get(key))[:150]}"
 
 

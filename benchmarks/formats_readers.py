@@ -333,7 +333,7 @@ def _with_itk(path: Path) -> View:
     stated = {
         key: image.GetMetaData(key).strip()
         for key in image.GetMetaDataKeys()
-        if not is_dicom or _DICOM_TAGS.match(key)
+        if (_DICOM_TAGS.match(key) if is_dicom else key != "vox_offset")  # An extension moves the samples.
     }
     if is_dicom:  # What a derived image may not have is kept where the standard puts removed attributes.
         for change in pydicom.dcmread(path, stop_before_pixels=True, force=True).get(
