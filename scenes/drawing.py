@@ -41,6 +41,11 @@ def soft(values: Array, width: float = 0.6) -> Array:
     return np.asarray(ndimage.gaussian_filter(values.astype(float), width, axes=(0, 1)))
 
 
+def bell(distance: Array, width: float) -> Array:
+    """A Gaussian profile of height 1."""
+    return np.asarray(np.exp(-0.5 * np.square(distance / width)))
+
+
 def parcels(random: Generator, count: int, shape: Sequence[int] = SHAPE) -> Array:
     """The number of the nearest of some random points."""
     tree = spatial.KDTree(random.uniform(0, shape, (count, len(shape))))
@@ -57,8 +62,7 @@ def spots(centres: Array, heights: Array, width: float, shape: Sequence[int] = S
     """Gaussian spots of these heights."""
     light = heights
     profiles = [
-        np.exp(-0.5 * np.square((np.arange(side) - along[:, None]) / width))
-        for side, along in zip(shape, centres.T, strict=True)
+        bell(np.arange(side) - along[:, None], width) for side, along in zip(shape, centres.T, strict=True)
     ]
     for profile in profiles[:-1]:
         light = np.einsum("n...,ni->n...i", light, profile)
@@ -69,7 +73,7 @@ def strands(random: Generator, shape: Sequence[int] = SHAPE) -> Array:
     """Thin winding lines."""
     height = field(random, 7, shape)
     slope = np.linalg.norm(np.gradient(height), axis=0)
-    return np.asarray(np.exp(-0.5 * np.square(height / np.maximum(slope, 0.03))))
+    return bell(height / np.maximum(slope, 0.03), 1)
 
 
 def penned(draw: Callable[[ImageDraw.ImageDraw], None], shape: Sequence[int] = SHAPE) -> Array:

@@ -11,12 +11,23 @@ from fnmatch import fnmatchcase
 import numpy as np
 from numpy.random import Generator
 
-from scenes.zoo import graphics, patterns, points, stacks, surfaces
+from scenes.zoo import graphics, media, patterns, points, scanners, stacks, surfaces, traces
 from scenes.zoo.law import Verdict, judge, usual_coverage
 from scenes.zoo.noises import CLEAN, NOISES
 from scenes.zoo.scene import Case, Scene
 
-__all__ = ["KINDS", "NAMES", "Case", "Verdict", "case", "cases", "judge", "usual_coverage"]
+__all__ = [
+    "KINDS",
+    "LATE_KINDS",
+    "LATE_NAMES",
+    "NAMES",
+    "Case",
+    "Verdict",
+    "case",
+    "cases",
+    "judge",
+    "usual_coverage",
+]
 
 _COUNTED = ("clean", "faint", "strong", "shot", "sensor", "correlated", "heavy_tailed")
 _SCANNED = ("clean", "clean_8_bits", "faint", "strong", "8_bits", "correlated", "heavy_tailed")
@@ -25,7 +36,8 @@ _COMPUTED = ("clean", "clean_8_bits", "faint", "strong", "8_bits")
 _MEASURED = ("clean", "faint", "strong", "correlated", "heavy_tailed", "uneven")
 _STACKED = ("clean", "faint", "strong", "shot", "few_photons")
 
-_NOISES_OF: dict[Callable[[Generator], Scene], tuple[str, ...]] = {
+_Table = dict[Callable[[Generator], Scene], tuple[str, ...]]
+_NOISES_OF: _Table = {
     points.star_field: (*_COUNTED, "few_photons"),
     points.crowded_field: _COUNTED,
     points.spot_grid: (*_COUNTED, "8_bits"),
@@ -60,15 +72,35 @@ _NOISES_OF: dict[Callable[[Generator], Scene], tuple[str, ...]] = {
     stacks.structured_illumination: _STACKED,
     stacks.spectral_cube: ("clean", "faint", "strong", "shot"),
 }
-KINDS = {draw.__name__: draw for draw in _NOISES_OF}
-NAMES = tuple(f"{draw.__name__}/{noise}" for draw, noises in _NOISES_OF.items() for noise in noises)
+#: Written after `auto` was designed, and blind to it: they show how it fares on what it was not made for.
+_NOISES_OF_LATE: _Table = {
+    traces.spectrogram: ("clean", "faint", "rician", "speckle", "single_look"),
+    traces.seismic_section: (*_MEASURED, "striped"),
+    traces.echelle: (*_COUNTED, "few_photons"),
+    traces.kymograph: (*_STACKED, "sensor", "streaked"),
+    scanners.sinogram: ("clean", "faint", "transmitted", "correlated", "striped"),
+    scanners.k_space: ("clean", "faint", "strong", "heavy_tailed"),
+    scanners.ultrasound: ("clean_8_bits", "8_bits", "log_speckle", "compounded_log_speckle"),
+    scanners.thermogram: ("clean", "faint", "strong", "correlated", "heavy_tailed", "striped"),
+    media.hatched_map: _SCANNED,
+    media.pixel_art: (*_COMPUTED, "faint_8_bits"),
+    media.interlaced_broadcast: ("clean_8_bits", "faint_8_bits", "8_bits", "strong", "streaked"),
+}
+
+
+def _names(table: _Table) -> tuple[str, ...]:
+    return tuple(f"{draw.__name__}/{noise}" for draw, noises in table.items() for noise in noises)
+
+
+KINDS, LATE_KINDS = ({draw.__name__: draw for draw in table} for table in (_NOISES_OF, _NOISES_OF_LATE))
+NAMES, LATE_NAMES = _names(_NOISES_OF), _names(_NOISES_OF_LATE)
 
 
 def case(name: str, seed: int = 0) -> Case:
     """Any kind under any noise, as in "star_field/shot". It depends only on its name and the seed."""
     kind, noise = name.split("/")
     random = np.random.default_rng([seed, zlib.crc32(name.encode())])
-    scene = KINDS[kind](random)
+    scene = (KINDS | LATE_KINDS)[kind](random)
     given, white = NOISES[noise](scene, random)
     if scene.ground is not None:
         given[scene.ground] = 0
@@ -78,5 +110,5 @@ def case(name: str, seed: int = 0) -> Case:
 
 
 def cases(seed: int = 0, pattern: str = "*") -> Iterator[Case]:
-    """Those whose names match a pattern, such as "*/clean"."""
-    return (case(name, seed) for name in NAMES if fnmatchcase(name, pattern))
+    """Those, late or not, whose names match a pattern, such as "*/clean"."""
+    return (case(name, seed) for name in NAMES + LATE_NAMES if fnmatchcase(name, pattern))

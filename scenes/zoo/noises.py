@@ -1,6 +1,7 @@
 """The zoo's kinds and levels of noise. Each returns the data as it is stored, and what white is there."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -61,6 +62,32 @@ def uneven(scene: Scene, random: Generator) -> tuple[Array, float]:
     return _as_floats(scene, random.normal(scene.values, 0.015 + 0.06 * across / across.max()))
 
 
+def rician(scene: Scene, random: Generator) -> tuple[Array, float]:
+    """The magnitude of a signal in complex white noise."""
+    real, imaginary = random.normal(0, 0.03, (2, *scene.values.shape))
+    return _as_floats(scene, np.hypot(scene.values + real, imaginary))
+
+
+def transmitted(scene: Scene, random: Generator) -> tuple[Array, float]:
+    """Attenuation, from the logarithm of the photons that got through."""
+    photons = 2000
+    counts = random.poisson(photons * np.exp(-scene.white * scene.values))
+    return _as_floats(scene, -np.log(np.maximum(counts, 1) / photons) / scene.white)
+
+
+def log_speckle(scene: Scene, random: Generator, looks: int) -> tuple[Array, float]:
+    """Speckle with a wide grain, on a display of 60 dB in 8 bits. It leaves the mean level as it was."""
+    grain, shape = _in_plane(scene, 0.6, 1.4), scene.values.shape
+    decibels = 10 * np.log10(sum(np.square(field(random, grain, shape)) for _ in range(2 * looks)))
+    return eight_bits(replace(scene, values=scene.values + (decibels - decibels.mean()) / 60), random, 0)
+
+
+def striped(scene: Scene, random: Generator) -> tuple[Array, float]:
+    """White noise, and an offset for each column of the detector."""
+    columns = [side if axis == "X" else 1 for axis, side in zip(scene.axes, scene.values.shape, strict=True)]
+    return _as_floats(scene, random.normal(scene.values + random.normal(0, 0.02, columns), 0.015))
+
+
 CLEAN: dict[str, Noise] = {"clean": partial(white, sigma=0), "clean_8_bits": partial(eight_bits, sigma=0)}
 NOISES: dict[str, Noise] = {
     **CLEAN,
@@ -77,4 +104,9 @@ NOISES: dict[str, Noise] = {
     "streaked": partial(correlated, down=0, across=1.5),
     "heavy_tailed": heavy_tailed,
     "uneven": uneven,
+    "rician": rician,
+    "transmitted": transmitted,
+    "log_speckle": partial(log_speckle, looks=1),
+    "compounded_log_speckle": partial(log_speckle, looks=5),
+    "striped": striped,
 }
