@@ -126,8 +126,9 @@ def interference(signal: Signal) -> Params:
     spectra = np.abs(scipy.fft.rfft2((planes - planes.mean(axis=(1, 2), keepdims=True)) * taper))
     amplitudes = np.sort(spectra, axis=0)[len(planes) // 4] * (2 / taper.sum())
     floor = np.exp(scipy.ndimage.uniform_filter(np.log(amplitudes + 1e-20), 9, mode=("wrap", "mirror")))
-    # Between bins, a peak shows two thirds of its height.
-    is_peak = (amplitudes > PLAINLY_VISIBLE * 2 / 3) & (amplitudes > _LEAST_PROMINENCE**0.5 * floor)
+    # The window spreads a wave's power over 9 bins, and makes it 9/4 times as much.
+    sizes = 2 * np.sqrt(np.abs(scipy.ndimage.uniform_filter(np.square(amplitudes), 3)))
+    is_peak = (sizes > PLAINLY_VISIBLE) & (amplitudes > _LEAST_PROMINENCE**0.5 * floor)
     is_peak[:4, :4] = is_peak[-3:, :4] = False  # So few periods are shading.
     return {"direction": "none"} if is_peak[2:-1, 2:].any() else None
 

@@ -61,6 +61,10 @@ def run(chain: Chain, step: dict[str, Any]) -> Chain:
     return chain.then(method, method.parse(step["params"]))
 
 
+def _is_survey(signal: Signal) -> bool:
+    return signal.context is not None and signal.context.is_survey
+
+
 class Planner:
     def __init__(self, signal: Signal, params: AutoParams) -> None:
         self._given, self._params = signal, params
@@ -105,14 +109,15 @@ class Planner:
         if (own := search(seen := self._seen())) is None:
             return
         step, chain = self._tried(name, own)
-        given, is_survey = self.chain.known.signal, seen.context is not None and seen.context.is_survey
-        # A comb has no place in a blank part. A survey's blocks break a wave, so each part checks its own.
-        is_exempt = fault == "interlacing" or (fault == "interference" and is_survey)
         assert chain.last is not None
-        if is_exempt or is_a_fault(given.values, chain.last[1].values, given.certainty):
+        given, mended = self.chain.known.signal, chain.last[1]
+        is_changed = np.any(mended.values != given.values, where=given.weights() > 0)
+        # A comb has no place in a blank part. A survey's blocks break a wave, so each part checks its own.
+        is_exempt = fault == "interlacing" or (fault == "interference" and _is_survey(seen))
+        if is_exempt or (is_changed and is_a_fault(given.values, mended.values, given.certainty)):
             self._take(step, chain)
             self.plan.mended.append(fault)
-        elif chain.reports[-1].get("waves_of_the_scene") or not np.all(chain.last[1].untouched):
+        elif is_changed or mended.report.get("waves_of_the_scene"):
             self.plan.verdicts.append(check.turned_down(fault))
 
     def _denoise(self) -> None:
@@ -172,7 +177,7 @@ class Planner:
         params = self._params
         coding = None if params.names_noise() or seen.ndim > 2 else find_coding(seen)
         sigma = float(channel_sigmas(profile).max()) / (1 if profile.logarithm else seen.units.scale)
-        if seen.context is not None and seen.context.is_survey and not (adapts or params.profile):
+        if _is_survey(seen) and not (adapts or params.profile):
             profile = profile.model_copy(update={"places": None, "slices": None})  # They are a collage's.
         work, is_seen_whole = together.network_work(seen)
         # It does not draw under a profile that it has voted against.

@@ -85,7 +85,7 @@ def test_one_frames_or_volumes_mask_applies_to_every_one(shape, part):
 
 
 def test_a_restored_value_steps_aside_from_nodata():
-    data = np.where(np.indices((32, 32)).sum(axis=0) % 2, 99, 101).astype(np.uint8)
+    data = np.random.default_rng(0).choice([99, 101], (32, 32)).astype(np.uint8)
     assert 100 in enhance(data, "steerable", sigma=30).image
     assert set(enhance(data, "steerable", sigma=30, nodata=100).image.flat) <= {99, 101}
 

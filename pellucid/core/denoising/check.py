@@ -46,18 +46,19 @@ def examine(components: Components, estimate: Floats) -> Residual | None:
     removed = model.basis.components(taken / sigmas).astype(np.float64)
     removed -= removed.mean(axis=(2, 3), keepdims=True)
     energies = np.square(removed).mean(axis=(2, 3))
+    weights = np.square(taken, dtype=np.float64).sum(axis=(0, 2, 3)) + 1e-60
     size = float(np.median(energies.sum(axis=0))) / sum(noise.variance for noise in model.noise)
     size *= model.belief**2  # Where it doubts, the model holds only this share of the noise that was found.
     most = int(energies.sum(axis=1).argmax())
+    # The median over the tiles, of which those count most that lost most.
+    tones = np.quantile(_tones(removed[most], model.noise[most]), 0.5, weights=weights, method="inverted_cdf")
     zero = np.float32(signal.units.zero)
     power = _power_taken(given - zero, kept - zero) if signal.hints.get("is_complex") else 0.0
-    return Residual(
-        size, _tones(removed[most], model.noise[most]), power, _wraps(given[0], model.variance**0.5)
-    )
+    return Residual(size, float(tones), power, _wraps(given[0], model.variance**0.5))
 
 
-def _tones(tiles: Table, noise: Noise) -> float:
-    """In the typical tile."""
+def _tones(tiles: Table, noise: Noise) -> Table:
+    """For each tile."""
     taper = np.outer(*map(np.hanning, tiles.shape[1:]))
     powers = np.square(np.abs(np.fft.rfft2(tiles * taper)))[..., :-1] / np.square(taper).sum()
     plane = noise.autocovariance[tuple(side // 2 for side in noise.autocovariance.shape[:-2])]
@@ -66,7 +67,7 @@ def _tones(tiles: Table, noise: Noise) -> float:
     floors = np.median(powers.reshape(shape), axis=(2, 4), keepdims=True)
     are_tones = (powers.reshape(shape) > _OVER_ITS_BLOCK * floors).reshape(powers.shape)
     are_tones &= powers > _OVER_THE_NOISE * density
-    return float(np.median(powers.sum(axis=(1, 2), where=are_tones) / (powers.sum(axis=(1, 2)) + 1e-60)))
+    return np.asarray(powers.sum(axis=(1, 2), where=are_tones) / (powers.sum(axis=(1, 2)) + 1e-60))
 
 
 def _wraps(tiles: Floats, sigma: float) -> int:

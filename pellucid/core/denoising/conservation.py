@@ -150,10 +150,11 @@ def _spots(values: Floats, sigma: np.float32) -> Floats:
     padded = np.pad(fine, [(0, 0)] * (fine.ndim - 2) + [(_REACH, _REACH)] * 2, "edge")
     height, width = fine.shape[-2:]
     ring = [padded[..., _REACH + y : _REACH + y + height, _REACH + x : _REACH + x + width] for y, x in _RING]
-    # Two opposite places of the ring rule out nearly all.
-    places = np.nonzero(fine - np.maximum(ring[0], ring[len(ring) // 2]) > _SIGNIFICANT * sigma)
+    # Two opposite places of the ring rule out most.
+    places = np.nonzero(fine - np.minimum(ring[0], ring[len(ring) // 2]) > _SIGNIFICANT * sigma)
     around, evidence = np.array([each[places] for each in ring]), np.zeros_like(fine)
-    rise = fine[places] - around.max(axis=0)
+    # The highest place of the ring may hold another spot. A line crosses two.
+    rise = fine[places] - np.sort(around, axis=0)[-2]
     evidence[places] = _ramp(rise * (rise > _ROUNDNESS * (fine[places] - around.min(axis=0))) / sigma)
     return evidence
 

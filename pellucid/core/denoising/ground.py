@@ -13,6 +13,8 @@ from pellucid.core.noise_model.stabiliser import known_places
 from pellucid.core.signal import Estimate, Floats, Signal
 
 _SURVEYED_SAMPLES = 1 << 14
+# A ground reaches this far into corners. Further on, zeros that touch it may be clipped noise.
+_RIM = 32
 # With fewer values, the step from 0 to the next is the data's own, as of counts or of a drawing.
 _FEWEST_VALUES = 32
 # Zeros are no measurements if the lowest fifth of the range holds under a tenth as many other samples.
@@ -91,4 +93,4 @@ def _ground(signal: Signal) -> Mask | None:
     if not (areas := _blank(zeros)).any() or has_lone_counts(signal):
         return None
     beside = scipy.ndimage.generate_binary_structure(2, 2)[(None,) * (signal.ndim - 2)]
-    return np.asarray(scipy.ndimage.binary_dilation(areas, beside, LEAST_SIDE, zeros))
+    return np.asarray(scipy.ndimage.binary_dilation(areas, beside, _RIM, zeros))

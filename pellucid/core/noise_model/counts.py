@@ -13,6 +13,8 @@ _LEAST_LONE = 0.5
 # Where even the brightest parts have under this many counts, half of that share is enough.
 _FEW_COUNTS = 20
 _FEWEST_PHOTONS = 100
+# Rounding a scaled count moves its steps by less than this factor.
+_UNEVEN = 2.5
 # Next neighbours' correlation is within this of that of the next but one.
 _MOST_TIE = 0.08
 
@@ -37,9 +39,15 @@ def are_photons(signal: Signal) -> bool:
     )
 
 
-def is_drawn_in_two_levels(signal: Signal) -> bool:
-    """Noise makes further values, unless it is single counts."""
-    return len(_levels(signal)[0]) == 2 and not _are_scattered(signal)
+def is_drawn_from_a_palette(signal: Signal) -> bool:
+    """Noise fills the steps between values. Counts have few too: evenly spaced, or scattered round a mode."""
+    levels, counts = _levels(signal)
+    if not 2 <= len(levels) < 2 * _FEW_COUNTS:
+        return False
+    are_common = counts >= min(_FEWEST_PHOTONS, np.sort(counts)[-2])
+    steps, rises = np.diff(levels[are_common]), np.diff(counts[are_common]) > 0
+    may_be_counts = not (rises[1:] > rises[:-1]).any() and _are_scattered(signal)
+    return (len(levels) == 2 or steps.max() > _UNEVEN * steps.min()) and not may_be_counts
 
 
 def _levels(signal: Signal) -> tuple[Any, Any]:

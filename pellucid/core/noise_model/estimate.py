@@ -8,7 +8,7 @@ from pellucid.core.colour import decorrelate
 from pellucid.core.noise import Noise
 from pellucid.core.noise_model import rician
 from pellucid.core.noise_model.bands import across_bands
-from pellucid.core.noise_model.counts import is_drawn_in_two_levels
+from pellucid.core.noise_model.counts import is_drawn_from_a_palette
 from pellucid.core.noise_model.measure import measure_noise
 from pellucid.core.noise_model.model import NoiseKind, NoiseModel
 from pellucid.core.noise_model.readings import survey
@@ -32,7 +32,7 @@ _NEAR_CURVE = 1.1
 def estimate_noise(signal: Signal, sigma: float | None, kind: NoiseKind, trained: bool) -> NoiseModel:
     """`sigma`, in the caller's units, is the noise's RMS. With the kind `auto` it means white noise."""
     size = None if sigma is None else min(sigma / signal.units.scale, _LARGEST_SIGMA)
-    if size is None and kind == "auto" and is_drawn_in_two_levels(signal):
+    if size is None and kind == "auto" and is_drawn_from_a_palette(signal):
         model = replace(_given(signal, 0, clipped=False), source="patches")
     elif size is None:
         model = (

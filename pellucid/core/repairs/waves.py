@@ -4,6 +4,7 @@ A fence or a weave has harmonics, bends and ends somewhere, and fringes are the 
 only if it is alone, is the same in every part of the plane, and is weaker than what lies under it.
 """
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,8 @@ from pellucid.core.signal import Floats
 Complexes = NDArray[np.complex128]
 
 LEAST_SIDE, _SURVEYED_SIDE, _PARTS = 48, 512, 4
+# A part counts if it has this share of the best one's known samples.
+_LEAST_KNOWN = 0.25
 # More waves than this are the lattice of a pattern.
 _MOST_WAVES, _MOST_PEAKS = 3, 8
 # Noise exceeds this many times the median power round a frequency in none of a million.
@@ -55,11 +58,11 @@ def find_waves(plane: Floats, weights: Floats | None) -> list[Wave]:
         return []
     waves: list[Wave] = []
     most = _MOST_VARIANCE * float(plane[::3, ::3].var())
-    middle = _middle(plane.shape, 2 * _SURVEYED_SIDE)
-    is_large = plane.size > 2 * plane[middle].size
+    region = _best_known(plane.shape, weights, 2 * _SURVEYED_SIDE)
+    is_large = plane.size > 2 * plane[region].size
     for frequency in _peaks(plane, weights):
-        # A wave is the same all over, so the middle of a large plane turns most peaks down.
-        if is_large and not _fitted(plane[middle], None if weights is None else weights[middle], frequency):
+        # A wave is the same all over, so one region of a large plane turns most peaks down.
+        if is_large and not _fitted(plane[region], None if weights is None else weights[region], frequency):
             continue
         wave = _fitted(plane, weights, frequency)
         if wave is not None:
@@ -75,16 +78,19 @@ def _carriers(frequency: tuple[float, ...], shape: tuple[int, ...]) -> list[Comp
     ]
 
 
-def _middle(shape: tuple[int, ...], most: int) -> tuple[slice, ...]:
-    return tuple(slice(max((side - most) // 2, 0), (side + most) // 2) for side in shape)
+def _best_known(shape: tuple[int, ...], weights: Floats | None, side: int) -> tuple[slice, ...]:
+    """The square in the middle, or at a border if more is known there."""
+    starts = ([(spare := max(length - side, 0)) // 2, 0, spare] for length in shape)
+    squares = [tuple(slice(at, at + side) for at in corner) for corner in itertools.product(*starts)]
+    return squares[0] if weights is None else max(squares, key=lambda square: weights[square][::8, ::8].sum())
 
 
 def _peaks(plane: Floats, weights: Floats | None) -> list[tuple[float, float]]:
-    """Prominent frequencies of the plane's middle, placed between bins."""
-    middle = _middle(plane.shape, _SURVEYED_SIDE)
-    part = plane[middle]
+    """Prominent frequencies of one region of the plane, placed between bins."""
+    region = _best_known(plane.shape, weights, _SURVEYED_SIDE)
+    part = plane[region]
     window = np.outer(*map(np.hanning, part.shape)).astype(np.float32) * (
-        1 if weights is None else weights[middle]
+        1 if weights is None else weights[region]
     )
     if not window.any():
         return []
@@ -109,7 +115,7 @@ def _peaks(plane: Floats, weights: Floats | None) -> list[tuple[float, float]]:
 
 
 def _amplitudes(plane: Floats, weights: Floats | None, frequency: tuple[float, ...], parts: int) -> Complexes:
-    """In each of parts by parts overlapping windows."""
+    """In each of parts by parts overlapping windows. NaN where little of one is known."""
     windows = []
     for length in plane.shape:
         offsets = (np.arange(length) + 0.5) / length * (parts + 1) - np.arange(1, parts + 1)[:, None]
@@ -128,7 +134,9 @@ def _amplitudes(plane: Floats, weights: Floats | None, frequency: tuple[float, .
             2 * summed(plane, down, across) / np.outer(*(window.sum(axis=1) for window in windows))
         )
     centred = (plane - np.float32(np.average(plane, weights=weights))) * weights
-    return 2 * summed(centred, down, across) / np.maximum(summed(weights, *windows).real, 1e-6)
+    totals = summed(weights, *windows).real
+    amplitudes = 2 * summed(centred, down, across) / np.maximum(totals, 1e-6)
+    return np.where(totals >= _LEAST_KNOWN * totals.max(), amplitudes, np.nan)
 
 
 @kernel("void(f4[:, ::1], f4[:, :, ::1], c16[:, ::1])")
@@ -153,10 +161,11 @@ def _fitted(plane: Floats, weights: Floats | None, frequency: tuple[float, float
     steps = np.array(plane.shape) / (_PARTS + 1)
     for _ in range(2):  # What is left of the frequency shows as a turn from part to part.
         parts = _amplitudes(plane, weights, frequency, _PARTS)
-        turns = [np.angle(np.sum(each[1:] * each[:-1].conj())) for each in (parts, parts.T)]
+        turns = [np.angle(np.nansum(each[1:] * each[:-1].conj())) for each in (parts, parts.T)]
         down, across = np.add(frequency, np.divide(turns, 2 * np.pi * steps)).tolist()
         frequency = (down, across)
     parts = _amplitudes(plane, weights, frequency, _PARTS)
+    parts = parts[~np.isnan(parts)]
     amplitude = complex(parts.mean())
     size, strays = abs(amplitude), np.abs(parts - amplitude)
     if size < _FAINTEST or np.median(strays) > _MOST_UNEVEN * size or strays.max() > 2 * _MOST_UNEVEN * size:
@@ -167,7 +176,7 @@ def _fitted(plane: Floats, weights: Floats | None, frequency: tuple[float, float
         return None
     for order in (2, 3):
         harmonic = _amplitudes(plane, weights, (order * down, order * across), _PARTS)
-        beyond_chance = abs(harmonic.mean()) - 3 * harmonic.std() / _PARTS
+        beyond_chance = abs(np.nanmean(harmonic)) - 3 * np.nanstd(harmonic) / _PARTS
         if beyond_chance > _MOST_HARMONIC * size:
             return None
     return Wave(frequency, amplitude, float(np.mean(strays**2)) / _PARTS)
