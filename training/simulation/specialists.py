@@ -35,15 +35,15 @@ def _points(random: Random, field: Picture, is_clean: bool) -> Capture:
         random, 0.6
     )
     sky = log_uniform(random, 2, 2000)  # In photons.
-    kind = "none" if is_clean else pick(random, {"photons": 5, "white": 3, "resampled": 2})
+    kind = "none" if is_clean else pick(random, {"photons": 5, "white": 3, "resampled": 3})
     if kind == "photons":
         rate = sky + sky**0.5 * field
         given = (poisson(random, rate) - sky) / sky**0.5
     elif kind == "white":
         given = field + normal(random, field.shape)
     elif kind == "resampled":
-        noise = unit(blur(normal(random, field.shape), random.uniform(0.4, 0.9)))
-        given = field + noise * np.sqrt(1 + field / sky**0.5)
+        noise = unit(blur(normal(random, field.shape), random.uniform(0.4, 1.2)))
+        given = field + noise * np.sqrt(1 + field / sky**0.5 * chance(random, 0.5))
     else:
         given = field
     full = float(np.median(field[::7, ::7])) + log_uniform(random, 15, 600) if chance(random, 0.3) else np.inf
