@@ -13,7 +13,7 @@ from pellucid.pipeline.steps import Step, run_steps
 from pellucid.validation import settle
 from scenes import specimens
 from scenes.measures import psnr, rms
-from scenes.noises import add_noise, compressed, with_salt_and_pepper, with_stripes
+from scenes.noises import add_blurred_noise, add_noise, compressed, with_salt_and_pepper, with_stripes
 from scenes.pictures import astronaut, camera, drawing
 
 pytestmark = pytest.mark.slow
@@ -154,6 +154,13 @@ def test_the_blocks_of_a_poor_clip_are_smoothed_and_lower_the_certainty():
 def test_what_belongs_to_the_scene_raises_no_alarm(scene):
     assert faults(auto(scene)) == []
     assert "mosaic" not in auto(scene).report
+
+
+def test_a_texture_that_drifts_is_not_taken_for_noise_that_lasts():
+    wall = 128 + 25 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(96, 128)), 0.4)
+    truth = np.array([ndimage.shift(wall, (0, 0.04 * time), mode="reflect") for time in range(10)])
+    noisy = add_blurred_noise(truth, 5, (0.6, 0, 0))
+    assert rms(auto(noisy, axes="TYX").image - truth) < 5
 
 
 def test_a_progressive_clip_raises_no_alarm():

@@ -16,7 +16,7 @@ from pellucid.core.noise import Noise, Table
 from pellucid.core.noise_model.dependence import MOST_RATIO
 from pellucid.core.noise_model.frames import correlation_along, frame_pairs
 from pellucid.core.noise_model.model import NoiseKind, NoiseModel
-from pellucid.core.noise_model.plain import BURIED, disagreement, plain_model, read_exactly
+from pellucid.core.noise_model.plain import disagreement, plain_model, read_exactly
 from pellucid.core.noise_model.readings import Survey, survey
 from pellucid.core.noise_model.residuals import SITE, Residuals, cell_powers, find_residuals, pooled, repeated
 from pellucid.core.noise_model.spectrum import CrossSpectra, colouring, cross_spectra
@@ -32,6 +32,8 @@ from pellucid.core.signal import Floats, Signal
 FIRST_TILES, CLOSER_TILES = 8, 64
 # Neighbouring slices whose sigmas differ by this factor do not share their noise.
 _UNSHARED = 8.0
+# Noise that lasts, as after a codec, still shows half of its variance in differences over this many frames.
+_LASTING_LAG, _LASTING = 2, math.log(2)
 # Under this belief, quiet patches overrule the network if they show this many times its variance.
 _DOUBTFUL_BELIEF, _OVERLOOKED = 0.5, 4
 # Keeps a ratio within float32 where the model expects no noise at all.
@@ -84,13 +86,14 @@ def _closer_look(signal: Signal, tiles: Tiles, first: Residuals, lag: int) -> tu
     # A tile of three colours tells about as much as two grey ones.
     worth = 2 if first.are_colours else len(first.groups)
     chosen = tiles.evenly(max(CLOSER_TILES // worth, FIRST_TILES))
-    # A texture that moves slowly passes for noise that lasts, so under one the differences are always tried.
-    is_buried = signal.axes == "TYX" and first.noise_shares().max() < BURIED
-    if planes := lag // math.prod(signal.shape[-2:]) or int(is_buried):
+    # A texture that moves slowly passes for noise that lasts, so in a clip differences are always tried.
+    if planes := lag // math.prod(signal.shape[-2:]) or _LASTING_LAG * (signal.axes == "TYX"):
         with progress.uncounted():
             moved = find_residuals(signal, first.tiles, planes)
-        if moved and disagreement(first.variance(), moved.variance()) > fitted.WHITE_DISAGREEMENT:
-            return find_residuals(signal, chosen, planes) or moved, True
+        if moved and disagreement(first.variance(), moved.variance()) > (
+            fitted.WHITE_DISAGREEMENT if lag else _LASTING
+        ):
+            return find_residuals(signal, chosen, planes if lag else 1) or moved, True
     return (find_residuals(signal, chosen) if len(chosen) > FIRST_TILES else None) or first, False
 
 

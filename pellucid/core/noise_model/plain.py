@@ -22,8 +22,8 @@ from pellucid.core.signal import Signal
 _ROUNDING = 4e-12
 # With more of its patches blank or tied, a picture may be a drawing or a codec's work. The network decides.
 _MOST_TIED = 0.5
-#: Noise is buried where it makes up less than this share of the typical cell.
-BURIED = 0.25
+# Noise is buried where it makes up less than this share of the typical cell.
+_BURIED = 0.25
 _FEWEST_SITES = 30
 
 
@@ -58,7 +58,7 @@ def _patches_say(
     if len(sites) >= _FEWEST_SITES and np.median(sites.variances) > MOST_RATIO * readings.white_variance():
         return False  # Somewhere the noise is far stronger than in the quietest patches.
     # Where the network sees little but noise, no texture excuses its reading more.
-    most_excess = np.interp(share, (1 - BURIED, 1), (fitted.MOST_EXCESS, fitted.WHITE_DISAGREEMENT))
+    most_excess = np.interp(share, (1 - _BURIED, 1), (fitted.MOST_EXCESS, fitted.WHITE_DISAGREEMENT))
     if (
         excess < most_excess
         and looks_white([sites], [readings])
@@ -67,7 +67,7 @@ def _patches_say(
         return True
     # Under structure everywhere no patch looks white, and the network's verdict is a guess.
     return bool(
-        share < BURIED and is_flat_at_the_top(readings) and quick_scatter(top_evidence(readings)) < limit
+        share < _BURIED and is_flat_at_the_top(readings) and quick_scatter(top_evidence(readings)) < limit
     )
 
 
