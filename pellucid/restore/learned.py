@@ -67,7 +67,7 @@ def denoise_known(components: Components, *, vouched: bool = False) -> tuple[Flo
     )
     noise, variance = (part.reshape(channels.shape) for part in found)
     # Clipping, which cameras always do, shifts the means. Counts pile up at 0 too, but keep their sums.
-    is_camera = len(channels) == 3 and "correlated" in model.kinds
+    is_camera = len(channels) == 3 and model.is_correlated
     if not (is_camera or any(model.stabiliser.clippings)):
         remove_coarse(noise, KEPT_MEAN)
     if len(channels) < signal.channels:

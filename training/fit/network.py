@@ -194,7 +194,7 @@ def fit_blends(captures: Sequence[Capture]) -> None:
         filtered = {
             "BLEND": components.restored(*patch.filter_components(components)),
             "GUIDED_BLEND": together.guided(
-                components, network, CORRELATED_PASSES if "correlated" in components.model.kinds else math.inf
+                components, network, CORRELATED_PASSES if components.model.is_correlated else math.inf
             ),
         }
         for name, (values, variance) in filtered.items():

@@ -16,7 +16,8 @@ from pellucid.core.noise import Noise, Table
 from pellucid.core.noise_model.dependence import MOST_RATIO
 from pellucid.core.noise_model.frames import correlation_along, frame_pairs
 from pellucid.core.noise_model.model import NoiseKind, NoiseModel
-from pellucid.core.noise_model.plain import disagreement, plain_model, read_exactly
+from pellucid.core.noise_model.plain import PlainReading, disagreement
+from pellucid.core.noise_model.profile import Source
 from pellucid.core.noise_model.readings import Survey, survey
 from pellucid.core.noise_model.residuals import SITE, Residuals, cell_powers, find_residuals, pooled, repeated
 from pellucid.core.noise_model.spectrum import CrossSpectra, colouring, cross_spectra
@@ -57,28 +58,40 @@ def measure_noise(signal: Signal, kind: NoiseKind, trained: bool) -> NoiseModel:
     if first is None:
         return untrained()
     is_worth_a_try = kind == "auto" and (floors is None or may_be_even(signal, MOST_RATIO))
-    if is_worth_a_try and (plain := plain_model(signal, first, pairs, lag)):
-        return _between_planes(plain, signal, where, lag)
+    plain = PlainReading(signal, first, pairs, lag) if is_worth_a_try else None
+    if plain and plain.needs_no_closer_look():
+        return _between_planes(plain.model(), signal, where, lag)
+    model, has_lost_the_vote = _closer_model(signal, kind, tiles, first, lag, floors)
+    # Patches see only where the scene is quiet, so they cannot refute a law of brightness.
+    is_lawful = model.belief == 1 and model.name in ("poisson", "speckle")
+    if plain and not is_lawful and plain.is_plain_by_itself:
+        model = plain.model()
+    elif has_lost_the_vote:
+        model = _second_opinion(model, untrained())
+    return _between_planes(model, signal, where, lag) if model.trained else model
+
+
+def _second_opinion(model: NoiseModel, classical: NoiseModel) -> NoiseModel:
+    """Noise that is plainly white and strong needs no vote. Less may be noise all the same."""
+    if classical.variance > max(_OVERLOOKED * model.variance, PLAINLY_VISIBLE**2):
+        return replace(classical, doubt=())
+    doubts = np.square(classical.basis.channel_sigmas(classical.noise)) + (classical.doubt or 0)
+    return replace(model, doubt=tuple(((1 - model.belief) * doubts).tolist()))
+
+
+def _closer_model(
+    signal: Signal, kind: NoiseKind, tiles: Tiles, first: Residuals, lag: int, floors: Table | None
+) -> tuple[NoiseModel, bool]:
+    """And whether the network doubts that there is noise. Whoever names the noise vouches for it."""
     residuals, is_paired = _closer_look(signal, tiles, first, lag)
-    # Whoever names the noise vouches for it.
     model = _model(signal, kind, residuals.believed(floors, vouched=kind != "auto"), floors)
-    model = replace(model, belief=belief(mean_vote(residuals.votes)) if kind == "auto" else 1.0)
+    voted = belief(mean_vote(residuals.votes))
+    source: Source = "frame differences" if is_paired else "network"
+    model = replace(model, belief=voted if kind == "auto" else 1.0, source=source)
     if (signal.ndim > 2 or len(residuals.groups) > 1) and model.variance > 0:
         # A filter across planes or bands does beat the network, so only doubt about what is noise remains.
         model = replace(model, least_errors=tuple((1 - model.belief) * part for part in model.least_errors))
-    if belief(mean_vote(residuals.votes)) < _DOUBTFUL_BELIEF:
-        # Noise that is plainly white and strong needs no vote.
-        witness = untrained()
-        if witness.variance > max(_OVERLOOKED * model.variance, PLAINLY_VISIBLE**2):
-            return replace(witness, doubt=())
-        # What the quietest places hold may be noise all the same.
-        doubts = np.square(witness.basis.channel_sigmas(witness.noise)) + (witness.doubt or 0)
-        model = replace(model, doubt=tuple(((1 - model.belief) * doubts).tolist()))
-    exact = read_exactly(signal, model, pairs, lag) if kind == "auto" and model.is_plain else None
-    model = exact or model
-    return _between_planes(
-        replace(model, source="frame differences") if is_paired else model, signal, where, lag
-    )
+    return model, voted < _DOUBTFUL_BELIEF
 
 
 def _closer_look(signal: Signal, tiles: Tiles, first: Residuals, lag: int) -> tuple[Residuals, bool]:

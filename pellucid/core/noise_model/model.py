@@ -70,9 +70,13 @@ class NoiseModel:
         return float(np.mean(np.square(self.basis.channel_sigmas(self.noise))))
 
     @property
+    def is_correlated(self) -> bool:
+        return "correlated" in self.kinds
+
+    @property
     def is_plain(self) -> bool:
         """Whether the noise is white, and the same everywhere."""
-        return set(self.kinds) == {"white"} and not self.stabiliser.changes_values
+        return not self.is_correlated and not self.stabiliser.changes_values
 
     @property
     def name(self) -> str:

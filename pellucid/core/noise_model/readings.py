@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pellucid.core.filters.sampling import Patches, sample_patches
-from pellucid.core.noise import Noise
 from pellucid.core.noise_model.blank import blank_areas
 from pellucid.core.noise_model.scatter_sampling import NEIGHBOURS, TERMS, Scatter, sample_scatter
 from pellucid.core.signal import Floats
@@ -106,12 +105,6 @@ def survey(positions: tuple[int, ...], certainty: Floats | None) -> Survey | Non
             if len(patches.offsets) > 1 and len(best.corners) < min(len(patches.corners), _ENOUGH_PATCHES):
                 best = patches
     return best if len(best.offsets) > 1 and len(best.corners) else None
-
-
-def measure_white_noise(component: Floats, patches: Survey | None) -> Noise:
-    """The noise of a fully trusted sample, taken to be white. It is 0 where none can be seen."""
-    variance = 0.0 if patches is None else read_closely(component, patches).white_variance()
-    return Noise.white(variance**0.5, component.ndim)
 
 
 def read_closely(component: Floats, where: Survey, lag: int = 0) -> Readings:

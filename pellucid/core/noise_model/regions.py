@@ -116,7 +116,7 @@ def _shapes(model: NoiseModel, ndim: int) -> list[tuple[Noise, ...]]:
     white = tuple(Noise.white(float(gain), ndim) for gain in gains)
     if _is_doubted(model):
         return [white]
-    return [model.noise] if set(model.kinds) == {"white"} else [model.noise, white]
+    return [model.noise, white] if model.is_correlated else [model.noise]
 
 
 def _is_doubted(model: NoiseModel) -> bool:

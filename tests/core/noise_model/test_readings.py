@@ -4,13 +4,14 @@ from scipy import fft
 from skimage import data
 
 from pellucid.core.filters.sampling import sample_patches
-from pellucid.core.noise_model.readings import measure_white_noise, survey
+from pellucid.core.noise_model.readings import read_closely, survey
 from scenes.noises import add_noise
 from scenes.pictures import camera
 
 
 def measure(component, certainty=None):
-    return measure_white_noise(component, survey(component.shape, certainty)).sigma
+    where = survey(component.shape, certainty)
+    return 0 if where is None else read_closely(component, where).white_variance() ** 0.5
 
 
 def test_patch_spectra_are_cosine_transforms():
