@@ -187,6 +187,7 @@ def test_a_full_disk_is_stated_before_the_work(tmp_path, monkeypatch):
 def write_pan(path, layout, scale, sigma):
     """Returns the true luma. The chroma lies outside what RGB can show."""
     truth = np.array([PICTURE[100:228, 150 + 2 * time :][:, :192] for time in range(40)]) * scale
+    random = np.random.default_rng(0)
     with av.open(str(path), "w") as container:
         stream, sound = container.add_stream("ffv1", 25), container.add_stream("flac", 8000, layout="mono")
         context = stream.codec_context
@@ -198,7 +199,7 @@ def write_pan(path, layout, scale, sigma):
                 view = np.frombuffer(memoryview(plane), "u1" if scale == 1 else "u2").reshape(
                     plane.height, -1
                 )
-                noisy = values + RANDOM.normal(0, sigma, (plane.height, plane.width))
+                noisy = values + random.normal(0, sigma, (plane.height, plane.width))
                 view[:, : plane.width] = np.rint(noisy).clip(0, 255 * scale)
             container.mux(stream.encode(frame))
         tone = av.AudioFrame.from_ndarray(np.arange(12800, dtype="i2")[None], "s16", "mono")

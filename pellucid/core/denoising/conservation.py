@@ -74,7 +74,9 @@ def conserve(noisy: Floats, noise: Noise, values: Floats, variance: Floats, *, i
 @progress.uncounted()
 def keep_spots(earlier: Floats, noise: Noise, values: Floats) -> None:
     """In place, give a plane's estimate the light of the small spots that an earlier estimate has."""
-    _give_back(earlier, values, _spots(earlier, _sigma_behind(noise, _POINT) * _DENOISED), _WIDTHS[0])
+    _give_back(
+        earlier, values, _spots(earlier, _sigma_behind(noise, _POINT) * _DENOISED, crowd=1), _WIDTHS[0]
+    )
 
 
 def _restore_sums(noisy: Floats, before: Floats, values: Floats, spots: Floats, sigmas: Sigmas) -> Floats:
@@ -144,17 +146,21 @@ def _flashes(noisy: Floats, values: Floats, sigmas: Sigmas) -> Floats:
     return evidence
 
 
-def _spots(values: Floats, sigma: np.float32) -> Floats:
-    """From 0 to 1: whether the estimate has a small round peak, on a level ground, that noise could not."""
+def _spots(values: Floats, sigma: np.float32, crowd: int = 0) -> Floats:
+    """From 0 to 1: whether the estimate has a small round peak, on a level ground, that noise could not.
+
+    So many places of the ring round it may hold a `crowd` of other spots. A line crosses two.
+    """
     fine = _blurred(values, _POINT)
     padded = np.pad(fine, [(0, 0)] * (fine.ndim - 2) + [(_REACH, _REACH)] * 2, "edge")
     height, width = fine.shape[-2:]
     ring = [padded[..., _REACH + y : _REACH + y + height, _REACH + x : _REACH + x + width] for y, x in _RING]
     # Two opposite places of the ring rule out most.
-    places = np.nonzero(fine - np.minimum(ring[0], ring[len(ring) // 2]) > _SIGNIFICANT * sigma)
+    places = np.nonzero(
+        fine - (np.minimum if crowd else np.maximum)(ring[0], ring[len(ring) // 2]) > _SIGNIFICANT * sigma
+    )
     around, evidence = np.array([each[places] for each in ring]), np.zeros_like(fine)
-    # The highest place of the ring may hold another spot. A line crosses two.
-    rise = fine[places] - np.sort(around, axis=0)[-2]
+    rise = fine[places] - np.sort(around, axis=0)[-1 - crowd]
     evidence[places] = _ramp(rise * (rise > _ROUNDNESS * (fine[places] - around.min(axis=0))) / sigma)
     return evidence
 

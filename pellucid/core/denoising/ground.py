@@ -27,7 +27,8 @@ def with_invariants(estimate: Estimate, signal: Signal, *, keeps_ground: bool) -
     least = signal.values.min(where=known, initial=np.inf)
     has_no_negative = bool(least >= zero - _slack(zero))
     if signal.settled("no negative", lambda: has_no_negative) and has_no_negative:
-        np.maximum(estimate.values, zero + _slack(zero) / 2, out=estimate.values)
+        changed = True if estimate.untouched is None else ~estimate.untouched
+        np.maximum(estimate.values, zero + _slack(zero) / 2, out=estimate.values, where=changed)
     if not keeps_ground or least > zero + _slack(zero) or (ground := _ground(signal)) is None:
         return estimate
     np.copyto(estimate.values, signal.values, where=ground)

@@ -16,7 +16,7 @@ from pellucid.core.noise import Noise, Table
 from pellucid.core.noise_model.dependence import MOST_RATIO
 from pellucid.core.noise_model.frames import correlation_along, frame_pairs
 from pellucid.core.noise_model.model import NoiseKind, NoiseModel
-from pellucid.core.noise_model.plain import PlainReading, disagreement
+from pellucid.core.noise_model.plain import BURIED, PlainReading, disagreement
 from pellucid.core.noise_model.profile import Source
 from pellucid.core.noise_model.readings import Survey, survey
 from pellucid.core.noise_model.residuals import SITE, Residuals, cell_powers, find_residuals, pooled, repeated
@@ -100,13 +100,14 @@ def _closer_look(signal: Signal, tiles: Tiles, first: Residuals, lag: int) -> tu
     worth = 2 if first.are_colours else len(first.groups)
     chosen = tiles.evenly(max(CLOSER_TILES // worth, FIRST_TILES))
     # A texture that moves slowly passes for noise that lasts, so in a clip differences are always tried.
-    if planes := lag // math.prod(signal.shape[-2:]) or _LASTING_LAG * (signal.axes == "TYX"):
+    is_buried = signal.axes == "TYX" and first.noise_shares().max() < BURIED
+    if signal.axes == "TYX" or lag:
+        step = lag // math.prod(signal.shape[-2:]) or 1
+        planes, least = (step, fitted.WHITE_DISAGREEMENT) if lag or is_buried else (_LASTING_LAG, _LASTING)
         with progress.uncounted():
             moved = find_residuals(signal, first.tiles, planes)
-        if moved and disagreement(first.variance(), moved.variance()) > (
-            fitted.WHITE_DISAGREEMENT if lag else _LASTING
-        ):
-            return find_residuals(signal, chosen, planes if lag else 1) or moved, True
+        if moved and disagreement(first.variance(), moved.variance()) > least:
+            return find_residuals(signal, chosen, step) or moved, True
     return (find_residuals(signal, chosen) if len(chosen) > FIRST_TILES else None) or first, False
 
 

@@ -21,8 +21,8 @@ from pellucid.core.signal import Signal
 
 # With more of its patches blank or tied, a picture may be a drawing or a codec's work. The network decides.
 _MOST_TIED = 0.5
-# Noise is buried where it makes up less than this share of the typical cell.
-_BURIED = 0.25
+#: Noise is buried where it makes up less than this share of the typical cell.
+BURIED = 0.25
 _FEWEST_SITES = 30
 
 
@@ -58,7 +58,7 @@ class PlainReading:
         if self._variance <= self._signal.units.step**2 or not (is_untied or belief(mean_vote(first.votes))):
             return False
         shares = first.noise_shares().repeat(len(self._readings) // len(first.groups))
-        return all(map(self._is_plain, self._readings, shares))
+        return all(map(self._is_plain, self._readings, shares.tolist()))
 
     def _is_plain(self, readings: Readings, noise_share: float) -> bool:
         limit, sites = fitted.PLAIN_PATCH_SCATTER, white_evidence(readings)
@@ -68,13 +68,13 @@ class PlainReading:
         ):
             return False  # Somewhere the noise is far stronger than in the quietest patches.
         # Where the network sees little but noise, no texture excuses its reading more.
-        most = np.interp(noise_share, (1 - _BURIED, 1), (fitted.MOST_EXCESS, fitted.WHITE_DISAGREEMENT))
+        most = np.interp(noise_share, (1 - BURIED, 1), (fitted.MOST_EXCESS, fitted.WHITE_DISAGREEMENT))
         is_white = self._excess < most and looks_white([sites], [readings])
         if is_white and quick_scatter(sites, PlaceGrid(self._signal.shape)) < limit:
             return True
         # Under structure everywhere no patch looks white, and the network's verdict is a guess.
         return (
-            noise_share < _BURIED
+            noise_share < BURIED
             and is_flat_at_the_top(readings)
             and quick_scatter(top_evidence(readings)) < limit
         )
