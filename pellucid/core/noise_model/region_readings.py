@@ -115,16 +115,12 @@ def _cells(
         return np.asarray(as_cells(array)[where])
 
     variation = model.stabiliser.variation
-    middles = (rows * signal.shape[-1] + columns) * CELL + (signal.shape[-1] + 1) * (CELL // 2)
+    factors = None if variation is None else variation.everywhere(signal.shape)
 
     def components(planes: NDArray[np.int64]) -> Floats:
         """Only these cells are stabilised and decorrelated."""
         even = model.stabiliser.evened(taken(signal.values, planes))
-        if variation is not None:
-            even /= variation.at(planes * math.prod(signal.shape[-2:]) + middles, signal.shape)[
-                ..., None, None
-            ]
-        return model.basis.components(even)
+        return model.basis.components(even if factors is None else even / taken(factors, planes))
 
     cells = components(planes)
     is_known = np.ones(order.shape, bool)
