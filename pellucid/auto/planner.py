@@ -130,9 +130,8 @@ class Planner:
             if objection is None:
                 break
             objections.append(objection)
-        if (
-            objections and not found.sigma and plan.steps
-        ):  # Data that is not understood is not repaired either.
+        if objections and not found.sigma and plan.steps:
+            # Data that is not understood is not repaired either.
             self.chain, plan.steps, plan.mended, chain = Chain.on(self._given), [], [], None
         self._take(step, chain or run(self.chain, step))
         plan.chosen, plan.reason = choice.chosen, choice.reason

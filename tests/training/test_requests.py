@@ -17,10 +17,10 @@ def requests(request):
     return wanted, noise, [any_request(random, wanted, noise) for _ in range(200)]
 
 
-def test_about_two_in_five_are_blind_and_aim_at_the_noise(requests):
+def test_about_half_are_blind_and_aim_at_the_noise(requests):
     _, noise, made = requests
     blind = [each for each in made if each.told is None and each.strength == 1]
-    assert 64 < len(blind) < 104
+    assert 84 < len(blind) < 124
     assert all(each.noise is noise for each in blind)
 
 
