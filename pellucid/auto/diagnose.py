@@ -53,11 +53,9 @@ _FAINTEST = 0.004
 _LEAST_BLOCKING, _CODEC_BLOCK = 1.2, 8
 
 
-def _windows(signal: Signal, height: int, width: int, frames: int = 1) -> Tiles:
+def _windows(signal: Signal, size: int = 2 * TILE_SIDE, frames: int = 1) -> Tiles:
     """They lie side by side, on the grid of a codec's blocks, and have so many `frames` left."""
-    shape = tuple(
-        min(side, length // 8 * 8) for side, length in zip((height, width), signal.shape[-2:], strict=True)
-    )
+    shape = tuple(min(size, length // 8 * 8) for length in signal.shape[-2:])
     tops, lefts = (
         np.unique(np.minimum(np.arange(0, length - side // 2, side), (length - side) // 8 * 8))
         for side, length in zip(shape, signal.shape[-2:], strict=True)
@@ -85,7 +83,7 @@ def _is_searchable(signal: Signal) -> bool:
 def impulses(signal: Signal) -> Params:
     if not _is_searchable(signal):
         return None
-    values, known = _read(signal, _windows(signal, 2 * TILE_SIDE, 2 * TILE_SIDE))
+    values, known = _read(signal, _windows(signal))
     strips = values.reshape(len(values), -1, values.shape[-1])
     found = (_shows_impulses(strip, known.reshape(strip.shape) > 0, signal.units.step) for strip in strips)
     return {} if any(found) else None
@@ -119,7 +117,7 @@ def interference(signal: Signal) -> Params:
     if min(signal.shape[-2:]) < waves.LEAST_SIDE:
         return None
     side = TILE_SIDE if signal.context is not None and signal.context.is_survey else _WAVE_SIDE
-    planes = _read(signal, _windows(signal, side, side))[0][-1]
+    planes = _read(signal, _windows(signal, side))[0][-1]
     if not len(planes := planes[np.ptp(planes, axis=(1, 2)) > 0]):
         return None
     taper = np.outer(*map(np.hanning, planes.shape[1:])).astype(np.float32)
@@ -142,13 +140,16 @@ def stripes(signal: Signal) -> Params:
 
 def _bands(signal: Signal, direction: str) -> list[Floats]:
     """For each channel and each stretch of the lines: (planes, some places along them, lines)."""
-    planes, weights = as_planes(signal.values, signal.ndim), as_planes(signal.weights(), signal.ndim)
-    if direction == "rows":
-        planes, weights = planes.swapaxes(-1, -2), weights.swapaxes(-1, -2)
+
+    def turned(array: Floats) -> Floats:
+        planes = as_planes(array, signal.ndim)
+        return planes.swapaxes(-1, -2) if direction == "rows" else planes
+
+    planes = turned(signal.values)
     chosen, count = spread_out(planes.shape[1], _CHANNELS), planes.shape[-1]
     along = spread_out(planes.shape[-2], max(_POSITIONS // (len(chosen) * count), _LEAST_SIDE))
     values = np.array([planes[index][chosen[:, None], along] for index in spread_out(len(planes), _CHANNELS)])
-    if signal.certainty is not None and (known := weights[chosen[:, None], along] > 0).any():
+    if signal.certainty is not None and (known := turned(signal.certainty)[chosen[:, None], along] > 0).any():
         values = interpolate(values, known.astype(np.float32))
     return [stretch for channel in values for stretch in np.array_split(channel, -(-count // _STRETCH), -1)]
 
@@ -193,7 +194,7 @@ def is_combed(signal: Signal) -> bool:
     """In part of the picture, unlike a raster. In a clip it moves on, unlike lines that are out of step."""
     if not _is_searchable(signal):
         return False
-    windows = _windows(signal, 2 * TILE_SIDE, 2 * TILE_SIDE, frames=signal.ndim - 1)
+    windows = _windows(signal, frames=signal.ndim - 1)
     planes = _read(signal, windows)[0].mean(axis=0)
     found = combs(planes) > 0
     is_partly_combed = bool(_LEAST_COMBED < found.mean() < 0.7)
@@ -211,7 +212,7 @@ def block_steps(signal: Signal) -> float:
     """
     if not _is_searchable(signal):
         return 0.0
-    windows = _windows(signal, 2 * TILE_SIDE, 2 * TILE_SIDE, frames=2)
+    windows = _windows(signal, frames=2)
     frames, later = (
         _read(signal, replace(windows, planes=windows.planes + lag))[0].mean(axis=0) for lag in (0, 1)
     )

@@ -6,8 +6,7 @@ from pellucid.core.denoising.bars import within_bars
 from pellucid.core.denoising.ground import without_dropouts
 from pellucid.core.noise_model.profile import NoiseProfile
 from pellucid.core.signal import Signal
-from pellucid.errors import InvalidInputError
-from pellucid.pipeline.mosaic import as_channels, period_of
+from pellucid.pipeline.mosaic import as_channels, period_of, require_known
 
 
 @dataclass(frozen=True)
@@ -17,8 +16,6 @@ class Findings:
     profile: NoiseProfile
     #: The noise's greatest sigma in any channel, in working units.
     sigma: float
-    #: If the picture was a JPEG: its quality, and the size of one 8-bit level in working units.
-    jpeg: tuple[int, float] | None
     #: The number of samples in the whole, and of position axes.
     samples: int
     dimensions: int
@@ -28,12 +25,13 @@ class Findings:
     is_seen_whole: bool
     #: Whether the profile is only what was measured, so that a part may measure another.
     may_differ_in_parts: bool
+    #: If the picture was a JPEG: its quality, and the size of one 8-bit level in working units.
+    jpeg: tuple[int, float] | None = None
 
 
 def as_seen(signal: Signal, mosaic: dict[str, str | None] | None) -> Signal:
     """As the denoiser will see it: a mosaic's planes as channels, without bars, and with dropouts as gaps."""
     if mosaic is not None:
         signal = as_channels(signal, period_of(mosaic["pattern"]))
-        if not signal.weights().any():
-            raise InvalidInputError("Nothing is known of one of the mosaic's planes. Set mosaic to none.")
+        require_known([signal])
     return without_dropouts(within_bars(signal)[0])

@@ -165,16 +165,17 @@ class Planner:
         if params.repair and params.strength and (error := unmended.codec_error(seen)):
             self.plan.codec_error = error * seen.units.scale
             profile = profile if params.names_noise() else unmended.with_artefacts(profile, seen, error)
-        yield self._findings(seen, profile, adapts=not (self.plan.codec_error or params.names_noise()))
+        found = self._findings(seen, profile, adapts=not (self.plan.codec_error or params.names_noise()))
+        coding = None if params.names_noise() or seen.ndim > 2 else find_coding(seen)
+        yield found if coding is None else replace(found, jpeg=(coding.quality, coding.level * coding.depth))
         for sigma, trained in ((None, False), (0, False)):
             with progress.uncounted():
                 scaled = on_scale(seen, profile.logarithm)
                 careful = measure_profile(scaled, sigma, "auto", trained)
-            yield replace(self._findings(seen, doubting(careful, profile)), jpeg=None)
+            yield self._findings(seen, doubting(careful, profile))
 
     def _findings(self, seen: Signal, profile: NoiseProfile, *, adapts: bool = False) -> Findings:
         params = self._params
-        coding = None if params.names_noise() or seen.ndim > 2 else find_coding(seen)
         sigma = float(channel_sigmas(profile).max()) / (1 if profile.logarithm else seen.units.scale)
         if _is_survey(seen) and not (adapts or params.profile):
             profile = profile.model_copy(update={"places": None, "slices": None})  # They are a collage's.
@@ -185,7 +186,6 @@ class Planner:
         return Findings(
             profile,
             sigma,
-            None if coding is None else (coding.quality, coding.level * coding.depth),
             samples_in_the_whole(seen),
             seen.ndim,
             work if can_draw else None,

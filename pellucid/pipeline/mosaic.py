@@ -50,6 +50,11 @@ def as_channels(signal: Signal, period: int) -> Signal:
     return replace(signal, values=values, certainty=certainty, hints={"is_raw": True}, context=context)
 
 
+def require_known(planes: Sequence[Signal]) -> None:
+    if not all(plane.weights().any() for plane in planes):
+        raise InvalidInputError("Nothing is known of one of the mosaic's planes. Set mosaic to none.")
+
+
 def plane_by_plane(apply: Callable[[Signal], Estimate], signal: Signal, period: int) -> Estimate:
     """The planes are channels of one signal, unless they differ in their certainty."""
     joint = as_channels(signal, period)
@@ -69,8 +74,7 @@ def plane_by_plane(apply: Callable[[Signal], Estimate], signal: Signal, period: 
             ).within(f"plane {index}")
             for index, certainty in enumerate(_planes(signal.certainty, period))
         ]
-        if not all(plane.weights().any() for plane in planes):
-            raise InvalidInputError("Nothing is known of one of the mosaic's planes. Set mosaic to none.")
+        require_known(planes)
         progress.steps(planes, lambda plane: parts.append(apply(plane)))
         report = {**parts[0].report, "planes": [dict(part.report) for part in parts]}
 

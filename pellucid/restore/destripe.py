@@ -98,8 +98,10 @@ def _remove_waves(signal: Signal, values: Floats, variance: Floats) -> list[dict
     for (plane, weights), error, waves in zip(
         planes, variance.reshape(-1, *signal.shape[-2:]), found, strict=True
     ):
+        if not waves:
+            continue
         known = np.ones(plane.shape, bool) if weights is None else weights > 0
-        free = known & ~_pinned(plane, known) if waves else known
+        free = known & ~_pinned(plane, known)
         for wave in waves:
             plane -= wave.on(plane.shape) * free
             error += np.float32(wave.doubt / 2)
@@ -113,9 +115,10 @@ def _remove_waves(signal: Signal, values: Floats, variance: Floats) -> list[dict
 
 
 def _interference(plane: Floats, weights: Floats | None) -> list[Wave]:
-    waves = find_waves(plane, weights)
+    if not (waves := find_waves(plane, weights)):
+        return []
     mended = plane - sum(wave.on(plane.shape) for wave in waves)
-    return waves if waves and is_a_fault(plane[None], mended[None], weights) else []
+    return waves if is_a_fault(plane[None], mended[None], weights) else []
 
 
 def _patterns(signal: Signal, direction: str, lines: Floats, weights: Floats, *, gain: bool) -> list[Pattern]:

@@ -8,12 +8,11 @@ from pellucid.core.colour import decorrelate
 from pellucid.core.noise import Noise
 from pellucid.core.noise_model import rician
 from pellucid.core.noise_model.bands import across_bands
-from pellucid.core.noise_model.counts import is_drawn_from_a_palette
+from pellucid.core.noise_model.counts import SURVEYED_SAMPLES, is_drawn_from_a_palette, surveyed_levels
 from pellucid.core.noise_model.measure import measure_noise
 from pellucid.core.noise_model.model import NoiseKind, NoiseModel
 from pellucid.core.noise_model.readings import survey
 from pellucid.core.noise_model.regions import has_overlooked_noise, with_regions
-from pellucid.core.noise_model.stabiliser import known_places
 from pellucid.core.noise_model.stabilising import clippings_at
 from pellucid.core.noise_model.untrained import white_model
 from pellucid.core.signal import Signal
@@ -22,7 +21,6 @@ from pellucid.core.signal import Signal
 _LARGEST_SIGMA = 1e9
 # Measured noise below this is the rounding of float32, and below this share of a step that of integers.
 _LEAST_SIGMA, _LEAST_STEPS = 2e-6, 0.45
-_SURVEYED_SAMPLES = 1 << 14
 # With fewer values, the steps between them are the data's own, as of counts.
 _FEWEST_LEVELS = 32
 # The measured curve may read this much too low.
@@ -85,8 +83,8 @@ def _without_rounding(model: NoiseModel, signal: Signal) -> NoiseModel:
 
 def _step_of_floats(signal: Signal) -> float:
     """Floats that were made from integers still lie on their grid. 0 if these do not."""
-    levels = np.unique(signal.values[0].reshape(-1)[known_places(signal, _SURVEYED_SAMPLES)])
-    if not _FEWEST_LEVELS <= len(levels) <= min(_SURVEYED_SAMPLES, signal.values[0].size) // 8:
+    levels = surveyed_levels(signal)[0]
+    if not _FEWEST_LEVELS <= len(levels) <= min(SURVEYED_SAMPLES, signal.values[0].size) // 8:
         return 0.0
     step = max(float(np.diff(levels).min()), _LEAST_SIGMA)
     steps = np.diff(levels.astype(np.float64)) / step

@@ -71,13 +71,14 @@ def untrained_model(
     if min(*map(len, evidence), signal.values[0].size // CELL) >= _FEWEST_SITES:
         stabiliser, variances = fit_stabiliser(signal, kind, evidence, floors, trained=False)
         where = clear_of_clips(where, signal.values, stabiliser.clippings, float(variances.mean()) ** 0.5)
-    model = white_model(replace(signal, values=stabiliser.forward(signal)), where, lag)
+    stabilised = stabiliser.forward(signal)
+    model = white_model(replace(signal, values=stabilised), where, lag)
     if stabiliser.changes_values and model.variance > 0:
         # The quietest patches understate noise that is not quite even.
         gain = np.clip(variances.mean() / model.variance, 1, _MOST_UNDERSTATED) ** 0.5
         model = model.with_noise([part.scaled(gain) for part in model.noise])
     model = replace(model, stabiliser=stabiliser, has_blanks=has_blanks)
-    values = model.components(signal)
+    values = model.basis.components(stabilised)
     if (quiet := _quiet_cells(values, signal, tiles.evenly(_MOST_TILES))) is None:
         return model
     spectra = [cross_spectra(part[None], np.ones_like(part), [slice(1)]).noise(np.ones(1)) for part in quiet]
