@@ -1,4 +1,4 @@
-"""Train the network further on a folder of clean pictures: python -m training FOLDER --minutes 60."""
+"""Train a network further on a folder of clean pictures: python -m training FOLDER --minutes 60."""
 
 import argparse
 import math
@@ -14,10 +14,9 @@ import torch
 from pellucid.core.network.session import WEIGHTS
 from pellucid_worker.allocator import keep_freed_memory
 from training import keeping
+from training.courses import COURSES
 from training.devices import fastest_dtype
-from training.export import export
 from training.loop import Run, Schedule
-from training.model import Network
 from training.simulation.scenes import Scenes, picture_files
 
 
@@ -25,6 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
     add = parser.add_argument
     add("folder", type=Path, help="clean pictures of at least 224 by 224 samples")
+    add("--network", choices=COURSES, default="denoiser")
     length = parser.add_mutually_exclusive_group(required=True)
     length.add_argument("--steps", type=int, default=math.inf, help="the length of a repeatable run")
     length.add_argument("--minutes", type=float, default=math.inf, help="the length by the clock")
@@ -36,8 +36,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--rate", type=float, default=Schedule.rate, help="a factor on the learning rates")
     add("--seed", type=int, help="by default the number of earlier runs, so that the captures are new")
     add("--fresh", action="store_true", help="start from random weights")
-    add("--checkpoint", type=Path, default=Path("checkpoints/network.pt"), help="resumed if it exists")
-    add("--kept", type=Path, default=keeping.KEPT, help="the folder of the float weights, read and written")
+    add("--checkpoint", type=Path, help="resumed if it exists; by default checkpoints/NETWORK.pt")
+    add("--kept", type=Path, help="the folder of the float weights, read and written")
     add("--output", type=Path, default=WEIGHTS, help="the folder for the weights to ship")
     return parser
 
@@ -65,15 +65,17 @@ def main(arguments: list[str] | None = None) -> None:
     # The filters must cancel an offset, which 10 bits would not.
     torch.backends.cudnn.benchmark, torch.backends.cudnn.allow_tf32 = True, False
     keep_freed_memory(1 << 30)
-    files = picture_files(options.folder)
+    files, course = picture_files(options.folder), COURSES[options.network]
+    options.kept = options.kept or course.kept
+    options.checkpoint = options.checkpoint or Path("checkpoints", f"{options.network}.pt")
     try:
         earlier = [] if options.fresh else keeping.runs(options.kept)
         options.seed = len(earlier) if options.seed is None else options.seed
         schedule = Schedule(**{field.name: getattr(options, field.name) for field in fields(Schedule)})
         torch.manual_seed(schedule.seed)
-        network = Network() if options.fresh else keeping.load(options.kept)
+        network = course.network() if options.fresh else keeping.load(course.network(), options.kept)
         scenes = Scenes(files, np.random.default_rng(schedule.seed))
-        run = Run(network, schedule, options.checkpoint, options.device)
+        run = Run(course, network, schedule, options.checkpoint, options.device)
     except (ValueError, FileNotFoundError) as error:
         parser.error(str(error))
     setting = _setting(files, options.device, options.workers)
@@ -82,7 +84,7 @@ def main(arguments: list[str] | None = None) -> None:
     planned = {name: value for name, value in asdict(schedule).items() if math.isfinite(value)}
     keeping.keep(run.averaged, [*earlier, planned | asdict(run.progress) | setting], options.kept)
     options.checkpoint.unlink()
-    export(keeping.load(options.kept), options.output)
+    course.export(keeping.load(course.network(), options.kept), options.output)
 
 
 if __name__ == "__main__":

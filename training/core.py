@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from pellucid.core.network.briefing import CONTEXT
 from pellucid.core.network.coding import ANSWERS, FILTERS, GATES, SCALES, VERDICTS
-from training.layers import Block, Convolution, Up, added
+from training.layers import Block, Convolution, Up, added, blocks
 
 T = TypeVar("T")
 
@@ -17,10 +17,6 @@ _WIDTHS = (48, 64, 96, 128)
 _BLOCKS_DOWN, _BLOCKS_UP, _BLOCKS_OF_CELLS = (1, 2, 1), (2, 2, 2), 3
 # The finest level is not told the context, which would cost a thirtieth of the time.
 _TOLD_LEVEL = 1
-
-
-def _blocks(width: int, count: int) -> nn.Sequential:
-    return nn.Sequential(*(Block(width) for _ in range(count)))
 
 
 class Core(nn.Module):
@@ -32,12 +28,12 @@ class Core(nn.Module):
         )
         self.telling = Up(bottom, _WIDTHS[_TOLD_LEVEL], 2 ** (SCALES - _TOLD_LEVEL))
         self.readings = nn.ModuleList(Convolution(2 * FILTERS, width, bias=True) for width in widths)
-        self.encoders = nn.ModuleList(map(_blocks, widths, _BLOCKS_DOWN))
+        self.encoders = nn.ModuleList(map(blocks, widths, _BLOCKS_DOWN))
         self.downs = nn.ModuleList(Convolution(fine, coarse, 2) for fine, coarse in steps)
-        self.middle = _blocks(bottom, _BLOCKS_OF_CELLS)
+        self.middle = blocks(bottom, _BLOCKS_OF_CELLS)
         self.verdict = nn.Sequential(Block(bottom, 1), Convolution(bottom, VERDICTS, bias=True))
         self.ups = nn.ModuleList(Up(coarse, fine) for fine, coarse in steps)
-        self.decoders = nn.ModuleList(map(_blocks, widths, _BLOCKS_UP))
+        self.decoders = nn.ModuleList(map(blocks, widths, _BLOCKS_UP))
         self.answers = nn.ModuleList(Convolution(width, ANSWERS, bias=True) for width in widths)
         for level, answer in enumerate(self.answers):
             # At first: a soft threshold on each coefficient of the finest scale.
@@ -66,10 +62,3 @@ class Core(nn.Module):
             features = run(self.decoders[level], add(run(self.ups[level], features), skipped[level]))
             outputs.insert(0, run(self.answers[level], features))
         return outputs
-
-    def inner_weights(self) -> list[Tensor]:
-        """Those that map features to features, which Muon suits."""
-        last = [*self.answers, self.verdict[-1]]
-        return [
-            layer.weight for layer in self.modules() if isinstance(layer, Convolution) and layer not in last
-        ]

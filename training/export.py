@@ -1,4 +1,4 @@
-"""Writing the network as the package ships it: the core as ONNX in 8 bits, and the filters in float."""
+"""Writing the networks as the package ships them: the cores as ONNX in 8 bits, and the filters in float."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +11,9 @@ from torch import nn
 
 from pellucid.core.network.briefing import CONTEXT
 from pellucid.core.network.coding import FILTERS, SCALES, STEPS
-from pellucid.core.network.session import BANDS_FILE, CORE_FILE, INPUTS
+from pellucid.core.network.enlarger_coding import SHOWN
+from pellucid.core.network.session import BANDS_FILE, CORE_FILE, ENLARGER_FILE, ENLARGER_INPUT, INPUTS
+from training.enlarger.model import Enlarger
 from training.layers import RECTIFIED, SIGNED, Block, Convolution, Up
 from training.model import Network
 
@@ -46,6 +48,21 @@ class _Graph:
         coding = self._coding(SIGNED)
         inputs = [left.name, *coding, right.name, *coding, *coding]
         return self._node("QLinearAdd", inputs, SIGNED, domain=_RUNTIME)
+
+    def write(self, path: Path, inputs: dict[str, int], outputs: list[_Features]) -> None:
+        """With inputs of these names and numbers of channels."""
+
+        def of_bytes(name: str, channels: int | None = None) -> onnx.ValueInfoProto:
+            return helper.make_tensor_value_info(name, onnx.TensorProto.UINT8, [None, None, None, channels])
+
+        taken, given = [of_bytes(*each) for each in inputs.items()], [of_bytes(part.name) for part in outputs]
+        model = helper.make_model(
+            helper.make_graph(self.nodes, "core", taken, given, self.constants),
+            opset_imports=[helper.make_opsetid("", 17), helper.make_opsetid(_RUNTIME, 1)],
+            ir_version=9,
+        )
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(model.SerializeToString())
 
     def _convolved(self, layer: Convolution, features: _Features) -> _Features:
         whole, worth = (part.numpy() for part in layer.whole_weights())
@@ -90,20 +107,16 @@ def export(network: Network, folder: Path) -> None:
     graph = _Graph()
     bands, context = [_Features(name, RECTIFIED) for name in INPUTS[:SCALES]], _Features(INPUTS[-1], SIGNED)
     outputs = network.core.wired(bands, context, graph.run, graph.add)
-
-    def of_bytes(name: str, channels: int | None = None) -> onnx.ValueInfoProto:
-        return helper.make_tensor_value_info(name, onnx.TensorProto.UINT8, [None, None, None, channels])
-
-    inputs = [*(of_bytes(part.name, 2 * FILTERS) for part in bands), of_bytes(context.name, CONTEXT)]
-    model = helper.make_model(
-        helper.make_graph(
-            graph.nodes, "core", inputs, [of_bytes(part.name) for part in outputs], graph.constants
-        ),
-        opset_imports=[helper.make_opsetid("", 17), helper.make_opsetid(_RUNTIME, 1)],
-        ir_version=9,
-    )
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / CORE_FILE).write_bytes(model.SerializeToString())
+    inputs = {**{part.name: 2 * FILTERS for part in bands}, context.name: CONTEXT}
+    graph.write(folder / CORE_FILE, inputs, outputs)
     parts = [(scale.filters(), scale.joining, scale.enlarging) for scale in network.bands()]
     splitting, joining, enlarging = (torch.stack(part).detach().numpy() for part in zip(*parts, strict=True))
     np.savez(folder / BANDS_FILE, splitting=splitting, joining=joining, enlarging=enlarging)
+
+
+def export_enlarger(network: Enlarger, folder: Path) -> None:
+    graph, shown = _Graph(), _Features(ENLARGER_INPUT, SIGNED)
+    features = network.wired(shown, graph.run, graph.add)
+    graph.write(
+        folder / ENLARGER_FILE, {shown.name: SHOWN}, [graph.run(last, features) for last in network.answers]
+    )

@@ -4,19 +4,19 @@ import hashlib
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
+from torch import nn
 
-from training.model import Network
+N = TypeVar("N", bound=nn.Module)
 
 KEPT = Path(__file__).with_name("weights")
 WEIGHTS_FILE, RECORD_FILE = "network.npz", "record.json"
 
 
-def load(folder: Path) -> Network:
-    network = Network()
+def load(network: N, folder: Path) -> N:
     with np.load(folder / WEIGHTS_FILE) as arrays:
         network.load_state_dict({name: torch.from_numpy(array).float() for name, array in arrays.items()})
     return network
@@ -26,7 +26,7 @@ def runs(folder: Path) -> list[dict[str, Any]]:
     return list(json.loads((folder / RECORD_FILE).read_text()))
 
 
-def keep(network: Network, record: list[dict[str, Any]], folder: Path) -> None:
+def keep(network: nn.Module, record: list[dict[str, Any]], folder: Path) -> None:
     """At half precision, which is still far finer than the 7 bits that are shipped."""
     folder.mkdir(parents=True, exist_ok=True)
     arrays: dict[str, Any] = {

@@ -3,6 +3,8 @@
 Features are counted in whole steps. Gradients pass through each rounding as if it were not there.
 """
 
+from collections.abc import Iterable
+
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -83,6 +85,20 @@ class Block(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         return added(features, self.second(self.first(features)))
+
+
+def blocks(width: int, count: int) -> nn.Sequential:
+    return nn.Sequential(*(Block(width) for _ in range(count)))
+
+
+def inner_weights(network: nn.Module, last: Iterable[nn.Module]) -> list[Tensor]:
+    """Those that map features to features, which Muon suits."""
+    answering = set(last)
+    return [
+        layer.weight
+        for layer in network.modules()
+        if isinstance(layer, Convolution) and layer not in answering
+    ]
 
 
 class Up(nn.Module):

@@ -6,14 +6,14 @@ import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor
 
+from training.batching import Batching, batches
+from training.courses import Course
 from training.devices import fastest_dtype, replayed
-from training.examples import Batching, Example, batches
-from training.losses import Losses
-from training.model import Network
 from training.muon import Muon
 from training.simulation.scenes import Scenes
 
@@ -25,6 +25,8 @@ _LARGEST_GRADIENT = 2.0
 # What a run gives is the mean of its steps' weights, each weighted by its number to this power. Small batches
 # pull the weights towards the latest captures, and the mean is 0.2 to 0.6 dB better than any one step.
 _LATENESS = 1
+# Weights that lie further apart than this many steps have drifted too far to be averaged.
+_LONGEST_MEMORY = 3000
 _SECONDS_BETWEEN_CHECKPOINTS = 30
 
 
@@ -48,16 +50,19 @@ class Progress:
 
 
 class Run:
-    def __init__(self, network: Network, schedule: Schedule, checkpoint: Path, device: torch.device) -> None:
+    def __init__(
+        self, course: Course, network: Any, schedule: Schedule, checkpoint: Path, device: torch.device
+    ) -> None:
         """It goes on from the checkpoint if that exists, and else starts from the network as it is."""
         self.network, self.progress = network.to(device, memory_format=torch.channels_last), Progress()
         self.averaged = copy.deepcopy(self.network)
         self._schedule, self._checkpoint, self._device = schedule, checkpoint, device
-        self._losses, self._dtype = Losses().to(device), fastest_dtype(device)
+        self._lessons, self._losses = course.lessons, course.losses().to(device)
+        self._dtype = fastest_dtype(device)
         self._weights = list(network.parameters())
         for weights in self._weights:
             weights.grad = torch.zeros_like(weights)
-        inner = network.core.inner_weights()
+        inner = network.inner_weights()
         others = [weights for weights in self._weights if all(weights is not one for one in inner)]
         # A recorded step reads and writes these in place.
         self._rates = {rate: torch.zeros((), device=device) for rate in (_MUON_RATE, _ADAM_RATE)}
@@ -74,7 +79,7 @@ class Run:
     def train(self, scenes: Scenes, workers: int = 0) -> Iterator[str]:
         """Gives a line on the losses after each checkpoint."""
         plan, progress = self._schedule, self.progress
-        supply = batches(scenes, plan.seed, progress.steps, plan, workers, self._device)
+        supply = batches(self._lessons, scenes, plan.seed, progress.steps, plan, workers, self._device)
         differentiate, update = (replayed(work, self._device) for work in (self._differentiate, self._update))
         batch, recent, waited = next(supply), [], 0.0
         started, saved = time.perf_counter() - progress.seconds, progress.seconds
@@ -113,9 +118,7 @@ class Run:
             rate.fill_(most * self._schedule.rate * min(warming, 1, cooling))
 
     def _differentiate(self, *parts: Tensor) -> None:
-        batch = Example(*parts)
-        found = self.network(batch.colours, batch.unit, batch.context, batch.spectra, self._dtype)
-        terms = self._losses(found, batch)
+        terms = self._losses.of(self.network, parts, self._dtype)
         # The coarsest scale has none beyond it to enlarge.
         gradients = torch.autograd.grad(terms.sum(), self._weights, materialize_grads=True)
         torch._foreach_copy_([weights.grad for weights in self._weights], gradients)
@@ -129,6 +132,7 @@ class Run:
     @torch.no_grad()
     def _average(self) -> None:
         share = (_LATENESS + 1) / (self.progress.steps - self.progress.skipped + _LATENESS + 1)
+        share = max(share, 1 / _LONGEST_MEMORY)
         torch._foreach_lerp_(list(self.averaged.parameters()), list[Tensor](self._weights), share)
 
     def _save(self) -> None:

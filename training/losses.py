@@ -12,9 +12,9 @@ from training.model import Found
 _LEVEL = 1 / 255
 # An RMS error well under this no longer counts. The lower it is, the more harm to a clean picture costs.
 _NEGLIGIBLE = 0.7 * _LEVEL
-_LEAST_CLAIM = 0.3 * _LEVEL
+LEAST_CLAIM = 0.3 * _LEVEL
 _LEAST_NOISE = 0.5 * _LEVEL
-_CLAIM_WEIGHT, _SPECTRUM_WEIGHT, _VOTE_WEIGHT = 0.1, 0.25, 0.3
+CLAIM_WEIGHT, _SPECTRUM_WEIGHT, _VOTE_WEIGHT = 0.1, 0.25, 0.3
 # A clean picture is spared by the vote of all its cells, so what is taken from it counts for less.
 _CLEAN_WEIGHT = 0.3
 # So many squares along each side count for themselves too, or a bright star would drown the sky round it.
@@ -38,25 +38,25 @@ class Losses(nn.Module):
         ]
         self.register_buffer("median_over_sigma", torch.tensor(medians)[:, None, None])
 
+    def of(self, network: nn.Module, parts: tuple[Tensor, ...], dtype: torch.dtype) -> Tensor:
+        batch = Example(*parts)
+        return self.forward(network(batch.colours, batch.unit, batch.context, batch.spectra, dtype), batch)
+
     def forward(self, found: Found, batch: Example) -> Tensor:
         is_blind = batch.is_blind[:, 0, 0]
         is_clean = (batch.noise_spectra.amax((1, 2, 3)) == 0) & is_blind
         weights = 1 - (1 - _CLEAN_WEIGHT) * is_clean
         terms = [
-            weights * _restoration(found, batch),
-            _CLAIM_WEIGHT * self._claim(found, batch),
+            weights * log_error((found.noise - batch.noise).square().sum(1)),
+            CLAIM_WEIGHT * self._claim(found, batch),
             _SPECTRUM_WEIGHT * weights * is_blind * self._spectrum(found, batch),
             _VOTE_WEIGHT * is_blind * _vote(found, batch),
         ]
         return torch.stack(terms).mean(1)
 
     def _claim(self, found: Found, batch: Example) -> Tensor:
-        """The Gaussian likelihood of the error that is left, under the claimed variance."""
         left = functional.conv2d(batch.error - found.noise.detach(), self.to_channels)
-        claimed = found.variance + _LEAST_CLAIM**2
-        ratio = functional.avg_pool2d(left.square(), 2) / claimed
-        tamed = ratio.clamp(max=_WILD) + _WILD * torch.log(ratio.clamp(min=_WILD) / _WILD)
-        return (tamed + torch.log(claimed / _LEVEL**2)).mean((1, 2, 3))
+        return misclaim(functional.avg_pool2d(left.square(), 2), found.variance + LEAST_CLAIM**2)
 
     def _spectrum(self, found: Found, batch: Example) -> Tensor:
         """Least for the median, which in doubt takes a side, where a mean would find noise in everything."""
@@ -64,9 +64,15 @@ class Losses(nn.Module):
         return torch.log((found.spectra + _LEAST_NOISE) / (wanted + _LEAST_NOISE)).abs().mean((1, 2, 3))
 
 
-def _restoration(found: Found, batch: Example) -> Tensor:
-    """The log mean squared error."""
-    squares = (found.noise - batch.noise).square().sum(1)
+def misclaim(squares: Tensor, claimed: Tensor) -> Tensor:
+    """The Gaussian likelihood of these squared errors under the claimed variance, as a loss."""
+    ratio = squares / claimed
+    tamed = ratio.clamp(max=_WILD) + _WILD * torch.log(ratio.clamp(min=_WILD) / _WILD)
+    return (tamed + torch.log(claimed / _LEVEL**2)).mean((1, 2, 3))
+
+
+def log_error(squares: Tensor) -> Tensor:
+    """The logarithm of the mean of each picture's squared errors."""
     squares = (
         squares.unflatten(2, (_SQUARES, -1)).mean(3).unflatten(1, (_SQUARES, -1)).mean(2) / _NEGLIGIBLE**2
     )

@@ -15,7 +15,7 @@ from pellucid.core.network import coding
 from pellucid.core.network.cells import CELL
 from training.bands import Bands
 from training.core import Core
-from training.layers import RECTIFIED, rounded
+from training.layers import RECTIFIED, inner_weights, rounded
 
 _ANSWERED = [coding.FILTERS, coding.DIRECT.stop - coding.DIRECT.start, coding.ANSWERS - coding.CLAIMS.start]
 
@@ -38,6 +38,9 @@ class Network(nn.Module):
 
     def bands(self) -> list[Bands]:
         return [scale for scale in self.scales if isinstance(scale, Bands)]
+
+    def inner_weights(self) -> list[Tensor]:
+        return inner_weights(self.core, [*self.core.answers, self.core.verdict[-1]])
 
     def forward(
         self,

@@ -25,7 +25,7 @@ from training.export import export  # noqa: E402
 
 @pytest.fixture(scope="module")
 def exported(tmp_path_factory):
-    export(keeping.load(keeping.KEPT), folder := tmp_path_factory.mktemp("weights"))
+    export(keeping.load(model.Network(), keeping.KEPT), folder := tmp_path_factory.mktemp("weights"))
     return folder
 
 
@@ -63,7 +63,9 @@ def test_eight_bits_agree_with_float(channels, rounds, exported, monkeypatch):
     (own,) = forward([inputs])
     colours = np.pad(inputs.colours, [(0, 3 - channels), (0, 0), (0, 0)])
     with torch.no_grad():
-        found = keeping.load(keeping.KEPT)(*(torch.from_numpy(part)[None] for part in (colours, *inputs[1:])))
+        found = keeping.load(model.Network(), keeping.KEPT)(
+            *(torch.from_numpy(part)[None] for part in (colours, *inputs[1:]))
+        )
     noise, variance, spectra, odds = (part[0].numpy() for part in found)
     added = opponent(noisy - truth)
     assert rms(own.noise - noise[:channels]) < 0.03 * rms(added)

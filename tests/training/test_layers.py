@@ -8,6 +8,7 @@ torch = pytest.importorskip("torch", reason="PyTorch is in the extra train.")
 from scenes.noises import add_noise  # noqa: E402
 from scenes.pictures import astronaut  # noqa: E402
 from training import examples, keeping, layers  # noqa: E402
+from training.model import Network  # noqa: E402
 
 
 @pytest.mark.parametrize("limits", [layers.SIGNED, layers.RECTIFIED])
@@ -22,7 +23,7 @@ def test_features_near_the_limits_get_the_gradient_of_a_penalty(limits):
 
 
 def test_no_layer_of_the_kept_network_is_saturated_or_silent():
-    network, shares = keeping.load(keeping.KEPT), {}
+    network, shares = keeping.load(Network(), keeping.KEPT), {}
     for name, layer in network.core.named_modules():
         if isinstance(layer, layers.Convolution):
 

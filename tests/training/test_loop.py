@@ -11,7 +11,8 @@ torch = pytest.importorskip("torch", reason="PyTorch is in the extra train.")
 
 from pellucid.core.network import session  # noqa: E402
 from training import __main__ as command  # noqa: E402
-from training import examples, keeping, loop  # noqa: E402
+from training import batching, examples, keeping, loop  # noqa: E402
+from training.courses import DENOISER  # noqa: E402
 from training.model import Network  # noqa: E402
 from training.simulation.scenes import Scenes  # noqa: E402
 
@@ -32,12 +33,12 @@ def scenes(folder):
 
 def new_run(checkpoint, **schedule):
     torch.manual_seed(0)
-    return loop.Run(Network(), loop.Schedule(captures=1, **schedule), checkpoint, CPU)
+    return loop.Run(DENOISER, Network(), loop.Schedule(captures=1, **schedule), checkpoint, CPU)
 
 
 def test_a_resumed_run_ends_with_the_same_weights(tmp_path, monkeypatch, scenes):
     monkeypatch.setattr(loop, "_SECONDS_BETWEEN_CHECKPOINTS", 0)
-    monkeypatch.setattr(examples, "_STEPS_APART", 2)
+    monkeypatch.setattr(batching, "_STEPS_APART", 2)
     whole = new_run(tmp_path / "whole.pt", steps=4, uses=2)
     assert len(list(whole.train(scenes))) == 4
     stopped = new_run(tmp_path / "resumed.pt", steps=4, uses=2).train(scenes)
@@ -65,7 +66,8 @@ def test_a_run_gives_the_mean_of_its_steps_weighted_by_their_number(tmp_path, mo
 @pytest.mark.filterwarnings("ignore:This DataLoader will create", "ignore:This process .* is multi-threaded")
 def test_workers_make_the_same_batches(scenes):
     alone, shared = (
-        examples.batches(scenes, 1, 3, examples.Batching(4, 1), workers, CPU) for workers in (0, 2)
+        batching.batches(DENOISER.lessons, scenes, 1, 3, batching.Batching(4, 1), workers, CPU)
+        for workers in (0, 2)
     )
     for own, other in zip([next(alone) for _ in range(6)], shared, strict=False):
         torch.testing.assert_close(other, own, atol=0, rtol=0)
@@ -77,7 +79,7 @@ def test_a_turned_example_is_that_of_the_turned_capture(scenes):
     turned = capture.through(lambda part: part[::-1].swapaxes(0, 1))
     own, other = (examples.example(np.random.default_rng(3), each) for each in (capture, turned))
     assert own.is_blind.all()
-    for part, expected in zip(examples._turned(own, 6), other, strict=True):
+    for part, expected in zip(batching._turned(own, 6), other, strict=True):
         torch.testing.assert_close(
             part.float(), expected.float(), atol=1 if part is own.context else 2e-3, rtol=0.05
         )
@@ -85,8 +87,8 @@ def test_a_turned_example_is_that_of_the_turned_capture(scenes):
 
 def test_a_step_with_a_gradient_that_is_not_finite_changes_nothing(tmp_path, monkeypatch, scenes):
     def spoilt(*arguments):
-        for batch in examples.batches(*arguments):
-            batch.noise[0, 0, 5, 5] = torch.nan
+        for batch in batching.batches(*arguments):
+            examples.Example(*batch).noise[0, 0, 5, 5] = torch.nan
             yield batch
 
     monkeypatch.setattr(loop, "batches", spoilt)
@@ -98,7 +100,9 @@ def test_a_step_with_a_gradient_that_is_not_finite_changes_nothing(tmp_path, mon
 
 
 def test_it_learns(tmp_path, monkeypatch, scenes):
-    batch = next(examples.batches(scenes, 0, 4, examples.Batching(1, 1), 0, CPU))
+    batch = examples.Example(
+        *next(batching.batches(DENOISER.lessons, scenes, 0, 4, batching.Batching(1, 1), 0, CPU))
+    )
     monkeypatch.setattr(loop, "batches", lambda *_: iter(lambda: batch, None))
     monkeypatch.setattr(loop, "_WARM_UP_STEPS", 1)
     run = new_run(tmp_path / "run.pt", steps=25)
@@ -115,14 +119,15 @@ def test_it_learns(tmp_path, monkeypatch, scenes):
 def test_a_run_starts_from_the_kept_weights_and_adds_to_their_record(tmp_path, monkeypatch, folder, scenes):
     monkeypatch.setattr(command, "Scenes", lambda *_: scenes)
     kept, output = tmp_path / "kept", tmp_path / "shipped"
-    keeping.keep(start := keeping.load(keeping.KEPT), earlier := keeping.runs(keeping.KEPT), kept)
+    keeping.keep(start := keeping.load(Network(), keeping.KEPT), earlier := keeping.runs(keeping.KEPT), kept)
     places = {"--kept": kept, "--output": output, "--checkpoint": tmp_path / "run.pt"}
     command.main([str(folder), "--steps", "2", "--captures", "1", *(f"{k}={v}" for k, v in places.items())])
     *old, new = json.loads((kept / keeping.RECORD_FILE).read_text())
     assert old == earlier
     assert (new["steps"], new["seed"], new["pictures"]["count"]) == (2, len(earlier), 1)
     before, after = (
-        torch.nn.utils.parameters_to_vector(each.parameters()) for each in (start, keeping.load(kept))
+        torch.nn.utils.parameters_to_vector(each.parameters())
+        for each in (start, keeping.load(Network(), kept))
     )
     assert 0 < (after - before).norm() < 0.01 * before.norm()
     assert {path.name for path in output.iterdir()} == {session.CORE_FILE, session.BANDS_FILE}

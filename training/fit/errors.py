@@ -12,14 +12,16 @@ from scipy import ndimage
 
 import pellucid
 from pellucid.core.denoising import residual
+from pellucid.core.filters import psfs
+from pellucid.core.filters.resample import shrink
 from pellucid.core.gaps import filling
 from pellucid.core.patches import error as patch_error
-from pellucid.core.repairs.deconvolution import psfs, sharpening
+from pellucid.core.repairs.deconvolution import sharpening
 from pellucid.core.repairs.jpeg import restoration
 from pellucid.core.signal import Floats
 from pellucid.core.steerable import band_error
 from pellucid.registry import METHODS
-from training.fit.material import Example, Material, as_signal, with_white_noise
+from training.fit.material import Example, Material, with_white_noise
 from training.fit.search import search
 from training.simulation.operations import Random, as_bytes, log_uniform, normal
 
@@ -53,15 +55,27 @@ def _with_gaps(random: Random, example: Example) -> Case:
 
 
 def _blurred(random: Random, example: Example) -> Case:
-    size, sigma = random.uniform(1, 2), log_uniform(random, 1, 4) / 255
+    size, sigma = random.uniform(1, 2), log_uniform(random, 0.5, 3) / 255
     psf = [
         psfs.gaussian((size, size), (99, 99)),
         psfs.disc(2 * size, (1, 1)),
         psfs.motion(7 * size, 0.5, (1, 1)),
     ][int(random.integers(3))]
-    blurred = ndimage.convolve(example.truth, psf[None])
-    noisy = as_signal(blurred + sigma * normal(random, blurred.shape))
-    return partial(_denoised, Example(noisy, example.truth, sigma), "deblur", psf=psf, effort="fast")
+    # Reduced, a photograph is as sharp as the best are, and so loses most.
+    truth = as_bytes(np.squeeze(shrink(example.truth, (1, 2, 2)).transpose(1, 2, 0))).astype(np.float32)
+    blurred = np.rint(
+        ndimage.convolve(truth, psf, axes=(0, 1)) + 255 * sigma * normal(random, truth.shape)
+    ).clip(0, 255)
+    quality = int(random.integers(70, 96))
+    Image.fromarray(blurred.astype(np.uint8)).save(
+        file := io.BytesIO(), "JPEG" if quality % 2 else "PNG", quality=quality
+    )
+
+    def case() -> tuple[Floats, Floats]:
+        result = pellucid.enhance(file.getvalue(), "deblur", psf=psf, effort="fast")
+        return result.image - truth, result.outputs["uncertainty"]
+
+    return case
 
 
 def _compressed(random: Random, example: Example) -> Case:

@@ -23,9 +23,17 @@ from training.simulation.operations import (
 )
 from training.simulation.scenes import SIDE, Scenes
 
-_EVERYDAY = {"photograph": 70, "busy": 14, "texture": 6, "page": 4, "specimen": 2, "section": 4}
-_PHOTOGRAPHS = {"photograph": 76, "busy": 16, "texture": 4, "page": 3, "section": 1}
-_MISTAKABLE = {"photograph": 22, "busy": 36, "texture": 32, "page": 6, "specimen": 3, "section": 1}
+_EVERYDAY = {"photograph": 70, "busy": 14, "texture": 6, "page": 3, "artwork": 2, "specimen": 2, "section": 4}
+_PHOTOGRAPHS = {"photograph": 76, "busy": 16, "texture": 4, "page": 2, "artwork": 2, "section": 1}
+_MISTAKABLE = {
+    "photograph": 22,
+    "busy": 36,
+    "texture": 32,
+    "page": 5,
+    "artwork": 2,
+    "specimen": 3,
+    "section": 1,
+}
 _MICROSCOPIC = {"photograph": 33, "busy": 4, "specimen": 58, "section": 5}
 _MEDICAL = {"photograph": 45, "busy": 5, "section": 45, "specimen": 5}
 

@@ -52,6 +52,20 @@ def pattern(random: Random, scenes: Scenes, is_clean: bool = False) -> Capture:
     return untouched(scene) if is_clean else noisy(*noise(random, scene))
 
 
+def pixel_art(random: Random, scenes: Scenes, is_clean: bool = False) -> Capture:
+    """Blocks of a few colours. Noise that is finer than the blocks shows that they are the picture."""
+    scene = scenes.draw(random, {"photograph": 3, "artwork": 2, "texture": 2}, 0.5, chance(random, 0.3))
+    if chance(random, 0.7):
+        palette = scene[*random.integers(SIDE, size=(2, random.integers(2, 16)))]
+        cells = scene[:112, :112] + log_uniform(random, 0.005, 0.3) * normal(random, (112, 112, 1))
+        scene = palette[np.square(cells[:, :, None] - palette).sum(axis=3).argmin(axis=2)]
+    factor = int(log_uniform(random, 3, 12))
+    rows, columns = ((np.arange(SIDE) + random.integers(factor)) // factor for _ in range(2))
+    scene = scene.take(rows, axis=0).take(columns, axis=1)
+    noise = pick(random, {noises.white: 6, noises.counts: 1, noises.correlated: 1})
+    return untouched(scene) if is_clean else noisy(*noise(random, scene))
+
+
 def smooth_noise(random: Random, scenes: Scenes) -> Capture:
     """Noise far softer than the scene under it."""
     scene = scenes.draw(random, {"photograph": 1}, random.uniform(0.7, 1.3), chance(random, 0.8))

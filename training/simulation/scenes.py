@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from training.simulation import drawings, prints, renders, skies, tomography
+from training.simulation import artwork, drawings, prints, renders, skies, tomography
 from training.simulation.operations import (
     Picture,
     Random,
@@ -26,10 +26,11 @@ from training.simulation.operations import (
 SIDE = 224
 
 _SUFFIXES = {".webp", ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"}
-_GENERATED = {
+_GENERATED: dict[str, dict[drawings.Painter, int]] = {
     "texture": drawings.TEXTURES,
     "mesh": drawings.MESHES,
     "page": drawings.PAGES,
+    "artwork": {artwork.artwork: 260},
     "specimen": drawings.SPECIMENS,
     "section": drawings.SECTIONS,
 }
@@ -97,7 +98,7 @@ class Scenes:
         # Grading comes before enlarging, while there are fewer samples.
         if subject == "specimen":
             part = np.ascontiguousarray(part[..., random.permutation(3)[: 1 if is_grey else 3]])
-        elif subject != "page":
+        elif subject not in ("page", "artwork"):
             part = _regraded(random, part)
         return _fitted(random, grey(part) if is_grey else part)
 

@@ -1,4 +1,4 @@
-"""The 8-bit core, loaded into ONNX Runtime."""
+"""The 8-bit cores, loaded into ONNX Runtime."""
 
 import os
 from functools import cache
@@ -10,6 +10,7 @@ from pellucid.core.network.coding import SCALES
 WEIGHTS = Path(__file__).with_name("weights")
 CORE_FILE, BANDS_FILE = "core.onnx", "bands.npz"
 INPUTS = (*(f"bands {scale}" for scale in range(SCALES)), "context")
+ENLARGER_FILE, ENLARGER_INPUT = "enlarger.onnx", "differences"
 
 
 def quiet_runtime() -> Any:
@@ -21,9 +22,9 @@ def quiet_runtime() -> Any:
     return onnxruntime
 
 
-def core() -> Any:
+def core(name: str = CORE_FILE) -> Any:
     """Each call of its `run` computes on the calling thread alone, so threads change nothing."""
-    return _load(WEIGHTS / CORE_FILE, os.getpid())
+    return _load(WEIGHTS / name, os.getpid())
 
 
 @cache
