@@ -73,7 +73,7 @@ _HOMES = {
     "methods": "pellucid.api",
     "read": "pellucid.formats",
     "run": "pellucid.api",
-    "write": "pellucid.formats",
+    "write": "pellucid.developing",
 }
 
 if not TYPE_CHECKING:

@@ -9,9 +9,11 @@ from pellucid.axes import Spacing
 from pellucid.catalogue import list_methods
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidParameterError, check_kind
+from pellucid.formats import MAX_SAMPLES
 from pellucid.formats.comparison import drawable
 from pellucid.formats.given import Given, steps_of_a_call, take_data, take_params, take_weights
 from pellucid.image import Image
+from pellucid.parts.extent import Extent
 from pellucid.pipeline.steps import Step, check_steps, run_steps
 from pellucid.profiled_steps import with_profile
 from pellucid.profiles import GivenProfile, with_json_profile
@@ -69,6 +71,7 @@ def enhance(
     """
     parsed = parse_restoration(method, params, steps, profile)
     image = _settled(data, certainty, mask, nodata=nodata, axes=axes, spacing=spacing)
+    Extent.of(image).check_output(parsed, MAX_SAMPLES)
     return drawable(run_steps(image, parsed, progress))
 
 
@@ -129,6 +132,7 @@ def run(
     """
     parsed = parse_steps(steps, profile)
     image = _settled(data, certainty, mask, nodata=nodata, axes=axes, spacing=spacing)
+    Extent.of(image).check_output(parsed, MAX_SAMPLES)
     return drawable(run_steps(image, parsed, progress, _training(training)))
 
 

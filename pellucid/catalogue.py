@@ -28,6 +28,9 @@ class MethodInfo(BaseModel):
     outputs: list[OutputInfo] = Field(description="The first is the main one.")
     needs_training: bool = Field(description="Whether it learns from the form's file `training`.")
     in_parts: bool = Field(description="Whether it works in parts, and so on data larger than memory.")
+    raw_format: str = Field(
+        description="If it develops a raw file, the picture's format by default; else empty."
+    )
 
 
 class Catalogue(BaseModel):
@@ -51,4 +54,5 @@ def describe_method(method: Method[Any]) -> MethodInfo:
         outputs=[OutputInfo.model_validate(output, from_attributes=True) for output in method.outputs],
         needs_training=getattr(method, "needs_training", False),
         in_parts=method.halo is not None,
+        raw_format=method.raw_format,
     )

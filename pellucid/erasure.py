@@ -58,6 +58,14 @@ def with_erased(image: Image, erased: Erased) -> Image:
     return _with(image, _Record(None, erased))
 
 
+def without_places(image: Image) -> Image:
+    """For another grid, on which only whether anything was erased still holds."""
+    record: _Record | None = image.metadata.get(KEY)
+    if record is None or isinstance(record.erased, bool):
+        return image
+    return _with(image, replace(record, erased=True))
+
+
 def erased_in(image: Image) -> Erased:
     record: _Record | None = image.metadata.get(KEY)
     checksum = None if record is None or record.checksum is None else _checksum(image.data)

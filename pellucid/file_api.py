@@ -21,14 +21,13 @@ from pellucid.formats.joining import Wanted
 from pellucid.formats.opening import open_source
 from pellucid.formats.sidecar_placing import Placement, sidecars_of
 from pellucid.formats.sources import check_spared, identity, noting
-from pellucid.formats.writing import target_of, write_output
+from pellucid.formats.writing import target_of
 from pellucid.image import Image
 from pellucid.parts.budget import Limits
 from pellucid.parts.files import FileRequest
 from pellucid.parts.several_local import restore_all
 from pellucid.parts.work import wanted_outputs
 from pellucid.profiles import GivenProfile
-from pellucid.result import Result
 
 FilePath = str | os.PathLike[str]
 
@@ -124,11 +123,8 @@ def enhance_file(
         for name, file, target in targets:
             own = encoding if name == "image" else plain
             told = losses if name == "image" else warnings
-            if isinstance(made, Result):
-                told += write_output(made, name, file, target, own)
-            else:
-                told += made.write(name, target, file, own).warnings
-        report = dict(made.report) if isinstance(made, Result) else made.report()
+            told += made.write(name, target, file, own).warnings
+        report = made.report()
     for placement in placements:
         placement.carry_out()
     return report | {"warnings": report["warnings"] + warnings + losses}

@@ -6,9 +6,11 @@ from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from pellucid.core.context import Pair
 from pellucid.core.measurement import Measurement, Subject
 from pellucid.core.signal import Estimate, Signal
 from pellucid.errors import InvalidInputError, InvalidParameterError, describe_unknown
+from pellucid.regrid import Regrid
 
 
 class Params(BaseModel):
@@ -33,6 +35,14 @@ class Params(BaseModel):
     def halo(self) -> "Halo | None":
         """The halo with these parameters, where it is not the method's."""
         return None
+
+    def plans(self) -> bool:
+        """Whether the method only chooses other steps and runs them. Its report then has their `plan`."""
+        return False
+
+    def regrids(self, size: Pair, hints: Mapping[str, Any]) -> tuple[Regrid, ...]:
+        """How the output's grid follows from that of a plane of this size. Raises if none can."""
+        return ()
 
 
 class RestoreParams(Params):
@@ -59,9 +69,23 @@ class RestoreParams(Params):
         "Other steps must be for the rest.",
     )
 
+    periodic: str = Field(
+        "",
+        pattern="^[TZYXtzyx]{0,4}$",
+        description="Axes whose ends meet, such as X in a panorama of 360 degrees. No seam is left there.",
+    )
+
+    def shared(self) -> dict[str, Any]:
+        """What a method that plans hands on to its steps."""
+        return self.model_dump(include={"fill_missing", "mosaic", "dtype", "periodic"})
+
     def at_half_size(self) -> Self:
         """The same request, for the planes of a mosaic."""
         return self
+
+    def noise_removed(self) -> float | None:
+        """For a denoiser: the share of the noise that it is to remove."""
+        return None
 
     def keeps_ground(self) -> bool:
         """Whether a ground of zeros is to stay as it is. It cannot where the caller asks for a blur."""
@@ -105,6 +129,7 @@ Kind = Literal[
     "picture",  # Bytes of red, green and blue.
     "histogram",  # Shares over the angles from 0 to pi.
     "table",  # Rows, whose columns the report names.
+    "psf",  # The picture of one point, which the report's `blur` has too.
     "profile",  # The bytes of a noise profile's JSON, which the report has under the output's name.
 ]
 
@@ -159,14 +184,25 @@ class Method(Generic[P]):
     leaves_gaps: bool = False
     #: Whether it is shown only what lies inside blank bars, and zeros that are no measurements as gaps.
     works_round_ground: bool = False
-    #: Whether it only chooses other steps and runs them. Its report then has their `plan`.
-    plans: bool = False
+    #: Whether it estimates the scene in the input's own units. If not, it changes values on purpose.
+    keeps_values: bool = True
+    #: Whether its uncertainty includes `Signal.error`. Otherwise the pipeline adds that.
+    carries_error: bool = False
+    #: Whether a mosaic is split into its planes for it. A method that is shown the mosaic itself also
+    #: keeps the two invariants by itself.
+    takes_mosaic_planes: bool = True
+    #: Whether a clip's luma and chroma may be shown to it apart, as they were coded.
+    takes_clip_planes: bool = True
+    #: If it develops a raw file: the format that the picture gets by default.
+    raw_format: str = ""
     #: Peak memory for each input sample, input and outputs included, for refusing a job before it starts.
     bytes_per_sample: int = 32
     #: Whether the network may run over all of the data, which takes memory of its own.
     draws_with_network: bool = False
     #: None for a method that needs all of the data at once, or at least all of an independent slice.
     halo: Halo | None = None
+    #: The least side of the blocks that a survey is to be made of.
+    survey_side: int = 64
 
     def parse(self, given: Mapping[str, Any]) -> P:
         """Validate parameters, or say which one is wrong and why."""
@@ -186,6 +222,9 @@ class Method(Generic[P]):
     def as_step(self, params: P) -> dict[str, Any]:
         """As JSON, for a list of steps."""
         return {"method": self.name, "params": params.model_dump(mode="json", exclude_defaults=True)}
+
+    def halo_for(self, params: P) -> Halo | None:
+        return params.halo() or self.halo
 
     def check_dimensions(self, axes: str, params: P) -> None:
         """Refuse data that has these working axes, if the method cannot take it."""

@@ -157,6 +157,7 @@ class Report(StepReport):
     weights: str = Field("", description="The hash of its network's weights.")
     axes: str
     spacing: list[float] | None = None
+    grid: list[Json] = Field([], description="How the outputs' grid follows from the input's, if it differs.")
     tolerance: float = Field(0, description="The certainty is the chance that the error is within this.")
     rms: Rms = Field(default_factory=lambda: Rms(change=0, error=None))
     warnings: Annotated[list[str], _DISTINCT]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pellucid.errors import InvalidParameterError, describe_unknown
 from pellucid.image import Image
+from pellucid.regrid import OF_A_RAW_FRAME, OutputGrid
 from pellucid.summary import summarise
 
 if TYPE_CHECKING:
@@ -44,8 +45,13 @@ class Result:
     _draw: "Callable[[Result, int], bytes] | None" = field(default=None, kw_only=True)
 
     @property
+    def outline(self) -> Image | None:
+        """`source` on the outputs' grid. Where that grid is another, its samples are blank."""
+        return self.source and OutputGrid.of_report(self.report).outline(self.source)
+
+    @property
     def image(self) -> NDArray[Any]:
-        """The restored data, with the input's shape, dtype and units."""
+        """The restored data. Unless enlarged or developed, it has the input's shape, dtype and units."""
         if "image" not in self.outputs:
             raise InvalidParameterError(describe_unknown("output", "image", self.outputs))
         return self.outputs["image"]
@@ -82,8 +88,12 @@ class Result:
 
 def restored_image(result: Result) -> Image:
     """`image`, with what the input's file said about it. Its gaps are filled, and its warnings told."""
-    source = result.source or Image(result.image, result.report.get("axes"))
+    source = result.outline or Image(result.image, result.report.get("axes"))
     # The coding that a JPEG or a clip had is no longer in the samples.
     metadata = {key: value for key, value in source.metadata.items() if key not in ("warnings", "hints")}
+    if hints := {
+        name: hint for name, hint in source.metadata.get("hints", {}).items() if name in OF_A_RAW_FRAME
+    }:
+        metadata["hints"] = hints
     limits = source.value_range if result.image.dtype == source.data.dtype else None
     return replace(source, data=result.image, certainty=None, metadata=metadata, value_range=limits)

@@ -39,7 +39,31 @@ def _sentences(step: Mapping[str, Any]) -> list[str]:
     if "faults" in step:
         faults = dict.fromkeys(map(_fault, step["faults"]))
         sentences.append(f"Faults: {', '.join(faults) or 'none found'}.")
+    if blur := step.get("blur"):
+        sentences.append(
+            "Blur: none found."
+            if blur["kind"] == "none"
+            else f"Blur: {blur['kind']}, width {_rounded(blur['width'])}."
+        )
+    if tones := step.get("tone"):
+        sentences.append(f"Tones: {', '.join(_tones(tones)) or 'left as they were'}.")
+    if "developed" in step:
+        sentences.append("The raw frame was developed.")
+    if "scale" in step and "values" in step:
+        sentences.append(f"Enlarged {_rounded(step['scale'])} times.")
+    if lacks := step.get("photo_would_help"):
+        sentences.append(f"The picture is {' and '.join(lacks)}, which the method photo would mend.")
     return sentences
+
+
+def _tones(tones: Mapping[str, Any]) -> list[str]:
+    done = {
+        f"exposure {tones['exposure']:+.1f} stops": tones["exposure"],
+        "levels stretched": tones["levels"] != [0, 1],
+        "colours balanced": tones["white_balance"] != [1, 1, 1],
+        "local contrast set": tones["local_contrast"],
+    }
+    return [text for text, is_done in done.items() if is_done]
 
 
 def _rounded(number: float) -> str:

@@ -27,6 +27,7 @@ class _Restore(_Inputs, total=False):
     mosaic: Literal['auto', 'none', 'RGGB', 'BGGR', 'GRBG', 'GBRG', '2x2']
     dtype: Literal['float32'] | None
     planes: Literal['luma', 'chroma'] | None
+    periodic: str
 
 class _Denoise(_Restore, total=False):
     sigma: float | None
@@ -42,6 +43,40 @@ class _Analysis(_Inputs, total=False):
 class _AutoOptions(_Denoise, total=False):
     effort: Literal['fast', 'best'] | None
     repair: bool
+
+class _PhotoOptions(_Denoise, total=False):
+    effort: Literal['fast', 'best'] | None
+    repair: bool
+    scale: float | None
+    width: int | None
+    height: int | None
+    sharpen: bool
+    tone: bool
+
+class _SharpenOptions(_Restore, total=False):
+    strength: float
+    sigma: float | None
+    effort: Literal['fast', 'best'] | None
+
+class _UpscaleOptions(_Denoise, total=False):
+    effort: Literal['fast', 'best'] | None
+    repair: bool
+    scale: float | None
+    width: int | None
+    height: int | None
+    denoise: bool
+
+class _ToneOptions(_Restore, total=False):
+    exposure: float | bool
+    levels: Sequence[float] | bool
+    white_balance: Sequence[float] | bool
+    local_contrast: float | bool
+    strength: float
+
+class _DevelopOptions(_Denoise, total=False):
+    effort: Literal['fast', 'best'] | None
+    repair: bool
+    denoise: bool
 
 class _SteerableOptions(_Denoise, total=False):
     ...
@@ -103,6 +138,7 @@ class _DeblurOptions(_Restore, total=False):
     psf: _Data | None
     sigma: float | None
     strength: float
+    amount: float
     effort: Literal['fast', 'best'] | None
 
 class _NormalizedOptions(_Restore, total=False):
@@ -116,6 +152,7 @@ class _FillOptions(_Restore, total=False):
     trusted: float
     texture: bool
     labels: bool | None
+    grain: bool
 
 class _DefectsOptions(_Restore, total=False):
     threshold: float
@@ -197,6 +234,26 @@ def enhance(
 @overload
 def enhance(data: _Data, method: Literal["auto"] = ..., **params: Unpack[_AutoOptions]) -> Result:
     """Measures the noise and any faults, plans steps to remove them, and checks what those did."""
+
+@overload
+def enhance(data: _Data, method: Literal["photo"], **params: Unpack[_PhotoOptions]) -> Result:
+    """Makes a photograph look its best: denoises, develops, sharpens, tones, and can enlarge."""
+
+@overload
+def enhance(data: _Data, method: Literal["sharpen"], **params: Unpack[_SharpenOptions]) -> Result:
+    """Estimates a blur from defocus, a soft lens, motion or camera shake, and undoes it."""
+
+@overload
+def enhance(data: _Data, method: Literal["upscale"], **params: Unpack[_UpscaleOptions]) -> Result:
+    """Restores a picture and enlarges it, twice by default, without inventing detail."""
+
+@overload
+def enhance(data: _Data, method: Literal["tone"], **params: Unpack[_ToneOptions]) -> Result:
+    """Sets exposure, levels, white balance and local contrast, each automatically unless it is given."""
+
+@overload
+def enhance(data: _Data, method: Literal["develop"], **params: Unpack[_DevelopOptions]) -> Result:
+    """Denoises a raw frame, and turns it into an upright colour picture in 16-bit sRGB."""
 
 @overload
 def enhance(data: _Data, method: Literal["steerable"], **params: Unpack[_SteerableOptions]) -> Result:

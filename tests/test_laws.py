@@ -56,7 +56,7 @@ class Case:
     @property
     def knows_zero(self):
         """Light is not negative, and nor is a magnitude."""
-        return self.method.name == "deblur" or self.params.get("noise") == "rician"
+        return self.method.name in ("deblur", "sharpen") or self.params.get("noise") == "rician"
 
     def run(self, data, **options):
         axes = AXES[self.ndim] + "C" * (data.ndim - self.ndim)
@@ -90,7 +90,8 @@ def variants(method):
 
 
 def cases():
-    for method in METHODS.values():
+    """Methods that change values or the grid on purpose keep the laws of tests/test_laws_of_enhancing.py."""
+    for method in (each for each in METHODS.values() if each.keeps_values and not each.raw_format):
         for params in variants(method) if method.kind == "restore" else ():
             dimensions = method.parse(params).dimensions() or method.dimensions
             # Only the defaults and other kinds are tried in every dimension, to keep the suite quick.

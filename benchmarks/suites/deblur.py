@@ -14,7 +14,7 @@ from skimage import restoration
 import pellucid
 from benchmarks.calibration import calibration_figure
 from benchmarks.harness import Data, Figure, Pictures, listing
-from pellucid.core.repairs.deconvolution import psfs
+from pellucid.core.filters import psfs
 from scenes.measures import Array, psnr
 from scenes.noises import add_noise
 

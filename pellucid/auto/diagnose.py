@@ -116,7 +116,7 @@ def interference(signal: Signal) -> Params:
     """A slanted wave that is plain to see. Many scanners leave a fainter one."""
     if min(signal.shape[-2:]) < waves.LEAST_SIDE:
         return None
-    side = TILE_SIDE if signal.context is not None and signal.context.is_survey else _WAVE_SIDE
+    side = TILE_SIDE if signal.is_survey else _WAVE_SIDE
     planes = _read(signal, _windows(signal, side))[0][-1]
     if not len(planes := planes[np.ptp(planes, axis=(1, 2)) > 0]):
         return None

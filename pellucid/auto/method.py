@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from pellucid.auto import unmended
+from pellucid.auto.advice import photo_would_help
 from pellucid.auto.findings import as_seen
 from pellucid.auto.params import AutoParams
 from pellucid.auto.planner import Plan, Planner, run
@@ -37,6 +38,11 @@ def auto(signal: Signal, params: AutoParams) -> Estimate:
         ],
         "check": " ".join(plan.verdicts),
         "plan": plan.steps,
+        **(
+            {"photo_would_help": lacks}
+            if (lacks := signal.settled("lacks", lambda: photo_would_help(signal)))
+            else {}
+        ),
     }
     own = () if plan.chosen == "fill" else estimate.warnings
     warnings = (*(each.warning for each in left), *plan.warnings, *own)
@@ -95,7 +101,6 @@ METHOD = Method(
     params=AutoParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=auto,
-    plans=True,
     bytes_per_sample=44,
     draws_with_network=True,
     halo=Halo(),

@@ -19,6 +19,9 @@ class AutoParams(DenoiseParams):
         "looked for, and mended before the noise is removed.",
     )
 
+    def plans(self) -> bool:
+        return True
+
     def bytes_per_sample(self) -> int | None:
         return patch.METHOD.bytes_per_sample if self.effort == "best" else None
 

@@ -61,10 +61,6 @@ def run(chain: Chain, step: dict[str, Any]) -> Chain:
     return chain.then(method, method.parse(step["params"]))
 
 
-def _is_survey(signal: Signal) -> bool:
-    return signal.context is not None and signal.context.is_survey
-
-
 class Planner:
     def __init__(self, signal: Signal, params: AutoParams) -> None:
         self._given, self._params = signal, params
@@ -93,8 +89,7 @@ class Planner:
     def _step(self, name: str, own: dict[str, Any]) -> dict[str, Any]:
         found, params = self.plan.mosaic, self._params
         mosaic = "none" if found is None else "2x2" if found["source"] == "data" else params.mosaic
-        shared = {"mosaic": mosaic, "dtype": params.dtype, "fill_missing": params.fill_missing}
-        return METHODS[name].as_step(METHODS[name].parse(shared | own))
+        return METHODS[name].as_step(METHODS[name].parse(params.shared() | {"mosaic": mosaic} | own))
 
     def _tried(self, name: str, own: dict[str, Any]) -> tuple[dict[str, Any], Chain]:
         return (step := self._step(name, own)), run(self.chain, step)
@@ -113,7 +108,7 @@ class Planner:
         given, mended = self.chain.known.signal, chain.last[1]
         is_changed = np.any(mended.values != given.values, where=given.weights() > 0)
         # A comb has no place in a blank part. A survey's blocks break a wave, so each part checks its own.
-        is_exempt = fault == "interlacing" or (fault == "interference" and _is_survey(seen))
+        is_exempt = fault == "interlacing" or (fault == "interference" and seen.is_survey)
         if is_exempt or (is_changed and is_a_fault(given.values, mended.values, given.certainty)):
             self._take(step, chain)
             self.plan.mended.append(fault)
@@ -177,7 +172,7 @@ class Planner:
     def _findings(self, seen: Signal, profile: NoiseProfile, *, adapts: bool = False) -> Findings:
         params = self._params
         sigma = float(channel_sigmas(profile).max()) / (1 if profile.logarithm else seen.units.scale)
-        if _is_survey(seen) and not (adapts or params.profile):
+        if seen.is_survey and not (adapts or params.profile):
             profile = profile.model_copy(update={"places": None, "slices": None})  # They are a collage's.
         work, is_seen_whole = together.network_work(seen)
         # It does not draw under a profile that it has voted against.

@@ -4,11 +4,25 @@ Data too large for memory is restored in parts. First each method runs once on a
 all of it, and what it finds there is recorded. The parts are then told, so that all of them decide alike.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 T = TypeVar("T")
+#: Along Y and X.
+Pair = tuple[int, int]
+
+
+class Place(NamedTuple):
+    """Where an array begins in the whole plane, and that plane's size."""
+
+    origin: Pair
+    whole: Pair
+
+    def window(self, shape: Sequence[int]) -> tuple[slice, slice]:
+        """The rows and columns of an array whose shape ends in Y and X."""
+        (top, left), (rows, columns) = self.origin, shape[-2:]
+        return slice(top, top + rows), slice(left, left + columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +36,8 @@ class Context:
     findings: dict[str, Any] = field(default_factory=dict)
     #: Whether what is found is recorded.
     is_survey: bool = False
+    #: The number of blocks that a survey has along Y and X.
+    blocks: Pair = (1, 1)
     #: The axes that a survey would have had to span.
     wanted: set[str] = field(default_factory=set)
     scope: str = ""

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pellucid.core.context import Context
+from pellucid.core.context import Context, Place
 
 Floats = NDArray[np.float32]
 T = TypeVar("T")
@@ -52,6 +52,18 @@ class Signal:
     hints: Mapping[str, Any] = field(default_factory=dict)
     #: None unless the signal is a part or a survey of something larger.
     context: Context | None = None
+    #: None unless it is a part of a larger plane. A survey lies at that plane's corner.
+    place: Place | None = None
+    #: The squared error that earlier steps have left, shaped like `values`. None for the first step.
+    error: Floats | None = None
+
+    @property
+    def where(self) -> Place:
+        return self.place or Place((0, 0), (self.shape[-2], self.shape[-1]))
+
+    @property
+    def is_survey(self) -> bool:
+        return self.context is not None and self.context.is_survey
 
     @property
     def channels(self) -> int:
@@ -90,7 +102,7 @@ class Signal:
 class Estimate:
     """A restoration method's answer, in working units. The caller may overwrite its arrays."""
 
-    #: Shaped like the signal's values.
+    #: Shaped like the signal's values, unless the method declares another grid.
     values: Floats
     #: In [0, 1], one for each position.
     certainty: Floats

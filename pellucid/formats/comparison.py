@@ -3,10 +3,13 @@
 import io
 from dataclasses import replace
 
+import numpy as np
+
 from pellucid.errors import MissingExtraError
 from pellucid.formats.display import display_window, preview
 from pellucid.formats.painting import shading_of
 from pellucid.formats.rows import UNDRAWN
+from pellucid.regrid import OutputGrid, Regrid
 from pellucid.result import Result
 
 # In pixels. Small pictures are enlarged by a whole factor, so that their captions fit.
@@ -21,14 +24,15 @@ def comparison_picture(result: Result, side: int = _LONGEST_SIDE) -> bytes:
         raise MissingExtraError(
             "A comparison needs the input's format here too: pip install 'pellucid[all]'."
         )
-    window = display_window(result.image, source=source)
-    panels = {
-        caption: preview(array, axes, window=window, max_size=side, source=source)
-        for caption, array in (
-            ("Input", source.data),
-            (f"Restored ({result.report['method']})", result.image),
-        )
-    }
+    grid = OutputGrid.of_report(result.report)
+    window = display_window(result.image, source=(made := grid.outline(source)))
+    given = preview(
+        source.data, str(source.axes), window=None if grid.develops else window, max_size=side, source=source
+    )
+    for regrid in grid.regrids:
+        given = _turned(given, regrid)
+    after = preview(result.image, axes, window=window, max_size=side, source=made)
+    panels = {"Input": given, f"Restored ({result.report['method']})": after}
     panels["Certainty (black 0, white 1)"] = preview(result.certainty, axes, "certainty", max_size=side)
     return _side_by_side(panels)
 
@@ -48,11 +52,19 @@ def picture_of(result: Result, side: int) -> bytes:
     return preview(result.outputs[name], result.report["axes"], kind, max_size=side, certainty=shading)
 
 
+def _turned(png: bytes, regrid: Regrid) -> bytes:
+    from PIL import Image
+
+    planes = np.atleast_3d(np.asarray(Image.open(io.BytesIO(png)).convert("RGBA"))).transpose(2, 0, 1)
+    Image.fromarray(regrid.turned(planes).transpose(1, 2, 0)).save(file := io.BytesIO(), "PNG")
+    return file.getvalue()
+
+
 def _side_by_side(pngs: dict[str, bytes]) -> bytes:
     from PIL import Image, ImageDraw, ImageFont
 
     panels = {caption: Image.open(io.BytesIO(png)) for caption, png in pngs.items()}
-    size = next(iter(panels.values())).size
+    size = [*panels.values()][-1].size
     zoom = max(1, min(-(-_LEAST_WIDTH // size[0]), _LONGEST_SIDE // size[1]))
     width, height = size[0] * zoom, size[1] * zoom
     gap = max(8, width // 64)

@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from pellucid.axes import check_axes, guess_axes, position_axes
+from pellucid.core.context import Pair
 from pellucid.errors import InvalidParameterError
 from pellucid.formats.colours import fit_channels, profile_fits
 from pellucid.formats.contents import Array, present
+from pellucid.formats.mosaic_view import colour_period, in_colour
 from pellucid.formats.painting import PAINTED, chart, paint, painting_window
 from pellucid.formats.samples import (
     arranged,
@@ -86,6 +88,7 @@ def preview(
     max_size: int = 1024,
     source: Image | None = None,
     certainty: Array | None = None,
+    origin: Pair = (0, 0),
 ) -> bytes:
     """One slice of an array as a PNG. Missing samples are transparent.
 
@@ -105,6 +108,8 @@ def preview(
         The input, for its nodata, alpha, colour space and depth. Its samples are not read.
     certainty
         One value for each position: the brightness of a kind that is shown in colour.
+    origin
+        Where the array begins in the source's plane, which tells a mosaic's colours.
     """
     if max_size < 1:
         raise InvalidParameterError(f"The preview's size is {max_size}, but must be at least 1.")
@@ -120,7 +125,10 @@ def preview(
             )
     image = _described(*_with_named_axes(array, check_axes(axes)), kind, source)
     window = window or display_window(image.data, kind, source=image)
-    picture = _shrunk(_rendered(_slice(image, index or {}), window), max_size)
+    shown, hints = _slice(image, index or {}), image.metadata.get("hints", {})
+    if colour_period(hints) > 1 and shown.data.shape[-1] == 1:
+        shown, window = Image(in_colour(shown.data[..., 0], hints, origin, window, max_size), "YXC"), (0, 255)
+    picture = _shrunk(_rendered(shown, window), max_size)
     file = io.BytesIO()
     FORMATS["png"].codec().write(picture, file)
     return file.getvalue()

@@ -22,6 +22,7 @@ from pellucid.formats.rows import TABULAR, check_tabular
 from pellucid.formats.samples import length_of, picture_alpha, quantised
 from pellucid.formats.table import FORMATS, JSON, Format, format_written_for
 from pellucid.image import Image
+from pellucid.regrid import OutputGrid
 from pellucid.result import Result
 from pellucid.validation import settle
 
@@ -42,19 +43,21 @@ def kind_of(result: Result, name: str, kind: str | None) -> str:
         return kind
     if name in result.kinds:
         return result.kinds[name]
-    if name in ("image", "certainty"):
+    if name in ("image", "certainty", "psf"):
         return name
     return "mask" if result.outputs[name].dtype == bool else "magnitude"
 
 
 def default_format(result: Result, name: str, kind: str | None) -> Format:
-    metadata = result.source.metadata if result.source else {}
-    own = format_written_for(metadata.get("format", "tiff"))
+    source, developed = result.outline, OutputGrid.of_report(result.report).format
+    own = format_written_for(developed or (source.metadata if source else {}).get("format", "tiff"))
+    if kind_of(result, name, kind) == "psf":
+        return FORMATS["tiff"]
     if kind_of(result, name, kind) in TABULAR:
         return JSON
     if kind_of(result, name, kind) == "picture" and len(result.report.get("axes", "").replace("C", "")) == 2:
         return FORMATS["png"]
-    is_as_given = result.source is None or result.outputs[name].dtype == result.source.data.dtype
+    is_as_given = source is None or result.outputs[name].dtype == source.data.dtype
     fits = kind_of(result, name, kind) == "image" and (is_as_given or own.name == "npy")
     return own if fits or own.holds("maps") else FORMATS["tiff"]
 
@@ -62,7 +65,7 @@ def default_format(result: Result, name: str, kind: str | None) -> Format:
 def output_image(result: Result, name: str, kind: str | None, target: Format) -> tuple[Image, list[str]]:
     """One output, ready to be fitted to `target`, and warnings."""
     kind, array = kind_of(result, name, kind), result.outputs[name]
-    source = result.source or Image(result.outputs.get("image", array), result.report.get("axes"))
+    source = result.outline or Image(result.outputs.get("image", array), result.report.get("axes"))
     if target is JSON:
         check_tabular(name, kind)
     if kind in TABULAR:
@@ -71,6 +74,8 @@ def output_image(result: Result, name: str, kind: str | None, target: Format) ->
         source = source if array.dtype == source.data.dtype else replace(source, value_range=None)
         image = as_image(replace(source, data=array, metadata=_restored(source, result)), target)
         return with_before(image, Before.of(source, array, result.report)), []
+    if kind == "psf":
+        source = Image(array, "ZYX"[-array.ndim :])
     image = _map_image(array, settle(replace(source, certainty=None)), name, target)
     history = present(history=line_for(result.report, is_map=True))
     image = replace(image, metadata={**image.metadata, **history})

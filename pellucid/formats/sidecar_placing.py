@@ -87,7 +87,7 @@ def placing_sidecars(
     given: object, output: str | None, path: Path, target: Format, *, is_stripped: bool
 ) -> Iterator[None]:
     """Round the writing of an image or a result. It erases nothing, since any file may be an input."""
-    image = given.source if isinstance(given, Result) else given
+    image = given.outline if isinstance(given, Result) else given
     if not isinstance(image, Image) or "sidecars" not in image.metadata:
         yield
         return

@@ -105,7 +105,7 @@ def write(
     if isinstance(path, str | os.PathLike):
         target = target_of(path, format)
         with placing_sidecars(image_or_result, output, Path(path), target, is_stripped=strip_metadata):
-            return write_output(image_or_result, output, Path(path), target, encoding)
+            return list(write_output(image_or_result, output, Path(path), target, encoding).warnings)
     if isinstance(path, io.TextIOBase) or not hasattr(path, "write"):
         raise InvalidParameterError(
             f"Cannot write to a {type(path).__name__}: give a path, or a file opened with 'wb'."
@@ -128,14 +128,16 @@ def write(
 def write_output(
     image_or_result: Image | Result | ArrayLike,
     output: str | None,
-    path: Path,
+    destination: Path | File,
     target: Format,
     encoding: Encoding,
-) -> list[str]:
+) -> Encoded:
     image, warnings = _prepared(image_or_result, output, target)
+    if not isinstance(destination, Path):
+        return describe_encoded(image, target, warnings + write_image(image, destination, target, encoding))
     source = image_or_result.source if isinstance(image_or_result, Result) else image
     with limited_to(source.metadata.get("access", Access()) if source else Access()):
-        return warnings + write_to_path(image, path, target, encoding)
+        return describe_encoded(image, target, warnings + write_to_path(image, destination, target, encoding))
 
 
 def _prepared(

@@ -43,7 +43,8 @@ def _to_join(opened: OpenJob, wanted: Wanted) -> list[int]:
 
 
 def _write(assembly: Assembly, wanted: Wanted, destination: Path | File, advance: Advance) -> formats.Encoded:
-    total, done = sum(math.prod(layer.shape) for layer in assembly.work.layers), 0
+    work = assembly.work
+    total, done = sum(math.prod(work.grid.shape(layer.axes, layer.shape)) for layer in work.layers), 0
 
     def count(region: Region) -> None:
         nonlocal done
@@ -79,14 +80,16 @@ def _joined(
 
 def describe_arrays(assembly: Assembly, main_format: str) -> tuple[dict[str, StoredArray], StoredArray]:
     """An image's outputs, and its input."""
-    outline, source = assembly.outline(), assembly.work.source
+    outline, source, grid = assembly.outline(), assembly.work.source, assembly.work.grid
+    made = grid.outline(source.image)
     outputs: dict[str, StoredArray] = {}
     for name, output in assembly.outputs.items():
         kind = outline.kinds[name]
         target = default_format(outline, name, kind) if outputs else formats.find_format(main_format)
-        outputs[name] = _described(output, len(outputs), kind, window_of(output, kind, source.image), target)
+        outputs[name] = _described(output, len(outputs), kind, window_of(output, kind, made), target)
     # Before and after must be shown alike.
-    return outputs, _described(source, len(outputs), "image", outputs["image"].window, formats.FORMATS["npy"])
+    window = window_of(source, "image", source.image) if grid.develops else outputs["image"].window
+    return outputs, _described(source, len(outputs), "image", window, formats.FORMATS["npy"])
 
 
 def _described(

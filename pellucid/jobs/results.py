@@ -6,6 +6,7 @@ which other formats and previews are made when someone asks for them.
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -21,6 +22,9 @@ from pellucid.jobs.digests import put_with_digest, read_checked
 from pellucid.jobs.record import Outcome, Record, StoredArray, StoredFile
 from pellucid.jobs.stores import Store
 from pellucid.jobs.stores.base import CHUNK_BYTES, scratch_file
+from pellucid.jobs.work import encoding_of, main_format
+from pellucid.parts.finished import InMemory
+from pellucid.regrid import OutputGrid
 from pellucid.result import Result
 
 _SLAB_BYTES = 4 << 20
@@ -33,19 +37,27 @@ def store_result(
     first = default_output(kinds, job.request.format)
     kinds = {first: kinds[first], **kinds}
     main_blob, arrays_blob = attempt_blobs(job)
-    main = store_encoded(
-        store, job, main_blob, result, first, kinds[first], job.request.format, job.request.quality
-    )
+    made, grid = InMemory(replace(result, kinds=kinds)), OutputGrid.of_report(result.report)
+    with scratch_file() as file:
+        target = main_format(job.request) or made.own_format(first)
+        main = store_file(
+            store, job.id, main_blob, file, made.write(first, target, file, encoding_of(job.request))
+        )
+    outline = grid.outline(source)
     with scratch_file() as file:
         outputs = {}
         for name, kind in kinds.items():
             array = result.outputs[name]
             target = formats.find_format(main.format) if name == first else default_format(result, name, kind)
-            window = formats.display_window(array, kind, source=source)
-            outputs[name] = _append(file, array, source, kind, window, target)
+            window = formats.display_window(array, kind, source=outline)
+            outputs[name] = _append(file, array, outline, kind, window, target)
         # Before and after must be shown alike.
         restored = next((array for array in outputs.values() if array.kind == "image"), None)
-        window = restored.window if restored else formats.display_window(source.data, source=source)
+        window = (
+            restored.window
+            if restored and not grid.develops
+            else formats.display_window(source.data, source=source)
+        )
         before = _append(file, source.data, source, "image", window, formats.FORMATS["npy"])
         digest = put_with_digest(store, job.id, arrays_blob, file)
     report = {**result.report, "warnings": [*result.report.get("warnings", ()), *main.warnings]}
@@ -59,30 +71,6 @@ def attempt_blobs(job: Record) -> tuple[str, str]:
     """The names of the two blobs that this attempt writes."""
     attempt = str(job.fence) if job.part is None else f"{job.part}-{job.fence}"
     return f"{attempt}.main", f"{attempt}.arrays"
-
-
-def store_encoded(
-    store: Store,
-    job: Record,
-    blob: str,
-    result: Result,
-    name: str,
-    kind: str,
-    format: str | None,
-    quality: int | None,
-) -> StoredFile:
-    """Encode one output and store it as a blob."""
-    with scratch_file() as file:
-        encoded = formats.encode(
-            result,
-            name,
-            file,
-            format=format,
-            strip_metadata=job.request.strip_metadata,
-            quality=quality,
-            kind=kind,
-        )
-        return store_file(store, job.id, blob, file, encoded)
 
 
 def store_file(store: Store, job_id: str, blob: str, file: BinaryIO, encoded: formats.Encoded) -> StoredFile:
@@ -138,7 +126,7 @@ def _append(
         stop=file.tell(),
         shape=list(array.shape),
         dtype=array.dtype.name,
-        axes="" if kind in TABULAR else _axes_of(array, source),
+        axes="" if kind in TABULAR else "ZYX"[-array.ndim :] if kind == "psf" else _axes_of(array, source),
         kind=kind,
         window=window,
         rises=rises(source),

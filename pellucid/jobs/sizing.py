@@ -25,6 +25,7 @@ from pellucid.parts.budget import (
     size_work,
 )
 from pellucid.parts.disk import describe_lack, disk_needed
+from pellucid.parts.extent import Extent
 from pellucid.parts.files import is_masked
 from pellucid.parts.several import WHOLE, Several, naming
 from pellucid.parts.work import wanted_outputs
@@ -74,7 +75,7 @@ def size_images(
         with naming(several.listing, number):
             sizing = size_job(request, steps, header, files, limits)
         # A part cannot ask for more memory, if decoding reveals gaps.
-        with_gaps = min(memory_for(header.shape, header.dtype, steps, gaps=True), limits.memory or WHOLE)
+        with_gaps = min(memory_for(Extent.of(header), steps, gaps=True), limits.memory or WHOLE)
         budgets[number] = sizing.budget or WHOLE
         memory = max(memory, sizing.memory if sizing.budget else with_gaps)
     return budgets, memory
@@ -82,7 +83,7 @@ def size_images(
 
 def memory_for_gaps(steps: Sequence[Step], image: Image, reserved: int) -> int | None:
     """What the job needs instead, if that is more: its header could not tell of gaps that the data marks."""
-    needed = memory_for(image.data.shape, image.data.dtype, steps, gaps=True)
+    needed = memory_for(Extent.of(image), steps, gaps=True)
     return needed if needed > reserved and _may_have_gaps(image) else None
 
 
@@ -103,7 +104,7 @@ def check_disk(
 ) -> None:
     """For a job in parts. A worker also writes the main output to its temporary folder."""
     maps = len(wanted_outputs(steps, kept_outputs(request, samples_of(header)))) - 1
-    main, parts = disk_needed(header, maps, main_format(request))
+    main, parts = disk_needed(header, steps, maps, main_format(request))
     places = {"the service's store": (main + parts, store.free_bytes())}
     if is_worker:
         places["the worker's temporary folder (TMPDIR)"] = (

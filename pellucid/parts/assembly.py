@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pellucid.axes import position_axes, position_shape
+from pellucid.axes import position_axes
+from pellucid.developing import fit_to_be_seen
 from pellucid.erasure import as_restored
 from pellucid.errors import InvalidParameterError, TooLargeError, describe_unknown
 from pellucid.formats import MAX_SAMPLES, Encoded, Encoding, Format
@@ -21,12 +22,13 @@ from pellucid.formats.outputs import output_image
 from pellucid.formats.samples import colour_of, length_of
 from pellucid.formats.writing import describe_encoded, write_image, write_to_path
 from pellucid.image import Image
-from pellucid.parts.geometry import Grid, overlap, relative, without_channels
+from pellucid.parts.geometry import overlap, relative, without_channels
 from pellucid.parts.open_parts import OpenParts
 from pellucid.parts.plan import Plan
 from pellucid.parts.reports import Notes, merged, pooled_error
 from pellucid.parts.restoring import array_name
 from pellucid.parts.work import Work
+from pellucid.pipeline.delivery import psf_outputs
 from pellucid.result import Result
 
 
@@ -40,7 +42,11 @@ class Assembly:
         """Each has its axes, and no other metadata."""
         stored = self._parts.file(0).arrays
         names = [output.name for output in self.work.outputs if array_name(output.name, 0) in stored]
-        return {name: self._output(name, stored) for name in names}
+        outputs = {name: self._output(name, stored) for name in names}
+        if any(output.kind == "psf" for output in self.work.outputs):
+            for name, psf in psf_outputs(self._report_of([0])).items():
+                outputs[name] = LazyImage.of(Image(psf, "ZYX"[-psf.ndim :]))
+        return outputs
 
     def outline(self) -> Result:
         """The result with blank arrays, and the first part's report: a file's header precedes the others."""
@@ -71,12 +77,15 @@ class Assembly:
             raise InvalidParameterError(describe_unknown("output", name, self.outputs))
         outline, lazy = self.outline(), self._watched(self.outputs[name], on_read)
         with self._own_failures():
-            if is_whole := needs_all_samples(self.work.source, name, lazy.image.data, target):
+            if is_whole := name == "psf" or needs_all_samples(
+                self.work.source, name, lazy.image.data, target
+            ):
                 outline = replace(outline, outputs={name: lazy.whole()})
             if name == "image":
                 outline = replace(outline, source=self._source_of(outline.image))
+            outline = fit_to_be_seen(outline, name, target)
             image, warnings = output_image(outline, name, None, target)
-            if name == "image":
+            if name == "image" and "grid" not in outline.report:
                 is_kept = partial(self.is_kept, on_read)
                 before = Before(self.work.source, is_kept, self._error_in, None if is_whole else lazy)
                 image = with_before(image, before)
@@ -89,11 +98,15 @@ class Assembly:
     def is_kept(self, on_read: Callable[[Region], object] = lambda _: None) -> bool:
         """Whether no sample changed. In most results, the first part says no."""
         for number in range(len(self.plan)):
-            on_read(self.plan.parts().core(number))
+            on_read(self.core_of(number))
             tiles = itertools.chain(*self._notes(number))
             if not all(tile.get("is_kept") for tile in tiles):
                 return False
         return True
+
+    def core_of(self, number: int) -> Region:
+        """Of a part, on the outputs' grid."""
+        return self.work.grid.region(self.work.layers[0].axes, self.plan.parts().core(number))
 
     def _error_in(self, frames: slice) -> float | None:
         """Of the parts that hold a clip's frames, and for anything else of the first part."""
@@ -132,20 +145,28 @@ class Assembly:
 
     def _layer(self, name: str, index: int, stored: Mapping[str, Any]) -> LazyImage:
         layer, grid, key = self.work.layers[index], self.plan.parts(index), array_name(name, index)
-        axes, shape = layer.axes, layer.shape
-        if len(stored["shape"]) < len(shape):
-            grid = Grid(without_channels(grid.edges, axes))  # type: ignore[arg-type]
-            axes, shape = position_axes(axes), position_shape(axes, shape)
+        change = self.work.grid
+        axes, shape = change.axes(layer.axes), change.shape(layer.axes, layer.shape)
+        own = axes if len(stored["shape"]) == len(shape) else position_axes(axes)
+
+        def on_own_axes(region: Region) -> Region:
+            return region if own == axes else without_channels(region, axes)
 
         def read(region: Region) -> Array:
             found = np.zeros(sides(region), stored["dtype"])
-            for number in grid.touching(region):
-                shared, file = overlap(region, core := grid.core(number)), self._parts.file(number)
+            for number in grid.touching(
+                change.source_region(layer.axes, dict(zip(own, region, strict=True)))
+            ):
+                core, file = (
+                    on_own_axes(change.region(layer.axes, grid.core(number))),
+                    self._parts.file(number),
+                )
                 if key in file.arrays:
+                    shared = overlap(region, core)
                     found[relative(shared, region)] = file.read(key, relative(shared, core))
             return found
 
-        return LazyImage(Image(blank(shape, stored["dtype"]), axes), read)
+        return LazyImage(Image(blank(sides(on_own_axes(everything(shape))), stored["dtype"]), own), read)
 
     def _watched(self, lazy: LazyImage, on_read: Callable[[Region], object]) -> LazyImage:
         def read(region: Region) -> Array:

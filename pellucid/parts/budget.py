@@ -12,6 +12,7 @@ from pellucid.errors import TooLargeError
 from pellucid.formats import Format, Header
 from pellucid.formats.contents import MAX_SAMPLES, MAX_SAMPLES_IN_PARTS, check_size
 from pellucid.parts.clips import goes_in_runs
+from pellucid.parts.extent import Extent, Growth
 from pellucid.parts.geometry import Cutting, counted_samples, halos_of, part_size
 from pellucid.pipeline.steps import Step, by_planes
 
@@ -26,6 +27,8 @@ _NETWORK_BYTES_PER_SAMPLE = 350
 _GAP_BYTES_PER_SAMPLE = 60
 # What the earlier steps have left: the input, their values, and their errors or outputs.
 _HANDED_ON_BYTES_PER_SAMPLE = 24
+# For each enlarged sample: its value, its error and its outputs.
+_ENLARGED_BYTES_PER_SAMPLE = 28
 
 
 @dataclass(frozen=True)
@@ -53,33 +56,39 @@ class Sizing:
     budget: int | None
 
 
-def bytes_per_sample(steps: Sequence[Step], *, gaps: bool) -> int:
-    """The need of the greediest step."""
-    return max(need for own in by_planes(steps) for need in _needs(own, gaps=gaps))
+def bytes_per_sample(steps: Sequence[Step], extent: Extent | None = None, *, gaps: bool) -> int:
+    """The need of the greediest step, for each of the input's samples. `extent` tells what they grow to."""
+    return max(need for own in by_planes(steps) for need in _needs(own, extent, gaps=gaps))
 
 
-def _needs(steps: Sequence[Step], *, gaps: bool) -> Iterator[int]:
+def _needs(steps: Sequence[Step], extent: Extent | None, *, gaps: bool) -> Iterator[int]:
     """A step may hand on graded certainty, which costs the next what gaps do."""
-    for index, step in enumerate(steps):
+    growths = extent.growths(steps) if extent else [Growth()] * len(steps)
+    for index, (step, growth) in enumerate(zip(steps, growths, strict=True)):
         beside = _GAP_BYTES_PER_SAMPLE if gaps else _HANDED_ON_BYTES_PER_SAMPLE if index else 0
-        yield (step.params.bytes_per_sample() or step.method.bytes_per_sample) + beside
+        own = (step.params.bytes_per_sample() or step.method.bytes_per_sample) + beside
+        yield math.ceil(own * growth.worked + _ENLARGED_BYTES_PER_SAMPLE * growth.made)
         gaps = gaps or not step.method.leaves_gaps
 
 
-def estimate_memory(steps: Sequence[Step], samples: int, *, gaps: bool = False) -> int:
+def estimate_memory(
+    steps: Sequence[Step], samples: int, extent: Extent | None = None, *, gaps: bool = False
+) -> int:
     """The bytes that it takes at most to work on all samples at once."""
     draws = any(step.method.draws_with_network for step in steps)
     network = min(samples * _NETWORK_BYTES_PER_SAMPLE, BASE_THREADS * THREAD_MEMORY) if draws else 0
-    return BASE_MEMORY + network + samples * bytes_per_sample(steps, gaps=gaps)
+    return BASE_MEMORY + network + samples * bytes_per_sample(steps, extent, gaps=gaps)
 
 
 def samples_of(header: Header) -> int:
     return math.prod(header.shape) * _parts_of_a_sample(header.dtype)
 
 
-def memory_for(shape: tuple[int, ...], dtype: np.dtype[Any], steps: Sequence[Step], *, gaps: bool) -> int:
+def memory_for(extent: Extent, steps: Sequence[Step], *, gaps: bool) -> int:
     """The bytes that it takes at most to work on the whole of a file."""
-    return estimate_memory(steps, counted_samples(shape) * _parts_of_a_sample(dtype), gaps=gaps)
+    return estimate_memory(
+        steps, counted_samples(extent.shape) * _parts_of_a_sample(extent.dtype), extent, gaps=gaps
+    )
 
 
 def _parts_of_a_sample(dtype: np.dtype[Any]) -> int:
@@ -95,7 +104,9 @@ def size_work(
     A file that can be read by regions goes in parts once it needs more than their budget, and any other only
     if it must. The header has the axes that were asked for.
     """
-    needed = memory_for(header.shape, header.dtype, steps, gaps=gaps)
+    extent = Extent.of(header)
+    extent.check_output(steps, max(limits.max_samples, limits.max_in_parts * header.in_regions))
+    needed = memory_for(extent, steps, gaps=gaps)
     fits_whole = needed <= (limits.budget if header.in_regions else limits.memory or math.inf)
     wants_parts = not fits_whole or (header.in_regions and goes_in_runs(header.format, target, steps))
     if wants_parts and _can_be_cut(header, steps, limits.budget, gaps=gaps):
@@ -104,6 +115,7 @@ def size_work(
         check_size(header.shape, limits.max_samples)
     except TooLargeError as error:
         raise TooLargeError(f"{_why_whole(steps)} {error}".strip()) from None
+    extent.check_output(steps, limits.max_samples)
     check_memory(needed, limits.memory, steps, limits.memory_setting)
     return Sizing(needed, None)
 
@@ -115,7 +127,7 @@ def _can_be_cut(header: Header, steps: Sequence[Step], budget: int, *, gaps: boo
         return True
     decoded = 0 if header.in_regions else 2 * math.prod(header.shape) * header.dtype.itemsize
     halos = halos_of(steps, working_axes(header.axes, header.shape))
-    cutting = Cutting(header.axes, header.shape, halos, bytes_per_sample(steps, gaps=gaps))
+    cutting = Cutting(header.axes, header.shape, halos, bytes_per_sample(steps, Extent.of(header), gaps=gaps))
     return bool(part_size(cutting, budget - BASE_MEMORY - decoded))
 
 

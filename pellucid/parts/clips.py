@@ -32,7 +32,9 @@ def goes_by_planes(
         and bool(source.planes)
         and not is_masked
         and goes_in_runs(source.image.metadata["format"], target, steps)
-        and all(_suits_planes(step.params, source.shape[-1]) for step in steps)
+        and all(
+            step.method.takes_clip_planes and _suits_planes(step.params, source.shape[-1]) for step in steps
+        )
     )
 
 

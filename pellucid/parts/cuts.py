@@ -38,7 +38,7 @@ def cut(work: Work, budget: int, least_need: int = 0) -> Cuts:
 
 
 def cut_if_possible(work: Work, budget: int, least_need: int = 0) -> Cuts | None:
-    need = max(bytes_per_sample(work.steps, gaps=work.layers[0].may_have_gaps), least_need)
+    need = max(bytes_per_sample(work.steps, work.extent, gaps=work.layers[0].may_have_gaps), least_need)
     cuttings = [
         Cutting(layer.axes, layer.shape, halos_of(work.steps, working_axes(layer.axes, layer.shape)), need)
         for layer in work.layers
@@ -57,7 +57,7 @@ def cut_if_possible(work: Work, budget: int, least_need: int = 0) -> Cuts | None
         return None
     choices = (
         tuple(
-            Grid(tuple(map(edges, each.axes, each.shape, size)))
+            _without_empty_parts(work, Grid(tuple(map(edges, each.axes, each.shape, size))), each.axes)
             for each, size in zip(cuttings, sizes, strict=True)
         )
         for sizes in possible
@@ -66,15 +66,27 @@ def cut_if_possible(work: Work, budget: int, least_need: int = 0) -> Cuts | None
     return Cuts(tiles, tuple(tuple(each.halos.get(letter, 0) for letter in each.axes) for each in cuttings))
 
 
+def _without_empty_parts(work: Work, grid: Grid, axes: str) -> Grid:
+    """A border that the output leaves out belongs to the part beside it."""
+    if not work.grid:
+        return grid
+    first, found = work.grid.regrids[0], dict(zip(axes, grid.edges, strict=True))
+    for letter, start, length in zip("YX", first.start, first.length, strict=True):
+        found[letter] = (0, *(at for at in found[letter] if start < at < start + length), found[letter][-1])
+    return Grid(tuple(found.values()))
+
+
 def _held_by_run(work: Work, run: int, halo: int, memory: int) -> int:
     """The bytes of a run's decoded frames, of what is made of them, and of the codecs' frames.
 
     A mask is small, and is left out so that `auto`, which has none, is cut as its plan is.
     """
     frame = sum(layer.samples.image.data[0].nbytes for layer in work.layers)
-    count = sum(output.kind != "mask" for output in work.outputs[1:])
+    count = sum(output.kind not in ("mask", "psf") for output in work.outputs[1:])
     maps = 4 * count * frame // work.source.image.data.itemsize
-    return (run + 2 * halo) * frame + run * (frame + maps) + min(_FRAMES_IN_CODECS * frame, memory // 3)
+    growth = math.ceil(math.prod(work.extent.output_shape(work.steps)) / math.prod(work.source.shape))
+    made = run * (frame + maps) * growth
+    return (run + 2 * halo) * frame + made + min(_FRAMES_IN_CODECS * frame * growth, memory // 3)
 
 
 def _samples_filtered(grid: Grid, cutting: Cutting) -> int:

@@ -10,17 +10,19 @@ from typing import Any
 from pellucid import formats
 from pellucid.axes import check_axes
 from pellucid.core.runtime.progress import ProgressCallback
+from pellucid.developing import DEVELOP, lacks_developing
 from pellucid.formats import Format, Header, Source
 from pellucid.formats.contents import Series
 from pellucid.formats.lazy import blank
 from pellucid.formats.reading import read_lazily
 from pellucid.parts.assembly import needs_all_samples
 from pellucid.parts.budget import Limits, Sizing, size_work
+from pellucid.parts.finished import InMemory
 from pellucid.parts.local import LocalRun, run_locally
 from pellucid.parts.outgrowing import run_while_it_fits, sizing_in_parts
 from pellucid.parts.plan import make_plan
 from pellucid.parts.work import Work
-from pellucid.pipeline.steps import Step, asks_for_floats
+from pellucid.pipeline.steps import Step, asks_for_floats, parse_plan
 from pellucid.result import Result
 from pellucid.validation import settle
 
@@ -57,19 +59,21 @@ def header_of(
 
 def check_target(work: Work, target: Format | None) -> None:
     """Refuse before the work a format that the result is too large for."""
-    image = work.source.image
+    image = work.grid.outline(work.source.image)
     dtype = "float32" if asks_for_floats(work.steps) else image.data.dtype
     if target:
-        needs_all_samples(work.source, "image", blank(work.source.shape, dtype), target)
+        needs_all_samples(work.source, "image", blank(image.data.shape, dtype), target)
 
 
 @contextmanager
 def restore_file(
     source: Source, request: FileRequest, limits: Limits, on_progress: ProgressCallback | None
-) -> Iterator[Result | LocalRun]:
+) -> Iterator[InMemory | LocalRun]:
     """A run in parts does its work while its outputs are written, which must be before the exit."""
     steps, described = request.steps, request.description
     header = header_of(source, described.get("axes"), request.series, limits.max_samples, limits.max_in_parts)
+    if lacks_developing(header.format, request.target, steps):
+        steps = [*steps, *parse_plan([DEVELOP])]
 
     def size(other: Sequence[Step]) -> Sizing:
         return replace(request, steps=other).size(header, limits)
@@ -82,7 +86,7 @@ def restore_file(
         made = run_while_it_fits(image, steps, on_progress and tell, request.training, size, limits.budget)
         del image
         if isinstance(made, Result):
-            yield made
+            yield InMemory(made)
             return
     most = {"max_samples": limits.max_samples, "max_in_parts": limits.max_in_parts}
     with read_lazily(source, **most, series=request.series) as lazy:

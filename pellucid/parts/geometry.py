@@ -39,7 +39,7 @@ def _summed_halos(steps: Sequence[Step], axes: str) -> dict[str, int]:
     for step, letter in itertools.product(steps, axes):
         if letter not in halos or letter in step.params.independent.upper():
             continue
-        if (halo := step.params.halo() or step.method.halo) is None:
+        if (halo := step.halo) is None or letter in getattr(step.params, "periodic", "").upper():
             del halos[letter]
         else:
             halos[letter] += halo.plane if letter in "YX" else halo.stack

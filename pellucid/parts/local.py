@@ -48,7 +48,7 @@ class LocalRun:
     def write(self, name: str, target: Format, destination: Path | File, encoding: Encoding) -> Encoded:
         self._unwritten.discard(name)
         is_last = not self._unwritten & set(self.names) and goes_in_order(self._work)
-        image = self._work.source.image
+        image = self._work.grid.outline(self._work.source.image)
         kept = run_length(length_of(image, "Y") * length_of(image, "X")) if target.is_clip else 0
         on_read = partial(self._erase_before, kept) if is_last else lambda _: None
         return self._assembly.write(name, target, destination, encoding, on_read)
@@ -64,9 +64,8 @@ class LocalRun:
         outline, source = self._assembly.outline(), self._work.source
         outputs = {name: one_slice(output, {}, size) for name, output in self._assembly.outputs.items()}
         self._unwritten &= {self.names[0]}
-        return replace(
-            outline, outputs=outputs, source=replace(source.image, data=one_slice(source, {}, size))
-        )
+        given = replace(source.image, data=one_slice(source, {}, size))
+        return replace(outline, outputs=outputs, source=given)
 
     def close(self) -> None:
         self._open.close()
@@ -89,8 +88,8 @@ class LocalRun:
 
     def _erase_before(self, kept: int, region: Region) -> None:
         """The writer may go back by `kept` frames."""
-        parts = self._plan.parts()
-        for number in [each for each in self._on_disk if parts.core(each)[0].stop <= region[0].start - kept]:
+        core_of = self._assembly.core_of
+        for number in [each for each in self._on_disk if core_of(each)[0].stop <= region[0].start - kept]:
             self._open.release(number)
             (self._folder / str(number)).unlink()
             self._on_disk.remove(number)
@@ -101,7 +100,7 @@ def goes_in_order(work: Work) -> bool:
     image = work.source.image
     is_plain = "TZYX".endswith(str(image.axes)) or image.axes == "TYX"
     # The quality of a lossy picture is tried on all of it, before any is written.
-    return work.source.is_clip or (is_plain and not image.metadata.get("lossy"))
+    return work.source.is_clip or (is_plain and not work.grid.develops and not image.metadata.get("lossy"))
 
 
 @contextmanager
@@ -118,7 +117,7 @@ def run_locally(
         next(each for each in (near, *near.parents) if each.is_dir()) if near else Path(tempfile.gettempdir())
     )
     maps = len(work.outputs) - 1
-    main, parts = disk_needed(header, maps, target)
+    main, parts = disk_needed(header, work.steps, maps, target)
     needed = main + parts * (2 if maps else not goes_in_order(work))
     if needed > (free := shutil.disk_usage(near).free):
         raise TooLargeError(f"{describe_lack(needed, free, repr(str(near)))} Make room, or write elsewhere.")

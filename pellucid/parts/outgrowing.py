@@ -8,6 +8,7 @@ from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import TooLargeError
 from pellucid.image import Image
 from pellucid.parts.budget import Sizing, memory_for
+from pellucid.parts.extent import Extent
 from pellucid.pipeline.steps import Step, run_steps
 from pellucid.pipeline.watching import Started, watching
 from pellucid.result import Result
@@ -52,7 +53,7 @@ def run_while_it_fits(
         if set(steps[at].params.independent.upper()) & set(str(image.axes)):
             return
         chosen = [*steps[:at], *(Step(*each) for each in started), *steps[at + 1 :]]
-        is_small = memory_for(image.data.shape, image.data.dtype, chosen, gaps=True) <= budget
+        is_small = memory_for(Extent.of(image), chosen, gaps=True) <= budget
         if not is_small and (sizing := sizing_in_parts(size, chosen)):
             raise _OutgrownError(sizing)
 

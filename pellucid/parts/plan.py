@@ -14,6 +14,7 @@ from pellucid.core.context import Context
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.core.signal import Units
 from pellucid.image import Image
+from pellucid.method import Method
 from pellucid.parts.budget import BASE_MEMORY, bytes_per_sample
 from pellucid.parts.cuts import Cuts, cut, cut_if_possible
 from pellucid.parts.geometry import Grid
@@ -106,7 +107,11 @@ def public_plan(work: Work, plan: Plan, of_layers: Sequence[list[Json]]) -> list
     Where there are none, or they would be cut in another way, these are the request's own.
     """
     steps = _for_all_layers(work, of_layers)
-    if steps is not work.steps and plan.budget is not None:
+    if (
+        steps is not work.steps
+        and plan.budget is not None
+        and _survey_side(steps) == _survey_side(work.steps)
+    ):
         cuts = cut_if_possible(replace(work, steps=steps), plan.budget)
         if cuts is not None and cuts.gives_the_same(plan.cuts):
             return as_plan(steps)
@@ -115,7 +120,7 @@ def public_plan(work: Work, plan: Plan, of_layers: Sequence[list[Json]]) -> list
 
 def _for_all_layers(work: Work, of_layers: Sequence[list[Json]]) -> Sequence[Step]:
     """One list from the layers' plans, or else the request."""
-    if not all(of_layers) or not any(step.method.plans for step in work.steps):
+    if not all(of_layers) or not any(step.plans for step in work.steps):
         return work.steps
     names = [{"planes": name} for name in PLANES] if work.is_in_planes else [{}]
     plan = [
@@ -124,7 +129,7 @@ def _for_all_layers(work: Work, of_layers: Sequence[list[Json]]) -> Sequence[Ste
         for step in own
     ]
     steps = parse_plan(plan)
-    return steps if fits_the_form(plan) and not all(step.method.plans for step in steps) else work.steps
+    return steps if fits_the_form(plan) and not all(step.plans for step in steps) else work.steps
 
 
 def _in_one_piece(work: Work, cuts: Cuts, budget: int) -> Plan:
@@ -133,11 +138,15 @@ def _in_one_piece(work: Work, cuts: Cuts, budget: int) -> Plan:
 
 def _stays_whole(work: Work, budget: int) -> bool:
     """Whatever `auto` may choose."""
-    if not any(step.method.plans for step in work.steps):
+    if not any(step.plans for step in work.steps):
         return True
     possible = [Step(method, method.params()) for method in planner.METHODS.values()]
     cuts = cut_if_possible(work, budget, bytes_per_sample(possible, gaps=True))
     return cuts is not None and cuts.is_whole
+
+
+def _survey_side(steps: Sequence[Step]) -> int:
+    return max(step.method.survey_side for step in steps)
 
 
 def _survey(
@@ -149,12 +158,14 @@ def _survey(
     recorded: list[Recorded | None] = []
     for number, layer in enumerate(work.layers):
         samples = min(max(int(_SURVEYED_SHARE * math.prod(layer.shape)), _FEWEST_SURVEYED), most)
-        survey = survey_blocks(layer, samples, is_clip=work.source.is_clip)
+        side = _survey_side(work.steps)
+        samples = samples if side == Method.survey_side else most
+        survey, blocks = survey_blocks(layer, samples, is_clip=work.source.is_clip, side=side)
         units.append(own := _units(survey, units[0] if number else None))
         if own is None or findings is None:
             recorded.append(None)
         else:
-            whole = own, context_of(work, number, findings)
+            whole = own, replace(context_of(work, number, findings), blocks=blocks)
             recorded.append(record(work, number, survey, whole, most, tell))
     return units, recorded
 
@@ -162,7 +173,7 @@ def _survey(
 def _cut_for(work: Work, budget: int, recorded: Sequence[Recorded | None]) -> tuple[Cuts, Sequence[Step]]:
     """For the steps that were chosen, and those steps. If no part fits their halos, the request's serve."""
     chosen = _for_all_layers(work, [each.plan if each else [] for each in recorded])
-    is_decided = not any(step.method.plans for step in chosen)
+    is_decided = not any(step.plans for step in chosen)
     if is_decided and (cuts := cut_if_possible(replace(work, steps=chosen), budget)):
         return cuts, chosen
     tried = [step for each in recorded if each for step in each.tried]

@@ -32,13 +32,16 @@ def record(
     steps, units, context = work.steps_of(layer), whole[0], replace(whole[1], is_survey=True)
 
     def run(image: Image, context: Context) -> list[Json]:
-        plan: list[Json] = run_steps(image, steps, lambda _: tell(0), whole=(units, context)).report["plan"]
+        place = work.layers[layer].place()
+        plan: list[Json] = run_steps(image, steps, lambda _: tell(0), None, (units, context), place).report[
+            "plan"
+        ]
         return plan
 
     started: list[Step] = []
     with watching(lambda chain: started.append(Step(*chain[-1]))):
         plan = run(survey, context)
-    tried = [step for step in started if not step.method.plans]
+    tried = [step for step in started if not step.plans]
     if plan not in (as_plan(steps), as_plan(tried)):
         # What a step found that was then turned down must not reach the parts: the plan alone lacks it.
         _keep_only_decisions(context)

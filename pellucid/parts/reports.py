@@ -83,12 +83,13 @@ def merged(work: Work, plan: Plan, parts: Iterable[Notes]) -> Report:
         layers = [*map(Report.merged, layers, latest)] if layers else latest
         sigmas.append(_mean_sigma(tiles[0]))
     layers = [layer.with_each_step(_faults_that_showed) for layer in layers]
-    report, source = layers[0], work.source.image
+    report, source = layers[0], work.grid.outline(work.source.image)
     if work.is_in_planes:
         report = report.beside(layers[1], "rms", "faults").but(chroma=layers[1].as_json())
     return report.but(
         plan=public_plan(work, plan, [layer.plan for layer in layers]),
         parts=Parts(count=len(sigmas), sigmas=sigmas),
+        **({"grid": work.grid.as_json()} if work.grid else {}),
         axes=source.axes,
         spacing=source.spacing and [*map(float, source.spacing)],
         warnings=[*dict.fromkeys([*source.metadata.get("warnings", ()), *report.warnings])],

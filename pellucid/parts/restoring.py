@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pellucid.axes import position_axes, position_shape
+from pellucid.core.context import Place
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.core.runtime.tiling import Tile
 from pellucid.core.signal import Units
@@ -48,13 +49,14 @@ def restore_part(work: Work, plan: Plan, number: int, file: File, on_progress: P
                 on_progress((start + fraction * samples) / total)
 
             result = _restore_tile(work, plan, index, tile, findings, tell)
-            cores = _cores(result.outputs, tile, layer.axes)
+            made, axes = _on_output(work, layer.axes, tile), work.grid.axes(layer.axes)
+            cores, own_core = _cores(result.outputs, made, axes), work.grid.region(layer.axes, core)
             if any(output.name == "mask" for output in work.outputs):  # Only the other planes may have one.
                 cores.setdefault("mask", np.zeros(cores["certainty"].shape, bool))
             for name in (output.name for output in work.outputs if output.name in cores):
-                place, shape = relative(tile.core, core), sides(core)
+                place, shape = relative(made.core, own_core), sides(own_core)
                 if cores[name].ndim < len(shape):
-                    place, shape = without_channels(place, layer.axes), position_shape(layer.axes, shape)
+                    place, shape = without_channels(place, axes), position_shape(axes, shape)
                 if name not in arrays:
                     arrays[name] = np.zeros(shape, cores[name].dtype)
                 arrays[name][place] = cores[name]
@@ -63,7 +65,8 @@ def restore_part(work: Work, plan: Plan, number: int, file: File, on_progress: P
             done += samples
             del result, cores
         for name, array in arrays.items():
-            axes = layer.axes if array.ndim == len(layer.axes) else position_axes(layer.axes)
+            axes = work.grid.axes(layer.axes)
+            axes = axes if array.ndim == len(axes) else position_axes(axes)
             writer.add(array_name(name, index), array, axes.index("Y"))
     writer.finish({"layers": reports})
 
@@ -73,22 +76,23 @@ def _restore_tile(
 ) -> Result:
     layer, own = work.layers[index], plan.layers[index]
     image = glow.tell(layer.read(tile.outer), own.glows)
-    if layer.may_have_gaps and not is_anything_known(image):
-        return _unknown(work, index, image, own.units or Units())
     outer, lengths = (
         dict(zip(layer.axes, tile.outer, strict=True)),
         dict(zip(layer.axes, layer.shape, strict=True)),
     )
+    place = layer.place((outer["Y"].start, outer["X"].start))
+    if layer.may_have_gaps and not is_anything_known(image):
+        return _unknown(work, index, image, own.units or Units(), place)
     context = replace(
         context_of(work, index, findings),
         spans="".join(letter for letter in "YX" if outer[letter] == slice(0, lengths[letter])),
-        origin=(outer["Y"].start, outer["X"].start),
+        origin=place.origin,
     )
     whole = own.units, None if plan.findings is None else context
-    return run_steps(image, work.steps_of(index), on_progress, whole=whole)
+    return run_steps(image, work.steps_of(index), on_progress, whole=whole, place=place)
 
 
-def _unknown(work: Work, layer: int, image: Image, units: Units) -> Result:
+def _unknown(work: Work, layer: int, image: Image, units: Units, place: Place) -> Result:
     """For a tile of which nothing is known. What a mask hides must not come back as it was."""
     (fill_marked, fill_masked), axes = what_is_filled(work.steps), str(image.axes)
     is_masked = np.asarray(image.certainty) == 0 if image.certainty is not None else False
@@ -100,20 +104,32 @@ def _unknown(work: Work, layer: int, image: Image, units: Units) -> Result:
     channels[: len(channels) - bool(image.alpha), is_filled] = units.offset
     if image.alpha and fill_marked:
         channels[-1][~(channels[-1] > 0)] = opaque_value(image)
+    made, plane = work.grid.outline(image, place.origin), (axes.index("Y"), axes.index("X"))
+    if work.grid.develops:
+        samples = np.zeros(made.data.shape, np.float32 if asks_for_floats(work.steps) else made.data.dtype)
+    else:
+        samples = np.moveaxis(
+            work.grid.nearest(np.moveaxis(samples, plane, (-2, -1)), place), (-2, -1), plane
+        )
+    positions = position_shape(str(made.axes), samples.shape)
     outputs = {
         "image": samples,
-        "certainty": np.zeros(position_shape(str(image.axes), image.data.shape), np.float32),
-        "uncertainty": np.full(
-            image.data.shape, min(units.scale, float(np.finfo(np.float32).max)), np.float32
-        ),
-        "mask": np.zeros(position_shape(str(image.axes), image.data.shape), bool),
+        "certainty": np.zeros(positions, np.float32),
+        "uncertainty": np.full(samples.shape, min(units.scale, float(np.finfo(np.float32).max)), np.float32),
+        "mask": np.zeros(positions, bool),
     }
     report = blank_report(work, layer, [_NOTHING_KNOWN] if is_filled.any() else [])
     return Result(outputs, report.as_json(), source=image)
+
+
+def _on_output(work: Work, axes: str, tile: Tile) -> Tile:
+    core, outer = (work.grid.region(axes, region) for region in (tile.core, tile.outer))
+    return Tile(core, outer, relative(core, outer))
 
 
 def _cores(outputs: Mapping[str, Array], tile: Tile, axes: str) -> dict[str, Array]:
     return {
         name: array[tile.inner if array.ndim == len(axes) else without_channels(tile.inner, axes)]
         for name, array in outputs.items()
+        if name != "psf"
     }

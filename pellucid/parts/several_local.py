@@ -12,16 +12,15 @@ from typing import Any
 from pellucid.core.runtime.progress import ProgressCallback
 from pellucid.errors import InvalidInputError
 from pellucid.formats import Encoded, Encoding, Format, Source
-from pellucid.formats.before import are_same
 from pellucid.formats.contents import File
 from pellucid.formats.joining import Joiner, Wanted
 from pellucid.formats.lazy import everything
 from pellucid.formats.opening import open_source
 from pellucid.formats.placing import explaining_writes, workspace
 from pellucid.formats.reading import read_lazily
-from pellucid.formats.writing import write_output
 from pellucid.parts.budget import Limits
 from pellucid.parts.files import FileRequest, is_masked, restore_file
+from pellucid.parts.finished import Finished, InMemory
 from pellucid.parts.local import LocalRun, run_locally
 from pellucid.parts.plan import make_plan
 from pellucid.parts.several import (
@@ -68,21 +67,21 @@ class SeveralRun:
     def restore(self, number: int, limits: Limits, on_progress: ProgressCallback, *, is_drawn: bool) -> None:
         request = replace(self._request, series=number)
         with ExitStack() as stack:
-            made: Result | LocalRun | None
+            made: InMemory | LocalRun | None
             try:
                 made = stack.enter_context(restore_file(self._several.source, request, limits, on_progress))
             except InvalidInputError:
                 if (made := self._left_alone(number, limits, stack)) is None:
                     raise
-            names = list(made.outputs) if isinstance(made, Result) else made.names
+            names = made.names
             self.names = [*dict.fromkeys(self.names + names)]
             if is_drawn:
-                self._shown = made if isinstance(made, Result) else made.middle(_DRAWN_SIDE)
+                self._shown = made.middle(_DRAWN_SIDE)
             for joiner in self._joiners:
                 if joiner.wanted.output in names:
                     joiner.add(number, partial(_write_piece, made, joiner))
-            self._reports[number] = dict(made.report) if isinstance(made, Result) else made.report()
-            self._is_kept = self._is_kept and _is_kept(made)
+            self._reports[number] = made.report()
+            self._is_kept = self._is_kept and made.is_kept()
 
     def _left_alone(self, number: int, limits: Limits, stack: ExitStack) -> LocalRun | None:
         """An image in which nothing is known, such as an empty layer, is no reason to refuse the others."""
@@ -118,17 +117,8 @@ class SeveralRun:
         return self._shown
 
 
-def _write_piece(made: Result | LocalRun, joiner: Joiner, path: Path) -> Sequence[str]:
-    name, encoding = joiner.wanted.output, joiner.wanted.encoding
-    if isinstance(made, Result):
-        return write_output(made, name, path, joiner.target, encoding)
-    return made.write(name, joiner.target, path, encoding).warnings
-
-
-def _is_kept(made: Result | LocalRun) -> bool:
-    if isinstance(made, LocalRun):
-        return made.is_kept()
-    return made.source is not None and are_same(made.source.data, made.image)
+def _write_piece(made: Finished, joiner: Joiner, path: Path) -> Sequence[str]:
+    return made.write(joiner.wanted.output, joiner.target, path, joiner.wanted.encoding).warnings
 
 
 @contextmanager
@@ -140,7 +130,7 @@ def restore_all(
     on_progress: ProgressCallback | None,
     *,
     draws: bool = False,
-) -> Iterator[Result | LocalRun | SeveralRun]:
+) -> Iterator[Finished]:
     """As `restore_file`, for all the file's images. `wanted` are the files to come, with the image's last."""
     with ExitStack() as stack:
         held = stack.enter_context(open_source(source, limits.max_samples))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pellucid.core.context import Pair
 from pellucid.formats.lazy import everything
 from pellucid.image import Image
 from pellucid.parts.geometry import counted_samples
@@ -12,7 +13,7 @@ from pellucid.parts.work import Layer
 
 # Enough frames or slices for their differences to show the noise.
 _DEPTH = {1: 8, 2: 5}
-_GRID = 4
+_GRID, _DEEP = 4, 32
 # Blocks begin and end on the grid of a codec's blocks, and are as large as the network's tiles.
 _STEP, _TILE = 16, 64
 _BANDS, _BAND_WIDTH, _BAND_DEPTH = 32, 32, 2
@@ -20,22 +21,27 @@ _BANDS, _BAND_WIDTH, _BAND_DEPTH = 32, 32, 2
 _MOST_TIMES_OF_A_CLIP = 4
 
 
-def survey_blocks(layer: Layer, samples: int, *, is_clip: bool) -> Image:
-    """Of about this many samples. The blocks of a column share their place along X, and those of a row Y."""
+def survey_blocks(layer: Layer, samples: int, *, is_clip: bool, side: int = _TILE) -> tuple[Image, Pair]:
+    """Of about this many samples, in blocks of at least this side if it can be, and the number of those.
+
+    The blocks of a column share their place along X, and those of a row Y.
+    """
     if counted_samples(layer.shape) <= samples:
-        return layer.read(everything(layer.shape))
+        return layer.read(everything(layer.shape)), (1, 1)
     sizes = dict(zip(layer.axes, layer.shape, strict=True))
     stacked = [letter for letter in "TZ" if sizes.get(letter, 1) > 1]
     block = {letter: min(sizes[letter], _DEPTH[len(stacked)]) for letter in stacked}
+    if side > _TILE and "Z" in block:  # A blur along Z shows only in many slices.
+        block["Z"] = min(sizes["Z"], _DEEP)
     across = math.isqrt(samples // (math.prod(block.values()) * sizes.get("C", 1)))
-    count = min(max(across // _TILE, 1), _GRID)
+    count = min(max(across // side, 1), _GRID)
     block |= {letter: _fitted(max(across // count // _TILE, 1) * _TILE, sizes[letter]) for letter in "YX"}
     grid = {letter: count if sizes[letter] >= _STEP else 1 for letter in "YX"}
     thin, long = sorted("YX", key=sizes.__getitem__)
     if sizes[thin] < _STEP:  # Square blocks would hold too few samples to show the noise.
-        side = min(across**2 // _STEP, sizes[long]) // count // _TILE * _TILE
-        block[long] = max(block[long], side)
-    return _gathered(layer, block, grid, is_clip)
+        length = min(across**2 // _STEP, sizes[long]) // count // _TILE * _TILE
+        block[long] = max(block[long], length)
+    return _gathered(layer, block, grid, is_clip), (grid["Y"], grid["X"])
 
 
 def survey_lines(layer: Layer, along: str, samples: int, *, is_clip: bool) -> Image:

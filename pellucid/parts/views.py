@@ -8,6 +8,7 @@ from pellucid import formats
 from pellucid.errors import InvalidParameterError
 from pellucid.formats.contents import Array
 from pellucid.formats.lazy import BAND_ROWS, LazyImage
+from pellucid.formats.mosaic_view import colour_period
 from pellucid.image import Image
 
 _WINDOW_PLANES, _WINDOW_SIDE = 5, 1024
@@ -16,11 +17,16 @@ _AVERAGED, _LEAST_THINNED_SIDE, _MOST_THINNED_SIDE = 4, 1024, 2048
 
 
 def slice_spans(
-    lengths: Mapping[str, int], index: Mapping[str, int], size: int, box: Mapping[str, slice] | None = None
+    lengths: Mapping[str, int],
+    index: Mapping[str, int],
+    size: int,
+    box: Mapping[str, slice] | None = None,
+    period: int = 1,
 ) -> dict[str, slice]:
     """With length 1 along T and Z, by default in the middle, and thinned out if it is far over `size`.
 
-    `box` has the rows and columns, if not all are wanted. It is cut to the picture.
+    `box` has the rows and columns, if not all are wanted. It is cut to the picture. Thinning keeps a
+    mosaic of this `period`.
     """
     spans = {letter: slice(0, length) for letter, length in lengths.items()}
     for letter in "TZ":
@@ -36,14 +42,15 @@ def slice_spans(
             f"The region lies outside the picture of {lengths['X']} by {lengths['Y']}."
         )
     step = max(max(map(len, chosen.values())) // side, 1)
+    step -= (step - 1) % period
     return spans | {letter: slice(span.start, span.stop, step) for letter, span in chosen.items()}
 
 
 def one_slice(lazy: LazyImage, index: Mapping[str, int], size: int) -> Array:
     """The samples at `slice_spans`."""
-    return read_thinned(
-        lazy, slice_spans(dict(zip(str(lazy.image.axes), lazy.shape, strict=True)), index, size)
-    )
+    lengths = dict(zip(str(lazy.image.axes), lazy.shape, strict=True))
+    period = colour_period(lazy.image.metadata.get("hints", {}))
+    return read_thinned(lazy, slice_spans(lengths, index, size, period=period))
 
 
 def read_thinned(lazy: LazyImage, spans: Mapping[str, slice]) -> Array:

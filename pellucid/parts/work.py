@@ -2,20 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pellucid.axes import Spacing, position_axes, position_shape, working_axes
+from pellucid.core.context import Pair, Place
 from pellucid.errors import find_by_name
 from pellucid.formats import Format
 from pellucid.formats.lazy import LazyImage, Read, Region, sides
 from pellucid.image import Image
 from pellucid.method import Output
 from pellucid.parts.clips import goes_by_planes
+from pellucid.parts.extent import Extent
 from pellucid.parts.geometry import without_channels
-from pellucid.pipeline.steps import Step, by_planes, check_planes, check_steps
+from pellucid.pipeline.steps import Step, by_planes, check_planes, check_steps, plane_of
+from pellucid.regrid import OutputGrid
 from pellucid.validation import certainty_factors, settle
 
 
@@ -40,6 +44,9 @@ class Layer:
         image = self.samples.image
         return bool(self.factors or image.nodata is not None or image.alpha or image.data.dtype.kind == "f")
 
+    def place(self, origin: Pair = (0, 0)) -> Place:
+        return Place(origin, plane_of(self.axes, self.shape))
+
     def read(self, region: Region) -> Image:
         """As a settled image."""
         factors = [factor(without_channels(region, self.axes)) for factor in self.factors]
@@ -59,6 +66,14 @@ class Work:
     @property
     def is_in_planes(self) -> bool:
         return len(self.layers) > 1
+
+    @cached_property
+    def grid(self) -> OutputGrid:
+        return self.extent.grids(self.steps)[-1]
+
+    @property
+    def extent(self) -> Extent:
+        return Extent.of(self.source.image)
 
     def steps_of(self, layer: int) -> Sequence[Step]:
         return by_planes(self.steps)[layer]

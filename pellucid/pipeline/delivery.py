@@ -1,7 +1,7 @@
 """From a method's estimate or measurement back to the caller's shape, dtype and units."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -49,6 +49,12 @@ def deliver(intake: Intake, estimate: Estimate, form: Form, *, is_last: bool) ->
     for name, array in estimate.maps.items():
         outputs[name] = np.ascontiguousarray(intake.layout.map_outward(array))
     return outputs
+
+
+def psf_outputs(report: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
+    """The blur that the last step to look for one has found. Independent slices each report their own."""
+    found = [step["blur"]["psf"] for step in report.get("steps", [report]) if "blur" in step]
+    return {"psf": np.array(found[-1], np.float32)} if found else {}
 
 
 def deliver_measurement(

@@ -64,14 +64,17 @@ def _first_present(signal: Signal, letters: str) -> str | None:
 def _slice(signal: S, axis: int, index: int) -> S:
     if axis == 0:
         hints = {"channel": (index, signal.channels)}
-        return replace(signal, values=signal.values[index : index + 1], hints=hints).within(
-            f"channel {index}"
+        values, error = (
+            signal.values[index, None],
+            None if signal.error is None else signal.error[index, None],
         )
+        return replace(signal, values=values, error=error, hints=hints).within(f"channel {index}")
     return replace(
         signal,
         context=None,  # A survey tells nothing of a slice that is unrelated to the others.
         values=np.asarray(signal.values.take(index, axis)),
         certainty=None if signal.certainty is None else np.asarray(signal.certainty.take(index, axis - 1)),
+        error=None if signal.error is None else np.asarray(signal.error.take(index, axis)),
         axes=signal.axes[: axis - 1] + signal.axes[axis:],
         spacing=signal.spacing[: axis - 1] + signal.spacing[axis:],
     )

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pellucid.axes import position_axes
 from pellucid.core.certainty import TOLERANCE
-from pellucid.core.context import Context
+from pellucid.core.context import Context, Pair, Place
 from pellucid.core.measurement import Subject
 from pellucid.core.network.identity import weights_hash
 from pellucid.core.runtime import progress
@@ -18,16 +18,18 @@ from pellucid.core.signal import Estimate, Signal, Units
 from pellucid.erasure import as_restored
 from pellucid.errors import InvalidInputError, InvalidParameterError
 from pellucid.image import Image
-from pellucid.method import Analysis, Method
+from pellucid.method import Analysis, Halo, Method
 from pellucid.pipeline import rounding
 from pellucid.pipeline.chain import Chain
 from pellucid.pipeline.complex_data import as_complex, as_real
-from pellucid.pipeline.delivery import Form, deliver, deliver_measurement
+from pellucid.pipeline.delivery import Form, deliver, deliver_measurement, psf_outputs
 from pellucid.pipeline.intake import Intake, take_in
+from pellucid.pipeline.regridding import on_new_grid
 from pellucid.pipeline.slices import measure_slices
 from pellucid.pipeline.summary import root_mean_squares
 from pellucid.pipeline.training import Training, settle_training
 from pellucid.registry import find_method
+from pellucid.regrid import OutputGrid
 from pellucid.report import Json, Report, StepReport, fits_the_form
 from pellucid.result import Result
 from pellucid.version import VERSION
@@ -54,6 +56,14 @@ class Step:
     def planes(self) -> str | None:
         return getattr(self.params, "planes", None)
 
+    @property
+    def plans(self) -> bool:
+        return bool(self.params.plans())
+
+    @property
+    def halo(self) -> Halo | None:
+        return self.method.halo_for(self.params)
+
     def account(self, findings: Mapping[str, Any]) -> StepReport:
         """Its part of the report."""
         return StepReport(method=self.method.name, params=self.params.model_dump(mode="json"), **findings)
@@ -65,6 +75,25 @@ def as_plan(steps: Sequence[Step]) -> list[Json]:
 
 def parse_plan(plan: Sequence[Json]) -> list[Step]:
     return [Step.parse(step["method"], step["params"]) for step in plan]
+
+
+def grids_of(steps: Sequence[Step], size: Pair, hints: Mapping[str, Any]) -> list[OutputGrid]:
+    """For each step, the grid that it and those before it make of a plane."""
+    grids, grid = [], OutputGrid()
+    for step in steps:
+        grid = OutputGrid((*grid.regrids, *step.params.regrids(size, {} if grid.develops else hints)))
+        size = grid.regrids[-1].turned_size if grid else size
+        grids.append(grid)
+    return grids
+
+
+def plane_of(axes: str, shape: Sequence[int]) -> Pair:
+    return shape[axes.index("Y")], shape[axes.index("X")]
+
+
+def grid_of(steps: Sequence[Step], image: Image) -> OutputGrid:
+    """Of the outputs for a settled image."""
+    return grids_of(steps, plane_of(str(image.axes), image.data.shape), image.metadata.get("hints", {}))[-1]
 
 
 def by_planes(steps: Sequence[Step]) -> list[list[Step]]:
@@ -130,46 +159,59 @@ def run_steps(
     on_progress: progress.ProgressCallback | None = None,
     training: ArrayLike | Image | None = None,
     whole: tuple[Units | None, Context | None] = (None, None),
+    place: Place | None = None,
 ) -> Result:
     """Run steps in order on an image from `pellucid.validation.settle`.
 
     What is known is handed on, and nothing is rounded in between. `on_progress` gets the fraction done, on
     this thread, and stops the work by raising. If the last step is an analysis, its outputs come first and
-    the certainty is its own. `whole` is as for `take_in`.
+    the certainty is its own. `whole` is as for `take_in`, and `place` is that of a part. A survey gives no
+    outputs.
     """
     started, is_complex = time.perf_counter(), image.data.dtype.kind == "c"
     with progress.watch(on_progress):
         with progress.share(_CONVERSION_SHARE):
             intake = take_in(as_real(image) if is_complex else image, whole)
+        intake = replace(intake, signal=replace(intake.signal, place=place))
         check_steps(steps, intake.signal.axes)
+        grid = grids_of(steps, intake.signal.where.whole, intake.signal.hints)[-1]
+        if is_complex and (changing := [each.method.name for each in steps if not each.method.keeps_values]):
+            raise InvalidInputError(
+                f"{changing[0]} is for light, but the samples are complex. Take their abs."
+            )
+        made = grid.outline(image, intake.signal.where.origin)
         if not intake.signal.hints.get("is_video_code"):
             check_planes(steps, is_in_planes=False)
         check_training(steps, training is not None)
         classes = None if training is None else settle_training(training, image)
         restoring = [step for step in steps if step.method.kind == "restore"]
         share = len(restoring) / len(steps)
-        work = _Work(intake.signal, {}, [], [*image.metadata.get("warnings", ())])
+        work = _Work(intake, intake.signal, {}, [], [*image.metadata.get("warnings", ())])
         if restoring:
             with progress.share(share):
-                _restore(intake, restoring, work, is_last=share == 1)
+                _restore(restoring, grid, work, is_last=share == 1)
         if share < 1:
-            _analyse(intake, steps[-1], classes, work)
+            labels = classes and grid.nearest(intake.layout.map_inward(classes.labels), intake.signal.where)
+            _analyse(steps[-1], classes, labels, work)
+    is_comparable = "image" in work.outputs and not grid
     report = Report.of(
         work.accounts,
         plan=_plan(intake, steps, work.accounts),
         version=VERSION,
         weights=weights_hash(),
-        axes=image.axes,
-        spacing=None if image.spacing is None else [*map(float, image.spacing)],
-        **({"tolerance": TOLERANCE * intake.signal.units.scale} if restoring else {}),
-        **({"rms": root_mean_squares(intake.image, work.outputs)} if restoring else {}),
+        axes=made.axes,
+        spacing=None if made.spacing is None else [*map(float, made.spacing)],
+        **({"grid": grid.as_json()} if grid else {}),
+        **({"tolerance": TOLERANCE * work.intake.signal.units.scale} if restoring else {}),
+        **({"rms": root_mean_squares(intake.image, work.outputs)} if is_comparable else {}),
         warnings=work.warnings,
         seconds=time.perf_counter() - started,
     )
     kinds = {output.name: output.kind for step in steps for output in step.method.outputs}
-    known = {name: kinds[name] for name in work.outputs if name in kinds}
-    outputs = as_complex(work.outputs, image) if is_complex else work.outputs
-    return Result(outputs, report.as_json(), source=as_restored(image, outputs.get("image")), kinds=known)
+    outputs, told = as_complex(work.outputs, made) if is_complex else work.outputs, report.as_json()
+    outputs |= psf_outputs(told) if "psf" in kinds else {}
+    known = {name: kinds[name] for name in outputs if name in kinds}
+    return Result(outputs, told, source=as_restored(image, outputs.get("image")), kinds=known)
 
 
 def _plan(intake: Intake, steps: Sequence[Step], accounts: Sequence[StepReport]) -> list[Json]:
@@ -190,13 +232,16 @@ def _plan(intake: Intake, steps: Sequence[Step], accounts: Sequence[StepReport])
 class _Work:
     """What the steps so far have left."""
 
+    #: The input, on the outputs' grid.
+    intake: Intake
     signal: Signal
     outputs: dict[str, Any]
     accounts: list[StepReport]
     warnings: list[str]
 
 
-def _restore(intake: Intake, steps: Sequence[Step], work: _Work, *, is_last: bool) -> None:
+def _restore(steps: Sequence[Step], grid: OutputGrid, work: _Work, *, is_last: bool) -> None:
+    intake = work.intake
     chain = Chain.on(intake.signal)
     with progress.share(1 - _CONVERSION_SHARE):
         for index, step in enumerate(steps):
@@ -209,12 +254,19 @@ def _restore(intake: Intake, steps: Sequence[Step], work: _Work, *, is_last: boo
     work.signal = intake.signal if is_last else chain.handed_on().known.signal
     reports = chain.reports
     del chain
-    form = _form(intake, steps, estimate, reports)
+    is_survey = intake.signal.is_survey
+    if grid and not is_survey:
+        trained = all(getattr(step.params, "trained", True) for step in steps)
+        intake, estimate = on_new_grid(intake, estimate, grid, trained=trained)
+    work.intake, form = intake, _form(intake, steps, estimate, reports, grid)
+    if is_survey:
+        return
     work.outputs = deliver(intake, estimate, form, is_last=is_last)
     work.warnings += [rounding.DITHERED] * form.dithered
 
 
-def _analyse(intake: Intake, step: Step, training: Training | None, work: _Work) -> None:
+def _analyse(step: Step, training: Training | None, labels: Any, work: _Work) -> None:
+    intake = work.intake
     method, layout, apart = step.method, intake.layout, step.params.independent.upper()
     assert isinstance(method, Analysis)
     letters, signal = position_axes(layout.axes), work.signal
@@ -223,7 +275,7 @@ def _analyse(intake: Intake, step: Step, training: Training | None, work: _Work)
     subject = Subject(
         **vars(signal),
         distances=dict(zip(letters, intake.image.spacing or [1.0] * len(letters), strict=True)),
-        training=None if training is None else layout.map_inward(training.labels),
+        training=labels,
         classes=() if training is None else training.numbers,
     )
     with progress.share(1 - _CONVERSION_SHARE):
@@ -242,13 +294,17 @@ def _analyse(intake: Intake, step: Step, training: Training | None, work: _Work)
 
 
 def _form(
-    intake: Intake, steps: Sequence[Step], estimate: Estimate, accounts: Sequence[Mapping[str, Any]]
+    intake: Intake,
+    steps: Sequence[Step],
+    estimate: Estimate,
+    accounts: Sequence[Mapping[str, Any]],
+    grid: OutputGrid,
 ) -> Form:
     as_float32 = asks_for_floats(steps)
     copied = all(step.params.copies_samples(own) for step, own in zip(steps, accounts, strict=True))
     is_rounded = intake.image.data.dtype.kind in "iu" and not as_float32 and not copied
     # A repair leaves the sums to the samples that it keeps.
-    is_smoothed = not all(step.method.keeps_noise for step in steps)
+    is_smoothed = not all(step.method.keeps_noise for step in steps) and not grid.develops
     is_biased = partial(rounding.would_be_biased, estimate.values, intake.signal.units)
     dithered = is_rounded and is_smoothed and intake.signal.settled("biased by rounding", is_biased)
     return Form(*what_is_filled(steps), as_float32, dithered, copied, is_rounded and is_smoothed)

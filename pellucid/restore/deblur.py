@@ -9,16 +9,19 @@ from pydantic import Field, field_validator, model_validator
 
 from pellucid.core.certainty import estimate_with_error
 from pellucid.core.denoising.components import Components, split_components
+from pellucid.core.filters import psfs
 from pellucid.core.gaps.filling import typical_certainty
 from pellucid.core.gaps.leaning import kept_share, leaning_on, noise_at
 from pellucid.core.noise import Noise
-from pellucid.core.repairs.deconvolution import photons, psfs
+from pellucid.core.noise_model.model import NoiseModel
+from pellucid.core.repairs.deconvolution import photons
 from pellucid.core.repairs.deconvolution.inverse import Canvas
 from pellucid.core.repairs.deconvolution.sharpening import remaining_error, sharpen
+from pellucid.core.repairs.jpeg.coding import colour_basis
 from pellucid.core.repairs.jpeg.detection import find_coding
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Floats, Signal
-from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams, Sigma
+from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method, RestoreParams, Sigma
 from pellucid.restore import steerable
 from pellucid.restore.effort import Effort, filter_with_effort
 
@@ -27,11 +30,17 @@ _MOST_PSF_SAMPLES = 1 << 19
 _LEAST_PSF_SUM = 0.1
 # In working units. No blur is known so exactly that less noise than this could be relied on.
 _LEAST_SIGMA = 5e-4
-# A JPEG's errors count as rounding to this multiple of its coarseness. It lies between the best values
-# for qualities 50 and 85.
-_JPEG_STEP = 1.75
+# A JPEG's errors count as white noise of this variance, in squared levels, for each level of its coarseness.
+_JPEG_VARIANCE = 0.7
 # That of float32.
-_ROUNDING = 1e-6
+_ROUNDING, _BYTE = 1e-6, 256
+# The relative error of the response that is allowed for. A lopsided PSF is a measured one, or camera shake,
+# which differs across the frame. It gets so much more for each unit of its asymmetry.
+_DOUBT, _DOUBT_OF_LOPSIDED = 0.02, 0.3
+# How far each kind reaches, over its size.
+_REACHES = {"gaussian": 3, "disc": 1, "motion": 0.5}
+#: Enough to estimate camera shake on.
+SURVEY_SIDE = 320
 
 
 class DeblurParams(RestoreParams):
@@ -66,6 +75,9 @@ class DeblurParams(RestoreParams):
         description="The noise is treated as this many times as large: more gives a calmer, softer result, "
         "and forgives an inexact blur.",
     )
+    amount: float = Field(
+        1.0, ge=0, le=1, description="The share of the correction that is made. The rest counts as error."
+    )
     effort: Effort = None
 
     @field_validator("psf", mode="before")
@@ -99,6 +111,15 @@ class DeblurParams(RestoreParams):
     def dimensions(self) -> tuple[int, ...] | None:
         return (3,) if self.psf is not None and np.ndim(self.psf) == 3 and len(self.psf) > 1 else None
 
+    def halo(self) -> Halo:
+        """An inverse filter reaches several times as far as its blur."""
+        if self.psf is not None:
+            depth, *sides = (1, *np.shape(self.psf))[-3:]
+            reaches = max(sides) / 2, depth // 2
+        else:
+            reaches = self.size * _REACHES[self.kind], 3 * self.size * (self.kind == "gaussian")
+        return Halo(32 * math.ceil(1 + reaches[0] / 8), 4 * math.ceil(1 + reaches[1]))
+
     def at_half_size(self) -> Self:
         if self.psf is None:
             return self.model_copy(update={"size": self.size / 2})
@@ -122,13 +143,16 @@ def deblur(signal: Signal, params: DeblurParams) -> Estimate:
         # Blurred texture looks like correlated noise, so `sharpen` measures that with the blur in mind.
         measured = split_components(signal, params.sigma, "white")
         components, doubt = _evenly_trusted(_with_least_noise(measured))
-    canvas = Canvas(signal.shape, params.sampled_psf(signal))
+    psf = params.sampled_psf(signal)
+    canvas = Canvas(signal.shape, psf)
+    mistrust = _DOUBT + _DOUBT_OF_LOPSIDED * float(np.linalg.norm(psf - np.flip(psf)) / np.linalg.norm(psf))
     sharp, noise = np.empty_like(components.values), list(components.noise)
+    lost = [0.0] * len(sharp)
 
     def invert(index: int) -> None:
         blurred = components.values[index]
-        sharp[index], noise[index] = sharpen(
-            canvas, blurred, signal.certainty, noise[index].variance, params.strength
+        sharp[index], noise[index], lost[index] = sharpen(
+            canvas, blurred, signal.certainty, noise[index].variance, params.strength, mistrust
         )
 
     with progress.share(0.35):
@@ -138,11 +162,15 @@ def deblur(signal: Signal, params: DeblurParams) -> Estimate:
             replace(components, noise=tuple(noise)).with_values(sharp), params.effort
         )
     progress.steps(
-        range(len(sharp)), lambda at: remaining_error(values[at], components.values[at], variance[at])
+        range(len(sharp)),
+        lambda at: remaining_error(values[at], components.values[at], variance[at], lost[at]),
     )
     variance += doubt
     values, variance = components.basis.channels(values), components.basis.channel_variances(variance)
     routes = [_keep_positive(canvas, signal, index, values[index]) for index in range(signal.channels)]
+    if params.amount < 1:
+        left = np.float32(1 - params.amount) * (values - signal.values) * (signal.weights() > 0)
+        values, variance = values - left, variance + np.square(left)
     report = {**measured.report(), "inverses": routes}
     return replace(estimate_with_error(values, variance, signal.units.step), report=report)
 
@@ -153,9 +181,12 @@ def _keep_positive(canvas: Canvas, signal: Signal, index: int, sharp: Floats) ->
     least = signal.values[index].min(where=known, initial=np.inf)
     if least < zero - _ROUNDING * abs(zero):
         return "linear"
+    low, high = signal.units.limits
+    # A colour photograph's levels are no counts.
+    may_be_counts = signal.channels != 3 or (high - low) * signal.units.scale > _BYTE
     # A camera adds an offset, so light is counted from the darkest sample.
     light = (signal.values[index] - least) * known
-    is_dark = photons.is_dark(light[known]) and photons.rings(sharp - least)
+    is_dark = may_be_counts and photons.is_dark(light[known]) and photons.rings(sharp - least)
     if is_dark:
         sharp[...] = photons.deconvolve(canvas, light, known.astype(np.float32)) + least
     np.maximum(sharp, zero + np.float32(_ROUNDING) * abs(zero), out=sharp)
@@ -165,13 +196,22 @@ def _keep_positive(canvas: Canvas, signal: Signal, index: int, sharp: Floats) ->
 def _with_least_noise(components: Components) -> Components:
     """Count the errors of storage, which an inverse amplifies like any noise, though they hardly show."""
     signal = components.signal
-    step = signal.units.step
+    model, least = components.model, max(_LEAST_SIGMA, signal.units.step / 12**0.5)
+    sigmas = np.maximum([part.sigma for part in components.noise], least)
     if components.measured and signal.ndim == 2 and (coding := find_coding(signal)):
-        step = max(step, _JPEG_STEP * coding.coarseness * coding.depth * coding.level)
-    least = max(_LEAST_SIGMA, step / 12**0.5)
-    return replace(
-        components, noise=tuple(Noise.white(max(part.sigma, least), signal.ndim) for part in components.noise)
-    )
+        # The codec's errors are independent in its own colours, and in no others.
+        basis = colour_basis(signal.channels, coding.ycbcr)
+        own = np.square(basis.forward @ model.basis.inverse) @ np.square(sigmas)
+        coarseness = np.array([each.coarseness / coding.depth if each else 0 for each in coding.planes])
+        sigmas = np.sqrt(own + _JPEG_VARIANCE * coarseness * (coding.depth * coding.level) ** 2)
+        components = Components.of(
+            signal, NoiseModel.white(model.source, signal, basis, _white(sigmas, 2)), 1
+        )
+    return replace(components, noise=_white(sigmas, signal.ndim))
+
+
+def _white(sigmas: Floats, ndim: int) -> tuple[Noise, ...]:
+    return tuple(Noise.white(sigma, ndim) for sigma in sigmas.tolist())
 
 
 def _evenly_trusted(components: Components) -> tuple[Components, Floats]:
@@ -196,5 +236,8 @@ METHOD = Method(
     params=DeblurParams,
     outputs=(IMAGE, CERTAINTY, UNCERTAINTY),
     function=deblur,
+    takes_clip_planes=False,
     bytes_per_sample=96,
+    halo=Halo(),
+    survey_side=SURVEY_SIDE,
 )

@@ -57,6 +57,9 @@ class DenoiseParams(ProfiledParams):
 
     trained: Trained = True
 
+    def noise_removed(self) -> float | None:
+        return min(self.strength, 1)
+
     @progress.share(0.08)
     def components(self, signal: Signal) -> Components:
         """The signal as components, with the noise that these parameters describe."""

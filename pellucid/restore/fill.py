@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from pellucid.core.denoising.grain import grain_for
 from pellucid.core.gaps.filling import TRUSTED
 from pellucid.core.gaps.labels import Kind, fill_labels, kind_of, snap_to_palette
 from pellucid.core.gaps.repair import belief_in_gaps, fill_scenes, repaired
@@ -14,6 +15,7 @@ from pellucid.core.runtime import progress
 from pellucid.core.signal import Estimate, Signal
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Method, RestoreParams
 
+_SEED = 0
 _NOTHING_MISSING = (
     "Nothing is marked as missing, so nothing was filled. Mark the gaps with mask or certainty, or name "
     "their value with nodata."
@@ -38,6 +40,11 @@ class FillParams(RestoreParams):
         description="Whether the values are classes. Each gap then takes a class that exists, and "
         "`certainty` is that class's share there. Left out, the file decides, and else the values.",
     )
+    grain: bool = Field(
+        False,
+        description="Whether the gaps get noise like that round them, so that they show as no smooth "
+        "patches. It is the same on every run, and is counted in the uncertainty.",
+    )
 
     def copies_samples(self, report: Mapping[str, Any]) -> bool:
         if "slices" in report:
@@ -53,6 +60,9 @@ def fill(signal: Signal, params: FillParams) -> Estimate:
     else:
         with progress.share(0.85):
             values, variance, untouched = fill_scenes(signal, params.trusted, texture=params.texture)
+        if params.grain and kind == "continuous" and signal.certainty is not None:
+            grain = grain_for(signal, values, signal.certainty == 0, _SEED)
+            values, variance = values + grain, variance + np.square(grain)
         if kind == "palette":
             snap_to_palette(signal, values, untouched)
         estimate = repaired(signal, values, variance, untouched)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pellucid
-from pellucid.core.repairs.deconvolution import psfs
+from pellucid.core.filters import psfs
 from scenes.measures import rms
 from scenes.noises import add_noise, with_salt_and_pepper
 from scenes.pictures import astronaut, camera

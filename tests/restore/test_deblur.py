@@ -7,7 +7,7 @@ from scipy import ndimage
 from skimage import restoration
 
 import pellucid
-from pellucid.core.repairs.deconvolution import psfs
+from pellucid.core.filters import psfs
 from scenes.measures import psnr, rms
 from scenes.noises import add_noise
 from scenes.pictures import astronaut, blobs, camera

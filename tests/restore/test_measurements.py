@@ -6,7 +6,7 @@ from scipy import ndimage
 from skimage import restoration
 
 import pellucid
-from pellucid.core.repairs.deconvolution import psfs
+from pellucid.core.filters import psfs
 from scenes import specimens
 from scenes.measures import rms
 from scenes.noises import add_blurred_noise, add_noise

@@ -71,3 +71,10 @@ def halved(psf: NDArray[np.float64]) -> NDArray[np.float64]:
         shares = np.maximum(1 - np.abs(offsets[:, None] - np.arange(-reach, reach + 1)), 0)
         psf = np.moveaxis(np.moveaxis(psf, axis, -1) @ shares, -1, axis)
     return psf
+
+
+def width(psf: Psf) -> float:
+    """Its standard deviation in the plane, along the direction in which that is greatest."""
+    plane = psf.reshape(-1, *psf.shape[-2:]).sum(axis=0)
+    moments = np.cov(np.indices(plane.shape).reshape(2, -1), aweights=plane.ravel().clip(0), ddof=0)
+    return float(np.sqrt(max(np.linalg.eigvalsh(moments)[-1], 0)))

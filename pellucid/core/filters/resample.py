@@ -1,10 +1,11 @@
-"""Separable resampling between a grid and one that is a whole factor coarser.
+"""Separable resampling between a grid and one that is a whole factor coarser, or at any positions.
 
-A coarse sample sits in the middle of the fine ones that it stands for. Borders are mirrored.
+A coarse sample sits in the middle of the fine ones that it stands for.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,34 @@ from pellucid.core.runtime.tiling import Tile, map_tiles
 from pellucid.core.signal import Floats
 
 _TILE_SAMPLES = 1 << 20
+
+
+class Interpolator(NamedTuple):
+    reach: int
+    #: The weight at distances within the reach.
+    weight: Callable[[NDArray[np.float64]], NDArray[np.float64]]
+
+
+LINEAR = Interpolator(1, lambda d: 1 - d)
+#: Keys's, with a = -3/4, as in PyTorch and OpenCV.
+CUBIC = Interpolator(
+    2, lambda d: np.where(d < 1, (1.25 * d - 2.25) * d * d + 1, -0.75 * (d - 1) * (d - 2) ** 2)
+)
+LANCZOS = Interpolator(3, lambda d: np.sinc(d) * np.sinc(d / 3))
+
+
+def resampled(
+    array: Floats, axis: int, positions: NDArray[np.float64], interpolator: Interpolator, width: float = 1
+) -> Floats:
+    """At these indices along an axis, with the border repeated. To reduce, `width` is their distance."""
+    if width == 1 and np.abs(positions - (nearest := np.rint(positions))).max() < 1e-6:
+        return np.asarray(array.take(nearest.astype(np.intp), axis, mode="clip"))
+    reach = interpolator.reach * width
+    indices = np.floor(positions - reach).astype(np.int64)[:, None] + 1 + np.arange(4 * math.ceil(reach / 2))
+    distances = np.abs(positions[:, None] - indices) / width
+    weights = interpolator.weight(distances) * (distances < interpolator.reach)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return _combine(np.ascontiguousarray(array), axis, indices.clip(0, array.shape[axis] - 1), weights)
 
 
 def tent_taps(factor: int) -> NDArray[np.float64]:

@@ -14,7 +14,7 @@ from pellucid.formats.bitstreams.ifd import Directory, Entry, Structure
 from pellucid.formats.contents import Array, Contents, File, Reading, check_size, read_all
 from pellucid.formats.pictures.jpeg_segments import Segments
 from pellucid.formats.pictures.tiff.tags import text_entry
-from pellucid.formats.raw import dng, frame, libraw
+from pellucid.formats.raw import codes, dng, frame, libraw
 from pellucid.formats.raw.frame import inventory_of, ratios, raw_image, shorts
 from pellucid.image import Image
 
@@ -91,26 +91,26 @@ def _tags(raw: Any, described: Directory, camera: libraw.Camera | None) -> dict[
     names = [name.data.strip(b"\0 ").decode(errors="replace") for name in entries if isinstance(name, Entry)]
     names = names or ([camera.make, camera.model] if camera else [])
     found = {
-        frame.CAMERA: text_entry(" ".join(names) or "Unknown camera"),
-        frame.ORIENTATION: shorts(_ORIENTATIONS[raw.sizes.flip % 8]),
-        frame.WHITE: shorts(raw.white_level),
+        codes.CAMERA: text_entry(" ".join(names) or "Unknown camera"),
+        codes.ORIENTATION: shorts(_ORIENTATIONS[raw.sizes.flip % 8]),
+        codes.WHITE: shorts(raw.white_level),
     }
     if (aspect := raw.sizes.pixel_aspect) != 1:
-        found[frame.SCALE] = ratios([max(aspect, 1), max(1 / aspect, 1)])
+        found[codes.SCALE] = ratios([max(aspect, 1), max(1 / aspect, 1)])
     if raw.num_colors == 1:
-        return found | {frame.BLACK: shorts(raw.black_level_per_channel[0])}
+        return found | {codes.BLACK: shorts(raw.black_level_per_channel[0])}
     letters = raw.color_desc.decode().replace("E", "C")  # DNG counts Sony's emerald as cyan.
     planes = "".join(dict.fromkeys(letters))
     if set(planes) - set(frame.FILTERS):
         raise UnsupportedFormatError(f"The raw file has the colour filters {letters}. Convert it to DNG.")
     if raw.raw_type == _LIBRAW.RawType.Flat:
         period = _period(raw.raw_colors_visible)
-        found |= dict.fromkeys((frame.PATTERN_SIZE, frame.BLACK_SIZE), shorts(*period.shape))
-        found[frame.PATTERN] = _filters("".join(letters[colour] for colour in period.ravel()))
-        found[frame.PLANE_COLOURS] = _filters(planes)
-        found[frame.BLACK] = shorts(*(raw.black_level_per_channel[colour] for colour in period.ravel()))
+        found |= dict.fromkeys((codes.PATTERN_SIZE, codes.BLACK_SIZE), shorts(*period.shape))
+        found[codes.PATTERN] = _filters("".join(letters[colour] for colour in period.ravel()))
+        found[codes.PLANE_COLOURS] = _filters(planes)
+        found[codes.BLACK] = shorts(*(raw.black_level_per_channel[colour] for colour in period.ravel()))
     else:
-        found[frame.BLACK] = shorts(*raw.black_level_per_channel[:3])
+        found[codes.BLACK] = shorts(*raw.black_level_per_channel[:3])
     return found | _colour_tags(raw, len(planes), camera)
 
 
@@ -138,7 +138,7 @@ def _colour_tags(raw: Any, count: int, camera: libraw.Camera | None) -> dict[int
         inverse += (1 - inverse @ to_srgb[:, :count].sum(axis=1))[:, None] / 3
         balanced = inverse @ frame.XYZ_TO_SRGB
         matrix = balanced / daylight[:, None] if daylight.min() > 0 else balanced
-    found = {frame.MATRIX: ratios(matrix.ravel(), signed=True), frame.ILLUMINANT: shorts(frame.D65)}
+    found = {codes.MATRIX: ratios(matrix.ravel(), signed=True), codes.ILLUMINANT: shorts(frame.D65)}
     if min(gains := raw.camera_whitebalance[:count]) > 0:
-        found[frame.NEUTRAL] = ratios(gains[1] / gain for gain in gains)
+        found[codes.NEUTRAL] = ratios(gains[1] / gain for gain in gains)
     return found

@@ -9,11 +9,11 @@ from tifffile import TiffPage
 from pellucid.formats.bitstreams import ifd
 from pellucid.formats.bitstreams.ifd import Directory, Entry
 from pellucid.formats.contents import Array
-from pellucid.formats.raw import frame
+from pellucid.formats.raw import codes
 from pellucid.formats.raw.frame import shorts
+from pellucid.formats.raw.sensor import values_of
 
 _BLOCK_SIZE, _ROW_FIELDS, _COLUMN_FIELDS = 50974, 50975, 52547
-_TABLE, _BLACK_BY_COLUMN, _BLACK_BY_ROW = 50712, 50715, 50716
 _OPCODES_OF_STORED, _OPCODES_OF_LINEAR = 51008, 51009
 _MAP_TABLE, _MAP_POLYNOMIAL, _HIGHEST_DEGREE = 7, 8, 8
 _MOST_CURVES = 16
@@ -59,17 +59,17 @@ def linearisation(
     so they are applied here. There is no table if the file has no such curves.
     """
     planes = shape[2] if len(shape) > 2 else 1
-    levels = [_values(own[code]) if code in own else np.zeros(1) for code in (frame.BLACK, frame.WHITE)]
+    levels = [values_of(own[code]) if code in own else np.zeros(1) for code in (codes.BLACK, codes.WHITE)]
     is_uniform = all(len(level) in (1, planes) for level in levels)
     if (
         _OPCODES_OF_LINEAR not in own
         or not is_uniform
-        or own.keys() & {_BLACK_BY_COLUMN, _BLACK_BY_ROW, _OPCODES_OF_STORED}
+        or own.keys() & {codes.BLACK_BY_COLUMN, codes.BLACK_BY_ROW, _OPCODES_OF_STORED}
     ):
         return None, own
     stored = np.arange(2**bits)
-    if _TABLE in own:
-        stored = _values(own[_TABLE]).take(stored, mode="clip")
+    if codes.TABLE in own:
+        stored = values_of(own[codes.TABLE]).take(stored, mode="clip")
     black, white = (np.broadcast_to(level, planes)[:, None] for level in levels)
     curves = ((stored - black) / np.maximum(white - black, 1)).clip(0, 1)
     listed = own[_OPCODES_OF_LINEAR].data
@@ -82,9 +82,9 @@ def linearisation(
         count, place = count - 1, place + _OPCODE.size + size
     if count == total:
         return None, own
-    spent = (_TABLE, frame.BLACK, frame.BLACK_SIZE, _OPCODES_OF_LINEAR)
+    spent = (codes.TABLE, codes.BLACK, codes.BLACK_SIZE, _OPCODES_OF_LINEAR)
     tags = {code: entry for code, entry in own.items() if code not in spent}
-    tags[frame.WHITE] = shorts(*[_WHITE] * planes)
+    tags[codes.WHITE] = shorts(*[_WHITE] * planes)
     if count:
         tags[_OPCODES_OF_LINEAR] = Entry(ifd.UNDEFINED, count.to_bytes(4) + listed[place:])
     # Rounded down, as LibRaw does, so that the result develops exactly as the input would.
@@ -112,8 +112,3 @@ def _apply(kind: int, body: bytes, curves: Array, shape: tuple[int, ...]) -> boo
         coefficients = np.frombuffer(body, ">f8", min(length, _HIGHEST_DEGREE) + 1, _AREA.size)
         chosen[...] = np.polynomial.polynomial.polyval(chosen, coefficients).clip(0, 1)
     return True
-
-
-def _values(entry: Entry) -> Array:
-    numbers = np.array(entry.numbers, float)
-    return numbers[::2] / np.maximum(numbers[1::2], 1) if entry.type in ifd.RATIONALS else numbers

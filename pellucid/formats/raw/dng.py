@@ -14,7 +14,7 @@ from pellucid.formats.pictures.tiff import tags
 from pellucid.formats.pictures.tiff.ome_planes import open_tiff
 from pellucid.formats.pictures.tiff.stack import check_present, within
 from pellucid.formats.pictures.tiff.writer import extra_tags, link_directories
-from pellucid.formats.raw import frame
+from pellucid.formats.raw import codes, frame
 from pellucid.formats.raw.coding import decoded, deinterleaved, linearisation, looked_up
 from pellucid.formats.raw.frame import inventory_of, ratios, raw_image, shorts
 from pellucid.formats.samples import as_frames, white_of
@@ -22,7 +22,7 @@ from pellucid.formats.streams import lent
 from pellucid.image import Image
 
 _RAW = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
-_DNG_TAGS = range(frame.VERSION, 53000)
+_DNG_TAGS = range(codes.VERSION, 53000)
 # These tell of the old samples, of previews or of their coding, or hold offsets.
 _STALE = (50740, 50827, 50828, 50933, *range(50966, 50976), 51041, 51111, 52547, 52553, 52554, 52555)
 _LOSSY = (COMPRESSION.JPEG_LOSSY, COMPRESSION.JPEGXL_DNG)
@@ -46,19 +46,19 @@ def inspect(file: File, reading: Reading) -> Contents:
     structure = Structure.of(file)
     described = {**structure.directory(structure.first), **structure.directory(page.offset)}
     shape = (*page.shape[1:], page.shape[0]) if page.axes == "SYX" else page.shape
-    copied = (frame.ORIENTATION, frame.PATTERN_SIZE, frame.PATTERN)
+    copied = (codes.ORIENTATION, codes.PATTERN_SIZE, codes.PATTERN)
     own: dict[int, Any] = {
         code: entry
         for code, entry in described.items()
         if (code in _DNG_TAGS or code in copied) and code not in _STALE
     }
     own.setdefault(
-        frame.WHITE,
+        codes.WHITE,
         Entry(ifd.LONG, (1 if page.dtype.kind == "f" else 2**page.bitspersample - 1).to_bytes(4, "little")),
     )
-    if page.photometric == PHOTOMETRIC.CFA and frame.PATTERN not in own:
-        own |= {frame.PATTERN_SIZE: shorts(2, 2), frame.PATTERN: Entry(ifd.BYTE, bytes([0, 1, 1, 2]))}
-    is_guessed = page.photometric == PHOTOMETRIC.CFA and frame.PATTERN not in described
+    if page.photometric == PHOTOMETRIC.CFA and codes.PATTERN not in own:
+        own |= {codes.PATTERN_SIZE: shorts(2, 2), codes.PATTERN: Entry(ifd.BYTE, bytes([0, 1, 1, 2]))}
+    is_guessed = page.photometric == PHOTOMETRIC.CFA and codes.PATTERN not in described
     warnings = ["The raw file does not name its colour filters. They are written as RGGB."] * is_guessed
     others = {"the previews and masks": ""} if len(pages) > 1 else {}
     tables = None
@@ -86,16 +86,16 @@ def write(image: Image, file: File) -> list[str]:
     """What is no raw frame is written as one that is already developed, and linear."""
     samples, metadata = as_frames(image)[0], image.metadata
     samples, own = samples if samples.shape[-1] > 1 else samples[..., 0], dict(metadata.get("dng", {}))
-    is_mosaic = frame.PATTERN in own and samples.ndim == 2
+    is_mosaic = codes.PATTERN in own and samples.ndim == 2
     found: dict[int, Any] = {
-        frame.VERSION: Entry(ifd.BYTE, bytes([1, 4, 0, 0])),
-        frame.CAMERA: tags.text_entry("Unknown camera"),
-        frame.WHITE: Entry(ifd.LONG, int(white_of(image)).to_bytes(4, "little")),
+        codes.VERSION: Entry(ifd.BYTE, bytes([1, 4, 0, 0])),
+        codes.CAMERA: tags.text_entry("Unknown camera"),
+        codes.WHITE: Entry(ifd.LONG, int(white_of(image)).to_bytes(4, "little")),
     }
-    if frame.MATRIX not in own and (is_mosaic or samples.ndim == 3):
+    if codes.MATRIX not in own and (is_mosaic or samples.ndim == 3):
         found |= {
-            frame.MATRIX: ratios(frame.XYZ_TO_SRGB.ravel(), signed=True),
-            frame.ILLUMINANT: shorts(frame.D65),
+            codes.MATRIX: ratios(frame.XYZ_TO_SRGB.ravel(), signed=True),
+            codes.ILLUMINANT: shorts(frame.D65),
         }
     described = {
         code: entry
@@ -103,8 +103,8 @@ def write(image: Image, file: File) -> list[str]:
         if code < 33000 or code in (33432, tags.IMAGE_HISTORY, ifd.EXIF_POINTER, ifd.GPS_POINTER)
     }
     found |= described | own
-    if samples.ndim == 3 and found[frame.WHITE].length == 1:  # Each plane has its own.
-        found[frame.WHITE] = Entry(found[frame.WHITE].type, found[frame.WHITE].data * samples.shape[-1])
+    if samples.ndim == 3 and found[codes.WHITE].length == 1:  # Each plane has its own.
+        found[codes.WHITE] = Entry(found[codes.WHITE].type, found[codes.WHITE].data * samples.shape[-1])
     options: dict[str, Any] = {"photometric": "rgb" if samples.ndim == 3 else "minisblack"}
     if samples.dtype.kind == "f":
         options |= {"compression": "zlib", "tile": (_TILE, _TILE), "predictor": 3}

@@ -11,19 +11,10 @@ from pellucid.formats.bitstreams.ifd import Directory, Entry
 from pellucid.formats.contents import Array, Inventory, present
 from pellucid.formats.pictures.apple_notes import MAKER_NOTE
 from pellucid.formats.pictures.tiff import tags
+from pellucid.formats.raw.codes import ACTIVE_AREA, PATTERN, PATTERN_SIZE
+from pellucid.formats.raw.sensor import sensor_of
 from pellucid.image import Image
 
-ORIENTATION, PATTERN_SIZE, PATTERN, VERSION, CAMERA = 274, 33421, 33422, 50706, 50708
-BLACK_SIZE, BLACK, WHITE, MATRIX, NEUTRAL, ILLUMINANT, ACTIVE_AREA = (
-    50713,
-    50714,
-    50717,
-    50721,
-    50728,
-    50778,
-    50829,
-)
-PLANE_COLOURS, SCALE = 50710, 50718
 FILTERS, D65 = "RGBCMYW", 21
 XYZ_TO_SRGB = np.array([[3.2406, -1.5372, -0.4986], [-0.9689, 1.8758, 0.0415], [0.0557, -0.2040, 1.0570]])
 _SIGNED_RATIONAL, _DENOMINATOR = 10, 100_000
@@ -45,7 +36,7 @@ def raw_image(samples: Array, own: dict[int, Any], described: Directory) -> Imag
     if isinstance(exif := described.get(ifd.EXIF_POINTER), dict):
         described[ifd.EXIF_POINTER] = {code: entry for code, entry in exif.items() if code != MAKER_NOTE}
     found = tags.read_metadata(described, describes_layout=False)
-    hints = present(mosaic=_pattern(own) if samples.ndim == 2 else None)
+    hints = present(mosaic=_pattern(own) if samples.ndim == 2 else None, sensor=sensor_of(own, samples.shape))
     kept = {key: found.get(key) for key in ("exif", "xmp", "history")}
     metadata = present(dng=own, **kept, hints=hints, suffix=".dng")
     return Image(samples, "YXC"[: samples.ndim], metadata=metadata)

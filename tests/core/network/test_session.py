@@ -52,7 +52,8 @@ from pellucid.registry import METHODS
 for method in METHODS.values():
     if "trained" in method.params.model_fields:
         call = pellucid.enhance if method.kind == "restore" else pellucid.analyze
-        assert call(noisy, method.name, trained=False).report["noise"]["trained"] is False
+        raw = {"mosaic": "RGGB"} if method.name == "develop" else {}
+        assert call(noisy, method.name, trained=False, **raw).report["noise"]["trained"] is False
     elif method.kind == "restore" and method.name != "learned":
         pellucid.enhance(noisy, method.name)
 print("onnxruntime" in sys.modules, "torch" in sys.modules)

@@ -8,14 +8,10 @@ from cachetools import TTLCache, cached
 from pellucid.errors import InvalidParameterError
 from pellucid.jobs.assembling import describe_arrays
 from pellucid.jobs.record import Record, StoredArray
-from pellucid.jobs.split import KeptOpen
+from pellucid.jobs.stored import MOST_BYTES_IN_PARTS, decoding_cost, kept_open
 from pellucid.jobs.stores import Store
 from pellucid_app.api.backend import Backend
-from pellucid_app.api.jobs.renditions import outcome_of, source_cost
-
-#: For all that looks at a split job.
-kept_open = KeptOpen()
-_MOST_COST = 400 << 20
+from pellucid_app.api.jobs.renditions import outcome_of
 
 
 async def with_one_image(backend: Backend, job: Record, series: str | None) -> Record:
@@ -35,7 +31,7 @@ async def with_one_image(backend: Backend, job: Record, series: str | None) -> R
     if (number := numbers[series]) != numbers["main"]:
         work = partial(_arrays, backend.store, job, number)
         outputs, given = await backend.heavy(
-            job.owner, (job.id, number), min(source_cost(job), _MOST_COST), work
+            job.owner, (job.id, number), min(decoding_cost(job, outcome), MOST_BYTES_IN_PARTS), work
         )
         outcome = outcome.model_copy(update={"outputs": outputs, "input": given})
     return job.model_copy(

@@ -4,23 +4,21 @@ import io
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from threading import Condition
 
 import numpy as np
-from cachetools import TTLCache, cached
 
 from pellucid import formats
 from pellucid.errors import InvalidParameterError, TooLargeError
 from pellucid.formats.contents import Array
-from pellucid.formats.lazy import blank
+from pellucid.formats.mosaic_view import colour_period
 from pellucid.formats.samples import colour_of
 from pellucid.image import Image
 from pellucid.jobs.record import Record, StoredArray
-from pellucid.jobs.results import load_array
+from pellucid.jobs.stored import Stored, shading_for, stored_of
 from pellucid.jobs.stores import Store
-from pellucid.parts.views import read_thinned, slice_spans
-from pellucid_app.api.jobs.images import kept_open
-from pellucid_app.api.jobs.renditions import load_shading, outcome_of, read_source, source_cost
+from pellucid.parts.views import slice_spans
+from pellucid.regrid import OutputGrid
+from pellucid_app.api.jobs.renditions import outcome_of
 
 _BYTES_TO_DRAW = 48
 _MOST_IN_A_PIECE = 1 << 23
@@ -41,32 +39,25 @@ class View:
     window: tuple[float | None, float | None] = (None, None)
     channels: list[int] = field(default_factory=list)
 
-    def spans(self, array: StoredArray) -> Spans:
+    def spans(self, array: StoredArray, period: int = 1) -> Spans:
         lengths = dict(zip(array.axes, array.shape, strict=False))
-        return slice_spans(lengths, self.index, self.size, self.box) if lengths else {}
+        return slice_spans(lengths, self.index, self.size, self.box, period) if lengths else {}
 
 
-def cost_of(job: Record, array: StoredArray, view: View) -> int:
+def cost_of(store: Store, job: Record, array: StoredArray, view: View) -> int:
     """The memory that `render_preview` takes at most."""
     array = _shown(job, array)
     cost = _BYTES_TO_DRAW * _count(array, view.spans(array))
-    needs_decoding = (
-        array.kind == "image"
-        and not outcome_of(job).in_parts
-        and (job.id, job.request.series) not in _descriptions
-    )
-    return cost + (source_cost(job) if needs_decoding else 0)
+    return cost + (_stored(store, job).describing_cost() if array.kind == "image" else 0)
 
 
 def render_preview(store: Store, job: Record, array: StoredArray, view: View) -> bytes:
     """A PNG of one slice, by default the middle one."""
-    array = _shown(job, array)
-    spans = view.spans(array)
-    values = _read(store, job, array, spans)
-    certainty = load_shading(
-        store, job, array, tuple(spans[letter] for letter in array.axes if letter != "C")
-    )
-    source = _description(store, job) if array.kind == "image" else None
+    stored, array = _stored(store, job), _shown(job, array)
+    source = _description(stored, job, array) if array.kind == "image" else None
+    spans = view.spans(array, colour_period(source.metadata.get("hints", {})) if source else 1)
+    values, shading = stored.read(array, spans), shading_for(outcome_of(job), array)
+    certainty = None if shading is None else stored.read(shading, spans)
     low, high = (
         own if given is None else given for given, own in zip(view.window, array.window, strict=True)
     )
@@ -82,12 +73,19 @@ def render_preview(store: Store, job: Record, array: StoredArray, view: View) ->
         max_size=view.size,
         source=source,
         certainty=certainty,
+        origin=(spans["Y"].start, spans["X"].start) if spans else (0, 0),
     )
 
 
 def samples_at(store: Store, job: Record, array: StoredArray, view: View) -> list[float | None]:
-    """The channels or components at one position. A complex number gives its magnitude."""
-    values = _read(store, job, array, view.spans(array)).ravel()
+    """The channels or components at one position of the outputs' grid, or a complex number's magnitude."""
+    outcome = outcome_of(job)
+    if array == outcome.input and (grid := OutputGrid.of_report(outcome.report)):
+        made = view.spans(_shown(job, next(iter(outcome.outputs.values()))))
+        spans = dict(zip(array.axes, grid.source_region(array.axes, made), strict=True)) | {"C": slice(None)}
+    else:
+        spans = view.spans(array)
+    values = _stored(store, job).read(array, spans).ravel()
     numbers = (np.abs(values) if values.dtype.kind == "c" else values).astype(float).tolist()
     return [number if math.isfinite(number) else None for number in numbers]
 
@@ -105,16 +103,15 @@ def piece_of_input(store: Store, job: Record, view: View) -> bytes:
         raise TooLargeError(
             f"A piece may have {_MOST_IN_A_PIECE:,} samples. Give a smaller width and height."
         )
-    source, file = _description(store, job), io.BytesIO()
+    stored, file = _stored(store, job), io.BytesIO()
+    source = stored.description()
     metadata = {key: source.metadata[key] for key in ("colour", "icc", "inverted") if key in source.metadata}
-    formats.write(
-        replace(source, data=_read(store, job, array, spans), metadata=metadata), file, format="tiff"
-    )
+    formats.write(replace(source, data=stored.read(array, spans), metadata=metadata), file, format="tiff")
     return file.getvalue()
 
 
-def cost_of_piece(job: Record) -> int:
-    return _BYTES_TO_DRAW * _MOST_IN_A_PIECE // 4 + (0 if outcome_of(job).in_parts else source_cost(job))
+def cost_of_piece(store: Store, job: Record) -> int:
+    return _BYTES_TO_DRAW * _MOST_IN_A_PIECE // 4 + _stored(store, job).describing_cost()
 
 
 def _count(array: StoredArray, spans: Spans) -> int:
@@ -131,14 +128,14 @@ def _shown(job: Record, array: StoredArray) -> StoredArray:
     return next(other for other in outcome_of(job).outputs.values() if other.axes)
 
 
-def _read(store: Store, job: Record, array: StoredArray, spans: Spans) -> Array:
-    outcome = outcome_of(job)
-    if not outcome.in_parts:
-        return load_array(store, job.id, outcome, array, tuple(spans[letter] for letter in array.axes))
-    name = next((name for name, output in outcome.outputs.items() if output == array), None)
-    with kept_open.use(store, job) as opened:
-        assembly = opened.assembly(job.request.series)
-        return read_thinned(assembly.outputs[name] if name else assembly.work.source, spans)
+def _stored(store: Store, job: Record) -> Stored:
+    return stored_of(store, job, outcome_of(job))
+
+
+def _description(stored: Stored, job: Record, array: StoredArray) -> Image:
+    """Of the input or of the restored image, without its samples."""
+    outcome, source = outcome_of(job), stored.description()
+    return source if array == outcome.input else OutputGrid.of_report(outcome.report).outline(source)
 
 
 def _of_channels(
@@ -157,18 +154,3 @@ def _of_channels(
         shown[channels if is_rgb else slice(len(channels))] = planes[channels]
     plain = source and Image(shown, axes, nodata=source.nodata, value_range=source.value_range)
     return np.moveaxis(shown, 0, axes.index("C")), plain
-
-
-# Stepping through a volume must not decode it again for every slice.
-_descriptions: TTLCache[tuple[str, object], Image] = TTLCache(maxsize=8, ttl=600)
-
-
-@cached(_descriptions, key=lambda store, job: (job.id, job.request.series), condition=Condition())
-def _description(store: Store, job: Record) -> Image:
-    """The input without its samples."""
-    if outcome_of(job).in_parts:
-        with kept_open.use(store, job) as opened:
-            source = opened.assembly(job.request.series).work.source.image
-    else:
-        source = read_source(store, job)
-    return replace(source, data=blank(source.data.shape, source.data.dtype), certainty=None)

@@ -13,6 +13,7 @@ from structlog.contextvars import bind_contextvars
 
 from pellucid import formats
 from pellucid.axes import check_spacing, working_axes
+from pellucid.developing import DEVELOP, lacks_developing
 from pellucid.errors import TooLargeError
 from pellucid.formats.frugal import BulkyHeaderError, reading_at_most
 from pellucid.jobs.addresses import check_allowed
@@ -25,7 +26,7 @@ from pellucid.jobs.record import Record, new_job_id
 from pellucid.jobs.request import JobRequest, StepRequest, parse_request
 from pellucid.jobs.sizing import check_disk, limits_of_a_job, size_job
 from pellucid.jobs.stores.base import CHUNK_BYTES, scratch_file
-from pellucid.jobs.work import image_among, main_output, plan
+from pellucid.jobs.work import image_among, main_format, main_output, plan
 from pellucid.parts.budget import Limits, samples_of
 from pellucid.parts.files import header_of
 from pellucid.parts.several import are_all_restored
@@ -158,6 +159,9 @@ def _sized(
     asked = draft.request
     image = image_among(asked, files)
     header = header_of(image, asked.axes, asked.series, limits.max_samples, limits.max_in_parts)
+    if lacks_developing(header.format, main_format(asked), steps):
+        asked = asked.model_copy(update={"steps": [*asked.steps, StepRequest(**DEVELOP)]})
+        draft, steps = replace(draft, request=asked), plan(asked)
     check_steps(steps, working_axes(header.axes, header.shape))
     if asked.spacing is not None:
         check_spacing(asked.spacing, header.axes)

@@ -102,17 +102,20 @@ async def get_piece(backend: Service, job: outputs.ShownJob, view: Region) -> Re
     """A region of the input, with two frames and slices on each side, as an exact TIFF."""
     work = partial(previews.piece_of_input, backend.store, job, view)
     return Response(
-        await backend.heavy(job.owner, object(), previews.cost_of_piece(job), work), media_type="image/tiff"
+        await backend.heavy(job.owner, object(), previews.cost_of_piece(backend.store, job), work),
+        media_type="image/tiff",
     )
 
 
 @router.get("/samples", operation_id="getSamples")
 async def get_samples(backend: Service, job: outputs.ShownJob, view: Position) -> Samples:
-    """The exact values of the input and the outputs at one position."""
+    """The exact values of the input and the outputs at one position of the outputs' grid."""
     outcome, read = outcome_of(job), partial(previews.samples_at, backend.store, job, view=view)
 
     def work() -> Samples:
-        placed = {name: array for name, array in outcome.outputs.items() if array.axes}
+        placed = {
+            name: array for name, array in outcome.outputs.items() if array.axes and array.kind != "psf"
+        }
         return Samples(
             input=read(outcome.input), outputs={name: read(array) for name, array in placed.items()}
         )
@@ -129,5 +132,5 @@ async def _preview(
     if is_unchanged(request, etag):
         return Response(status_code=304, headers=names)
     work = partial(previews.render_preview, backend.store, job, array, view)
-    picture = await backend.heavy(job.owner, etag, previews.cost_of(job, array, view), work)
+    picture = await backend.heavy(job.owner, etag, previews.cost_of(backend.store, job, array, view), work)
     return Response(picture, 200, names, "image/png")

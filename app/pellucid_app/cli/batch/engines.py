@@ -11,11 +11,11 @@ from pellucid.errors import InvalidParameterError
 from pellucid.jobs.request import JobRequest
 
 if TYPE_CHECKING:
-    from pellucid import NoiseProfile, Result
+    from pellucid import NoiseProfile
     from pellucid.core.runtime.progress import ProgressCallback
-    from pellucid.formats import Encoded, Encoding, Format
-    from pellucid.formats.contents import File
+    from pellucid.formats import Format
     from pellucid.formats.joining import Wanted
+    from pellucid.parts.finished import Finished
     from pellucid.pipeline.steps import Step
 
 #: By the names of the HTTP form's files.
@@ -39,26 +39,6 @@ class Needs:
     files: "Sequence[Wanted]"
 
 
-class LargeResult(Protocol):
-    """A result that is not in memory."""
-
-    @property
-    def names(self) -> list[str]: ...
-
-    def own_format(self, name: str) -> "Format":
-        """The one that an output gets if none is named."""
-
-    def write(
-        self, name: str, target: "Format", destination: "Path | File", encoding: "Encoding"
-    ) -> "Encoded": ...
-
-    def report(self) -> dict[str, Any]:
-        """Once everything is written."""
-
-    def middle(self, size: int) -> "Result":
-        """The middle slice of the outputs and the input, reduced to about this size."""
-
-
 class Engine(Protocol):
     def methods(self) -> Mapping[str, Described]:
         """Every method, by name."""
@@ -70,7 +50,7 @@ class Engine(Protocol):
 
     def run(
         self, request: JobRequest, files: Files, progress: "ProgressCallback", needs: Needs
-    ) -> "AbstractContextManager[Result | LargeResult]":
+    ) -> "AbstractContextManager[Finished]":
         """A result with at least the outputs that are needed."""
 
 
@@ -125,7 +105,7 @@ class _Local:
     @contextmanager
     def run(
         self, request: JobRequest, files: Files, progress: "ProgressCallback", needs: Needs
-    ) -> "Iterator[Result | LargeResult]":
+    ) -> "Iterator[Finished]":
         from pellucid.jobs.work import load_training, open_description
         from pellucid.parts.budget import Limits
         from pellucid.parts.files import FileRequest

@@ -9,10 +9,9 @@ from typing import Literal
 from pellucid import formats
 from pellucid.errors import InvalidParameterError, find_by_name
 from pellucid.formats.joining import Wanted
-from pellucid.formats.outputs import default_format
 from pellucid.formats.rows import TABULAR, UNDRAWN, check_tabular, default_output
-from pellucid.formats.table import format_written_for
-from pellucid.result import Result
+from pellucid.formats.table import RAW_FORMATS, format_written_for
+from pellucid.parts.finished import Finished
 from pellucid_app.cli.batch.engines import Needs
 from pellucid_app.cli.batch.inputs import STREAM, Input
 from pellucid_app.filenames import split_name
@@ -66,9 +65,9 @@ class Wishes:
 class Layout:
     """The names of the files, for any input. Making one checks the wishes."""
 
-    def __init__(self, wishes: Wishes, kinds: dict[str, str], is_analysis: bool) -> None:
-        """`kinds` are those of the declared outputs, with the main one first."""
-        self._wishes, self._kinds = wishes, kinds
+    def __init__(self, wishes: Wishes, kinds: dict[str, str], is_analysis: bool, developed: str = "") -> None:
+        """`kinds` are those of the outputs, the main one first. A raw file becomes the format `developed`."""
+        self._wishes, self._kinds, self._developed = wishes, kinds, developed
         self._format = formats.find_format(wishes.format) if wishes.format else None
         self._map_format = formats.find_format(wishes.map_format) if wishes.map_format else None
         self._maps = [
@@ -110,14 +109,12 @@ class Layout:
             extras.append(Product(_beside(main.path, "comparison", ".png"), form="comparison"))
         return [*dict.fromkeys(extras), main]
 
-    def found(self, given: Input, result: Result) -> list[Product]:
+    def found(self, given: Input, result: Finished) -> list[Product]:
         """The further files that only the result tells: each output exactly, and a picture of each."""
         products: list[Product] = []
-        for name in ([self._main] if self._wishes.select else result.outputs) if self.writes_all else ():
-            kind = result.kinds.get(name, "magnitude")
-            exact = (
-                self._format if self._format and kind not in TABULAR else default_format(result, name, kind)
-            )
+        for name in ([self._main] if self._wishes.select else result.names) if self.writes_all else ():
+            kind = self._kinds.get(name, "magnitude")
+            exact = self._format if self._format and kind not in TABULAR else result.own_format(name)
             products.append(Product(self._folder(given) / f"{name}{exact.suffix}", name))
             if kind not in UNDRAWN and exact.name != "png":
                 products.append(Product(self._folder(given) / f"{name}.png", name, form="preview"))
@@ -163,9 +160,10 @@ class Layout:
         stem, suffix = split_name(path.name)
         if self._format and suffix.lower() not in self._format.suffixes:
             path = path.with_name(stem + self._format.suffix)
+        elif self._developed and not format and _format_of(given).name in RAW_FORMATS:
+            path = path.with_name(stem + formats.FORMATS[self._developed].suffix)
         elif not (named := formats.format_for_path(path)) or named.written_as:
-            with given.source() as source:
-                own = formats.FORMATS[formats.probe(source, max_samples=2**63).format]
+            own = _format_of(given)
             format = format_written_for(own.name).name
             # A maker's own suffix would promise what the file no longer is.
             if own.written_as or (own.name == "tiff" and path.suffix):
@@ -178,6 +176,11 @@ class Layout:
         own = formats.format_for_path(main)
         format = self._map_format or (own if own and own.holds("maps") else formats.FORMATS["tiff"])
         return Product(_beside(main, name, format.suffix), name)
+
+
+def _format_of(given: Input) -> formats.Format:
+    with given.source() as source:
+        return formats.FORMATS[formats.probe(source, max_samples=2**63).format]
 
 
 def _beside(main: Path, label: str, suffix: str) -> Path:

@@ -12,6 +12,7 @@ from typing import Any
 
 from pellucid import Client, Job, NoiseProfile, Result, formats
 from pellucid.core.runtime.progress import ProgressCallback
+from pellucid.developing import turns_raw_into_picture
 from pellucid.errors import MissingExtraError, PellucidError, find_by_name
 from pellucid.formats.contents import MAX_SAMPLES_IN_PARTS, File
 from pellucid.formats.joining import images_to_join
@@ -22,8 +23,9 @@ from pellucid.formats.table import format_written_for
 from pellucid.formats.writing import is_folder_name
 from pellucid.jobs.request import JobRequest
 from pellucid.parts.clips import stays_clip
+from pellucid.parts.finished import Finished, InMemory
 from pellucid.validation import settle
-from pellucid_app.cli.batch.engines import Described, Files, LargeResult, Needs
+from pellucid_app.cli.batch.engines import Described, Files, Needs
 from pellucid_app.cli.batch.folders import zipped
 
 # From this many samples on, the service writes the files, and no array is held here.
@@ -46,7 +48,7 @@ class Remote:
     @contextmanager
     def run(
         self, request: JobRequest, files: Files, progress: ProgressCallback, needs: Needs
-    ) -> Iterator[Result | LargeResult]:
+    ) -> Iterator[Finished]:
         asked = {name: file for name, file in files.items() if name != "image"}
         asked |= request.model_dump(include={"steps", "nodata", "axes", "spacing", "series"})
         asked["profile"] = self._profile
@@ -55,7 +57,7 @@ class Remote:
             if isinstance(source, Path) and is_zarr_folder(source):
                 source = stack.enter_context(zipped(source))
             if not _is_written_there(source, request, needs):
-                yield self._client.run(source, **asked, progress=progress, outputs=needs.outputs)
+                yield InMemory(self._client.run(source, **asked, progress=progress, outputs=needs.outputs))
                 return
             format = needs.format.name if needs.format else None
             if _is_unnamed_tiff(needs.format, needs.files[-1].encoding) and _format_of(source) == "tiff":
@@ -140,6 +142,8 @@ def _is_written_there(source: Any, request: JobRequest, needs: Needs) -> bool:
         return False
     own = format_written_for(header.format)
     if any([images_to_join(header, request.series, each.target or own) for each in needs.files]):  # noqa: C419
+        return True
+    if turns_raw_into_picture(header.format, needs.format):
         return True
     is_large = math.prod(header.shape) >= _LARGE_SAMPLES
     return not needs.draws and (is_large or stays_clip(header.format, needs.format))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from pellucid.errors import InvalidParameterError, PellucidError, TooLargeError, check_kind
@@ -12,12 +12,12 @@ from pellucid.formats.sidecar_placing import LEFT_BEHIND, Placement, sidecars_of
 from pellucid.formats.sources import note, noting
 from pellucid.jobs.errors import InternalError, UnauthorizedError, UnavailableError
 from pellucid.jobs.request import JobRequest
-from pellucid.result import Result
-from pellucid_app.cli.batch.engines import Engine, LargeResult
+from pellucid.parts.finished import Finished
+from pellucid_app.cli.batch.engines import Engine
 from pellucid_app.cli.batch.inputs import STREAM, Input, find_inputs, own_image
 from pellucid_app.cli.batch.products import Layout, Product, Wishes
 from pellucid_app.cli.batch.reporting import Outcome, Reporter
-from pellucid_app.cli.batch.writing import OutputFiles
+from pellucid_app.cli.batch.writing import OutputFiles, with_warnings
 from pellucid_app.collector import release_collector
 
 # After one of these, every further input would fail alike.
@@ -50,7 +50,10 @@ def run_batch(
         raise InvalidParameterError("Give either --overwrite or --skip-existing, but not both.")
     if manner.as_json and wishes.output == STREAM:
         raise InvalidParameterError("--json and -o - both need standard output. Give only one.")
-    layout = Layout(wishes, _output_kinds(engine, request, kind), kind == "analysis")
+    developed = (engine.method(step.method).get("raw_format") for step in request.steps)
+    layout = Layout(
+        wishes, _output_kinds(engine, request, kind), kind == "analysis", next(filter(None, developed), "")
+    )
     engine.check(request, side_inputs)
     found = find_inputs(words, manner.recursive, wishes.output, manner.volume)
     inputs = [given for given in found if not given.left_out]
@@ -144,21 +147,11 @@ class _Batch:
         if request.series is None:
             request = request.model_copy(update={"series": own_image(given, self.places)})
         with self.engine.run(request, files, self.reporter.advance, needs) as result:
-            if isinstance(result, Result):
-                # A report that is written as a file tells of the files before it.
-                result = replace(
-                    result, report={**result.report, "warnings": list(result.report["warnings"])}
-                )
-                outcome.report, names = dict(result.report), list(result.outputs)
-                found = self.output_files.claim(self.layout.found(given, result), given.name)
-                placements += self.output_files.claim_sidecars(found, sidecars, given.name)
-                products = found + products
-                self._write(result, names, products, outcome, outcome.report["warnings"])
-            else:
-                warnings: list[str] = []
-                self._write(result, result.names, products, outcome, warnings)
-                outcome.report = result.report()
-                outcome.report["warnings"] = [*outcome.report["warnings"], *warnings]
+            found = self.output_files.claim(self.layout.found(given, result), given.name)
+            placements += self.output_files.claim_sidecars(found, sidecars, given.name)
+            products = found + products
+            warnings = self._write(result, products, outcome)
+            outcome.report = with_warnings(result.report(), warnings)
         self._place(placements, outcome)
         if sidecars.files and any(product.path is None for product in products):
             outcome.report["warnings"].append(LEFT_BEHIND)
@@ -169,18 +162,18 @@ class _Batch:
 
     def _write(
         self,
-        result: Result | LargeResult,
-        names: Sequence[str],
+        result: Finished,
         products: Sequence[Product],
         outcome: Outcome,
-        warnings: list[str],
-    ) -> None:
+    ) -> list[str]:
+        warnings: list[str] = []
         for product in products:
-            if product.output and product.output not in names and product is not products[-1]:
+            if product.output and product.output not in result.names and product is not products[-1]:
                 warnings.append(f"There is no {product.output} with these parameters, so it was not written.")
                 continue
-            warnings += self.output_files.write(product, result, outcome.input)
+            warnings += self.output_files.write(product, result, outcome.input, warnings)
             outcome.written += [str(product.path)] if product.path else []
+        return warnings
 
 
 def _stated(error: Exception) -> PellucidError:

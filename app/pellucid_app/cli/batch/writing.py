@@ -4,10 +4,11 @@ import json
 import os
 import shutil
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import Any
 
 from pellucid import formats
 from pellucid.errors import InvalidParameterError
@@ -19,9 +20,8 @@ from pellucid.formats.placing import replacing
 from pellucid.formats.sidecar_placing import Placement
 from pellucid.formats.sidecars import Sidecars
 from pellucid.formats.sources import check_spared, identity
-from pellucid.formats.writing import target_of, write_output
-from pellucid.result import Result
-from pellucid_app.cli.batch.engines import LargeResult
+from pellucid.formats.writing import target_of
+from pellucid.parts.finished import Finished
 from pellucid_app.cli.batch.products import Product
 from pellucid_app.cli.batch.stacks import place_stack
 
@@ -75,8 +75,8 @@ class OutputFiles:
             if each.form in ("output", "members")
         ]
 
-    def write(self, product: Product, result: Result | LargeResult, owner: str) -> list[str]:
-        """Write one file, whole or not at all, and return the warnings."""
+    def write(self, product: Product, result: Finished, owner: str, told: Sequence[str]) -> list[str]:
+        """Write one file, whole or not at all, and return the warnings. A report has those `told` so far."""
         if product.path is None:
             return self._to_stream(product, result)
         try:
@@ -92,15 +92,10 @@ class OutputFiles:
                 place_stack(packed, product.path, lambda path: os.path.realpath(path) in self._owners)
         elif product.form == "output":
             target, encoding = target_of(product.path, product.format), self._encoding(product)
-            if isinstance(result, Result):
-                warnings = write_output(result, product.output, product.path, target, encoding)
-            else:
-                warnings = list(result.write(product.output, target, product.path, encoding).warnings)
+            warnings = list(result.write(product.output, target, product.path, encoding).warnings)
         else:
             with replacing(product.path) as file:
-                file.write(
-                    _content(product, result if isinstance(result, Result) else result.middle(_DRAWN_SIDE))
-                )
+                file.write(_content(product, result, told))
         self._owners[identity(product.path) or product.path] = owner
         return warnings
 
@@ -136,7 +131,7 @@ class OutputFiles:
             found.require_writable()
         return True
 
-    def _to_stream(self, product: Product, result: Result | LargeResult) -> list[str]:
+    def _to_stream(self, product: Product, result: Finished) -> list[str]:
         with TemporaryFile() as file:  # Encoders go back in their file, which a pipe cannot.
             warnings = self._encode(product, result, file)
             file.seek(0)
@@ -144,10 +139,8 @@ class OutputFiles:
         sys.stdout.buffer.flush()
         return warnings
 
-    def _encode(self, product: Product, result: Result | LargeResult, file: File) -> list[str]:
+    def _encode(self, product: Product, result: Finished, file: File) -> list[str]:
         name, format, encoding = product.output, product.format, self._encoding(product)
-        if isinstance(result, Result):
-            return list(formats.encode(result, name, file, format=format, **vars(encoding)).warnings)
         target = formats.find_format(format) if format else result.own_format(name)
         return list(result.write(name, target, file, encoding).warnings)
 
@@ -157,15 +150,20 @@ class OutputFiles:
         return own.for_named(product.format)
 
 
-def _content(product: Product, result: Result) -> bytes:
+def with_warnings(report: dict[str, Any], told: Sequence[str]) -> dict[str, Any]:
+    return report | {"warnings": [*report["warnings"], *told]}
+
+
+def _content(product: Product, made: Finished, told: Sequence[str]) -> bytes:
     if product.form == "report":
-        return json.dumps(result.report, indent=2).encode() + b"\n"
+        return json.dumps(with_warnings(made.report(), told), indent=2).encode() + b"\n"
+    result = made.middle(_DRAWN_SIDE)
     if product.form == "comparison":
         return comparison_picture(result)
     return formats.preview(
         result.outputs[product.output],
         result.report["axes"],
         result.kinds.get(product.output, "magnitude"),
-        source=result.source,
+        source=result.outline,
         certainty=result.outputs[shading_of(product.output, result.outputs)],
     )

@@ -11,8 +11,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from pellucid.core.filters.psfs import Psf
 from pellucid.core.noise import Noise
-from pellucid.core.repairs.deconvolution.psfs import Psf
 from pellucid.core.runtime import progress
 from pellucid.core.runtime.parallel import thread_count
 from pellucid.core.signal import Floats
@@ -23,6 +23,10 @@ _ITERATIONS = 30
 _REACH = 20
 #: What the canvas has on each side beyond the blur's reach, so that opposite borders are free of each other.
 _MARGIN = 10
+# A strip along the borders is about this many times as wide as their margins.
+_STRIP = 8
+# Strips serve if they have at most this share of the samples.
+_MOST_IN_STRIPS = 0.4
 # Keeps the prior's power finite at frequency 0.
 _LEAST_CURVATURE = 1e-6
 
@@ -42,6 +46,7 @@ class Canvas:
         self.inner = tuple(
             slice(margin, margin + length) for length, margin in zip(shape, margins, strict=True)
         )
+        self.psf = psf
         self.blur = self._spectrum_of(psf)
         self.blur_power: Floats = np.square(np.abs(self.blur))
         lines = [
@@ -99,6 +104,37 @@ class Canvas:
         wrapped = np.zeros(shape, np.float32)
         np.add.at(wrapped, np.ix_(*places), centred)
         return self.forward(wrapped)
+
+
+def completed(canvas: Canvas, blurred: Floats, known: Floats | None, ratio: Floats) -> Floats:
+    """The data on the canvas, with the likeliest values in its margins and gaps.
+
+    `ratio` is the noise's power over the gradient's. Only what lies near a margin bears on it, so a large
+    picture's are found from strips along its borders.
+    """
+    observed, unknown = canvas.extended(blurred), np.ones(canvas.shape, bool)
+    unknown[canvas.inner] = False if known is None else known == 0
+    width = _STRIP * 2 * max(part.start for part in canvas.inner)
+    if (
+        unknown[canvas.inner].any()
+        or blurred.ndim > 2
+        or width * sum(blurred.shape) > _MOST_IN_STRIPS * blurred.size
+    ):
+        complete(canvas, observed, unknown, ratio * canvas.curvature)
+        return observed
+    for axis in canvas.axes:
+        # A strip is a canvas too, with the margins of the whole in its middle.
+        strip = Canvas((*blurred.shape[:axis], width, *blurred.shape[axis + 1 :]), canvas.psf)
+        middle = (canvas.inner[axis].stop + canvas.shape[axis] + canvas.inner[axis].start) // 2
+        lines = np.arange(strip.shape[axis]) - strip.inner[axis].start - width // 2 + middle
+        at = (slice(None),) * axis + (lines % canvas.shape[axis],)
+        own, is_free = np.ascontiguousarray(observed[at]), np.ones(strip.shape, bool)
+        is_free[strip.inner] = unknown[at][strip.inner]
+        nearest = np.arange(strip.blur.shape[axis]) * canvas.shape[axis] // strip.shape[axis]
+        with progress.share(1 / (2 - axis)):
+            complete(strip, own, is_free, ratio.take(nearest, axis) * strip.curvature)
+        observed[at] = np.where(unknown[at], own, observed[at])
+    return observed
 
 
 def complete(canvas: Canvas, blurred: Floats, unknown: NDArray[np.bool_], penalty: Floats) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pellucid.core.filters.gaussian import smooth
 from pellucid.core.noise import Noise
-from pellucid.core.repairs.deconvolution.inverse import Canvas, complete
+from pellucid.core.repairs.deconvolution.inverse import Canvas, completed
 from pellucid.core.repairs.deconvolution.powers import evident_noise, gradient_power, observed_power
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
@@ -19,38 +19,42 @@ _BOLDNESS = 0.16
 _CAUTION = 1.2
 # The second inverse corrects the pilot, whose error has a flatter spectrum than a picture and this much less.
 _PILOT_GAIN = 3.2
-# Where only noise is seen, the gradient's power is taken to be this share of the noise's.
-_LEAST_GRADIENT = 1e-3
+# The gradient's power is at least this share of the noise's, or the inverse would erase a lone detail.
+_LEAST_GRADIENT = 0.5
+# So many times what was brought back.
+_MOST_LOST = 3
 
 
 @dataclass(frozen=True)
 class SharpenedError:
-    """The weights of the denoiser's error variance, and of the square of what was brought back."""
+    """The weights of the denoiser's error variance, of the square of what was brought back, and of the
+    power that the blur is expected to have wiped out.
+    """
 
     kept: float
     regained: float
+    lost: float
 
 
 #: From `python -m training.fit`.
-ERROR = SharpenedError(kept=2.7, regained=0.18)
+ERROR = SharpenedError(kept=2.1, regained=0.05, lost=0.25)
 
 
 def sharpen(
-    canvas: Canvas, blurred: Floats, known: Floats | None, variance: float, strength: float
-) -> tuple[Floats, Noise]:
-    """The sharp component with amplified noise, and that noise.
+    canvas: Canvas, blurred: Floats, known: Floats | None, variance: float, strength: float, doubt: float
+) -> tuple[Floats, Noise, float]:
+    """The sharp component with amplified noise, that noise, and the power of the detail that is lost.
 
     `blurred` holds at least white noise of this `variance`, and is only a guess where `known` is 0.
+    The blur's response may be off by the share `doubt`.
     """
     power = observed_power(canvas, blurred)
     gradient = max(gradient_power(canvas, power, variance), _LEAST_GRADIENT * variance)
-    noise_power = np.maximum(evident_noise(canvas, power, variance, gradient), np.float32(variance))
+    noise_power = evident_noise(canvas, power, variance, gradient, doubt)
     noise_power *= np.float32(strength**2)
     ratio = np.asarray(noise_power / np.float32(gradient), np.float32)
-    observed, unknown = canvas.extended(blurred), np.ones(canvas.shape, bool)
-    unknown[canvas.inner] = False if known is None else known == 0
     with progress.share(0.7):
-        complete(canvas, observed, unknown, np.multiply(ratio, canvas.curvature))
+        observed = completed(canvas, blurred, known, ratio)
 
     gain = canvas.inverse(np.multiply(_BOLDNESS * ratio, canvas.curvature))
     rough, amplified = canvas.filtered(observed, gain), canvas.noise_of(noise_power * np.square(np.abs(gain)))
@@ -60,15 +64,22 @@ def sharpen(
     gain = canvas.inverse(np.multiply(_PILOT_GAIN * ratio, np.sqrt(canvas.curvature)))
     observed -= canvas.filtered(pilot, canvas.blur)
     pilot += canvas.filtered(observed, gain)
-    return pilot[canvas.inner], canvas.noise_of(noise_power * np.square(np.abs(gain)))
+    # The share of each frequency that Wiener's filter gives up.
+    given_up = ratio * canvas.curvature / (canvas.blur_power + ratio * canvas.curvature)
+    lost = gradient * float(np.mean(np.square(given_up) / canvas.curvature, dtype=np.float64))
+    return pilot[canvas.inner], canvas.noise_of(noise_power * np.square(np.abs(gain))), lost
 
 
-def remaining_error(sharp: Floats, blurred: Floats, variance: Floats) -> None:
+def remaining_error(sharp: Floats, blurred: Floats, variance: Floats, lost: float) -> None:
     """Turn the denoiser's error variance into the whole, in place.
 
     Detail that the blur wiped out lies where the denoiser is least sure, and where most was brought back.
     """
     regained = np.square(sharp - blurred)
-    smooth(regained, 1.5, (1, 1))
+    smooth(regained, 2.5, (1, 1))
     variance *= ERROR.kept * np.sqrt(variance / np.float32(max(variance.mean(dtype=np.float64), 1e-30)))
     variance += np.float32(ERROR.regained) * regained
+    # Fine texture is lost whole, so little of it is brought back.
+    spread = np.sqrt(regained.clip(0))
+    lost = min(lost, _MOST_LOST * regained.mean(dtype=np.float64))
+    variance += np.float32(ERROR.lost * lost / max(spread.mean(dtype=np.float64), 1e-30)) * spread

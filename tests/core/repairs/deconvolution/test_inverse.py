@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from pellucid.core.filters import psfs
 from pellucid.core.noise import Noise
-from pellucid.core.repairs.deconvolution import psfs
 from pellucid.core.repairs.deconvolution.inverse import Canvas, complete
 
 

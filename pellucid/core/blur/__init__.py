@@ -1,0 +1,1 @@
+"""Estimating a blur from the picture that it has blurred."""

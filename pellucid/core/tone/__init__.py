@@ -1,0 +1,1 @@
+"""Exposure, levels, white balance and local contrast."""
