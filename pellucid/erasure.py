@@ -91,7 +91,8 @@ def _marked(source: Image, samples: NDArray[Any], record: _Record) -> Erased:
             doubted &= record.certainty > 0
         found.append(_in_any_frame(doubted, axes.replace("C", "")))
     if source.nodata is not None and source.nodata != record.nodata and any(samples.strides):
-        found.append(_in_any_frame((source.data == source.nodata) & (samples != source.data), axes))
+        is_changed = samples != source.data if samples.shape == source.data.shape else True
+        found.append(_in_any_frame((source.data == source.nodata) & is_changed, axes))
     places: NDArray[np.bool_] = np.any(found, axis=0)
     return places if places.any() and _plane(source) == record.plane else bool(places.any())
 

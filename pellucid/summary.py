@@ -9,6 +9,8 @@ def summarise(report: Mapping[str, Any]) -> str:
     sentences = [sentence for step in report.get("steps", [report]) for sentence in _sentences(step)]
     if verdicts := [text for text in report.get("warnings", ()) if any(text in c for c in _checks(report))]:
         sentences += ["Check:", *verdicts]
+    if lacks := report.get("photo_would_help"):
+        sentences.append(f"The picture is {' and '.join(lacks)}, which the method photo would mend.")
     if (count := len(report.get("images", ()))) > 1:
         sentences.insert(0, f"All {count} images were restored. This tells of number {report['series']}.")
     return " ".join(sentences)
@@ -51,8 +53,6 @@ def _sentences(step: Mapping[str, Any]) -> list[str]:
         sentences.append("The raw frame was developed.")
     if "scale" in step and "values" in step:
         sentences.append(f"Enlarged {_rounded(step['scale'])} times.")
-    if lacks := step.get("photo_would_help"):
-        sentences.append(f"The picture is {' and '.join(lacks)}, which the method photo would mend.")
     return sentences
 
 

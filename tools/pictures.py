@@ -41,9 +41,10 @@ def _cameraman() -> Array:
 
 
 def headline() -> Panels:
-    noisy = _noisy(data.astronaut()[20:320, 80:380], 25)
-    result = api.enhance(noisy)
-    return {"noisy": noisy, "restored": result.image, "certainty": _bytes(255 * result.certainty)}
+    soft = ndimage.gaussian_filter(data.astronaut().astype(float), 1.3, axes=(0, 1))[:340, 50:390]
+    given = _noisy(soft * [0.36, 0.3, 0.24], 1)
+    result = api.enhance(given, "photo")
+    return {"input": given, "photo": result.image, "certainty": _bytes(255 * result.certainty)}
 
 
 def denoisers() -> Panels:

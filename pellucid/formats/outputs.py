@@ -71,6 +71,9 @@ def output_image(result: Result, name: str, kind: str | None, target: Format) ->
     if kind in TABULAR:
         return _table_image(result, name, kind, target)
     if kind == "image":
+        is_developed = OutputGrid.of_report(result.report).develops and array.dtype == source.data.dtype
+        if is_developed and max(target.depths or [16]) < 16 and any(array.strides):
+            array = quantised(array, (0, np.iinfo(array.dtype).max), 8)  # Its 16 bits were never the input's.
         source = source if array.dtype == source.data.dtype else replace(source, value_range=None)
         image = as_image(replace(source, data=array, metadata=_restored(source, result)), target)
         return with_before(image, Before.of(source, array, result.report)), []

@@ -24,17 +24,18 @@ MOST_EXPOSURE, _MOST_AUTOMATIC = 10, 8
 
 # The mean brightness of ordinary photographs, and the share of it that is still no fault.
 _USUAL_MEAN, _LOW_KEY = 0.42, 0.75
+_BRIGHTEST_MEAN = 0.55
 # A picture is dark, or not at all, if this percentile of its brightness is under the first, or over the
 # second.
-_BRIGHT_PERCENTILE, _DARK = 97, (0.25, 0.5)
+_BRIGHT_PERCENTILE, _DARK = 99, (0.35, 0.6)
 # The percentage of the samples that levels may clip at each end, and that which shows a veil.
 _CLIPPED, _VEILED = 0.1, 0.3
 # Black and white move once they lie between the first and the second distance from their ends.
 _FADED = (0.06, 0.2)
 _MOST_BLACK, _MOST_STRETCH, _LEAST_WHITE = 0.3, 40, 0.5
 # As logarithms of light: a cast that may be the scene's own, and the most that a bright one loses.
-_OWN_CAST, _MOST_CAST = 0.08, 0.5
-_HIGHLIGHT_PERCENTILE, _CONFIRMED = 99, (0.25, 0.55)
+_OWN_CAST, _MOST_CAST = 0.08, 0.4
+_HIGHLIGHT_PERCENTILE, _CONFIRMED = 99.8, (0.15, 0.45)
 _LEAST_CONTRAST, _CONTRAST_OF_DARK = 0.15, 0.1
 
 
@@ -96,7 +97,9 @@ def levels(sample: Sample, dark: float, strength: float, *, is_lifted: bool) -> 
     least = _LEAST_WHITE if is_lifted else 1 / _MOST_STRETCH
     white = max(1 - (1 - white) * _ramp(1 - white, *_FADED), least) ** min(strength, 1)
     black = min(black * _ramp(black / white, *_FADED), _MOST_BLACK * min(white * 1.3, 1), white / 2)
-    return max(black, 0) * min(strength, 1), white
+    black = max(black, 0) * min(strength, 1)
+    # A scene with nothing white in it must not be burnt out.
+    return black, min(max(white, black + (float(brightness(sample).mean()) - black) / _BRIGHTEST_MEAN), 1)
 
 
 def exposure(sample: Sample, dark: float, strength: float, *, is_stretched: bool) -> float:
@@ -109,8 +112,8 @@ def exposure(sample: Sample, dark: float, strength: float, *, is_stretched: bool
 
     stops, wanted = np.linspace(0, _MOST_AUTOMATIC, 17), _USUAL_MEAN * (_LOW_KEY + dark * (1 - _LOW_KEY))
     needed = float(np.interp(wanted, np.maximum.accumulate([*map(mean_after, stops)]), stops))
-    # A low key with highlights may be meant, so it is met halfway.
-    return min(needed * (1 + dark) / 2 * strength, MOST_EXPOSURE)
+    # A low key with highlights may be meant, so it gets a third of that.
+    return min(needed * (1 + 2 * dark) / 3 * strength, MOST_EXPOSURE)
 
 
 def local_contrast(stops: float, strength: float) -> float:
