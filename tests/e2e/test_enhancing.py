@@ -22,7 +22,9 @@ TRUTH = astronaut()[:128, 40:220]
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    with cluster_in(tmp_path_factory.mktemp("enhancing"), worker_memory=megabytes(40), max_samples="4000000") as cluster:
+    with cluster_in(
+        tmp_path_factory.mktemp("enhancing"), worker_memory=megabytes(40), max_samples="4000000"
+    ) as cluster:
         api = cluster.api()
         cluster.worker()
         yield api.ready()
@@ -42,16 +44,23 @@ def test_an_enlarged_job_is_read_by_region_and_converted(client, rows, columns, 
     made = np.load(io.BytesIO(client.get(image["href"]).content))
     assert psnr(made, pellucid.enhance(given, "upscale", denoise=False).image) > 55
     np.testing.assert_array_equal(picture(client.get(image["href"], params={"format": "png"})), made)
-    assert tifffile.imread(io.BytesIO(client.get(job["outputs"]["certainty"]["href"]).content)).shape == made.shape
+    assert (
+        tifffile.imread(io.BytesIO(client.get(job["outputs"]["certainty"]["href"]).content)).shape
+        == made.shape
+    )
     region = {"x": 100, "y": 70, "width": 40, "height": 30}
-    np.testing.assert_array_equal(picture(client.get(f"{path}/outputs/image/preview", params=region)), made[70:100, 100:140])
+    np.testing.assert_array_equal(
+        picture(client.get(f"{path}/outputs/image/preview", params=region)), made[70:100, 100:140]
+    )
     samples = client.get(f"{path}/samples", params={"x": 151, "y": 111}).json()
     assert (samples["input"], samples["outputs"]["image"]) == ([given[55, 75]], [made[111, 151]])
 
 
 def test_an_output_past_the_limit_is_refused_at_once(client):
     png = encoded(stored(PICTURE[:300, :300]), "PNG")
-    answer = client.post("/v1/jobs", files={"image": png}, data={"method": "upscale", "params": '{"scale": 8}'})
+    answer = client.post(
+        "/v1/jobs", files={"image": png}, data={"method": "upscale", "params": '{"scale": 8}'}
+    )
     assert "2400 x 2400" in problem(answer, 413, "too_large")["detail"]
 
 

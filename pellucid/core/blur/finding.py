@@ -117,8 +117,9 @@ def _at_one_size(planes: Floats, known: Floats | None) -> Blur:
     if subject.width < _SHARPER * found.width and of_subject < _BETTER * as_the_rest:
         found = subject
     if found.belief and min(planes.shape[1:]) > 2 * max(found.psf.shape):
-        gain = shake.sparsity_gain(_most_detailed(planes, places), found.psf)
-        return found._replace(belief=min(found.belief, _ramp(gain, *_SPARSER)))
+        detailed = _most_detailed(planes, places)
+        belief = min(found.belief, _ramp(shake.sparsity_gain(detailed, found.psf), *_SPARSER))
+        return Blur(found.shape, found.psf if found.shape else shake.thinned(detailed, found.psf), belief)
     return SHARP
 
 

@@ -26,6 +26,7 @@ _STRONG_SHARE, _RIDGE, _ITERATIONS = 0.2, 8.0, 12
 _FAINT, _ISLAND = 0.07, 0.06
 # The price of variation, in the picture whose edges are counted.
 _VARIATION_PRICE = 6e-4
+_THINNING_PRICE, _THINNING_RIDGE = 1.5e-3, 0.3
 
 
 def estimate_shake(blurred: Floats) -> Psf:
@@ -39,30 +40,43 @@ def estimate_shake(blurred: Floats) -> Psf:
         frame = _Frame(_resized(blurred, [round(each * scale) for each in blurred.shape], 1 / scale), side)
         psf = _resized(np.pad(psf, 1), [side] * 2, 1 / _LEVEL_RATIO) if psf.any() else _smallest(side)
         for _ in range(_ROUNDS):
-            psf = _cleaned(frame.psf_for(frame.few_edges(psf / psf.sum(), price), psf))
+            psf = _cleaned(frame.psf_for(frame.few_edges(psf / psf.sum(), price), psf, _RIDGE))
             price = max(price / _PRICE_FALL, _LEAST_PRICE)
         progress.advance(scale**2 * 0.8)
-    rows, columns = (np.abs(each - SIDE // 2).max() for each in np.nonzero(psf))
-    return psf[SIDE // 2 - rows : SIDE // 2 + rows + 1, SIDE // 2 - columns : SIDE // 2 + columns + 1].astype(
-        np.float64
+    return _trimmed(psf)
+
+
+def thinned(blurred: Floats, psf: Psf) -> Psf:
+    """Without the scene's own softness, which a picture of few edges leaves to the PSF."""
+    frame, start = _Frame(_spanning_one(blurred), SIDE), _padded(psf, SIDE)
+    return _trimmed(
+        _cleaned(frame.psf_for(frame.with_texture(start, _THINNING_PRICE), start, _THINNING_RIDGE))
     )
 
 
 def sparsity_gain(blurred: Floats, psf: Psf) -> float:
     """How much sparser the edges get once this PSF is undone. A wrong one makes them ring, and so denser."""
     blurred, side = _spanning_one(blurred), max(psf.shape)
-    frame, own = _Frame(blurred, side), np.pad(psf, [((side - each) // 2,) * 2 for each in psf.shape])
-    none = np.pad(np.ones((1, 1)), side // 2)
-    rows, columns = blurred.shape
+    frame, (rows, columns) = _Frame(blurred, side), blurred.shape
 
     def density(psf: Psf) -> float:
-        sharp = frame.with_texture(psf.astype(np.float32), _VARIATION_PRICE)
+        sharp = frame.with_texture(_padded(psf, side), _VARIATION_PRICE)
         sizes = np.hypot(*_gradient(sharp))[
             side // 2 : rows - side // 2 - 1, side // 2 : columns - side // 2 - 1
         ]
         return float(sizes.mean() / np.sqrt(np.square(sizes).mean() + 1e-30))
 
-    return density(none) / (density(own) + 1e-30)
+    return density(np.ones((1, 1))) / (density(psf) + 1e-30)
+
+
+def _padded(psf: Psf, side: int) -> Floats:
+    return np.pad(psf, [((side - each) // 2,) * 2 for each in psf.shape]).astype(np.float32)
+
+
+def _trimmed(psf: Floats) -> Psf:
+    middle = len(psf) // 2
+    reaches = (np.abs(each - middle).max() for each in np.nonzero(psf))
+    return psf[*(slice(middle - reach, middle + reach + 1) for reach in reaches)].astype(np.float64)
 
 
 def _spanning_one(plane: Floats) -> Floats:
@@ -149,7 +163,7 @@ class _Frame:
             stiffness *= _STIFFENING
         return sharp
 
-    def psf_for(self, sharp: Floats, start: Floats) -> Floats:
+    def psf_for(self, sharp: Floats, start: Floats, ridge: float) -> Floats:
         """By conjugate gradients, from the strongest edges."""
         edges = _gradient(sharp) * self._is_inner
         sizes = np.square(edges).sum(axis=0)
@@ -160,7 +174,7 @@ class _Frame:
         size = (scipy.fft.next_fast_len(2 * self._side - 1, real=True),) * 2
         table = np.zeros(size)
         table[np.ix_(reach, reach)] = lags[np.ix_(reach, reach)]
-        table[0, 0] += _RIDGE
+        table[0, 0] += ridge
         gain = scipy.fft.rfft2(table).real
 
         def correlated(psf: Any) -> Any:
