@@ -39,6 +39,8 @@ _ROUNDING, _BYTE = 1e-6, 256
 _DOUBT, _DOUBT_OF_LOPSIDED = 0.02, 0.3
 # How far each kind reaches, over its size.
 _REACHES = {"gaussian": 3, "disc": 1, "motion": 0.5}
+# Measured, in passes of `patch`.
+_INVERSE_WORK = 0.7
 #: Enough to estimate camera shake on.
 SURVEY_SIDE = 320
 
@@ -159,7 +161,7 @@ def deblur(signal: Signal, params: DeblurParams) -> Estimate:
         progress.steps(range(len(sharp)), invert)
     with progress.share(0.7):
         values, variance = filter_with_effort(
-            replace(components, noise=tuple(noise)).with_values(sharp), params.effort
+            replace(components, noise=tuple(noise)).with_values(sharp), params.effort, _INVERSE_WORK
         )
     progress.steps(
         range(len(sharp)),

@@ -66,6 +66,7 @@ def filter_in_passes(components: Components, passes: float) -> tuple[Floats, Flo
     return steerable.filter_components(components)
 
 
-def filter_with_effort(components: Components, effort: Effort) -> tuple[Floats, Floats]:
+def filter_with_effort(components: Components, effort: Effort, spent: float = 0) -> tuple[Floats, Floats]:
+    """`spent` is the work that each sample has already taken."""
     size = samples_in_the_whole(components.signal), components.signal.ndim
-    return filter_in_passes(components, choose(*size, effort, STEERABLE_WORK, ALLOWANCE).passes)
+    return filter_in_passes(components, choose(*size, effort, spent + STEERABLE_WORK, ALLOWANCE).passes)

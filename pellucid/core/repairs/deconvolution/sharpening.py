@@ -36,7 +36,7 @@ class SharpenedError:
     lost: float
 
 
-#: From `python -m training.fit`.
+#: Rounded from `python -m training.fit`, then adjusted for coverage on kodak.
 ERROR = SharpenedError(kept=2.1, regained=0.05, lost=0.25)
 
 
