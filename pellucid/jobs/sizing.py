@@ -100,11 +100,12 @@ def _samples_in(name: str, file: BinaryIO, limits: Limits) -> int:
 
 
 def check_disk(
-    request: JobRequest, steps: Sequence[Step], header: Header, store: Store, *, is_worker: bool
+    request: JobRequest, steps: Sequence[Step], store: Store, *headers: Header, is_worker: bool
 ) -> None:
-    """For a job in parts. A worker also writes the main output to its temporary folder."""
-    maps = len(wanted_outputs(steps, kept_outputs(request, samples_of(header)))) - 1
-    main, parts = disk_needed(header, steps, maps, main_format(request))
+    """For a job in parts, of these images. A worker also writes the main output to its temporary folder."""
+    maps = len(wanted_outputs(steps, kept_outputs(request, sum(map(samples_of, headers))))) - 1
+    needs = [disk_needed(header, steps, maps, main_format(request)) for header in headers]
+    main, parts = map(sum, zip(*needs, strict=True))
     places = {"the service's store": (main + parts, store.free_bytes())}
     if is_worker:
         places["the worker's temporary folder (TMPDIR)"] = (

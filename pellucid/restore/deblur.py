@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from pellucid.core.certainty import estimate_with_error
 from pellucid.core.denoising.components import Components, split_components
 from pellucid.core.filters import psfs
+from pellucid.core.filters.sampling import spread_out
 from pellucid.core.gaps.filling import typical_certainty
 from pellucid.core.gaps.leaning import kept_share, leaning_on, noise_at
 from pellucid.core.noise import Noise
@@ -39,6 +40,7 @@ _ROUNDING, _BYTE = 1e-6, 256
 _DOUBT, _DOUBT_OF_LOPSIDED = 0.02, 0.3
 # How far each kind reaches, over its size.
 _REACHES = {"gaussian": 3, "disc": 1, "motion": 0.5}
+_SURVEYED, _USUAL_SHARE = 1 << 16, 0.98
 # Measured, in passes of `patch`.
 _INVERSE_WORK = 0.7
 #: Enough to estimate camera shake on.
@@ -196,9 +198,11 @@ def _keep_positive(canvas: Canvas, signal: Signal, index: int, sharp: Floats) ->
 
 
 def _with_least_noise(components: Components) -> Components:
-    """Count the errors of storage, which an inverse amplifies like any noise, though they hardly show."""
+    """An inverse amplifies the errors of storage and of earlier steps like noise, though they hardly show."""
     signal = components.signal
     model, least = components.model, max(_LEAST_SIGMA, signal.units.step / 12**0.5)
+    if components.measured and (error := signal.error) is not None:
+        least = max(least, signal.settled("earlier error", lambda: _usual_size(error)))
     sigmas = np.maximum([part.sigma for part in components.noise], least)
     if components.measured and signal.ndim == 2 and (coding := find_coding(signal)):
         # The codec's errors are independent in its own colours, and in no others.
@@ -210,6 +214,12 @@ def _with_least_noise(components: Components) -> Components:
             signal, NoiseModel.white(model.source, signal, basis, _white(sigmas, 2)), 1
         )
     return replace(components, noise=_white(sigmas, signal.ndim))
+
+
+def _usual_size(variance: Floats) -> float:
+    """The RMS, with the few large errors of filled gaps held down."""
+    some = variance.flat[spread_out(variance.size, _SURVEYED)]
+    return float(np.minimum(some, np.quantile(some, _USUAL_SHARE)).mean(dtype=np.float64) ** 0.5)
 
 
 def _white(sigmas: Floats, ndim: int) -> tuple[Noise, ...]:

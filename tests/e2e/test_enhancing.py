@@ -61,7 +61,7 @@ def test_an_output_past_the_limit_is_refused_at_once(client):
     answer = client.post(
         "/v1/jobs", files={"image": png}, data={"method": "upscale", "params": '{"scale": 8}'}
     )
-    assert "2400 x 2400" in problem(answer, 413, "too_large")["detail"]
+    assert "2048 x 2400" in problem(answer, 413, "too_large")
 
 
 def test_a_raw_file_is_developed_when_a_picture_is_asked_for(client):

@@ -86,11 +86,14 @@ def test_every_method_runs_and_its_outputs_are_served(client, name):
     files = {"image": encoded(data, "NPY")}
     if getattr(method, "needs_training", False):
         files["training"] = encoded(np.where(scene(32) > 140, 1, 2).astype(np.uint8))
-    accepted = client.post("/v1/jobs", files=files, data={"method": name.upper(), "axes": axes})
+    params = {"mosaic": "RGGB"} if name == "develop" else {}
+    fields = {"method": name.upper(), "axes": axes, "params": json.dumps(params)}
+    accepted = client.post("/v1/jobs", files=files, data=fields)
     assert accepted.status_code == 202, accepted.text
     ended = finish(client, accepted.json())
-    assert ended["request"]["steps"] == [{"method": name, "params": {}}]
-    for output in ended["outputs"].values():
+    assert ended["request"]["steps"] == [{"method": name, "params": params}]
+    sides = {("upscale", each): (64, 64) for each in ended["outputs"]} | {("sharpen", "psf"): (1, 1)}
+    for called, output in ended["outputs"].items():
         assert (
             list(decoded(client.get(output["href"], params={"format": "npy"}).content).shape)
             == output["shape"]
@@ -100,7 +103,8 @@ def test_every_method_runs_and_its_outputs_are_served(client, name):
                 client.get(output["href"]).raise_for_status().headers["content-type"] == output["media_type"]
             )
         if output["axes"]:
-            assert decoded(client.get(output["preview"]).raise_for_status().content).shape[:2] == frame.shape
+            preview = decoded(client.get(output["preview"]).raise_for_status().content)
+            assert preview.shape[:2] == sides.get((name, called), frame.shape)
 
 
 @pytest.mark.parametrize("query", ["", "?format=npy", "?format=bmp"])

@@ -121,3 +121,11 @@ def test_strips_give_the_margins_that_the_whole_does(monkeypatch):
             psnr(pellucid.enhance(given, "deblur", kind="disc", size=4.8, effort="fast").image, truth)
         )
     assert scores[1] == pytest.approx(scores[0], abs=0.25)
+
+
+@pytest.mark.parametrize("sigma", [2, 8])
+def test_what_a_denoiser_has_left_is_not_amplified(sigma):
+    given, truth = blurs.blurred(PICTURE, blurs.psf_of("gaussian", 1.4), sigma=sigma)
+    deblur = {"method": "deblur", "params": {"size": 1.4}}
+    after, alone = (pellucid.run(given, steps).image for steps in ([{"method": "auto"}, deblur], [deblur]))
+    assert psnr(after, truth) > psnr(alone, truth) - 0.7

@@ -111,3 +111,10 @@ def test_the_uncertainty_goes_through_the_curve():
 def test_impossible_settings_are_refused(options):
     with pytest.raises(pellucid.InvalidParameterError, match=next(iter(options))):
         tone(PICTURE, **options)
+
+
+def test_a_dark_warm_scene_does_not_turn_blue():
+    picture = data.astronaut()[:340, 50:390]
+    made = pellucid.enhance(np.rint(picture * [0.36, 0.3, 0.24]).astype(np.uint8), "tone").image
+    red, green, blue = made[120:135, 140:160].mean(axis=(0, 1))  # A cheek.
+    assert red > green > blue

@@ -91,7 +91,7 @@ def _work(resources: Resources, job: Record, heartbeat: Heartbeat) -> tuple[str,
         if not isinstance(made, Sizing):
             return "succeeded", partial(leases.succeed, job, made[0], made[1] + fetched)
         heartbeat.grow((sizing := made).memory)
-        check_disk(job.request, steps, splitting.header_in(store, job), store, is_worker=True)
+        check_disk(job.request, steps, store, splitting.header_in(store, job), is_worker=True)
     blob, parts, size = (
         splitting.store_plan(store, job, sizing.budget, heartbeat.advance)
         if sizing and sizing.budget
@@ -119,7 +119,7 @@ def _sizing(resources: Resources, job: Record, steps: Sequence[Step], heartbeat:
         sizing = splitting.size_with(store, job, steps, header)
         heartbeat.grow(sizing.memory)
     if sizing.budget:
-        check_disk(request, steps, header, store, is_worker=True)
+        check_disk(request, steps, store, header, is_worker=True)
     return sizing
 
 

@@ -5,7 +5,6 @@ import json
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 
 from pellucid.formats import Header
@@ -18,7 +17,7 @@ from pellucid.jobs.split import KeptOpen, PlannedImage, dropped_blobs, open_job,
 from pellucid.jobs.stores import Store
 from pellucid.jobs.stores.base import scratch_file
 from pellucid.jobs.work import image_among, main_format, main_output
-from pellucid.parts.budget import Limits, Sizing, samples_of
+from pellucid.parts.budget import Limits, Sizing
 from pellucid.parts.files import check_target, header_of
 from pellucid.parts.outgrowing import sizing_in_parts
 from pellucid.parts.plan import make_plan
@@ -85,8 +84,7 @@ def store_plans(store: Store, job: Record, heartbeat: Heartbeat) -> tuple[str, i
         on_image = partial(heartbeat.persevere, 0)
         budgets, memory = size_images(job.request, steps, several, opened.files, limits, on_image)
         heartbeat.grow(memory)
-        samples = sum(map(samples_of, several.headers.values()))
-        check_disk(job.request, steps, replace(opened.main, shape=(samples,)), store, is_worker=True)
+        check_disk(job.request, steps, store, *several.headers.values(), is_worker=True)
         images, parts = [], 0
         for number, budget in budgets.items():
             heartbeat.persevere(0)

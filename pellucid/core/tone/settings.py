@@ -35,7 +35,7 @@ _FADED = (0.06, 0.2)
 _MOST_BLACK, _MOST_STRETCH, _LEAST_WHITE = 0.3, 40, 0.5
 # As logarithms of light: a cast that may be the scene's own, and the most that a bright one loses.
 _OWN_CAST, _MOST_CAST = 0.08, 0.4
-_HIGHLIGHT_PERCENTILE, _CONFIRMED = 99.8, (0.15, 0.45)
+_HIGHLIGHT_PERCENTILE = 99.8
 _LEAST_CONTRAST, _CONTRAST_OF_DARK = 0.15, 0.1
 
 
@@ -63,12 +63,9 @@ def white_balance(sample: Sample, strength: float) -> tuple[float, float, float]
     of_mean, of_highlights = _cast(greys), _cast(np.percentile(sample, _HIGHLIGHT_PERCENTILE, axis=1))
     larger = of_mean if _size(of_mean) > _size(of_highlights) else of_highlights
     shared = larger * max(np.mean(of_mean * of_highlights), 0) / (_size(larger) ** 2 + 1e-12)
-    shared *= min(max(_size(shared) - _OWN_CAST, 0) * 1.3, _size(shared), _MOST_CAST) / (
-        _size(shared) + 1e-12
-    )
-    # In the dark, the mean is believed as long as the highlights show a good part of its cast.
-    confirmed = _ramp(np.mean(of_mean * of_highlights) / (_size(of_mean) ** 2 + 1e-12), *_CONFIRMED)
-    gains = np.exp(-min(strength, 1) * (shared + darkness(sample) * confirmed * (of_mean - shared)))
+    size = _size(shared)
+    share = min(max(size - _OWN_CAST, 0) * 1.3, size, _MOST_CAST) / (size + 1e-12)
+    gains = np.exp(-min(strength, 1) * (share + darkness(sample) * (1 - share)) * shared)
     red, green, blue = gains / np.sum(LUMA * gains * (light := decoded(greys) + 1e-9)) * np.sum(LUMA * light)
     return red, green, blue
 

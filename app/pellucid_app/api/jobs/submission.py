@@ -171,5 +171,5 @@ def _sized(
         samples = samples_of(header) * len(header.listing.images)
         return replace(draft, samples=samples, memory=sizing.memory, budget=sizing.memory)
     if sizing.budget:
-        check_disk(asked, steps, header, backend.store, is_worker=False)
+        check_disk(asked, steps, backend.store, header, is_worker=False)
     return replace(draft, samples=samples_of(header), memory=sizing.memory, budget=sizing.budget)
