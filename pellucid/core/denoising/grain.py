@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pellucid.core.denoising.components import split_components
 from pellucid.core.filters.gaussian import smooth
 from pellucid.core.gaps.filling import interpolate
-from pellucid.core.noise import Noise
+from pellucid.core.noise import Noise, Table
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats, Signal
 
@@ -39,7 +39,7 @@ def grain_for(signal: Signal, filled: Floats, is_gap: NDArray[np.bool_], seed: i
 
 def _with_spectrum(white: Floats, noise: Noise) -> Floats:
     """Each plane by itself."""
-    table = noise.autocovariance.reshape(noise.autocovariance.shape[-2:])
+    table: Table = noise.autocovariance.reshape(noise.autocovariance.shape[-2:])
     wrapped = np.zeros(white.shape[-2:])
     places = [
         (np.arange(side) - side // 2) % length

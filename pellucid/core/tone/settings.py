@@ -62,7 +62,7 @@ def white_balance(sample: Sample, strength: float) -> tuple[float, float, float]
     greys = sample.mean(axis=1)
     of_mean, of_highlights = _cast(greys), _cast(np.percentile(sample, _HIGHLIGHT_PERCENTILE, axis=1))
     larger = of_mean if _size(of_mean) > _size(of_highlights) else of_highlights
-    shared = larger * max(np.mean(of_mean * of_highlights), 0) / (_size(larger) ** 2 + 1e-12)
+    shared = larger * max(float(np.mean(of_mean * of_highlights)), 0) / (_size(larger) ** 2 + 1e-12)
     size = _size(shared)
     share = min(max(size - _OWN_CAST, 0) * 1.3, size, _MOST_CAST) / (size + 1e-12)
     gains = np.exp(-min(strength, 1) * (share + darkness(sample) * (1 - share)) * shared)
