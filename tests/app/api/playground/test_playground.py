@@ -20,6 +20,8 @@ from pellucid.formats import FORMATS
 from pellucid.jobs.request import JobRequest
 from pellucid.registry import METHODS
 from scenes.noises import with_salt_and_pepper
+from scenes.pictures import astronaut
+from scenes.raws import Camera
 from tests.app.api.playground.browser import ABSENT, chromium, find_chromium
 from tests.e2e.processes import environment, wait_until
 from tests.e2e.stack import decoded, encoded, noisy, noisy_png, serving
@@ -500,3 +502,10 @@ def test_without_keys_a_form_of_another_origin_makes_no_job(tab, tmp_path, other
             tab.click("button")
         assert answer.value.status == 403
         assert stack.client.get("/v1/jobs").json()["jobs"] == []
+
+
+@pytest.mark.parametrize(("method", "suffix"), [("develop", "tif"), ("photo", "jpg"), ("steerable", "dng")])
+def test_the_command_names_a_raw_files_result_by_its_format(page, method, suffix):
+    page.select_option("#method", method)
+    opened(page, Camera(full_well=500).dng(astronaut()[:96, :96]), "in.dng")
+    expect(page.locator("#curl")).to_contain_text(f"-o restored.{suffix}", timeout=3000)

@@ -3,7 +3,8 @@
 import { address } from "./api.js";
 import { hasKey } from "./key.js";
 
-const MAP_SUFFIXES = {
+const SUFFIXES = {
+  "image/jpeg": ".jpg",
   "application/json": ".json",
   "image/png": ".png",
   "application/x-nifti": ".nii",
@@ -18,7 +19,8 @@ const fileWord = (name) => (/[,;"\\]|^\s|\s$/.test(name) ? `"${name.replace(/["\
 export function curlCommand({ files, fields }, job) {
   const [name, link] = Object.entries(job.outputs)[0];
   const own = files.image.name.match(/(\.nii)?\.\w+$/i)?.[0] ?? "";
-  const target = name === "image" ? `restored${own}` : name + (MAP_SUFFIXES[link.media_type] ?? ".tif");
+  const suffix = name === "image" && !job.report.developed ? own : (SUFFIXES[link.media_type] ?? ".tif");
+  const target = (name === "image" ? "restored" : name) + suffix;
   const words = [
     ...Object.entries(files).flatMap(([field, file]) => ["-F", `${field}=@${fileWord(file.name)}`]),
     ...Object.entries(fields).flatMap(([field, text]) => [

@@ -166,7 +166,8 @@ export class Display {
     const trial = this.#trial?.within === JSON.stringify(this.slice) && !isAlone ? this.#trial : null;
     byId("right-tag").textContent = (isRemoved ? "Removed" : outputTitle(name)) + (trial ? " · trial in the frame" : "");
     this.#viewer.prepare(scene);
-    const closer = isAlone ? null : this.#closerLook();
+    // A region is the input's, and would be another part of an output on a new grid.
+    const closer = isAlone || job.report.grid ? null : this.#closerLook();
     if (closer) scene.patches.push({ ...closer, ...(await this.#pictures(job, name, { ...closer, ...this.slice }, whole.gain)) });
     if (trial?.job.outputs[name]) {
       const { after, overlay } = await this.#pictures(trial.job, name, { size: OVERVIEW_SIDE, ...trial.slice }, whole.gain);
