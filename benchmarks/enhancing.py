@@ -11,7 +11,7 @@ import pellucid
 from benchmarks.harness import Data, Figure, race, speed_figure
 from pellucid import Result
 from scenes.blurs import as_bytes
-from scenes.measures import Array, Check
+from scenes.measures import NINETY_PERCENT, Array, Check
 from scenes.noises import add_noise
 
 
@@ -22,7 +22,8 @@ def picture_at(path: Path) -> Array:
 def coverage_figure(case: str, results: Sequence[Result], truths: Sequence[Array]) -> Figure:
     pairs = zip(results, truths, strict=True)
     shares = [
-        np.mean(np.abs(each.image - truth) <= 1.645 * np.asarray(each.uncertainty)) for each, truth in pairs
+        np.mean(np.abs(each.image - truth) <= NINETY_PERCENT * np.asarray(each.uncertainty))
+        for each, truth in pairs
     ]
     share, spread = float(np.mean(shares)), f"each from {min(shares):.0%} to {max(shares):.0%}"
     return Figure(

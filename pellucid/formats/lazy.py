@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, Any
 
 import numpy as np
@@ -120,3 +120,7 @@ def read_raw(
 
 def as_bytes(samples: NDArray[Any]) -> memoryview:
     return np.ascontiguousarray(samples).reshape(-1).view(np.uint8).data
+
+
+def without_samples(image: Image) -> Image:
+    return replace(image, data=blank(image.data.shape, image.data.dtype), certainty=None)

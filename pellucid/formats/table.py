@@ -210,8 +210,8 @@ _DECLARED = (
 # fmt: on
 
 FORMATS: Mapping[str, Format] = {entry.name: entry for entry in _DECLARED}
-#: For tables. It is no image format, and so not among `FORMATS`.
 RAW_FORMATS = ("dng", "raw")
+#: For tables. It is no image format, and so not among `FORMATS`.
 JSON = Format("json", "JSON", "application/json", (".json",), "rows", bands=True)
 _BY_SUFFIX = {suffix: entry for entry in (*_DECLARED, JSON) for suffix in entry.suffixes}
 

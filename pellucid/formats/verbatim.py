@@ -13,7 +13,7 @@ from pellucid.axes import guess_axes
 from pellucid.formats.before import before_of
 from pellucid.formats.contents import File, file_size, read_all
 from pellucid.formats.keys import KEYS
-from pellucid.formats.lazy import blank
+from pellucid.formats.lazy import without_samples
 from pellucid.formats.streams import lent
 from pellucid.formats.table import Format
 from pellucid.image import Image
@@ -73,7 +73,7 @@ def with_original(image: Image, content: File | Path, *, stays_open: bool) -> Im
     `stays_open` says that the file does so for as long as the image is used.
     """
     image = without_original(image)
-    outline = replace(image, data=blank(image.data.shape, image.data.dtype), certainty=None)
+    outline = without_samples(image)
     with suppress(OSError):  # As for a folder with a broken link. Its result is then encoded.
         kept = content if stays_open and not isinstance(content, Path) else _lasting(content)
         name = None if isinstance(content, Path) else getattr(content, "name", None)

@@ -1,11 +1,11 @@
 """Reading a finished job's arrays by region, and writing its files. Only this knows how a job was stored."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from threading import Condition
-from typing import Protocol
 
 import numpy as np
 from cachetools import TTLCache, cached
@@ -14,7 +14,7 @@ from pellucid import formats
 from pellucid.erasure import as_restored
 from pellucid.formats.contents import Array, File, Series
 from pellucid.formats.joining import Wanted
-from pellucid.formats.lazy import blank
+from pellucid.formats.lazy import without_samples
 from pellucid.formats.painting import SHADED, shading_of
 from pellucid.image import Image
 from pellucid.jobs.assembling import write_output
@@ -35,24 +35,44 @@ _SOURCE_COPIES = 3
 _BYTES_TO_ENCODE, MOST_BYTES_IN_PARTS = 32, 400 << 20
 #: For all that looks at a split job.
 kept_open = KeptOpen()
+# Stepping through a volume must not decode it again for every slice.
+_descriptions: TTLCache[tuple[str, object], Image] = TTLCache(maxsize=8, ttl=600)
 
 
-class Stored(Protocol):
+@dataclass(frozen=True)
+class Stored(ABC):
+    store: Store
+    job: Record
+    outcome: Outcome
+
+    @abstractmethod
     def read(self, array: StoredArray, spans: Spans) -> Array:
         """Of an output or the input. The spans may have steps."""
 
-    def description(self) -> Image:
-        """The input without its samples."""
-
+    @abstractmethod
     def write(self, wanted: Wanted, file: File, series: Series) -> formats.Encoded: ...
 
+    @abstractmethod
+    def holds_npy(self) -> bool:
+        """Whether each array lies in the blob of arrays as a complete file."""
+
+    @cached(_descriptions, key=lambda self: self._key(), condition=Condition())
+    def description(self) -> Image:
+        """The input without its samples."""
+        return without_samples(self._input())
+
+    @abstractmethod
     def describing_cost(self) -> int:
         """The memory that `description` takes at most."""
 
-    def writing_cost(self, array: StoredArray) -> int: ...
+    def writing_cost(self, array: StoredArray) -> int:
+        return decoding_cost(self.job, self.outcome) + _BYTES_TO_ENCODE * math.prod(array.shape)
 
-    def holds_npy(self) -> bool:
-        """Whether each array lies in the blob of arrays as a complete file."""
+    @abstractmethod
+    def _input(self) -> Image: ...
+
+    def _key(self) -> tuple[str, object]:
+        return self.job.id, self.job.request.series
 
 
 def stored_of(store: Store, job: Record, outcome: Outcome) -> Stored:
@@ -73,23 +93,13 @@ def decoding_cost(job: Record, outcome: Outcome) -> int:
     return _SOURCE_COPIES * samples + (digest.size if digest else 0)
 
 
-# Stepping through a volume must not decode it again for every slice.
-_descriptions: TTLCache[tuple[str, object], Image] = TTLCache(maxsize=8, ttl=600)
-
-
-@dataclass(frozen=True)
-class _Whole:
-    store: Store
-    job: Record
-    outcome: Outcome
-
+class _Whole(Stored):
     def read(self, array: StoredArray, spans: Spans) -> Array:
         region = tuple(spans[letter] for letter in array.axes) if spans else ()
         return load_array(self.store, self.job.id, self.outcome, array, region)
 
-    @cached(_descriptions, key=lambda self: (self.job.id, self.job.request.series), condition=Condition())
-    def description(self) -> Image:
-        return _without_samples(self._source(["image"]))
+    def _input(self) -> Image:
+        return self._source(["image"])
 
     def write(self, wanted: Wanted, file: File, series: Series) -> formats.Encoded:
         name, array = wanted.output, self.outcome.outputs[wanted.output]
@@ -104,11 +114,7 @@ class _Whole:
         return made.write(name, wanted.target or made.own_format(name), file, wanted.encoding)
 
     def describing_cost(self) -> int:
-        is_known = (self.job.id, self.job.request.series) in _descriptions
-        return 0 if is_known else decoding_cost(self.job, self.outcome)
-
-    def writing_cost(self, array: StoredArray) -> int:
-        return decoding_cost(self.job, self.outcome) + _BYTES_TO_ENCODE * math.prod(array.shape)
+        return 0 if self._key() in _descriptions else decoding_cost(self.job, self.outcome)
 
     def holds_npy(self) -> bool:
         return True
@@ -125,22 +131,16 @@ class _Whole:
             return load_input(job.request, files, job.max_samples)
 
 
-@dataclass(frozen=True)
-class _InParts:
-    store: Store
-    job: Record
-    outcome: Outcome
-
+class _InParts(Stored):
     def read(self, array: StoredArray, spans: Spans) -> Array:
         name = next((name for name, output in self.outcome.outputs.items() if output == array), None)
         with kept_open.use(self.store, self.job) as opened:
             assembly = opened.assembly(self.job.request.series)
             return read_thinned(assembly.outputs[name] if name else assembly.work.source, spans)
 
-    @cached(_descriptions, key=lambda self: (self.job.id, self.job.request.series), condition=Condition())
-    def description(self) -> Image:
+    def _input(self) -> Image:
         with kept_open.use(self.store, self.job) as opened:
-            return _without_samples(opened.assembly(self.job.request.series).work.source.image)
+            return opened.assembly(self.job.request.series).work.source.image
 
     def write(self, wanted: Wanted, file: File, series: Series) -> formats.Encoded:
         with open_job(self.store, self.job) as opened:
@@ -150,11 +150,7 @@ class _InParts:
         return 0
 
     def writing_cost(self, array: StoredArray) -> int:
-        return min(_Whole(self.store, self.job, self.outcome).writing_cost(array), MOST_BYTES_IN_PARTS)
+        return min(super().writing_cost(array), MOST_BYTES_IN_PARTS)
 
     def holds_npy(self) -> bool:
         return False
-
-
-def _without_samples(image: Image) -> Image:
-    return replace(image, data=blank(image.data.shape, image.data.dtype), certainty=None)

@@ -24,7 +24,7 @@ from pellucid.regrid import OF_A_RAW_FRAME, Regrid
 # A sample with more than this share of a measurement's weight is as good as one.
 _AS_GOOD = 0.8
 _LEAST_WEIGHT = 0.5
-_SURVEYED, _MOST_NOISE = 4096, 1
+_SURVEYED = 4096
 #: The hint that some step has estimated the samples. Without it, their error is only what steps have
 #: suspected.
 IS_RESTORED = "is_restored"
@@ -49,7 +49,7 @@ class Handover:
         if self.error is None:
             return self
         usual = np.median(self.error.reshape(-1)[spread_out(self.error.size, _SURVEYED)])
-        return replace(self, error=np.maximum(self.error - np.float32(_MOST_NOISE * usual), 0))
+        return replace(self, error=np.maximum(self.error - np.float32(usual), 0))
 
     @progress.uncounted()
     def after(self, method: Method[Any], estimate: Estimate, regrids: Sequence[Regrid] = ()) -> "Handover":

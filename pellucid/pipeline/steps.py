@@ -91,11 +91,6 @@ def plane_of(axes: str, shape: Sequence[int]) -> Pair:
     return shape[axes.index("Y")], shape[axes.index("X")]
 
 
-def grid_of(steps: Sequence[Step], image: Image) -> OutputGrid:
-    """Of the outputs for a settled image."""
-    return grids_of(steps, plane_of(str(image.axes), image.data.shape), image.metadata.get("hints", {}))[-1]
-
-
 def by_planes(steps: Sequence[Step]) -> list[list[Step]]:
     """Those for a clip's luma, and those for its chroma. Most steps are for both."""
     return [[step for step in steps if step.planes in (None, name)] for name in PLANES]

@@ -1,14 +1,17 @@
 """A signal's values and their error, for the methods that carry that error on."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pellucid.core.certainty import estimate_with_error
 from pellucid.core.gaps.filling import TRUSTED
 from pellucid.core.gaps.repair import fill_scenes
 from pellucid.core.noise_model.readings import survey
 from pellucid.core.noise_model.untrained import white_model
 from pellucid.core.repairs.jpeg.detection import coding_in_file
 from pellucid.core.runtime import progress
-from pellucid.core.signal import Floats, Signal
+from pellucid.core.signal import Estimate, Floats, Signal
 
 # A JPEG errs like rounding to a step whose square is so many times its coarseness.
 _OF_JPEG = 20
@@ -38,3 +41,9 @@ def as_known(signal: Signal) -> tuple[Floats, Floats]:
         return signal.values, np.broadcast_to(variance, signal.values.shape)
     values, of_gaps, _ = fill_scenes(signal, TRUSTED, texture=False)
     return values, variance + of_gaps
+
+
+def unchanged(signal: Signal) -> Estimate:
+    """For such a method, where it finds nothing to do."""
+    values, variance = as_known(signal)
+    return replace(estimate_with_error(values.copy(), variance.copy(), 0), untouched=signal.weights() > 0)

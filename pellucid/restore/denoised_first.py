@@ -13,9 +13,6 @@ class DenoisedFirstParams(AutoParams):
         own = {name: getattr(self, name) for name in AutoParams.model_fields}
         return auto.METHOD, AutoParams(**own | {"independent": ""} | changes)
 
-    def bytes_per_sample(self) -> int | None:
-        return None if self.effort != "best" else super().bytes_per_sample()
-
     def halo(self) -> Halo | None:
         return None
 

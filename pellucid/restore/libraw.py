@@ -32,9 +32,8 @@ def require_libraw() -> Any:
 def to_srgb(light: Floats, pattern: str | None, origin: Pair, sensor: Sensor) -> tuple[Floats, Floats]:
     """Channels (channels, Y, X) from 0 to 1 as three, and the factors that take variances there."""
     rawpy, period = require_libraw(), math.isqrt(len(pattern)) if pattern else 1
-    if rawpy.flags[
-        "OPENMP"
-    ]:  # Its own threads would race, and not survive a fork. This holds for one thread.
+    # Its own threads would race, and not survive a fork. This holds for one thread.
+    if rawpy.flags["OPENMP"]:
         ctypes.CDLL(rawpy._rawpy.__file__).omp_set_num_threads(1)
     margin = -(-_MARGIN // period) * period
     rows, columns = light.shape[1:]

@@ -8,7 +8,6 @@ from pydantic import Field
 
 from pellucid.core.blur.depth import blur_along_z
 from pellucid.core.blur.finding import SHARP, find_blur
-from pellucid.core.certainty import estimate_with_error
 from pellucid.core.filters import psfs
 from pellucid.core.noise_model.tile_sampling import as_planes
 from pellucid.core.runtime import progress
@@ -17,7 +16,7 @@ from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method, Output,
 from pellucid.pipeline.chain import Chain
 from pellucid.pipeline.mosaic import find_mosaic
 from pellucid.restore import deblur
-from pellucid.restore.as_known import as_known
+from pellucid.restore.as_known import unchanged
 from pellucid.restore.effort import Effort
 
 PSF = Output("psf", "The blur that was found: the picture of one point, which sums to 1.", "psf")
@@ -45,11 +44,7 @@ def sharpen(signal: Signal, params: SharpenParams) -> Estimate:
     amount = round(found["belief"] * params.strength, 3)
     report = {"blur": {name: value for name, value in found.items() if name != "params"}}
     if not amount:
-        values, variance = as_known(signal)
-        estimate = estimate_with_error(values.copy(), variance.copy(), 0)
-        return replace(
-            estimate, report=report, warnings=(_A_MOSAIC,) * is_mosaic, untouched=signal.weights() > 0
-        )
+        return replace(unchanged(signal), report=report, warnings=(_A_MOSAIC,) * is_mosaic)
     told = {"sigma": params.sigma, "effort": params.effort, "amount": amount, "mosaic": "none"}
     own = deblur.DeblurParams(**params.shared() | found["params"] | told)
     chain = Chain.after_earlier_steps(signal).then(deblur.METHOD, own)

@@ -15,7 +15,7 @@ from pellucid.core.tone.rendering import cell_for, render
 from pellucid.core.tone.settings import Tones
 from pellucid.errors import InvalidInputError
 from pellucid.method import CERTAINTY, IMAGE, UNCERTAINTY, Halo, Method, RestoreParams
-from pellucid.restore.as_known import as_known
+from pellucid.restore.as_known import as_known, unchanged
 
 _SURVEYED = 1 << 16
 # In working units. It keeps squares within float32.
@@ -78,15 +78,15 @@ def tone(signal: Signal, params: ToneParams) -> Estimate:
         )
     black, white = signal.settled("ends", lambda: _ends(signal))
     found = signal.settled("tones", lambda: _chosen(signal, params, black, white)._asdict())
-    tones, (values, variance) = Tones(**found), as_known(signal)
+    tones = Tones(**found)
     stated = {name: [*own] if isinstance(own, tuple) else own for name, own in found.items()}
     told = {name: False if found[name] == getattr(Tones(), name) else own for name, own in stated.items()}
     plan = [METHOD.as_step(ToneParams(**params.shared(), **told))]
     report = {"tone": stated, **({"plan": plan} if params.plans() else {})}
     if tones == Tones():
-        estimate = estimate_with_error(values.copy(), variance.copy(), 0)
-        return replace(estimate, report=report, untouched=signal.weights() > 0)
+        return replace(unchanged(signal), report=report)
 
+    values, variance = as_known(signal)
     span, cell = np.float32(white - black), cell_for(signal.where.whole)
     made, errors = np.empty_like(values), np.empty_like(values)
 

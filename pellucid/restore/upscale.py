@@ -105,9 +105,8 @@ def upscale(signal: Signal, params: UpscaleParams) -> Estimate:
     is_colour = signal.settled("colours", lambda: len(channel_groups(planes, signal.certainty)) == 1)
     groups = [slice(signal.channels)] if is_colour else [slice(at, at + 1) for at in range(signal.channels)]
     rows, columns = (regrid.positions(*each) for each in enumerate(place.window(signal.shape)))
-    if (
-        signal.is_survey
-    ):  # Nothing is found out by enlarging, so the result need be no larger than the survey.
+    # Nothing is found out by enlarging, so the result need be no larger than the survey.
+    if signal.is_survey:
         rows, columns = rows[: signal.shape[-2]], columns[: signal.shape[-1]]
     scale = params.scale_for(place.whole)
     estimate = estimate_with_error(

@@ -41,11 +41,11 @@ def blur_along_z(volume: Floats, psf: Psf, spacing: Sequence[float]) -> float:
     depths = np.abs(np.fft.fftfreq(sides[0]))[:, None]
     radii = np.hypot(by_ring(np.hypot(down / spacing[1], across / spacing[2])), depths / spacing[0])
     observed = np.log(np.array([*map(by_ring, power)]) + 1e-30)
-    is_used = radii > _LOWEST
+    is_used, in_plane = radii > _LOWEST, np.log(by_ring(response) + 1e-7)
+    logs, seen = np.log(radii[is_used] / _LOWEST), observed[is_used]
 
     def misfit(sigma: float) -> float:
-        blur = (np.log(by_ring(response) + 1e-7) - np.square(2 * np.pi * sigma * depths))[is_used]
-        logs, seen = np.log(radii[is_used] / _LOWEST), observed[is_used]
+        blur = (in_plane - np.square(2 * np.pi * sigma * depths))[is_used]
 
         def errors(fit: np.ndarray) -> np.ndarray:
             return np.asarray(np.logaddexp(fit[0] - fit[1] * logs + blur, fit[2]) - seen)

@@ -12,6 +12,7 @@ from pellucid.core.blur.shapes import NO_BLUR, Shape, best_shapes, responses
 from pellucid.core.filters import psfs
 from pellucid.core.filters.resample import shrink
 from pellucid.core.filters.sampling import spread_out
+from pellucid.core.ramp import ramp
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
 
@@ -78,7 +79,7 @@ def find_blur(planes: Floats, known: Floats | None, samples: int) -> Blur:
         shape = found.shape._replace(size=found.shape.size * scale)
         found = found._replace(shape=shape, psf=shape.psf())
     softer = max(samples / _SMALL_PICTURE, 1) ** _SOFTER
-    belief = min(found.belief, _ramp(found.width / softer, *_SOFT))
+    belief = min(found.belief, ramp(found.width / softer, *_SOFT))
     return found._replace(belief=belief) if belief else SHARP
 
 
@@ -108,7 +109,7 @@ def _at_one_size(planes: Floats, known: Floats | None) -> Blur:
             psf = shake.estimate_shake(_most_detailed(planes, places))
         own = float(spectra.misfits(power, spectra.response(psf)[None])[0])
         if own < _BETTER * misfit:
-            found = Blur(None, psf, min(_belief(own, unblurred), 1 - _ramp(own, *_UNFIT_SHAKE)))
+            found = Blur(None, psf, min(_belief(own, unblurred), 1 - ramp(own, *_UNFIT_SHAKE)))
     if not found.belief:
         return found
     sharpest = powers[: max(round(_SHARPEST * len(powers)), _FEWEST)].mean(axis=0)
@@ -118,7 +119,7 @@ def _at_one_size(planes: Floats, known: Floats | None) -> Blur:
         found = subject
     if found.belief and min(planes.shape[1:]) > 2 * max(found.psf.shape):
         detailed = _most_detailed(planes, places)
-        belief = min(found.belief, _ramp(shake.sparsity_gain(detailed, found.psf), *_SPARSER))
+        belief = min(found.belief, ramp(shake.sparsity_gain(detailed, found.psf), *_SPARSER))
         return Blur(found.shape, found.psf if found.shape else shake.thinned(detailed, found.psf), belief)
     return SHARP
 
@@ -131,7 +132,7 @@ def _best_shape(power: Floats) -> tuple[Blur, float, float]:
 
 
 def _belief(misfit: float, unblurred: float) -> float:
-    return _ramp((unblurred - misfit) / max(unblurred, _USUAL_MISFIT), *_EXPLAINED)
+    return ramp((unblurred - misfit) / max(unblurred, _USUAL_MISFIT), *_EXPLAINED)
 
 
 def _windows(planes: Floats, known: Floats | None, count: int = _MOST_WINDOWS) -> tuple[np.ndarray, Floats]:
@@ -166,7 +167,3 @@ def _most_detailed(planes: Floats, places: np.ndarray) -> Floats:
         for at, side in zip(corner, planes.shape[1:], strict=True)
     )
     return np.ascontiguousarray(planes[plane, top : top + _SHAKE_SIDE, left : left + _SHAKE_SIDE])
-
-
-def _ramp(value: float, low: float, high: float) -> float:
-    return min(max((value - low) / (high - low), 0), 1)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from pellucid.core.filters.psfs import Psf
+from pellucid.core.filters.psfs import Psf, wrapped
 from pellucid.core.filters.resample import LINEAR, resampled
 from pellucid.core.runtime import progress
 from pellucid.core.signal import Floats
@@ -152,7 +152,7 @@ class _Frame:
 
     def _split(self, psf: Floats, stiffness: float, kept: Callable[[Floats, float], Floats]) -> Floats:
         """By half-quadratic splitting."""
-        blur, sharp = self._forward(psf), self._blurred
+        blur, sharp = scipy.fft.rfft2(wrapped(psf, self._shape, np.float32)), self._blurred
         wanted, power = blur.conj() * self._spectrum, np.square(np.abs(blur))
         while stiffness < _STIFFEST:
             down, across = kept(_gradient(sharp), stiffness)
@@ -186,11 +186,6 @@ class _Frame:
             system, wanted.ravel(), start.ravel() / start.sum(), maxiter=_ITERATIONS
         )[0]
         return np.asarray(found.reshape(wanted.shape).clip(0), np.float32)
-
-    def _forward(self, psf: Floats) -> Any:
-        wrapped = np.zeros(self._shape, np.float32)
-        wrapped[self._places] = psf
-        return scipy.fft.rfft2(wrapped)
 
 
 def _gradient(plane: Floats) -> Floats:

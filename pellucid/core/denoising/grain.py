@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from pellucid.core.denoising.components import split_components
 from pellucid.core.filters.gaussian import smooth
+from pellucid.core.filters.psfs import wrapped
 from pellucid.core.gaps.filling import interpolate
 from pellucid.core.noise import Noise, Table
 from pellucid.core.runtime import progress
@@ -40,14 +41,9 @@ def grain_for(signal: Signal, filled: Floats, is_gap: NDArray[np.bool_], seed: i
 def _with_spectrum(white: Floats, noise: Noise) -> Floats:
     """Each plane by itself."""
     table: Table = noise.autocovariance.reshape(noise.autocovariance.shape[-2:])
-    wrapped = np.zeros(white.shape[-2:])
-    places = [
-        (np.arange(side) - side // 2) % length
-        for side, length in zip(table.shape, white.shape[-2:], strict=True)
-    ]
-    np.add.at(wrapped, np.ix_(*places), table)
-    gain = np.sqrt(scipy.fft.rfft2(wrapped).real.clip(0), dtype=np.float32)
-    return np.asarray(scipy.fft.irfft2(scipy.fft.rfft2(white) * gain, wrapped.shape), np.float32)
+    lags = wrapped(table, white.shape[-2:], np.float64)
+    gain = np.sqrt(scipy.fft.rfft2(lags).real.clip(0), dtype=np.float32)
+    return np.asarray(scipy.fft.irfft2(scipy.fft.rfft2(white) * gain, lags.shape), np.float32)
 
 
 def _fine_power(values: Floats) -> Floats:

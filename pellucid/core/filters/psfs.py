@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,3 +79,12 @@ def width(psf: Psf) -> float:
     plane = psf.reshape(-1, *psf.shape[-2:]).sum(axis=0)
     moments = np.cov(np.indices(plane.shape).reshape(2, -1), aweights=plane.ravel().clip(0), ddof=0)
     return float(np.sqrt(max(np.linalg.eigvalsh(moments)[-1], 0)))
+
+
+def wrapped(centred: NDArray[Any], shape: Sequence[int], dtype: type[np.floating[Any]]) -> NDArray[Any]:
+    """On a periodic grid, with its centre at the origin, as a Fourier transform takes it."""
+    places = [
+        (np.arange(side) - side // 2) % length for side, length in zip(centred.shape, shape, strict=True)
+    ]
+    np.add.at(grid := np.zeros(shape, dtype), np.ix_(*places), centred)
+    return grid

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pellucid.core.ramp import ramp
 from pellucid.core.srgb import decoded, encoded
 
 Sample = NDArray[np.float64]
@@ -54,7 +55,7 @@ def brightness(sample: Sample) -> Sample:
 
 
 def darkness(sample: Sample) -> float:
-    return 1 - _ramp(float(np.percentile(brightness(sample), _BRIGHT_PERCENTILE)), *_DARK)
+    return 1 - ramp(float(np.percentile(brightness(sample), _BRIGHT_PERCENTILE)), *_DARK)
 
 
 def white_balance(sample: Sample, strength: float) -> tuple[float, float, float]:
@@ -92,8 +93,8 @@ def levels(sample: Sample, dark: float, strength: float, *, is_lifted: bool) -> 
     black += dark * (float(np.percentile(brightness(sample), _VEILED)) - black)
     white = min(float(np.percentile(sample.max(axis=0), 100 - _CLIPPED)), 1)
     least = _LEAST_WHITE if is_lifted else 1 / _MOST_STRETCH
-    white = max(1 - (1 - white) * _ramp(1 - white, *_FADED), least) ** min(strength, 1)
-    black = min(black * _ramp(black / white, *_FADED), _MOST_BLACK * min(white * 1.3, 1), white / 2)
+    white = max(1 - (1 - white) * ramp(1 - white, *_FADED), least) ** min(strength, 1)
+    black = min(black * ramp(black / white, *_FADED), _MOST_BLACK * min(white * 1.3, 1), white / 2)
     black = max(black, 0) * min(strength, 1)
     # A scene with nothing white in it must not be burnt out.
     return black, min(max(white, black + (float(brightness(sample).mean()) - black) / _BRIGHTEST_MEAN), 1)
@@ -139,7 +140,3 @@ def _cast(colour: Sample) -> Sample:
 
 def _size(cast: Sample) -> float:
     return math.sqrt(np.mean(cast**2))
-
-
-def _ramp(value: float, low: float, high: float) -> float:
-    return min(max((value - low) / (high - low), 0), 1)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from pellucid.core.filters.psfs import Psf
+from pellucid.core.filters.psfs import Psf, wrapped
 from pellucid.core.noise import Noise
 from pellucid.core.runtime import progress
 from pellucid.core.runtime.parallel import thread_count
@@ -98,12 +98,7 @@ class Canvas:
 
     def _spectrum_of(self, centred: NDArray[np.float64]) -> NDArray[np.complex64]:
         shape = [length if axis in self.axes else 1 for axis, length in enumerate(self.shape)]
-        places = [
-            (np.arange(side) - side // 2) % length for side, length in zip(centred.shape, shape, strict=True)
-        ]
-        wrapped = np.zeros(shape, np.float32)
-        np.add.at(wrapped, np.ix_(*places), centred)
-        return self.forward(wrapped)
+        return self.forward(wrapped(centred, shape, np.float32))
 
 
 def completed(canvas: Canvas, blurred: Floats, known: Floats | None, ratio: Floats) -> Floats:
